@@ -1,0 +1,1 @@
+"""Worst-case expected shortfall and VaR when tail dependence is uncertain."""

@@ -1,0 +1,62 @@
+"""The one error that means "the input is wrong", and helpers for its wording."""
+
+import difflib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+Key = tuple[str | int, ...]
+
+
+class InputError(ValueError):
+    """Bad input: exit code 2, no traceback.
+
+    `problem` continues a sentence that starts with the key ("is 0.5; it must be at least 1"), or stands alone
+    when there is no key. `key` is a path into the spec, with list items given by name or by index. Inside a
+    pydantic validator it is relative to the object being validated. The spec's file and line are filled in
+    later from the key; a reader of data files sets `file` and `line` itself.
+    """
+
+    def __init__(self, problem: str, key: Key = (), file: str | None = None, line: int | None = None) -> None:
+        super().__init__(problem, key, file, line)
+        self.problem = problem
+        self.key = key
+        self.file = file
+        self.line = line
+
+    def __str__(self) -> str:
+        place = "" if self.file is None else f"{self.file}:{self.line}: " if self.line else f"{self.file}: "
+        key = ".".join(str(part) for part in self.key)
+        return f"{place}{key} {self.problem}" if key else f"{place}{self.problem}"
+
+
+@contextmanager
+def under(*key: str | int) -> Iterator[None]:
+    """Put `key` in front of the key of any `InputError` raised inside.
+
+    An error that is already placed in a data file is quoted whole, so the user sees both places.
+    """
+    try:
+        yield
+    except InputError as error:
+        if error.file is not None:
+            raise InputError(f"cannot be used: {error}", key) from None
+        raise InputError(error.problem, (*key, *error.key)) from None
+
+
+def listing(words: Iterable[object], most: int = 12) -> str:
+    """Words joined by commas, cut short after `most`."""
+    items = [str(word) for word in words]
+    rest = f" and {len(items) - most} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + rest
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """The cure for an unknown word: the nearest known one, or else all of them."""
+    choices = list(known)
+    nearest = difflib.get_close_matches(word[:200].lower(), choices, n=1)
+    return f"did you mean {nearest[0]}?" if nearest else f"choose from {listing(choices, 24)}"
+
+
+def missing_extra(extra: str, purpose: str) -> InputError:
+    """The refusal for a feature whose optional packages are not installed."""
+    return InputError(f"{purpose} needs an optional package; install it with: pip install 'dmrisk[{extra}]'")

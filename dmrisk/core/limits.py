@@ -1,0 +1,19 @@
+"""Sizes past which input is refused. Each is well above real use; `docs/limits.md` lists them."""
+
+SPEC_BYTES = 8 * 2**20
+SPEC_DEPTH = 32
+SPEC_ITEMS = 500_000
+"""Values in a spec once its aliases are expanded."""
+EXPRESSION_LENGTH = 20_000
+MARGINALS = 5_000
+REGIONS = 50
+CANDIDATES = 200
+LEVELS = 50
+BOUNDS_POINTS = 2**22
+BOUNDS_CELLS = 2**27
+"""Points times marginals in one arrangement."""
+TABLE_BYTES = 4 * 2**30
+TABLE_COLUMNS = 20_000
+SAMPLES = 2**34
+"""Draws per component: 32 scrambles of at most 2^29 Sobol points."""
+SWEEP_POINTS = 1_000

@@ -1,0 +1,1 @@
+"""The methods: arrays and typed settings in, typed results out."""
