@@ -1,0 +1,1 @@
+"""Best and worst VaR and ES of a sum when only its marginals are known."""
