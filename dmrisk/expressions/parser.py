@@ -1,0 +1,207 @@
+"""Text into an `Expression`: a tokenizer and a precedence-climbing parser."""
+
+import math
+import re
+from collections.abc import Iterator
+from typing import NamedTuple, NoReturn
+
+from dmrisk.core.errors import InputError, suggestion
+from dmrisk.core.limits import EXPRESSION_LENGTH
+from dmrisk.expressions.expression import Expression, Step
+
+DEPTH = 100
+"""Brackets, signs and powers inside one another. A flat sum has a depth of two, however long it is."""
+
+_TOKEN = re.compile(
+    r"""(?P<space>\s+)
+      | (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
+      | (?P<word>[^\W\d]\w*)
+      | (?P<quoted>`[^`]+`)
+      | (?P<symbol>\*\*|[<>=!]=|[-+*/^<>(),−≤≥])""",
+    re.VERBOSE,
+)
+_SPELLINGS = {"**": "^", "−": "-", "≤": "<=", "≥": ">="}
+_CURES = {
+    "=": "write == to compare",
+    "&": "write and",
+    "|": "write or",
+    "!": "write not, or != to compare",
+    "%": "write a share as a decimal, such as 0.3",
+    "`": "a name in backticks needs a closing one",
+}
+_FUNCTIONS = ("min", "max", "abs", "exp", "log")
+
+_OR, _AND, _NOT, _COMPARE, _ADD, _MULTIPLY, _SIGN, _POWER = range(1, 9)
+_PRECEDENCE = {
+    "or": _OR,
+    "and": _AND,
+    **dict.fromkeys(("<", "<=", ">", ">=", "==", "!="), _COMPARE),
+    **dict.fromkeys("+-", _ADD),
+    **dict.fromkeys("*/", _MULTIPLY),
+    "^": _POWER,
+}
+
+
+class _Token(NamedTuple):
+    kind: str
+    """`number`, `name`, `end`, or the operator or bracket itself."""
+    text: str
+    position: int
+
+
+def parse(text: str, *, condition: bool = False) -> Expression:
+    """Parse a formula or, with `condition`, something that is true or false."""
+    if len(text) > EXPRESSION_LENGTH:
+        raise InputError(f"has {len(text):,} characters; the limit is {EXPRESSION_LENGTH:,}")
+    parser = _Parser(text)
+    is_condition = parser.whole()
+    if condition and not is_condition:
+        raise InputError(f'is "{_excerpt(text, 0)}", a number; it must be a condition, such as loss >= 100')
+    if is_condition and not condition:
+        raise InputError(f'is "{_excerpt(text, 0)}", a condition; it must be a number, such as a + b')
+    return Expression(text, tuple(parser.steps), condition)
+
+
+def _excerpt(text: str, position: int, reach: int = 40) -> str:
+    start, end = max(position - reach, 0), position + reach
+    return "…" * (start > 0) + " ".join(text[start:end].split()) + "…" * (end < len(text))
+
+
+def _refuse(text: str, position: int, problem: str) -> NoReturn:
+    place = "at its end" if position >= len(text) else f"at character {position + 1}"
+    raise InputError(f'is "{_excerpt(text, position)}"; {place}, {problem}')
+
+
+def _tokens(text: str) -> Iterator[_Token]:
+    position = 0
+    while position < len(text):
+        match = _TOKEN.match(text, position)
+        if match is None:
+            cure = _CURES.get(text[position], "a name with such a character goes in backticks, as in `a.b`")
+            _refuse(text, position, f"{text[position]!r} is not allowed; {cure}")
+        word = match.group()
+        if match.lastgroup == "number":
+            yield _Token("number", word, position)
+        elif match.lastgroup == "symbol":
+            yield _Token(_SPELLINGS.get(word, word), word, position)
+        elif word.lower() in ("and", "or", "not"):
+            yield _Token(word.lower(), word, position)
+        elif match.lastgroup != "space":
+            yield _Token("name", word.strip("`"), position)
+        position = match.end()
+    yield _Token("end", "", position)
+
+
+class _Parser:
+    """Each rule appends its postfix steps and returns whether what it read is a condition."""
+
+    def __init__(self, text: str) -> None:
+        self.text = text
+        self.pending = list(_tokens(text))[::-1]
+        self.steps: list[Step] = []
+        self.depth = 0
+
+    @property
+    def next(self) -> _Token:
+        return self.pending[-1]
+
+    def refuse(self, token: _Token, problem: str) -> NoReturn:
+        _refuse(self.text, token.position, problem)
+
+    def whole(self) -> bool:
+        is_condition = self.expression(_OR)
+        self.close("end")
+        return is_condition
+
+    def close(self, kind: str) -> None:
+        token = self.pending.pop()
+        if token.kind == kind:
+            return
+        problems = {
+            "end": "a closing bracket is missing",
+            ")": "this bracket closes nothing",
+            ",": "a comma can only part the arguments of min or max; write numbers as 1234.5",
+        }
+        missing = f"an operator is missing before {token.text}; a name with spaces goes in backticks"
+        self.refuse(token, problems.get(token.kind, missing))
+
+    def check_operand(self, operator: _Token, is_condition: bool) -> None:
+        wants_condition = operator.kind in ("and", "or", "not")
+        if is_condition != wants_condition:
+            wanted = "conditions such as a > 0, not numbers" if wants_condition else "numbers, not conditions"
+            self.refuse(operator, f"{operator.text} takes {wanted}")
+
+    def operand(self, operator: _Token, precedence: int) -> None:
+        self.check_operand(operator, self.expression(precedence))
+
+    def expression(self, least: int) -> bool:
+        """Read on while operators bind at least as tightly as `least`."""
+        self.depth += 1
+        if self.depth > DEPTH:
+            self.refuse(self.next, f"it is nested too deeply; the limit is {DEPTH} levels")
+        is_condition = self.primary()
+        while (precedence := _PRECEDENCE.get(self.next.kind, 0)) >= least:
+            self.check_operand(self.next, is_condition)
+            if precedence == _COMPARE:
+                self.comparisons()
+            else:
+                operator = self.pending.pop()
+                self.operand(operator, _SIGN if precedence == _POWER else precedence + 1)
+                self.steps.append(Step(operator.kind))
+            is_condition = precedence <= _COMPARE
+        self.depth -= 1
+        return is_condition
+
+    def comparisons(self) -> None:
+        """`a < b < c` becomes `a < b and b < c`."""
+        middle: list[Step] = []
+        while _PRECEDENCE.get(self.next.kind) == _COMPARE:
+            operator = self.pending.pop()
+            self.steps += middle
+            start, chained = len(self.steps), bool(middle)
+            self.operand(operator, _ADD)
+            middle = self.steps[start:]
+            self.steps += [Step(operator.kind), Step("and")] if chained else [Step(operator.kind)]
+
+    def primary(self) -> bool:
+        token = self.pending.pop()
+        if token.kind == "(":
+            is_condition = self.expression(_OR)
+            self.close(")")
+            return is_condition
+        if token.kind == "not":
+            self.operand(token, _NOT)
+            self.steps.append(Step("not"))
+            return True
+        if token.kind in ("+", "-"):
+            self.operand(token, _SIGN)
+            if token.kind == "-":
+                self.steps.append(Step("negate"))
+        elif token.kind == "number":
+            if math.isinf(float(token.text)):
+                self.refuse(token, "the number is too large; it must be below 1e308")
+            self.steps.append(Step("number", number=float(token.text)))
+        elif token.kind != "name":
+            self.refuse(token, "a name, a number or an opening bracket is missing")
+        elif self.next.kind == "(":
+            self.call(token)
+        else:
+            self.steps.append(Step("name", token.text))
+        return False
+
+    def call(self, function: _Token) -> None:
+        name = function.text.lower()
+        if name not in _FUNCTIONS:
+            self.refuse(function, f"{function.text} is not a function; {suggestion(name, _FUNCTIONS)}")
+        folds = name in ("min", "max")
+        self.pending.pop()
+        self.operand(function, _OR)
+        while self.next.kind == ",":
+            if not folds:
+                self.refuse(self.next, f"{name} takes one argument")
+            self.pending.pop()
+            self.operand(function, _OR)
+            self.steps.append(Step(name))
+        if not folds:
+            self.steps.append(Step(name))
+        self.close(")")

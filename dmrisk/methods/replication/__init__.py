@@ -1,0 +1,1 @@
+"""Replicating portfolios: a terminal loss projected on products of instrument gains."""

@@ -1,0 +1,1 @@
+"""Scenario aggregation: the model nearest to a table of simulated losses that agrees with stress views."""

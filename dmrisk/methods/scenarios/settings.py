@@ -1,0 +1,86 @@
+"""The `scenarios` section of a spec."""
+
+from functools import cached_property
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from dmrisk.core.errors import InputError, under
+from dmrisk.core.files import TableFile
+from dmrisk.core.model import Frozen, Probability, Text, Whole
+from dmrisk.expressions import Expression, parse
+
+Method = Literal["entropy", "hellinger", "l2", "lp", "sst", "point_mass"]
+
+MOST_VIEWS = 500
+MOST_DRAWS = 2**24
+
+
+class ScenarioTable(TableFile):
+    """Simulated losses and risk factors, one draw in each row."""
+
+    loss: Text = Field("loss", description="The column of losses.")
+    weights: Text | None = Field(None, description="The column of the rows' weights; equal if left out.")
+
+
+class View(Frozen):
+    """An event, and the probability that it must at least have."""
+
+    name: Text
+    when: Text | None = Field(None, description="A condition on the columns, such as `equity <= -0.3`.")
+    probability: Probability = Field(description="The least probability of the event.")
+    effect: float | None = Field(None, description="sst: the extra loss; E[L | event] - E[L] if left out.")
+    loss: float | None = Field(None, description="point_mass: the loss at the point that is added.")
+
+    @cached_property
+    def condition(self) -> Expression | None:
+        with under("when"):
+            return None if self.when is None else parse(self.when, condition=True)
+
+    @model_validator(mode="after")
+    def _says_what_happens(self) -> Self:
+        if self.condition is None and self.effect is None and self.loss is None:
+            raise InputError('is missing; give a condition such as "loss >= 100"', ("when",))
+        return self
+
+
+class ScenarioSettings(Frozen):
+    """Views, and how to bring the model into line with them."""
+
+    table: ScenarioTable | None = Field(None, description="If left out, the spec's own model is drawn from.")
+    samples: Annotated[Whole, Field(ge=2, le=MOST_DRAWS)] = Field(
+        2**20, description="How many rows to draw when there is no table."
+    )
+    method: Method = "entropy"
+    p: float | None = Field(None, ge=1.1, le=10, description="The power of the lp divergence.")
+    compare: bool = Field(False, description="Also show every other method that the views allow.")
+    views: tuple[View, ...] = Field(min_length=1, max_length=MOST_VIEWS)
+
+    def obstacle(self, method: Method) -> InputError | None:
+        """Why these settings do not allow `method`, if they do not."""
+        if method == "lp" and self.p is None:
+            return InputError("is missing; the method lp needs a power, such as 3", ("p",))
+        if method == "sst" and (total := sum(view.probability for view in self.views)) > 1 + 1e-12:
+            problem = f"have probabilities that add up to {total:.6g}; the method sst allows at most 1"
+            return InputError(problem, ("views",))
+        for view in self.views:
+            if method == "point_mass" and view.loss is None:
+                problem = "is missing; the method point_mass needs the loss at the point that it adds"
+                return InputError(problem, ("views", view.name, "loss"))
+            stand_in = {"sst": view.effect, "point_mass": view.loss}.get(method)
+            if view.when is None and stand_in is None:
+                problem = f'is missing; the method {method} needs a condition such as "loss >= 100"'
+                return InputError(problem, ("views", view.name, "when"))
+        return None
+
+    @model_validator(mode="after")
+    def _fits_together(self) -> Self:
+        names = [view.name for view in self.views]
+        for index, name in enumerate(names):
+            if name in names[:index]:
+                raise InputError(f"is {name} again; each view needs its own name", ("views", index, "name"))
+        if obstacle := self.obstacle(self.method):
+            raise obstacle
+        if self.table is not None and "samples" in self.model_fields_set and self.samples != 2**20:
+            raise InputError("has no effect beside a table; remove one of the two", ("samples",))
+        return self
