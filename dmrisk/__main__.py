@@ -1,0 +1,3 @@
+from dmrisk.cli.app import main
+
+main()

@@ -1,0 +1,122 @@
+"""Runs a command on each spec of a call: prints, writes the report, and applies the gates."""
+
+import math
+from contextlib import closing
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from dmrisk.cli import exits
+from dmrisk.cli.running import DEFAULT_SPEC, Flags, Request
+from dmrisk.cli.terminal import complain, print_blocks, print_json, print_result, progress_bar
+from dmrisk.config.loading import load_spec
+from dmrisk.core.errors import InputError
+from dmrisk.core.version import RESULT_FORMAT
+from dmrisk.pipelines.job import Job
+from dmrisk.pipelines.runner import Finished, execute, resume
+from dmrisk.report.blocks import Table
+from dmrisk.report.numbers import number
+from dmrisk.report.page import write_report
+from dmrisk.sampling.cluster import Cluster
+from dmrisk.sampling.executors import Executor, Threads
+from dmrisk.store.catalog import find_run
+
+_MEANING = {
+    exits.DONE: "done",
+    exits.FAULT: "fault",
+    exits.BAD_INPUT: "bad input",
+    exits.ABOVE: "above the limit",
+    exits.IMPRECISE: "accuracy missed",
+    exits.INTERRUPTED: "interrupted",
+    exits.TERMINATED: "terminated",
+}
+
+
+@dataclass
+class _Attempt:
+    path: Path
+    finished: Finished | None = None
+    code: int = exits.DONE
+    error: str | None = None
+
+    def to_json(self, command: str) -> dict[str, Any]:
+        failed = {"format": RESULT_FORMAT, "command": command, "error": self.error}
+        result = self.finished.result if self.finished else failed
+        return result | {"spec": str(self.path), "exit_code": self.code}
+
+
+def _gate(finished: Finished, flags: Flags) -> int:
+    if flags.fail_above is not None:
+        if finished.headline is None:
+            raise InputError("--fail-above has no headline figure to compare in this result; leave it out")
+        if finished.headline > flags.fail_above:
+            complain(f"the headline figure, {number(finished.headline, 9)}, is above {number(flags.fail_above, 9)}")
+            return exits.ABOVE
+    if flags.strict and not finished.result["converged"]:
+        complain("the target accuracy was not reached")
+        return exits.IMPRECISE
+    return exits.DONE
+
+
+def _run_one(command: str, request: Request, flags: Flags, executor: Executor, attempt: _Attempt, alone: bool) -> int:
+    with progress_bar(not flags.quiet) as progress:
+        job = Job(executor, progress, request.options)
+        if flags.resume:
+            finished = resume(command, find_run(flags.runs_dir, flags.resume), job)
+        else:
+            keys = {**request.keys, "seed": flags.seed}
+            overrides = [*(flags.overrides or ()), *(item for item in keys.items() if item[1] is not None)]
+            finished = execute(command, (request.load or load_spec)(attempt.path, overrides), job, flags.runs_dir)
+    attempt.finished = finished
+    if flags.as_json and alone:
+        print_json(finished.result)
+    elif not (flags.as_json or flags.quiet):
+        print_result(finished.result)
+    for warning in finished.result["warnings"]:
+        complain(f"warning: {warning}" if alone else f"warning: {attempt.path}: {warning}")
+    if finished.folder and not flags.no_report:
+        write_report(finished.folder)
+    return _gate(finished, flags)
+
+
+def _check(request: Request, flags: Flags) -> None:
+    if flags.fail_above is not None and math.isnan(flags.fail_above):
+        raise InputError("--fail-above is nan; it must be a number")
+    changes = flags.specs or flags.overrides or flags.seed is not None
+    if flags.resume and (changes or any(value is not None for value in request.keys.values())):
+        raise InputError("--resume goes on with the run's own spec; leave out SPEC and flags that change it")
+    if request.options.get("output") and len(flags.specs or ()) > 1:
+        raise InputError("-o names one file, so it takes one spec")
+
+
+def _summary(attempts: list[_Attempt]) -> Table:
+    rows: list[list[Any]] = []
+    for attempt in attempts:
+        done = attempt.finished
+        where = done.folder.label if done and done.folder else None
+        rows.append([str(attempt.path), done.headline if done else None, _MEANING[attempt.code], where])
+    return Table("Summary", ["spec", "headline", "outcome", "run"], rows)
+
+
+def run_all(command: str, request: Request, flags: Flags) -> int:
+    """One spec that fails does not stop the others. The exit code is the gravest of all."""
+    _check(request, flags)
+    paths = flags.specs or [DEFAULT_SPEC]
+    alone = len(paths) == 1
+    attempts: list[_Attempt] = []
+    executor: Executor = Cluster(flags.scheduler) if flags.scheduler else Threads(flags.workers)
+    with closing(executor):
+        for path in paths:
+            attempts.append(attempt := _Attempt(path))
+            work = partial(_run_one, command, request, flags, executor, attempt, alone)
+            attempt.code, attempt.error = exits.guarded(work)
+            if attempt.code in (exits.INTERRUPTED, exits.TERMINATED):
+                break
+            if not (alone or flags.as_json or flags.quiet):
+                print()
+    if not alone and flags.as_json:
+        print_json({"runs": [attempt.to_json(command) for attempt in attempts]})
+    elif not alone and not flags.quiet:
+        print_blocks([_summary(attempts)])
+    return exits.gravest(attempt.code for attempt in attempts)

@@ -1,0 +1,1 @@
+"""One module for each command, with a function or a Typer group called `command`."""

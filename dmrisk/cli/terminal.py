@@ -1,0 +1,86 @@
+"""Tables, messages and the progress bar. The user's text is never read as markup or control codes."""
+
+import json
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from dmrisk.report.blocks import Block, Paragraph, Table, presenter
+
+_PIPED_WIDTH = 80
+
+
+def printable(text: str) -> str:
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+
+
+def complain(message: str) -> None:
+    print(printable(message), file=sys.stderr)
+
+
+def print_json(document: Any) -> None:
+    print(json.dumps(document, indent=2, allow_nan=False), flush=True)
+
+
+def _rich_table(table: Table) -> Any:
+    from rich import box
+    from rich.table import Table as RichTable
+    from rich.text import Text
+
+    shown = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1), collapse_padding=True)
+    for name, numeric in zip(table.header, table.numeric(), strict=True):
+        # Folding, unlike Rich's ellipsis, never drops a digit.
+        shown.add_column(Text(printable(name)), justify="right" if numeric else "left", overflow="fold")
+    for index, row in enumerate(table.as_text()[: table.most]):
+        shown.add_row(*(Text(printable(cell)) for cell in row), style="bold" if index in table.strong else None)
+    return shown
+
+
+def print_blocks(blocks: Sequence[Block]) -> None:
+    from rich.console import Console
+    from rich.text import Text
+
+    terminal = sys.stdout.isatty()
+    console = Console(force_terminal=terminal, width=None if terminal else _PIPED_WIDTH, highlight=False)
+
+    def say(text: str, style: str = "") -> None:
+        for line in Text(printable(text), style=style).wrap(console, min(console.width, 100)):
+            line.rstrip()
+            console.print(line, style=style)
+
+    for block in blocks:
+        if isinstance(block, Paragraph):
+            say(block.text)
+        elif isinstance(block, Table):
+            if block.title:
+                say(block.title, "bold")
+            console.print(_rich_table(block))
+            if block.most is not None and len(block.rows) > block.most:
+                say(f"… and {len(block.rows) - block.most} more in the report and the JSON result.", "dim")
+            if block.note:
+                say(block.note, "dim")
+        console.print()
+    sys.stdout.flush()
+
+
+def print_result(result: dict[str, Any]) -> None:
+    print_blocks(presenter(result["command"]).summary(result))
+    if result["run_dir"]:
+        print(printable(f"Saved in {result['run_dir']}"), flush=True)
+
+
+@contextmanager
+def progress_bar(wanted: bool) -> Iterator[Callable[[str, float], None]]:
+    """A callback that draws a bar on stderr, on a terminal only."""
+    if not (wanted and sys.stderr.isatty()):
+        yield lambda task, share: None
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+    columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
+    with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        handle = bar.add_task("starting", total=1.0)
+        # A bar that reaches its total stops its clock, and the next stage starts from 0 again.
+        yield lambda task, share: bar.update(handle, description=printable(task), completed=min(share, 0.999))

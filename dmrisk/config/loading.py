@@ -1,0 +1,83 @@
+"""From a file or a mapping to a checked `Spec`."""
+
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from dmrisk.config.messages import first_error
+from dmrisk.config.origin import Origin
+from dmrisk.config.overrides import Override, apply, as_document
+from dmrisk.config.parser import Node, decode, parse
+from dmrisk.config.spec import Spec
+from dmrisk.core import limits
+from dmrisk.core.errors import InputError
+from dmrisk.core.version import SPEC_VERSION
+from dmrisk.tables.files import Files
+
+
+def read_document(path: Path) -> Node:
+    try:
+        with path.open("rb") as stream:
+            content = stream.read(limits.SPEC_BYTES + 1)
+    except FileNotFoundError:
+        raise InputError("there is no such file; name a spec, or write one with `dmrisk init`", file=str(path)) from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot be read: {getattr(error, 'strerror', error)}", file=str(path)) from None
+    if len(content) > limits.SPEC_BYTES:
+        limit = f"the limit of {limits.SPEC_BYTES // 2**20} MiB for a spec"
+        raise InputError(f"is larger than {limit}; keep long data in a file of its own", file=str(path))
+    root = parse(decode(content), str(path))
+    if not isinstance(root.value, dict):
+        cure = "it must be a mapping with keys such as level and marginals; `dmrisk init` writes an example"
+        raise InputError(f"this is not a spec: {cure}", file=str(path), line=root.line)
+    return root
+
+
+def _without_blanks(document: Any) -> Any:
+    """A key with nothing after it counts as left out, unless a decimal comma made it (`{sd: 1,5}`)."""
+    if isinstance(document, dict):
+        return {key: _without_blanks(item) for key, item in document.items() if item is not None or key.isdecimal()}
+    return tuple(map(_without_blanks, document)) if isinstance(document, tuple) else document
+
+
+def build(origin: Origin, overrides: Iterable[Override] = ()) -> Spec:
+    """The spec that a document describes, after the overrides."""
+    for override in overrides:
+        document, key = apply(origin.document, override)
+        origin = replace(origin, document=document, overridden=(*origin.overridden, key))
+    origin = replace(origin, document=_without_blanks(origin.document))
+    with origin.locating():
+        version = origin.document.get("version", SPEC_VERSION)
+        if isinstance(version, int) and version > SPEC_VERSION:
+            raise InputError(f"is {version}, and this dmrisk reads up to {SPEC_VERSION}; upgrade dmrisk", ("version",))
+        try:
+            spec = Spec.model_validate(origin.document, context=origin.files)
+        except ValidationError as failure:
+            raise first_error(Spec, origin.document, failure) from None
+        spec.adopt(origin)
+    origin.files.release()
+    return spec
+
+
+def load_spec(
+    source: str | os.PathLike[str] | Mapping[str, Any] = "config.yaml",
+    overrides: Iterable[Override] | Mapping[str, Any] = (),
+) -> Spec:
+    """Read and check a spec, given as a YAML file or as the mapping that such a file holds.
+
+    `overrides` are `"key=value"` texts as for `--set`, or a mapping from dotted keys to values. Paths are
+    relative to the spec's file, or for a mapping to the working folder. Bad input raises `InputError`.
+    """
+    if isinstance(source, Mapping):
+        label, base, root, name, document = "spec", Path(), None, "spec", as_document(source)
+    else:
+        path = Path(source)
+        root = read_document(path)
+        label, base, name, document = str(path), path.parent, path.stem, root.value
+    document = {"version": SPEC_VERSION, "name": name} | _without_blanks(document)
+    changes = list(overrides.items()) if isinstance(overrides, Mapping) else overrides
+    return build(Origin(label, base, document, Files(base), root), changes)

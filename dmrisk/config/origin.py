@@ -1,0 +1,81 @@
+"""Where a spec came from, so that any error about one of its keys can name the file and line."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from dmrisk.config.overrides import item_name
+from dmrisk.config.parser import Node
+from dmrisk.config.paths import relocate
+from dmrisk.core.errors import InputError, Key
+from dmrisk.tables.files import Files
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    label: str
+    """The spec's file, as the user gave it."""
+    base: Path
+    """The folder that its paths are relative to."""
+    document: dict[str, Any]
+    """Its plain values, with overrides applied and the name filled in."""
+    files: Files
+    root: Node | None = None
+    overridden: tuple[Key, ...] = ()
+
+    def __eq__(self, other: object) -> bool:
+        """Two specs are equal when they say the same, wherever they came from."""
+        return isinstance(other, Origin)
+
+    def __hash__(self) -> int:
+        return 0
+
+    def input_files(self) -> dict[str, Path]:
+        """Every existing file that the spec names, by its path as typed."""
+        typed: dict[str, str] = {}
+        relocate(self.document, lambda path: typed.setdefault(path, path))
+        found = {path: self.files.opened.get(path, self.base / path) for path in typed}
+        return {path: file for path, file in found.items() if _is_file(file)}
+
+    def _both_ways(self, key: Key) -> tuple[Key, Key]:
+        """`key` with its list items by index, and by name."""
+        node: Any = self.document
+        indexed: list[str | int] = []
+        named: list[str | int] = []
+        for part in key:
+            name = part
+            if isinstance(node, tuple):
+                names = [item_name(item) for item in node]
+                part = names.index(part) if isinstance(part, str) and part in names else part
+                node = node[part] if isinstance(part, int) and part < len(node) else None
+                name = item_name(node) or part
+            else:
+                node = node.get(part) if isinstance(node, dict) else None
+            indexed.append(part)
+            named.append(name)
+        return tuple(indexed), tuple(named)
+
+    def locate(self, error: InputError) -> InputError:
+        """The error with this spec's file and line, unless it is about something else."""
+        if error.file is not None or not error.key:
+            return error
+        indexed, named = self._both_ways(error.key)
+        if any(indexed[: len(key)] == key[: len(indexed)] and len(indexed) >= len(key) - 1 for key in self.overridden):
+            return InputError(error.problem, named, f"{self.label} (with --set)")
+        return InputError(error.problem, named, self.label, self.root.line_of(indexed) if self.root else None)
+
+    @contextmanager
+    def locating(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            raise self.locate(error) from None
+
+
+def _is_file(path: Path) -> bool:
+    try:
+        return path.is_file()
+    except (OSError, ValueError):
+        return False

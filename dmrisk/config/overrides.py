@@ -1,0 +1,80 @@
+"""`--set a.b=VALUE`: changes to a spec's document before it is validated."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from dmrisk.config.parser import parse
+from dmrisk.core import limits
+from dmrisk.core.errors import InputError, Key, suggestion
+
+Override = str | tuple[str, Any]
+"""`"a.b=VALUE"` with VALUE in YAML, or a dotted key and a Python value."""
+
+
+def as_document(value: Any, depth: int = 0) -> Any:
+    """Python values in the form that the YAML reader gives: dicts, tuples and plain scalars."""
+    if depth > limits.SPEC_DEPTH:
+        raise InputError(f"the spec is nested deeper than the limit of {limits.SPEC_DEPTH} levels")
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): as_document(item, depth + 1) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return tuple(as_document(item, depth + 1) for item in value)
+    return value.as_posix() if hasattr(value, "as_posix") else value
+
+
+def split(override: Override) -> tuple[str, Any]:
+    if not isinstance(override, str):
+        return override[0], as_document(override[1])
+    key, equals, text = (part.strip() for part in override.partition("="))
+    if not equals or not key:
+        raise InputError(f"--set {override} must read KEY=VALUE, such as level=0.995")
+    if key.rpartition(".")[2] == "name" and text[:1] not in "\"'":
+        return key, text
+    try:
+        return key, parse(text, "").value
+    except InputError as error:
+        raise InputError(f"--set {override}: {error.problem}") from None
+
+
+def item_name(item: Any) -> str | None:
+    name = item.get("name") if isinstance(item, Mapping) else None
+    return name if isinstance(name, str) else None
+
+
+def _pick(items: tuple[Any, ...], parts: list[str], dotted: str) -> tuple[int, int]:
+    """The index of the item that `parts` starts with, and how many parts name it: a name may hold dots."""
+    names = [item_name(item) for item in items]
+    for used in range(len(parts), 0, -1):
+        if (name := ".".join(parts[:used])) in names:
+            return names.index(name), used
+    if parts[0].isdecimal() and len(parts[0]) < 10 and int(parts[0]) < len(items):
+        return int(parts[0]), 1
+    cure = suggestion(parts[0], [name or str(index) for index, name in enumerate(names)])
+    raise InputError(f"--set {dotted}: the list has no item {parts[0]}; {cure}")
+
+
+def _assign(node: Any, parts: list[str], value: Any, dotted: str) -> tuple[Any, Key]:
+    if not parts:
+        return value, ()
+    if isinstance(node, tuple):
+        index, used = _pick(node, parts, dotted)
+        item, rest = _assign(node[index], parts[used:], value, dotted)
+        return (*node[:index], *([] if item is None else [item]), *node[index + 1 :]), (index, *rest)
+    if node is not None and not isinstance(node, dict):
+        raise InputError(f"--set {dotted}: {parts[0]} cannot be set inside the plain value {node}")
+    changed = dict(node or {})
+    changed[parts[0]], rest = _assign(changed.get(parts[0]), parts[1:], value, dotted)
+    if changed[parts[0]] is None:
+        del changed[parts[0]]
+    return changed, (parts[0], *rest)
+
+
+def apply(document: dict[str, Any], override: Override) -> tuple[dict[str, Any], Key]:
+    """A changed copy of the document, and the key that changed. A value of null removes the key or item."""
+    dotted, value = split(override)
+    parts = dotted.split(".")
+    if len(parts) > limits.SPEC_DEPTH or "" in parts:
+        raise InputError(f"--set {dotted[:80]} is not a key; write it as marginals.motor.shape")
+    return _assign(document, parts, value, dotted)

@@ -1,0 +1,87 @@
+"""Numbers with only the digits that their errors support."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+MOST_DIGITS = 7
+_PLAIN_RANGE = range(-4, 9)
+"""Powers of ten that are written out; beyond them the exponent is shown."""
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A number as it is shown, with the full values behind it for the CSV file."""
+
+    text: str
+    value: float | None
+    stderr: float | None = None
+    lower: float | None = None
+    upper: float | None = None
+
+
+def _power(value: float) -> int:
+    return math.floor(math.log10(abs(value))) if value else 0
+
+
+def _at(value: float, last: int) -> str:
+    """Rounded so that the last digit shown stands for `10**last`."""
+    return f"{round(value, -last) + 0.0:,.{max(-last, 0)}f}"
+
+
+def number(value: float, digits: int = 6) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, int):
+        return f"{value:,}"
+    if math.isinf(value):
+        return "infinite" if value > 0 else "-infinite"
+    if _power(value) not in _PLAIN_RANGE:
+        mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
+        return f"{float(mantissa):.{digits}g}e{int(exponent)}"
+    text = _at(value, min(_power(value) + 1 - digits, 0))
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def percent(share: float, digits: int = 6) -> str:
+    return f"{number(100.0 * share, digits)}%"
+
+
+def with_error(value: float, stderr: float) -> str:
+    """`14.7628 ± 0.0006`: the error to one digit, or two if it starts with a 1, and the value to match."""
+    if math.isinf(value) or stderr <= abs(value) * 10.0**-MOST_DIGITS / 2:
+        return number(value, MOST_DIGITS)
+    last = _power(stderr) - (1 if stderr < 1.95 * 10.0 ** _power(stderr) else 0)
+    power = _power(max(abs(value), stderr))
+    if power in _PLAIN_RANGE:
+        return f"{_at(value, last)} ± {_at(stderr, last)}"
+    unit = 10.0**power
+    return f"({_at(value / unit, last - power)} ± {_at(stderr / unit, last - power)})e{power}"
+
+
+def value_of(figure: Mapping[str, Any]) -> float:
+    """The value of a JSON figure, which is null where it is infinite."""
+    return math.inf if figure.get("infinite") else figure["value"]
+
+
+def estimate(figure: Mapping[str, Any] | None) -> Figure | None:
+    """A JSON figure `{value, stderr}` as a table cell."""
+    if figure is None or (figure.get("value") is None and not figure.get("infinite")):
+        return None
+    value, stderr = value_of(figure), figure.get("stderr")
+    return Figure(with_error(value, stderr or 0.0), value, stderr)
+
+
+def bracket(figure: Mapping[str, Any] | None) -> Figure | None:
+    """A JSON bracket `{lower, upper}` as a table cell: one number if both ends read the same."""
+    if figure is None:
+        return None
+    if figure.get("infinite"):
+        return Figure("infinite", math.inf)
+    lower, upper = figure["lower"], figure["upper"]
+    if lower is None or upper is None:
+        text = f"≥ {number(lower)}" if lower is not None else f"≤ {number(upper)}" if upper is not None else "unknown"
+    else:
+        text = " to ".join(dict.fromkeys([number(lower), number(upper)]))
+    return Figure(text, None, lower=lower, upper=upper)

@@ -1,0 +1,1 @@
+"""The sampling engine: points, look-up tables, summaries and executors."""

@@ -1,0 +1,72 @@
+"""The same tasks on a dask.distributed cluster."""
+
+import time
+import uuid
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from dmrisk.core.errors import InputError, missing_extra
+from dmrisk.core.version import VERSION
+from dmrisk.sampling.executors import Item, Result, Shared, Task, drain
+
+CONNECT_SECONDS = 3
+WORKER_SECONDS = 60
+"""How long a scheduler may have no worker before the run gives up."""
+
+
+def _hold(payload: bytes) -> Any:
+    import cloudpickle  # type: ignore[import-untyped]
+
+    return cloudpickle.loads(payload)
+
+
+def _run(task: Task[Shared, Item, Result], shared: Shared, item: Item) -> Result:
+    from threadpoolctl import threadpool_limits
+
+    with threadpool_limits(1):
+        return drain(task(shared, item))
+
+
+def _installed_version() -> str:
+    from dmrisk.core import version
+
+    return version.VERSION
+
+
+class Cluster:
+    def __init__(self, address: str) -> None:
+        try:
+            from distributed import Client
+        except ImportError:
+            raise missing_extra("cluster", "--scheduler") from None
+        self.address = address
+        try:
+            self.client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError) as error:
+            problem = f"cannot reach a Dask scheduler at {address} ({error}); start one, or leave out --scheduler"
+            raise InputError(problem) from None
+        versions = self.client.run(_installed_version, on_error="return")
+        if wrong := [worker for worker, version in versions.items() if version != VERSION]:
+            self.close()
+            raise InputError(f"the Dask worker {wrong[0]} does not have dmrisk {VERSION}; install it there")
+
+    def map(
+        self, task: Task[Shared, Item, Result], shared: Shared, items: Sequence[Item], done: Callable[[float], None]
+    ) -> list[Result]:
+        import cloudpickle
+
+        # The shared part is a task's result, not scattered data, so that it outlives the worker that held it.
+        held = self.client.submit(_hold, cloudpickle.dumps(shared), key=f"dmrisk-{uuid.uuid4().hex}")
+        futures = [self.client.submit(_run, task, held, item, pure=False) for item in items]
+        staffed = time.monotonic()
+        while (finished := sum(future.done() for future in futures)) < len(futures):
+            done(finished / len(futures))
+            time.sleep(0.02)
+            if self.client.nthreads():
+                staffed = time.monotonic()
+            elif time.monotonic() - staffed > WORKER_SECONDS:
+                raise InputError(f"the Dask scheduler at {self.address} has had no worker for {WORKER_SECONDS} s")
+        return self.client.gather(futures)
+
+    def close(self) -> None:
+        self.client.close()

@@ -1,0 +1,81 @@
+"""Who runs the tasks: threads by default, or a Dask cluster. Results come back in the order given."""
+
+import os
+import threading
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from typing import Any, Protocol, TypeVar
+
+Shared = TypeVar("Shared")
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+Task = Callable[[Shared, Item], Generator[float, None, Result]]
+"""A task yields the share of its work that is done after each chunk, which is also where it can be stopped."""
+
+
+class Executor(Protocol):
+    def map(
+        self, task: Task[Shared, Item, Result], shared: Shared, items: Sequence[Item], done: Callable[[float], None]
+    ) -> list[Result]:
+        """Run `task(shared, item)` for every item, calling `done` now and then with the finished share."""
+
+    def close(self) -> None: ...
+
+
+def usable_cores() -> int:
+    affinity = getattr(os, "sched_getaffinity", None)
+    return len(affinity(0)) if affinity else os.cpu_count() or 1
+
+
+def drain(steps: Generator[float, None, Result], each: Callable[[float], None] = lambda share: None) -> Result:
+    """Run a task to its end."""
+    while True:
+        try:
+            each(next(steps))
+        except StopIteration as end:
+            return end.value
+
+
+class _Stopped(Exception):
+    pass
+
+
+class Threads:
+    """NumPy releases the interpreter lock in its loops, so threads share the tables and still use every core."""
+
+    def __init__(self, workers: int | None = None) -> None:
+        self.workers = workers or usable_cores()
+
+    def map(
+        self, task: Task[Shared, Item, Result], shared: Shared, items: Sequence[Item], done: Callable[[float], None]
+    ) -> list[Result]:
+        from threadpoolctl import threadpool_limits
+
+        stop = threading.Event()
+        shares = [0.0] * len(items)
+
+        def run(index: int) -> Any:
+            def note(share: float) -> None:
+                shares[index] = share
+                if stop.is_set():
+                    raise _Stopped
+
+            note(0.0)
+            return drain(task(shared, items[index]), note)
+
+        with threadpool_limits(1), ThreadPoolExecutor(self.workers) as pool:
+            try:
+                futures = [pool.submit(run, index) for index in range(len(items))]
+                pending = set(futures)
+                while pending:
+                    finished, pending = wait(pending, timeout=0.1, return_when=FIRST_EXCEPTION)
+                    for future in finished:
+                        future.result()
+                    done(sum(shares) / len(items))
+            finally:
+                stop.set()
+        return [future.result() for future in futures]
+
+    def close(self) -> None:
+        """Each `map` has its own pool, so nothing is left to release."""

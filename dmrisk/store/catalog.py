@@ -1,0 +1,69 @@
+"""Finding runs, and telling what state they are in."""
+
+import os
+import platform
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from dmrisk.core.errors import InputError
+from dmrisk.store.folder import MANIFEST, RunFolder, folder_name, run_numbers
+
+
+@dataclass(frozen=True)
+class Entry:
+    folder: RunFolder
+    command: str | None
+    status: str
+    started: str
+    headline: float | str | None
+
+
+def _alive(manifest: dict[str, Any]) -> bool:
+    # On Windows a signal of 0 would end the process, so there a run in progress is listed as incomplete.
+    if os.name != "posix" or manifest.get("host") != platform.node():
+        return False
+    try:
+        os.kill(manifest["pid"], 0)
+    except (ProcessLookupError, KeyError):
+        return False
+    except PermissionError:
+        pass
+    return True
+
+
+def status_of(manifest: dict[str, Any]) -> str:
+    """The recorded status, except that a run whose process is gone is `incomplete`."""
+    status = manifest.get("status", "incomplete")
+    return "incomplete" if status == "running" and not _alive(manifest) else status
+
+
+def _entry(folder: RunFolder) -> Entry:
+    try:
+        manifest = folder.manifest()
+        return Entry(folder, manifest["command"], status_of(manifest), manifest["started"], manifest.get("headline"))
+    except (InputError, KeyError):
+        made = datetime.fromtimestamp(folder.path.stat().st_mtime, UTC).isoformat(timespec="milliseconds")
+        return Entry(folder, None, "unreadable" if folder.has(MANIFEST) else "incomplete", made, None)
+
+
+def list_runs(runs_dir: Path, name: str | None = None) -> list[Entry]:
+    """All runs, or those of one name, oldest first."""
+    parents = [runs_dir / folder_name(name)] if name else list(runs_dir.glob("*"))
+    paths = [parent / f"{number:04d}" for parent in parents if parent.is_dir() for number in run_numbers(parent)]
+    entries = [_entry(RunFolder(path)) for path in paths if path.is_dir()]
+    return sorted(entries, key=lambda entry: (entry.started, entry.folder.path))
+
+
+def find_run(runs_dir: Path, reference: str) -> RunFolder:
+    """A run given as a path, `name/0003`, `name/latest` or `latest`."""
+    name, _, last = reference.replace("\\", "/").rstrip("/").rpartition("/")
+    if last == "latest":
+        if entries := list_runs(runs_dir, name or None):
+            return entries[-1].folder
+    else:
+        for path in (Path(reference), runs_dir / folder_name(name) / last.zfill(4)):
+            if (path / MANIFEST).is_file() or (path.is_dir() and path.name.isdigit()):
+                return RunFolder(path)
+    raise InputError(f"there is no run {reference} in {runs_dir}; `dmrisk runs list` shows those there are")

@@ -1,0 +1,105 @@
+"""One run's folder: `runs/<name>/<0001>/`."""
+
+import json
+import re
+import shutil
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from dmrisk.core.errors import InputError
+from dmrisk.core.version import RESULT_FORMAT
+from dmrisk.store.atomic import StorageError, write_text
+
+MANIFEST = "manifest.json"
+RESULT = "result.json"
+SPEC = "spec.yaml"
+LOG = "run.log"
+REPORT = "report.html"
+
+_RESERVED_ON_WINDOWS = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
+
+
+def folder_name(name: str) -> str:
+    """One safe path component for a user's name, so that `../x` cannot leave the runs folder."""
+    safe = re.sub(r"[^\w.-]+", "-", name)[:60].strip(".-") or "run"
+    return f"_{safe}" if _RESERVED_ON_WINDOWS.fullmatch(safe) else safe
+
+
+def run_numbers(parent: Path) -> list[int]:
+    return sorted(int(child.name) for child in parent.iterdir() if re.fullmatch(r"[0-9]{4,}", child.name))
+
+
+@dataclass(frozen=True)
+class RunFolder:
+    path: Path
+
+    @classmethod
+    def create(cls, runs_dir: Path, name: str) -> "RunFolder":
+        """The next free number. `mkdir` is atomic, so runs that start together get different folders."""
+        parent = runs_dir / folder_name(name)
+        try:
+            for _ in range(1000):
+                # Another run may take the number first, or remove the parent as it discards its own folder.
+                parent.mkdir(parents=True, exist_ok=True)
+                with suppress(FileExistsError, FileNotFoundError):
+                    path = parent / f"{max(run_numbers(parent), default=0) + 1:04d}"
+                    path.mkdir()
+                    return cls(path)
+        except OSError as error:
+            raise StorageError.at(parent, error) from None
+        raise StorageError(f"cannot find a free run number in {parent}")
+
+    @property
+    def label(self) -> str:
+        """`name/0003`, as the `runs` commands take it."""
+        return "/".join(self.path.resolve().parts[-2:])
+
+    def discard(self) -> None:
+        shutil.rmtree(self.path, ignore_errors=True)
+        with suppress(OSError):
+            self.path.parent.rmdir()
+
+    def has(self, name: str) -> bool:
+        return (self.path / name).is_file()
+
+    def write_text(self, name: str, text: str) -> None:
+        write_text(self.path / name, text)
+
+    def write_json(self, name: str, document: Any, indent: int | None = 2) -> None:
+        self.write_text(name, json.dumps(document, allow_nan=False, indent=indent) + "\n")
+
+    def read_text(self, name: str) -> str:
+        try:
+            return (self.path / name).read_text(encoding="utf-8")
+        except (OSError, UnicodeError) as error:
+            reason = getattr(error, "strerror", None) or "it is not UTF-8"
+            raise InputError(f"cannot be read: {reason}", file=str(self.path / name)) from None
+
+    def read_json(self, name: str) -> Any:
+        try:
+            return json.loads(self.read_text(name))
+        except json.JSONDecodeError as error:
+            raise InputError(f"is damaged: {error.msg}", file=str(self.path / name), line=error.lineno) from None
+
+    def _versioned(self, name: str) -> dict[str, Any]:
+        document = self.read_json(name)
+        found = document.get("format") if isinstance(document, dict) else None
+        if not isinstance(found, int):
+            raise InputError("is damaged: it states no format", file=str(self.path / name))
+        if found > RESULT_FORMAT:
+            problem = f"has format {found}, and this dmrisk reads up to {RESULT_FORMAT}; upgrade dmrisk"
+            raise InputError(problem, file=str(self.path / name))
+        return document
+
+    def manifest(self) -> dict[str, Any]:
+        if not self.has(MANIFEST):
+            raise InputError(f"{self.path} was stopped before it saved its spec; start a new run")
+        return self._versioned(MANIFEST)
+
+    def result(self) -> dict[str, Any]:
+        self.manifest()
+        if not self.has(RESULT):
+            raise InputError(f"{self.path} has no result, as it did not finish; go on with --resume {self.path}")
+        return self._versioned(RESULT)
