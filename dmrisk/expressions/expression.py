@@ -83,7 +83,7 @@ class Expression:
                 raise InputError(f"uses the unknown name {name}; {cure}")
 
     def evaluate(self, columns: Mapping[str, Array]) -> Array:
-        """The value in each row, which may be NaN or infinite. A condition gives 1, 0, or NaN if undefined."""
+        """The value in each row, which may be NaN or infinite. A condition gives 1, 0 or NaN."""
         stack: list[Any] = []
         with np.errstate(all="ignore"):
             for operation, name, number in self.steps:

@@ -1,0 +1,163 @@
+"""The one reader of data files. It loads its libraries when the first file is opened."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from dmrisk.core.arrays import Array
+from dmrisk.core.errors import InputError, listing, suggestion
+from dmrisk.core.files import TableFormat
+from dmrisk.core.limits import TABLE_BYTES
+
+if TYPE_CHECKING:
+    from dmrisk.tables.grid import Grid
+    from dmrisk.tables.table import Table
+
+_Found = TypeVar("_Found")
+_Key = tuple[object, ...]
+
+_PARQUET = b"PAR1"
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+class Files:
+    """Reads the files that one spec names, each once. A file's kind is told from its first bytes."""
+
+    def __init__(self, base: Path) -> None:
+        self.base = base
+        self.warnings: list[str] = []
+        self.opened: dict[str, Path] = {}
+        """From each path as typed to the file that was read."""
+        self._tables: dict[_Key, Table] = {}
+        self._matrices: dict[_Key, tuple[tuple[str, ...], Array]] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_tables": {}, "_matrices": {}}
+
+    def release(self) -> None:
+        """Drop the contents that are kept in memory. A file is read again if it is asked for again."""
+        self._tables.clear()
+        self._matrices.clear()
+
+    def columns(self, file: str, form: TableFormat, names: Sequence[str]) -> Array:
+        """The named columns as finite numbers, shape `(len(names), rows)`, from the rows that have them all."""
+        return self.table(file, form).numbers(names).values
+
+    def table(self, file: str, form: TableFormat) -> Table:
+        path = self._locate(file)
+        key = _key(path, form)
+        if key not in self._tables:
+            self._tables[key] = self._read_table(file, path, form)
+        return self._tables[key]
+
+    def matrix(self, file: str, form: TableFormat) -> tuple[tuple[str, ...], Array]:
+        """The labels and the full symmetric matrix of a labelled file, of which a triangle is enough."""
+        from dmrisk.tables.matrix import read_matrix
+
+        path = self._locate(file)
+        key = _key(path, form)
+        if key not in self._matrices:
+            self._matrices[key] = _only(file, _grids(file, path, form), lambda grid: read_matrix(grid, form))
+        labels, matrix = self._matrices[key]
+        return labels, matrix.copy()
+
+    def _warn(self, warning: str) -> None:
+        if warning not in self.warnings:
+            self.warnings.append(warning)
+
+    def _locate(self, file: str) -> Path:
+        try:
+            path = (self.base / Path(file).expanduser()).resolve()
+            if not path.exists() and "\\" in file:
+                path = (self.base / file.replace("\\", "/")).resolve()
+            if not path.is_file():
+                raise InputError(_absence(path), file=file)
+            size = path.stat().st_size
+        except InputError:
+            raise
+        except (OSError, ValueError, RuntimeError) as error:
+            raise _unreadable(file, error) from None
+        if size > TABLE_BYTES:
+            raise InputError(f"it has {size:,} bytes; the limit is {TABLE_BYTES:,}", file=file)
+        self.opened[file] = path
+        return path
+
+    def _read_table(self, file: str, path: Path, form: TableFormat) -> Table:
+        from dmrisk.tables.sources import GridSource, ParquetSource
+        from dmrisk.tables.table import Table
+
+        if _read(file, path, len(_PARQUET)) == _PARQUET:
+            return Table(file, ParquetSource(file, path, form), form.date_order, self._warn)
+        grids = _grids(file, path, form)
+
+        def table_in(grid: Grid) -> tuple[Table, tuple[str, ...]]:
+            source = GridSource(grid, form)
+            table = Table(file, source, form.date_order, self._warn)
+            if len(grids) > 1 and not table.numeric:
+                raise InputError("there is no column of numbers", file=file)
+            return table, source.notes
+
+        table, notes = _only(file, grids, table_in)
+        for note in notes:
+            self._warn(f"{file}: {note}")
+        return table
+
+
+def _key(path: Path, form: TableFormat) -> _Key:
+    return (path, *(getattr(form, name) for name in TableFormat.model_fields))
+
+
+def _absence(path: Path) -> str:
+    if path.exists():
+        return "it is not a file; name a CSV, TSV, xlsx or Parquet file"
+    kinds = (".csv", ".tsv", ".txt", ".xlsx", ".parquet")
+    nearby = sorted(other.name for other in path.parent.glob("*") if other.suffix.lower() in kinds)
+    cure = suggestion(path.name, nearby) if nearby else "paths are relative to the spec"
+    return f"there is no such file in {path.parent}; {cure}"
+
+
+def _unreadable(file: str, error: Exception) -> InputError:
+    return InputError(f"it cannot be opened: {getattr(error, 'strerror', None) or error}", file=file)
+
+
+def _read(file: str, path: Path, size: int = -1) -> bytes:
+    try:
+        with path.open("rb") as stream:
+            return stream.read(size)
+    except OSError as error:
+        raise _unreadable(file, error) from None
+
+
+def _grids(file: str, path: Path, form: TableFormat) -> dict[str, Grid]:
+    """The cells of each sheet that may be meant. Other files count as one sheet."""
+    data = _read(file, path)
+    if data.startswith(_WORKBOOKS):
+        from dmrisk.tables.workbook import read_sheets
+
+        return read_sheets(file, data, form.sheet)
+    from dmrisk.tables.delimited import read_delimited
+    from dmrisk.tables.sources import ParquetSource
+
+    if data.startswith(_PARQUET):
+        return {"": ParquetSource(file, path, form).grid()}
+    return {"": read_delimited(file, data, form)}
+
+
+def _only(file: str, grids: dict[str, Grid], read: Callable[[Grid], _Found]) -> _Found:
+    """What `read` finds in the one sheet where it finds anything, so that sheets of notes are passed over."""
+    found: dict[str, _Found] = {}
+    refusals: dict[str, InputError] = {}
+    for name, grid in grids.items():
+        try:
+            found[name] = read(grid)
+        except InputError as error:
+            refusals[name] = error
+    largest = max(grids, key=lambda name: grids[name].text.height * grids[name].text.width)
+    if not found:
+        raise refusals[largest]
+    rivals = [name for name in grids if name in found or (name == largest and refusals[name].line)]
+    if len(rivals) > 1:
+        raise InputError(f"several sheets hold numbers; set sheet to one of {listing(rivals)}", file=file)
+    return found[rivals[0]]

@@ -1,0 +1,26 @@
+"""The cells of a text file or a sheet, before anything is known about headers."""
+
+from dataclasses import dataclass
+
+import polars as pl
+
+from dmrisk.core.arrays import IntArray
+
+Row = tuple[str | None, ...]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Rows of text, null where a cell is empty. Blank rows are left out; `lines` says where the others were."""
+
+    file: str
+    text: pl.DataFrame
+    lines: IntArray
+    stored: pl.DataFrame | None = None
+    """A workbook's numbers at full precision, null in every other cell."""
+    widths: IntArray | None = None
+    """How many fields each row of a text file has."""
+    delimiter: str | None = None
+
+    def rows(self, start: int, count: int) -> list[Row]:
+        return self.text.slice(start, count).rows()

@@ -1,0 +1,157 @@
+"""Where in a grid the table is: its column names, and its rows without titles, units, totals and notes."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from dmrisk.core.arrays import BoolArray, IntArray
+from dmrisk.core.errors import InputError
+from dmrisk.tables.cells import CURRENCY, Kind, as_name, is_value, kind_of
+from dmrisk.tables.grid import Grid, Row
+
+_SAMPLE_ROWS = 200
+_SAMPLE_CELLS = 20_000
+_VALUES = (Kind.NUMBER, Kind.DATE)
+_UNIT = re.compile(rf"[(\[].*[)\]]|%|in .*|.*\s[\d.,]+|(?:[kmM]|mn )?(?:{CURRENCY})(?: ?\w{{1,2}})?")
+_SUMMARY = r"(?i)^\s*(grand |sub-? ?)?(totals?|totale|totaal|sum|summe|gesamt|average|mean)( .*|:)?$"
+
+
+@dataclass(frozen=True)
+class Layout:
+    names: tuple[str, ...]
+    """One for each column of the grid; empty where the header has none."""
+    header_line: int
+    body: IntArray
+    """The rows of the grid that hold data."""
+    notes: tuple[str, ...]
+    """What was left out."""
+
+
+def find_layout(grid: Grid, header_row: int | None) -> Layout:
+    first = 0 if header_row is None else int(np.searchsorted(grid.lines, header_row))
+    if header_row is not None and header_row not in grid.lines[first : first + 1]:
+        problem = f"header_row is {header_row}, but that row is empty; count the rows from 1"
+        raise InputError(problem, file=grid.file)
+    rows = grid.rows(first, min(_SAMPLE_ROWS, max(_SAMPLE_CELLS // grid.text.width, 12)))
+    kinds = [[kind_of(cell) for cell in row] for row in rows]
+    valued = _value_columns(kinds)
+    header = 0 if header_row is not None else _header(grid, rows, kinds, valued)
+    names = tuple(map(as_name, rows[header]))
+
+    start = header + 1
+    while valued and start < len(rows) and _is_subheader(rows[start], valued):
+        start += 1
+    header, start = first + header, first + start
+    end = grid.text.height
+    while valued and end > max(start, grid.text.height - _SAMPLE_ROWS) and _is_note(grid.text.row(end - 1)):
+        end -= 1
+    summary = _summary_rows(grid, start, end, valued)
+    body = np.arange(start, end)[~summary]
+    if body.size == 0:
+        problem = "there are no rows of numbers below the column names"
+        raise InputError(problem, file=grid.file, line=int(grid.lines[header]))
+
+    left_out = {
+        "above the column names": grid.lines[: header if header_row is None else 0],
+        "without numbers below the column names": grid.lines[header + 1 : start],
+        "of totals": grid.lines[start:end][summary],
+        "of notes below the table": grid.lines[end:],
+    }
+    notes = [f"left out {counted(lines, what)}" for what, lines in left_out.items() if lines.size]
+    notes += _check_widths(grid, header, body, names)
+    return Layout(names, int(grid.lines[header]), body, tuple(notes))
+
+
+def counted(lines: IntArray, what: str, unit: str = "line") -> str:
+    """As in "2 rows of totals (lines 9, 17)"."""
+    plural = "s" * (lines.size > 1)
+    shown = ", ".join(map(str, lines[:3])) + ", …" * (lines.size > 3)
+    return f"{lines.size:,} row{plural} {what} ({unit}{plural} {shown})"
+
+
+def _value_columns(kinds: list[list[Kind]]) -> list[int]:
+    """The columns that hold mostly numbers or dates, judged past the rows where titles may be."""
+    for rows in (kinds[len(kinds) // 2 :], kinds):
+        counts = [
+            (sum(map(column.count, _VALUES)), column.count(Kind.TEXT)) for column in zip(*rows, strict=True)
+        ]
+        if found := [k for k, (values, words) in enumerate(counts) if values >= max(words, 1)]:
+            return found
+    return []
+
+
+def _header(grid: Grid, rows: list[Row], kinds: list[list[Kind]], valued: list[int]) -> int:
+    """The row above the data with the most distinct names; of equals, the lowest."""
+    if not valued:
+        return max(range(len(rows)), key=lambda r: sum(map(bool, rows[r])))
+    candidates: list[int] = []
+    values_seen = 0
+    for r, row in enumerate(rows):
+        cells = [kinds[r][k] for k in valued]
+        if Kind.TEXT in cells:
+            if 2 * sum(bool(row[k]) for k in valued) >= len(valued):
+                candidates.append(r)
+        elif 2 * sum(map(cells.count, _VALUES)) > len(valued):
+            values_seen += 1
+            if candidates or values_seen > 5:
+                break
+    best = max(candidates, key=lambda r: (_name_count(rows[r]), r), default=None)
+    if best is None or 2 * sum(is_value(rows[best][k]) for k in valued) >= len(valued) > 1 and best > 0:
+        line = int(grid.lines[next(r for r, row in enumerate(rows) if any(is_value(row[k]) for k in valued))])
+        problem = "no row of column names was found above the numbers; add one"
+        cure = f"or set header_row: {line} if these are the names"
+        raise InputError(f"{problem}, {cure}", file=grid.file, line=line)
+    return best
+
+
+def _name_count(row: Row) -> float:
+    """How many cells could be column names. Units and `key: value` details count for less."""
+    words = {cell for cell in row if cell and kind_of(cell) is Kind.TEXT}
+    doubtful = sum(bool(_UNIT.fullmatch(word[:80]) or ":" in word or word.startswith("#")) for word in words)
+    return len(words) - doubtful / 2 + sum(map(is_value, row)) / 4
+
+
+def _is_subheader(row: Row, valued: list[int]) -> bool:
+    """Units, tickers or a rule. A row of missing values is data, and keeps its place in the table."""
+    cells = [row[k] for k in valued]
+    return not any(map(is_value, cells)) and _is_note(tuple(cells))
+
+
+def _is_note(row: Row) -> bool:
+    kinds = set(map(kind_of, row))
+    return Kind.TEXT in kinds and kinds.isdisjoint(_VALUES)
+
+
+def _summary_rows(grid: Grid, start: int, end: int, valued: list[int]) -> BoolArray:
+    """Rows labelled as totals, unless the label is so common that it must be a category."""
+    found = np.zeros(end - start, dtype=bool)
+    edges = {*valued[:1], *valued[-1:]}
+    for k in edges | set(range(grid.text.width)).difference(valued):
+        labelled = grid.text.to_series(k).slice(start, end - start).str.contains(_SUMMARY).fill_null(False)
+        if labelled.sum() <= max((end - start) // 4, 1):
+            found |= labelled.to_numpy()
+    return found
+
+
+def _check_widths(grid: Grid, header: int, body: IntArray, names: tuple[str, ...]) -> list[str]:
+    """Refuse rows with too many fields, whose values may have moved to other columns. Note short rows."""
+    if grid.widths is None:
+        return []
+    widths, expected = grid.widths[body], int(grid.widths[header])
+    named = max((k + 1 for k, name in enumerate(names) if name), default=0)
+    long = body[widths > expected]
+    if long.size and named < grid.text.width:
+        spare = grid.text[:, named:][long].select(pl.any_horizontal(pl.all().str.strip_chars() != ""))
+        # An empty last field explains a long row only if rows of the right length do not prevail.
+        suspect = spare.to_series().fill_null(False).to_numpy() | (2 * long.size < body.size)
+        if suspect.any():
+            row = long[suspect.argmax()]
+            problem = f"the row has {grid.widths[row]} fields but the header has {expected}"
+            cure = "put quotes around values that contain the delimiter, or set delimiter or header_row"
+            raise InputError(f"{problem}; {cure}", file=grid.file, line=int(grid.lines[row]))
+    short = grid.lines[body[widths < named]]
+    return [f"took the last fields as empty in {counted(short, 'shorter than the header')}"] * bool(
+        short.size
+    )

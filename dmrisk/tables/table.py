@@ -1,0 +1,170 @@
+"""A table: its columns by name, as numbers or dates."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from dmrisk.core.arrays import Array, IntArray
+from dmrisk.core.errors import InputError, listing, suggestion
+from dmrisk.tables.cells import Kind, folded, kind_of
+from dmrisk.tables.dates import Dates, has_date_name, looks_like_dates, read_dates
+from dmrisk.tables.layout import counted
+from dmrisk.tables.numbers import BadCell
+from dmrisk.tables.sources import Source
+
+_SAMPLE = 200
+_ENOUGH_FOR_TOTAL = 6
+"""In fewer rows than this, the last may well be the sum of the others by chance."""
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """Finite numbers from the rows that have all the columns asked for, in the file's order."""
+
+    values: Array
+    """Shape `(columns, rows)`."""
+    rows: IntArray
+    """Which of the table's rows these are, from 0."""
+    dates: Dates | None = None
+
+
+class Table:
+    """The data rows of one file or sheet. Columns are only parsed, and only refused, when asked for."""
+
+    def __init__(
+        self, file: str, source: Source, date_order: str | None, warn: Callable[[str], None]
+    ) -> None:
+        self.file = file
+        self.names = tuple(name for name in source.names if name)
+        self.row_count = source.lines.size
+        self._source = source
+        self._date_order = date_order
+        self._warn = warn
+
+    @cached_property
+    def _kinds(self) -> list[Kind]:
+        """What most of the first cells of each column are. A stray word does not hide a column of numbers."""
+        kinds = []
+        for column, name in enumerate(self._source.names):
+            cells = [cell for cell in self._source.text(column, _SAMPLE) if kind_of(cell) is not Kind.MISSING]
+            if looks_like_dates(name, cells):
+                kinds.append(Kind.DATE)
+            else:
+                numbers = sum(kind_of(cell) is Kind.NUMBER for cell in cells)
+                kinds.append(Kind.NUMBER if 2 * numbers >= len(cells) > 0 else Kind.TEXT)
+        return kinds
+
+    @property
+    def numeric(self) -> tuple[str, ...]:
+        """The named columns that hold numbers, dates apart."""
+        pairs = zip(self._source.names, self._kinds, strict=True)
+        return tuple(name for name, kind in pairs if name and kind is Kind.NUMBER)
+
+    @cached_property
+    def _date_index(self) -> int | None:
+        dated = [column for column, kind in enumerate(self._kinds) if kind is Kind.DATE]
+        # A full date is worth more than a `year` column beside it.
+        return min(dated, key=self._date_rank, default=None)
+
+    def _date_rank(self, column: int) -> tuple[bool, bool]:
+        name = self._source.names[column]
+        return folded(name) in ("year", "month"), not has_date_name(name)
+
+    @property
+    def date_column(self) -> str | None:
+        """The name of the column of dates, if there is one."""
+        return None if self._date_index is None else self._label(self._date_index)
+
+    def _label(self, column: int) -> str:
+        return self._source.names[column] or f"number {column + 1}"
+
+    def has(self, name: str) -> bool:
+        return any(folded(name) == folded(known) for known in self.names)
+
+    def find(self, name: str) -> str:
+        """A column's name as the file spells it."""
+        return self._source.names[self._index(name)]
+
+    def _index(self, name: str) -> int:
+        names, line = self._source.names, self._source.header_line
+        matches = [k for k, known in enumerate(names) if known and known == name]
+        matches = matches or [k for k, known in enumerate(names) if known and folded(known) == folded(name)]
+        if not matches:
+            problem = f"there is no column {name}; {suggestion(name, self.names)}"
+            if line is not None and (self._source.notes or len(self.names) == 1):
+                problem += " (if these are not the column names, set header_row or delimiter)"
+            raise InputError(problem, file=self.file, line=line)
+        if len(matches) > 1:
+            problem = (
+                f"the columns {listing(k + 1 for k in matches)} are all named {name}; rename all but one"
+            )
+            raise InputError(problem, file=self.file, line=line)
+        return matches[0]
+
+    def refusal(self, row: int, problem: str) -> InputError:
+        """The error for a problem in one of the table's rows."""
+        place = int(self._source.lines[row])
+        if self._source.unit == "row":
+            return InputError(f"in row {place}, {problem}", file=self.file)
+        return InputError(problem, file=self.file, line=place)
+
+    @contextmanager
+    def _placed(self, column: int) -> Iterator[None]:
+        try:
+            yield
+        except BadCell as bad:
+            raise self.refusal(bad.row, f"the column {self._label(column)} {bad.problem}") from None
+
+    def dates(self) -> Dates:
+        """The date of every row, to the second; NaT where it is missing."""
+        if self._date_index is None:
+            raise InputError("there is no column of dates; add one, written like 2024-01-31", file=self.file)
+        with self._placed(self._date_index):
+            return read_dates(self._source.text(self._date_index).to_list(), self._date_order)
+
+    def numbers(self, names: Sequence[str], *, dated: bool = False) -> Numbers:
+        """The named columns and, if `dated`, the dates. Rows that lack any are left out with a warning."""
+        columns = [self._index(name) for name in names]
+        values = np.empty((len(columns), self.row_count))
+        complete = np.ones(self.row_count, dtype=bool)
+        gappy = []
+        for target, column in zip(values, columns, strict=True):
+            with self._placed(column):
+                target[:] = self._source.numbers(column)
+            if (missing := np.isnan(target)).any():
+                complete &= ~missing
+                gappy.append(self._label(column))
+        dates = self.dates() if dated else None
+        if dates is not None and np.isnat(dates).any():
+            complete &= ~np.isnat(dates)
+            gappy.append(str(self.date_column))
+
+        if not complete.any():
+            wanted = gappy[0] if len(gappy) == 1 else f"each of {listing(gappy)}"
+            raise InputError(f"no row has a value in {wanted}", file=self.file)
+        if gappy:
+            lacking = counted(
+                self._source.lines[~complete], f"with no value in {listing(gappy)}", self._source.unit
+            )
+            self._warn(f"{self.file}: left out {lacking}; {int(complete.sum()):,} remain")
+            values, dates = values.compress(complete, axis=1), None if dates is None else dates[complete]
+        rows = np.flatnonzero(complete)
+        self._warn_of_oddities(values, rows, columns)
+        return Numbers(values, rows, dates)
+
+    def _warn_of_oddities(self, values: Array, rows: IntArray, columns: list[int]) -> None:
+        if rows.size >= _ENOUGH_FOR_TOTAL and values[:, -1].any():
+            with np.errstate(over="ignore", invalid="ignore"):
+                is_total = np.allclose(values[:, :-1].sum(axis=1), values[:, -1], rtol=1e-6, atol=0)
+            if is_total:
+                place = f"{self._source.unit} {self._source.lines[rows[-1]]}"
+                self._warn(
+                    f"{self.file}: {place} is the sum of the rows above it; delete it if it is a total"
+                )
+        for column, numbers in zip(columns, values, strict=True):
+            if not numbers.any():
+                cause = "formulas read as 0 until a spreadsheet has calculated and saved them"
+                self._warn(f"{self.file}: the column {self._label(column)} is 0 in every row; {cause}")
