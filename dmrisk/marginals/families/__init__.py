@@ -1,0 +1,1 @@
+"""One frozen class for each `family` of a spec."""

@@ -1,0 +1,86 @@
+"""Student's t family."""
+
+import math
+from typing import Literal
+
+import numpy as np
+from scipy.special import betaincinv, betaln, stdtr, stdtrit
+
+from dmrisk.core.arrays import Array
+from dmrisk.core.model import Positive
+from dmrisk.marginals.base import Marginal
+
+POWER_TAIL = 1e8
+"""Past this many times `sqrt(df)` the tail is a pure power to full precision, and SciPy's is unreliable."""
+
+
+class StudentT(Marginal):
+    """location + scale * T, where T has df degrees of freedom."""
+
+    family: Literal["student_t"] = "student_t"
+    df: Positive
+    location: float = 0.0
+    scale: Positive = 1.0
+
+    @property
+    def _log_beta(self) -> float:
+        return float(betaln(self.df / 2, 0.5))
+
+    def _standard_sf(self, z: Array) -> Array:
+        ratio = z / math.sqrt(self.df)
+        power = np.exp(-self.df * np.log(ratio) - math.log(self.df) - self._log_beta)
+        return np.where(ratio > POWER_TAIL, power, stdtr(self.df, -z))
+
+    def _log_kernel(self, z: Array) -> Array:
+        """`log(1 + z² / df)`, without overflow."""
+        return np.logaddexp(0.0, 2 * np.log(np.abs(z) / math.sqrt(self.df)))
+
+    def _standard_stop_loss(self, z: Array) -> Array:
+        size, df = np.abs(z), self.df
+        partial_mean = math.sqrt(df) / (df - 1) * np.exp((1 - df) / 2 * self._log_kernel(z) - self._log_beta)
+        return partial_mean - size * self._standard_sf(size) + np.maximum(-z, 0.0)
+
+    def _cdf(self, x: Array) -> Array:
+        return self._standard_sf((self.location - x) / self.scale)
+
+    def _sf(self, x: Array) -> Array:
+        return self._standard_sf((x - self.location) / self.scale)
+
+    def _quantile(self, u: Array, q: Array) -> Array:
+        tail, df = np.minimum(u, q), self.df
+        ratio = np.exp(-(np.log(tail) + math.log(df) + self._log_beta) / df)
+        inner = ratio <= POWER_TAIL
+        # stdtrit fails very far out and very near the median; the beta quantile serves there.
+        far, central = inner & (tail < 1e-30), inner & (tail > 0.499)
+        usual = inner & ~far & ~central
+        ratio[usual] = -stdtrit(df, tail[usual]) / math.sqrt(df)
+        ratio[far] = np.sqrt(1 / betaincinv(df / 2, 0.5, 2 * tail[far]) - 1)
+        share = betaincinv(0.5, df / 2, 1 - 2 * tail[central])
+        ratio[central] = np.sqrt(share / (1 - share))
+        return self.location + self.scale * math.sqrt(df) * np.copysign(ratio, u - q)
+
+    def _logpdf(self, x: Array) -> Array:
+        kernel = self._log_kernel((x - self.location) / self.scale)
+        return -(self.df + 1) / 2 * kernel - self._log_beta - math.log(self.scale * math.sqrt(self.df))
+
+    def _stop_loss(self, x: Array) -> Array:
+        return self.scale * self._standard_stop_loss((x - self.location) / self.scale)
+
+    def _shortfall(self, x: Array) -> Array:
+        return self.scale * self._standard_stop_loss((self.location - x) / self.scale)
+
+    @property
+    def upper_index(self) -> float:
+        return self.df
+
+    @property
+    def lower_index(self) -> float:
+        return self.df
+
+    @property
+    def light_tailed(self) -> bool:
+        return False
+
+    @property
+    def mode(self) -> float:
+        return self.location

@@ -1,0 +1,106 @@
+"""Integrals of a law that has no formula for them."""
+
+import math
+from collections.abc import Callable
+from functools import cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.special import expit
+
+from dmrisk.core.arrays import Array, IntArray
+
+if TYPE_CHECKING:
+    from dmrisk.marginals.law import Law
+
+LARGEST = 1e300
+"""Knots stop here, so that sums of them do not overflow."""
+
+
+@cache
+def gauss_legendre(order: int) -> tuple[Array, Array]:
+    """Nodes and weights on [0, 1]."""
+    nodes, weights = np.polynomial.legendre.leggauss(order)
+    return (nodes + 1) / 2, weights / 2
+
+
+def integrate(function: Callable[[Array], Array], low: Array, high: Array, order: int = 8) -> Array:
+    """One Gauss-Legendre rule on each of the intervals."""
+    nodes, weights = gauss_legendre(order)
+    return (high - low) * (function(low[:, None] + (high - low)[:, None] * nodes) @ weights)
+
+
+def _logits(law: "Law") -> Array:
+    """Levels, as logits, that are dense in the body and reach as far as the law resolves."""
+    reach = -math.log(law.resolution)
+    outward = np.concatenate([np.arange(0.125, 8, 0.125), np.arange(8, reach, 0.5)])
+    return np.concatenate([-outward[::-1], [0.0], outward])
+
+
+class TailIntegrals:
+    """Integrals of `sf` and `cdf`, summed over panels whose edges are quantiles.
+
+    Such panels follow the mass wherever it lies, which an adaptive rule on the whole line can miss. Past
+    the last panel a power tail is integrated in closed form.
+    """
+
+    def __init__(self, law: "Law", knots: Array | None = None, order: int = 8) -> None:
+        if knots is None:
+            logits = _logits(law)
+            knots = np.concatenate([law.quantile(expit(logits), expit(-logits)), law.support])
+        self._law, self._order = law, order
+        self._knots = knots = np.unique(knots[np.abs(knots) < LARGEST])
+        self._median = float(law.ppf(0.5))
+        above = integrate(law.sf, knots[:-1], knots[1:], order)
+        below = integrate(law.cdf, knots[:-1], knots[1:], order)
+        self._to_last = np.append(np.cumsum(above[::-1])[::-1], 0.0)
+        self._from_first = np.append(0.0, np.cumsum(below))
+        middle = int(self._panel(np.array(self._median)))
+        self._from_middle = np.concatenate(
+            [-np.cumsum(above[:middle][::-1])[::-1], [0.0], np.cumsum(above[middle:])]
+        )
+
+    def _panel(self, x: Array) -> IntArray:
+        return np.clip(np.searchsorted(self._knots, x, side="right") - 1, 0, self._knots.size - 2)
+
+    def stop_loss(self, x: Array) -> Array:
+        law, knots = self._law, self._knots
+        inside, far = np.clip(x, knots[0], knots[-1]), np.maximum(x, knots[-1])
+        edge = self._panel(inside) + 1
+        beyond = (far - self._median) / (law.upper_index - 1) * law.sf(far)
+        partial = integrate(law.sf, inside, knots[edge], self._order)
+        return np.maximum(knots[0] - x, 0.0) + partial + self._to_last[edge] + beyond
+
+    def shortfall(self, x: Array) -> Array:
+        law, knots = self._law, self._knots
+        inside, far = np.clip(x, knots[0], knots[-1]), np.minimum(x, knots[0])
+        edge = self._panel(inside)
+        beyond = (self._median - far) / (law.lower_index - 1) * law.cdf(far)
+        partial = integrate(law.cdf, knots[edge], inside, self._order)
+        return np.maximum(x - knots[-1], 0.0) + partial + self._from_first[edge] + beyond
+
+    def layer(self, low: Array, high: Array) -> Array:
+        return self._primitive(high) - self._primitive(low)
+
+    def _primitive(self, x: Array) -> Array:
+        edge = self._panel(x)
+        return self._from_middle[edge] + integrate(self._law.sf, self._knots[edge], x, self._order)
+
+
+def variance_by_quadrature(law: "Law") -> float:
+    """The integral of the squared distance of the quantile from the mean, with power tails closed."""
+    mean, (bottom, top) = law.expectation, law.support
+
+    def weighted_square(logit: Array) -> Array:
+        u, q = expit(logit), expit(-logit)
+        return ((law.quantile(u, q) - mean) * np.sqrt(u * q)) ** 2
+
+    # An atom at an end of the support is a kink of the quantile, so it gets a panel edge.
+    ends = np.array([bottom, top - 1e-13 * abs(top) if math.isfinite(top) else top])
+    with np.errstate(divide="ignore", over="ignore"):
+        kinks = np.log(law.cdf(ends)) - np.log(law.sf(ends))
+        logits = _logits(law)
+        logits = np.union1d(logits, kinks[np.abs(kinks) < logits[-1]])
+        first, last = weighted_square(logits[[0, -1]])
+        beyond = first / (1 - 2 / law.lower_index) + last / (1 - 2 / law.upper_index)
+        return float(integrate(weighted_square, logits[:-1], logits[1:], 4).sum() + beyond)
