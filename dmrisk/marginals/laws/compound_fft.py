@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import expit, expm1
 
-from dmrisk.core.arrays import Array
+from dmrisk.core.arrays import Array, BoolArray
 from dmrisk.marginals.frequency import Frequency, compound_support
 from dmrisk.marginals.law import Law
 from dmrisk.marginals.quadrature import LARGEST, TailIntegrals
@@ -34,6 +34,11 @@ def _survival_of_sum(frequency: Frequency, claim_survival: Array) -> Array:
     claims = one_minus_z * np.fft.rfft(claim_survival * damping, size)
     transform = -expm1(frequency.log_pgf(claims)) / one_minus_z
     return np.fft.irfft(transform, size)[: claim_survival.size] / damping
+
+
+def _central(logits: Array) -> BoolArray:
+    """The levels, about 0.007 to 0.999999, on which the error is judged."""
+    return (logits > -5) & (logits < 14)
 
 
 @dataclass(frozen=True)
@@ -71,7 +76,8 @@ def _scale(frequency: Frequency, severity: Law, positive: float, span: float) ->
             np.abs(np.interp(logits[keep], rough_logits, rough_x) - log_x[keep]),
             np.abs(np.interp(log_x[keep], rough_x, rough_logits) - logits[keep]),
         )
-        if cells >= MOST_CELLS or not errors.size or np.median(errors) < GRID_TOLERANCE:
+        central = errors[_central(logits[keep])]
+        if cells >= MOST_CELLS or not central.size or np.median(central) < GRID_TOLERANCE:
             return _Scale(log_x[keep], logits[keep], errors, logits[0], logits[-1])
         cells *= 4
 
@@ -119,7 +125,7 @@ class CompoundTable(Law):
             np.concatenate([getattr(scale, part) for scale in scales])
             for part in ("log_x", "logits", "errors")
         )
-        central = (logits > -5) & (logits < 14)
+        central = _central(logits)
         self._log_x, self._logits = self._with_far_tails(_rising(log_x), _rising(logits))
         # Stretching the table to the exact mean closes the stop-loss; the stretch needed is a check on it.
         stretch = 0.0
@@ -132,7 +138,7 @@ class CompoundTable(Law):
         self._error += severity.relative_error
 
     def _with_far_tails(self, log_x: Array, logits: Array) -> tuple[Array, Array]:
-        """Continue upward by the larger of an exponential tail and one large claim on top of the usual sum."""
+        """Continue upward by the larger of an exponential tail and one large claim on top of the rest."""
         far = logits[-1] + np.append(np.arange(1, 1280) / 32, np.arange(40, 660, 0.25))
         last, earlier, median = np.exp(np.interp([logits[-1], logits[-1] - 1, 0.0], logits, log_x))
         exponential = last + (last - earlier) * (far - logits[-1])

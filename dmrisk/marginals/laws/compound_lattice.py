@@ -57,9 +57,9 @@ def lattice_sum(frequency: Frequency, severity: Law) -> Steps | None:
     step = _lattice_step(values)
     if step is None:
         return None
-    masses = np.bincount(np.rint(values / step).astype(np.intp), masses)
-    multiples = np.flatnonzero(masses)
-    masses = masses[multiples]
+    pooled = np.bincount(np.rint(values / step).astype(np.intp), masses)
+    multiples = np.flatnonzero(pooled)
+    masses = pooled[multiples].astype(float)
     reach, far_tilt = _reach(frequency, multiples, masses)
     reach = max(min(reach, frequency.support[1] * multiples[-1]), multiples[-1])
     if reach > MOST_STEPS:
@@ -86,4 +86,4 @@ def lattice_sum(frequency: Frequency, severity: Law) -> Steps | None:
     low, high = compound_support(frequency, severity.support)
     listed = sums[best > 0]
     ends = min(low, listed[0]), max(high, listed[-1])
-    return TruncatedSteps(sums, best, ends, error=severity.relative_error)
+    return TruncatedSteps(sums.astype(float), best, ends, error=severity.relative_error)
