@@ -9,6 +9,8 @@ MARGINALS = 5_000
 REGIONS = 50
 CANDIDATES = 200
 LEVELS = 50
+LEVEL_MARGIN = 1e-9
+"""The least distance of a level from 0 and 1."""
 BOUNDS_POINTS = 2**22
 BOUNDS_CELLS = 2**27
 """Points times marginals in one arrangement."""

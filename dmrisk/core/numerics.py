@@ -30,3 +30,39 @@ def bisect(
         reached = increasing(middle) >= target
         low, high = np.where(reached, low, middle), np.where(reached, middle, high)
     return high
+
+
+_NEGLIGIBLE_LOG = -37.0
+"""Below this, `exp(y)` is lost when added to 1, so a first-order formula is exact."""
+_LARGEST_LOG = 700.0
+LARGEST_SCORE = 37.0
+"""Normal scores are kept within this, where their tail probability is still a normal float."""
+
+
+def exp_capped(y: Array) -> Array:
+    """`exp(y)`, which stops just short of overflow."""
+    return np.exp(np.minimum(y, _LARGEST_LOG))
+
+
+def log1mexp_of_log(y: Array) -> Array:
+    """`log(1 - exp(-exp(y)))`, also where `exp(y)` underflows."""
+    return np.where(y < _NEGLIGIBLE_LOG, y, log1mexp(exp_capped(y)))
+
+
+def log_neg_log1m(log_r: Array) -> Array:
+    """`log(-log(1 - r))` from `log(r)`: the inverse of `log1mexp_of_log`."""
+    with np.errstate(divide="ignore"):
+        return np.where(log_r < _NEGLIGIBLE_LOG, log_r, np.log(-log1mexp(-np.minimum(log_r, 0.0))))
+
+
+def log_log1p(y: Array) -> Array:
+    """`log(log(1 + exp(y)))`, also where `exp(y)` underflows or overflows."""
+    return np.where(y < _NEGLIGIBLE_LOG, y, np.log(np.logaddexp(0.0, np.maximum(y, _NEGLIGIBLE_LOG))))
+
+
+def score_of(u: Array, q: Array) -> Array:
+    """The normal score of a probability `u`, given with `q = 1 - u` so that both tails keep their digits."""
+    from scipy.special import ndtri
+
+    score = np.minimum(-ndtri(np.clip(np.minimum(u, q), 0.0, 0.5)), LARGEST_SCORE)
+    return np.where(u < q, -score, score)

@@ -3,7 +3,8 @@
 The module `dmrisk.pipelines.<command>` defines `run(spec: Spec, job: Job) -> Outcome`. From the spec it takes
 its section (`spec.need("scenarios")`), `spec.level`, `spec.all_levels`, `spec.seed`, `spec.positions`,
 `spec.model()` and the data files (`spec.files`). It raises `InputError` with a key into the spec; the runner
-adds the file and line, and removes the run folder.
+adds the file and line, and removes the run folder. A module that works without a `level` sets
+`NEEDS_LEVEL = False`.
 """
 
 import time

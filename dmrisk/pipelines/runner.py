@@ -33,6 +33,8 @@ def compute(command: str, spec: Spec, job: Job) -> Finished:
     """The pipeline's outcome with the fields that every result has."""
     pipeline = importlib.import_module(f"dmrisk.pipelines.{command}")
     with spec.origin.locating():
+        if getattr(pipeline, "NEEDS_LEVEL", True):
+            spec.need("level")
         outcome = pipeline.run(spec, job)
     folder = job.record.folder if job.record else None
     result = {

@@ -1,0 +1,99 @@
+"""The whole spec: each package's settings, assembled. Every command reads the sections that it needs."""
+
+from functools import cached_property
+from typing import Any, Self
+
+from pydantic import Field, PrivateAttr, model_validator
+
+from dmrisk.config.origin import Origin
+from dmrisk.core import limits
+from dmrisk.core.errors import InputError, under
+from dmrisk.core.model import Frozen, Level, Text, Whole
+from dmrisk.core.version import SPEC_VERSION
+from dmrisk.dependence.mix import DistortedMix, bind
+from dmrisk.dependence.model import Model, aggregation
+from dmrisk.dependence.settings import Dependence
+from dmrisk.expressions import Expression
+from dmrisk.marginals import AnyMarginal, Position, positions
+from dmrisk.methods.bounds.settings import BoundsSettings
+from dmrisk.methods.evaluation.settings import EvaluationSettings
+from dmrisk.methods.replication.settings import ReplicationSettings
+from dmrisk.methods.scenarios.settings import ScenarioSettings
+from dmrisk.methods.worstcase.settings import SolverSettings
+from dmrisk.sampling.settings import SamplingSettings
+from dmrisk.tables.files import Files
+
+
+class Spec(Frozen):
+    """A dmrisk spec. Get one from `load_spec`."""
+
+    version: Whole = Field(SPEC_VERSION, ge=1, le=SPEC_VERSION)
+    name: Text = Field("spec", description="Names the run folder; the file's stem by default.")
+    seed: Whole = Field(0, ge=0)
+    level: Level = Field(0.99, description="The level of VaR and ES. Only fit, tail and sample do without it.")
+    levels: tuple[Level, ...] = Field((), max_length=limits.LEVELS, description="Further levels.")
+    marginals: tuple[AnyMarginal, ...] = Field((), max_length=limits.MARGINALS)
+    aggregation: Text = Field("sum", description="sum, or an expression over the marginals' names and total.")
+    dependence: Dependence | None = None
+    sampling: SamplingSettings = Field(default_factory=SamplingSettings)
+    solver: SolverSettings = Field(default_factory=SolverSettings)
+    bounds: BoundsSettings = Field(default_factory=BoundsSettings)
+    evaluate: EvaluationSettings = Field(default_factory=EvaluationSettings)
+    scenarios: ScenarioSettings | None = None
+    replicate: ReplicationSettings | None = None
+    _origin: Origin = PrivateAttr()
+
+    @model_validator(mode="after")
+    def _sections_agree(self) -> Self:
+        for key, level in [(("level",), self.level), *((("levels", k), item) for k, item in enumerate(self.levels))]:
+            if not limits.LEVEL_MARGIN <= level <= 1 - limits.LEVEL_MARGIN:
+                raise InputError(f"is {level!r}; it must be at least {limits.LEVEL_MARGIN:g} away from 0 and 1", key)
+        if self.marginals:
+            _ = self.expression, self.dependence and self.copula
+        return self
+
+    def adopt(self, origin: Origin) -> None:
+        """Remember where the spec came from. The loader does this once."""
+        self._origin = origin
+
+    @property
+    def origin(self) -> Origin:
+        return self._origin
+
+    @property
+    def files(self) -> Files:
+        """The reader of the data files that the spec names."""
+        return self._origin.files
+
+    def need(self, key: str) -> Any:
+        """A key or section without which the running command cannot work."""
+        if key not in self.model_fields_set or not getattr(self, key):
+            raise InputError("is missing, and this command needs it; `dmrisk init --list` shows examples", (key,))
+        return getattr(self, key)
+
+    @property
+    def all_levels(self) -> tuple[float, ...]:
+        """`level`, and then the other `levels`."""
+        return tuple(dict.fromkeys((self.level, *self.levels)))
+
+    @cached_property
+    def positions(self) -> tuple[Position, ...]:
+        marginals = self.need("marginals")
+        with under("marginals"):
+            return positions(marginals)
+
+    @cached_property
+    def expression(self) -> Expression | None:
+        """The aggregation, or None if it is the sum."""
+        names = [position.name for position in self.positions]
+        with under("aggregation"):
+            return aggregation(self.aggregation, names)
+
+    @cached_property
+    def copula(self) -> DistortedMix:
+        dependence, names = self.need("dependence"), [position.name for position in self.positions]
+        with under("dependence"):
+            return bind(dependence, names)
+
+    def model(self) -> Model:
+        return Model(self.positions, self.copula, self.expression)

@@ -1,0 +1,33 @@
+"""Copula families. A new one needs its own file and a place in `AnyCopula`."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from dmrisk.copulas import nested
+from dmrisk.copulas.clayton import Clayton
+from dmrisk.copulas.extremes import Comonotonic, Countermonotonic, Independence
+from dmrisk.copulas.frank import Frank
+from dmrisk.copulas.gaussian import Gaussian
+from dmrisk.copulas.gumbel import Gumbel
+from dmrisk.copulas.joe import Joe
+from dmrisk.copulas.nested import Blocks, Mixture
+from dmrisk.copulas.student import Student
+
+AnyCopula = Annotated[
+    Independence
+    | Comonotonic
+    | Countermonotonic
+    | Gaussian
+    | Student
+    | Clayton
+    | Gumbel
+    | Frank
+    | Joe
+    | Blocks
+    | Mixture,
+    Field(discriminator="family"),
+]
+
+# Nested copulas refer to the union, which exists only now. Pydantic looks it up in their module on first use.
+vars(nested)["AnyCopula"] = AnyCopula

@@ -1,0 +1,156 @@
+"""What every copula offers. Survival copulas are handled here, once."""
+
+import itertools
+from collections.abc import Sequence
+from typing import ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import Field, PrivateAttr
+
+from dmrisk.copulas.points import Points
+from dmrisk.core.arrays import Array, IntArray
+from dmrisk.core.model import Frozen, Text
+
+Construction = Literal["auto", "conditional", "frailty"]
+_MOST_FOR_INCLUSION_EXCLUSION = 12
+
+
+class Unavailable(Exception):
+    """This copula has no such formula, or none that is exact. The text says what it lacks."""
+
+
+class Copula(Frozen):
+    """A family's fields are its YAML keys. `bind` ties it to the marginals, and all else needs that first.
+
+    Arrays have shape `(d, n)`, one point a column. Draws are normal scores, `Φ⁻¹(u)`, which keep their digits in
+    both tails. A family defines the methods that start with an underscore, for the copula without `survival`.
+    """
+
+    name: Text | None = Field(None, description="The name of a candidate.")
+    survival: bool = Field(False, description="Turn the copula round, so that its tails change places.")
+    _names: tuple[str, ...] = PrivateAttr(())
+
+    radially_symmetric: ClassVar[bool] = False
+
+    def bind(self, names: Sequence[str]) -> Self:
+        """The copula of these marginals. Raises `InputError` if it cannot join them."""
+        bound = self.model_construct(self.model_fields_set, **{key: getattr(self, key) for key in type(self).model_fields})
+        bound.__pydantic_private__ = {**(self.__pydantic_private__ or {}), "_names": tuple(names)}
+        bound._check()
+        return bound
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self._names
+
+    @property
+    def dim(self) -> int:
+        return len(self._names)
+
+    @property
+    def label(self) -> str:
+        return self.name or ("survival_" if self.survival else "") + self.__dict__["family"]
+
+    def inputs(self, construction: Construction = "auto") -> int:
+        """How many uniforms one draw takes."""
+        return self.dim if self._by_conditioning(construction) else self._inputs()
+
+    def draw(self, points: Points, construction: Construction = "auto") -> Array:
+        """Scores from the first `inputs` coordinates of `points`. The caller must not change them in place."""
+        if self._by_conditioning(construction):
+            return self.inverse_rosenblatt(points)
+        scores = self._draw(points)
+        return -scores if self.survival else scores
+
+    def inverse_rosenblatt(self, points: Points) -> Array:
+        """The conditional distribution method: scores from independent uniforms, coordinate by coordinate."""
+        points = points.rows(slice(self.dim))
+        return -self._inverse_rosenblatt(points.flipped()) if self.survival else self._inverse_rosenblatt(points)
+
+    def rosenblatt(self, points: Points) -> Array:
+        """Each coordinate's distribution function given those before it."""
+        return 1 - self._rosenblatt(points.flipped()) if self.survival else self._rosenblatt(points)
+
+    def draw_given(self, index: IntArray, score: Array, points: Points) -> Array:
+        """Scores of which, in column `j`, the coordinate `index[j]` is `score[j]`. Takes `inputs_given` uniforms."""
+        return -self._draw_given(index, -score, points) if self.survival else self._draw_given(index, score, points)
+
+    def inputs_given(self) -> int:
+        return self.dim - 1
+
+    def cdf(self, points: Points) -> Array:
+        if self.survival and not self.radially_symmetric:
+            return self._joint_survival(points.flipped())
+        return self._cdf(points)
+
+    def joint_survival(self, points: Points) -> Array:
+        """The probability that every coordinate exceeds the point's."""
+        if self.survival or self.radially_symmetric:
+            return self._cdf(points.flipped())
+        return self._joint_survival(points)
+
+    def logpdf(self, points: Points) -> Array:
+        return self._logpdf(points.flipped() if self.survival and not self.radially_symmetric else points)
+
+    @property
+    def full_support(self) -> bool:
+        """Whether draws come arbitrarily close to every corner of the cube."""
+        return False
+
+    def notes(self) -> list[str]:
+        """What the user should be told about how the copula was read."""
+        return []
+
+    def _by_conditioning(self, construction: Construction) -> bool:
+        return construction == "conditional" and self._has_rosenblatt
+
+    @property
+    def _has_rosenblatt(self) -> bool:
+        return type(self)._inverse_rosenblatt is not Copula._inverse_rosenblatt
+
+    def _check(self) -> None:
+        """Refuse parameters that do not fit the marginals."""
+
+    def _inputs(self) -> int:
+        return self.dim
+
+    def _draw(self, points: Points) -> Array:
+        return self._inverse_rosenblatt(points.rows(slice(self.dim)))
+
+    def _inverse_rosenblatt(self, points: Points) -> Array:
+        raise Unavailable(f"{self.label} has no conditional distributions")
+
+    def _rosenblatt(self, points: Points) -> Array:
+        raise Unavailable(f"{self.label} has no conditional distributions")
+
+    def _draw_given(self, index: IntArray, score: Array, points: Points) -> Array:
+        raise Unavailable(f"{self.label} cannot be drawn given one of its coordinates")
+
+    def _cdf(self, points: Points) -> Array:
+        raise Unavailable(f"{self.label} has no exact distribution function")
+
+    def _logpdf(self, points: Points) -> Array:
+        raise Unavailable(f"{self.label} has no density")
+
+    def _joint_survival(self, points: Points) -> Array:
+        """By inclusion and exclusion over the margins of `_cdf`."""
+        if self.dim > _MOST_FOR_INCLUSION_EXCLUSION:
+            raise Unavailable(f"{self.label} has no exact survival function in {self.dim} dimensions")
+        total = np.ones(points.size)
+        for subset in itertools.islice(itertools.product((False, True), repeat=self.dim), 1, None):
+            inside = np.array(subset)[:, None]
+            margin = Points.of(np.where(inside, points.u, 1.0), np.where(inside, points.q, 0.0))
+            total += (-1) ** sum(subset) * self._cdf(margin)
+        return np.clip(total, 0.0, 1.0)
+
+
+class Exchangeable(Copula):
+    """A copula whose coordinates can change places, so any of them may be the one that is given."""
+
+    def _draw_given(self, index: IntArray, score: Array, points: Points) -> Array:
+        start = np.vstack([score, points.z[: self.dim - 1]])
+        scores = np.array(self._inverse_rosenblatt(Points.of_scores(start, points.tabulated)))
+        columns = np.arange(score.size)
+        scores[0] = scores[index, columns]
+        scores[index, columns] = score
+        return scores

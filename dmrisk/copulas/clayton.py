@@ -1,0 +1,66 @@
+"""The Clayton copula: dependence in the lower tail."""
+
+from functools import cached_property, partial
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from dmrisk.copulas.archimedean import LARGEST_THETA, Archimedean
+from dmrisk.copulas.base import Unavailable
+from dmrisk.copulas.points import SCORE_CELLS, Points
+from dmrisk.copulas.variates import log_gamma_variate
+from dmrisk.core.arrays import Array
+from dmrisk.core.lookup import Lookup
+from dmrisk.core.numerics import log1mexp, log_expm1
+
+
+class Clayton(Archimedean):
+    """C(u) = (Σ u_k^-θ - d + 1)₊^(-1/θ), for θ ≥ -1/(d - 1). At θ = 0 it is independence.
+
+    The generator is (1 + t)^(-1/θ) for positive θ, and (1 - t)₊^(-1/θ) for negative θ.
+    """
+
+    family: Literal["clayton"] = "clayton"
+    independent_at: ClassVar[float] = 0.0
+
+    @classmethod
+    def tau_of(cls, theta: float) -> float:
+        return theta / (theta + 2)
+
+    @classmethod
+    def theta_of(cls, tau: float) -> float:
+        return 2 * tau / (1 - tau)
+
+    @classmethod
+    def theta_range(cls, dim: int) -> tuple[float, float]:
+        return -1 / max(dim - 1, 1), LARGEST_THETA
+
+    def _log_base(self, y: Array) -> Array:
+        """log(1 ± t)."""
+        return np.logaddexp(0.0, y) if self.parameter > 0 else log1mexp(-np.minimum(y, 0.0))
+
+    def _log_inverse(self, points: Points) -> Array:
+        power = -abs(self.parameter) * points.log_u
+        return log_expm1(power) if self.parameter > 0 else log1mexp(power)
+
+    def _log_generator(self, y: Array) -> Array:
+        return -self._log_base(y) / self.parameter
+
+    def _log_derivative(self, y: Array, order: int) -> Array:
+        factors = np.abs(1 / self.parameter + np.arange(order))
+        if factors.min() < 1e-12:
+            raise Unavailable(f"{self.label} has no density at the end of its range")
+        base = self._log_base(y)
+        inside = base > -np.inf
+        return np.where(inside, np.log(factors).sum() - (1 / self.parameter + order) * np.where(inside, base, 0), -np.inf)
+
+    @cached_property
+    def _frailty_table(self) -> Lookup:
+        return Lookup(partial(log_gamma_variate, 1 / self.parameter), SCORE_CELLS, 1e-5 * max(self.parameter, 1))
+
+    def _log_frailty(self, points: Points) -> Array:
+        return points.through(self._frailty_table, Points.of(points.u[:1], tabulated=points.tabulated).z[0])
+
+    def _next_coordinate(self, total: Array, drop: Array, order: int) -> Array:
+        power = drop / max(abs(1 / self.parameter + order), 1e-300)
+        return self._log_base(total) + (log_expm1(power) if self.parameter > 0 else log1mexp(power))

@@ -1,0 +1,140 @@
+"""Correlation matrices: their repair, and factors that use whatever block structure they have."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from dmrisk.core.arrays import Array, IntArray
+
+_MOST_GROUPS = 32
+"""With more groups than this, a full matrix product is no slower."""
+SINGULAR = 1e-10
+"""An eigenvalue or pivot within this of 0 is 0: a singular matrix written in decimals is only nearly so."""
+
+
+def nearest_correlation(matrix: Array) -> Array:
+    """The nearest valid matrix in the Frobenius norm, by alternating projections (Higham 2002)."""
+    current, correction = matrix.copy(), np.zeros_like(matrix)
+    for _ in range(500):
+        values, vectors = np.linalg.eigh(current - correction)
+        definite = (vectors * np.maximum(values, 0.0)) @ vectors.T
+        correction += definite - current
+        current = definite.copy()
+        np.fill_diagonal(current, 1.0)
+        if np.abs(current - definite).max() < 1e-11:
+            break
+    scale = np.sqrt(np.diag(definite))
+    definite = definite / np.outer(scale, scale)
+    return np.clip((definite + definite.T) / 2, -1.0, 1.0)
+
+
+def _group_labels(matrix: Array) -> IntArray:
+    """Risks share a label when each has the same correlation with every third risk."""
+    labels = np.full(len(matrix), -1)
+    for label in range(_MOST_GROUPS):
+        if labels.min() >= 0:
+            break
+        first = int(np.argmin(labels >= 0))
+        differs = matrix != matrix[first]
+        differs[:, first] = False
+        np.fill_diagonal(differs, False)
+        labels[~differs.any(axis=1) & (labels < 0)] = label
+    return labels if labels.min() >= 0 else np.arange(len(matrix))
+
+
+@dataclass(frozen=True, eq=False)
+class Correlation:
+    """A matrix by groups. Equal correlations are one group, and a general matrix has one for each risk."""
+
+    labels: IntArray
+    between: Array
+    """The correlation of two different risks, by their groups."""
+
+    @classmethod
+    def equal(cls, value: float, dim: int) -> "Correlation":
+        return cls(np.zeros(dim, dtype=np.intp), np.array([[value]]))
+
+    @classmethod
+    def of(cls, matrix: Array) -> "Correlation":
+        labels = _group_labels(matrix)
+        members = [np.flatnonzero(labels == label) for label in range(labels.max() + 1)]
+        return cls(labels, matrix[np.ix_([rows[0] for rows in members], [rows[-1] for rows in members])])
+
+    @cached_property
+    def matrix(self) -> Array:
+        matrix = self.between[np.ix_(self.labels, self.labels)]
+        np.fill_diagonal(matrix, 1.0)
+        return matrix
+
+    @property
+    def common(self) -> float | None:
+        """The correlation of every pair, if it is the same for all."""
+        return float(self.between[0, 0]) if len(self.between) == 1 else None
+
+    def columns(self, index: IntArray) -> Array:
+        columns = self.between[:, self.labels[index]][self.labels]
+        columns[index, np.arange(index.size)] = 1.0
+        return columns
+
+    @cached_property
+    def _sizes(self) -> IntArray:
+        return np.bincount(self.labels)
+
+    @cached_property
+    def _spectrum(self) -> tuple[Array, Array]:
+        """Of the covariance of the groups' sums, each divided by the root of its size."""
+        roots = np.sqrt(self._sizes)
+        return np.linalg.eigh(self.between * np.outer(roots, roots) + np.diag(1 - np.diag(self.between)))
+
+    @property
+    def least_eigenvalue(self) -> float:
+        within = 1 - np.diag(self.between)[self._sizes > 1]
+        return float(min(self._spectrum[0][0], within.min(initial=np.inf)))
+
+    @cached_property
+    def _loadings(self) -> Array:
+        values, vectors = self._spectrum
+        vectors = vectors * np.where(vectors.sum(axis=0) < 0, -1.0, 1.0)
+        return np.ascontiguousarray((vectors * np.sqrt(np.maximum(values, 0.0)))[:, ::-1])
+
+    @cached_property
+    def _members(self) -> list[IntArray]:
+        return [np.flatnonzero(self.labels == label) for label in range(len(self.between))]
+
+    def mix(self, normals: Array) -> Array:
+        """Correlated normals from `d` independent ones, principal components first: Sobol points are best there.
+
+        Within a group, a Householder reflection turns its sum and its remaining inputs into its members.
+        """
+        groups, dim = len(self.between), self.labels.size
+        factors = self._loadings @ normals[:groups]
+        if groups == dim:
+            return factors
+        mixed, used = np.empty((dim, normals.shape[1])), groups
+        for rows, factor, within in zip(self._members, factors, np.diag(self.between), strict=True):
+            root, spread = math.sqrt(rows.size), math.sqrt(1 - within)
+            own, used = normals[used : used + rows.size - 1], used + rows.size - 1
+            total = own.sum(axis=0) * (spread / root)
+            factor = factor / root
+            mixed[rows[0]] = factor + total
+            if rows.size > 1:
+                adjacent = rows[-1] - rows[0] == rows.size - 1
+                rest = np.multiply(own, spread, out=mixed[rows[1] : rows[-1] + 1] if adjacent else None)
+                rest += factor - total / (root - 1)
+                if not adjacent:
+                    mixed[rows[1:]] = rest
+        return mixed
+
+    @cached_property
+    def cholesky(self) -> Array:
+        """The lower factor. Where the matrix is singular, a column is 0."""
+        if self.least_eigenvalue > SINGULAR:
+            return np.linalg.cholesky(self.matrix)
+        factor = np.zeros_like(self.matrix)
+        for k in range(len(factor)):
+            column = self.matrix[k:, k] - factor[k:, :k] @ factor[k, :k]
+            if column[0] > SINGULAR:
+                factor[k:, k] = column / math.sqrt(column[0])
+        return factor

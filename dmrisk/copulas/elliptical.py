@@ -1,0 +1,141 @@
+"""What the Gaussian and t copulas share: the ways to give a correlation, and its checks."""
+
+from functools import cached_property
+from typing import Annotated, ClassVar, Self
+
+import numpy as np
+from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
+
+from dmrisk.copulas.base import Copula, Unavailable
+from dmrisk.copulas.correlation import SINGULAR, Correlation, nearest_correlation
+from dmrisk.core.arrays import Array, IntArray
+from dmrisk.core.errors import InputError, listing, under
+from dmrisk.core.files import Data, TableFile, reader_of
+
+Coefficient = Annotated[float, Field(ge=-1, le=1)]
+Given = Coefficient | tuple[tuple[Coefficient, ...], ...] | str | TableFile | None
+_KEYS = ("correlation", "tau", "spearman")
+
+
+class Elliptical(Copula):
+    correlation: Given = Field(None, description="One number for all pairs, a matrix, or a labelled file.")
+    tau: Given = Field(None, description="Kendall's tau, in place of correlation.")
+    spearman: Given = Field(None, description="Spearman's rho, in place of correlation.")
+    repair: bool = Field(False, description="Replace an indefinite matrix by the nearest valid one.")
+    _file: tuple[tuple[str, ...], Data] | None = PrivateAttr(None)
+
+    radially_symmetric: ClassVar[bool] = True
+
+    @model_validator(mode="after")
+    def _read(self, info: ValidationInfo) -> Self:
+        given = [key for key in _KEYS if getattr(self, key) is not None]
+        if not given:
+            raise InputError("is missing; give correlation, tau or spearman", ("correlation",))
+        if len(given) > 1:
+            raise InputError(f"is given beside {given[0]}; keep one of them", (given[1],))
+        source = getattr(self, given[0])
+        if isinstance(source, str | TableFile) and self._file is None:
+            table = source if isinstance(source, TableFile) else TableFile.model_construct(file=source)
+            with under(given[0]):
+                labels, values = reader_of(info).matrix(table.file, table)
+            self._file = labels, Data(values)
+        return self
+
+    @property
+    def _key(self) -> str:
+        return next(key for key in _KEYS if getattr(self, key) is not None)
+
+    def _from_spearman(self, rho: Array) -> Array:
+        return 2 * np.sin(np.pi / 6 * rho)
+
+    def _linear(self, values: Array) -> Array:
+        if self._key == "correlation":
+            return values
+        converted = np.sin(np.pi / 2 * values) if self._key == "tau" else self._from_spearman(values)
+        return np.where(np.abs(values) == 1, values, converted)
+
+    def _from_file(self, labels: tuple[str, ...], values: Array) -> Array:
+        places = {label.strip().casefold(): place for place, label in enumerate(labels)}
+        places |= {label: place for place, label in enumerate(labels)}
+        found = [places.get(name, places.get(name.strip().casefold())) for name in self.names]
+        if None in found:
+            missing = self.names[found.index(None)]
+            raise InputError(f"has no row for the marginal {missing}; the file has {listing(labels)}")
+        return values[np.ix_(np.array(found), np.array(found))]
+
+    def _given_matrix(self) -> Array:
+        if self._file:
+            matrix = self._from_file(self._file[0], self._file[1].values)
+        else:
+            rows = getattr(self, self._key)
+            if len(rows) != self.dim:
+                raise InputError(f"has {len(rows)} rows; it must have {self.dim}, one for each marginal")
+            for k, row in enumerate(rows):
+                if len(row) != self.dim:
+                    raise InputError(f"has {len(row)} entries; it must have {self.dim}, one for each marginal", (k,))
+            matrix = np.array(rows, dtype=float)
+        checks = (
+            (np.abs(matrix) > 1, "it must lie between -1 and 1"),
+            (np.diag(np.abs(np.diag(matrix) - 1) > 1e-9), "the diagonal must be 1"),
+            (np.abs(matrix - matrix.T) > 1e-9, "the matrix must be symmetric, but the other way round it has {:g}"),
+        )
+        for wrong, rule in checks:
+            for i, j in np.argwhere(wrong)[:1]:
+                pair = f"{self.names[i]} and {self.names[j]}"
+                key = () if self._file else (int(i),)
+                raise InputError(f"has {matrix[i, j]:g} for {pair}; {rule.format(matrix[j, i])}", key)
+        return (matrix + matrix.T) / 2
+
+    @cached_property
+    def _stated(self) -> Correlation:
+        value = getattr(self, self._key)
+        if isinstance(value, float | int):
+            return Correlation.equal(float(self._linear(np.array(float(value)))), self.dim)
+        return Correlation.of(self._linear(self._given_matrix()))
+
+    @cached_property
+    def structure(self) -> Correlation:
+        """The linear correlations of the underlying normals, repaired if that was asked for and needed."""
+        least = self._stated.least_eigenvalue
+        if least >= -SINGULAR * self.dim:
+            return self._stated
+        common = self._stated.common
+        if self.repair:
+            if common is not None:
+                return Correlation.equal(-1 / (self.dim - 1), self.dim)
+            return Correlation.of(nearest_correlation(self._stated.matrix))
+        scale = "" if self._key == "correlation" else "as linear correlations, "
+        if scale and common is not None:
+            scale = f"as a linear correlation it is {common:.10g}, and "
+        bound = "" if common is None else f"keep the correlation at {-1 / (self.dim - 1):.6g} or more, "
+        cure = f"{bound or 'correct it, '}or set repair: true for the nearest valid matrix"
+        raise InputError(f"is not positive semi-definite: {scale}the smallest eigenvalue is {least:.10g}; {cure}")
+
+    def _check(self) -> None:
+        with under(self._key):
+            _ = self.structure
+
+    def notes(self) -> list[str]:
+        if self.structure is self._stated:
+            return []
+        moved = np.abs(self.structure.matrix - self._stated.matrix).max()
+        return [f"the correlation matrix of {self.label} was repaired, which moved an entry by {moved:.2g}"]
+
+    @property
+    def full_support(self) -> bool:
+        return self.structure.least_eigenvalue > SINGULAR
+
+    def _normals_given(self, index: IntArray, value: Array, normals: Array) -> Array:
+        """Correlated normals with one coordinate fixed: a free draw, corrected along its regression line."""
+        free = self.structure.mix(normals)
+        return free + self.structure.columns(index) * (value - free[index, np.arange(index.size)])
+
+    def _whitened(self, x: Array) -> tuple[Array, float]:
+        """L⁻¹ x and log det L, for the Cholesky factor L."""
+        if not self.full_support:
+            raise Unavailable(f"{self.label} has no density, as its correlation matrix is singular")
+        return self._whitener @ x, float(np.log(np.diag(self.structure.cholesky)).sum())
+
+    @cached_property
+    def _whitener(self) -> Array:
+        return np.linalg.inv(self.structure.cholesky)

@@ -1,0 +1,57 @@
+"""The Gumbel copula: dependence in the upper tail."""
+
+import math
+from functools import cached_property
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from dmrisk.copulas.archimedean import Archimedean, log_polynomial
+from dmrisk.copulas.points import UNIT_CELLS, Points
+from dmrisk.core.arrays import Array
+from dmrisk.core.lookup import Lookup
+from dmrisk.core.numerics import exp_capped
+
+
+def _recurrence(order: int, powers: Array, alpha: float) -> tuple[Array, Array]:
+    return order - alpha * powers, np.full(powers.shape, alpha)
+
+
+class Gumbel(Archimedean):
+    """C(u) = exp(-(Σ (-log u_k)^θ)^(1/θ)), for θ ≥ 1. At θ = 1 it is independence."""
+
+    family: Literal["gumbel"] = "gumbel"
+    independent_at: ClassVar[float] = 1.0
+    frailty_inputs: ClassVar[int] = 2
+
+    @classmethod
+    def tau_of(cls, theta: float) -> float:
+        return 1 - 1 / theta
+
+    @classmethod
+    def theta_of(cls, tau: float) -> float:
+        return 1 / (1 - tau)
+
+    def _log_inverse(self, points: Points) -> Array:
+        return self.parameter * points.log_exponential
+
+    def _log_generator(self, y: Array) -> Array:
+        return -exp_capped(y / self.parameter)
+
+    def _log_derivative(self, y: Array, order: int) -> Array:
+        alpha = 1 / self.parameter
+        polynomial = log_polynomial(alpha * y, order, _recurrence, alpha)
+        return self._log_generator(y) - order * y + math.log(alpha) + polynomial
+
+    def _log_kanter(self, u: Array) -> Array:
+        theta, angle = self.parameter, np.pi * u
+        outer = np.log(np.sin(angle / theta)) + (theta - 1) * np.log(np.sin(angle * (1 - 1 / theta)))
+        return outer - theta * np.log(np.sin(np.pi * np.minimum(u, 1 - u)))
+
+    @cached_property
+    def _kanter_table(self) -> Lookup:
+        return Lookup(self._log_kanter, UNIT_CELLS, 1e-5 * self.parameter)
+
+    def _log_frailty(self, points: Points) -> Array:
+        """A positive stable variate by Kanter's representation, from an angle and an exponential."""
+        return points.through(self._kanter_table, points.u[0]) - (self.parameter - 1) * points.log_exponential[1]

@@ -1,0 +1,114 @@
+"""Points of the unit cube, on each of the scales that copulas work in."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import log_ndtr, ndtr, ndtri
+
+from dmrisk.core.arrays import Array, BoolArray, IntArray
+from dmrisk.core.lookup import Cells, Lookup
+from dmrisk.core.numerics import LARGEST_SCORE, score_of
+
+UNIT_CELLS = Cells(0.0, 1.0, 2**15)
+SCORE_CELLS = Cells(-7.0, 7.0, 2**12)
+
+
+def _log_exponential(u: Array) -> Array:
+    return np.log(-np.log(u))
+
+
+_NORMAL = Lookup(ndtri, UNIT_CELLS, 2e-5)
+_LOG_EXPONENTIAL = Lookup(_log_exponential, UNIT_CELLS, 2e-5)
+
+
+class Points:
+    """Shape `(coordinates, n)`, one point a column. Each scale is computed once and shared by all who ask.
+
+    `tabulated` points are for sampling in bulk: slow functions of them are read from checked tables.
+    """
+
+    def __init__(self, scales: dict[str, Array], tabulated: bool = False, whole: "_Whole | None" = None) -> None:
+        self._scales, self.tabulated, self._whole = scales, tabulated, whole
+
+    @classmethod
+    def of(cls, u: Array, q: Array | None = None, tabulated: bool = False) -> "Points":
+        """From probabilities, with `q = 1 - u` where that is known more exactly."""
+        return cls({"u": u} if q is None else {"u": u, "q": q}, tabulated)
+
+    @classmethod
+    def of_scores(cls, z: Array, tabulated: bool = False) -> "Points":
+        return cls({"z": z, "from_scores": z}, tabulated)
+
+    def _scale(self, name: str, compute: Callable[["Points"], Array]) -> Array:
+        if name not in self._scales:
+            if self._whole is None:
+                self._scales[name] = compute(self)
+            else:
+                self._scales[name] = self._whole[0]._scale(name, compute)[self._whole[1]]
+        return self._scales[name]
+
+    @property
+    def _from_uniform(self) -> bool:
+        return self.tabulated and "from_scores" not in self._scales
+
+    @property
+    def size(self) -> int:
+        return next(iter(self._scales.values())).shape[-1]
+
+    @property
+    def u(self) -> Array:
+        return self._scale("u", lambda p: ndtr(p.z))
+
+    @property
+    def q(self) -> Array:
+        """`1 - u`."""
+        return self._scale("q", lambda p: ndtr(-p.z) if "from_scores" in p._scales else 1 - p.u)
+
+    @property
+    def z(self) -> Array:
+        """Normal scores."""
+        return self._scale("z", lambda p: _NORMAL(p.u) if p.tabulated else score_of(p.u, p.q))
+
+    @property
+    def log_u(self) -> Array:
+        def compute(p: Points) -> Array:
+            if "from_scores" in p._scales:
+                return log_ndtr(p.z)
+            with np.errstate(divide="ignore"):
+                return np.where(p.u < 0.5, np.log(p.u), np.log1p(-p.q))
+
+        return self._scale("log_u", compute)
+
+    @property
+    def log_exponential(self) -> Array:
+        """`log(-log u)`."""
+
+        def compute(p: Points) -> Array:
+            with np.errstate(divide="ignore"):
+                return _LOG_EXPONENTIAL(p.u) if p._from_uniform else np.log(-p.log_u)
+
+        return self._scale("log_exponential", compute)
+
+    def through(self, table: Lookup, x: Array) -> Array:
+        """A tabulated function, read from its table only if these points allow that."""
+        return table(x) if self.tabulated else table.exact(x)
+
+    def rows(self, index: slice | IntArray | list[int]) -> "Points":
+        """Some of the coordinates. They share their scales with the whole."""
+        return Points({name: values[index] for name, values in self._scales.items()}, self.tabulated, (self, index))
+
+    def columns(self, index: BoolArray | IntArray) -> "Points":
+        return Points({name: values[:, index] for name, values in self._scales.items()}, self.tabulated)
+
+    def flipped(self) -> "Points":
+        """The points `1 - u`."""
+        if "from_scores" in self._scales:
+            return Points.of_scores(-self.z, self.tabulated)
+        return Points.of(self.q, self.u, self.tabulated)
+
+
+_Whole = tuple[Points, slice | IntArray | list[int]]
+
+
+def bounded(scores: Array) -> Array:
+    return np.clip(scores, -LARGEST_SCORE, LARGEST_SCORE)

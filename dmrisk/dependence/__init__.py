@@ -1,0 +1,1 @@
+"""A whole model: positions, their distorted mix copula and their aggregation."""

@@ -1,0 +1,116 @@
+"""The spec's `dependence` section."""
+
+from functools import cached_property
+from typing import Annotated, Any, Self
+
+from pydantic import Field, model_validator
+
+from dmrisk.copulas import AnyCopula
+from dmrisk.copulas.nested import WEIGHT_SLACK
+from dmrisk.core import limits
+from dmrisk.core.errors import InputError, suggestion
+from dmrisk.core.model import Frozen, Probability, Text
+from dmrisk.distortions import AnyDistortion
+from dmrisk.distortions.base import Distortion
+from dmrisk.distortions.kinds import Band, Exponential, Fractional, Identity, Power
+
+
+class Region(Distortion):
+    """The keys that a region has beside those of its distortion."""
+
+    name: Text | None = None
+    candidates: tuple[Text, ...] | None = Field(None, min_length=1, description="The candidates that it may use.")
+    overrides: dict[str, AnyDistortion] = Field({}, description="Another distortion for single marginals.")
+    mix: dict[str, Probability] | None = Field(None, description="Fixed weights of candidates, which sum to 1.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _hand_down_weight(cls, keys: Any) -> Any:
+        if not isinstance(keys, dict) or not isinstance(keys.get("overrides"), dict):
+            return keys
+        try:
+            weight = keys["weight"] if "weight" in keys else keys["to"] - keys["from"]
+        except (KeyError, TypeError):
+            return keys
+
+        def weighted(other: Any) -> Any:
+            return {"weight": weight} | other if isinstance(other, dict) and "from" not in other else other
+
+        return keys | {"overrides": {name: weighted(other) for name, other in keys["overrides"].items()}}
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for name, other in self.overrides.items():
+            if abs(other.share - self.share) > 1e-12:
+                problem = f"has the weight {other.share:.9g}; it must have its region's, {self.share:.9g}"
+                raise InputError(problem, ("overrides", name))
+        if self.mix is not None and abs((total := sum(self.mix.values())) - 1) > WEIGHT_SLACK:
+            raise InputError(f"has weights that sum to {total:.9g}; they must sum to 1", ("mix",))
+        return self
+
+    @cached_property
+    def shape(self) -> Distortion:
+        """The distortion alone."""
+        kind = next(base for base in type(self).__bases__ if base is not Region)
+        assert issubclass(kind, Distortion)
+        return kind.model_construct(**{name: getattr(self, name) for name in kind.model_fields})
+
+
+class BandRegion(Band, Region):
+    """A band of levels, from one to another."""
+
+
+class FractionalRegion(Fractional, Region):
+    """One tail, fading slowly into the centre."""
+
+
+class PowerRegion(Power, Region):
+    """One tail, with the distortion x^(1/weight)."""
+
+
+class ExponentialRegion(Exponential, Region):
+    """One tail, fading exponentially into the centre."""
+
+
+class IdentityRegion(Identity, Region):
+    """A share of all levels alike."""
+
+
+AnyRegion = Annotated[
+    BandRegion | FractionalRegion | PowerRegion | ExponentialRegion | IdentityRegion,
+    Field(discriminator="distortion"),
+]
+
+
+def _refuse_repeats(names: list[str], key: str) -> None:
+    for place, name in enumerate(names):
+        if name in names[:place]:
+            raise InputError(f"is the second one called {name}; give each its own name", (key, place))
+
+
+class Dependence(Frozen):
+    center: AnyCopula = Field(description="The copula of ordinary years. With no regions it is the whole model.")
+    regions: tuple[AnyRegion, ...] = Field((), max_length=limits.REGIONS)
+    candidates: tuple[AnyCopula, ...] = Field((), max_length=limits.CANDIDATES)
+
+    @property
+    def region_names(self) -> list[str]:
+        return [region.name or f"region_{place}" for place, region in enumerate(self.regions, 1)]
+
+    @model_validator(mode="after")
+    def _names_agree(self) -> Self:
+        names = [candidate.label for candidate in self.candidates]
+        _refuse_repeats(names, "candidates")
+        _refuse_repeats(self.region_names, "regions")
+        if self.regions and not names:
+            raise InputError("is missing; regions need at least one candidate copula", ("candidates",))
+        for place, region in enumerate(self.regions):
+            for item, name in enumerate(region.candidates or ()):
+                if name not in names:
+                    problem = f"is {name}, which is not a candidate; {suggestion(name, names)}"
+                    raise InputError(problem, ("regions", place, "candidates", item))
+            for name in region.mix or ():
+                if name not in (allowed := region.candidates or names):
+                    problem = f"is not a candidate of this region; {suggestion(name, allowed)}"
+                    raise InputError(problem, ("regions", place, "mix", name))
+        return self

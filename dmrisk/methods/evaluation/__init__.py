@@ -1,0 +1,1 @@
+"""The figures of one fully given model, beyond its VaR and ES."""

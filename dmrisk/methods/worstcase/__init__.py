@@ -1,0 +1,1 @@
+"""The worst case over a distorted mix: the stages after sampling."""

@@ -1,0 +1,155 @@
+"""Kim and Weber's Algorithm 1, one component at a time, with the same points for all."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from dmrisk.copulas.base import Construction, Copula
+from dmrisk.copulas.points import Points
+from dmrisk.core.arrays import Array
+from dmrisk.core.lookup import BLOCK
+from dmrisk.dependence.mix import Component
+from dmrisk.dependence.model import Model
+from dmrisk.sampling.settings import SamplingSettings
+from dmrisk.sampling.streams import chunk_size, stream
+from dmrisk.sampling.tables import LossTable, cells_for
+
+
+class Proposal(Protocol):
+    """How a component's scores are drawn."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def inputs(self) -> int: ...
+
+    @property
+    def acceptance(self) -> float:
+        """The share of points that it keeps."""
+
+    def draw(self, points: Points) -> tuple[Array, Array | None]:
+        """Scores, and their weights unless all are 1. It may drop points; the weights allow for that."""
+
+
+@dataclass(frozen=True, eq=False)
+class Plain:
+    copula: Copula
+    construction: Construction = "auto"
+    name: str = "none"
+    acceptance: float = 1.0
+
+    @property
+    def inputs(self) -> int:
+        return self.copula.inputs(self.construction)
+
+    def draw(self, points: Points) -> tuple[Array, None]:
+        return self.copula.draw(points, self.construction), None
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """All that it takes to draw from one component."""
+
+    proposal: Proposal
+    table: LossTable
+    thresholds: Array = field(default_factory=lambda: np.empty((0, 0)))
+    """One row for each control variate Σ_k (X_k - t_k)+."""
+
+
+@dataclass(frozen=True)
+class Draws:
+    total: Array
+    controls: Array
+    """Shape `(controls, n)`."""
+    weights: Array | None
+    count: int
+    """The points that were used, which is what sums are divided by."""
+    losses: Array | None = None
+
+    @property
+    def mass(self) -> Array:
+        """Each draw's probability within its component."""
+        return (np.ones(self.total.size) if self.weights is None else self.weights) / self.count
+
+    @classmethod
+    def joined(cls, parts: Sequence["Draws"]) -> "Draws":
+        weights = None if parts[0].weights is None else np.concatenate([part.mass * part.count for part in parts])
+        controls = np.concatenate([part.controls for part in parts], axis=1)
+        return cls(np.concatenate([part.total for part in parts]), controls, weights, sum(p.count for p in parts))
+
+
+class _Totals:
+    """One source's aggregate and controls, gathered block by block."""
+
+    def __init__(self, source: Source, shape: tuple[int, ...], keep: bool) -> None:
+        self.thresholds = source.thresholds
+        self.total = np.zeros(shape[1])
+        self.controls = np.zeros((len(source.thresholds), shape[1]))
+        self.losses = np.empty(shape) if keep else None
+        # Where no loss of the region passes its threshold, the control is 0.
+        self.live = [k for k, row in enumerate(self.thresholds) if (source.table.greatest > row).any()]
+
+    def add(self, rows: slice, losses: Array) -> None:
+        self.total += losses.sum(axis=0)
+        for k in self.live:
+            thresholds = self.thresholds[k, rows]
+            self.controls[k] += np.maximum(losses, thresholds[:, None]).sum(axis=0)
+            self.controls[k] -= thresholds.sum()
+        if self.losses is not None:
+            self.losses[rows] = losses
+
+
+@dataclass(frozen=True, eq=False)
+class Sampler:
+    model: Model
+    sources: tuple[Source, ...]
+    settings: SamplingSettings
+    seed: int
+
+    def points(self, key: tuple[int, ...], spans: Iterable[tuple[int, int]]) -> Iterator[tuple[int, Points]]:
+        dims = max(source.proposal.inputs for source in self.sources)
+        return stream(self.settings.method, dims, self.seed, key, spans, chunk_size(len(self.model.positions)))
+
+    def draw(self, points: Points, active: Iterable[int], keep: bool = False) -> Iterator[tuple[int, Draws]]:
+        """The draws of the active sources. Those of one copula share its variates, whatever their regions."""
+        groups: dict[int, list[int]] = {}
+        for number in active:
+            groups.setdefault(id(self.sources[number].proposal), []).append(number)
+        keep = keep or not self.model.is_sum
+        for numbers in groups.values():
+            sources = [self.sources[number] for number in numbers]
+            scores, weights = sources[0].proposal.draw(points.rows(slice(sources[0].proposal.inputs)))
+            totals = [_Totals(source, scores.shape, keep) for source in sources]
+            height = max(1, BLOCK // max(scores.shape[1], 1))
+            for start in range(0, len(scores), height):
+                rows = slice(start, start + height)
+                index = sources[0].table.cell_of(scores[rows])
+                for source, gathered in zip(sources, totals, strict=True):
+                    gathered.add(rows, source.table.losses(scores[rows], index, rows))
+            for number, gathered in zip(numbers, totals, strict=True):
+                total = gathered.total
+                if gathered.losses is not None and not self.model.is_sum:
+                    total = self.model.aggregate(gathered.losses)
+                yield number, Draws(total, gathered.controls, weights, points.size, gathered.losses)
+
+    def batch(self, key: tuple[int, ...], size: int) -> list[Draws]:
+        """`size` draws of every source, held in memory."""
+        parts: list[list[Draws]] = [[] for _ in self.sources]
+        for _, points in self.points(key, [(0, size)]):
+            for number, draws in self.draw(points, range(len(self.sources))):
+                parts[number].append(Draws(draws.total, draws.controls, draws.weights, draws.count))
+        return [Draws.joined(chunks) for chunks in parts]
+
+
+def plain_sources(
+    model: Model, components: Sequence[Component], settings: SamplingSettings, levels: Sequence[float] = ()
+) -> tuple[Source, ...]:
+    """Sources with one table for each region and one proposal for each copula."""
+    curves = {id(component.curves): component.curves for component in components}
+    cells = cells_for(len(curves) * len({id(position.marginal) for position in model.positions}), settings.rtol)
+    tables = {key: LossTable(model.positions, item, cells, levels) for key, item in curves.items()}
+    proposals = {id(c.copula): Plain(c.copula, settings.construction) for c in components}
+    return tuple(Source(proposals[id(c.copula)], tables[id(c.curves)]) for c in components)

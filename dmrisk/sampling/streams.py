@@ -1,0 +1,90 @@
+"""Sequences of uniform points. A sequence depends on what it is for, never on who draws it."""
+
+from collections.abc import Iterable, Iterator
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+
+from dmrisk.copulas.points import Points
+from dmrisk.core.arrays import Array
+from dmrisk.core.lookup import BLOCK
+from dmrisk.sampling.settings import Method
+
+BITS = 30
+MOST_POINTS = 2**BITS
+_LEAST_CHUNK = 2**10
+_SMALLEST = 2.0**-53
+
+
+class Purpose(IntEnum):
+    MAIN, PILOT, ASCENT, DENSITIES, EXPORT, PICTURE = range(6)
+
+
+def chunk_size(dim: int) -> int:
+    """A power of two that keeps a chunk of `dim` rows within the cache, as far as tables stay worth loading."""
+    return max(_LEAST_CHUNK, 2 ** ((2 * BLOCK // dim).bit_length() - 1) if dim <= BLOCK else 1)
+
+
+class _Sobol:
+    """Sobol points are linear over the bits: any aligned block is the first block XOR one point."""
+
+    def __init__(self, dims: int, rng: np.random.Generator, block: int) -> None:
+        from scipy.stats import qmc
+
+        self.engine = qmc.Sobol(dims, bits=BITS, rng=rng)
+        first = self._integers(block)
+        self.block, self.number = block, 0
+        self.offset = first[:, :1].copy()
+        self.pattern = first ^ self.offset
+
+    def _integers(self, count: int) -> Any:
+        """Odd multiples of half a cell, so that no point is exactly 0 once the XOR has kept the last bit."""
+        return np.ascontiguousarray((self.engine.random(count) * 2.0 ** (BITS + 1)).astype(np.int32).T) | 1
+
+    def read(self, start: int, stop: int) -> Array:
+        number, place = divmod(start, self.block)
+        if number != self.number:
+            if skip := number * self.block - self.engine.num_generated:
+                self.engine.fast_forward(skip)
+            self.number, self.offset = number, self._integers(1)
+        return (self.pattern[:, place : place + stop - start] ^ self.offset) * 2.0 ** -(BITS + 1)
+
+
+class _Halton:
+    def __init__(self, dims: int, rng: np.random.Generator, block: int) -> None:
+        from scipy.stats import qmc
+
+        self.engine = qmc.Halton(dims, rng=rng)
+
+    def read(self, start: int, stop: int) -> Array:
+        # Halton points depend on their index alone, and `fast_forward` would draw all that it skips.
+        self.engine.num_generated = start
+        return np.clip(self.engine.random(stop - start).T, _SMALLEST, 1 - _SMALLEST, order="C")
+
+
+class _Random:
+    def __init__(self, dims: int, rng: np.random.Generator, block: int) -> None:
+        self.dims, self.rng, self.drawn = dims, rng, 0
+
+    def read(self, start: int, stop: int) -> Array:
+        self.rng.bit_generator.advance((start - self.drawn) * self.dims)  # type: ignore[attr-defined]
+        self.drawn = stop
+        return np.maximum(self.rng.random((stop - start, self.dims)).T, _SMALLEST, order="C")
+
+
+_SOURCES: dict[str, Any] = {"sobol": _Sobol, "halton": _Halton, "random": _Random}
+
+
+def stream(
+    method: Method, dims: int, seed: int, key: tuple[int, ...], spans: Iterable[tuple[int, int]], chunk: int
+) -> Iterator[tuple[int, Points]]:
+    """The points of each span `[start, stop)` in chunks, with the index of each chunk's first. Spans ascend."""
+    spans = list(spans)
+    block = min(chunk, 1 << (spans[-1][1] - 1).bit_length())
+    source = _SOURCES[method](dims, np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key)), block)
+    for start, stop in spans:
+        while start < stop:
+            end = min(stop, (start // block + 1) * block)
+            yield start, Points.of(source.read(start, end), tabulated=True)
+            start = end
