@@ -1,6 +1,7 @@
 """What a single cell looks like. The patterns here only classify; `numbers` and `dates` read strictly."""
 
 import re
+import unicodedata
 from enum import Enum
 
 MISSING = (
@@ -84,8 +85,8 @@ def as_name(cell: str | None) -> str:
 
 
 def folded(name: str) -> str:
-    """A name without regard to letter case and spacing."""
-    return " ".join(name.split()).casefold()
+    """A name without regard to letter case, spacing and the way in which accents are encoded."""
+    return " ".join(unicodedata.normalize("NFC", name).split()).casefold()
 
 
 def quoted(cell: str | None) -> str:

@@ -42,7 +42,7 @@ class Files:
         self._matrices.clear()
 
     def columns(self, file: str, form: TableFormat, names: Sequence[str]) -> Array:
-        """The named columns as finite numbers, shape `(len(names), rows)`, from the rows that have them all."""
+        """The named columns as finite numbers, shape `(len(names), rows)`, from the rows that have all."""
         return self.table(file, form).numbers(names).values
 
     def table(self, file: str, form: TableFormat) -> Table:

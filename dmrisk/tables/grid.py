@@ -11,7 +11,7 @@ Row = tuple[str | None, ...]
 
 @dataclass(frozen=True)
 class Grid:
-    """Rows of text, null where a cell is empty. Blank rows are left out; `lines` says where the others were."""
+    """Rows of text, null where a cell is empty. Blank rows are left out; `lines` places the others."""
 
     file: str
     text: pl.DataFrame

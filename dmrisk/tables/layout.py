@@ -15,7 +15,7 @@ _SAMPLE_ROWS = 200
 _SAMPLE_CELLS = 20_000
 _VALUES = (Kind.NUMBER, Kind.DATE)
 _UNIT = re.compile(rf"[(\[].*[)\]]|%|in .*|.*\s[\d.,]+|(?:[kmM]|mn )?(?:{CURRENCY})(?: ?\w{{1,2}})?")
-_SUMMARY = r"(?i)^\s*(grand |sub-? ?)?(totals?|totale|totaal|sum|summe|gesamt|average|mean)( .*|:)?$"
+SUMMARY = r"(?i)^\s*(grand |sub-? ?)?(totals?|totale|totaal|sum|summe|gesamt|average|mean)( .*|:)?$"
 
 
 @dataclass(frozen=True)
@@ -60,6 +60,11 @@ def find_layout(grid: Grid, header_row: int | None) -> Layout:
         "of notes below the table": grid.lines[end:],
     }
     notes = [f"left out {counted(lines, what)}" for what, lines in left_out.items() if lines.size]
+    if len(names) == 1:
+        # With one column, a missing value is an empty line.
+        lines = grid.lines[start - 1 : end]
+        gaps = np.setdiff1d(np.arange(lines[0], lines[-1]), lines, assume_unique=True)
+        notes += [f"left out {counted(gaps, 'with no value')}"] * bool(gaps.size)
     notes += _check_widths(grid, header, body, names)
     return Layout(names, int(grid.lines[header]), body, tuple(notes))
 
@@ -98,7 +103,8 @@ def _header(grid: Grid, rows: list[Row], kinds: list[list[Kind]], valued: list[i
             if candidates or values_seen > 5:
                 break
     best = max(candidates, key=lambda r: (_name_count(rows[r]), r), default=None)
-    if best is None or 2 * sum(is_value(rows[best][k]) for k in valued) >= len(valued) > 1 and best > 0:
+    # Below the first row, numbers with a stray word among them are data and not names.
+    if best is None or (best > 0 and 2 * sum(is_value(rows[best][k]) for k in valued) >= len(valued) > 1):
         line = int(grid.lines[next(r for r, row in enumerate(rows) if any(is_value(row[k]) for k in valued))])
         problem = "no row of column names was found above the numbers; add one"
         cure = f"or set header_row: {line} if these are the names"
@@ -129,7 +135,7 @@ def _summary_rows(grid: Grid, start: int, end: int, valued: list[int]) -> BoolAr
     found = np.zeros(end - start, dtype=bool)
     edges = {*valued[:1], *valued[-1:]}
     for k in edges | set(range(grid.text.width)).difference(valued):
-        labelled = grid.text.to_series(k).slice(start, end - start).str.contains(_SUMMARY).fill_null(False)
+        labelled = grid.text.to_series(k).slice(start, end - start).str.contains(SUMMARY).fill_null(False)
         if labelled.sum() <= max((end - start) // 4, 1):
             found |= labelled.to_numpy()
     return found

@@ -1,5 +1,7 @@
 """A labelled symmetric matrix out of a grid."""
 
+import re
+
 import numpy as np
 import polars as pl
 
@@ -7,8 +9,9 @@ from dmrisk.core.arrays import Array
 from dmrisk.core.errors import InputError
 from dmrisk.core.files import TableFormat
 from dmrisk.core.limits import MARGINALS
-from dmrisk.tables.cells import Kind, as_name, folded, kind_of
+from dmrisk.tables.cells import Kind, as_name, folded, kind_of, quoted
 from dmrisk.tables.grid import Grid, Row
+from dmrisk.tables.layout import SUMMARY
 from dmrisk.tables.numbers import BadCell, read_numbers
 
 _TITLE_ROWS = 50
@@ -54,7 +57,12 @@ def read_matrix(grid: Grid, form: TableFormat) -> tuple[tuple[str, ...], Array]:
 def _locate(grid: Grid, header_row: int | None) -> tuple[tuple[str, ...], list[int], list[int]]:
     """The labels, and the grid's row and column of each."""
     table = grid.rows(0, grid.text.height)
-    side = next(k for k in range(grid.text.width) if any(row[k] for row in table[len(table) // 2 :]))
+    filled = [k for k in range(grid.text.width) if any(row[k] for row in table[len(table) // 2 :])]
+    tops = {folded(as_name(cell)) for row in table[:_TITLE_ROWS] for cell in row[: filled[-1]] if cell}
+    last_has_labels = (
+        kind_of(table[-1][filled[-1]]) is Kind.TEXT and kind_of(table[-1][filled[0]]) is not Kind.TEXT
+    )
+    side = filled[-1] if last_has_labels and folded(as_name(table[-1][filled[-1]])) in tops else filled[0]
     row_labels = [folded(as_name(row[side])) for row in table]
     headers = [r for r, line in enumerate(grid.lines[:_TITLE_ROWS]) if header_row in (None, line)]
 
@@ -94,9 +102,14 @@ def _with_row_labels(
 ) -> tuple[tuple[str, ...], list[int], list[int]]:
     # R writes no corner cell, which leaves each name one place to the left of its column.
     corner = row_labels[header]
-    names = [folded(as_name(cell)) for cell in table[header][side + 1 :]]
+    names = [folded(as_name(cell)) for k, cell in enumerate(table[header]) if k != side]
     shift = int(bool(corner) and corner in row_labels[header + 1 :] and corner not in names)
-    named = [k for k, cell in enumerate(table[header]) if cell and k + shift > side]
+    named = [k for k, cell in enumerate(table[header]) if cell and k + shift != side]
+    remarks = {
+        k for k in named if not shift and folded(as_name(table[header][k])) not in row_labels[header + 1 :]
+    }
+    remarks = {k for k in remarks if all(kind_of(row[k]) is not Kind.NUMBER for row in table[header + 1 :])}
+    named = [k for k in named if k not in remarks]
     labels = _labels(grid, header, table[header], named)
     columns = [k + shift for k in named]
 
@@ -112,10 +125,12 @@ def _with_row_labels(
             raise refuse(f"the label {table[r][side]} is used twice", r)
         if row_labels[r] in keys:
             rows[row_labels[r]] = r
-            if any(kind_of(cell) is Kind.NUMBER for cell in table[r][columns[-1] + 1 :]):
+            if any(kind_of(cell) is Kind.NUMBER for cell in table[r][max(columns[-1], side) + 1 :]):
                 raise refuse("the row has more numbers than there are labels; check its delimiters", r)
-        elif any(kind_of(table[r][k]) is Kind.NUMBER for k in columns):
-            raise refuse(f"the row {table[r][side] or 'without a label'} has no column of that name", r)
+        elif not re.match(SUMMARY, row_labels[r]) and any(
+            kind_of(table[r][k]) is Kind.NUMBER for k in columns
+        ):
+            raise refuse(f"the row {quoted(table[r][side])} has no column of that name", r)
     for label in labels:
         if folded(label) not in rows:
             raise refuse(f"the column {label} has no row of that name", header)

@@ -11,7 +11,12 @@ from dmrisk.tables.cells import CURRENCY, MISSING, quoted
 
 _LOOKALIKES = {
     **{chr(0xFF10 + digit): str(digit) for digit in range(10)},
-    **{"．": ".", "，": ",", "－": "-", "−": "-", "–": "-", "’": "'"},
+    "．": ".",
+    "，": ",",
+    "－": "-",
+    "−": "-",
+    "–": "-",
+    "’": "'",
     **dict.fromkeys("\u00a0\u202f\u2009", " "),
 }
 _PARTS = (

@@ -1,7 +1,7 @@
 """A streaming Parquet writer for columns of doubles.
 
 Polars cannot append to a Parquet file, and random draws do not compress, so the plain form of the format is
-written here: one row group for each chunk, one page for each column, and metadata in Thrift's compact protocol.
+written here: a row group for each chunk, a page for each column, and metadata in Thrift's compact protocol.
 The numbers that key the dictionaries below are the field numbers of the format's `parquet.thrift`.
 """
 

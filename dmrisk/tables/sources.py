@@ -37,7 +37,7 @@ class Source(Protocol):
 
 
 def usual_mark(grid: Grid, found: str) -> str | None:
-    """The decimal mark of a grid in which some column has only the marks `found`, each before three digits."""
+    """The grid's decimal mark, for a column that has only the marks `found`, each before three digits."""
     shown: set[str] = set()
     for column in grid.text.get_columns()[:_COLUMNS_CONSULTED]:
         # A workbook's own numbers are shown with a point whatever the author typed.

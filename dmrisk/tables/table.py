@@ -111,6 +111,13 @@ class Table:
             return InputError(f"in row {place}, {problem}", file=self.file)
         return InputError(problem, file=self.file, line=place)
 
+    def check_weights(self, name: str, weights: Array, rows: IntArray) -> None:
+        """Refuse a column that cannot be scaled into probabilities."""
+        for row in np.flatnonzero(weights < 0)[:1]:
+            raise self.refusal(rows[row], f"the column {name} has {weights[row]:g}; it must not be negative")
+        if not weights.any():
+            raise InputError(f"the column {name} is 0 in every row; some must be positive", file=self.file)
+
     @contextmanager
     def _placed(self, column: int) -> Iterator[None]:
         try:

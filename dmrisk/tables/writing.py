@@ -23,7 +23,7 @@ def write_csv(stream: BinaryIO, header: Sequence[str], rows: Iterable[Sequence[o
 def write_chunks(
     stream: BinaryIO, kind: Literal["csv", "parquet"], header: Sequence[str], chunks: Iterable[Array]
 ) -> None:
-    """Write chunks of shape `(columns, rows)` one at a time, so that memory does not grow with their number."""
+    """Write chunks of shape `(columns, rows)` one at a time, so that memory stays flat."""
     if kind == "parquet":
         write_parquet(stream, header, chunks)
         return

@@ -14,6 +14,11 @@ Method = Literal["entropy", "hellinger", "l2", "lp", "sst", "point_mass"]
 
 MOST_VIEWS = 500
 MOST_DRAWS = 2**24
+DEFAULT_DRAWS = 2**20
+LARGEST_LOSS = 1e100
+"""Standard errors need squares, which must not overflow."""
+
+Loss = Annotated[float, Field(ge=-LARGEST_LOSS, le=LARGEST_LOSS)]
 
 
 class ScenarioTable(TableFile):
@@ -29,8 +34,8 @@ class View(Frozen):
     name: Text
     when: Text | None = Field(None, description="A condition on the columns, such as `equity <= -0.3`.")
     probability: Probability = Field(description="The least probability of the event.")
-    effect: float | None = Field(None, description="sst: the extra loss; E[L | event] - E[L] if left out.")
-    loss: float | None = Field(None, description="point_mass: the loss at the point that is added.")
+    effect: Loss | None = Field(None, description="sst: the extra loss; E[L | event] - E[L] if left out.")
+    loss: Loss | None = Field(None, description="point_mass: the loss at the point that is added.")
 
     @cached_property
     def condition(self) -> Expression | None:
@@ -49,10 +54,10 @@ class ScenarioSettings(Frozen):
 
     table: ScenarioTable | None = Field(None, description="If left out, the spec's own model is drawn from.")
     samples: Annotated[Whole, Field(ge=2, le=MOST_DRAWS)] = Field(
-        2**20, description="How many rows to draw when there is no table."
+        DEFAULT_DRAWS, description="How many rows to draw when there is no table."
     )
     method: Method = "entropy"
-    p: float | None = Field(None, ge=1.1, le=10, description="The power of the lp divergence.")
+    p: float | None = Field(None, ge=1.1, le=5, description="The power of the lp divergence.")
     compare: bool = Field(False, description="Also show every other method that the views allow.")
     views: tuple[View, ...] = Field(min_length=1, max_length=MOST_VIEWS)
 
@@ -81,6 +86,6 @@ class ScenarioSettings(Frozen):
                 raise InputError(f"is {name} again; each view needs its own name", ("views", index, "name"))
         if obstacle := self.obstacle(self.method):
             raise obstacle
-        if self.table is not None and "samples" in self.model_fields_set and self.samples != 2**20:
+        if self.table is not None and self.samples != DEFAULT_DRAWS:
             raise InputError("has no effect beside a table; remove one of the two", ("samples",))
         return self

@@ -1,0 +1,78 @@
+"""Simulated paths with their probabilities under both measures, and the two Brownian test models."""
+
+import math
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+
+from dmrisk.core.arrays import Array
+from dmrisk.core.errors import InputError
+from dmrisk.methods.replication.settings import BrownianPaths, Measure
+
+_LARGEST_EXPONENT = 100.0
+
+
+@dataclass(frozen=True)
+class Paths:
+    gains: Array
+    """Shape `(gains, paths)`, by instrument and then by period."""
+    losses: Array
+    real_world: Array
+    """The probabilities under P."""
+    pricing: Array | None
+    """The probabilities under Q, if they are known."""
+    drawn_under: Measure
+
+    @classmethod
+    def of(cls, gains: Array, losses: Array, density: Array | None, drawn_under: Measure) -> "Paths":
+        """Paths that are equally likely under `drawn_under`, with `density = dP/dQ` if it is known."""
+        equal = np.full(losses.size, 1 / losses.size)
+        if density is None:
+            return cls(gains, losses, equal, None, "P")
+        if drawn_under == "Q":
+            return cls(gains, losses, density / density.sum(), equal, "Q")
+        return cls(gains, losses, equal, 1 / density / np.sum(1 / density), "P")
+
+
+def _periods(model: BrownianPaths) -> tuple[Array, Array]:
+    """The length and the volatility of each period."""
+    lengths = np.diff(model.times, prepend=0.0)
+    volatility = np.broadcast_to(model.volatility, lengths.shape)
+    exponents = {"price_of_risk": np.full(lengths.size, model.price_of_risk)}
+    if model.model == "geometric":
+        exponents["volatility"] = volatility
+    for key, values in exponents.items():
+        with np.errstate(over="ignore"):
+            if model.factors * (lengths @ values**2) > _LARGEST_EXPONENT:
+                rule = f"its square × years × factors must be at most {_LARGEST_EXPONENT:g}"
+                raise InputError(f"is too large to simulate; {rule}", ("paths", key))
+    return lengths, volatility
+
+
+def simulate(model: BrownianPaths, seed: int) -> Paths:
+    lengths, volatility = _periods(model)
+    rng = np.random.default_rng(np.random.SeedSequence(seed))
+    gains = rng.standard_normal((model.factors, lengths.size, model.count))
+    gains *= np.sqrt(lengths)[:, None]
+    drift = model.price_of_risk
+    if model.drawn_under == "P":
+        gains += drift * lengths[:, None]
+    by_period = gains.sum(axis=0)
+    density = np.exp(drift * by_period.sum(axis=0) - model.factors * drift**2 * lengths.sum() / 2)
+    losses = volatility @ by_period
+    if model.model == "geometric":
+        losses = np.expm1(losses - model.factors * (lengths @ volatility**2) / 2)
+    return Paths.of(gains[: model.traded].reshape(-1, model.count), losses, density, model.drawn_under)
+
+
+def true_capital(model: BrownianPaths, horizon: int, level: float) -> tuple[float, float]:
+    """VaR and ES under P of the loss's value at the horizon, which is normal or a lognormal less 1."""
+    lengths, volatility = (values[:horizon] for values in _periods(model))
+    mean = model.factors * model.price_of_risk * float(lengths @ volatility)
+    sd = math.sqrt(model.factors * (lengths @ volatility**2))
+    normal = NormalDist()
+    z = normal.inv_cdf(level)
+    if model.model == "arithmetic":
+        return mean + sd * z, mean + sd * normal.pdf(z) / (1 - level)
+    return math.expm1(mean - sd**2 / 2 + sd * z), math.exp(mean) * normal.cdf(sd - z) / (1 - level) - 1

@@ -1,0 +1,153 @@
+"""Capital before and after the views, and what each view does."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import get_args
+
+import numpy as np
+
+from dmrisk.core.arrays import Array, Progress, no_progress
+from dmrisk.core.errors import InputError
+from dmrisk.methods.scenarios.divergences import Divergence, Entropy, Hellinger, Power
+from dmrisk.methods.scenarios.point_masses import add_points
+from dmrisk.methods.scenarios.problem import Problem, Stressed
+from dmrisk.methods.scenarios.reweighting import reweight
+from dmrisk.methods.scenarios.risk import FEW_ROWS, Law, Risk, centred, effective_size, measure
+from dmrisk.methods.scenarios.settings import Method, ScenarioSettings
+from dmrisk.methods.scenarios.shifting import shift
+
+
+@dataclass(frozen=True)
+class ViewOutcome:
+    target: float
+    before: float | None
+    """None for a view without a condition."""
+    before_stderr: float | None
+    after: float
+    binding: bool
+    es_added: float
+    """ES with all the views, less ES with all but this one."""
+    rows: int
+    effective_rows: float
+    effect: float | None
+    """The shift of the method sst."""
+
+
+@dataclass(frozen=True)
+class Alternative:
+    risk: Risk
+    divergence: float | None
+    effective_sample_size: float
+
+
+@dataclass(frozen=True)
+class Aggregation:
+    before: Sequence[Risk]
+    """One for each level."""
+    after: Sequence[Risk]
+    law_before: Law
+    law_after: Law
+    views: dict[str, ViewOutcome]
+    divergence: float | None
+    effective_sample_size: float
+    methods: dict[str, Alternative]
+    """Empty unless the settings ask for a comparison."""
+    converged: bool
+    warnings: Sequence[str]
+
+
+def stress(problem: Problem, method: Method, p: float | None = None) -> Stressed:
+    if method == "sst":
+        return shift(problem)
+    if method == "point_mass":
+        return add_points(problem)
+    named: dict[str, Divergence] = {"entropy": Entropy(), "hellinger": Hellinger(), "l2": Power(2)}
+    return reweight(problem, Power(p) if method == "lp" and p else named[method])
+
+
+def aggregate(
+    problem: Problem, settings: ScenarioSettings, levels: Sequence[float], progress: Progress = no_progress
+) -> Aggregation:
+    """Aggregate the views. What each adds to ES, and the comparison of methods, are at the first level."""
+    base = Law(problem.losses, problem.weights)
+    before = [
+        measure(base, level, lambda payoff: centred(payoff(base.losses), base.weights)) for level in levels
+    ]
+    stressed = stress(problem, settings.method, settings.p)
+    after = [measure(stressed.law, level, stressed.influence) for level in levels]
+    views = _outcomes(problem, stressed, after[0], progress)
+
+    warnings = [*stressed.warnings, *_thin_views(settings, views)]
+    for old, new in zip(before, after, strict=True):
+        warnings += new.doubts("the ES after the views") or old.doubts("the ES before the views")
+    methods: dict[str, Alternative] = {}
+    for method in get_args(Method) if settings.compare else ():
+        if settings.obstacle(method):
+            continue
+        try:
+            other = stressed if method == settings.method else stress(problem, method, settings.p)
+        except InputError as error:
+            warnings.append(f"the comparison leaves out {method}, because {error}")
+            continue
+        risk = measure(other.law, levels[0], other.influence)
+        methods[method] = Alternative(risk, other.divergence, effective_size(other.law.weights))
+        warnings += [f"{method}: {warning}" for warning in other.warnings if other is not stressed]
+
+    size = effective_size(stressed.law.weights)
+    return Aggregation(
+        before,
+        after,
+        base,
+        stressed.law,
+        views,
+        stressed.divergence,
+        size,
+        methods,
+        stressed.converged,
+        warnings,
+    )
+
+
+def _outcomes(
+    problem: Problem, stressed: Stressed, after: Risk, progress: Progress
+) -> dict[str, ViewOutcome]:
+    atoms, law = problem.atoms, stressed.law
+    rows = atoms.by_view(np.bincount(atoms.of_row).astype(float))
+    squares = atoms.by_view(atoms.total(problem.weights**2))
+    variance = squares * (1 - 2 * problem.held) + problem.held**2 * np.sum(problem.weights**2)
+    effective = _ratio(
+        atoms.by_view(atoms.total(law.weights)) ** 2, atoms.by_view(atoms.total(law.weights**2))
+    )
+    outcomes = {}
+    for k, view in enumerate(problem.views):
+        progress("leaving out each view", k / len(problem.views))
+        es_without = (
+            stressed.without(k).expected_shortfall(after.level) if stressed.binding[k] else after.es.value
+        )
+        outcomes[view.name] = ViewOutcome(
+            target=view.probability,
+            before=float(problem.held[k]) if view.when else None,
+            before_stderr=float(np.sqrt(max(variance[k], 0.0))) if view.when else None,
+            after=float(stressed.probabilities[k]),
+            binding=bool(stressed.binding[k]),
+            es_added=after.es.value - es_without,
+            rows=int(rows[k]),
+            effective_rows=float(effective[k]),
+            effect=float(law.shifts[k + 1]) if law.shifts.size > 1 else None,
+        )
+    return outcomes
+
+
+def _ratio(above: Array, below: Array) -> Array:
+    return np.divide(above, below, out=np.zeros_like(above), where=below > 0)
+
+
+def _thin_views(settings: ScenarioSettings, outcomes: dict[str, ViewOutcome]) -> list[str]:
+    """Warnings for the binding views whose losses are taken from few rows."""
+    warnings = []
+    for view, outcome in zip(settings.views, outcomes.values(), strict=True):
+        given = settings.method == "point_mass" or (settings.method == "sst" and view.effect is not None)
+        if outcome.binding and not given and outcome.effective_rows < FEW_ROWS:
+            count = f"{outcome.rows:,} row(s), {outcome.effective_rows:.3g} in effect"
+            warnings.append(f"the view {view.name} rests on only {count}; simulate more rows that meet it")
+    return warnings

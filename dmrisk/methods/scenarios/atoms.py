@@ -1,0 +1,48 @@
+"""Rows grouped by the set of views that they meet. Only the sets that occur are listed."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from dmrisk.core.arrays import Array, BoolArray, IntArray
+from dmrisk.core.errors import InputError
+
+MOST_CELLS = 2**27
+"""Atoms times views."""
+_VIEWS_AT_ONCE = 24
+
+
+@dataclass(frozen=True)
+class Atoms:
+    of_row: IntArray
+    member: BoolArray
+    """Shape `(views, atoms)`."""
+
+    def total(self, values: Array) -> Array:
+        """The sum of `values` over the rows of each atom."""
+        return np.bincount(self.of_row, values, minlength=self.member.shape[1])
+
+    def by_view(self, values: Array) -> Array:
+        """The sum of the atoms' `values` over each view."""
+        return np.array([values[inside].sum() for inside in self.member])
+
+
+def group(events: Iterable[BoolArray], rows: int) -> Atoms:
+    """The atoms of the events, each of which says which rows meet one view."""
+    of_row = np.zeros(rows, dtype=np.int64)
+    member = np.zeros((0, 1), dtype=bool)
+    pending = iter(events)
+    while batch := list(islice(pending, _VIEWS_AT_ONCE)):
+        bits = np.zeros(rows, dtype=np.int32)
+        for event in reversed(batch):
+            bits <<= 1
+            bits |= event
+        codes, of_row = np.unique(of_row << len(batch) | bits, return_inverse=True)
+        if codes.size * (len(member) + len(batch)) > MOST_CELLS:
+            problem = f"split the rows into over {codes.size:,} groups; groups × views must be at most"
+            raise InputError(f"{problem} {MOST_CELLS:,}, so use fewer views or rows", ("views",))
+        met = [(codes >> bit & 1).astype(bool) for bit in range(len(batch))]
+        member = np.vstack([member[:, codes >> len(batch)], *met])
+    return Atoms(of_row, member)

@@ -1,0 +1,62 @@
+"""The least weight to put on atoms so that every view gets enough: a linear programme over many atoms."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dmrisk.core.arrays import Array, BoolArray, IntArray
+
+_TOLERANCE = 1e-10
+"""The tightest that HiGHS accepts."""
+_NEW_ATOMS = 200
+_PENALTY = 1e4
+"""The cost of falling short of a view, which keeps every restricted programme feasible."""
+
+
+@dataclass(frozen=True)
+class Cover:
+    atoms: IntArray
+    masses: Array
+    tight: BoolArray
+    """The views that hold the total up."""
+    efficient: BoolArray
+    """The atoms that could carry weight without raising the cost."""
+    possible: bool
+    """Whether the views are met with a total weight of at most 1."""
+
+
+def cheapest_cover(member: BoolArray, held: Array, targets: Array, costs: Array) -> Cover:
+    """Minimise `costs @ r` over `r >= 0` with `(1 - sum r) * held + member @ r >= targets`.
+
+    Few atoms carry weight at the optimum, so they are brought in as their prices show them to be useful.
+    """
+    from scipy.optimize import linprog
+
+    needs = targets - held
+    unit = needs.max()
+    views = len(member)
+    chosen = np.unique(member.argmax(axis=1))
+    while True:
+        columns = np.hstack([member[:, chosen] - held[:, None], np.eye(views)])
+        solved = linprog(
+            np.append(costs[chosen], np.full(views, _PENALTY)),
+            A_ub=-columns,
+            b_ub=-np.maximum(needs / unit, -1 / _TOLERANCE),
+            method="highs-ds",
+            options={"primal_feasibility_tolerance": _TOLERANCE, "dual_feasibility_tolerance": _TOLERANCE},
+        )
+        if solved.status != 0:
+            raise RuntimeError(f"the linear programme of the views failed: {solved.message}")
+        prices = -solved.ineqlin.marginals
+        gain = -costs - prices @ held
+        for view in np.flatnonzero(prices):
+            gain += prices[view] * member[view]
+        useful = np.setdiff1d(np.flatnonzero(gain > 10 * _TOLERANCE), chosen, assume_unique=True)
+        if useful.size == 0:
+            break
+        chosen = np.append(chosen, useful[np.argsort(-gain[useful], kind="stable")[:_NEW_ATOMS]])
+    masses, shortfall = unit * solved.x[: chosen.size], solved.x[chosen.size :].sum()
+    possible = bool(shortfall <= 10 * _TOLERANCE and masses.sum() <= 1 + _TOLERANCE)
+    return Cover(
+        chosen[masses > 0], masses[masses > 0], prices > 10 * _TOLERANCE, gain > -10 * _TOLERANCE, possible
+    )

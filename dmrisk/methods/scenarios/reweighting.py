@@ -1,0 +1,77 @@
+"""Aggregation by minimum divergence: new weights for the same rows (Cambou and Filipović)."""
+
+import numpy as np
+
+from dmrisk.core.arrays import Array, BoolArray
+from dmrisk.core.numerics import LEVEL_SLACK
+from dmrisk.methods.scenarios.covering import cheapest_cover
+from dmrisk.methods.scenarios.divergences import Divergence
+from dmrisk.methods.scenarios.problem import Problem, Stressed
+from dmrisk.methods.scenarios.risk import Law, Payoff, centred
+from dmrisk.methods.scenarios.solver import ACCEPTABLE, gram, nearest
+
+_ENOUGH_FOR_ES = 1e-7
+"""ES is continuous in the weights, so what a view adds to it does not hang on ties."""
+
+
+def reweight(problem: Problem, divergence: Divergence) -> Stressed:
+    kept, exhausting = _support(problem)
+    atoms, prior, targets = problem.atoms, problem.prior, problem.targets
+    design = np.vstack([np.ones(prior.size), atoms.member])
+    solution = nearest(divergence, design if kept.all() else design[:, kept], prior[kept], targets)
+    binding = (solution.multipliers[1:] > 0) | exhausting
+    ratio = np.zeros(prior.size)
+    ratio[kept] = solution.ratio
+
+    def law_of(ratio: Array) -> Law:
+        return Law(problem.losses, problem.weights * ratio[atoms.of_row])
+
+    def without(view: int) -> Law:
+        start = np.where(np.arange(len(design)) == view + 1, 0.0, solution.multipliers * kept.all())
+        others = np.where(np.arange(targets.size) == view, 0.0, targets)
+        found = nearest(divergence, design, prior, others, start, _ENOUGH_FOR_ES)
+        if found.error > _ENOUGH_FOR_ES:
+            found = nearest(divergence, design, prior, others, None, _ENOUGH_FOR_ES)
+        return law_of(found.ratio)
+
+    def influence(payoff: Payoff) -> Array:
+        """As for a calibrated survey: what the binding views explain of the payoff carries no error."""
+        values = payoff(problem.losses)
+        fixed = design[np.append(True, binding)]
+        response = divergence.response(ratio)
+        hessian = gram(fixed, prior * response)
+        scale = np.sqrt(hessian.diagonal()) + np.finfo(float).tiny ** 0.25
+        moments = fixed @ (response * atoms.total(problem.weights * values))
+        slopes = np.linalg.lstsq(hessian / np.outer(scale, scale), moments / scale, rcond=1e-12)[0] / scale
+        return centred(ratio[atoms.of_row] * (values - (slopes @ fixed)[atoms.of_row]), problem.weights)
+
+    converged = solution.error <= ACCEPTABLE
+    missed = f"the weights miss the views by a relative {solution.error:.1g}; try entropy, or a p nearer to 2"
+    return Stressed(
+        law_of(ratio),
+        influence,
+        probabilities=atoms.by_view(prior * ratio),
+        binding=binding,
+        divergence=float(prior @ divergence.phi(ratio)),
+        without=without,
+        converged=converged,
+        warnings=[] if converged else [missed],
+    )
+
+
+def _support(problem: Problem) -> tuple[BoolArray, BoolArray]:
+    """The atoms that may keep some weight, and the views that take it all from the others.
+
+    Views that use up all the probability have infinite multipliers, so the atoms they empty are found first.
+    """
+    targets, member = problem.targets, problem.atoms.member
+    for view in np.flatnonzero((problem.held == 0) & (targets > 0)):
+        raise problem.never_met(view, "use the method point_mass")
+    roomy = targets.sum() < 1 - LEVEL_SLACK or (targets.max() < 1 and member[targets > 0].all(axis=0).any())
+    if not roomy and not problem.holds(targets):
+        cover = cheapest_cover(member, np.zeros(targets.size), targets, np.ones(member.shape[1]))
+        if not cover.possible:
+            raise problem.contradiction(cover.tight)
+        if cover.masses.sum() > 1 - LEVEL_SLACK and not cover.efficient.all():
+            return cover.efficient, cover.tight
+    return np.ones(member.shape[1], dtype=bool), np.zeros(targets.size, dtype=bool)
