@@ -87,20 +87,31 @@ class TailIntegrals:
         return self._from_middle[edge] + integrate(self._law.sf, self._knots[edge], x, self._order)
 
 
+def integrate_adaptively(function: Callable[[Array], Array], edges: Array, rtol: float = 1e-9) -> float:
+    """The integral over the panels between `edges`. Those with a kink or a step are halved until they agree."""
+    low, high, settled = edges[:-1], edges[1:], 0.0
+    whole = integrate(function, low, high, 4)
+    for _ in range(24):
+        middle = (low + high) / 2
+        halves = np.array([integrate(function, low, middle, 4), integrate(function, middle, high, 4)])
+        rough = np.abs(halves.sum(axis=0) - whole) > rtol * (settled + halves.sum())
+        settled += halves[:, ~rough].sum()
+        low, high = np.append(low[rough], middle[rough]), np.append(middle[rough], high[rough])
+        whole = halves[:, rough].ravel()
+        if not 0 < low.size < 2**16:
+            break
+    return float(settled + whole.sum())
+
+
 def variance_by_quadrature(law: "Law") -> float:
     """The integral of the squared distance of the quantile from the mean, with power tails closed."""
-    mean, (bottom, top) = law.expectation, law.support
 
     def weighted_square(logit: Array) -> Array:
         u, q = expit(logit), expit(-logit)
-        return ((law.quantile(u, q) - mean) * np.sqrt(u * q)) ** 2
+        return ((law.quantile(u, q) - law.expectation) * np.sqrt(u * q)) ** 2
 
-    # An atom at an end of the support is a kink of the quantile, so it gets a panel edge.
-    ends = np.array([bottom, top - 1e-13 * abs(top) if math.isfinite(top) else top])
-    with np.errstate(divide="ignore", over="ignore"):
-        kinks = np.log(law.cdf(ends)) - np.log(law.sf(ends))
-        logits = _logits(law)
-        logits = np.union1d(logits, kinks[np.abs(kinks) < logits[-1]])
+    logits = _logits(law)
+    with np.errstate(over="ignore", invalid="ignore"):
         first, last = weighted_square(logits[[0, -1]])
         beyond = first / (1 - 2 / law.lower_index) + last / (1 - 2 / law.upper_index)
-        return float(integrate(weighted_square, logits[:-1], logits[1:], 4).sum() + beyond)
+        return integrate_adaptively(weighted_square, logits) + float(beyond)

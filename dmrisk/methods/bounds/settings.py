@@ -23,3 +23,10 @@ class BoundsSettings(Frozen):
     lp_points: Annotated[Whole, Field(ge=2, le=2_000)] = Field(
         61, description="Cells on each axis of the linear programme of lp."
     )
+    lp_share: float = Field(
+        1.0, gt=0, le=1, description="The share of the plane's mass that lp must put on the worst rows."
+    )
+
+    def tightened(self, rtol: float) -> "BoundsSettings":
+        """These settings with an `rtol` of at most the one given."""
+        return self.model_copy(update={"rtol": min(self.rtol, rtol)})

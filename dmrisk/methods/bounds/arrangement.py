@@ -1,0 +1,107 @@
+"""The rearrangement algorithm (Puccetti and Rüschendorf 2012; Embrechts, Puccetti and Rüschendorf 2013)."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dmrisk.core.arrays import Array, IntArray
+
+MOST_SWEEPS = 60
+LEAST_GAIN = 1e-7
+"""A sweep that improves the objective by less than this share of it is the last."""
+
+
+def _sorting_order(keys: Array, counting: NDArray[np.int64]) -> NDArray[np.int64]:
+    """Like `argsort`, several times faster: each key carries its index in its last bits through a sort.
+
+    Keys that agree in all other bits count as tied, which can cost a little quality but never validity.
+    """
+    mask = (1 << int(keys.size - 1).bit_length()) - 1
+    packed = keys.view(np.int64) & ~mask
+    packed |= counting
+    packed.view(np.float64).sort()
+    packed &= mask
+    return packed
+
+
+class Arrangement:
+    """A coupling of equally likely cells: `rows[c, j]` is the row that holds cell `j` of column `c`.
+
+    Cells are numbered upward. Their values are passed in as an array of shape `(laws, cells)`, so that one
+    arrangement can be improved on one set of values and judged on another.
+    """
+
+    def __init__(self, columns: IntArray, size: int, rng: np.random.Generator) -> None:
+        self.columns, self.size, self._rng = columns, size, rng
+        self._counting = np.arange(size, dtype=np.int64)
+        self.rows = np.empty((columns.size, size), dtype=np.int32)
+        # A few shuffles, each used at many offsets, start as well as a shuffle for every column.
+        shuffles = [rng.permutation(size) for _ in range(min(columns.size, 8))]
+        for column in range(columns.size):
+            self.rows[column] = np.roll(shuffles[column % 8], rng.integers(size))
+
+    def _in_rows(self, column: int, values: Array) -> Array:
+        placed = np.empty(self.size)
+        placed[self.rows[column]] = values[self.columns[column]]
+        return placed
+
+    def row_sums(self, values: Array, columns: IntArray | None = None) -> Array:
+        sums = np.zeros(self.size)
+        for column in range(self.columns.size) if columns is None else columns:
+            sums += self._in_rows(column, values)
+        return sums
+
+    def row_maxima(self, values: Array) -> Array:
+        maxima = np.full(self.size, -np.inf)
+        for column in range(self.columns.size):
+            np.maximum(maxima, self._in_rows(column, values), out=maxima)
+        return maxima
+
+    def matrix(self, values: Array) -> Array:
+        """The arranged values, shape `(columns, rows)`."""
+        return np.array([self._in_rows(column, values) for column in range(self.columns.size)])
+
+    def _sweep_columns(self, values: Array, sums: Array) -> None:
+        """Order each column in turn against the sum of the others."""
+        for column, law in enumerate(self.columns):
+            rows = self.rows[column].astype(np.intp)
+            opposed = values[law] - sums[rows]
+            order = _sorting_order(opposed, self._counting)
+            self.rows[column] = rows = rows[order]
+            sums[rows] = values[law] - opposed[order]
+
+    def _sweep_blocks(self, values: Array, sums: Array) -> None:
+        """Order random sets of columns, each as a whole, against the rest (Bernard and McLeish 2016)."""
+        count = self.columns.size
+        for _ in range(min(2 * count, 16) if count > 3 else 0):
+            chosen = self._rng.choice(count, self._rng.integers(2, count // 2 + 1), replace=False)
+            inside = self.row_sums(values, chosen)
+            sums -= inside
+            source, target = _sorting_order(inside, self._counting), _sorting_order(-sums, self._counting)
+            moved = np.empty(self.size, dtype=np.int32)
+            moved[source] = target
+            self.rows[chosen] = moved[self.rows[chosen]]
+            sums[target] += inside[source]
+
+    def improve(
+        self, values: Array, objective: Callable[[Array], float] = np.min, blocks: bool = False
+    ) -> "Arrangement":
+        """Sweep until the objective, a function of the row sums, stops rising. `values` must be finite.
+
+        The test is on the objective and not on the order, which ties could keep changing for ever.
+        """
+        values = values - values[:, [self.size // 2]]
+        sums = self.row_sums(values)
+        reached, idle = objective(sums), 0
+        for _ in range(MOST_SWEEPS):
+            self._sweep_columns(values, sums)
+            if blocks:
+                self._sweep_blocks(values, sums)
+            if np.abs(values[:, [0, -1]]).max() > 1e6 * abs(reached):
+                sums = self.row_sums(values)  # running sums lose digits to a very heavy tail
+            before, reached = reached, objective(sums)
+            idle = idle + 1 if reached - before <= LEAST_GAIN * abs(reached) else 0
+            if idle > blocks:
+                break
+        return self

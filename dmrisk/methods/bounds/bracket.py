@@ -1,0 +1,94 @@
+"""An interval that holds a figure, and the four figures that `bounds` reports."""
+
+import math
+from dataclasses import dataclass, replace
+
+ROUNDING = 1e-11
+"""Ends that cross by less than this, relative to their size, differ only by rounding."""
+
+
+@dataclass(frozen=True)
+class Bracket:
+    """An end that is not known is infinite. `proven` is false for estimates and for formulas not sharp."""
+
+    lower: float = -math.inf
+    upper: float = math.inf
+    method: str = "none"
+    proven: bool = True
+
+    @classmethod
+    def exactly(cls, value: float, method: str) -> "Bracket":
+        return cls(value, value, method)
+
+    @property
+    def infinite(self) -> bool:
+        return self.lower == math.inf
+
+    @property
+    def known_ends(self) -> list[float]:
+        return [end for end in (self.lower, self.upper) if math.isfinite(end)]
+
+    def width(self, unit: float) -> float:
+        """The width relative to the figure, or to `unit` where the figure is near 0."""
+        if self.lower == self.upper:
+            return 0.0
+        if len(self.known_ends) < 2:
+            return math.inf
+        return abs(self.upper - self.lower) / max(abs(self.lower), abs(self.upper), unit)
+
+    def times(self, sign: int) -> "Bracket":
+        """The bracket of the figure, or of its negative."""
+        return self if sign > 0 else replace(self, lower=-self.upper, upper=-self.lower)
+
+    def widened(self, error: float, unit: float) -> "Bracket":
+        """With room for a relative numerical error, and its ends in order."""
+        lower, upper = (
+            end + side * error * max(abs(end), unit) if math.isfinite(end) else end
+            for end, side in ((self.lower, -1), (self.upper, 1))
+        )
+        proven = self.proven and (lower <= upper or self.width(unit) < ROUNDING)
+        return Bracket(min(lower, upper), max(lower, upper), self.method, proven)
+
+    def to_json(self) -> dict[str, object]:
+        lower, upper = (float(end) + 0.0 if math.isfinite(end) else None for end in (self.lower, self.upper))
+        flag = {"infinite": True} if self.infinite else {}
+        return {"lower": lower, "upper": upper, **flag, "method": self.method, "proven": self.proven}
+
+
+@dataclass(frozen=True)
+class End:
+    """One proven end of a bracket, and the argument that proves it."""
+
+    value: float
+    source: str
+
+
+def between(floors: list[End], ceilings: list[End]) -> Bracket:
+    """The tightest bracket that the ends allow. Of equal ends the first is named."""
+    floor = max(floors, key=lambda end: end.value)
+    ceiling = min(ceilings, key=lambda end: end.value)
+    return Bracket(floor.value, ceiling.value, " + ".join(sorted({floor.source, ceiling.source})))
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """The best and worst VaR and ES at one level, over all joint distributions with the given marginals."""
+
+    var_best: Bracket
+    var_worst: Bracket
+    es_best: Bracket
+    es_worst: Bracket
+
+    def labelled(self) -> dict[str, Bracket]:
+        return {
+            "worst VaR": self.var_worst,
+            "best VaR": self.var_best,
+            "worst ES": self.es_worst,
+            "best ES": self.es_best,
+        }
+
+    def to_json(self) -> dict[str, dict[str, object]]:
+        return {
+            "var": {"best": self.var_best.to_json(), "worst": self.var_worst.to_json()},
+            "es": {"best": self.es_best.to_json(), "worst": self.es_worst.to_json()},
+        }

@@ -1,0 +1,154 @@
+"""What every method is given, and what it gives back."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from dmrisk.core import limits
+from dmrisk.core.arrays import IntArray, Progress, no_progress
+from dmrisk.core.errors import InputError
+from dmrisk.marginals import Marginal, Position
+from dmrisk.marginals.laws.steps import RELATIVE_SLACK
+from dmrisk.methods.bounds.block import Block
+from dmrisk.methods.bounds.bracket import Bracket
+from dmrisk.methods.bounds.settings import BoundsSettings
+
+
+@dataclass(frozen=True)
+class Portfolio:
+    """The distinct laws among the positions, and the index of each position's law."""
+
+    laws: tuple[Position, ...]
+    law_of: IntArray
+
+    @classmethod
+    def of(cls, positions: Sequence[Position]) -> "Portfolio":
+        known: dict[Marginal, int] = {}
+        by_object: dict[int, int] = {}
+        laws: list[Position] = []
+        for position in positions:
+            if id(position.marginal) not in by_object:
+                nameless = position.marginal.model_copy(update={"name": None, "count": None})
+                by_object[id(position.marginal)] = known.setdefault(nameless, len(laws))
+                if len(known) > len(laws):
+                    laws.append(position)
+        return cls(tuple(laws), np.array([by_object[id(position.marginal)] for position in positions]))
+
+    @cached_property
+    def counts(self) -> IntArray:
+        return np.bincount(self.law_of)
+
+    @property
+    def dimension(self) -> int:
+        return self.law_of.size
+
+    @cached_property
+    def unit(self) -> float:
+        """The size below which a figure counts as near 0: a tenth of the widest interquartile range."""
+        return max(max(float(np.ptp(law.ppf([0.25, 0.75]))) for law in self.laws) / 10, 1e-300)
+
+    @cached_property
+    def error(self) -> float:
+        """The relative numerical error of the marginals themselves."""
+        return max(max(law.quantile_error, law.relative_error) for law in self.laws)
+
+    def block(self, below: float, above: float, mass: float, sign: int = 1) -> Block:
+        size = len(self.laws)
+        return Block(self.laws, self.counts, np.full(size, below), np.full(size, above), mass, sign)
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How far `auto` may refine."""
+
+    cells: int = 2**22
+    """Rows times columns of the largest arrangement."""
+    rows: int = 2**18
+    thorough: bool = True
+    """Whether to try the slow searches too: linear programmes and random perturbation."""
+
+
+@dataclass(frozen=True)
+class Problem:
+    portfolio: Portfolio
+    level: float
+    settings: BoundsSettings = field(default_factory=BoundsSettings)
+    seed: int = 0
+    effort: Effort = field(default_factory=Effort)
+    progress: Progress = no_progress
+
+    @cached_property
+    def worst(self) -> Block:
+        """The upper tails, whose floor is the worst VaR.
+
+        VaR is the lower quantile, so a sum must reach a value with a probability *above* `1 - level`. With
+        atoms that matters, and the tails are taken a sliver larger.
+        """
+        continuous = all(law.continuous for law in self.portfolio.laws)
+        sliver = 0.0 if continuous else 10 * RELATIVE_SLACK * min(self.level, 1 - self.level)
+        return self.portfolio.block(self.level - sliver, 0.0, 1 - self.level + sliver)
+
+    @cached_property
+    def best(self) -> Block:
+        """The negated lower parts, whose floor is minus the best VaR."""
+        return self.portfolio.block(1 - self.level, 0.0, self.level, sign=-1)
+
+    @cached_property
+    def whole(self) -> Block:
+        return self.portfolio.block(0.0, 0.0, 1.0)
+
+    @cached_property
+    def comonotonic_var(self) -> float:
+        return float(self.whole.total(np.array([law.var(self.level) for law in self.portfolio.laws])))
+
+    @cached_property
+    def comonotonic_es(self) -> float:
+        """This is the worst ES too."""
+        return float(self.whole.total(np.array([law.es(self.level) for law in self.portfolio.laws])))
+
+    def narrow(self, bracket: Bracket) -> bool:
+        """Whether a bracket meets the target, with some room left for the marginals' own error."""
+        return bracket.width(self.portfolio.unit) <= 0.9 * self.settings.rtol
+
+    def rng(self, *key: int) -> np.random.Generator:
+        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key))
+
+    def check_points(self) -> None:
+        """Raise if an arrangement of `bounds.points` rows would be too large."""
+        points, dimension = self.settings.points, self.portfolio.dimension
+        if points * dimension > limits.BOUNDS_CELLS:
+            most = limits.BOUNDS_CELLS // dimension
+            raise InputError(
+                f"is {points:,}; with {dimension:,} marginals it may be at most {most:,}",
+                ("bounds", "points"),
+            )
+
+    def refusal(self, reason: str, cure: str = "use auto") -> InputError:
+        return InputError(f"is {self.settings.method}, which {reason}; {cure}", ("bounds", "method"))
+
+
+@dataclass(frozen=True)
+class Step:
+    """A bracket on the way to the final one. `points` is 0 where no arrangement was used."""
+
+    figure: str
+    points: int
+    bracket: Bracket
+
+
+@dataclass(frozen=True)
+class Answer:
+    """What a method finds. The worst ES needs no method."""
+
+    var_best: Bracket = field(default_factory=Bracket)
+    var_worst: Bracket = field(default_factory=Bracket)
+    es_best: Bracket = field(default_factory=Bracket)
+    steps: tuple[Step, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+def figure_of(block: Block) -> str:
+    """The name of the VaR bound that one of a problem's two blocks stands for."""
+    return "worst VaR" if block.sign > 0 else "best VaR"

@@ -1,0 +1,185 @@
+"""The best ES: proven from below by windows, and from above by couplings that are built."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit, logit
+
+from dmrisk.core.arrays import Array
+from dmrisk.measures import var_and_es
+from dmrisk.methods.bounds.arrangement import Arrangement
+from dmrisk.methods.bounds.block import Block
+from dmrisk.methods.bounds.bracket import Bracket, End, between
+from dmrisk.methods.bounds.cells import cell_means, edges, row_floors
+from dmrisk.methods.bounds.floor import PATIENT_ROWS, row_counts
+from dmrisk.methods.bounds.problem import Problem, Step
+from dmrisk.methods.bounds.search import balanced_windows, led_windows
+from dmrisk.methods.bounds.shapes import densities_fall, simple_ceiling
+from dmrisk.methods.bounds.staircase import staircase_floor
+from dmrisk.methods.bounds.table import QuantileTable
+from dmrisk.methods.bounds.windows import Windows
+
+SEARCH_ERROR = 1e-7
+"""How far, relative to it, the bound at the windows found may lie from the bound at the best ones."""
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Rows of cells with probabilities `masses`. An unbounded cell is cut at its bottom; the rest overflows."""
+
+    masses: Array
+    means: Array
+    bottoms: Array
+    tops: Array
+    overflows: Array
+
+    def es_of_means(self, level: float) -> float:
+        return var_and_es(self.means, level, self.masses)[1]
+
+    def es_ceiling(self, level: float) -> float:
+        """A bound on the ES however the cells of a row are coupled: `u + E(S - u)+ / (1 - level)` at any u."""
+        spans = self.tops - self.bottoms
+        with np.errstate(invalid="ignore", divide="ignore"):
+            at_top = np.clip((self.means - self.overflows - self.bottoms) / spans, 0.0, 1.0)
+        at_top = np.where(np.isfinite(spans) & (spans > 0), at_top, 1.0)
+        # The riskiest law with a given range and mean sits at the two ends of the range.
+        values = np.append(self.tops, np.where(at_top < 1, self.bottoms, self.tops))
+        masses = np.append(self.masses * at_top, self.masses * (1 - at_top))
+        return var_and_es(values, level, masses)[1] + float(self.masses @ self.overflows) / (1 - level)
+
+
+def _cells(values: Array, means: Array) -> tuple[Array, Array, Array, Array]:
+    """Means, bottoms, tops and overflows of cells, from the values at their edges."""
+    bottoms, unbounded = values[..., :-1], np.isinf(values[..., 1:])
+    return (
+        means,
+        bottoms,
+        np.where(unbounded, bottoms, values[..., 1:]),
+        np.where(unbounded, means - bottoms, 0.0),
+    )
+
+
+def arranged_rows(problem: Problem, size: int, blocks: bool = False) -> Rows:
+    """The whole marginals, in equal cells that are rearranged for the least ES of their means."""
+    block = problem.whole
+    means = cell_means(block, size)
+    arrangement = Arrangement(block.columns, size, problem.rng(2, size))
+    arrangement.improve(means, lambda sums: -var_and_es(sums, problem.level)[1], blocks)
+    cells = _cells(block.values(*edges(size)), means)
+    return Rows(np.full(size, 1 / size), *(arrangement.row_sums(part) for part in cells))
+
+
+def opposed_rows(block: Block, size: int) -> Rows:
+    """Two risks in opposite order, on cells that shrink towards both ends and never straddle a step."""
+    first, second = block.columns
+    steps = logit(np.append(1 - block.shares_above(first), block.shares_above(second)))
+    smooth = (
+        [-np.inf, np.inf] if block.discrete else [-np.inf, *np.sinh(np.linspace(-3.7, 3.7, size)), np.inf]
+    )
+    logits = np.union1d(steps, smooth)
+    v, w = expit(logits), expit(-logits)
+    masses = np.where(v[1:] < 0.5, np.diff(v), -np.diff(w))
+    parts = []
+    for k, up, down, order in ((first, v, w, 1), (second, w[::-1], v[::-1], -1)):
+        if block.laws[k].discrete:
+            value = block.value(k, (up[:-1] + up[1:]) / 2, (down[:-1] + down[1:]) / 2)
+            cells = value, value, value, np.zeros(value.size)
+        else:
+            share = np.maximum(masses[::order], 1e-300)
+            cells = _cells(block.value(k, up, down), block.mean(k, up[:-1], down[1:], share))
+        parts.append([part[::order] for part in cells])
+    return Rows(masses, *(np.where(masses > 0, a + b, 0.0) for a, b in zip(*parts, strict=True)))
+
+
+def without_means(problem: Problem) -> Bracket | None:
+    """The best ES where a tail without a mean settles it or puts it out of reach, and otherwise None."""
+    laws, counts = problem.portfolio.laws, problem.portfolio.counts
+    endless_gains = sum(count for law, count in zip(laws, counts, strict=True) if law.lower_index <= 1)
+    if any(law.upper_index <= 1 and endless_gains == (law.lower_index <= 1) for law in laws):
+        return Bracket.exactly(math.inf, "explicit")
+    return Bracket(upper=problem.comonotonic_es, method="comonotonic") if endless_gains else None
+
+
+def es_floor(problem: Problem, windows: Windows) -> float:
+    """A lower bound on the ES from windows of the whole marginals, or of their negatives.
+
+    With a cut of at most `1 - level`, the windows bound the mean of the sum below its VaR, and so the mean
+    above it. This extends Bernard, Jiang and Wang (2014) to unequal marginals.
+    """
+    if windows.block.sign < 0:
+        return -windows.bound
+    mean = float(problem.whole.total(problem.whole.means))
+    return windows.bound + (mean - windows.bound) / (1 - problem.level)
+
+
+def _by_stairs(problem: Problem, table: QuantileTable, windows: Windows, rows: int) -> float:
+    """An upper bound on the ES from stairs outside the windows, and as flat a sum as can be proven inside."""
+    flipped = windows.middle.mirrored()
+    if densities_fall(windows.middle):
+        peaks = np.array([-simple_ceiling(flipped)])
+    else:
+        peaks = -row_floors(flipped, rows, problem.rng(3, rows))
+    if not np.isfinite(peaks).all():
+        return math.inf
+    floor = staircase_floor(table, windows, windows.bound - problem.settings.rtol / 4 * abs(windows.bound))
+    if floor == -math.inf:
+        return math.inf
+    # Every row of the stairs is this floor plus an excess, and the mean of the excess is known.
+    floor = min(floor, peaks.max())
+    excess = (
+        float(problem.whole.total(problem.whole.means)) - windows.share * windows.bound - windows.cut * floor
+    )
+    masses = np.append(np.full(peaks.size, windows.share / peaks.size), windows.cut)
+    return var_and_es(np.append(peaks, floor), problem.level, masses)[1] + excess / (1 - problem.level)
+
+
+def _narrowing(problem: Problem) -> Iterator[tuple[int, Bracket]]:
+    block, level = problem.whole, problem.level
+    if block.dimension == 1:
+        yield 0, Bracket.exactly(problem.comonotonic_es, "explicit")
+        return
+    if settled := without_means(problem):
+        yield 0, settled
+        return
+    if block.dimension == 2:
+        for size in row_counts(problem):
+            rows = opposed_rows(block, size)
+            yield size, Bracket(rows.es_of_means(level), rows.es_ceiling(level), "pair")
+        return
+    table = QuantileTable(block)
+    windows = balanced_windows(table, float(-logit(level)))
+    floors = [End(float(block.total(block.means)), "mean"), End(es_floor(problem, windows), "convolution")]
+    tops = [End(problem.comonotonic_es, "comonotonic")]
+    if densities_fall(block):
+        # Jakobsons, Han and Wang (2016): the stairs and a constant middle are least in convex order.
+        value = max(end.value for end in floors)
+        yield 0, Bracket(value, value + SEARCH_ERROR * abs(value), "convolution")
+        return
+    floors.append(End(es_floor(problem, led_windows(table, greatest=float(-logit(level)))), "convolution"))
+    if problem.effort.thorough:
+        mirrored = QuantileTable(block.mirrored())
+        floors.append(
+            End(es_floor(problem, led_windows(mirrored, greatest=float(logit(level)))), "convolution")
+        )
+    last_width = math.inf
+    for size in row_counts(problem):
+        tops.append(End(arranged_rows(problem, size).es_ceiling(level), "ra"))
+        if not problem.narrow(between(floors, tops)) and not block.discrete and problem.effort.thorough:
+            tops.append(End(_by_stairs(problem, table, windows, size), "staircase"))
+        bracket = between(floors, tops)
+        yield size, bracket
+        if size >= max(PATIENT_ROWS, 100 / (1 - level)) and bracket.upper - bracket.lower > 0.8 * last_width:
+            return
+        last_width = bracket.upper - bracket.lower
+
+
+def proven_best_es(problem: Problem) -> tuple[Bracket, list[Step]]:
+    """A bracket of the best ES, and the steps to it."""
+    steps = []
+    for rows, bracket in _narrowing(problem):
+        steps.append(Step("best ES", rows, bracket))
+        if problem.narrow(bracket):
+            break
+    return bracket, steps

@@ -1,0 +1,1 @@
+"""The values of `--method`. Each module defines `solve(problem) -> Answer`."""

@@ -1,0 +1,15 @@
+"""Proven brackets, from whichever arguments close them soonest."""
+
+from dmrisk.methods.bounds.floor import proven_floor
+from dmrisk.methods.bounds.problem import Answer, Problem
+from dmrisk.methods.bounds.shortfall import proven_best_es
+
+
+def solve(problem: Problem) -> Answer:
+    problem.progress("worst VaR", 0.0)
+    worst, worst_steps = proven_floor(problem, problem.worst)
+    problem.progress("best VaR", 1 / 3)
+    best, best_steps = proven_floor(problem, problem.best)
+    problem.progress("best ES", 2 / 3)
+    es, es_steps = proven_best_es(problem)
+    return Answer(best.times(-1), worst, es, (*worst_steps, *best_steps, *es_steps))

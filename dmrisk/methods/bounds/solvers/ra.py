@@ -1,0 +1,55 @@
+"""The classic pair of estimates: the cells' bottoms rearranged, and their tops rearranged."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dmrisk.core.arrays import Array
+from dmrisk.methods.bounds.arrangement import Arrangement
+from dmrisk.methods.bounds.block import Block
+from dmrisk.methods.bounds.bracket import Bracket
+from dmrisk.methods.bounds.cells import LARGEST, edges
+from dmrisk.methods.bounds.problem import Answer, Problem
+from dmrisk.methods.bounds.shortfall import arranged_rows, without_means
+
+
+def edge_values(block: Block, points: int) -> Array:
+    """The values at the cells' edges. An infinite top is replaced by the middle of its cell."""
+    v, w = edges(points)
+    values = np.empty((len(block.laws), points + 1))
+    for k, row in enumerate(values):
+        row[:] = block.value(k, v, w)
+        if np.isinf(row[-1]):
+            row[-1] = block.value(k, 1 - 0.5 / points, 0.5 / points)
+    return np.clip(values, -LARGEST, LARGEST, out=values)
+
+
+def floor_estimates(problem: Problem, block: Block, points: int, blocks: bool = False) -> Bracket:
+    values = edge_values(block, points)
+    arrangement = Arrangement(block.columns, points, problem.rng(1, points))
+    # The second run starts from the first one's result, which is nearly right for it too.
+    lower, upper = (
+        float(arrangement.improve(cells, blocks=blocks).row_sums(cells).min())
+        for cells in (values[:, :-1], values[:, 1:])
+    )
+    return Bracket(lower, upper, problem.settings.method, proven=False)
+
+
+def es_estimates(problem: Problem, points: int, blocks: bool = False) -> Bracket:
+    """From cell means, since cell ends miss much of a heavy tail."""
+    if settled := without_means(problem):
+        return settled
+    rows = arranged_rows(problem, points, blocks)
+    ceiling = min(rows.es_ceiling(problem.level), problem.comonotonic_es)
+    return Bracket(rows.es_of_means(problem.level), ceiling, problem.settings.method, proven=False)
+
+
+def solve(problem: Problem, blocks: bool = False) -> Answer:
+    problem.check_points()
+    points = problem.settings.points
+    problem.progress("worst VaR", 0.0)
+    answer = Answer(var_worst=floor_estimates(problem, problem.worst, points, blocks))
+    problem.progress("best VaR", 1 / 3)
+    answer = replace(answer, var_best=floor_estimates(problem, problem.best, points, blocks).times(-1))
+    problem.progress("best ES", 2 / 3)
+    return replace(answer, es_best=es_estimates(problem, points, blocks))

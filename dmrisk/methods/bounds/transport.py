@@ -1,0 +1,74 @@
+"""Linear programmes that spread mass over cells of a grid, within given margins."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from dmrisk.core.arrays import Array, IntArray
+from dmrisk.methods.bounds.block import Block
+from dmrisk.methods.bounds.bracket import Bracket
+
+TOLERANCE = 1e-10
+"""Of the solver, on masses that add up to 1."""
+MOST_JOINT_CELLS = 30_000
+LEAST_MASS = 1e-9
+
+
+def greatest_mass(cells: IntArray, margins: Sequence[Array], counted: Array, exact: bool) -> float:
+    """The most mass that the `counted` cells can hold, or NaN if the solver fails.
+
+    `cells` has shape `(axes, cells)`. The mass on each slice is at most its margin, or equals it if `exact`.
+    """
+    from scipy.optimize import linprog
+    from scipy.sparse import csc_array
+
+    offsets = np.cumsum([0, *map(len, margins)])
+    rows, columns = (cells + offsets[:-1, None]).ravel(), np.tile(np.arange(cells.shape[1]), len(cells))
+    matrix = csc_array((np.ones(rows.size), (rows, columns)), shape=(offsets[-1], cells.shape[1]))
+    limits = np.concatenate(margins)
+    constraints = {"A_eq": matrix, "b_eq": limits} if exact else {"A_ub": matrix, "b_ub": limits}
+    options = {"primal_feasibility_tolerance": TOLERANCE, "presolve": False}
+    solution = linprog(-counted, **constraints, options=options)
+    return -solution.fun if solution.status == 0 else np.nan
+
+
+def highest(values: Array, reachable: Callable[[float], bool]) -> float:
+    """The last of the sorted values that is reachable, given that the first is."""
+    low, high = 0, values.size
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if reachable(float(values[middle])) else (low, middle)
+    return float(values[low])
+
+
+def discrete_floor(block: Block, known: Bracket) -> float | None:
+    """The exact floor of a few discrete laws with few values, or None if there are too many."""
+    if not block.discrete:
+        return None
+    values, masses, cells = [], [], 1
+    for k in block.columns:
+        steps = np.concatenate([[0.0], np.unique(block.shares_above(k)), [1.0]])
+        real = np.diff(steps) > 1e-13  # a tie with the level can leave a sliver of rounding
+        w = ((steps[:-1] + steps[1:]) / 2)[real]
+        values.append(block.value(k, 1 - w, w))
+        masses.append(np.diff(steps)[real])
+        cells *= w.size
+        if cells > MOST_JOINT_CELLS or masses[-1].min() < LEAST_MASS or len(values) > 30:
+            return None
+    grid = np.indices([len(column) for column in values]).reshape(len(values), -1)
+    sums = np.sum([column[index] for column, index in zip(values, grid, strict=True)], axis=0)
+    rounding = 1e-13 * sum(np.abs(column).max() for column in values)
+
+    def reachable(total: float) -> bool:
+        enough = grid[:, sums >= total - rounding]
+        mass = greatest_mass(enough, masses, np.ones(enough.shape[1]), exact=False)
+        if np.isnan(mass):
+            raise ArithmeticError
+        return mass > 1 - TOLERANCE
+
+    try:
+        return highest(
+            np.unique(sums[(sums >= known.lower - rounding) & (sums <= known.upper + rounding)]), reachable
+        )
+    except ArithmeticError:
+        return None

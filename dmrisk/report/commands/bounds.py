@@ -1,0 +1,193 @@
+"""How the result of `bounds` is shown."""
+
+import csv
+import io
+from collections.abc import Mapping
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from dmrisk.report.blocks import Block, Cell, Paragraph, Plot, Table
+from dmrisk.report.numbers import bracket, percent
+from dmrisk.report.plots import BLUE, GOLD, INK, MUTED, RED, label
+from dmrisk.store.folder import RunFolder
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Result = Mapping[str, Any]
+
+ARRANGEMENT = "worst_arrangement.csv"
+MOST_SERIES = 8
+_MEASURES = {"var": "VaR", "es": "ES"}
+_ROWS = [("var", "best"), ("var", "comonotonic"), ("var", "worst"), ("es", "best"), ("es", "worst")]
+_DIAGNOSTICS = {
+    "mean_median_ratio": ("M", "tail weight: 1.44 if exponential"),
+    "delta": ("δ", "0 at the comonotonic VaR, 1 at the worst ES"),
+    "effective_dimension": ("effective dimension", "risks of the largest one's size"),
+    "critical_dimension": ("d*", "equal risks from which the best VaR grows"),
+    "worst_var_over_es": ("worst VaR / worst ES", "nears 1 with many risks"),
+    "best_var_simple": ("simple best VaR", "a lower bound"),
+    "best_es_simple": ("simple best ES", "a lower bound"),
+    "best_es_equal": ("simple best ES, equal risks", "a lower bound"),
+}
+
+
+def _known(figure: Result) -> bool:
+    return figure["lower"] is not None or figure["upper"] is not None or bool(figure.get("infinite"))
+
+
+def _text(figure: Result) -> str:
+    cell = bracket(figure)
+    return cell.text if cell else "unknown"
+
+
+def _figures_table(figures: Result) -> Table:
+    shown = [
+        (measure, case, figures[measure][case]) for measure, case in _ROWS if _known(figures[measure][case])
+    ]
+    rows: list[list[Cell]] = [
+        [
+            f"{case} {_MEASURES[measure]}",
+            bracket(figure),
+            "yes" if figure["proven"] else "no",
+            figure["method"],
+        ]
+        for measure, case, figure in shown
+    ]
+    spreads = [
+        f"{name} {_text(figures[measure]['spread'])}"
+        for measure, name in _MEASURES.items()
+        if _known(figures[measure]["spread"])
+    ]
+    return Table(
+        f"Over all dependence, at {percent(figures['level'])}",
+        ["", "value", "proven", "by"],
+        rows,
+        note=f"Spread from best to worst: {'; '.join(spreads)}." if spreads else "",
+        strong=[index for index, row in enumerate(shown) if row[:2] == ("var", "worst")],
+    )
+
+
+def _answer(result: Result) -> str:
+    worst = result["var"]["worst"]
+    verb = "is" if worst["proven"] or None in (worst["lower"], worst["upper"]) else "is estimated at"
+    return (
+        f"With only the marginals known, the worst VaR at {percent(result['level'])} {verb} {_text(worst)}, "
+        f"and the worst ES is {_text(result['es']['worst'])}."
+    )
+
+
+def summary(result: Result) -> list[Block]:
+    blocks: list[Block] = [Paragraph(_answer(result), lead=True)]
+    blocks += [_figures_table(figures) for figures in result.get("by_level") or [result]]
+    found = result["diagnostics"]
+    rows = [
+        [name, found[key], meaning] for key, (name, meaning) in _DIAGNOSTICS.items() if found[key] is not None
+    ]
+    if rows:
+        blocks.append(Table("Diagnostics", ["", "value", "meaning"], rows))
+    if (saved := result["arrangement"]) and saved["file"] != ARRANGEMENT:
+        blocks.append(Paragraph(f"The worst arrangement, in {saved['rows']:,} rows, is in {saved['file']}."))
+    return blocks
+
+
+def _draw_brackets(result: Result, axes: "Axes") -> None:
+    names: list[str] = []
+    for measure, case in _ROWS:
+        figure = result[measure][case]
+        ends = [end for end in (figure["lower"], figure["upper"]) if end is not None]
+        if ends:
+            marker = "|" if len(ends) == 2 else ">" if figure["upper"] is None else "<"
+            colour = {"best": BLUE, "worst": RED}.get(case, INK)
+            axes.plot(ends, [len(names)] * len(ends), marker=marker, markersize=11, mew=2, lw=5, color=colour)
+            names.append(f"{case} {_MEASURES[measure]}")
+    axes.set_yticks(range(len(names)), names)
+    axes.set_ylim(len(names) - 0.5, -0.5)
+    axes.grid(axis="y", color=MUTED, alpha=0.25)
+    axes.set_xlabel("loss")
+
+
+def _widths(result: Result) -> dict[str, list[tuple[float, str]]]:
+    """For each figure, the relative width after each step that has two ends, and the step's name."""
+    widths: dict[str, list[tuple[float, str]]] = {}
+    for step in result["steps"]:
+        lower, upper = step["lower"], step["upper"]
+        if lower is not None and upper is not None:
+            width = abs(upper - lower) / (max(abs(lower), abs(upper)) or 1.0)
+            widths.setdefault(step["figure"], []).append(
+                (width, f"{step['points']:,}" if step["points"] else "")
+            )
+    return widths
+
+
+def _draw_convergence(result: Result, axes: "Axes") -> None:
+    for (figure, steps), colour in zip(_widths(result).items(), (RED, BLUE, GOLD), strict=False):
+        widths = [max(width, result["rtol"] * 1e-4) for width, _ in steps]
+        axes.semilogy(range(1, len(steps) + 1), widths, marker="o", color=colour, label=figure)
+        axes.annotate(
+            steps[-1][1], (len(steps), widths[-1]), (4, 4), textcoords="offset points", color=colour
+        )
+    axes.axhline(result["rtol"], color=MUTED, linestyle="--", label="target")
+    axes.locator_params(axis="x", integer=True)
+    axes.margins(x=0.12)
+    axes.set(xlabel="step", ylabel="relative width")
+    axes.legend()
+
+
+def _draw_arrangement(table: str, axes: "Axes") -> None:
+    import numpy as np
+
+    header, *rows = csv.reader(io.StringIO(table))
+    losses = np.array(rows, dtype=float).T[:-1]
+    bottoms = losses.min(axis=1)
+    excess = losses - bottoms[:, None]
+    # Rows are grouped by the risk that exceeds most, and ordered by how far it does.
+    excess = excess[:, np.lexsort((-excess.max(axis=0), excess.argmax(axis=0)))]
+    order = np.argsort(-np.median(excess, axis=1) - np.quantile(excess, 0.9, axis=1), kind="stable")
+    shown, others = np.sort(order[:MOST_SERIES]), order[MOST_SERIES:]
+    series, names = list(excess[shown]), [label(header[k], 18) for k in shown]
+    if others.size:
+        series, names = [*series, excess[others].sum(axis=0)], [*names, f"{others.size:,} others"]
+    axes.stackplot((np.arange(len(rows)) + 0.5) / len(rows), series, labels=names, linewidth=0)
+    axes.set(xlim=(0, 1), ylim=(0, 2 * float(np.median(excess.sum(axis=0))) or None))
+    axes.set(xlabel="share of the tail", ylabel="loss above each risk's own VaR")
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def details(result: Result, folder: RunFolder) -> list[Block]:
+    blocks: list[Block] = [
+        Plot(
+            "The brackets",
+            partial(_draw_brackets, result),
+            "An arrow is a bound from one side. Infinite figures are left out.",
+            height=2.2,
+        )
+    ]
+    if _widths(result):
+        note = (
+            "The number by a last point is the rows of its arrangement. Exact values are drawn at the bottom."
+        )
+        blocks.append(Plot("How the brackets narrowed", partial(_draw_convergence, result), note))
+    if folder.has(ARRANGEMENT):
+        note = (
+            f"Scenarios that fill the tail, from {ARRANGEMENT}. The worst case keeps their total as level as it "
+            "can: when one risk is large, the others are small. The highest peaks are cut off."
+        )
+        blocks.append(
+            Plot("The worst arrangement", partial(_draw_arrangement, folder.read_text(ARRANGEMENT)), note)
+        )
+    return blocks
+
+
+def assumptions(result: Result) -> list[str]:
+    sentences = [
+        "The marginals are taken as exact, and nothing is assumed about their dependence; the spec's dependence "
+        "section is not used.",
+        "VaR is the lower quantile, so the worst VaR is a supremum: it can be approached but need not be reached.",
+        "A proven bracket holds the true figure, up to the numerical error of the marginals, for which it is widened.",
+    ]
+    if not all(result[measure][case]["proven"] for measure, case in _ROWS):
+        sentences.append(
+            "Figures that are not proven are estimates, or formulas whose conditions do not hold."
+        )
+    return sentences
