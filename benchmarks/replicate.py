@@ -32,12 +32,8 @@ def main() -> None:
     whole = 2 * 8 * basis.size * PATHS / 1e6
 
     print(f"| a million paths, {basis.size - 1} products | CPU s | ratio | peak MB |\n|---|--:|--:|--:|")
-    print(
-        f"| NumPy's lstsq, scaled up from a tenth: coefficients | {baseline:.1f} | 1 | {whole:,.0f} (computed) |"
-    )
-    print(
-        f"| dmrisk: coefficients, errors, five folds, K1, K2 | {ours:.1f} | {ours / baseline:.2f} | {peak:,.0f} |"
-    )
+    print(f"| NumPy's lstsq, ten times a tenth | {baseline:.1f} | 1 | {whole:,.0f} (computed) |")
+    print(f"| dmrisk, with errors, folds, K1 and K2 | {ours:.1f} | {ours / baseline:.2f} | {peak:,.0f} |")
 
 
 if __name__ == "__main__":

@@ -5,10 +5,13 @@ import time
 import numpy as np
 from scipy.optimize import minimize
 
-from dmrisk.core.arrays import Array
-from dmrisk.methods.scenarios.aggregate import aggregate, stress
+from dmrisk.core.arrays import Array, BoolArray
+from dmrisk.methods.scenarios.aggregate import aggregate
+from dmrisk.methods.scenarios.atoms import group
+from dmrisk.methods.scenarios.divergences import Entropy
 from dmrisk.methods.scenarios.problem import Problem
 from dmrisk.methods.scenarios.settings import ScenarioSettings, View
+from dmrisk.methods.scenarios.solver import nearest
 
 ROWS, VIEWS = 1_000_000, 20
 
@@ -31,6 +34,13 @@ def entropy_pooling(member: Array, targets: Array) -> Array:
     return posterior(found.x)[1]
 
 
+def on_atoms(events: BoolArray, targets: Array) -> Array:
+    atoms = group(events, ROWS)
+    prior = np.bincount(atoms.of_row) / ROWS
+    design = np.vstack([np.ones(prior.size), atoms.member])
+    return nearest(Entropy(), design, prior, targets).ratio[atoms.of_row] / ROWS
+
+
 def main() -> None:
     rng = np.random.default_rng(0)
     factors = 0.6 * rng.normal(size=ROWS) + 0.8 * rng.normal(size=(VIEWS, ROWS))
@@ -41,28 +51,25 @@ def main() -> None:
     )
     losses = factors.sum(axis=0)
 
-    start = time.process_time()
-    expected = entropy_pooling((factors > edges[:, None]).astype(float), targets)
-    baseline = time.process_time() - start
-    start = time.process_time()
-    problem = Problem.of(views, losses, columns)
-    grouping = time.process_time() - start
-    weights = stress(problem, "entropy").law.weights
-    solving = time.process_time() - start
-    start = time.process_time()
-    aggregate(problem, ScenarioSettings(views=views), [0.99])
-    everything = grouping + time.process_time() - start
+    events = factors > edges[:, None]
+    member = events.astype(float)
+    marks = [time.process_time()]
+    expected = entropy_pooling(member, targets)
+    marks.append(time.process_time())
+    weights = on_atoms(events, targets)
+    marks.append(time.process_time())
+    aggregate(Problem.of(views, losses, columns), ScenarioSettings(views=views), [0.99])
+    marks.append(time.process_time())
 
-    print("| a million rows, 20 views | CPU s | times faster than SciPy |\n|---|--:|--:|")
-    for title, cpu in (
-        ("entropy pooling over the rows (SciPy): weights", baseline),
-        (f"dmrisk, {problem.prior.size:,} atoms: weights", solving),
-        ("dmrisk: weights, VaR, ES, errors, and each view left out", everything),
-    ):
-        print(f"| {title} | {cpu:.2f} | {baseline / cpu:.1f} |")
-    print(
-        f"\nThe weights differ by at most a relative {np.abs(weights / expected[problem.order] - 1).max():.0e}."
+    titles = (
+        "SciPy over the rows: from events to weights",
+        "dmrisk over the atoms: from events to weights",
+        "dmrisk in full: conditions, weights, VaR, ES, errors, each view left out",
     )
+    print("| a million rows, 20 views | CPU s | times as fast as SciPy |\n|---|--:|--:|")
+    for title, cpu in zip(titles, np.diff(marks), strict=True):
+        print(f"| {title} | {cpu:.2f} | {(marks[1] - marks[0]) / cpu:.1f} |")
+    print(f"\nThe weights differ by at most a relative {np.abs(weights / expected - 1).max():.0e}.")
 
 
 if __name__ == "__main__":

@@ -14,7 +14,7 @@ from dmrisk.tables.numbers import BadCell
 Dates = NDArray[np.datetime64]
 
 _NAME = re.compile(
-    r"(?i)(?:.*[\W_])?(?:dates?|datum|data|fecha|day|month|year|period|datetime)(?:[\W_].*)?|.*date"
+    r"(?i).*dates?|date[\W_].*|datum|data|fecha|day|period|datetime|(?:.*[\W_])?(?:year|month)"
 )
 _TIME = re.compile(
     r"(?:t|,?\s+)(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)?\s*([ap]m)?\s*(?:z|utc|gmt)?(?:[-+][\d:]+)?$"
@@ -36,6 +36,8 @@ def looks_like_dates(name: str, sample: Sequence[str]) -> bool:
     """Dates as text, or, under a name such as `date`, as day numbers, years or `yyyymmdd`."""
     if 2 * sum(kind_of(cell) is Kind.DATE for cell in sample) > len(sample):
         return True
+    if name.lower().endswith(("year", "month")) and any(len(cell.partition(".")[0]) == 5 for cell in sample):
+        return False  # Amounts, as under `loss per year`.
     return bool(sample) and has_date_name(name) and all(_from_number(cell) for cell in sample)
 
 

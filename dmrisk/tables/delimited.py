@@ -147,6 +147,9 @@ def _parts(file: str, text: str, delimiter: str) -> Iterator[_Part]:
     while batch := list(islice(records, size)):
         widths = np.array([len(cells) for _, cells in batch])
         width = int(widths.max())
+        if width * len(batch) > 20 * _BATCH_CELLS:
+            problem = f"the row has {width:,} fields, far more than those above it; check its delimiters"
+            raise InputError(problem, file=file, line=batch[widths.argmax()][0])
         columns = zip(*(cells + [None] * (width - len(cells)) for _, cells in batch), strict=True)
         frame = pl.DataFrame([pl.Series(str(k), column, pl.String) for k, column in enumerate(columns)])
         yield frame, np.array([line for line, _ in batch]), widths

@@ -47,7 +47,7 @@ def find_layout(grid: Grid, header_row: int | None) -> Layout:
     end = grid.text.height
     while valued and end > max(start, grid.text.height - _SAMPLE_ROWS) and _is_note(grid.text.row(end - 1)):
         end -= 1
-    summary = _summary_rows(grid, start, end, valued)
+    summary, doubtful = _summary_rows(grid, start, end, valued)
     body = np.arange(start, end)[~summary]
     if body.size == 0:
         problem = "there are no rows of numbers below the column names"
@@ -60,6 +60,8 @@ def find_layout(grid: Grid, header_row: int | None) -> Layout:
         "of notes below the table": grid.lines[end:],
     }
     notes = [f"left out {counted(lines, what)}" for what, lines in left_out.items() if lines.size]
+    if doubtful.any():
+        notes.append(f"kept {counted(grid.lines[start:end][doubtful], 'labelled like totals')} as data")
     if len(names) == 1:
         # With one column, a missing value is an empty line.
         lines = grid.lines[start - 1 : end]
@@ -130,15 +132,20 @@ def _is_note(row: Row) -> bool:
     return Kind.TEXT in kinds and kinds.isdisjoint(_VALUES)
 
 
-def _summary_rows(grid: Grid, start: int, end: int, valued: list[int]) -> BoolArray:
-    """Rows labelled as totals, unless the label is so common that it must be a category."""
-    found = np.zeros(end - start, dtype=bool)
+def _summary_rows(grid: Grid, start: int, end: int, valued: list[int]) -> tuple[BoolArray, BoolArray]:
+    """The rows that are totals, and those that may be: `total loss` amid the data can be a kind of claim."""
+    labelled, single, subtotal = np.zeros((3, end - start), dtype=bool)
     edges = {*valued[:1], *valued[-1:]}
     for k in edges | set(range(grid.text.width)).difference(valued):
-        labelled = grid.text.to_series(k).slice(start, end - start).str.contains(SUMMARY).fill_null(False)
-        if labelled.sum() <= max((end - start) // 4, 1):
-            found |= labelled.to_numpy()
-    return found
+        cells = grid.text.to_series(k).slice(start, end - start)
+        found = cells.str.contains(SUMMARY).fill_null(False)
+        if 0 < found.sum() <= max((end - start) // 2, 1):
+            rows, labels = found.arg_true().to_numpy(), cells.filter(found)
+            labelled[rows] = True
+            single[rows] |= labels.is_unique().to_numpy()
+            subtotal[rows] |= labels.str.contains(r"(?i)^\s*sub").to_numpy()
+    at_the_end = np.logical_and.accumulate((single | subtotal)[::-1])[::-1]
+    return at_the_end | subtotal, labelled & ~at_the_end & ~subtotal
 
 
 def _check_widths(grid: Grid, header: int, body: IntArray, names: tuple[str, ...]) -> list[str]:

@@ -74,14 +74,34 @@ def marks_shown(text: pl.Series) -> set[str]:
 
 
 def _from_text(text: pl.Series, decimal: str | None, usual_mark: Callable[[str], str | None]) -> Array:
-    plain = text.cast(pl.Float64, strict=False)
-    unread = plain.is_null() & text.is_not_null()
-    if decimal != "," and _is_missing(text.filter(unread)).all() and (decimal or _point_is_plain(text)):
-        values = plain.to_numpy()
-    else:
+    values = _cast(text, text) if decimal != "," else None
+    if values is None or not (decimal or _point_is_plain(text)):
+        marks = {decimal} if decimal else marks_shown(text)
+        values = _from_marked(text, marks.pop()) if len(marks) == 1 else None
+    if values is None:
         values = _from_decorated(text, decimal, usual_mark)
     _refuse_any(pl.Series(np.isinf(values)), text, "which is not a finite number")
     return values
+
+
+def _cast(cells: pl.Series, text: pl.Series) -> Array | None:
+    """The numbers, if every cell is one as a program writes it, or else its `text` marks a missing value."""
+    for part in (slice(_GLANCE), slice(None)):
+        numbers = cells[part].cast(pl.Float64, strict=False)
+        if numbers.null_count() and not _is_missing(text[part].filter(numbers.is_null())).all():
+            return None
+    return numbers.to_numpy()
+
+
+def _from_marked(text: pl.Series, mark: str) -> Array | None:
+    """The numbers, if spaces and marks are all that stands in the way. Large files usually end here."""
+    cells = text.str.strip_chars()
+    grouped = cells.filter(cells.str.contains(_OTHER[mark], literal=True))
+    if not grouped.is_empty():
+        if not _fits(grouped.str.strip_prefix("-"), mark).all():
+            return None
+        cells = cells.str.replace_all(_OTHER[mark], "", literal=True)
+    return _cast(cells.str.replace(",", ".", literal=True) if mark == "," else cells, text)
 
 
 def _is_missing(text: pl.Series) -> pl.Series:

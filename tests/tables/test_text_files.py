@@ -139,6 +139,17 @@ def test_a_long_file_is_read_as_strictly_as_a_short_one(table, files, quote, row
     assert any("shorter than the header (line 402)" in w for w in files.warnings) == (outcome == "shorter")
 
 
+def test_a_kind_of_claim_is_not_taken_for_a_total(table, files):
+    content = "kind,a\nglass,1\ntotal loss,90\nglass,2\nfire,7\nSubtotal,100\ntheft,5\ntotal loss,80\n"
+    assert table(content).numbers(["a"]).values.tolist() == [[1, 90, 2, 7, 5, 80]]
+    assert files.warnings[1] == "t.csv: kept 2 rows labelled like totals (lines 3, 8) as data"
+
+
+def test_amounts_per_year_are_not_day_numbers(table):
+    read = table("accident year,loss per year\n2020,45000\n2021,52000\n")
+    assert (read.date_column, read.numeric) == ("accident year", ("loss per year",))
+
+
 def test_rows_keep_their_place_and_oddities_are_reported(table, files):
     assert table("a,b\nNA,1\n2,2\n,3\n4,4\n").numbers(["a"]).rows.tolist() == [1, 3]
     table("a\n3\n1\n\n4\n1\n5\n14\n").numbers(["a"])

@@ -22,11 +22,22 @@ class Atoms:
 
     def total(self, values: Array) -> Array:
         """The sum of `values` over the rows of each atom."""
-        return np.bincount(self.of_row, values, minlength=self.member.shape[1])
+        return np.bincount(self.of_row, values, minlength=self.member.shape[1]).astype(float, copy=False)
 
     def by_view(self, values: Array) -> Array:
         """The sum of the atoms' `values` over each view."""
         return np.array([values[inside].sum() for inside in self.member])
+
+
+def _distinct(codes: IntArray) -> tuple[IntArray, IntArray]:
+    """The codes that occur and each row's place among them. Small codes are marked off instead of sorted."""
+    if codes.max() > 16 * codes.size:
+        return np.unique(codes, return_inverse=True)
+    places = np.zeros(codes.max() + 1, dtype=np.intp)
+    places[codes] = 1
+    found = np.flatnonzero(places)
+    places[found] = np.arange(found.size)
+    return found, places[codes]
 
 
 def group(events: Iterable[BoolArray], rows: int) -> Atoms:
@@ -39,7 +50,7 @@ def group(events: Iterable[BoolArray], rows: int) -> Atoms:
         for event in reversed(batch):
             bits <<= 1
             bits |= event
-        codes, of_row = np.unique(of_row << len(batch) | bits, return_inverse=True)
+        codes, of_row = _distinct(of_row << len(batch) | bits)
         if codes.size * (len(member) + len(batch)) > MOST_CELLS:
             problem = f"split the rows into over {codes.size:,} groups; groups × views must be at most"
             raise InputError(f"{problem} {MOST_CELLS:,}, so use fewer views or rows", ("views",))

@@ -66,7 +66,7 @@ def _support(problem: Problem) -> tuple[BoolArray, BoolArray]:
     """
     targets, member = problem.targets, problem.atoms.member
     for view in np.flatnonzero((problem.held == 0) & (targets > 0)):
-        raise problem.never_met(view, "use the method point_mass")
+        raise problem.never_met(int(view), "use the method point_mass")
     roomy = targets.sum() < 1 - LEVEL_SLACK or (targets.max() < 1 and member[targets > 0].all(axis=0).any())
     if not roomy and not problem.holds(targets):
         cover = cheapest_cover(member, np.zeros(targets.size), targets, np.ones(member.shape[1]))

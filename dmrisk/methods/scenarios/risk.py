@@ -124,7 +124,8 @@ def measure(law: Law, level: float, influence: Influence) -> Risk:
     var, tail = law.quantile(level), 1 - level
     window = _WINDOW * min(level, tail)
     width = (law.quantile(level + window) - law.quantile(level - window)) / 2
-    reach = NORMAL_95 * float(np.linalg.norm(influence(Payoff(var, width))))
+    # A view can fix the tail's probability exactly. The VaR is then still only known to the next row.
+    reach = max(NORMAL_95 * float(np.linalg.norm(influence(Payoff(var, width)))), 10 * LEVEL_SLACK)
     low, high = law.quantile(level - reach), law.quantile(level + reach)
 
     errors = influence(Payoff(var))
