@@ -96,7 +96,7 @@ class TestEveryDivergence:
         assert figures(done.after[0]) == pytest.approx((10, 95.5))
 
     def test_a_certain_view_conditions_the_model(self, method, p):
-        done = aggregated(HUNDRED, [("loss > 80", 1), ("loss > 95", 0.5)], method, p=p)
+        done = aggregated(HUNDRED, [("loss > 80", 1), ("loss > 95", 0.5), ("loss != 7", 1)], method, p=p)
         assert done.law_after.weights == pytest.approx(np.repeat([0, 1 / 30, 0.1], [80, 15, 5]), abs=1e-12)
         assert all(view.binding for view in done.views.values())
 

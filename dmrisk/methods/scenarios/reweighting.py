@@ -67,11 +67,17 @@ def _support(problem: Problem) -> tuple[BoolArray, BoolArray]:
     targets, member = problem.targets, problem.atoms.member
     for view in np.flatnonzero((problem.held == 0) & (targets > 0)):
         raise problem.never_met(int(view), "use the method point_mass")
-    roomy = targets.sum() < 1 - LEVEL_SLACK or (targets.max() < 1 and member[targets > 0].all(axis=0).any())
+    certain = targets == 1
+    kept, exhausting = member[certain].all(axis=0), certain & ~member.all(axis=1)
+    if not kept.any():
+        raise problem.contradiction(exhausting)
+    others, inside = np.where(certain, 0.0, targets), member[:, kept]
+    roomy = inside[others > 0].all(axis=0).any() or (kept.all() and others.sum() < 1 - LEVEL_SLACK)
     if not roomy and not problem.holds(targets):
-        cover = cheapest_cover(member, np.zeros(targets.size), targets, np.ones(member.shape[1]))
+        cover = cheapest_cover(inside, np.zeros(targets.size), others, np.ones(inside.shape[1]))
         if not cover.possible:
-            raise problem.contradiction(cover.tight)
+            raise problem.contradiction(cover.tight | exhausting)
         if cover.masses.sum() > 1 - LEVEL_SLACK and not cover.efficient.all():
-            return cover.efficient, cover.tight
-    return np.ones(member.shape[1], dtype=bool), np.zeros(targets.size, dtype=bool)
+            kept[np.flatnonzero(kept)[~cover.efficient]] = False
+            exhausting |= cover.tight
+    return kept, exhausting
