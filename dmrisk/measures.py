@@ -26,6 +26,10 @@ class Estimate:
         value, stderr = float(value), 0.0 if math.isinf(value) else float(stderr)
         return cls(value, stderr, value - factor * stderr, value + factor * stderr)
 
+    def capped(self, bound: float) -> "Estimate":
+        """The estimate of a figure that is known not to exceed `bound`."""
+        return self if self.value <= bound else Estimate(bound, self.stderr, min(self.low, bound), self.high)
+
     def to_json(self) -> dict[str, object]:
         if math.isinf(self.value):
             return {"value": None, "infinite": True, "stderr": None, "ci": None}

@@ -64,7 +64,10 @@ class DistortedMix:
     def weights(self, mix: Mapping[str, Mapping[str, float]] | None = None) -> Array:
         """Each component's probability α·γ. A free region that `mix` leaves out gets none."""
         chosen = {**(mix or {}), **self.fixed}
-        gammas = [1.0 if c.region is None else chosen.get(c.region, {}).get(c.candidate, 0.0) for c in self.components]
+        gammas = [
+            1.0 if c.region is None else chosen.get(c.region, {}).get(c.candidate, 0.0)
+            for c in self.components
+        ]
         return np.array(gammas) * [component.share for component in self.components]
 
     def mix_of(self, weights: Array) -> Mix:
@@ -75,11 +78,18 @@ class DistortedMix:
                 mix[component.region][component.candidate] = round(float(weight) / component.share, 14)
         return mix
 
+    def fixed_at(self, mix: Mix) -> "DistortedMix":
+        """The single copula with this mix in every region."""
+        components = tuple(c for c in self.components if c.region is None or c.candidate in mix[c.region])
+        return DistortedMix(self.center, components, self.regions, mix)
+
     def terms(self) -> list[tuple[float, Component]]:
         """The probability of each component of a fully given copula."""
         if self.free:
             first = self.components[self.places(self.free[0])[0]].candidate
-            problem = f"has no mix; this command needs one model, such as mix: {{{first}: 1}} or a run's worst.yaml"
+            problem = (
+                f"has no mix; this command needs one model, such as mix: {{{first}: 1}} or a run's worst.yaml"
+            )
             raise InputError(problem, ("dependence", "regions", self.regions.index(self.free[0])))
         return list(zip(self.weights().tolist(), self.components, strict=True))
 
@@ -87,12 +97,16 @@ class DistortedMix:
         return np.sum([weight * c.copula.cdf(c.distorted(points)) for weight, c in self.terms()], axis=0)
 
     def joint_survival(self, points: Points) -> Array:
-        return np.sum([weight * c.copula.joint_survival(c.distorted(points)) for weight, c in self.terms()], axis=0)
+        return np.sum(
+            [weight * c.copula.joint_survival(c.distorted(points)) for weight, c in self.terms()], axis=0
+        )
 
     def logpdf(self, points: Points) -> Array:
         total = np.full(points.size, -np.inf)
         for weight, component in self.terms():
-            slopes = np.array([c.slope(u, q) for c, u, q in zip(component.curves, points.u, points.q, strict=True)])
+            slopes = np.array(
+                [c.slope(u, q) for c, u, q in zip(component.curves, points.u, points.q, strict=True)]
+            )
             distorted = component.distorted(points)
             inside = np.flatnonzero(((slopes > 0) & (distorted.u > 0) & (distorted.q > 0)).all(axis=0))
             term = component.copula.logpdf(distorted.columns(inside)) + np.log(slopes[:, inside]).sum(axis=0)
@@ -151,7 +165,9 @@ def bind(dependence: Dependence, marginals: Sequence[str]) -> DistortedMix:
             mix = region.mix or {allowed[0]: 1.0}
             fixed[name] = {label: weight / sum(mix.values()) for label, weight in mix.items() if weight > 0}
             allowed = list(fixed[name])
-        components += [Component(name, label, candidates[label], shapes[-1], region.share) for label in allowed]
+        components += [
+            Component(name, label, candidates[label], shapes[-1], region.share) for label in allowed
+        ]
 
     remainders: dict[tuple[int, ...], Remainder] = {}
     curves: list[Remainder] = []

@@ -19,9 +19,13 @@ class Region(Distortion):
     """The keys that a region has beside those of its distortion."""
 
     name: Text | None = None
-    candidates: tuple[Text, ...] | None = Field(None, min_length=1, description="The candidates that it may use.")
+    candidates: tuple[Text, ...] | None = Field(
+        None, min_length=1, description="The candidates that it may use."
+    )
     overrides: dict[str, AnyDistortion] = Field({}, description="Another distortion for single marginals.")
-    mix: dict[str, Probability] | None = Field(None, description="Fixed weights of candidates, which sum to 1.")
+    mix: dict[str, Probability] | None = Field(
+        None, description="Fixed weights of candidates, which sum to 1."
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -89,7 +93,9 @@ def _refuse_repeats(names: list[str], key: str) -> None:
 
 
 class Dependence(Frozen):
-    center: AnyCopula = Field(description="The copula of ordinary years. With no regions it is the whole model.")
+    center: AnyCopula = Field(
+        description="The copula of ordinary years. With no regions it is the whole model."
+    )
     regions: tuple[AnyRegion, ...] = Field((), max_length=limits.REGIONS)
     candidates: tuple[AnyCopula, ...] = Field((), max_length=limits.CANDIDATES)
 

@@ -4,14 +4,18 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, ndtr
 
 from dmrisk.core.arrays import Array
+from dmrisk.core.lookup import Cells, Lookup
+from dmrisk.dependence.mix import Component
 from dmrisk.dependence.model import Model
 from dmrisk.distortions.inverse import inverse_of
-from dmrisk.sampling.sampler import Source, plain_sources
+from dmrisk.sampling.sampler import Plain, Source, plain_sources
 from dmrisk.sampling.settings import SamplingSettings
 from dmrisk.sampling.streams import MOST_POINTS, Purpose, chunk_size, stream
+
+_UNIFORM = Lookup(ndtr, Cells(-4.0, 4.0, 2**14), 1e-8)
 
 
 @dataclass(frozen=True)
@@ -19,6 +23,12 @@ class Rows:
     values: Array
     """Shape `(d, n)`."""
     weights: Array
+
+
+def _levels(component: Component, scores: Array) -> Array:
+    if component.share == 1 and component.region is None:
+        return _UNIFORM(scores)
+    return expit([inverse_of(curve).table(row) for curve, row in zip(component.curves, scores, strict=True)])
 
 
 def joint_rows(
@@ -35,37 +45,53 @@ def joint_rows(
     `sources` replace the plain ones, for importance sampling; the weights then average 1 and are not rescaled.
     """
     weights, components = zip(*model.copula.terms(), strict=True)
-    sources = sources or plain_sources(model, components, settings)
+    if sources is None and not uniforms:
+        sources = plain_sources(model, components, settings)
+    proposals = (
+        [s.proposal for s in sources]
+        if sources
+        else [Plain(c.copula, settings.construction) for c in components]
+    )
     # A proposal that drops points is picked more often, so that each component keeps its share of the rows.
-    yields = np.array([source.proposal.acceptance for source in sources])
+    yields = np.array([proposal.acceptance for proposal in proposals])
     edges = np.cumsum(np.array(weights) / yields)
-    mixed = int(len(sources) > 1)
-    dims, dim = mixed + max(source.proposal.inputs for source in sources), len(model.positions)
+    mixed = int(len(proposals) > 1)
+    dims, dim = mixed + max(proposal.inputs for proposal in proposals), len(model.positions)
     span = count if yields.min() == 1 else MOST_POINTS
     for _, points in stream(settings.method, dims, seed, (purpose,), [(0, span)], chunk_size(dim)):
         chosen = np.searchsorted(edges[:-1], points.u[0] * edges[-1])
         values, row_weights = np.empty((dim, points.size)), np.zeros(points.size)
-        for number, (source, component) in enumerate(zip(sources, components, strict=True)):
+        for number, (proposal, component) in enumerate(zip(proposals, components, strict=True)):
             columns = np.flatnonzero(chosen == number)
             if not columns.size:
                 continue
-            own = points.rows(slice(1, 1 + source.proposal.inputs)).columns(columns) if mixed else points
-            scores, drawn_weights = source.proposal.draw(own)
+            own = points.rows(slice(1, 1 + proposal.inputs)).columns(columns) if mixed else points
+            scores, drawn_weights = proposal.draw(own)
             # The draws that a proposal kept are spread over the chunk, so that components stay interleaved.
             columns = columns[np.arange(scores.shape[1]) * columns.size // max(scores.shape[1], 1)]
             row_weights[columns] = 1.0 if drawn_weights is None else drawn_weights * yields[number]
-            if uniforms:
-                for row, curve in enumerate(component.curves):
-                    values[row, columns] = expit(inverse_of(curve).table(scores[row]))
+            drawn = (
+                sources[number].table.losses(scores)
+                if sources and not uniforms
+                else _levels(component, scores)
+            )
+            if columns.size == points.size:
+                values = drawn
             else:
-                values[:, columns] = source.table.losses(scores)
+                values[:, columns] = drawn
         kept = np.flatnonzero(row_weights)[:count]
-        yield Rows(values, row_weights) if kept.size == points.size else Rows(values[:, kept], row_weights[kept])
+        yield (
+            Rows(values, row_weights)
+            if kept.size == points.size
+            else Rows(values[:, kept], row_weights[kept])
+        )
         count -= kept.size
         if count <= 0:
             return
 
 
-def joint_draws(model: Model, count: int, seed: int, settings: SamplingSettings | None = None) -> Iterator[Array]:
+def joint_draws(
+    model: Model, count: int, seed: int, settings: SamplingSettings | None = None
+) -> Iterator[Array]:
     """Equally likely draws of the positions, in chunks of shape `(d, n)`."""
     return (rows.values for rows in joint_rows(model, count, seed, settings or SamplingSettings()))

@@ -16,7 +16,11 @@ Task = Callable[[Shared, Item], Generator[float, None, Result]]
 
 class Executor(Protocol):
     def map(
-        self, task: Task[Shared, Item, Result], shared: Shared, items: Sequence[Item], done: Callable[[float], None]
+        self,
+        task: Task[Shared, Item, Result],
+        shared: Shared,
+        items: Sequence[Item],
+        done: Callable[[float], None],
     ) -> list[Result]:
         """Run `task(shared, item)` for every item, calling `done` now and then with the finished share."""
 
@@ -28,7 +32,9 @@ def usable_cores() -> int:
     return len(affinity(0)) if affinity else os.cpu_count() or 1
 
 
-def drain(steps: Generator[float, None, Result], each: Callable[[float], None] = lambda share: None) -> Result:
+def drain(
+    steps: Generator[float, None, Result], each: Callable[[float], None] = lambda share: None
+) -> Result:
     """Run a task to its end."""
     while True:
         try:
@@ -48,7 +54,11 @@ class Threads:
         self.workers = workers or usable_cores()
 
     def map(
-        self, task: Task[Shared, Item, Result], shared: Shared, items: Sequence[Item], done: Callable[[float], None]
+        self,
+        task: Task[Shared, Item, Result],
+        shared: Shared,
+        items: Sequence[Item],
+        done: Callable[[float], None],
     ) -> list[Result]:
         from threadpoolctl import threadpool_limits
 

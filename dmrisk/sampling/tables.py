@@ -31,7 +31,10 @@ def _unlayered(marginal: Marginal, logits: Array) -> Array:
 
 
 def _layer(marginal: Marginal) -> list[float]:
-    ends = (-math.inf if marginal.retention is None else 0.0, math.inf if marginal.limit is None else marginal.limit)
+    ends = (
+        -math.inf if marginal.retention is None else 0.0,
+        math.inf if marginal.limit is None else marginal.limit,
+    )
     return sorted(marginal.weight * end if marginal.weight else 0.0 for end in ends)
 
 
@@ -65,7 +68,9 @@ def _tabulate(marginal: Marginal, curve: Curve, cells: Cells) -> tuple[Lines, Ar
 class LossTable:
     """The losses of all positions under one region's distortions. Copies of a marginal share a row."""
 
-    def __init__(self, positions: Sequence[Position], curves: Sequence[Curve], cells: Cells, levels: Sequence[float]):
+    def __init__(
+        self, positions: Sequence[Position], curves: Sequence[Curve], cells: Cells, levels: Sequence[float]
+    ):
         self.cells = cells
         keys = [(id(position.marginal), id(curve)) for position, curve in zip(positions, curves, strict=True)]
         numbers = {key: number for number, key in enumerate(dict.fromkeys(keys))}

@@ -1,0 +1,106 @@
+"""The stage `sa`: projected stochastic gradient ascent (Kim and Weber, Algorithm 2)."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dmrisk.copulas.nested import WEIGHT_SLACK
+from dmrisk.core.arrays import Array
+from dmrisk.core.errors import InputError, suggestion, under
+from dmrisk.dependence.mix import DistortedMix
+from dmrisk.methods.worstcase.figures import MIX
+from dmrisk.methods.worstcase.gradients import Batch, Densities
+from dmrisk.methods.worstcase.settings import MOST_BATCH, AscentSettings
+from dmrisk.methods.worstcase.simplex import project
+from dmrisk.sampling.curves import Mixes
+from dmrisk.sampling.engine import Engine
+from dmrisk.sampling.streams import Purpose
+
+_BATCH_VALUES = 2**18
+"""The default batch has about this many values (draws times marginals), within 256 to 4,096 draws a component."""
+_MOST_DRAWS = 2**24
+"""Growing batches stop growing at this many draws over all components, which are held in memory."""
+
+
+@dataclass(frozen=True)
+class Ascent:
+    weights: Array
+    """By component, after the last step."""
+    settled: bool
+    """Whether the stopping rule ended it, and not the most iterations."""
+    path: Array
+    """The weights at the start and after each step."""
+    estimates: Array
+    """Each step's own estimate of the ES, before it moved."""
+    batches: list[int]
+
+
+def _given(weights: dict[str, float], candidates: list[str]) -> Array:
+    for name in weights:
+        if name not in candidates:
+            raise InputError(f"is not a candidate of the region; {suggestion(name, candidates)}", (name,))
+    if abs((total := sum(weights.values())) - 1) > WEIGHT_SLACK:
+        raise InputError(f"has weights that sum to {total:.9g}; they must sum to 1")
+    return np.array([weights.get(name, 0.0) for name in candidates]) / total
+
+
+def starting_mix(copula: DistortedMix, settings: AscentSettings) -> list[Array]:
+    """γ for each free region. A region that `start` leaves out starts from equal weights."""
+    start = {} if isinstance(settings.start, str) else settings.start
+    by_region = {name: weights for name, weights in start.items() if isinstance(weights, dict)}
+    for_all = {name: weight for name, weight in start.items() if not isinstance(weight, dict)}
+    gammas = []
+    with under("solver", "sa", "start"):
+        for name in by_region:
+            if name not in copula.free:
+                raise InputError(f"is not a region with a choice; {suggestion(name, copula.free)}", (name,))
+        for region in copula.free:
+            candidates = [copula.components[place].candidate for place in copula.places(region)]
+            with under(*([region] if by_region else [])):
+                weights = by_region.get(region, for_all)
+                gammas.append(
+                    _given(weights, candidates) if weights else np.full(len(candidates), 1 / len(candidates))
+                )
+    return gammas
+
+
+def ascend(engine: Engine, level: float, settings: AscentSettings) -> Ascent:
+    copula, mixes = engine.model.copula, Mixes.of(engine.model.copula)
+    gammas = starting_mix(copula, settings)
+    sampler = replace(engine.sampler, sources=tuple(engine.sampler.sources[n] for n in engine.numbers[MIX]))
+    control = engine.levels.index(level) if engine.controlled else None
+    known = float(engine.controls(MIX)[control].means.sum()) / (1 - level) if control is not None else 0.0
+    width = len(sampler.sources) * len(engine.model.positions)
+    size = float(settings.batch_size or 2 ** np.clip(np.round(np.log2(_BATCH_VALUES / width)), 8, 12))
+    most = max(size, min(MOST_BATCH, _MOST_DRAWS // len(sampler.sources)))
+    densities = None
+    if settings.gradient == "likelihood_ratio" and gammas:
+        densities = Densities.estimate(sampler.batch((Purpose.DENSITIES,), int(min(16 * size, most))))
+
+    path, estimates, batches = [mixes.weights(gammas)], [], []
+    steepest, settled = 0.0, not gammas
+    while not settled and len(estimates) < settings.most_iterations:
+        step = len(estimates) + 1
+        engine.progress("gradient ascent", step / settings.most_iterations)
+        batches.append(round(size))
+        batch = Batch(sampler.batch((Purpose.ASCENT, step), batches[-1]), path[-1], level, control)
+        var = batch.var()
+        direct = batch.direct(var)
+        estimates.append(var + float(path[-1] @ direct) + known)
+        slopes = batch.likelihood_ratio(var, densities) if densities else direct
+        gradients = [
+            share * (slopes[k] - slopes[k].mean())
+            for k, share in zip(mixes.regions, mixes.shares, strict=True)
+        ]
+        # The steepest slope so far sets the unit, so steps still shrink as an interior optimum comes near.
+        steepest = max(steepest, *(float(np.abs(gradient).max()) for gradient in gradients))
+        unit = (steepest or 1.0) if settings.normalize else 1.0
+        length = settings.step_scale * step**-settings.step_exponent / unit
+        moved = [
+            project(gamma + length * gradient) for gamma, gradient in zip(gammas, gradients, strict=True)
+        ]
+        distance = sum(float(np.abs(new - old).sum()) for new, old in zip(moved, gammas, strict=True))
+        settled = step >= settings.min_iterations and distance < settings.tolerance
+        gammas, size = moved, min(size * settings.batch_growth, most)
+        path.append(mixes.weights(gammas))
+    return Ascent(path[-1], settled, np.array(path), np.array(estimates), batches)

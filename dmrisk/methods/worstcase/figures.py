@@ -1,0 +1,115 @@
+"""The stage `sample`: what the later stages need to know of the draws."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from dmrisk.copulas.extremes import Independence
+from dmrisk.core.arrays import Array
+from dmrisk.dependence.mix import DistortedMix
+from dmrisk.dependence.model import Model
+from dmrisk.measures import Estimate
+from dmrisk.sampling.allocation import Efficiency, breakdown
+from dmrisk.sampling.curves import Curves
+from dmrisk.sampling.engine import Engine, Sampled
+from dmrisk.sampling.growth import comonotonic
+from dmrisk.sampling.settings import SCRAMBLES
+
+MIX, CENTER, INDEPENDENT = "mix", "center", "independent"
+
+
+@dataclass(frozen=True)
+class Rungs:
+    """One level's figures: worst, best, center, independent and comonotonic."""
+
+    level: float
+    es: dict[str, Estimate]
+    var: dict[str, Estimate]
+    es_weights: dict[str, Array]
+    """The component weights of the worst and the best mix."""
+    var_weights: dict[str, Array]
+
+
+@dataclass(frozen=True)
+class Sample:
+    rungs: list[Rungs]
+    curves: Curves
+    """Of the distorted mix's components at the first level."""
+    behind_error: Array
+    """The error of the headline's fall when a region turns wholly to this component."""
+    infinite: tuple[str, ...]
+    draws: list[int]
+    proposals: list[str]
+    rounds: int
+    converged: bool
+    warnings: list[str]
+    allocation: list[Estimate] | None
+    efficiency: Efficiency | None
+    exceedance: dict[str, Array]
+    """Rows of x and P(S > x), under the worst mix and under the centre alone."""
+
+
+def families(model: Model) -> dict[str, DistortedMix]:
+    """The distorted mix and the two copulas that it is set beside."""
+    named = {MIX: model.copula}
+    if model.copula.regions:
+        named[CENTER] = DistortedMix.plain(model.copula.center)
+    return named | {INDEPENDENT: DistortedMix.plain(Independence().bind(model.names))}
+
+
+def _rungs(engine: Engine, sampled: Sampled, place: int) -> Rungs:
+    figures = {name: by_level[place] for name, by_level in sampled.figures.items()}
+    sources = {"worst": (MIX, "worst"), "best": (MIX, "best")}
+    sources |= {name: (name if name in figures else MIX, "worst") for name in (CENTER, INDEPENDENT)}
+    var = {rung: figures[name].var[side].estimate for rung, (name, side) in sources.items()}
+    es = {
+        rung: figures[name].es[side].estimate if figures[name].es else Estimate.of(math.inf)
+        for rung, (name, side) in sources.items()
+    }
+    level, mix = engine.levels[place], figures[MIX]
+    var["comonotonic"], es["comonotonic"] = comonotonic(
+        engine.model, level, engine.heaviness.jointly_infinite
+    )
+    if engine.model.is_sum:
+        # No copula passes the comonotonic ES, so an estimate that does so by chance is better off at that bound.
+        es = {rung: figure.capped(es["comonotonic"].value) for rung, figure in es.items()}
+    var_weights = {side: reading.weights for side, reading in mix.var.items()}
+    return Rungs(
+        level,
+        es,
+        var,
+        {side: reading.weights for side, reading in mix.es.items()} or var_weights,
+        var_weights,
+    )
+
+
+def sample(engine: Engine, levels: tuple[float, ...]) -> Sample:
+    """The figures at `levels`, of which the first is the main one. The engine may sample further levels."""
+    sampled, level = engine.sampled, levels[0]
+    main = engine.levels.index(level)
+    figures, rungs = (
+        sampled.figures[MIX][main],
+        [_rungs(engine, sampled, engine.levels.index(p)) for p in levels],
+    )
+    headline = (figures.es or figures.var)["worst"]
+    wanted = (engine.model.is_sum and figures.es) or engine.settings.importance != "none"
+    parts = breakdown(engine, sampled, MIX, main, rungs[0].es["worst"].value) if wanted else None
+    return Sample(
+        rungs,
+        figures.curves,
+        headline.behind_error,
+        engine.heaviness.infinite,
+        (sampled.counts[MIX] * SCRAMBLES).tolist(),
+        [engine.sampler.sources[number].proposal.name for number in engine.numbers[MIX]],
+        sampled.rounds,
+        all(sampled.converged[engine.levels.index(p)] for p in levels),
+        sampled.warnings_at(levels),
+        parts.allocation if parts else None,
+        parts.efficiency if parts else None,
+        {
+            name: engine.pilot(name).exceedance(weights, level)
+            for name, weights in ((MIX, headline.weights), (CENTER, np.ones(1)))
+            if name in engine.families
+        },
+    )

@@ -1,0 +1,83 @@
+"""Two estimators of ∂ES/∂γ_ij / α_i from one batch, by component."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from dmrisk.core.arrays import Array
+from dmrisk.measures import value_at_risk
+from dmrisk.sampling.sampler import Draws, pool
+
+_DENSITY_NODES = 1000
+
+
+@dataclass(frozen=True)
+class Batch:
+    """One step's draws, pooled under the present mix."""
+
+    draws: Sequence[Draws]
+    weights: Array
+    level: float
+    control: int | None
+
+    def var(self) -> float:
+        total, mass = pool(self.draws, self.weights)
+        return value_at_risk(total, self.level, mass)
+
+    def direct(self, var: float) -> Array:
+        """π_ij(VaR) / (1 - p), which needs no density.
+
+        The control has the same mean for all of a region's candidates, so the projection removes it again.
+        """
+        rests = [
+            (
+                np.maximum(draws.total - var, 0.0)
+                - (0.0 if self.control is None else draws.controls[self.control])
+            )
+            @ draws.mass
+            for draws in self.draws
+        ]
+        return np.array(rests) / (1 - self.level)
+
+    def likelihood_ratio(self, var: float, densities: "Densities") -> Array:
+        """Kim and Weber's equation 8: the mean of g_ij(L) / f(L) · (L - VaR)+ / (1 - p) under the mix."""
+        total, mass = pool(self.draws, self.weights)
+        tail = total > var
+        each = densities.at(total[tail])
+        return (each / (self.weights @ each)) @ ((total[tail] - var) * mass[tail]) / (1 - self.level)
+
+
+@dataclass(frozen=True)
+class Densities:
+    """Gaussian kernel estimates of every component's density.
+
+    They are taken on the scale asinh((x - centre) / spread), where one bandwidth suits heavy tails too. Only
+    ratios of densities are used, and those do not depend on the scale.
+    """
+
+    centre: float
+    spread: float
+    nodes: Array
+    values: Array
+
+    @classmethod
+    def estimate(cls, draws: Sequence[Draws]) -> "Densities":
+        total = np.concatenate([part.total for part in draws])
+        low, centre, high = np.quantile(total, [0.1, 0.5, 0.9])
+        spread = (high - low) / 2 or float(np.abs(total - centre).max()) or 1.0
+        scaled = np.arcsinh((total - centre) / spread)
+        edges = np.linspace(scaled.min() - 0.1, scaled.max() + 0.1, _DENSITY_NODES + 1)
+        nodes = (edges[1:] + edges[:-1]) / 2
+        bandwidth = max(
+            0.5 * (scaled.std() or 1.0) * max(part.count for part in draws) ** -0.2, edges[1] - edges[0]
+        )
+        kernel = np.exp(-0.5 * np.minimum(((nodes[:, None] - nodes) / bandwidth) ** 2, 200.0))
+        counts = [
+            np.histogram(np.arcsinh((p.total - centre) / spread), edges, weights=p.mass)[0] for p in draws
+        ]
+        return cls(float(centre), float(spread), nodes, np.array(counts) @ kernel + 1e-100)
+
+    def at(self, total: Array) -> Array:
+        scaled = np.arcsinh((total - self.centre) / self.spread)
+        return np.array([np.interp(scaled, self.nodes, row) for row in self.values])

@@ -1,0 +1,85 @@
+"""What the commands that use the sampling engine share."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from dmrisk.config.spec import Spec
+from dmrisk.dependence.mix import DistortedMix
+from dmrisk.dependence.model import Model
+from dmrisk.measures import Estimate
+from dmrisk.pipelines.job import Job
+from dmrisk.sampling.allocation import Efficiency
+from dmrisk.sampling.draws import joint_rows
+from dmrisk.sampling.engine import Engine
+from dmrisk.sampling.settings import SCRAMBLES, SamplingSettings
+from dmrisk.sampling.streams import Purpose
+
+SWEPT_LEVELS = "levels"
+"""The entry of `Job.memo` in which a sweep lists its levels, so that one set of draws serves them all."""
+_PICTURE_POINTS = 1024
+
+
+def engine_for(
+    spec: Spec,
+    job: Job,
+    families: Callable[[Model], Mapping[str, DistortedMix]],
+    retentions: tuple[float, ...] = (),
+) -> Engine:
+    """The engine for a spec. Points of a sweep that differ in nothing that it reads get the same one."""
+    levels = tuple(dict.fromkeys((*job.memo.get(SWEPT_LEVELS, ()), *spec.all_levels)))
+    key = (spec.marginals, spec.aggregation, spec.dependence, spec.sampling, spec.seed, levels, retentions)
+    if job.memo.get("engine", (None,))[0] != key:
+        model = spec.model()
+        engine = Engine(
+            model, families(model), levels, spec.sampling, spec.seed, job.executor, job.progress, retentions
+        )
+        job.memo["engine"] = key, engine
+    return job.memo["engine"][1]
+
+
+def allocation_json(names: Sequence[str], shares: Sequence[Estimate] | None) -> dict[str, Any] | None:
+    return (
+        None if shares is None else {name: share.to_json() for name, share in zip(names, shares, strict=True)}
+    )
+
+
+def sampling_json(
+    spec: Spec, engine: Engine, draws: Sequence[int], proposals: Sequence[str], efficiency: Efficiency | None
+) -> dict[str, Any]:
+    components = [
+        {"region": component.region, "copula": component.candidate, "samples": count, "importance": proposal}
+        for component, count, proposal in zip(engine.model.copula.components, draws, proposals, strict=True)
+    ]
+    figures = asdict(efficiency) if efficiency else {}
+    return {
+        "method": spec.sampling.method,
+        "importance": spec.sampling.importance,
+        "rtol": spec.sampling.rtol,
+        "control": engine.controlled,
+        "scrambles": SCRAMBLES,
+        "samples": sum(draws),
+        "variance_reduction": figures.get("variance_reduction"),
+        "effective_sample_size": figures.get("effective_sample_size"),
+        "components": components,
+    }
+
+
+def copula_picture(model: Model, seed: int, pair: Sequence[int]) -> dict[str, Any]:
+    """A few draws of a fully given copula for two marginals, for the report's scatter."""
+    chunks = joint_rows(
+        model, _PICTURE_POINTS, seed, SamplingSettings(), uniforms=True, purpose=Purpose.PICTURE
+    )
+    points = np.hstack([chunk.values[list(pair)] for chunk in chunks])
+    return {"names": [model.names[row] for row in pair], "points": points.round(6)}
+
+
+def leading_pair(dim: int, shares: Sequence[Estimate] | None) -> list[int]:
+    """The two marginals with the largest allocations, or else the first two."""
+    return (
+        sorted(np.argsort([-share.value for share in shares])[:2].tolist())
+        if shares
+        else list(range(min(dim, 2)))
+    )

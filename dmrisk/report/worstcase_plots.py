@@ -1,0 +1,154 @@
+"""The plots of a `worstcase` report."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from dmrisk.report.blocks import Block, Plot
+from dmrisk.report.numbers import number
+from dmrisk.report.plots import BLUE, GOLD, INK, MUTED, RED, label
+from dmrisk.report.sampled import Json, bar_height, bars, said
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+RUNGS = {
+    "independent": "independent",
+    "center": "centre",
+    "best": "best",
+    "worst": "worst",
+    "comonotonic": "comonotonic",
+}
+_MOST_EFFECTS = 48
+_MOST_LINES = 8
+
+
+def _measure(result: Json) -> tuple[str, str]:
+    return ("var", "VaR") if result["infinite_marginals"] else ("es", "ES")
+
+
+def _legend(axes: "Axes") -> None:
+    axes.legend(loc="center left", bbox_to_anchor=(1.0, 0.5), handlelength=1.2)
+
+
+def ladder(result: Json) -> Plot:
+    key, name = _measure(result)
+    figures = {rung: result[key][rung] for rung in RUNGS if not result[key][rung].get("infinite")}
+    value = {rung: figure["value"] for rung, figure in figures.items()}
+    steps = (("center", "best", "the regions", BLUE), ("best", "worst", "the candidates", RED))
+
+    def draw(axes: "Axes") -> None:
+        places = {rung: place for place, rung in enumerate(figures)}
+        for start, end, cause, colour in steps:
+            axes.plot(
+                [value[start]] * 2, [places[start], places[end]], color=MUTED, linewidth=0.8, linestyle=":"
+            )
+            line = [value[start], value[end]], [places[end]] * 2
+            axes.plot(
+                *line,
+                color=colour,
+                linewidth=7,
+                alpha=0.45,
+                solid_capstyle="butt",
+                label=f"effect of {cause}",
+            )
+        errors = [2 * figure["stderr"] for figure in figures.values()]
+        axes.errorbar(
+            list(value.values()), list(places.values()), xerr=errors, fmt="o", color=INK, markersize=5
+        )
+        for rung, figure in figures.items():
+            axes.annotate(
+                said(figure), (value[rung], places[rung]), (0, 7), textcoords="offset points", ha="center"
+            )
+        axes.set_yticks(list(places.values()), [RUNGS[rung] for rung in figures])
+        axes.set(ylim=(len(figures) - 0.5, -0.8), xlabel=name)
+        axes.margins(x=0.12)
+        axes.locator_params(axis="x", nbins=5)
+        axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1.0), ncols=2)
+
+    regions, candidates = (value[end] - value[start] for start, end, _, _ in steps)
+    note = (
+        f"From centre to best, the regions change the {name} by {'+' * (regions > 0)}{number(regions, 3)}. "
+        f"From best to worst, the choice of candidates adds {number(candidates, 3)}."
+    )
+    return Plot("From independent to comonotonic", draw, note)
+
+
+def effects(result: Json) -> list[Block]:
+    by_region, name = result["effects"], _measure(result)[1]
+    if not by_region:
+        return []
+    each = max(_MOST_EFFECTS // len(by_region), 2)
+    rows = [
+        (f"{label(region, 12)}: {label(candidate, 18)}", effect)
+        for region, candidates in by_region.items()
+        for candidate, effect in sorted(candidates.items(), key=lambda item: -item[1]["value"])[:each]
+    ]
+
+    def draw(axes: "Axes") -> None:
+        values, errors = ([effect[key] for _, effect in rows] for key in ("value", "stderr"))
+        bars(axes, [text for text, _ in rows], values, errors)
+        tied = [place for place, (_, effect) in enumerate(rows) if effect["tied"]]
+        axes.plot(
+            [values[place] for place in tied], tied, "D", color=GOLD, markersize=5, clip_on=False, zorder=3
+        )
+        axes.use_sticky_edges = False
+        axes.set_xlabel(f"change in the worst {name}")
+
+    note = "One region turns wholly to one candidate, and the rest stay at their worst. A diamond marks the worst and its ties."
+    if len(rows) < sum(map(len, by_region.values())):
+        note += f" Each region shows its {each} highest; the JSON result has all."
+    return [Plot("What each candidate does", draw, note, bar_height(len(rows)))]
+
+
+def ascent(result: Json, stage: Json, components: Sequence[Sequence[Any]]) -> Plot:
+    paths = {
+        f"{label(region, 9)}: {label(candidate, 14)}": [weights[place] / share for weights in stage["path"]]
+        for place, (region, candidate, share) in enumerate(components)
+        if region in result["effects"]
+    }
+    shown = sorted(paths, key=lambda name: min(paths[name]) - max(paths[name]))[:_MOST_LINES]
+
+    def draw(axes: "Axes") -> None:
+        for name in shown:
+            axes.plot(paths[name], label=name)
+        axes.set(xlabel="step", ylabel="weight", ylim=(-0.03, 1.03))
+        axes.locator_params(axis="x", integer=True)
+        _legend(axes)
+
+    note = f"The {len(shown)} weights that moved most." if len(paths) > len(shown) else ""
+    return Plot("The path of the gradient ascent", draw, note, 2.6)
+
+
+def grid(result: Json, profiles: Json) -> Plot:
+    def draw(axes: "Axes") -> None:
+        for region, rows in list(profiles.items())[:_MOST_LINES]:
+            name = f"{label(region, 9)}: {label(result['reduce']['kept'][region][0], 14)}"
+            axes.plot(*zip(*rows, strict=True), "o", markersize=3.5, label=name)
+        axes.axhline(
+            result["es"]["worst"]["value"], color=MUTED, linewidth=1, linestyle="--", label="exact optimum"
+        )
+        axes.set(xlabel="weight of the named candidate", ylabel="ES")
+        _legend(axes)
+
+    note = "Each dot is a grid point of one region's kept candidates, with the other regions at their best point."
+    return Plot("The grid search", draw, note, 2.6)
+
+
+def distortions(picture: Json) -> list[Block]:
+    if list(picture["curves"]) == [""]:
+        return []
+
+    def draw(axes: "Axes") -> None:
+        for region, curve in list(picture["curves"].items())[: _MOST_LINES + 2]:
+            axes.plot(picture["levels"], curve, label=label(region or "centre", 18))
+        axes.set(xlabel="level of the loss", ylabel="distortion D")
+        _legend(axes)
+
+    return [
+        Plot(
+            "The distortions",
+            draw,
+            "A region governs the levels where its curve rises. For the first marginal.",
+            2.6,
+        )
+    ]

@@ -1,0 +1,121 @@
+"""How heavy the aggregate's tail is, and the figures that need no sampling."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr
+
+from dmrisk.core.arrays import Array
+from dmrisk.core.errors import listing
+from dmrisk.dependence.model import LARGEST_LOSS, Model
+from dmrisk.measures import Estimate, var_and_es
+
+_NEARLY_SQUARE_ROOT = 0.45
+"""Losses that grow like q^-0.45 as the tail probability q falls have next to no variance."""
+
+
+@dataclass(frozen=True)
+class Heaviness:
+    infinite: tuple[str, ...] = ()
+    """The marginals that make the ES infinite under any copula."""
+    jointly_infinite: bool = False
+    """The ES is infinite if the marginals are extreme together."""
+    heavy: tuple[str, ...] = ()
+    """The marginals whose tails, without a control variate, are too heavy for a standard error."""
+    two_sided: tuple[str, ...] = ()
+    """Those whose gains are as heavy, which the control variate does not cover."""
+
+
+def quantiles(model: Model, u: Array, q: Array) -> Array:
+    """Every position's quantiles, shape `(d, n)`."""
+    known: dict[int, Array] = {}
+    for position in model.positions:
+        if id(position.marginal) not in known:
+            known[id(position.marginal)] = np.clip(position.quantile(u, q), -LARGEST_LOSS, LARGEST_LOSS)
+    return np.array([known[id(position.marginal)] for position in model.positions])
+
+
+def _growth(values: Array, tails: Array) -> Array:
+    """The powers ξ in values ≈ q^-ξ between successive tail probabilities (the last axis)."""
+    with np.errstate(all="ignore"):
+        powers = np.diff(np.log(values), axis=-1) / -np.diff(np.log(tails))
+    return np.where(
+        values[..., 1:] >= 1e-20 * LARGEST_LOSS, np.inf, np.where(values[..., :-1] > 0, powers, 0.0)
+    )
+
+
+def _probed(model: Model) -> Heaviness:
+    """An expression's growth as each marginal goes to either end with the others typical, and as all do."""
+    tails, names, dim = np.array([1e-5, 1e-7, 1e-9, 1e-30, 1e-45]), model.names, len(model.names)
+    ends = np.hstack([quantiles(model, 1 - tails, tails), quantiles(model, tails, 1 - tails)])
+    rises = np.zeros((dim + 1, 2, tails.size))
+    for typical in quantiles(model, np.array([0.5, 0.9]), np.array([0.5, 0.1])).T:
+        losses = np.tile(typical[:, None, None], (1, dim + 1, ends.shape[1]))
+        losses[np.arange(dim), np.arange(dim)] = losses[:, dim] = ends
+        with np.errstate(invalid="ignore"):
+            rise = model.evaluate(losses.reshape(dim, -1)) - model.evaluate(typical[:, None])
+        rises = np.fmax(rises, rise.reshape(rises.shape))
+    powers = _growth(rises, tails)
+    infinite = (powers[:, :, -1] >= 1 - 1e-4).any(axis=1)
+    heavy = (powers[:, :, :2] >= _NEARLY_SQUARE_ROOT).all(axis=2).any(axis=1) | infinite
+    alone = tuple(name for name, flag in zip(names, heavy, strict=False) if flag)
+    causes = tuple(name for name, flag in zip(names, infinite, strict=False) if flag)
+    return Heaviness(causes, bool(infinite[-1]), alone or (names if heavy[-1] else ()))
+
+
+def heaviness(model: Model) -> Heaviness:
+    if not model.is_sum:
+        return _probed(model)
+    infinite = tuple(position.name for position in model.positions if position.upper_index <= 1)
+    heavy = tuple(position.name for position in model.positions if position.upper_index <= 2)
+    gains = any(position.lower_index <= 2 for position in model.positions) and len(model.positions) > 1
+    return Heaviness(infinite, bool(infinite), heavy, heavy if gains else ())
+
+
+def tail_warnings(weight: Heaviness, controlled: bool) -> list[str]:
+    if weight.infinite:
+        return [f"the ES is infinite: the loss from {listing(weight.infinite)} has no finite mean"]
+    if weight.jointly_infinite:
+        return [
+            "the aggregate has no finite mean where the marginals are extreme together, so under a copula with "
+            "tail dependence the ES is infinite, whatever figure is shown"
+        ]
+    if weight.heavy and not controlled:
+        return [
+            f"the tail of {listing(weight.heavy)} is too heavy for the error bars to hold without a control "
+            "variate, which needs a plain sum: the ES is probably too low; put layers on the marginals or cap the loss"
+        ]
+    if weight.two_sided:
+        return [
+            f"heavy gains can offset the heavy losses of {listing(weight.two_sided)}, which the control variate "
+            "does not cover: the error bars of the ES may be too narrow"
+        ]
+    return []
+
+
+def comonotonic(model: Model, level: float, infinite: bool) -> tuple[Estimate, Estimate]:
+    """VaR and ES when all positions move as one: exact for a sum, and by quadrature for an expression."""
+    if model.is_sum:
+        known = {id(p.marginal): p for p in model.positions}
+        figures = {
+            key: (p.var(level), p.es(level), p.quantile_error, p.relative_error) for key, p in known.items()
+        }
+        var, es, var_error, es_error = np.array([figures[id(p.marginal)] for p in model.positions]).T
+        es_error = 0.0 if infinite else np.abs(es) @ es_error
+        return Estimate.of(var.sum(), np.abs(var) @ var_error), Estimate.of(es.sum(), es_error)
+
+    def by_midpoints(cells: int) -> tuple[float, float, bool]:
+        z = np.linspace(-8.0, 12.0, 2 * cells + 1)
+        total = model.aggregate(quantiles(model, ndtr(z[1::2]), ndtr(-z[1::2])))
+        return *var_and_es(total, level, -np.diff(ndtr(-z[::2]))), bool(np.all(np.diff(total) >= 0))
+
+    cells = int(np.clip(2**22 // len(model.positions), 2**12, 2**16))
+    (var, es, rising), rough = by_midpoints(cells), by_midpoints(cells // 2 + 1)
+    var_error = abs(var - rough[0])
+    if rising:
+        var, var_error = (
+            float(model.aggregate(quantiles(model, np.array([level]), np.array([1 - level])))[0]),
+            0.0,
+        )
+    return Estimate.of(var, var_error), Estimate.of(math.inf if infinite else es, abs(es - rough[1]))

@@ -1,0 +1,1 @@
+"""Importance sampling, one component at a time. Weights are never rescaled."""

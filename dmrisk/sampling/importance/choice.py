@@ -1,0 +1,188 @@
+"""Calibrates a proposal for each component on a pilot, and under `auto` chooses between them."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from dmrisk.copulas.base import Copula, Unavailable
+from dmrisk.copulas.gaussian import Gaussian
+from dmrisk.copulas.points import Points
+from dmrisk.core.arrays import Array, IntArray
+from dmrisk.core.errors import InputError, listing
+from dmrisk.dependence.mix import Component, DistortedMix
+from dmrisk.sampling.curves import Mixes
+from dmrisk.sampling.importance.threshold import (
+    Direct,
+    Rejection,
+    any_above,
+    calibrate,
+    threshold_scores,
+    threshold_tails,
+)
+from dmrisk.sampling.importance.tilt import Esscher, Shift
+from dmrisk.sampling.pilot import Pilot
+from dmrisk.sampling.sampler import Draws, Proposal, Sampler, Source
+from dmrisk.sampling.streams import Purpose
+
+_WORTHWHILE = 30.0
+"""The variance reduction that `auto` asks for: a weighted draw costs more, and gains less from Sobol points."""
+_TRIALS = (Purpose.PILOT, 1)
+
+
+@dataclass(frozen=True, eq=False)
+class _Case:
+    """One component, and the proposals that can be made for it."""
+
+    sampler: Sampler
+    source: Source
+    component: Component
+    beyond: float
+    size: int
+
+    @property
+    def copula(self) -> Copula:
+        return self.component.copula
+
+    @cached_property
+    def tails(self) -> Array:
+        return threshold_tails(min(self.beyond / self.component.share, 1.0))
+
+    def aggregate(self, scores: Array) -> Array:
+        return self.sampler.model.aggregate(self.source.table.losses(scores))
+
+    def gradient(self, at: float) -> Array:
+        """How much the aggregate rises across a wide step in each score, with the others at `at` on the diagonal."""
+        dim = self.copula.dim
+        centre = at * np.array(
+            [1.0 if position.increasing else -1.0 for position in self.sampler.model.positions]
+        )
+        steps = np.hstack([np.eye(dim), -np.eye(dim)]) * (1.0 if at else 5.0)
+        return -np.diff(self.aggregate(centre[:, None] + steps).reshape(2, dim), axis=0)[0]
+
+    @cached_property
+    def signs(self) -> Array:
+        own = np.array([1.0 if position.increasing else -1.0 for position in self.sampler.model.positions])
+        gradient = self.gradient(0.0)
+        return np.where(gradient != 0, np.sign(gradient), own)
+
+    def _calibrated(self, deductible: float | None, exceedance: Array) -> Array:
+        if deductible is None:
+            return calibrate(np.zeros(self.tails.size), exceedance)
+        diagonal = self.aggregate(self.signs[:, None] * np.maximum(threshold_scores(self.tails), -6.0))
+        return calibrate(np.maximum(diagonal - deductible, 0.0), exceedance)
+
+    def direct(self, deductible: float | None) -> Direct:
+        proposal = Direct(
+            self.copula, self.signs, self.tails, self.tails, self._calibrated(deductible, self.tails)
+        )
+        proposal.draw(Points.of(np.full((proposal.inputs, 1), 0.5)))
+        return proposal
+
+    def rejection(self, deductible: float) -> Rejection:
+        exceedance = any_above(self.copula, self.signs, self.tails)
+        probabilities = self._calibrated(deductible, exceedance)
+        return Rejection(
+            self.copula, self.signs, self.tails, exceedance, probabilities, self.sampler.settings.construction
+        )
+
+    def tilts(self) -> list[Proposal]:
+        construction, reach = self.sampler.settings.construction, threshold_scores(self.tails)[-3:][0]
+        distances = max(reach, 0.5) * np.array([0.4, 0.7, 1.0])
+        if isinstance(self.copula, Gaussian):
+            gradient = np.abs(self.gradient(1.0)) * self.signs if self.sampler.model.is_sum else self.signs
+            return [Shift.along(self.copula, gradient, distance, construction) for distance in distances]
+        if heavy := [position.name for position in self.sampler.model.positions if not position.light_tailed]:
+            raise Unavailable(
+                f"{self.copula.label} is not Gaussian and the tail of {listing(heavy, 4)} is not light"
+            )
+        self.copula.logpdf(Points.of(np.full((self.copula.dim, 1), 0.5)))
+        return [
+            Esscher.of(self.copula, self.source.table, distance / 2, construction) for distance in distances
+        ]
+
+    def trial(self, proposal: Proposal) -> Draws:
+        return replace(self.sampler, sources=(replace(self.source, proposal=proposal),)).batch(
+            _TRIALS, self.size
+        )[0]
+
+    @cached_property
+    def scout(self) -> Draws:
+        """Draws that reach far into the tail, if the copula allows that."""
+        try:
+            return self.trial(self.direct(None))
+        except Unavailable:
+            return self.trial(self.source.proposal)
+
+
+def _spread(draws: Draws, var: float, width: float, as_plain: bool = False) -> float:
+    """The variance of one draw's part in the ES and VaR together; with `as_plain`, what it would be unweighted."""
+    excess = np.maximum(draws.total - var, 0.0) - (draws.controls[0] if len(draws.controls) else 0.0)
+    weights = draws.mass * draws.count
+    parts = np.array([excess, width * (draws.total > var)])
+    second = parts**2 @ (weights if as_plain else weights**2) / draws.count
+    return float((second - (parts @ draws.mass) ** 2).sum())
+
+
+def _choose(case: _Case, method: str, pilot: Pilot, level: float, top: float) -> Proposal:
+    # A little below the VaR, since the VaR itself has to be estimated from these draws.
+    deductible = pilot.var(max(1 - 1.5 * (1 - level), level / 2))
+    if method == "threshold_direct":
+        return case.direct(deductible)
+    if method == "threshold_rejection":
+        return case.rejection(deductible)
+    var, width = pilot.var(top), pilot.tail_width(top) or pilot.size
+
+    def spread(proposal: Proposal) -> float:
+        draws = case.trial(proposal)
+        # A proposal that never gets there shows no variance at all.
+        return _spread(draws, var, width) if np.count_nonzero(draws.total > var) >= 10 else math.inf
+
+    if method == "tilt":
+        return min(reversed(case.tilts()), key=spread)
+    options: list[Proposal] = []
+    if case.scout.weights is not None:
+        options += [case.direct(None), *([case.direct(deductible)] if level == top else [])]
+    if isinstance(case.copula, Gaussian):
+        options += case.tilts()
+    scored = min(((spread(option), place) for place, option in enumerate(options)), default=(math.inf, 0))
+    plain = _spread(case.scout, var, width, as_plain=True)
+    return options[scored[1]] if scored[0] * _WORTHWHILE < plain else case.source.proposal
+
+
+def _refusal(method: str, case: _Case, lack: Unavailable) -> InputError:
+    other = "threshold_direct" if case.scout.weights is not None else "auto"
+    return InputError(
+        f"is {method}, which does not apply here: {lack}; use {other}", ("sampling", "importance")
+    )
+
+
+def with_importance(
+    sampler: Sampler,
+    families: Mapping[str, DistortedMix],
+    numbers: Mapping[str, IntArray],
+    levels: Sequence[float],
+    size: int,
+) -> Sampler:
+    """The sampler with the proposals that its settings ask for. Only the first family may refuse a method."""
+    method = sampler.settings.importance
+    if method == "none":
+        return sampler
+    sources = list(sampler.sources)
+    for place, (name, family) in enumerate(families.items()):
+        cases = [
+            _Case(sampler, sources[number], component, 1 - max(levels), size)
+            for number, component in zip(numbers[name], family.components, strict=True)
+        ]
+        pilot = Pilot([case.scout for case in cases], Mixes.of(family))
+        for number, case in zip(numbers[name], cases, strict=True):
+            try:
+                proposal = _choose(case, method, pilot, min(levels), max(levels))
+            except Unavailable as lack:
+                if place == 0:
+                    raise _refusal(method, case, lack) from None
+                proposal = _choose(case, "auto", pilot, min(levels), max(levels))
+            sources[number] = replace(case.source, proposal=proposal)
+    return replace(sampler, sources=tuple(sources))

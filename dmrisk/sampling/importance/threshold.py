@@ -1,0 +1,114 @@
+"""Cambou's two threshold algorithms: draw a level Λ, and then a copula point with some coordinate above it."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtri
+
+from dmrisk.copulas.base import Construction, Copula, Unavailable
+from dmrisk.copulas.points import Points
+from dmrisk.core.arrays import Array, IntArray
+
+FLOOR = 0.1
+"""The probability of Λ = 0. Without it part of the cube would never be drawn."""
+_LEAST_ATOMS = 3
+
+
+def threshold_tails(beyond: float) -> Array:
+    """1 - x_k = 2^(1-k), down to about a fifth of the tail probability `beyond`. That gives ten at 0.01."""
+    return 0.5 ** np.arange(max(math.ceil(math.log2(1 / beyond)) + 3, _LEAST_ATOMS))
+
+
+def threshold_scores(tails: Array) -> Array:
+    return np.append(-np.inf, -ndtri(tails[1:]))
+
+
+def calibrate(payoff: Array, exceedance: Array) -> Array:
+    """P(Λ = x_k): the payoff's rise along the diagonal times g_k (Cambou's Algorithms 4.6 and 5.8).
+
+    Where the payoff does not rise at all, the thresholds are equally likely.
+    """
+    rises = np.maximum(np.diff(payoff), 0.0) * exceedance[1:]
+    rises = rises if rises.any() else np.ones(rises.size)
+    return np.append(FLOOR, (1 - FLOOR) * rises / rises.sum())
+
+
+def any_above(copula: Copula, signs: Array, tails: Array) -> Array:
+    """g_k = 1 - C(x_k, …, x_k), exactly, for the copula turned by `signs`."""
+    if signs.min() != signs.max():
+        raise Unavailable("the loss rises with some marginals and falls with others")
+    diagonal = Points.of(*(np.tile(side[1:], (copula.dim, 1)) for side in (1 - tails, tails)))
+    inside = copula.cdf(diagonal) if signs[0] > 0 else copula.joint_survival(diagonal.flipped())
+    return np.append(1.0, 1 - inside)
+
+
+@dataclass(frozen=True, eq=False)
+class _Thresholds:
+    copula: Copula
+    signs: Array
+    """1 where the loss rises with a coordinate, and -1 where it falls."""
+    tails: Array
+    exceedance: Array
+    probabilities: Array
+
+    @cached_property
+    def _density(self) -> Array:
+        """The proposal's density over the copula's, for a coordinate between x_k and x_(k+1)."""
+        return np.cumsum(self.probabilities / self.exceedance)
+
+    def _stratum(self, scores: Array) -> IntArray:
+        stratum = np.zeros(scores.shape, dtype=np.int8)
+        for threshold in threshold_scores(self.tails)[1:]:
+            stratum += scores >= threshold
+        return stratum.astype(np.intp)
+
+
+@dataclass(frozen=True, eq=False)
+class Direct(_Thresholds):
+    """Algorithm 5.1: one coordinate, picked at random, is uniform above Λ, and the rest are drawn given it."""
+
+    name: str = "threshold_direct"
+    acceptance: float = 1.0
+
+    @property
+    def inputs(self) -> int:
+        return 2 + self.copula.inputs_given()
+
+    def draw(self, points: Points) -> tuple[Array, Array]:
+        # Averaged over Λ, that coordinate has a step density. Inverting it takes one uniform and is continuous,
+        # which suits Sobol points.
+        edges = np.append(0.0, self.tails[::-1])
+        above = np.append(0.0, np.cumsum(np.diff(edges) * self._density[::-1]))
+        tail = np.interp(points.q[0], above, edges)
+        index = (points.u[1] * self.copula.dim).astype(np.intp)
+        scores = self.copula.draw_given(index, -ndtri(tail) * self.signs[index], points.rows(slice(2, None)))
+        return scores, 1 / self._density[self._stratum(scores * self.signs[:, None])].mean(axis=0)
+
+
+@dataclass(frozen=True, eq=False)
+class Rejection(_Thresholds):
+    """Algorithm 4.1: redraw until the largest coordinate exceeds Λ.
+
+    Keeping each point with a probability proportional to the proposal's density gives the same distribution, for
+    the same expected number of draws, and uses a fixed number of points.
+    """
+
+    construction: Construction = "auto"
+    name: str = "threshold_rejection"
+
+    @property
+    def acceptance(self) -> float:
+        return 1 / float(self._density[-1])
+
+    @property
+    def inputs(self) -> int:
+        return self.copula.inputs(self.construction) + 1
+
+    def draw(self, points: Points) -> tuple[Array, Array]:
+        scores = self.copula.draw(points.rows(slice(self.inputs - 1)), self.construction)
+        largest = scores.max(axis=0) if self.signs[0] > 0 else -scores.min(axis=0)
+        chance = self._density[self._stratum(largest)] * self.acceptance
+        kept = np.flatnonzero(points.u[self.inputs - 1] < chance)
+        return scores[:, kept], 1 / chance[kept]

@@ -1,0 +1,110 @@
+"""Kim and Weber's change of measure (section 3.4): a shifted Gaussian copula, or Esscher-tilted marginals.
+
+A share of the points is left as it was. That bounds the weights, so a tilt that is too strong does no harm.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import log_ndtr, ndtri_exp
+
+from dmrisk.copulas.base import Construction, Copula
+from dmrisk.copulas.gaussian import Gaussian
+from dmrisk.copulas.points import Points
+from dmrisk.core.arrays import Array
+from dmrisk.sampling.tables import LossTable
+
+UNTILTED = 0.125
+_SCORES = np.linspace(-7.5, 7.5, 601)
+
+
+def _weights(log_ratio: Array) -> Array:
+    """From the log density of the tilted law over the original's."""
+    return np.exp(-np.logaddexp(math.log(UNTILTED), math.log1p(-UNTILTED) + log_ratio))
+
+
+@dataclass(frozen=True, eq=False)
+class Shift:
+    """The normals behind a Gaussian copula, with their mean moved to R·pull."""
+
+    copula: Gaussian
+    pull: Array
+    construction: Construction = "auto"
+    name: str = "tilt"
+    acceptance: float = 1.0
+
+    @classmethod
+    def along(cls, copula: Gaussian, gradient: Array, distance: float, construction: Construction) -> "Shift":
+        """The shift of that Mahalanobis length which raises a loss with this gradient most."""
+        length = math.sqrt(max(float(gradient @ copula.structure.matrix @ gradient), 0.0))
+        return cls(copula, gradient * (distance / length if length else 0.0), construction)
+
+    @property
+    def inputs(self) -> int:
+        return self.copula.inputs(self.construction) + 1
+
+    def draw(self, points: Points) -> tuple[Array, Array]:
+        mean = self.copula.structure.matrix @ self.pull
+        scores = self.copula.draw(points.rows(slice(self.inputs - 1)), self.construction)
+        scores = scores + mean[:, None] * (points.u[self.inputs - 1] >= UNTILTED)
+        return scores, _weights(self.pull @ scores - self.pull @ mean / 2)
+
+
+@dataclass(frozen=True, eq=False)
+class Esscher:
+    """The same copula, with each of the component's marginals tilted by exp(w · loss).
+
+    A piecewise linear map takes each score to its tilted one. The weights use that very map's slope, so they are
+    exact however roughly it follows the Esscher transform.
+    """
+
+    copula: Copula
+    sources: Array
+    """For each marginal, the scores that map to `_SCORES`."""
+    construction: Construction = "auto"
+    name: str = "tilt"
+    acceptance: float = 1.0
+
+    @classmethod
+    def of(cls, copula: Copula, table: LossTable, strength: float, construction: Construction) -> "Esscher":
+        """The tilt that moves the marginals' medians by `strength` scores on average."""
+        losses = table.losses(np.tile((_SCORES[1:] + _SCORES[:-1]) / 2, (copula.dim, 1)))
+        losses -= np.median(losses, axis=1, keepdims=True)
+        edges = log_ndtr(-np.abs(_SCORES))
+        log_mass = np.log(np.abs(np.diff(np.exp(edges))))
+        spread = float(np.abs(losses).max()) or 1.0
+        low, high = 0.0, 200 / spread
+        for _ in range(16):
+            w = (low + high) / 2
+            logs = log_mass + w * losses
+            logs -= np.logaddexp.reduce(logs, axis=1, keepdims=True)
+            medians = _SCORES[1 + np.argmax(np.cumsum(np.exp(logs), axis=1) >= 0.5, axis=1)]
+            low, high = (w, high) if np.abs(medians).mean() < strength else (low, w)
+        below = np.logaddexp.accumulate(logs, axis=1)[:, :-1]
+        above = np.logaddexp.accumulate(logs[:, ::-1], axis=1)[:, -2::-1]
+        inner = np.where(below < above, 1.0, -1.0) * ndtri_exp(np.minimum(below, above))
+        return cls(copula, np.hstack([inner[:, :1] - 40, inner, inner[:, -1:] + 40]), construction)
+
+    @property
+    def inputs(self) -> int:
+        return self.copula.inputs(self.construction) + 1
+
+    def draw(self, points: Points) -> tuple[Array, Array]:
+        drawn = self.copula.draw(points.rows(slice(self.inputs - 1)), self.construction)
+        tilted = points.u[self.inputs - 1] >= UNTILTED
+        moved = np.array(
+            [np.interp(row, knots, _SCORES) for row, knots in zip(drawn, self.sources, strict=True)]
+        )
+        scores = np.clip(np.where(tilted, moved, drawn), _SCORES[0], _SCORES[-1])
+        place = (scores - _SCORES[0]) / (_SCORES[1] - _SCORES[0])
+        cell = np.minimum(place.astype(np.intp), _SCORES.size - 2)
+        rise = np.take_along_axis(np.diff(self.sources, axis=1), cell, axis=1)
+        origin = np.take_along_axis(self.sources, cell, axis=1) + (place - cell) * rise
+        margins = ((scores**2 - origin**2) / 2 + np.log(rise / (_SCORES[1] - _SCORES[0]))).sum(axis=0)
+        before, after = (
+            self.copula.logpdf(Points.of_scores(np.clip(z, -30, 30), True)) for z in (origin, scores)
+        )
+        # Outside the copula's support the original density is 0, and so is the weight.
+        possible = after > -np.inf
+        return scores, possible * _weights(margins + before - np.where(possible, after, 0.0))

@@ -1,0 +1,179 @@
+"""One family of copulas on its way through the engine: its grid, its summaries and its figures so far."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from dmrisk.core.arrays import Array, IntArray
+from dmrisk.dependence.model import Model
+from dmrisk.sampling import grids
+from dmrisk.sampling.curves import Curves, Mixes, best_es, extreme_var, worst_es
+from dmrisk.sampling.pilot import Control, Pilot
+from dmrisk.sampling.planning import Demand
+from dmrisk.sampling.readings import Gauge, Limits, Reading
+from dmrisk.sampling.sampler import Source
+from dmrisk.sampling.summaries import Ledger
+
+VAR_RTOL = 2.5e-4
+"""The target of a VaR: four such errors stay within 0.1%. A loose `rtol` loosens it too."""
+_MOST_ZOOMS = 8
+_SIGNS = {"worst": 1, "best": -1}
+
+
+@dataclass(frozen=True)
+class Figures:
+    """One level's figures, by "worst" and "best". For a single copula the two are the same."""
+
+    curves: Curves
+    var: dict[str, Reading]
+    es: dict[str, Reading]
+    """Empty where the ES is infinite."""
+    stop_loss: list[Reading]
+
+
+@dataclass(frozen=True)
+class Goal:
+    """A figure and the standard error that it should reach."""
+
+    label: str
+    level: float
+    reading: Reading
+    target: float
+    essential: bool
+
+    @property
+    def met(self) -> bool:
+        return self.reading.estimate.stderr <= self.target
+
+    @property
+    def sampling_target(self) -> float:
+        """What is left for sampling. It need not go far below an error that no draws can remove."""
+        fixed = max(
+            self.reading.estimate.stderr**2 - self.reading.sampling**2 - self.reading.resolution**2, 0.0
+        )
+        return math.sqrt(max(0.95 * self.target**2 - fixed, fixed / 9))
+
+
+class Track:
+    def __init__(
+        self,
+        name: str,
+        model: Model,
+        numbers: IntArray,
+        sources: Sequence[Source],
+        pilot: Pilot,
+        levels: Sequence[float],
+        controls: Sequence[Control],
+        retentions: Sequence[float],
+    ) -> None:
+        self.name, self.numbers, self.levels, self.controls, self.retentions = (
+            name,
+            numbers,
+            levels,
+            controls,
+            retentions,
+        )
+        self.mixes: Mixes = pilot.mixes
+        self.size = pilot.size
+        self.limits = [self._limits(model, sources, pilot, place) for place in range(len(levels))]
+        self.cover = np.concatenate(
+            [pilot.nodes(levels), retentions, np.subtract(retentions, 1e-6 * self.size)]
+        )
+        self.zooms = 0
+        self.ledger = self._ledger(grids.tidy(self.cover, np.empty(0), self.size))
+        self.figures: list[Figures] = []
+        self._vars: list[tuple[Curves, Reading, float]] = []
+
+    def _ledger(self, nodes: Array) -> Ledger:
+        return Ledger(
+            nodes, self.size, self.numbers.size, [float(control.means.sum()) for control in self.controls]
+        )
+
+    def _limits(self, model: Model, sources: Sequence[Source], pilot: Pilot, place: int) -> Limits:
+        level, tables = self.levels[place], [source.table for source in sources]
+        ends = np.array(
+            [(t.least.sum(), t.greatest.sum()) if model.is_sum else (-np.inf, np.inf) for t in tables]
+        )
+        # What the tables do to an expression is not known, so their error is taken relative to the tail's size.
+        total = sum(abs(position.var(level)) for position in model.positions) if not model.is_sum else 0.0
+        unit = max(abs(pilot.var(level)), pilot.tail_width(level)) / total if total else 1.0
+        return Limits(
+            ends[:, 0],
+            ends[:, 1],
+            np.array([table.stop_loss_error[level] for table in tables]) * unit,
+            np.array([table.value_error[level] for table in tables]) * unit,
+            float(self.controls[place].errors.sum())
+            if self.controls
+            else self._uncontrolled_error(model, pilot, level),
+            max(position.quantile_error for position in model.positions),
+            pilot.tail_width(level),
+            np.array([source.proposal.name != "none" for source in sources]),
+        )
+
+    @staticmethod
+    def _uncontrolled_error(model: Model, pilot: Pilot, level: float) -> float:
+        return (
+            max(position.quantile_error for position in model.positions) * abs(pilot.var(level)) * (1 - level)
+        )
+
+    def read(self, infinite: bool, rtol: float, headline: bool) -> list[Goal]:
+        """Read every figure off the summaries so far."""
+        self.figures, self._vars, goals = [], [], []
+        var_rtol = max(VAR_RTOL, rtol / 4)
+        for place, level in enumerate(self.levels):
+            curves = self.ledger.curves(level, place)
+            gauge = Gauge(self.ledger, curves, place, self.mixes, self.limits[place])
+            figures = Figures(curves, {}, {}, [])
+            for side, sign in _SIGNS.items():
+                if side == "best" and not self.mixes.regions:
+                    figures.var[side] = figures.var["worst"]
+                    figures.es.update(dict.fromkeys(_SIGNS, figures.es["worst"]) if figures.es else {})
+                    continue
+                name = side if self.mixes.regions else "" if headline else self.name
+                at = f" at {level:g}" if len(self.levels) > 1 else ""
+                first = headline and side == "worst"
+                figures.var[side] = var = gauge.var(extreme_var(curves, self.mixes, sign), sign)
+                target = (max(rtol, VAR_RTOL) if first and infinite else var_rtol) * var.scale
+                goals.append(Goal(f"{name} VaR{at}".strip(), level, var, target, first and infinite))
+                self._vars.append((curves, var, var_rtol * var.scale))
+                if not infinite:
+                    figures.es[side] = es = gauge.es(
+                        (worst_es if sign > 0 else best_es)(curves, self.mixes), sign
+                    )
+                    goals.append(Goal(f"{name} ES{at}".strip(), level, es, rtol * es.scale, first))
+                    self._vars.append(
+                        (curves, gauge.var(es.weights, sign), min(var_rtol, math.sqrt(rtol) / 30) * var.scale)
+                    )
+            if place == 0 and not infinite:
+                figures.stop_loss.extend(gauge.stop_loss(self.mixes.fixed, u) for u in self.retentions)
+            self.figures.append(figures)
+        return goals
+
+    def demand(self, goal: Goal, sources: int) -> Demand:
+        variances = np.zeros(sources)
+        variances[self.numbers] = goal.reading.variances
+        groups = [self.numbers[[place]] for place in np.flatnonzero(self.mixes.fixed)]
+        groups += [self.numbers[places[goal.reading.contending[places]]] for places in self.mixes.regions]
+        return Demand(goal.reading.sampling, goal.sampling_target, groups, variances, goal.essential)
+
+    @property
+    def lost(self) -> bool:
+        """Whether some VaR lies outside the grid, so that its figures mean nothing."""
+        return any(grids.off_grid(curves, var) for curves, var, _ in self._vars)
+
+    def zoom(self, goals: Sequence[Goal]) -> bool:
+        """Start again on a finer grid if the present one limits any figure. Says whether it did."""
+        coarse = any(goal.reading.resolution > max(goal.target, goal.reading.sampling) / 4 for goal in goals)
+        # The first grid is rough, and now is the cheapest time to leave it.
+        coarse |= not self.zooms and any(goal.reading.resolution > goal.target / 8 for goal in goals)
+        hidden = any(grids.hides_an_atom(self.ledger, curves, var) for curves, var, _ in self._vars)
+        if self.zooms >= _MOST_ZOOMS or not (coarse or hidden or self.lost):
+            return False
+        parts = [grids.zoomed(self.ledger, curves, var, target / 3) for curves, var, target in self._vars]
+        if self.lost:
+            self.cover = np.concatenate([self.cover, *(part[0] for part in parts)])
+        self.ledger = self._ledger(grids.merged(self.cover, parts, self.size))
+        self.zooms += 1
+        return True
