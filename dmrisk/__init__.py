@@ -1,1 +1,59 @@
-"""Worst-case expected shortfall and VaR when tail dependence is uncertain."""
+"""Worst-case expected shortfall and VaR when tail dependence is uncertain.
+
+    >>> import dmrisk
+    >>> result = dmrisk.worstcase(dmrisk.load_spec("config.yaml"))
+    >>> result.es.worst.value
+
+The names in `__all__` are the public interface. Everything below this package may change.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+from dmrisk.core.version import VERSION
+
+if TYPE_CHECKING:
+    from dmrisk.api import (
+        InputError,
+        Result,
+        Spec,
+        bounds,
+        evaluate,
+        fit,
+        load_spec,
+        replicate,
+        sample,
+        scenarios,
+        sweep,
+        tail,
+        worstcase,
+    )
+
+__version__ = VERSION
+__all__ = [
+    "InputError",
+    "Result",
+    "Spec",
+    "bounds",
+    "evaluate",
+    "fit",
+    "load_spec",
+    "replicate",
+    "sample",
+    "scenarios",
+    "sweep",
+    "tail",
+    "worstcase",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """The interface loads on first use, so that the command line starts without NumPy."""
+    if name not in __all__:
+        raise AttributeError(f"module 'dmrisk' has no attribute {name!r}")
+    from dmrisk import api
+
+    return getattr(api, name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -11,7 +11,18 @@ import typer
 from dmrisk.cli import commands
 from dmrisk.core.version import VERSION
 
-_FIRST = ("init", "check", "worstcase", "bounds", "evaluate", "fit", "sample", "tail", "scenarios", "replicate")
+_FIRST = (
+    "init",
+    "check",
+    "worstcase",
+    "bounds",
+    "evaluate",
+    "fit",
+    "sample",
+    "tail",
+    "scenarios",
+    "replicate",
+)
 """The order of the help page. Other commands follow by name."""
 
 

@@ -28,12 +28,16 @@ def _rich_table(table: Table) -> Any:
     from rich.table import Table as RichTable
     from rich.text import Text
 
-    shown = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1), collapse_padding=True)
+    shown = RichTable(
+        box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1), collapse_padding=True
+    )
     for name, numeric in zip(table.header, table.numeric(), strict=True):
         # Folding, unlike Rich's ellipsis, never drops a digit.
         shown.add_column(Text(printable(name)), justify="right" if numeric else "left", overflow="fold")
     for index, row in enumerate(table.as_text()[: table.most]):
-        shown.add_row(*(Text(printable(cell)) for cell in row), style="bold" if index in table.strong else None)
+        shown.add_row(
+            *(Text(printable(cell)) for cell in row), style="bold" if index in table.strong else None
+        )
     return shown
 
 
@@ -57,7 +61,7 @@ def print_blocks(blocks: Sequence[Block]) -> None:
                 say(block.title, "bold")
             console.print(_rich_table(block))
             if block.most is not None and len(block.rows) > block.most:
-                say(f"… and {len(block.rows) - block.most} more in the report and the JSON result.", "dim")
+                say(f"… and {len(block.rows) - block.most} more, which --json lists.", "dim")
             if block.note:
                 say(block.note, "dim")
         console.print()
@@ -79,7 +83,12 @@ def progress_bar(wanted: bool) -> Iterator[Callable[[str, float], None]]:
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
-    columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
+    columns = (
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        TaskProgressColumn(),
+        TimeElapsedColumn(),
+    )
     with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
         handle = bar.add_task("starting", total=1.0)
         # A bar that reaches its total stops its clock, and the next stage starts from 0 again.

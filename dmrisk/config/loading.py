@@ -24,7 +24,9 @@ def read_document(path: Path) -> Node:
         with path.open("rb") as stream:
             content = stream.read(limits.SPEC_BYTES + 1)
     except FileNotFoundError:
-        raise InputError("there is no such file; name a spec, or write one with `dmrisk init`", file=str(path)) from None
+        raise InputError(
+            "there is no such file; name a spec, or write one with `dmrisk init`", file=str(path)
+        ) from None
     except (OSError, ValueError) as error:
         raise InputError(f"cannot be read: {getattr(error, 'strerror', error)}", file=str(path)) from None
     if len(content) > limits.SPEC_BYTES:
@@ -40,12 +42,16 @@ def read_document(path: Path) -> Node:
 def _without_blanks(document: Any) -> Any:
     """A key with nothing after it counts as left out, unless a decimal comma made it (`{sd: 1,5}`)."""
     if isinstance(document, dict):
-        return {key: _without_blanks(item) for key, item in document.items() if item is not None or key.isdecimal()}
+        return {
+            key: _without_blanks(item)
+            for key, item in document.items()
+            if item is not None or key.isdecimal()
+        }
     return tuple(map(_without_blanks, document)) if isinstance(document, tuple) else document
 
 
-def build(origin: Origin, overrides: Iterable[Override] = ()) -> Spec:
-    """The spec that a document describes, after the overrides."""
+def build(origin: Origin, overrides: Iterable[Override] = (), keep_files: bool = False) -> Spec:
+    """The spec that a document describes, after the overrides. `keep_files` leaves its tables in memory."""
     for override in overrides:
         document, key = apply(origin.document, override)
         origin = replace(origin, document=document, overridden=(*origin.overridden, key))
@@ -53,13 +59,16 @@ def build(origin: Origin, overrides: Iterable[Override] = ()) -> Spec:
     with origin.locating():
         version = origin.document.get("version", SPEC_VERSION)
         if isinstance(version, int) and version > SPEC_VERSION:
-            raise InputError(f"is {version}, and this dmrisk reads up to {SPEC_VERSION}; upgrade dmrisk", ("version",))
+            raise InputError(
+                f"is {version}, and this dmrisk reads up to {SPEC_VERSION}; upgrade dmrisk", ("version",)
+            )
         try:
             spec = Spec.model_validate(origin.document, context=origin.files)
         except ValidationError as failure:
             raise first_error(Spec, origin.document, failure) from None
         spec.adopt(origin)
-    origin.files.release()
+    if not keep_files:
+        origin.files.release()
     return spec
 
 

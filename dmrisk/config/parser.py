@@ -93,7 +93,9 @@ class _Builder:
     def count(self, event: Any, items: int, depth: int) -> None:
         self.items += items
         if depth > limits.SPEC_DEPTH:
-            raise self.refuse(event, f"the spec is nested deeper than the limit of {limits.SPEC_DEPTH} levels")
+            raise self.refuse(
+                event, f"the spec is nested deeper than the limit of {limits.SPEC_DEPTH} levels"
+            )
         if self.items > limits.SPEC_ITEMS:
             limit = f"the limit of {limits.SPEC_ITEMS:,} values, aliases expanded"
             raise self.refuse(event, f"the spec is past {limit}; keep long data in a file")
@@ -112,7 +114,9 @@ class _Builder:
                 raise self.refuse(event, "a key must be plain text")
             key, line = event.value, event.start_mark.line + 1
             if key in children:
-                raise self.refuse(event, f"{key} is given twice, first on line {children[key].line}; keep one")
+                raise self.refuse(
+                    event, f"{key} is given twice, first on line {children[key].line}; keep one"
+                )
             child = self.node(next(self.events), depth + 1, as_text=key == "name")
             if key == _MERGE:
                 for source in child.children.values() if isinstance(child.value, tuple) else [child]:
@@ -152,8 +156,12 @@ def parse(text: str, file: str) -> Node:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         begun = f" ({error.context} from line {error.context_mark.line + 1})" if error.context_mark else ""
         source = "".join(text.splitlines()[line - 1 : line])
-        cure = "indent with spaces, not tabs" if "\t" in source else "check the indentation, brackets and quotes"
-        raise InputError(f"this is not valid YAML: {error.problem}{begun}; {cure}", file=file, line=line) from None
+        cure = (
+            "indent with spaces, not tabs" if "\t" in source else "check the indentation, brackets and quotes"
+        )
+        raise InputError(
+            f"this is not valid YAML: {error.problem}{begun}; {cure}", file=file, line=line
+        ) from None
     except (yaml.YAMLError, UnicodeError) as error:
         reason = getattr(error, "reason", "it cannot be read")
         raise InputError(f"this is not a YAML text file: {reason}", file=file) from None

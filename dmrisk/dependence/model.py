@@ -1,7 +1,8 @@
 """Positions, their copula and their aggregation, taken together."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from dmrisk.dependence.mix import DistortedMix
 from dmrisk.expressions import Expression, parse
 from dmrisk.marginals import Position
 
+T = TypeVar("T")
 TOTAL = "total"
 LARGEST_LOSS = 1e140
 """Losses are kept within this, so that sums of their squares stay finite."""
@@ -41,6 +43,11 @@ class Model:
     @property
     def is_sum(self) -> bool:
         return self.expression is None
+
+    def each(self, fact: Callable[[Position], T]) -> list[T]:
+        """A fact about every position, worked out once for all copies of a marginal."""
+        known = {key: fact(position) for key, position in {id(p.marginal): p for p in self.positions}.items()}
+        return [known[id(position.marginal)] for position in self.positions]
 
     def evaluate(self, losses: Array) -> Array:
         """The aggregate of each column of `losses`, shape `(d, n)`. It is NaN where it is not defined."""

@@ -6,6 +6,7 @@ The module `dmrisk.report.commands.<command>` defines, from JSON alone so that a
   the page, and its first table is saved as `summary.csv`. Warnings and the run folder are added by the caller.
 - `details(result, folder) -> list[Block]`: the rest of the page: plots and longer tables.
 - `assumptions(result) -> list[str]`: what a validator must know, a sentence each.
+- `LEADING`: the dotted names of the two or three figures that a sweep shows, headline first, with their titles.
 
 All text in a block is plain text and is escaped where it is shown. `summary` must not import matplotlib.
 """
@@ -45,7 +46,10 @@ class Table:
 
     def numeric(self) -> list[bool]:
         """Which columns hold numbers, and so are aligned right."""
-        return [any(isinstance(row[k], int | float | Figure) for row in self.rows) for k in range(len(self.header))]
+        return [
+            any(isinstance(row[k], int | float | Figure) for row in self.rows)
+            for k in range(len(self.header))
+        ]
 
     def as_text(self) -> list[list[str]]:
         return [[_text(cell) for cell in row] for row in self.rows]
@@ -59,7 +63,9 @@ class Table:
             header.append(name or "row")
             columns.append([cell.value if isinstance(cell, Figure) else cell for cell in cells])
             for extra in ("stderr", "lower", "upper"):
-                values: list[object] = [getattr(cell, extra) if isinstance(cell, Figure) else None for cell in cells]
+                values: list[object] = [
+                    getattr(cell, extra) if isinstance(cell, Figure) else None for cell in cells
+                ]
                 if any(value is not None for value in values):
                     header.append(f"{name} {extra}")
                     columns.append(values)

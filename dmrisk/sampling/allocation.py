@@ -9,7 +9,7 @@ import numpy as np
 from dmrisk.core.arrays import Array
 from dmrisk.measures import Estimate
 from dmrisk.sampling.curves import Curves
-from dmrisk.sampling.engine import Engine, Sampled
+from dmrisk.sampling.engine import Engine
 from dmrisk.sampling.readings import FACTOR, Reading, standard_error
 from dmrisk.sampling.sampler import Draws, Sampler
 from dmrisk.sampling.settings import SCRAMBLES
@@ -101,9 +101,10 @@ def _allocation(mass: Array, losses: Array, correction: Array, es: float, beyond
 
 
 def breakdown(
-    engine: Engine, sampled: Sampled, family: str, place: int, es: float, extra: Statistic | None = None
+    engine: Engine, family: str, place: int, es: float, extra: Statistic | None = None
 ) -> Breakdown:
     """For the family's worst mix at the level `engine.levels[place]`, on the very draws that gave its `es`."""
+    sampled = engine.sampled
     figures = sampled.figures[family][place]
     reading, beyond = (figures.es or figures.var)["worst"], figures.curves.beyond
     used = np.flatnonzero(reading.weights)

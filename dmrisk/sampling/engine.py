@@ -38,10 +38,12 @@ class Sampled:
     counts: dict[str, IntArray]
     """Each component's points in one scramble."""
     rounds: int
-    converged: list[bool]
-    """By level."""
+    converged: dict[float, bool]
     doubts: list[str]
     misses: dict[float, list[str]]
+
+    def converged_at(self, levels: Sequence[float]) -> bool:
+        return all(self.converged[level] for level in levels)
 
     def warnings_at(self, levels: Sequence[float]) -> list[str]:
         return [*self.doubts, *(warning for level in levels for warning in self.misses[level])]
@@ -208,10 +210,10 @@ class Engine:
         )
         loose = max(self.settings.rtol, _SIDE_RTOL)
         misses: dict[float, list[str]] = {}
-        converged = []
+        converged = {}
         for level in self.levels:
             missed = [goal for goal in goals if goal.level == level and not goal.met]
-            converged.append(sound and not any(goal.essential for goal in missed))
+            converged[level] = sound and not any(goal.essential for goal in missed)
             misses[level] = [self._missed(goal) for goal in missed if goal.essential]
             if others := [goal for goal in missed if not goal.essential and _relative(goal) > loose]:
                 errors = ", ".join(f"{goal.label} ({_relative(goal):.1e})" for goal in others)

@@ -29,11 +29,7 @@ class Heaviness:
 
 def quantiles(model: Model, u: Array, q: Array) -> Array:
     """Every position's quantiles, shape `(d, n)`."""
-    known: dict[int, Array] = {}
-    for position in model.positions:
-        if id(position.marginal) not in known:
-            known[id(position.marginal)] = np.clip(position.quantile(u, q), -LARGEST_LOSS, LARGEST_LOSS)
-    return np.array([known[id(position.marginal)] for position in model.positions])
+    return np.clip(model.each(lambda position: position.quantile(u, q)), -LARGEST_LOSS, LARGEST_LOSS)
 
 
 def _growth(values: Array, tails: Array) -> Array:
@@ -97,11 +93,8 @@ def tail_warnings(weight: Heaviness, controlled: bool) -> list[str]:
 def comonotonic(model: Model, level: float, infinite: bool) -> tuple[Estimate, Estimate]:
     """VaR and ES when all positions move as one: exact for a sum, and by quadrature for an expression."""
     if model.is_sum:
-        known = {id(p.marginal): p for p in model.positions}
-        figures = {
-            key: (p.var(level), p.es(level), p.quantile_error, p.relative_error) for key, p in known.items()
-        }
-        var, es, var_error, es_error = np.array([figures[id(p.marginal)] for p in model.positions]).T
+        figures = model.each(lambda p: (p.var(level), p.es(level), p.quantile_error, p.relative_error))
+        var, es, var_error, es_error = np.array(figures).T
         es_error = 0.0 if infinite else np.abs(es) @ es_error
         return Estimate.of(var.sum(), np.abs(var) @ var_error), Estimate.of(es.sum(), es_error)
 

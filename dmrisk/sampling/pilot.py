@@ -9,6 +9,7 @@ import numpy as np
 
 from dmrisk.core.arrays import Array
 from dmrisk.dependence.model import Model
+from dmrisk.marginals import Position
 from dmrisk.measures import value_at_risk
 from dmrisk.sampling.curves import Mixes
 from dmrisk.sampling.sampler import Draws, pool
@@ -31,15 +32,13 @@ class Control:
     @classmethod
     def at(cls, model: Model, beyond: float) -> "Control":
         """With each threshold at its position's tail probability `beyond`."""
-        known = {}
-        for position in model.positions:
-            if id(position.marginal) not in known:
-                threshold = position.isf(np.array([beyond]))
-                mean = float(position.stop_loss(threshold)[0])
-                error = (mean + beyond * abs(threshold[0])) * position.relative_error
-                known[id(position.marginal)] = threshold[0], mean, error
-        thresholds, means, errors = np.array([known[id(position.marginal)] for position in model.positions]).T
-        return cls(thresholds, means, errors)
+
+        def facts(position: Position) -> tuple[float, float, float]:
+            threshold = position.isf(np.array([beyond]))
+            mean = float(position.stop_loss(threshold)[0])
+            return threshold[0], mean, (mean + beyond * abs(threshold[0])) * position.relative_error
+
+        return cls(*np.array(model.each(facts)).T)
 
 
 def control_options(model: Model, level: float) -> list[Control]:

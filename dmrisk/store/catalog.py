@@ -17,7 +17,7 @@ class Entry:
     command: str | None
     status: str
     started: str
-    headline: float | str | None
+    headline: float | None
 
 
 def _alive(manifest: dict[str, Any]) -> bool:
@@ -42,7 +42,8 @@ def status_of(manifest: dict[str, Any]) -> str:
 def _entry(folder: RunFolder) -> Entry:
     try:
         manifest = folder.manifest()
-        return Entry(folder, manifest["command"], status_of(manifest), manifest["started"], manifest.get("headline"))
+        headline = None if manifest.get("headline") is None else float(manifest["headline"])
+        return Entry(folder, manifest["command"], status_of(manifest), manifest["started"], headline)
     except (InputError, KeyError):
         made = datetime.fromtimestamp(folder.path.stat().st_mtime, UTC).isoformat(timespec="milliseconds")
         return Entry(folder, None, "unreadable" if folder.has(MANIFEST) else "incomplete", made, None)
@@ -51,7 +52,9 @@ def _entry(folder: RunFolder) -> Entry:
 def list_runs(runs_dir: Path, name: str | None = None) -> list[Entry]:
     """All runs, or those of one name, oldest first."""
     parents = [runs_dir / folder_name(name)] if name else list(runs_dir.glob("*"))
-    paths = [parent / f"{number:04d}" for parent in parents if parent.is_dir() for number in run_numbers(parent)]
+    paths = [
+        parent / f"{number:04d}" for parent in parents if parent.is_dir() for number in run_numbers(parent)
+    ]
     entries = [_entry(RunFolder(path)) for path in paths if path.is_dir()]
     return sorted(entries, key=lambda entry: (entry.started, entry.folder.path))
 

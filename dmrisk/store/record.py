@@ -82,6 +82,8 @@ class Record:
         if status == "complete":
             outputs = (path for path in sorted(self.folder.path.iterdir()) if path.is_file())
             changing = (MANIFEST, LOG, REPORT)
-            self.manifest["outputs"] = {path.name: sha256(path) for path in outputs if path.name not in changing}
+            self.manifest["outputs"] = {
+                path.name: sha256(path) for path in outputs if path.name not in changing
+            }
         self.folder.write_json(MANIFEST, self.manifest)
         self.log(f"{status} after {seconds:.3f} s")

@@ -43,7 +43,10 @@ EXAMPLES = [
         copula(
             3,
             family="mixture",
-            parts=[{"weight": 0.3, "copula": GUMBEL}, {"weight": 0.7, "copula": {"family": "frank", "tau": 0.2}}],
+            parts=[
+                {"weight": 0.3, "copula": GUMBEL},
+                {"weight": 0.7, "copula": {"family": "frank", "tau": 0.2}},
+            ],
         ),
     ),
 ]

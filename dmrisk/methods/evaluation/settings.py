@@ -8,5 +8,7 @@ from dmrisk.core.model import Frozen
 
 class EvaluationSettings(Frozen):
     stop_loss: tuple[float, ...] = Field(
-        (), max_length=limits.LEVELS, description="Retentions of the aggregate at which to price a stop-loss cover."
+        (),
+        max_length=limits.LEVELS,
+        description="Retentions of the aggregate at which to price a stop-loss cover.",
     )

@@ -94,7 +94,7 @@ def sample(engine: Engine, levels: tuple[float, ...]) -> Sample:
     )
     headline = (figures.es or figures.var)["worst"]
     wanted = (engine.model.is_sum and figures.es) or engine.settings.importance != "none"
-    parts = breakdown(engine, sampled, MIX, main, rungs[0].es["worst"].value) if wanted else None
+    parts = breakdown(engine, MIX, main, rungs[0].es["worst"].value) if wanted else None
     return Sample(
         rungs,
         figures.curves,
@@ -103,7 +103,7 @@ def sample(engine: Engine, levels: tuple[float, ...]) -> Sample:
         (sampled.counts[MIX] * SCRAMBLES).tolist(),
         [engine.sampler.sources[number].proposal.name for number in engine.numbers[MIX]],
         sampled.rounds,
-        all(sampled.converged[engine.levels.index(p)] for p in levels),
+        sampled.converged_at(levels),
         sampled.warnings_at(levels),
         parts.allocation if parts else None,
         parts.efficiency if parts else None,

@@ -17,6 +17,8 @@ from dmrisk.report.sampled import (
 )
 from dmrisk.store.folder import RunFolder
 
+LEADING = {"es.worst": "worst ES", "es.center": "centre ES", "var.worst": "worst VaR"}
+
 
 def _answer(result: Json) -> Paragraph:
     level, es = percent(result["level"]), result["es"]

@@ -1,0 +1,47 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from dmrisk.cli.exits import exit_after
+from dmrisk.cli.running import DEFAULT_SPEC
+
+
+def _write(template: str, output: Path, force: bool) -> None:
+    import json
+
+    from dmrisk.config.schema import SCHEMA_COMMENT, SCHEMA_FILE, spec_schema
+    from dmrisk.config.starters import starter
+    from dmrisk.core.errors import InputError
+    from dmrisk.store.atomic import write_text
+
+    text = starter(template)
+    if output.exists() and not force:
+        raise InputError(f"{output} already exists; choose another file with -o, or replace it with --force")
+    write_text(output, f"# {SCHEMA_COMMENT}\n{text}")
+    write_text(output.parent / SCHEMA_FILE, json.dumps(spec_schema(), indent=1) + "\n")
+    print(f"Wrote {output}, and {SCHEMA_FILE} for your editor.")
+    print(f"Next: dmrisk {template}{'' if output == DEFAULT_SPEC else f' {output}'}")
+
+
+def _list() -> None:
+    from dmrisk.cli.terminal import print_blocks
+    from dmrisk.config.starters import starters
+    from dmrisk.report.blocks import Table
+
+    rows = [[name, text.partition("\n")[0].lstrip("# ")] for name, text in starters().items()]
+    print_blocks([Table("", ["template", "what it holds"], rows)])
+
+
+def command(
+    template: Annotated[
+        str, typer.Argument(help="The command that the spec is for; see --list.")
+    ] = "worstcase",
+    output: Annotated[
+        Path, typer.Option("-o", "--output", metavar="FILE", help="Where to write it.")
+    ] = DEFAULT_SPEC,
+    force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
+    show_all: Annotated[bool, typer.Option("--list", help="List the templates.")] = False,
+) -> None:
+    """Write a spec to start from."""
+    exit_after(_list if show_all else lambda: _write(template, output, force))

@@ -1,0 +1,26 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from dmrisk.cli.running import Request, runs
+
+
+@runs("sample")
+def command(
+    count: Annotated[int, typer.Option("-n", "--samples", metavar="N", help="How many draws.")] = 10_000,
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "-o", "--output", metavar="FILE", help="A .csv or .parquet file; by default in the run folder."
+        ),
+    ] = None,
+    uniforms: Annotated[
+        bool, typer.Option("--uniforms", help="The copula's uniforms, not the losses.")
+    ] = False,
+) -> Request:
+    """Joint draws of one given model, to a file.
+
+    There is one column for each marginal, and a column `weight` under importance sampling.
+    """
+    return Request(options={"count": count, "output": output and str(output), "uniforms": uniforms})

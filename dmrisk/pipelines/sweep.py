@@ -1,0 +1,144 @@
+"""`sweep`: one command at every combination of some keys' values.
+
+All points share the seed, and so their points and their noise: curves come out smooth. Data files are read once,
+and points that differ only in what the sampler does not read (the level, or the solver) share their draws.
+"""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+from dmrisk.config.loading import build
+from dmrisk.config.overrides import split
+from dmrisk.config.spec import Spec
+from dmrisk.config.writer import flow
+from dmrisk.core import limits
+from dmrisk.core.errors import InputError, suggestion
+from dmrisk.pipelines.job import Job, Outcome
+from dmrisk.pipelines.runner import compute
+from dmrisk.pipelines.sampled import SWEPT_LEVELS
+from dmrisk.report.figures import figures_of
+from dmrisk.store.codec import plain
+
+NEEDS_LEVEL = False
+COMMANDS = ("worstcase", "bounds", "evaluate", "tail", "scenarios", "replicate", "fit")
+_AFTER_SAMPLING = ("level", "solver")
+
+
+@dataclass(frozen=True)
+class Point:
+    result: Any
+    headline: float | None
+    error: str | None
+
+
+def parse_vary(texts: Sequence[str]) -> dict[str, list[Any]]:
+    """`KEY=A,B,C` texts as the values of each key."""
+    varied: dict[str, list[Any]] = {}
+    for text in texts:
+        key, _, values = (part.strip() for part in text.partition("="))
+        if not key or not values:
+            raise InputError(f"--vary {text} must read KEY=A,B,C, such as level=0.95,0.99")
+        if key in varied:
+            raise InputError(f"--vary names {key} twice; list its values once")
+        try:
+            varied[key] = plain(split(f"values=[{values}]")[1])
+        except ValueError:
+            raise InputError(
+                f"--vary {text} must list finite YAML values, with commas between them"
+            ) from None
+    return varied
+
+
+def _point(command: str, spec: Spec | InputError, job: Job) -> Point:
+    try:
+        if isinstance(spec, InputError):
+            raise spec
+        finished = compute(command, spec, job)
+    except InputError as error:
+        return Point(None, None, str(error))
+    except Exception as error:
+        return Point(None, None, f"a fault in dmrisk: {error!r}")
+    return Point(finished.result, finished.headline, None)
+
+
+def _varied_spec(spec: Spec, changes: dict[str, Any]) -> Spec | InputError:
+    try:
+        return build(spec.origin, changes.items(), keep_files=True)
+    except InputError as error:
+        return error
+
+
+def _save_table(job: Job, keys: list[str], rows: list[dict[str, Any]]) -> None:
+    flat = [
+        {
+            f"{name}{part}": value
+            for name, figure in figures_of(row["result"]).items()
+            for part, value in figure.columns()
+        }
+        for row in rows
+    ]
+    names = list(dict.fromkeys(name for figures in flat for name in figures))
+    lines = [
+        [
+            *(flow(value) if isinstance(value, list | dict) else value for value in row["set"].values()),
+            *(figures.get(name) for name in names),
+            row.get("error"),
+        ]
+        for row, figures in zip(rows, flat, strict=True)
+    ]
+    job.save_csv("sweep.csv", [*keys, *names, "error"], lines)
+
+
+def run(spec: Spec, job: Job) -> Outcome:
+    command, varied = job.options["command"], job.options["vary"]
+    if command not in COMMANDS:
+        raise InputError(f"--command is {command}; {suggestion(command, COMMANDS)}")
+    count = math.prod(len(values) for values in varied.values())
+    if not varied or not count:
+        raise InputError("a sweep needs values to go through, such as --vary level=0.95,0.99")
+    if count > limits.SWEEP_POINTS:
+        raise InputError(f"--vary makes {count:,} points; the limit is {limits.SWEEP_POINTS:,}")
+
+    changes = [dict(zip(varied, values, strict=True)) for values in itertools.product(*varied.values())]
+    levels = [level for level in varied.get("level", ()) if isinstance(level, float)]
+    usable = tuple(level for level in levels if limits.LEVEL_MARGIN <= level <= 1 - limits.LEVEL_MARGIN)
+    inner = Job(job.executor, memo={SWEPT_LEVELS: usable[: limits.LEVELS]})
+
+    def sampling_keys(number: int) -> list[int]:
+        return [
+            varied[key].index(value)
+            for key, value in changes[number].items()
+            if key.split(".")[0] not in _AFTER_SAMPLING
+        ]
+
+    def work(number: int) -> Point:
+        return _point(
+            command, _varied_spec(spec, changes[number]), replace(inner, progress=partial(tell, len(points)))
+        )
+
+    def tell(done: int, task: str, share: float) -> None:
+        job.progress(f"point {done + 1} of {count}: {task}", done / count)
+
+    points: dict[int, Point] = {}
+    for number in sorted(range(count), key=sampling_keys):
+        points[number] = job.stage(f"point-{number + 1:04d}", Point, partial(work, number))
+    if all(point.error for point in points.values()):
+        raise InputError(f"every point of the sweep failed; the first: {points[0].error}")
+
+    rows, warnings = [], []
+    for number, change in enumerate(changes):
+        point, where = points[number], ", ".join(f"{key}={flow(value)}" for key, value in change.items())
+        rows.append({"set": change, "result": point.result} | ({"error": point.error} if point.error else {}))
+        notes = [f"failed: {point.error}"] if point.error else point.result["warnings"]
+        warnings += [f"at {where}: {note}" for note in notes if note not in spec.files.warnings]
+    _save_table(job, list(varied), rows)
+    headline = max((point.headline for point in points.values() if point.headline is not None), default=None)
+    converged = all(point.result and point.result["converged"] for point in points.values())
+    failed = sum(bool(point.error) for point in points.values())
+    return Outcome(
+        {"swept": command, "vary": varied, "failed": failed, "rows": rows}, headline, converged, warnings
+    )
