@@ -161,9 +161,7 @@ class Law:
         """`P(X > x)`."""
         return self._probability(self._sf, x, 1.0, 0.0)
 
-    def _probability(
-        self, formula: Callable[[Array], Array], x: ArrayLike, before: float, after: float
-    ) -> Array:
+    def _probability(self, formula: Callable[[Array], Array], x: ArrayLike, before: float, after: float) -> Array:
         low, high = self.support
 
         def everywhere(x: Array) -> Array:
@@ -176,9 +174,7 @@ class Law:
         """The log of the density, for the laws that have one."""
         low, high = self.support
         return _elementwise(
-            lambda x: np.where(
-                (x < low) | (x > high) | np.isinf(x), -np.inf, self._logpdf(np.clip(x, low, high))
-            ),
+            lambda x: np.where((x < low) | (x > high) | np.isinf(x), -np.inf, self._logpdf(np.clip(x, low, high))),
             x,
         )
 

@@ -168,8 +168,6 @@ def positions(marginals: Sequence[Marginal]) -> tuple[Position, ...]:
         stem, count = marginal.name or f"x{index + 1}", marginal.count or 1
         for name in [stem] if count == 1 else [f"{stem}_{copy + 1}" for copy in range(count)]:
             if name in named:
-                raise InputError(
-                    f"gives a second marginal the name {name}; names must differ", (index, "name")
-                )
+                raise InputError(f"gives a second marginal the name {name}; names must differ", (index, "name"))
             named[name] = Position(name, marginal)
     return tuple(named.values())

@@ -56,9 +56,7 @@ class TailIntegrals:
         self._to_last = np.append(np.cumsum(above[::-1])[::-1], 0.0)
         self._from_first = np.append(0.0, np.cumsum(below))
         middle = int(self._panel(np.array(self._median)))
-        self._from_middle = np.concatenate(
-            [-np.cumsum(above[:middle][::-1])[::-1], [0.0], np.cumsum(above[middle:])]
-        )
+        self._from_middle = np.concatenate([-np.cumsum(above[:middle][::-1])[::-1], [0.0], np.cumsum(above[middle:])])
 
     def _panel(self, x: Array) -> IntArray:
         return np.clip(np.searchsorted(self._knots, x, side="right") - 1, 0, self._knots.size - 2)
@@ -88,7 +86,7 @@ class TailIntegrals:
 
 
 def integrate_adaptively(function: Callable[[Array], Array], edges: Array, rtol: float = 1e-9) -> float:
-    """The integral over the panels between `edges`. Those with a kink or a step are halved until they agree."""
+    """The integral over the panels between `edges`. One with a kink or a step is halved in turn."""
     low, high, settled = edges[:-1], edges[1:], 0.0
     whole = integrate(function, low, high, 4)
     for _ in range(24):

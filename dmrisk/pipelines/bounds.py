@@ -87,17 +87,12 @@ def run(spec: Spec, job: Job) -> Outcome:
         )
     if (output := job.options.get("output")) and Path(output).suffix.lower() not in _KINDS:
         raise InputError(f"-o is {output}; its name must end in .csv or .parquet")
-    problems = [
-        Problem(portfolio, level, spec.bounds, spec.seed, progress=job.progress) for level in spec.all_levels
-    ]
+    problems = [Problem(portfolio, level, spec.bounds, spec.seed, progress=job.progress) for level in spec.all_levels]
     solutions = [
         job.stage("bounds" if index == 0 else f"bounds_{index + 1}", Solution, partial(solve, problem))
         for index, problem in enumerate(problems)
     ]
-    by_level = [
-        {"level": each.level, **_figures(each, found)}
-        for each, found in zip(problems, solutions, strict=True)
-    ]
+    by_level = [{"level": each.level, **_figures(each, found)} for each, found in zip(problems, solutions, strict=True)]
     problem, solution = problems[0], solutions[0]
     fields = {
         "method": spec.bounds.method,
@@ -107,13 +102,8 @@ def run(spec: Spec, job: Job) -> Outcome:
         "es": by_level[0]["es"],
         **({"by_level": by_level} if spec.levels else {}),
         "diagnostics": asdict(diagnose(problem, solution.bounds.var_worst)),
-        "steps": [
-            {"figure": step.figure, "points": step.points, **step.bracket.to_json()}
-            for step in solution.steps
-        ],
+        "steps": [{"figure": step.figure, "points": step.points, **step.bracket.to_json()} for step in solution.steps],
         "arrangement": _save_arrangements(spec, job, problem),
     }
     warnings = [warning for found in solutions for warning in found.warnings]
-    return Outcome(
-        fields, solution.bounds.var_worst.upper, all(found.converged for found in solutions), warnings
-    )
+    return Outcome(fields, solution.bounds.var_worst.upper, all(found.converged for found in solutions), warnings)

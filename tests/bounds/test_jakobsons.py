@@ -101,9 +101,7 @@ def test_the_normalised_bounds_of_figure_seven():
     )
     estimate = -floor_estimates(posed, posed.best, 50_000).upper
     assert formula == approx(3.945380, rel=1e-6)
-    assert (np.array([formula, estimate]) - mean) / (posed.comonotonic_var - mean) == approx(
-        [0.058, 0.091], abs=1e-3
-    )
+    assert (np.array([formula, estimate]) - mean) / (posed.comonotonic_var - mean) == approx([0.058, 0.091], abs=1e-3)
 
 
 @pytest.mark.parametrize("method", ["auto", "explicit"])
@@ -138,9 +136,7 @@ def test_best_es_by_rearrangement_uses_cell_means():
 )
 def test_two_risks(risks, level, best, worst):
     found = bounds(risks, level, method="explicit")
-    assert found.var_best.known_ends + found.var_worst.known_ends == approx(
-        [best, best, worst, worst], rel=1e-6
-    )
+    assert found.var_best.known_ends + found.var_worst.known_ends == approx([best, best, worst, worst], rel=1e-6)
 
 
 def test_three_different_tails():
@@ -184,7 +180,8 @@ def test_operational_risk():
 )
 def test_tail_weight_and_critical_dimension(risk, ratio, critical):
     figures = diagnostics([risk])
-    assert (figures.mean_median_ratio, figures.critical_dimension) == approx((ratio, critical), rel=1e-6)
+    assert figures.mean_median_ratio == approx(ratio, rel=1e-6)
+    assert figures.critical_dimension == (critical and approx(critical, rel=1e-6))
 
 
 def test_other_families_of_figure_two_and_table_two():

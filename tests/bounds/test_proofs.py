@@ -11,7 +11,7 @@ from scipy.optimize import linprog
 from dmrisk.marginals import positions
 from dmrisk.measures import var_and_es
 from dmrisk.methods.bounds.cells import row_floors
-from dmrisk.methods.bounds.floor import Ceilings
+from dmrisk.methods.bounds.floor import Ceilings, proven_floor
 from dmrisk.methods.bounds.outer import quick_bounds
 from dmrisk.methods.bounds.scenario import worst_arrangement
 from dmrisk.methods.bounds.shortfall import arranged_rows
@@ -42,9 +42,7 @@ def test_small_discrete_cases_against_brute_force(seed):
     rng = np.random.default_rng(seed)
     size, level = rng.integers(2, 5), float(rng.choice([0.3, 0.5, 0.8, 0.9]))
     columns = [rng.choice(np.arange(-3.0, 9), 3, replace=False) for _ in range(size)]
-    masses = [
-        rng.multinomial(7, [1 / 3] * 3) / 10 + 0.1 for _ in range(size)
-    ]  # tenths, which tie with the level
+    masses = [rng.multinomial(7, [1 / 3] * 3) / 10 + 0.1 for _ in range(size)]  # tenths, which tie with the level
     signs = rng.choice([1.0, -1.0], size)
     risks = [
         marginal("discrete", values=tuple(sign * column), probabilities=tuple(mass), weight=float(sign))
@@ -52,9 +50,7 @@ def test_small_discrete_cases_against_brute_force(seed):
     ]
     best, worst, es = brute_force(columns, masses, level)
     found = bounds(risks, level)
-    assert found.var_best.known_ends + found.var_worst.known_ends == approx(
-        [best, best, worst, worst], abs=1e-3
-    )
+    assert found.var_best.known_ends + found.var_worst.known_ends == approx([best, best, worst, worst], abs=1e-3)
     for each in (
         found,
         quick_bounds(positions(risks), level),
@@ -104,7 +100,7 @@ def check_random_portfolio(seed):
         assert found.es_best.lower <= arranged_rows(posed, 3000).es_ceiling(level) + slack
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", [*range(12), 61, 63])
 def test_random_portfolios(seed):
     check_random_portfolio(seed)
 
@@ -146,6 +142,13 @@ def test_falling_tail_densities_give_a_narrow_bracket(risks):
     assert solution.converged and solution.bounds.var_worst.width(0) < 1e-4
 
 
+@pytest.mark.study
+def test_a_thousand_light_and_heavy_tails():
+    shapes = np.random.default_rng(0).random(500).tolist()
+    posed = problem([risk for shape in shapes for risk in (lomax(1.5 + shape), lognormal(0.3 + shape))])
+    assert proven_floor(posed, posed.worst)[0].width(0) < 1e-4
+
+
 @pytest.mark.parametrize("scale", [1e-9, 1e9])
 def test_scaling_the_losses_scales_the_bounds(scale):
     def ends(scale):
@@ -176,9 +179,7 @@ def test_rearrangement_ends_on_ties_and_on_infinite_quantiles(method):
 def test_the_worst_arrangement_has_the_marginals_and_nears_the_bound():
     matrix = worst_arrangement(problem([lomax(2), exponential(), lomax(2)]), 4000)
     levels = 0.99 + 0.01 * np.arange(4000) / 4000
-    assert np.sort(matrix) == approx(
-        np.array([risk.ppf(levels) for risk in (lomax(2), exponential(), lomax(2))])
-    )
+    assert np.sort(matrix) == approx(np.array([risk.ppf(levels) for risk in (lomax(2), exponential(), lomax(2))]))
     worst = bounds([lomax(2, 2), exponential()]).var_worst.upper
     assert 0.999 * worst < var_and_es(matrix.sum(axis=0), 1e-6)[0] < worst
 

@@ -19,9 +19,7 @@ from tests.marginals.examples import compound, poisson
     ],
 )
 def test_the_cyber_losses_of_kim_and_weber(r, p, mu, sigma, var, es):
-    law = compound(
-        {"family": "negative_binomial", "r": r, "p": p}, {"family": "lognormal", "mu": mu, "sigma": sigma}
-    )
+    law = compound({"family": "negative_binomial", "r": r, "p": p}, {"family": "lognormal", "mu": mu, "sigma": sigma})
     assert law.var(0.95) == pytest.approx(var, rel=1e-3)
     assert law.es(0.95) == pytest.approx(es, rel=1e-4)
 

@@ -91,9 +91,7 @@ def test_a_level_that_ties_with_a_step_takes_the_lower_value(level):
 
 
 def test_interpolation_keeps_the_mean():
-    assert marginal("empirical", values=SAMPLE, interpolate=True).expectation == pytest.approx(
-        np.mean(SAMPLE)
-    )
+    assert marginal("empirical", values=SAMPLE, interpolate=True).expectation == pytest.approx(np.mean(SAMPLE))
 
 
 def test_spliced_tails_carry_their_probabilities():
@@ -115,9 +113,7 @@ def test_a_file_gives_losses_and_weights():
 
 
 def test_positions_are_named_and_share_their_marginal():
-    found = positions(
-        [marginal("normal"), marginal("normal", name="a", count=2), marginal("normal", count=1)]
-    )
+    found = positions([marginal("normal"), marginal("normal", name="a", count=2), marginal("normal", count=1)])
     assert [position.name for position in found] == ["x1", "a_1", "a_2", "x3"]
     assert found[1].marginal is found[2].marginal
 

@@ -13,15 +13,11 @@ _METHODS = "auto (proven brackets), ra, ara, block_ra, explicit, convolution, du
 @runs("bounds")
 def command(
     method: Annotated[str | None, typer.Option(metavar="NAME", help=_METHODS)] = None,
-    points: Annotated[
-        int | None, typer.Option(metavar="N", help="Rows of the arrangement in ra and -o.")
-    ] = None,
+    points: Annotated[int | None, typer.Option(metavar="N", help="Rows of the arrangement in ra and -o.")] = None,
     output: Annotated[
         Path | None,
         typer.Option("--output", "-o", metavar="FILE", help="Save the worst arrangement as CSV or Parquet."),
     ] = None,
 ) -> Request:
     """Best and worst VaR and ES from the marginals alone."""
-    return Request(
-        keys={"bounds.method": method, "bounds.points": points}, options={"output": output and str(output)}
-    )
+    return Request(keys={"bounds.method": method, "bounds.points": points}, options={"output": output and str(output)})

@@ -22,9 +22,7 @@ class Empirical(Delegating, TableFormat):
     file: Text | None = Field(None, description="A CSV, TSV, xlsx or Parquet file, relative to the spec.")
     column: Text | None = Field(None, description="The column of the losses.")
     weights: Text | None = Field(None, description="A column in proportion to the rows' probabilities.")
-    values: tuple[float, ...] | None = Field(
-        None, min_length=1, description="The losses, in place of a file."
-    )
+    values: tuple[float, ...] | None = Field(None, min_length=1, description="The losses, in place of a file.")
     interpolate: bool = Field(False, description="Join the steps of the distribution by straight lines.")
 
     _sample: Data | None = PrivateAttr(None)

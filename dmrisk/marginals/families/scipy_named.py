@@ -21,9 +21,7 @@ def _distributions() -> dict[str, Any]:
     from scipy import stats
 
     kinds = (stats.rv_continuous, stats.rv_discrete)
-    return {
-        name: item for name, item in vars(stats).items() if isinstance(item, kinds) and name not in CIRCULAR
-    }
+    return {name: item for name, item in vars(stats).items() if isinstance(item, kinds) and name not in CIRCULAR}
 
 
 class Scipy(Delegating):

@@ -122,8 +122,7 @@ class CompoundTable(Law):
         self._zero, self._positive = math.exp(log_zero), -math.expm1(log_zero)
         scales = _scales(frequency, severity, self._positive)
         log_x, logits, errors = (
-            np.concatenate([getattr(scale, part) for scale in scales])
-            for part in ("log_x", "logits", "errors")
+            np.concatenate([getattr(scale, part) for scale in scales]) for part in ("log_x", "logits", "errors")
         )
         central = _central(logits)
         self._log_x, self._logits = self._with_far_tails(_rising(log_x), _rising(logits))

@@ -142,7 +142,5 @@ class ScipyContinuous(Law):
         stop_loss = self.stop_loss(x[1:2])
         quadrature = abs(TailIntegrals(self, order=4).stop_loss(x[1:2]) - stop_loss)[0]
         # The part past the last panel rests on a tail index of four digits.
-        beyond = float(self.stop_loss(self.isf(self.resolution))) * min(
-            1.0, 1e-3 / (1 - 1 / self.upper_index)
-        )
+        beyond = float(self.stop_loss(self.isf(self.resolution))) * min(1.0, 1e-3 / (1 - 1 / self.upper_index))
         return round_trip + float((quadrature + beyond) / (stop_loss[0] or 1.0)), round_trip

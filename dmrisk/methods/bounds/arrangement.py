@@ -85,7 +85,11 @@ class Arrangement:
             sums[target] += inside[source]
 
     def improve(
-        self, values: Array, objective: Callable[[Array], float] = np.min, blocks: bool = False
+        self,
+        values: Array,
+        objective: Callable[[Array], float] = np.min,
+        blocks: bool = False,
+        least_gain: float = LEAST_GAIN,
     ) -> "Arrangement":
         """Sweep until the objective, a function of the row sums, stops rising. `values` must be finite.
 
@@ -101,7 +105,7 @@ class Arrangement:
             if np.abs(values[:, [0, -1]]).max() > 1e6 * abs(reached):
                 sums = self.row_sums(values)  # running sums lose digits to a very heavy tail
             before, reached = reached, objective(sums)
-            idle = idle + 1 if reached - before <= LEAST_GAIN * abs(reached) else 0
+            idle = idle + 1 if reached - before <= least_gain * abs(reached) else 0
             if idle > blocks:
                 break
         return self

@@ -21,6 +21,11 @@ NARROW = 1e-7
 def slice_means(law: Law, below: Array, above: Array, mass: Array) -> Array:
     """The means of a law over slices of probability `mass`, with `below` and `above` left outside."""
     low, high = law.quantile(below, above + mass), law.quantile(below + mass, above)
+    return means_between(law, low, high, below, above, mass)
+
+
+def means_between(law: Law, low: Array, high: Array, below: Array, above: Array, mass: ArrayLike) -> Array:
+    """The same, given the quantiles at the slices' ends."""
     # Measured from the point nearest the median, neither tail cancels against the other.
     pivot = np.clip(law.var(0.5), low, high)
     with np.errstate(invalid="ignore"):
@@ -75,7 +80,7 @@ class Block:
         return np.array([self.value(k, v[k], w[k]) for k in range(len(self.laws))])
 
     def mean(self, k: int, v: ArrayLike, w: ArrayLike, share: ArrayLike) -> Array:
-        """The mean of a law over the `share` that is left between `v` from the bottom and `w` from the top."""
+        """The mean of a law over the `share` between `v` from the bottom and `w` from the top."""
         u, q = self.below[k] + self.mass * np.asarray(v), self.above[k] + self.mass * np.asarray(w)
         mass = self.mass * np.asarray(share)
         return self.sign * slice_means(self.laws[k], *((u, q) if self.sign > 0 else (q, u)), mass)

@@ -22,18 +22,11 @@ def edges(size: int) -> tuple[Array, Array]:
     return v, v[::-1]
 
 
-def cell_means(block: Block, size: int) -> Array:
-    v, w = edges(size)
-    return np.array([block.mean(k, v[:-1], w[1:], 1 / size) for k in range(len(block.laws))])
-
-
 def _widths_by_shape(values: Array, mode: float) -> Array:
     """Below the mode a quantile lies above its chord; above it, above the previous cell's chord prolonged."""
     own = np.diff(values)
     previous = np.append(0.0, own[:-1])
-    return np.where(
-        values[1:] <= mode, own, np.where(np.append(values[0], values[:-2]) >= mode, previous, 0.0)
-    )
+    return np.where(values[1:] <= mode, own, np.where(np.append(values[0], values[:-2]) >= mode, previous, 0.0))
 
 
 def _lines_by_sampling(block: Block, k: int, size: int) -> tuple[Array, Array]:
@@ -58,7 +51,9 @@ def row_floors(block: Block, size: int, rng: np.random.Generator, blocks: bool =
             widths[k] = _widths_by_shape(values[k], block.sign * law.mode)
         elif bottoms.size * SUBCELLS <= MOST_SUBCELLS and 2 * np.count_nonzero(np.diff(values[k])) > size:
             middles[k], widths[k] = _lines_by_sampling(block, k, size)
-        middles[k] += widths[k] / 2
+    # A width that the rest of a usual row cannot offset would only make its cell look better than it is.
+    np.minimum(widths, block.total(np.median(widths, axis=1)) / 2, out=widths)
+    middles += widths / 2
     arrangement = Arrangement(block.columns, size, rng).improve(middles, blocks=blocks)
     unmixed = np.maximum(arrangement.row_maxima(widths) - arrangement.row_sums(widths) / 2, 0.0)
     return np.maximum(arrangement.row_sums(middles) - unmixed, arrangement.row_sums(bottoms))

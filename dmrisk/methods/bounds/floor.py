@@ -85,7 +85,7 @@ def _narrowing(problem: Problem, block: Block) -> Iterator[tuple[int, Bracket]]:
         yield 0, Bracket.exactly(float(block.ends[0][0]), "explicit")
         return
     if block.dimension == 2:
-        yield 0, pair_floor(block, min(problem.settings.rtol / 2, 1e-7), problem.effort.rows)
+        yield 0, pair_floor(block, min(problem.settings.rtol / 2, 1e-7), 16 * min(problem.effort.rows, 2**14))
         return
     floors = [End(float(block.total(block.ends[0])), "comonotonic")]
     tops = [End(simple_ceiling(block), "convolution")]
@@ -105,11 +105,7 @@ def _narrowing(problem: Problem, block: Block) -> Iterator[tuple[int, Bracket]]:
         floors.append(End(float(row_floors(block, rows, problem.rng(1, rows), blocks).min()), "ra"))
         bracket = between(floors, tops)
         yield rows, bracket
-        if (
-            problem.effort.thorough
-            and rows <= FIRST_ROWS
-            and (exact := discrete_floor(block, bracket)) is not None
-        ):
+        if problem.effort.thorough and rows <= FIRST_ROWS and (exact := discrete_floor(block, bracket)) is not None:
             yield 0, Bracket.exactly(exact, "transport")
             return
         if rows >= PATIENT_ROWS and bracket.upper - bracket.lower > 0.8 * last_width:

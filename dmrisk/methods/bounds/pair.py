@@ -39,12 +39,11 @@ def pair_floor(block: Block, rtol: float, most_cells: int) -> Bracket:
         steps = np.concatenate([[0.0, 1.0], 1 - block.shares_above(first), block.shares_above(second)])
         steps = np.unique(steps)
         v = (steps[:-1] + steps[1:]) / 2
-        return Bracket.exactly(
-            float((block.value(first, v, 1 - v) + block.value(second, 1 - v, v)).min()), "pair"
-        )
+        return Bracket.exactly(float((block.value(first, v, 1 - v) + block.value(second, 1 - v, v)).min()), "pair")
     lower, upper = least_sum(
         lambda v, w: block.value(first, v, w), lambda v, w: block.value(second, w, v), rtol, most_cells
     )
+    lower = max(lower, float(block.total(block.ends[0])))
     if upper - lower > rtol * abs(upper) and densities_fall(block):
         lower = max(lower, _convex_floor(block))
     return Bracket(min(lower, upper), upper, "pair")

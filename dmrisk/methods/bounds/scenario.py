@@ -14,7 +14,5 @@ def worst_arrangement(problem: Problem, points: int) -> Array:
     The least total is a VaR that the marginals can reach, and it nears the worst VaR as the points grow.
     """
     values = edge_values(problem.worst, points)[:, :-1]
-    matrix = (
-        Arrangement(problem.portfolio.law_of, points, problem.rng(1, points)).improve(values).matrix(values)
-    )
+    matrix = Arrangement(problem.portfolio.law_of, points, problem.rng(1, points)).improve(values).matrix(values)
     return matrix[:, np.argsort(matrix.sum(axis=0), kind="stable")]

@@ -14,6 +14,8 @@ from dmrisk.methods.bounds.windows import Windows, window_bounds
 
 LEAST_LOGIT, GREATEST_LOGIT = -74.0, 12.0
 """The range of the cut, from 1e-32 to within 6e-6 of 1."""
+LEAST_TOP = 1e-70
+"""Smaller tops are past the table, which would understate their windows' ranges."""
 _TINY = 1e-300
 
 
@@ -62,7 +64,7 @@ def balance(table: QuantileTable, logits: Array) -> Array:
         if reach:
             found = np.log(shares) - np.log(np.maximum(1 - shares, 1e-15))
             places = found[:, :, None] + reach * np.hypot(2, found)[:, :, None] * np.linspace(-1, 1, 6)
-    return expit(logits) * shares
+    return np.maximum(expit(logits) * shares, LEAST_TOP)
 
 
 def _mixing_slack(table: QuantileTable, logits: Array, tops: Array) -> Array:
@@ -108,9 +110,7 @@ def _led(table: QuantileTable, logits: Array) -> tuple[Array, Array, Array]:
     return bounds[cuts, best], shares[:, cuts, best], gains[:, cuts, best]
 
 
-def led_windows(
-    table: QuantileTable, least: float | None = None, greatest: float = GREATEST_LOGIT
-) -> Windows:
+def led_windows(table: QuantileTable, least: float | None = None, greatest: float = GREATEST_LOGIT) -> Windows:
     """The best windows in which the followers share one range and a leader takes the rest of the cut."""
     logits = _cut_logits(greatest, 20) if least is None else np.linspace(least, greatest, 2)
     for _ in range(3):

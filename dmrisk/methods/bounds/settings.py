@@ -7,9 +7,7 @@ from pydantic import Field
 from dmrisk.core import limits
 from dmrisk.core.model import Frozen, Whole
 
-MethodName = Literal[
-    "auto", "ra", "ara", "block_ra", "explicit", "convolution", "dual", "standard", "tangent", "lp"
-]
+MethodName = Literal["auto", "ra", "ara", "block_ra", "explicit", "convolution", "dual", "standard", "tangent", "lp"]
 
 
 class BoundsSettings(Frozen):

@@ -10,9 +10,9 @@ from scipy.special import expit, logit
 from dmrisk.core.arrays import Array
 from dmrisk.measures import var_and_es
 from dmrisk.methods.bounds.arrangement import Arrangement
-from dmrisk.methods.bounds.block import Block
+from dmrisk.methods.bounds.block import Block, means_between
 from dmrisk.methods.bounds.bracket import Bracket, End, between
-from dmrisk.methods.bounds.cells import cell_means, edges, row_floors
+from dmrisk.methods.bounds.cells import edges, row_floors
 from dmrisk.methods.bounds.floor import PATIENT_ROWS, row_counts
 from dmrisk.methods.bounds.problem import Problem, Step
 from dmrisk.methods.bounds.search import balanced_windows, led_windows
@@ -27,7 +27,7 @@ SEARCH_ERROR = 1e-7
 
 @dataclass(frozen=True)
 class Rows:
-    """Rows of cells with probabilities `masses`. An unbounded cell is cut at its bottom; the rest overflows."""
+    """Rows with probabilities `masses`. An unbounded cell is cut at its bottom, and the rest overflows."""
 
     masses: Array
     means: Array
@@ -39,7 +39,7 @@ class Rows:
         return var_and_es(self.means, level, self.masses)[1]
 
     def es_ceiling(self, level: float) -> float:
-        """A bound on the ES however the cells of a row are coupled: `u + E(S - u)+ / (1 - level)` at any u."""
+        """An upper bound on the ES, however the cells within a row are coupled."""
         spans = self.tops - self.bottoms
         with np.errstate(invalid="ignore", divide="ignore"):
             at_top = np.clip((self.means - self.overflows - self.bottoms) / spans, 0.0, 1.0)
@@ -64,10 +64,14 @@ def _cells(values: Array, means: Array) -> tuple[Array, Array, Array, Array]:
 def arranged_rows(problem: Problem, size: int, blocks: bool = False) -> Rows:
     """The whole marginals, in equal cells that are rearranged for the least ES of their means."""
     block = problem.whole
-    means = cell_means(block, size)
+    v, w = edges(size)
+    values = block.values(v, w)
+    means = np.array(
+        [means_between(law, x[:-1], x[1:], v[:-1], w[1:], 1 / size) for law, x in zip(block.laws, values, strict=True)]
+    )
     arrangement = Arrangement(block.columns, size, problem.rng(2, size))
-    arrangement.improve(means, lambda sums: -var_and_es(sums, problem.level)[1], blocks)
-    cells = _cells(block.values(*edges(size)), means)
+    arrangement.improve(means, lambda sums: -var_and_es(sums, problem.level)[1], blocks, problem.settings.rtol / 20)
+    cells = _cells(values, means)
     return Rows(np.full(size, 1 / size), *(arrangement.row_sums(part) for part in cells))
 
 
@@ -75,9 +79,7 @@ def opposed_rows(block: Block, size: int) -> Rows:
     """Two risks in opposite order, on cells that shrink towards both ends and never straddle a step."""
     first, second = block.columns
     steps = logit(np.append(1 - block.shares_above(first), block.shares_above(second)))
-    smooth = (
-        [-np.inf, np.inf] if block.discrete else [-np.inf, *np.sinh(np.linspace(-3.7, 3.7, size)), np.inf]
-    )
+    smooth = [-np.inf, np.inf] if block.discrete else [-np.inf, *np.sinh(np.linspace(-3.7, 3.7, size)), np.inf]
     logits = np.union1d(steps, smooth)
     v, w = expit(logits), expit(-logits)
     masses = np.where(v[1:] < 0.5, np.diff(v), -np.diff(w))
@@ -128,9 +130,7 @@ def _by_stairs(problem: Problem, table: QuantileTable, windows: Windows, rows: i
         return math.inf
     # Every row of the stairs is this floor plus an excess, and the mean of the excess is known.
     floor = min(floor, peaks.max())
-    excess = (
-        float(problem.whole.total(problem.whole.means)) - windows.share * windows.bound - windows.cut * floor
-    )
+    excess = float(problem.whole.total(problem.whole.means)) - windows.share * windows.bound - windows.cut * floor
     masses = np.append(np.full(peaks.size, windows.share / peaks.size), windows.cut)
     return var_and_es(np.append(peaks, floor), problem.level, masses)[1] + excess / (1 - problem.level)
 
@@ -160,9 +160,7 @@ def _narrowing(problem: Problem) -> Iterator[tuple[int, Bracket]]:
     floors.append(End(es_floor(problem, led_windows(table, greatest=float(-logit(level)))), "convolution"))
     if problem.effort.thorough:
         mirrored = QuantileTable(block.mirrored())
-        floors.append(
-            End(es_floor(problem, led_windows(mirrored, greatest=float(logit(level)))), "convolution")
-        )
+        floors.append(End(es_floor(problem, led_windows(mirrored, greatest=float(logit(level)))), "convolution"))
     last_width = math.inf
     for size in row_counts(problem):
         tops.append(End(arranged_rows(problem, size).es_ceiling(level), "ra"))

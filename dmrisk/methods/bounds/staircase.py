@@ -36,14 +36,15 @@ def _stair_floors(windows: Windows, tops: Array) -> Array:
 
 def staircase_floor(table: QuantileTable, windows: Windows, target: float) -> float:
     """A proven floor of the rows outside balanced windows. Stairs are split until it reaches `target`."""
-    logits = windows.logit - np.geomspace(8, 1e-5, 18)
+    logits = windows.logit - np.geomspace(8, 1e-7, 24)
     tops = np.column_stack([balance(table, logits), windows.tops])
     logits = np.append(logits, windows.logit)
     for _ in range(8):
         floors = _stair_floors(windows, tops)
-        low = np.flatnonzero(floors < target)
+        # The last stair is as fine as it can be, so the others need only come near it.
+        low = np.flatnonzero(floors < min(target, 2 * floors[-1] - target))
         size = logits.size + 3 * low.size
-        if not low.size or floors[-1] < target or size > min(MOST_STAIRS, MOST_CORNERS / len(tops)):
+        if not low.size or size > min(MOST_STAIRS, MOST_CORNERS / len(tops)):
             break
         starts = np.append(logits[0] - 16, logits)[low]
         added = np.linspace(starts, logits[low], 5)[1:-1].ravel()
@@ -56,7 +57,7 @@ def just_mixing(table: QuantileTable, windows: Windows) -> Windows | None:
     """Balanced windows, at this cut or a little past it, that are proven to mix to a constant sum."""
     if not densities_fall(windows.middle):
         return None
-    logits = windows.logit + np.geomspace(1e-6, 0.1, 6)
+    logits = windows.logit + np.geomspace(1e-7, 0.1, 13)
     logits = logits[expit(-logits) > 1e-6]
     tops = balance(table, logits) if logits.size else np.empty((0, 0))
     for candidate in (Windows(table.block, top, logit) for top, logit in zip(tops.T, logits, strict=True)):

@@ -51,10 +51,8 @@ class QuantileTable:
         return np.minimum(np.maximum(cubic, left), right) if monotone else cubic
 
     def ends(self, v: Array, w: Array, share: Array) -> tuple[Array, Array]:
-        """The least and the greatest value of the `share` between `v` from the bottom and `w` from the top."""
-        return self._look_up(self._values, v, w + share, True), self._look_up(
-            self._values, v + share, w, True
-        )
+        """The two ends of the `share` between `v` from the bottom and `w` from the top."""
+        return self._look_up(self._values, v, w + share, True), self._look_up(self._values, v + share, w, True)
 
     def means(self, v: Array, w: Array, share: Array) -> Array:
         """The mean over the same share."""

@@ -67,8 +67,6 @@ def discrete_floor(block: Block, known: Bracket) -> float | None:
         return mass > 1 - TOLERANCE
 
     try:
-        return highest(
-            np.unique(sums[(sums >= known.lower - rounding) & (sums <= known.upper + rounding)]), reachable
-        )
+        return highest(np.unique(sums[(sums >= known.lower - rounding) & (sums <= known.upper + rounding)]), reachable)
     except ArithmeticError:
         return None

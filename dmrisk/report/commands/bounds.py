@@ -42,9 +42,7 @@ def _text(figure: Result) -> str:
 
 
 def _figures_table(figures: Result) -> Table:
-    shown = [
-        (measure, case, figures[measure][case]) for measure, case in _ROWS if _known(figures[measure][case])
-    ]
+    shown = [(measure, case, figures[measure][case]) for measure, case in _ROWS if _known(figures[measure][case])]
     rows: list[list[Cell]] = [
         [
             f"{case} {_MEASURES[measure]}",
@@ -81,9 +79,7 @@ def summary(result: Result) -> list[Block]:
     blocks: list[Block] = [Paragraph(_answer(result), lead=True)]
     blocks += [_figures_table(figures) for figures in result.get("by_level") or [result]]
     found = result["diagnostics"]
-    rows = [
-        [name, found[key], meaning] for key, (name, meaning) in _DIAGNOSTICS.items() if found[key] is not None
-    ]
+    rows = [[name, found[key], meaning] for key, (name, meaning) in _DIAGNOSTICS.items() if found[key] is not None]
     if rows:
         blocks.append(Table("Diagnostics", ["", "value", "meaning"], rows))
     if (saved := result["arrangement"]) and saved["file"] != ARRANGEMENT:
@@ -114,9 +110,7 @@ def _widths(result: Result) -> dict[str, list[tuple[float, str]]]:
         lower, upper = step["lower"], step["upper"]
         if lower is not None and upper is not None:
             width = abs(upper - lower) / (max(abs(lower), abs(upper)) or 1.0)
-            widths.setdefault(step["figure"], []).append(
-                (width, f"{step['points']:,}" if step["points"] else "")
-            )
+            widths.setdefault(step["figure"], []).append((width, f"{step['points']:,}" if step["points"] else ""))
     return widths
 
 
@@ -124,9 +118,7 @@ def _draw_convergence(result: Result, axes: "Axes") -> None:
     for (figure, steps), colour in zip(_widths(result).items(), (RED, BLUE, GOLD), strict=False):
         widths = [max(width, result["rtol"] * 1e-4) for width, _ in steps]
         axes.semilogy(range(1, len(steps) + 1), widths, marker="o", color=colour, label=figure)
-        axes.annotate(
-            steps[-1][1], (len(steps), widths[-1]), (4, 4), textcoords="offset points", color=colour
-        )
+        axes.annotate(steps[-1][1], (len(steps), widths[-1]), (4, 4), textcoords="offset points", color=colour)
     axes.axhline(result["rtol"], color=MUTED, linestyle="--", label="target")
     axes.locator_params(axis="x", integer=True)
     axes.margins(x=0.12)
@@ -164,30 +156,23 @@ def details(result: Result, folder: RunFolder) -> list[Block]:
         )
     ]
     if _widths(result):
-        note = (
-            "The number by a last point is the rows of its arrangement. Exact values are drawn at the bottom."
-        )
+        note = "The number by a last point is the rows of its arrangement. Exact values are drawn at the bottom."
         blocks.append(Plot("How the brackets narrowed", partial(_draw_convergence, result), note))
     if folder.has(ARRANGEMENT):
         note = (
-            f"Scenarios that fill the tail, from {ARRANGEMENT}. The worst case keeps their total as level as it "
-            "can: when one risk is large, the others are small. The highest peaks are cut off."
+            f"Scenarios that fill the tail, from {ARRANGEMENT}. The worst case keeps their total level: "
+            "when one risk is large, the others are small. The highest peaks are cut off."
         )
-        blocks.append(
-            Plot("The worst arrangement", partial(_draw_arrangement, folder.read_text(ARRANGEMENT)), note)
-        )
+        blocks.append(Plot("The worst arrangement", partial(_draw_arrangement, folder.read_text(ARRANGEMENT)), note))
     return blocks
 
 
 def assumptions(result: Result) -> list[str]:
     sentences = [
-        "The marginals are taken as exact, and nothing is assumed about their dependence; the spec's dependence "
-        "section is not used.",
-        "VaR is the lower quantile, so the worst VaR is a supremum: it can be approached but need not be reached.",
-        "A proven bracket holds the true figure, up to the numerical error of the marginals, for which it is widened.",
+        "The marginals are taken as exact. Nothing is assumed about their dependence.",
+        "VaR is the lower quantile. The worst VaR is a supremum, which need not be reached.",
+        "A proven bracket holds the true figure. It is widened by the numerical error of the marginals.",
     ]
     if not all(result[measure][case]["proven"] for measure, case in _ROWS):
-        sentences.append(
-            "Figures that are not proven are estimates, or formulas whose conditions do not hold."
-        )
+        sentences.append("Figures that are not proven are estimates, or formulas whose conditions do not hold.")
     return sentences

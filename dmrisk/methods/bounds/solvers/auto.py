@@ -1,5 +1,7 @@
 """Proven brackets, from whichever arguments close them soonest."""
 
+from dataclasses import replace
+
 from dmrisk.methods.bounds.floor import proven_floor
 from dmrisk.methods.bounds.problem import Answer, Problem
 from dmrisk.methods.bounds.shortfall import proven_best_es
@@ -8,6 +10,7 @@ from dmrisk.methods.bounds.shortfall import proven_best_es
 def solve(problem: Problem) -> Answer:
     problem.progress("worst VaR", 0.0)
     worst, worst_steps = proven_floor(problem, problem.worst)
+    worst = replace(worst, lower=max(worst.lower, problem.comonotonic_var))
     problem.progress("best VaR", 1 / 3)
     best, best_steps = proven_floor(problem, problem.best)
     problem.progress("best ES", 2 / 3)

@@ -28,7 +28,7 @@ def first_crossing(block: Block, greatest: float = GREATEST_LOGIT) -> Windows:
         top, share = expit(logits) / count, expit(-logits)
         bottom = (count - 1) * top
         one_large = (count - 1) * block.value(0, bottom, share + top) + block.value(0, share + bottom, top)
-        crossed = one_large <= window_bounds(block, top[None, :], share)
+        crossed = np.isfinite(one_large) & (one_large <= window_bounds(block, top[None, :], share))
         first = int(crossed.argmax()) if crossed.any() else logits.size - 1
         logits = np.linspace(logits[max(first - 1, 0)], logits[first], 33)
         if not crossed.any():

@@ -39,9 +39,7 @@ def tangent_bound(block: Block, most_cells: int) -> float:
     slope = _multiplier(block)
 
     def least(k: int) -> float:
-        return least_sum(lambda v, w: block.value(k, v, w), lambda v, w: slope * (w - 0.5), 1e-8, most_cells)[
-            0
-        ]
+        return least_sum(lambda v, w: block.value(k, v, w), lambda v, w: slope * (w - 0.5), 1e-8, most_cells)[0]
 
     return max(lowest, float(block.total(np.array([least(k) for k in range(len(block.laws))]))))
 
