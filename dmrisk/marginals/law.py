@@ -67,7 +67,7 @@ class Law:
 
     def _layer_below(self, low: Array, high: Array) -> Array:
         if self.lower_index <= 1:
-            return high - low - self._layer(low, high)
+            return self._integrals.layer_below(low, high)
         return self._shortfall(high) - self._shortfall(low)
 
     @cached_property

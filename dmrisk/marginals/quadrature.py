@@ -56,7 +56,10 @@ class TailIntegrals:
         self._to_last = np.append(np.cumsum(above[::-1])[::-1], 0.0)
         self._from_first = np.append(0.0, np.cumsum(below))
         middle = int(self._panel(np.array(self._median)))
-        self._from_middle = np.concatenate([-np.cumsum(above[:middle][::-1])[::-1], [0.0], np.cumsum(above[middle:])])
+        self._sf_primitives, self._cdf_primitives = (
+            np.concatenate([-np.cumsum(areas[:middle][::-1])[::-1], [0.0], np.cumsum(areas[middle:])])
+            for areas in (above, below)
+        )
 
     def _panel(self, x: Array) -> IntArray:
         return np.clip(np.searchsorted(self._knots, x, side="right") - 1, 0, self._knots.size - 2)
@@ -78,11 +81,17 @@ class TailIntegrals:
         return np.maximum(x - knots[-1], 0.0) + partial + self._from_first[edge] + beyond
 
     def layer(self, low: Array, high: Array) -> Array:
-        return self._primitive(high) - self._primitive(low)
+        return self._between(self._law.sf, self._sf_primitives, low, high)
 
-    def _primitive(self, x: Array) -> Array:
+    def layer_below(self, low: Array, high: Array) -> Array:
+        return self._between(self._law.cdf, self._cdf_primitives, low, high)
+
+    def _between(self, function: Callable[[Array], Array], primitives: Array, low: Array, high: Array) -> Array:
+        """The primitives start at the median, so they are finite whether or not a tail has a mean."""
+        x = np.append(low, high)
         edge = self._panel(x)
-        return self._from_middle[edge] + integrate(self._law.sf, self._knots[edge], x, self._order)
+        start, stop = np.split(primitives[edge] + integrate(function, self._knots[edge], x, self._order), 2)
+        return stop - start
 
 
 def integrate_adaptively(function: Callable[[Array], Array], edges: Array, rtol: float = 1e-9) -> float:

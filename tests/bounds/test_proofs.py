@@ -120,6 +120,17 @@ def test_the_best_es_of_normal_risks(sds):
     assert found.upper - found.lower < 0.02
 
 
+@pytest.mark.parametrize("level", [0.5, 0.95])
+def test_the_theorems_for_falling_densities_agree_with_built_couplings(level):
+    risks = [lomax(3), exponential(2), marginal("gpd", xi=-0.3, scale=2), marginal("weibull", shape=0.8)]
+    posed, found = problem(risks, level), bounds(risks, level)
+    built_var = -row_floors(posed.best, 2**15, np.random.default_rng(0)).min()
+    built_es = arranged_rows(posed, 2**16).es_ceiling(level)
+    assert found.var_best.lower <= built_var < 1.001 * found.var_best.upper
+    assert found.es_best.lower <= built_es < 1.001 * found.es_best.upper
+    assert max(found.var_best.width(0), found.es_best.width(0)) < 1e-6
+
+
 @pytest.mark.parametrize(("size", "worst"), [(20, 1146.612578), (100, 6188.966049)])
 def test_many_unequal_heavy_tails(size, worst):
     found = bounds([lomax(float(alpha)) for alpha in np.linspace(1.4, 1.6, size)]).var_worst

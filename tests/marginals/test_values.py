@@ -90,6 +90,11 @@ def test_a_level_that_ties_with_a_step_takes_the_lower_value(level):
     assert Position("x", marginal("empirical", values=values, weight=-1)).var(level) == rank - 100_001
 
 
+def test_thin_layers_far_in_tails_without_a_mean():
+    cauchy, exact = marginal("student_t", df=1), math.log1p(1e-3) / math.pi
+    assert [cauchy.layer(1e12, 1.001e12), cauchy.layer_below(-1.001e12, -1e12)] == pytest.approx([exact] * 2)
+
+
 def test_interpolation_keeps_the_mean():
     assert marginal("empirical", values=SAMPLE, interpolate=True).expectation == pytest.approx(np.mean(SAMPLE))
 

@@ -22,9 +22,9 @@ _MEASURES = {"var": "VaR", "es": "ES"}
 _ROWS = [("var", "best"), ("var", "comonotonic"), ("var", "worst"), ("es", "best"), ("es", "worst")]
 _DIAGNOSTICS = {
     "mean_median_ratio": ("M", "tail weight: 1.44 if exponential"),
-    "delta": ("δ", "0 at the comonotonic VaR, 1 at the worst ES"),
+    "delta": ("δ", "0 at comonotonic VaR, 1 at worst ES"),
     "effective_dimension": ("effective dimension", "risks of the largest one's size"),
-    "critical_dimension": ("d*", "equal risks from which the best VaR grows"),
+    "critical_dimension": ("d*", "best VaR grows past this many risks"),
     "worst_var_over_es": ("worst VaR / worst ES", "nears 1 with many risks"),
     "best_var_simple": ("simple best VaR", "a lower bound"),
     "best_es_simple": ("simple best ES", "a lower bound"),

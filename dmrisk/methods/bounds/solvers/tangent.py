@@ -16,7 +16,7 @@ from dmrisk.methods.bounds.problem import Answer, Problem
 
 GRID = 2**13
 NOT_THE_WORST = (
-    "The method {} gives only a lower bound on the worst VaR, often 15% to 35% too low for three or more "
+    "The method {} gives only a lower bound on the worst VaR, which can be far too low for three or more "
     "risks; do not use it as a capital figure. The method auto brackets the worst VaR."
 )
 
