@@ -17,6 +17,7 @@ from dmrisk.expressions import Expression
 from dmrisk.marginals import AnyMarginal, Position, positions
 from dmrisk.methods.bounds.settings import BoundsSettings
 from dmrisk.methods.evaluation.settings import EvaluationSettings
+from dmrisk.methods.fit.settings import FitSettings, Observed
 from dmrisk.methods.replication.settings import ReplicationSettings
 from dmrisk.methods.scenarios.settings import ScenarioSettings
 from dmrisk.methods.worstcase.settings import SolverSettings
@@ -30,9 +31,7 @@ class Spec(Frozen):
     version: Whole = Field(SPEC_VERSION, ge=1, le=SPEC_VERSION)
     name: Text = Field("spec", description="Names the run folder; the file's stem by default.")
     seed: Whole = Field(0, ge=0)
-    level: Level = Field(
-        0.99, description="The level of VaR and ES. Only fit, tail and sample do without it."
-    )
+    level: Level = Field(0.99, description="The level of VaR and ES. Only fit, tail and sample do without it.")
     levels: tuple[Level, ...] = Field((), max_length=limits.LEVELS, description="Further levels.")
     marginals: tuple[AnyMarginal, ...] = Field((), max_length=limits.MARGINALS)
     aggregation: Text = Field("sum", description="sum, or an expression over the marginals' names and total.")
@@ -41,6 +40,8 @@ class Spec(Frozen):
     solver: SolverSettings = Field(default_factory=SolverSettings)
     bounds: BoundsSettings = Field(default_factory=BoundsSettings)
     evaluate: EvaluationSettings = Field(default_factory=EvaluationSettings)
+    fit: FitSettings | None = None
+    observed: Observed | None = None
     scenarios: ScenarioSettings | None = None
     replicate: ReplicationSettings | None = None
     _origin: Origin = PrivateAttr()
@@ -52,9 +53,7 @@ class Spec(Frozen):
             *((("levels", k), item) for k, item in enumerate(self.levels)),
         ]:
             if not limits.LEVEL_MARGIN <= level <= 1 - limits.LEVEL_MARGIN:
-                raise InputError(
-                    f"is {level!r}; it must be at least {limits.LEVEL_MARGIN:g} away from 0 and 1", key
-                )
+                raise InputError(f"is {level!r}; it must be at least {limits.LEVEL_MARGIN:g} away from 0 and 1", key)
         if self.marginals:
             _ = self.expression, self.dependence and self.copula
         return self
@@ -75,9 +74,7 @@ class Spec(Frozen):
     def need(self, key: str) -> Any:
         """A key or section without which the running command cannot work."""
         if key not in self.model_fields_set or not getattr(self, key):
-            raise InputError(
-                "is missing, and this command needs it; `dmrisk init --list` shows examples", (key,)
-            )
+            raise InputError("is missing, and this command needs it; `dmrisk init --list` shows examples", (key,))
         return getattr(self, key)
 
     @property

@@ -1,0 +1,82 @@
+"""Rows of a table into observations: returns over a horizon, or claims added up by period."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dmrisk.core.arrays import Array, IntArray
+from dmrisk.core.errors import InputError
+
+GROUPS = 20
+"""Errors come from how an estimate varies between this many groups of rows."""
+_MOST_PERIODS = 1_000_000
+_UNITS = {"day": ("D", 1), "week": ("D", 7), "month": ("M", 1), "quarter": ("M", 3), "year": ("Y", 1)}
+_THURSDAY = 3
+"""Day 0 of NumPy's calendar, counted from Monday."""
+
+
+@dataclass(frozen=True)
+class Claims:
+    amounts: Array
+    """Shape `(columns, claims)`."""
+    periods: IntArray
+    """The observation to which each claim belongs."""
+
+
+@dataclass(frozen=True)
+class Observations:
+    names: tuple[str, ...]
+    values: Array
+    """Shape `(columns, observations)`."""
+    serial: bool = False
+    """Whether they follow each other in time, so that neighbours may depend on each other."""
+    claims: Claims | None = None
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def count(self) -> int:
+        return self.values.shape[1]
+
+
+def runs_of(count: int) -> IntArray:
+    """The group of each of `count` rows, in runs of neighbours."""
+    return np.arange(count) * min(GROUPS, count) // count
+
+
+def returns(prices: Array, transform: str, horizon: int) -> Array:
+    """Overlapping returns or losses of positive prices, oldest first."""
+    if prices.shape[1] <= horizon:
+        raise InputError(f"is {horizon}; it must be below the number of rows, {prices.shape[1]}", ("horizon",))
+    ratio = prices[:, horizon:] / prices[:, :-horizon]
+    return np.log(ratio) if transform == "log_return" else 1 - ratio
+
+
+def totals(
+    names: tuple[str, ...], amounts: Array, dates: NDArray[np.datetime64], period: str, horizon: int
+) -> Observations:
+    """The claims of every `horizon` calendar periods, from the first claim's to the last's. Weeks start on Monday."""
+    unit, length = _UNITS[period]
+    shift = _THURSDAY if period == "week" else 0
+    numbers = (dates.astype(f"datetime64[{unit}]").astype(np.intp) + shift) // length
+    first, spanned = int(numbers.min()), int(np.ptp(numbers)) + 1
+    count = spanned // horizon
+    if not 1 <= count <= _MOST_PERIODS:
+        problem = f"is {period}, of which the dates span {spanned:,}; that gives {count:,} totals"
+        raise InputError(f"{problem}, and it must give from 1 to {_MOST_PERIODS:,}", ("period",))
+    periods = (numbers - first) // horizon
+    whole = periods < count
+    warnings = []
+    if not whole.all():
+        warnings.append(f"left out the last {(~whole).sum():,} claim(s), which do not fill {horizon} {period}s")
+    ends = np.array([first, first + count * horizon]) * length - shift
+    start, end = ends.astype(f"datetime64[{unit}]").astype("datetime64[D]")
+    days = np.unique(dates[whole].astype("datetime64[D]"))
+    if days.size > 1 and max(days[0] - start, end - days[-1]) > 1.5 * np.diff(days).max():
+        warnings.append(
+            f"the claims run from {days[0]} to {days[-1]}, so the first or last {period} looks incomplete; "
+            "it counts as a whole one, so remove its rows if it is not"
+        )
+    claims = Claims(amounts[:, whole], periods[whole])
+    values = np.array([np.bincount(claims.periods, column, count) for column in claims.amounts])
+    return Observations(names, values, True, claims, tuple(warnings))

@@ -1,0 +1,203 @@
+"""The `fit` and `observed` sections of a spec."""
+
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from dmrisk.core.errors import InputError, Key, listing, suggestion
+from dmrisk.core.files import TableFile
+from dmrisk.core.model import Count, Frozen, Level, Text, Whole
+
+PARAMETRIC = (
+    *("normal", "student_t", "lognormal", "gamma", "weibull", "exponential", "inverse_gaussian"),
+    *("lomax", "pareto", "gpd", "uniform"),
+)
+MARGINAL_MODELS = ("empirical", "interpolated", "spliced", "compound", "auto")
+ARCHIMEDEAN = (
+    *("gumbel", "clayton", "frank", "joe", "amh"),
+    *("survival_gumbel", "survival_clayton", "survival_joe"),
+)
+COPULA_METHODS = {
+    "independence": ("likelihood",),
+    "gaussian": ("likelihood", "tau", "pearson"),
+    "t": ("likelihood", "tau", "pearson"),
+    **dict.fromkeys((*ARCHIMEDEAN, "fgm"), ("likelihood", "tau", "cvm")),
+    "cuadras_auge": ("tau", "cvm"),
+    "vine": ("likelihood",),
+    "dm": ("likelihood",),
+}
+"""The ways in which each family can be fitted, the default first."""
+MOST_COLUMNS = 200
+MOST_BANDS = 10
+
+Method = Literal["likelihood", "tau", "pearson", "cvm"]
+Families = Text | tuple[Text, ...]
+
+
+def _check_known(name: str, known: tuple[str, ...], key: Key) -> None:
+    if name not in known:
+        raise InputError(f"is {name}, which cannot be fitted here; {suggestion(name, known)}", key)
+
+
+def _check_marginal(choice: Families, key: Key, models: tuple[str, ...] = MARGINAL_MODELS) -> None:
+    if isinstance(choice, str):
+        _check_known(choice, (*models, *PARAMETRIC), key)
+    elif not choice:
+        raise InputError("is empty; list some families, or write auto", key)
+    for place, name in enumerate(() if isinstance(choice, str) else choice):
+        _check_known(name, PARAMETRIC, (*key, place))
+
+
+class Series(TableFile):
+    """Joint data, one column for each risk, and how its rows become observations."""
+
+    transform: Literal["none", "log_return", "loss"] = Field(
+        "none", description="For prices P: log_return is ln(P[t+h] / P[t]), and loss is 1 - P[t+h] / P[t]."
+    )
+    horizon: Count = Field(1, description="The rows that a return spans, or the periods in one total.")
+    period: Literal["day", "week", "month", "quarter", "year"] | None = Field(
+        None, description="Add up dated claims by this period."
+    )
+
+    @model_validator(mode="after")
+    def _one_reading(self) -> Self:
+        if self.period and self.transform != "none":
+            raise InputError("adds up claims, and transform reads prices; keep one of them", ("period",))
+        if self.horizon > 1 and not self.period and self.transform == "none":
+            raise InputError(f"is {self.horizon}, which needs a transform or a period", ("horizon",))
+        return self
+
+
+class FitData(Series):
+    """The data to fit."""
+
+    columns: tuple[Text, ...] | None = Field(None, min_length=1, description="By default, all that hold losses.")
+
+
+class Observed(Series):
+    """Joint data, whose historical VaR and ES are shown beside the model's."""
+
+    columns: dict[Text, Text] = Field({}, description="Each marginal's column, where the names differ.")
+
+
+class Thresholds(Frozen):
+    lower: float | None = None
+    upper: float | None = None
+
+
+class SplicedSettings(Frozen):
+    """How `marginals: spliced` is fitted."""
+
+    sides: Literal["auto", "lower", "upper", "both"] = Field(
+        "auto", description="The tails to fit; auto leaves out the lower one of a column that is never negative."
+    )
+    probability: float = Field(0.1, gt=0, lt=0.5, description="The share of the rows in each tail.")
+    thresholds: dict[Text, Thresholds] = Field({}, description="Thresholds by column, in place of probability.")
+    body: Literal["interpolated", "empirical", "quantiles"] = Field(
+        "interpolated", description="quantiles is a short table, which needs no data file."
+    )
+    bootstrap: Annotated[Whole, Field(ge=0, le=100_000)] = Field(499, description="Samples behind each p-value.")
+
+
+class CompoundSettings(Frozen):
+    """How `marginals: compound` is fitted."""
+
+    frequency: Literal["auto", "poisson", "negative_binomial"] = "auto"
+    severity: Families = Field("auto", description="auto, a family, or a list of families.")
+
+    @model_validator(mode="after")
+    def _known(self) -> Self:
+        _check_marginal(self.severity, ("severity",), ("auto",))
+        return self
+
+
+class CopulaChoice(Frozen):
+    """A copula to fit. A family's name alone stands for its default method."""
+
+    family: Text
+    method: Method | None = None
+    name: Text | None = None
+    criterion: Literal["aic", "bic"] = Field("aic", description="How a vine chooses its pair copulas.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_name(cls, keys: Any) -> Any:
+        return {"family": keys} if isinstance(keys, str) else keys
+
+    @model_validator(mode="after")
+    def _known(self) -> Self:
+        _check_known(self.family, tuple(COPULA_METHODS), ())
+        if self.way not in (methods := COPULA_METHODS[self.family]):
+            raise InputError(f"is {self.method}; {self.family} can be fitted by {listing(methods)}", ("method",))
+        return self
+
+    @property
+    def way(self) -> str:
+        return self.method or COPULA_METHODS[self.family][0]
+
+    @property
+    def label(self) -> str:
+        default = self.way == COPULA_METHODS[self.family][0]
+        return self.name or (self.family if default else f"{self.family}_{self.way}")
+
+
+class MixSettings(Frozen):
+    """The parts of the copula `dm` (Li, Yuen and Yang, eq. 32). Its centre is Gaussian."""
+
+    lower: Text = "clayton"
+    upper: Text = "gumbel"
+    beta: Annotated[float, Field(ge=0.01, le=100)] | Literal["fit"] = Field(
+        1.0, description="The β of both distortions. Data say little about it, so it is fixed by default."
+    )
+
+    @model_validator(mode="after")
+    def _known(self) -> Self:
+        _check_known(self.lower, ARCHIMEDEAN, ("lower",))
+        _check_known(self.upper, ARCHIMEDEAN, ("upper",))
+        return self
+
+
+def _default_copulas() -> tuple[CopulaChoice, ...]:
+    return tuple(CopulaChoice(family=name) for name in ("gaussian", "t", "gumbel", "clayton", "frank"))
+
+
+class FitSettings(Frozen):
+    """What to fit, and to which data."""
+
+    data: FitData
+    marginals: Families | dict[Text, Families] = Field(
+        "empirical", description="empirical, interpolated, spliced, compound, auto or families; or these by column."
+    )
+    spliced: SplicedSettings = Field(default_factory=SplicedSettings)
+    compound: CompoundSettings = Field(default_factory=CompoundSettings)
+    copulas: tuple[CopulaChoice, ...] = Field(default_factory=_default_copulas, min_length=1, max_length=18)
+    center: CopulaChoice | None = Field(None, description="The centre's copula; by default the best of copulas.")
+    bands: tuple[Level, ...] | Literal["auto"] = Field(
+        (0.92, 0.96), description="The edges of the regions in the bad tail; auto chooses their width by likelihood."
+    )
+    ties: Literal["auto", "average", "intervals"] = Field(
+        "auto", description="auto takes intervals once a value fills a tenth of a column, and else average ranks."
+    )
+    dm: MixSettings = Field(default_factory=MixSettings)
+
+    @model_validator(mode="after")
+    def _fits_together(self) -> Self:
+        by_column = self.marginals if isinstance(self.marginals, dict) else {None: self.marginals}
+        for column, choice in by_column.items():
+            _check_marginal(choice, ("marginals",) if column is None else ("marginals", column))
+            if choice == "compound" and not self.data.period:
+                problem = "is missing; compound marginals count dated claims by period, such as period: year"
+                raise InputError(problem, ("data", "period"))
+        labels = [choice.label for choice in self.copulas]
+        for place, label in enumerate(labels):
+            if label in labels[:place]:
+                raise InputError(f"is the second one called {label}; give each its own name", ("copulas", place))
+        if self.bands != "auto":
+            if len(self.bands) > MOST_BANDS:
+                raise InputError(f"has {len(self.bands)} edges; the limit is {MOST_BANDS}", ("bands",))
+            if any(high - low < 1e-6 for low, high in pairwise((0, *self.bands, 1))):
+                raise InputError("must rise from one edge to the next, such as [0.92, 0.96]", ("bands",))
+        if self.center and self.center.family == "dm" and self.bands:
+            raise InputError("is dm, which has regions of its own; set bands: [] with it", ("center",))
+        return self
