@@ -42,7 +42,7 @@ def averager(law):
     if law.discrete:
         values, masses = law.atoms
     else:
-        stretched, step = np.linspace(-5.5, 5.5, 100_001, retstep=True)
+        stretched, step = np.linspace(-5.5, 5.5, 30_001, retstep=True)
         u, q = expit(np.sinh(stretched)), expit(-np.sinh(stretched))
         values, masses = law.quantile(u, q), u * q * np.cosh(stretched) * step
     return lambda function: (function(values) * masses).sum()
@@ -94,7 +94,7 @@ def test_quantiles_invert_far_into_unbounded_tails(example):
 def test_partial_means_match_quadrature(law):
     average = averager(law)
     low, middle, high = law.ppf([0.05, 0.6, 0.99])
-    # The midpoint rule is off by up to half a step, 1.4e-5 of probability, at each jump of the quantile.
+    # The midpoint rule is off by up to half a step, 5e-5 of probability, at each jump of the quantile.
     jumps = getattr(getattr(getattr(law, "marginal", law), "body", None), "discrete", False)
     close = {"rtol": 2e-3 if jumps else 1e-5, "atol": 1e-9 * (high - low)}
     for x in (low - (high - low), low, middle, high):

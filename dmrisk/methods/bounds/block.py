@@ -24,7 +24,7 @@ def slice_means(law: Law, below: Array, above: Array, mass: Array) -> Array:
     return means_between(law, low, high, below, above, mass)
 
 
-def means_between(law: Law, low: Array, high: Array, below: Array, above: Array, mass: ArrayLike) -> Array:
+def means_between(law: Law, low: Array, high: Array, below: Array, above: Array, mass: Array | float) -> Array:
     """The same, given the quantiles at the slices' ends."""
     # Measured from the point nearest the median, neither tail cancels against the other.
     pivot = np.clip(law.var(0.5), low, high)
