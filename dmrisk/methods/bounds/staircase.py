@@ -18,8 +18,8 @@ from dmrisk.methods.bounds.windows import Windows
 NEGLIGIBLE_TOP = 1e-30
 """A smaller top gets no rows: leaving it out lowers the column, and moves no level that a float can hold."""
 MOST_CORNERS = 60_000
-"""Stairs times laws."""
-MOST_STAIRS = 4_000
+"""Stairs times laws that are placed at once. Many laws may still have `FEW_STAIRS` in all."""
+FEW_STAIRS, MOST_STAIRS = 250, 4_000
 
 
 def _stair_floors(windows: Windows, tops: Array) -> Array:
@@ -44,12 +44,14 @@ def staircase_floor(table: QuantileTable, windows: Windows, target: float) -> fl
         # The last stair is as fine as it can be, so the others need only come near it.
         low = np.flatnonzero(floors < min(target, 2 * floors[-1] - target))
         size = logits.size + 3 * low.size
-        if not low.size or size > min(MOST_STAIRS, MOST_CORNERS / len(tops)):
+        if not low.size or size > np.clip(MOST_CORNERS / len(tops), FEW_STAIRS, MOST_STAIRS):
             break
         starts = np.append(logits[0] - 16, logits)[low]
         added = np.linspace(starts, logits[low], 5)[1:-1].ravel()
         order = np.argsort(np.append(logits, added))
-        logits, tops = np.append(logits, added)[order], np.hstack([tops, balance(table, added)])[:, order]
+        batches = np.array_split(added, 1 + added.size * len(tops) // MOST_CORNERS)
+        tops = np.hstack([tops, *(balance(table, batch) for batch in batches)])[:, order]
+        logits = np.append(logits, added)[order]
     return float(floors.min())
 
 

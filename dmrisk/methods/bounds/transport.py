@@ -28,7 +28,8 @@ def greatest_mass(cells: IntArray, margins: Sequence[Array], counted: Array, exa
     limits = np.concatenate(margins)
     constraints = {"A_eq": matrix, "b_eq": limits} if exact else {"A_ub": matrix, "b_ub": limits}
     options = {"primal_feasibility_tolerance": TOLERANCE, "presolve": False}
-    solution = linprog(-counted, **constraints, method="highs-ipm", options=options)
+    # The interior point method is far faster on a full plane; the simplex method settles near ties.
+    solution = linprog(-counted, **constraints, method="highs-ipm" if exact else "highs-ds", options=options)
     return -solution.fun if solution.status == 0 else np.nan
 
 
