@@ -69,9 +69,7 @@ def _run(
 ) -> Result:
     runs_dir = settings.get("runs_dir")
     job = Job(Threads(settings.get("workers")), options=options)
-    finished = execute(
-        command, _spec(source, settings, keys), job, None if runs_dir is None else Path(runs_dir)
-    )
+    finished = execute(command, _spec(source, settings, keys), job, None if runs_dir is None else Path(runs_dir))
     if finished.folder:
         write_report(finished.folder)
     return _wrapped(finished.result)

@@ -24,3 +24,34 @@ def cli_json(*args):
     done = cli(*args, "--json", "--no-report")
     assert done.exit_code == 0, done.stderr
     return json.loads(done.stdout)
+
+
+def assert_within_error(figure, truth, truth_error=0.0):
+    """An estimate must lie within four of its own standard errors, plus the error of the reference."""
+    assert abs(figure["value"] - truth) <= 4 * figure["stderr"] + truth_error, (figure, truth)
+
+
+def small_spec(**changes):
+    """A spec that runs in a fraction of a second."""
+    spec = {
+        "name": "small",
+        "level": 0.95,
+        "marginals": [
+            {"name": "motor", "family": "gamma", "shape": 3, "scale": 2},
+            {"name": "fire", "family": "lognormal", "mu": 1, "sigma": 0.6},
+        ],
+        "dependence": {
+            "center": {"family": "gaussian", "correlation": 0.3},
+            "regions": [{"name": "upper", "distortion": "band", "from": 0.8, "to": 1}],
+            "candidates": [{"name": "free", "family": "independence"}, {"family": "gumbel", "theta": 2}],
+        },
+        "sampling": {"rtol": 0.01},
+    }
+    return spec | changes
+
+
+def write_spec(path, document):
+    from dmrisk.config.writer import dump
+
+    path.write_text(dump(document), encoding="utf-8")
+    return path

@@ -51,9 +51,7 @@ def _gate(finished: Finished, flags: Flags) -> int:
         if finished.headline is None:
             raise InputError("--fail-above has no headline figure to compare in this result; leave it out")
         if finished.headline > flags.fail_above:
-            complain(
-                f"the headline figure, {number(finished.headline, 9)}, is above {number(flags.fail_above, 9)}"
-            )
+            complain(f"the headline figure, {number(finished.headline, 9)}, is above {number(flags.fail_above, 9)}")
             return exits.ABOVE
     if flags.strict and not finished.result["converged"]:
         complain("the target accuracy was not reached")
@@ -61,9 +59,7 @@ def _gate(finished: Finished, flags: Flags) -> int:
     return exits.DONE
 
 
-def _run_one(
-    command: str, request: Request, flags: Flags, executor: Executor, attempt: _Attempt, alone: bool
-) -> int:
+def _run_one(command: str, request: Request, flags: Flags, executor: Executor, attempt: _Attempt, alone: bool) -> int:
     with progress_bar(not flags.quiet) as progress:
         job = Job(executor, progress, request.options)
         if flags.resume:
@@ -71,9 +67,7 @@ def _run_one(
         else:
             keys = {**request.keys, "seed": flags.seed}
             overrides = [*(flags.overrides or ()), *(item for item in keys.items() if item[1] is not None)]
-            finished = execute(
-                command, (request.load or load_spec)(attempt.path, overrides), job, flags.runs_dir
-            )
+            finished = execute(command, (request.load or load_spec)(attempt.path, overrides), job, flags.runs_dir)
     attempt.finished = finished
     if flags.as_json and alone:
         print_json(finished.result)

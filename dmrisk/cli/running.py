@@ -23,21 +23,15 @@ DEFAULT_SPEC = Path("config.yaml")
 
 Overrides = Annotated[
     list[str] | None,
-    typer.Option(
-        "--set", metavar="KEY=VALUE", help="Override a key, such as marginals.motor.shape=30. Repeatable."
-    ),
+    typer.Option("--set", metavar="KEY=VALUE", help="Override a key, such as marginals.motor.shape=30. Repeatable."),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
-RunsDir = Annotated[
-    Path, typer.Option(envvar="DMRISK_RUNS_DIR", metavar="DIR", help="Where run folders are kept.")
-]
+RunsDir = Annotated[Path, typer.Option(envvar="DMRISK_RUNS_DIR", metavar="DIR", help="Where run folders are kept.")]
 Workers = Annotated[
     int | None, typer.Option(min=1, max=1024, metavar="N", help="Threads; every usable core by default.")
 ]
 Run = Annotated[str, typer.Argument(metavar="RUN", help="A run's path, name/0003, name/latest or latest.")]
-Specs = Annotated[
-    list[Path] | None, typer.Argument(metavar="[SPEC]...", help="Specs; config.yaml by default.")
-]
+Specs = Annotated[list[Path] | None, typer.Argument(metavar="[SPEC]...", help="Specs; config.yaml by default.")]
 
 
 @dataclass(frozen=True)
@@ -59,18 +53,14 @@ class Flags:
     overrides: Overrides = None
     seed: Annotated[int | None, typer.Option(min=0, metavar="N", help="Replace the spec's seed.")] = None
     workers: Workers = None
-    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Sample on this Dask cluster.")] = (
-        None
-    )
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Sample on this Dask cluster.")] = None
     runs_dir: RunsDir = Path("runs")
     quiet: Annotated[bool, typer.Option("--quiet", help="No progress and no table.")] = False
     no_report: Annotated[bool, typer.Option("--no-report", help="Do not write report.html.")] = False
     fail_above: Annotated[
         float | None, typer.Option(metavar="X", help="Exit with 3 if the headline figure exceeds X.")
     ] = None
-    strict: Annotated[
-        bool, typer.Option("--strict", help="Exit with 4 if the target accuracy is missed.")
-    ] = False
+    strict: Annotated[bool, typer.Option("--strict", help="Exit with 4 if the target accuracy is missed.")] = False
     resume: Annotated[str | None, typer.Option(metavar="RUN", help="Go on with an unfinished run.")] = None
 
 
@@ -79,15 +69,11 @@ def runs(name: str, cluster: bool = False) -> Callable[[Callable[..., Request]],
 
     def decorate(own: Callable[..., Request]) -> Callable[..., None]:
         shared = [
-            inspect.Parameter(
-                flag.name, inspect.Parameter.KEYWORD_ONLY, default=flag.default, annotation=flag.type
-            )
+            inspect.Parameter(flag.name, inspect.Parameter.KEYWORD_ONLY, default=flag.default, annotation=flag.type)
             for flag in fields(Flags)
             if cluster or flag.name != "scheduler"
         ]
-        particular = [
-            item.replace(kind=item.KEYWORD_ONLY) for item in inspect.signature(own).parameters.values()
-        ]
+        particular = [item.replace(kind=item.KEYWORD_ONLY) for item in inspect.signature(own).parameters.values()]
 
         def command(**given: Any) -> None:
             from dmrisk.cli.exits import exit_after

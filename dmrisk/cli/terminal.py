@@ -28,16 +28,12 @@ def _rich_table(table: Table) -> Any:
     from rich.table import Table as RichTable
     from rich.text import Text
 
-    shown = RichTable(
-        box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1), collapse_padding=True
-    )
+    shown = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1), collapse_padding=True)
     for name, numeric in zip(table.header, table.numeric(), strict=True):
         # Folding, unlike Rich's ellipsis, never drops a digit.
         shown.add_column(Text(printable(name)), justify="right" if numeric else "left", overflow="fold")
     for index, row in enumerate(table.as_text()[: table.most]):
-        shown.add_row(
-            *(Text(printable(cell)) for cell in row), style="bold" if index in table.strong else None
-        )
+        shown.add_row(*(Text(printable(cell)) for cell in row), style="bold" if index in table.strong else None)
     return shown
 
 

@@ -42,11 +42,7 @@ def read_document(path: Path) -> Node:
 def _without_blanks(document: Any) -> Any:
     """A key with nothing after it counts as left out, unless a decimal comma made it (`{sd: 1,5}`)."""
     if isinstance(document, dict):
-        return {
-            key: _without_blanks(item)
-            for key, item in document.items()
-            if item is not None or key.isdecimal()
-        }
+        return {key: _without_blanks(item) for key, item in document.items() if item is not None or key.isdecimal()}
     return tuple(map(_without_blanks, document)) if isinstance(document, tuple) else document
 
 
@@ -59,9 +55,7 @@ def build(origin: Origin, overrides: Iterable[Override] = (), keep_files: bool =
     with origin.locating():
         version = origin.document.get("version", SPEC_VERSION)
         if isinstance(version, int) and version > SPEC_VERSION:
-            raise InputError(
-                f"is {version}, and this dmrisk reads up to {SPEC_VERSION}; upgrade dmrisk", ("version",)
-            )
+            raise InputError(f"is {version}, and this dmrisk reads up to {SPEC_VERSION}; upgrade dmrisk", ("version",))
         try:
             spec = Spec.model_validate(origin.document, context=origin.files)
         except ValidationError as failure:

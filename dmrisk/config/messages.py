@@ -46,28 +46,19 @@ def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:
 
 def _tags(model: type[BaseModel]) -> list[Any]:
     literals = (item.annotation for item in model.model_fields.values())
-    return [
-        tag for kind in literals if typing.get_origin(kind) is typing.Literal for tag in typing.get_args(kind)
-    ]
+    return [tag for kind in literals if typing.get_origin(kind) is typing.Literal for tag in typing.get_args(kind)]
 
 
 def _known_keys(root: type[BaseModel], location: Key) -> list[str]:
     """The keys of the mapping at a pydantic location, whose steps include the tags of unions."""
     models = [root]
     for step in location:
-        fields = [
-            item
-            for model in models
-            for name, item in model.model_fields.items()
-            if (item.alias or name) == step
-        ]
+        fields = [item for model in models for name, item in model.model_fields.items() if (item.alias or name) == step]
         if tagged := [model for model in models if len(models) > 1 and step in _tags(model)]:
             models = tagged
         elif fields:
             models = [model for item in fields for model in _models_in(item.annotation)]
-    return list(
-        dict.fromkeys(item.alias or name for model in models for name, item in model.model_fields.items())
-    )
+    return list(dict.fromkeys(item.alias or name for model in models for name, item in model.model_fields.items()))
 
 
 def _spec_key(document: Any, location: Key, missing: bool) -> Key:
@@ -75,17 +66,11 @@ def _spec_key(document: Any, location: Key, missing: bool) -> Key:
     key: list[str | int] = []
     node, untagged = document, None
     for place, step in enumerate(location):
-        if (
-            isinstance(node, Mapping)
-            and node is not untagged
-            and step in (node.get("family"), node.get("distortion"))
-        ):
+        if isinstance(node, Mapping) and node is not untagged and step in (node.get("family"), node.get("distortion")):
             untagged = node
             if step not in node or place + 1 < len(location):
                 continue
-        if (isinstance(node, Mapping) and step in node) or (
-            isinstance(node, tuple) and step in range(len(node))
-        ):
+        if (isinstance(node, Mapping) and step in node) or (isinstance(node, tuple) and step in range(len(node))):
             node = typing.cast(Any, node)[step]
             key.append(step)
         elif missing and place == len(location) - 1:
@@ -113,11 +98,7 @@ def _reword(root: type[BaseModel], document: Any, error: Mapping[str, Any]) -> I
         cure = suggestion(context["tag"], re.findall(r"'([^']*)'", context["expected_tags"]))
         return InputError(f"is {_shown(value.get(tag))}, which is not known; {cure}", (*key, tag))
     if kind in ("too_short", "too_long"):
-        bound = (
-            f"at least {context['min_length']}"
-            if kind == "too_short"
-            else f"at most {context['max_length']:,}"
-        )
+        bound = f"at least {context['min_length']}" if kind == "too_short" else f"at most {context['max_length']:,}"
         return InputError(f"has {len(value):,} items; it must have {bound}", key)
     rule = _RULES[kind].format(**context).replace("'", "") if kind in _RULES else f"be valid ({error['msg']})"
     if kind == "float_type" and isinstance(value, str) and re.search(r"\d", value):

@@ -43,11 +43,7 @@ class Origin:
         """Refuse a table that a section names and that does not exist. Marginals have read theirs already."""
         for section, keys in self.document.items():
             for name, table in keys.items() if isinstance(keys, dict) else ():
-                if (
-                    isinstance(table, dict)
-                    and "file" in table
-                    and not _is_file(self.base / str(table["file"]))
-                ):
+                if isinstance(table, dict) and "file" in table and not _is_file(self.base / str(table["file"])):
                     problem = f"is {table['file']}, which does not exist; paths are relative to the spec"
                     raise InputError(problem, (section, name, "file"))
 
@@ -74,10 +70,7 @@ class Origin:
         if error.file is not None or not error.key:
             return error
         indexed, named = self._both_ways(error.key)
-        if any(
-            indexed[: len(key)] == key[: len(indexed)] and len(indexed) >= len(key) - 1
-            for key in self.overridden
-        ):
+        if any(indexed[: len(key)] == key[: len(indexed)] and len(indexed) >= len(key) - 1 for key in self.overridden):
             return InputError(error.problem, named, f"{self.label} (with --set)")
         return InputError(error.problem, named, self.label, self.root.line_of(indexed) if self.root else None)
 

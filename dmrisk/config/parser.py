@@ -59,6 +59,10 @@ class Node:
         return node.line
 
 
+def _line(event: Any) -> int:
+    return event.start_mark.line + 1
+
+
 class _Builder:
     def __init__(self, events: Iterator[Any], file: str) -> None:
         self.events, self.file = events, file
@@ -66,7 +70,7 @@ class _Builder:
         self.items = 0
 
     def refuse(self, event: Any, problem: str) -> InputError:
-        return InputError(problem, file=self.file, line=event.start_mark.line + 1)
+        return InputError(problem, file=self.file, line=_line(event))
 
     def node(self, event: Any, depth: int, as_text: bool = False) -> Node:
         if isinstance(event, yaml.AliasEvent):
@@ -80,11 +84,11 @@ class _Builder:
             raise self.refuse(event, f"the tag {event.tag} is not allowed; a spec holds plain values only")
         if isinstance(event, yaml.ScalarEvent):
             quoted = bool(event.style) or event.tag is not None or (as_text and event.value != "")
-            node = Node(event.value if quoted else scalar(event.value), event.start_mark.line + 1)
+            node = Node(event.value if quoted else scalar(event.value), _line(event))
         else:
             before = self.items
             node = self.sequence(depth) if isinstance(event, yaml.SequenceStartEvent) else self.mapping(depth)
-            node.line, node.size = event.start_mark.line + 1, 1 + self.items - before
+            node.line, node.size = _line(event), 1 + self.items - before
             node.depth = 1 + max((child.depth for child in node.children.values()), default=0)
         if event.anchor:
             self.anchors[event.anchor] = node
@@ -93,9 +97,7 @@ class _Builder:
     def count(self, event: Any, items: int, depth: int) -> None:
         self.items += items
         if depth > limits.SPEC_DEPTH:
-            raise self.refuse(
-                event, f"the spec is nested deeper than the limit of {limits.SPEC_DEPTH} levels"
-            )
+            raise self.refuse(event, f"the spec is nested deeper than the limit of {limits.SPEC_DEPTH} levels")
         if self.items > limits.SPEC_ITEMS:
             limit = f"the limit of {limits.SPEC_ITEMS:,} values, aliases expanded"
             raise self.refuse(event, f"the spec is past {limit}; keep long data in a file")
@@ -112,11 +114,9 @@ class _Builder:
         while not isinstance(event := next(self.events), yaml.MappingEndEvent):
             if not isinstance(event, yaml.ScalarEvent):
                 raise self.refuse(event, "a key must be plain text")
-            key, line = event.value, event.start_mark.line + 1
+            key, line = event.value, _line(event)
             if key in children:
-                raise self.refuse(
-                    event, f"{key} is given twice, first on line {children[key].line}; keep one"
-                )
+                raise self.refuse(event, f"{key} is given twice, first on line {children[key].line}; keep one")
             child = self.node(next(self.events), depth + 1, as_text=key == "name")
             if key == _MERGE:
                 for source in child.children.values() if isinstance(child.value, tuple) else [child]:
@@ -156,12 +156,8 @@ def parse(text: str, file: str) -> Node:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         begun = f" ({error.context} from line {error.context_mark.line + 1})" if error.context_mark else ""
         source = "".join(text.splitlines()[line - 1 : line])
-        cure = (
-            "indent with spaces, not tabs" if "\t" in source else "check the indentation, brackets and quotes"
-        )
-        raise InputError(
-            f"this is not valid YAML: {error.problem}{begun}; {cure}", file=file, line=line
-        ) from None
+        cure = "indent with spaces, not tabs" if "\t" in source else "check the indentation, brackets and quotes"
+        raise InputError(f"this is not valid YAML: {error.problem}{begun}; {cure}", file=file, line=line) from None
     except (yaml.YAMLError, UnicodeError) as error:
         reason = getattr(error, "reason", "it cannot be read")
         raise InputError(f"this is not a YAML text file: {reason}", file=file) from None

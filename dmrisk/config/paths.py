@@ -31,9 +31,7 @@ def rebased(document: Mapping[str, Any], old: Path, new: Path) -> dict[str, Any]
     def move(path: str) -> str:
         target = (old / path).resolve()
         try:
-            return (
-                path if Path(path).is_absolute() else Path(os.path.relpath(target, new.resolve())).as_posix()
-            )
+            return path if Path(path).is_absolute() else Path(os.path.relpath(target, new.resolve())).as_posix()
         except ValueError:  # Another drive, on Windows.
             return target.as_posix()
 

@@ -17,9 +17,7 @@ def spec_schema() -> dict[str, Any]:
             # An override takes its region's weight.
             required = [key for key in required if key != "weight"]
         # A tag has a default in Python, but a spec must state it.
-        definition["required"] = required + [
-            tag for tag in ("family", "distortion") if "const" in keys.get(tag, {})
-        ]
+        definition["required"] = required + [tag for tag in ("family", "distortion") if "const" in keys.get(tag, {})]
         if "name" in keys:
             keys["name"] = {"type": ["string", "number", "boolean"]}
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema, "title": "dmrisk spec"}

@@ -9,9 +9,7 @@ def starters() -> dict[str, str]:
     """Each template's text, by name. Its first line says what it is for."""
     found = sorted(files("dmrisk.config").joinpath("templates").iterdir(), key=lambda entry: entry.name)
     return {
-        entry.name.removesuffix(".yaml"): entry.read_text("utf-8")
-        for entry in found
-        if entry.name.endswith(".yaml")
+        entry.name.removesuffix(".yaml"): entry.read_text("utf-8") for entry in found if entry.name.endswith(".yaml")
     }
 
 

@@ -34,8 +34,11 @@ class Copula(Frozen):
 
     def bind(self, names: Sequence[str]) -> Self:
         """The copula of these marginals. Raises `InputError` if it cannot join them."""
-        bound = self.model_construct(self.model_fields_set, **{key: getattr(self, key) for key in type(self).model_fields})
-        bound.__pydantic_private__ = {**(self.__pydantic_private__ or {}), "_names": tuple(names)}
+        bound = self.model_copy()
+        # The copy takes the fields and leaves the cached properties, which belong to other marginals.
+        for cached in bound.__dict__.keys() - type(self).model_fields.keys():
+            del bound.__dict__[cached]
+        bound._names = tuple(names)
         bound._check()
         return bound
 

@@ -131,7 +131,7 @@ class Correlation:
     def cholesky(self) -> Array:
         """The lower factor. Where the matrix is singular, a column is 0."""
         if self.least_eigenvalue > SINGULAR:
-            return np.linalg.cholesky(self.matrix)
+            return np.linalg.cholesky(self.matrix).astype(float, copy=False)
         factor = np.zeros_like(self.matrix)
         for k in range(len(factor)):
             column = self.matrix[k:, k] - factor[k:, :k] @ factor[k, :k]

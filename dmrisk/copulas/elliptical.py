@@ -138,4 +138,4 @@ class Elliptical(Copula):
 
     @cached_property
     def _whitener(self) -> Array:
-        return np.linalg.inv(self.structure.cholesky)
+        return np.linalg.inv(self.structure.cholesky).astype(float, copy=False)

@@ -9,7 +9,7 @@ from dmrisk.core.arrays import Array, BoolArray, IntArray
 from dmrisk.core.lookup import Cells, Lookup
 from dmrisk.core.numerics import LARGEST_SCORE, score_of
 
-UNIT_CELLS = Cells(0.0, 1.0, 2**15)
+UNIT_CELLS = Cells(0.0, 1.0, 2**13)
 SCORE_CELLS = Cells(-7.0, 7.0, 2**12)
 
 

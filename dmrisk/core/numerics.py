@@ -21,9 +21,7 @@ def log_expm1(a: Array) -> Array:
     return a + log1mexp(a)
 
 
-def bisect(
-    increasing: Callable[[Array], Array], target: Array, low: Array, high: Array, steps: int = 60
-) -> Array:
+def bisect(increasing: Callable[[Array], Array], target: Array, low: Array, high: Array, steps: int = 60) -> Array:
     """The least `x` in `[low, high]` with `increasing(x) >= target`, for each element."""
     for _ in range(steps):
         middle = 0.5 * (low + high)

@@ -1,7 +1,7 @@
 """The distorted mix copula, C(u) = Σ α_i C_i(D_i1(u_1), …, D_id(u_d)), tied to named marginals."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -47,6 +47,7 @@ class DistortedMix:
     regions: tuple[str, ...]
     fixed: Mix
     """The regions that have no choice."""
+    defaults: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def plain(cls, copula: Copula) -> "DistortedMix":
@@ -64,10 +65,7 @@ class DistortedMix:
     def weights(self, mix: Mapping[str, Mapping[str, float]] | None = None) -> Array:
         """Each component's probability α·γ. A free region that `mix` leaves out gets none."""
         chosen = {**(mix or {}), **self.fixed}
-        gammas = [
-            1.0 if c.region is None else chosen.get(c.region, {}).get(c.candidate, 0.0)
-            for c in self.components
-        ]
+        gammas = [1.0 if c.region is None else chosen.get(c.region, {}).get(c.candidate, 0.0) for c in self.components]
         return np.array(gammas) * [component.share for component in self.components]
 
     def mix_of(self, weights: Array) -> Mix:
@@ -83,30 +81,33 @@ class DistortedMix:
         components = tuple(c for c in self.components if c.region is None or c.candidate in mix[c.region])
         return DistortedMix(self.center, components, self.regions, mix)
 
+    def settled(self) -> "DistortedMix":
+        """The single copula that the spec gives, with each free region at its default candidate."""
+        for region in self.free:
+            if region not in self.defaults:
+                first = self.components[self.places(region)[0]].candidate
+                cure = f"give it mix: {{{first}: 1}} or default: {first}, or use the worst.yaml of a run"
+                key = ("dependence", "regions", self.regions.index(region))
+                raise InputError(f"has no mix, and this command needs one model; {cure}", key)
+        return self.fixed_at(
+            {region: self.fixed.get(region) or {self.defaults[region]: 1.0} for region in self.regions}
+        )
+
     def terms(self) -> list[tuple[float, Component]]:
-        """The probability of each component of a fully given copula."""
-        if self.free:
-            first = self.components[self.places(self.free[0])[0]].candidate
-            problem = (
-                f"has no mix; this command needs one model, such as mix: {{{first}: 1}} or a run's worst.yaml"
-            )
-            raise InputError(problem, ("dependence", "regions", self.regions.index(self.free[0])))
-        return list(zip(self.weights().tolist(), self.components, strict=True))
+        """The components of the settled copula, with their probabilities."""
+        settled = self.settled()
+        return list(zip(settled.weights().tolist(), settled.components, strict=True))
 
     def cdf(self, points: Points) -> Array:
         return np.sum([weight * c.copula.cdf(c.distorted(points)) for weight, c in self.terms()], axis=0)
 
     def joint_survival(self, points: Points) -> Array:
-        return np.sum(
-            [weight * c.copula.joint_survival(c.distorted(points)) for weight, c in self.terms()], axis=0
-        )
+        return np.sum([weight * c.copula.joint_survival(c.distorted(points)) for weight, c in self.terms()], axis=0)
 
     def logpdf(self, points: Points) -> Array:
         total = np.full(points.size, -np.inf)
         for weight, component in self.terms():
-            slopes = np.array(
-                [c.slope(u, q) for c, u, q in zip(component.curves, points.u, points.q, strict=True)]
-            )
+            slopes = np.array([c.slope(u, q) for c, u, q in zip(component.curves, points.u, points.q, strict=True)])
             distorted = component.distorted(points)
             inside = np.flatnonzero(((slopes > 0) & (distorted.u > 0) & (distorted.q > 0)).all(axis=0))
             term = component.copula.logpdf(distorted.columns(inside)) + np.log(slopes[:, inside]).sum(axis=0)
@@ -165,9 +166,7 @@ def bind(dependence: Dependence, marginals: Sequence[str]) -> DistortedMix:
             mix = region.mix or {allowed[0]: 1.0}
             fixed[name] = {label: weight / sum(mix.values()) for label, weight in mix.items() if weight > 0}
             allowed = list(fixed[name])
-        components += [
-            Component(name, label, candidates[label], shapes[-1], region.share) for label in allowed
-        ]
+        components += [Component(name, label, candidates[label], shapes[-1], region.share) for label in allowed]
 
     remainders: dict[tuple[int, ...], Remainder] = {}
     curves: list[Remainder] = []
@@ -180,4 +179,7 @@ def bind(dependence: Dependence, marginals: Sequence[str]) -> DistortedMix:
     if curves[0].share > _NO_CENTRE:
         whole = DistortedMix.plain(center).components[0]
         components.insert(0, replace(whole, curves=tuple(curves), share=curves[0].share))
-    return DistortedMix(center, tuple(components), tuple(regions), fixed)
+    defaults = {
+        name: region.default for name, region in zip(regions, dependence.regions, strict=True) if region.default
+    }
+    return DistortedMix(center, tuple(components), tuple(regions), fixed, defaults)

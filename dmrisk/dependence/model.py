@@ -64,9 +64,7 @@ class Model:
         if self.expression is None:
             return total
         for column in np.flatnonzero(np.isnan(total))[:1]:
-            where = listing(
-                (f"{name} = {x:.4g}" for name, x in zip(self.names, losses[:, column], strict=True)), 6
-            )
+            where = listing((f"{name} = {x:.4g}" for name, x in zip(self.names, losses[:, column], strict=True)), 6)
             problem = f"is not defined at {where}; guard logarithms, roots and divisions with max or abs"
             raise InputError(problem, ("aggregation",))
         return np.clip(total, -LARGEST_LOSS, LARGEST_LOSS)

@@ -19,13 +19,10 @@ class Region(Distortion):
     """The keys that a region has beside those of its distortion."""
 
     name: Text | None = None
-    candidates: tuple[Text, ...] | None = Field(
-        None, min_length=1, description="The candidates that it may use."
-    )
+    candidates: tuple[Text, ...] | None = Field(None, min_length=1, description="The candidates that it may use.")
     overrides: dict[str, AnyDistortion] = Field({}, description="Another distortion for single marginals.")
-    mix: dict[str, Probability] | None = Field(
-        None, description="Fixed weights of candidates, which sum to 1."
-    )
+    mix: dict[str, Probability] | None = Field(None, description="Fixed weights of candidates, which sum to 1.")
+    default: Text | None = Field(None, description="The candidate for commands that need one model; mix overrides it.")
 
     @model_validator(mode="before")
     @classmethod
@@ -93,9 +90,7 @@ def _refuse_repeats(names: list[str], key: str) -> None:
 
 
 class Dependence(Frozen):
-    center: AnyCopula = Field(
-        description="The copula of ordinary years. With no regions it is the whole model."
-    )
+    center: AnyCopula = Field(description="The copula of ordinary years. With no regions it is the whole model.")
     regions: tuple[AnyRegion, ...] = Field((), max_length=limits.REGIONS)
     candidates: tuple[AnyCopula, ...] = Field((), max_length=limits.CANDIDATES)
 
@@ -115,8 +110,9 @@ class Dependence(Frozen):
                 if name not in names:
                     problem = f"is {name}, which is not a candidate; {suggestion(name, names)}"
                     raise InputError(problem, ("regions", place, "candidates", item))
-            for name in region.mix or ():
+            chosen = {("mix", name): name for name in region.mix or ()}
+            for key, name in (chosen | ({("default",): region.default} if region.default else {})).items():
                 if name not in (allowed := region.candidates or names):
                     problem = f"is not a candidate of this region; {suggestion(name, allowed)}"
-                    raise InputError(problem, ("regions", place, "mix", name))
+                    raise InputError(problem, ("regions", place, *key))
         return self

@@ -21,6 +21,8 @@ class Curve(Protocol):
     def kinks(self) -> tuple[float, ...]:
         """The levels inside (0, 1) where the slope jumps."""
 
+    def __hash__(self) -> int: ...
+
 
 class Distortion(Frozen):
     @property

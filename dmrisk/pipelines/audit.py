@@ -38,8 +38,7 @@ def _leaves(node: Any, name: str = "") -> Iterator[tuple[str, Any]]:
 def _inputs(folder: RunFolder) -> dict[str, Any]:
     manifest = folder.manifest()
     named = {
-        entry["path"]: f"{Path(entry['file']).name} (SHA-256 {entry['sha256'][:10]})"
-        for entry in manifest["inputs"]
+        entry["path"]: f"{Path(entry['file']).name} (SHA-256 {entry['sha256'][:10]})" for entry in manifest["inputs"]
     }
     document = relocate(read_document(folder.path / SPEC).value, lambda path: named.get(path, path))
     around = {
@@ -107,11 +106,7 @@ def _without_places(node: Any) -> Any:
     if not isinstance(node, dict):
         return node
     places = ("run_dir", "file", "output", "warnings", "error")
-    return {
-        key: _without_places(item)
-        for key, item in node.items()
-        if key not in places or isinstance(item, dict)
-    }
+    return {key: _without_places(item) for key, item in node.items() if key not in places or isinstance(item, dict)}
 
 
 def verify(folder: RunFolder, job: Job) -> dict[str, Any]:

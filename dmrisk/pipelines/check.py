@@ -25,11 +25,12 @@ def check(spec: Spec) -> dict[str, Any]:
         if spec.dependence:
             copula = spec.copula
             starting_mix(copula, spec.solver.sa)
-            commands += ["worstcase", *([] if copula.free else ["evaluate", "sample", "tail"])]
+            commands += [
+                "worstcase",
+                *([] if set(copula.free) - set(copula.defaults) else ["evaluate", "sample", "tail"]),
+            ]
             warnings += [*copula.notes(), *tail_warnings(heaviness(spec.model()), spec.expression is None)]
-            regions = {
-                name: [copula.components[k].candidate for k in copula.places(name)] for name in copula.regions
-            }
+            regions = {name: [copula.components[k].candidate for k in copula.places(name)] for name in copula.regions}
     return {
         "format": RESULT_FORMAT,
         "command": "check",

@@ -43,6 +43,4 @@ def run(spec: Spec, job: Job) -> Outcome:
     if job.record:
         scatter = copula_picture(model, spec.seed, leading_pair(len(model.names), main.allocation))
         job.save_json("pictures.json", {"scatter": scatter})
-    return Outcome(
-        fields, main.measures["es"].value, found.converged, [*found.warnings, *model.copula.notes()]
-    )
+    return Outcome(fields, main.measures["es"].value, found.converged, [*found.warnings, *model.copula.notes()])

@@ -79,12 +79,8 @@ class Job:
     def save_csv(self, name: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
         self.save(name, lambda stream: write_csv(stream, header, rows))
 
-    def save_spec(
-        self, name: str, document: Mapping[str, Any], comments: Mapping[Key, str] | None = None
-    ) -> None:
+    def save_spec(self, name: str, document: Mapping[str, Any], comments: Mapping[Key, str] | None = None) -> None:
         """Save a spec. Its paths, given as in the running spec, are pointed at the run's own inputs."""
         if self.record:
             kept = {entry["file"]: entry["path"] for entry in self.record.manifest["inputs"]}
-            self.record.folder.write_text(
-                name, dump(relocate(document, lambda path: kept.get(path, path)), comments)
-            )
+            self.record.folder.write_text(name, dump(relocate(document, lambda path: kept.get(path, path)), comments))

@@ -88,9 +88,7 @@ def execute(command: str, spec: Spec, job: Job, runs_dir: Path | None) -> Finish
         kept = {entry["file"]: entry["path"] for entry in inputs}
         folder.write_text(SPEC, dump(relocate(spec.origin.document, lambda path: kept.get(path, path))))
         facts = {"command": command, "name": spec.name, "seed": spec.seed, "options": dict(job.options)}
-        record = Record.start(
-            folder, **facts, source=spec.origin.label, inputs=inputs, versions={"dmrisk": VERSION}
-        )
+        record = Record.start(folder, **facts, source=spec.origin.label, inputs=inputs, versions={"dmrisk": VERSION})
         return _recorded(command, spec, job, record)
     except InputError as error:
         if not isinstance(error, StorageError) or not folder.has(SPEC):
@@ -128,8 +126,6 @@ def resume(command: str, folder: RunFolder, job: Job) -> Finished:
         started_by = manifest["versions"]["dmrisk"]
         raise InputError(f"{folder.path} was started by dmrisk {started_by}; run {folder.path / SPEC} afresh")
     if changed := changed_inputs(folder):
-        raise InputError(
-            f"{folder.path} cannot be resumed: its input {changed[0]} has changed; start a new run"
-        )
+        raise InputError(f"{folder.path} cannot be resumed: its input {changed[0]} has changed; start a new run")
     spec = stored_spec(folder)
     return _recorded(command, spec, replace(job, options=manifest["options"]), Record(folder, manifest))

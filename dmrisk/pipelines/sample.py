@@ -29,9 +29,7 @@ class Export:
 
     def __init__(self, spec: Spec, job: Job, count: int, uniforms: bool) -> None:
         if not 1 <= count <= MOST_POINTS // 2:
-            raise InputError(
-                f"-n is {count:,}; it must be between 1 and the limit of {MOST_POINTS // 2:,} draws"
-            )
+            raise InputError(f"-n is {count:,}; it must be between 1 and the limit of {MOST_POINTS // 2:,} draws")
         self.spec, self.count, self.uniforms = spec, count, uniforms
         self.engine = engine_for(spec, job, families)
         self.weighted = spec.sampling.importance != "none"
@@ -46,9 +44,7 @@ class Export:
 
     def chunks(self, progress: Progress = no_progress) -> Iterator[Array]:
         spec, done = self.spec, 0
-        for rows in joint_rows(
-            self.engine.model, self.count, spec.seed, spec.sampling, self.uniforms, self.sources
-        ):
+        for rows in joint_rows(self.engine.model, self.count, spec.seed, spec.sampling, self.uniforms, self.sources):
             self.least = np.minimum(self.least, rows.values.min(axis=1, initial=np.inf))
             self.greatest = np.maximum(self.greatest, rows.values.max(axis=1, initial=-np.inf))
             self.weight_sums += rows.weights.sum(), rows.weights @ rows.weights
@@ -82,9 +78,7 @@ def run(spec: Spec, job: Job) -> Outcome:
     model = export.engine.model
     with replacing(path) as stream:
         write_chunks(stream, kind, export.columns, export.chunks(job.progress))
-    job.save_json(
-        "pictures.json", {"scatter": copula_picture(model, spec.seed, leading_pair(len(model.names), None))}
-    )
+    job.save_json("pictures.json", {"scatter": copula_picture(model, spec.seed, leading_pair(len(model.names), None))})
     ranges = zip(model.names, export.least, export.greatest, strict=True)
     fields = {
         "file": path.as_posix(),

@@ -1,7 +1,7 @@
 """What the commands that use the sampling engine share."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -32,18 +32,15 @@ def engine_for(
     levels = tuple(dict.fromkeys((*job.memo.get(SWEPT_LEVELS, ()), *spec.all_levels)))
     key = (spec.marginals, spec.aggregation, spec.dependence, spec.sampling, spec.seed, levels, retentions)
     if job.memo.get("engine", (None,))[0] != key:
-        model = spec.model()
-        engine = Engine(
-            model, families(model), levels, spec.sampling, spec.seed, job.executor, job.progress, retentions
-        )
+        named = families(spec.model())
+        model = replace(spec.model(), copula=next(iter(named.values())))
+        engine = Engine(model, named, levels, spec.sampling, spec.seed, job.executor, job.progress, retentions)
         job.memo["engine"] = key, engine
     return job.memo["engine"][1]
 
 
 def allocation_json(names: Sequence[str], shares: Sequence[Estimate] | None) -> dict[str, Any] | None:
-    return (
-        None if shares is None else {name: share.to_json() for name, share in zip(names, shares, strict=True)}
-    )
+    return None if shares is None else {name: share.to_json() for name, share in zip(names, shares, strict=True)}
 
 
 def sampling_json(
@@ -69,17 +66,11 @@ def sampling_json(
 
 def copula_picture(model: Model, seed: int, pair: Sequence[int]) -> dict[str, Any]:
     """A few draws of a fully given copula for two marginals, for the report's scatter."""
-    chunks = joint_rows(
-        model, _PICTURE_POINTS, seed, SamplingSettings(), uniforms=True, purpose=Purpose.PICTURE
-    )
+    chunks = joint_rows(model, _PICTURE_POINTS, seed, SamplingSettings(), uniforms=True, purpose=Purpose.PICTURE)
     points = np.hstack([chunk.values[list(pair)] for chunk in chunks])
     return {"names": [model.names[row] for row in pair], "points": points.round(6)}
 
 
 def leading_pair(dim: int, shares: Sequence[Estimate] | None) -> list[int]:
     """The two marginals with the largest allocations, or else the first two."""
-    return (
-        sorted(np.argsort([-share.value for share in shares])[:2].tolist())
-        if shares
-        else list(range(min(dim, 2)))
-    )
+    return sorted(np.argsort([-share.value for share in shares])[:2].tolist()) if shares else list(range(min(dim, 2)))

@@ -47,9 +47,7 @@ def parse_vary(texts: Sequence[str]) -> dict[str, list[Any]]:
         try:
             varied[key] = plain(split(f"values=[{values}]")[1])
         except ValueError:
-            raise InputError(
-                f"--vary {text} must list finite YAML values, with commas between them"
-            ) from None
+            raise InputError(f"--vary {text} must list finite YAML values, with commas between them") from None
     return varied
 
 
@@ -116,9 +114,7 @@ def run(spec: Spec, job: Job) -> Outcome:
         ]
 
     def work(number: int) -> Point:
-        return _point(
-            command, _varied_spec(spec, changes[number]), replace(inner, progress=partial(tell, len(points)))
-        )
+        return _point(command, _varied_spec(spec, changes[number]), replace(inner, progress=partial(tell, len(points))))
 
     def tell(done: int, task: str, share: float) -> None:
         job.progress(f"point {done + 1} of {count}: {task}", done / count)
@@ -139,6 +135,4 @@ def run(spec: Spec, job: Job) -> Outcome:
     headline = max((point.headline for point in points.values() if point.headline is not None), default=None)
     converged = all(point.result and point.result["converged"] for point in points.values())
     failed = sum(bool(point.error) for point in points.values())
-    return Outcome(
-        {"swept": command, "vary": varied, "failed": failed, "rows": rows}, headline, converged, warnings
-    )
+    return Outcome({"swept": command, "vary": varied, "failed": failed, "rows": rows}, headline, converged, warnings)

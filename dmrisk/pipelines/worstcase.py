@@ -42,9 +42,7 @@ def _search_json(
             "gap": certificate.ascent_gap,
         },
         "reduce": {
-            "kept": {
-                region: reduction.kept.get(region) or list(copula.fixed[region]) for region in copula.regions
-            }
+            "kept": {region: reduction.kept.get(region) or list(copula.fixed[region]) for region in copula.regions}
         },
         "saa": {
             "value": grid.value,
@@ -61,8 +59,7 @@ def _worst_document(spec: Spec, mix: Mix) -> dict[str, Any]:
     document = spec.origin.document
     dependence = document["dependence"]
     regions = [
-        region | {"mix": weights}
-        for region, weights in zip(dependence.get("regions", ()), mix.values(), strict=True)
+        region | {"mix": weights} for region, weights in zip(dependence.get("regions", ()), mix.values(), strict=True)
     ]
     kept = {key: value for key, value in document.items() if key != "solver"}
     return kept | {"dependence": dependence | ({"regions": regions} if regions else {})}
@@ -74,9 +71,7 @@ def _save_pictures(job: Job, model: Model, seed: int, drawn: Sample, mix: Mix) -
     curves = {c.region or "": c.curves[0].split(levels, 1 - levels)[0].round(5) for c in copula.components}
     worst = replace(model, copula=copula.fixed_at(mix))
     pictures = {
-        "components": [
-            [component.region, component.candidate, component.share] for component in copula.components
-        ],
+        "components": [[component.region, component.candidate, component.share] for component in copula.components],
         "distortions": {"levels": levels, "curves": curves},
         "scatter": copula_picture(worst, seed, leading_pair(len(model.positions), drawn.allocation)),
     }
@@ -95,9 +90,7 @@ def run(spec: Spec, job: Job) -> Outcome:
         certificate = job.stage("certify", Certificate, lambda: certify(copula, drawn, None, None))
     else:
         ascent = job.stage("sa", Ascent, lambda: ascend(engine, spec.level, solver.sa))
-        kept = job.stage(
-            "reduce", Reduction, lambda: reduce(copula, drawn.curves, ascent.weights, solver.reduce.keep)
-        )
+        kept = job.stage("reduce", Reduction, lambda: reduce(copula, drawn.curves, ascent.weights, solver.reduce.keep))
         grid = job.stage("saa", GridSearch, lambda: search_grid(copula, drawn.curves, kept, solver.saa))
         certificate = job.stage("certify", Certificate, lambda: certify(copula, drawn, ascent, grid))
         search = _search_json(copula, ascent, kept, grid, certificate)

@@ -46,10 +46,7 @@ class Table:
 
     def numeric(self) -> list[bool]:
         """Which columns hold numbers, and so are aligned right."""
-        return [
-            any(isinstance(row[k], int | float | Figure) for row in self.rows)
-            for k in range(len(self.header))
-        ]
+        return [any(isinstance(row[k], int | float | Figure) for row in self.rows) for k in range(len(self.header))]
 
     def as_text(self) -> list[list[str]]:
         return [[_text(cell) for cell in row] for row in self.rows]
@@ -63,9 +60,7 @@ class Table:
             header.append(name or "row")
             columns.append([cell.value if isinstance(cell, Figure) else cell for cell in cells])
             for extra in ("stderr", "lower", "upper"):
-                values: list[object] = [
-                    getattr(cell, extra) if isinstance(cell, Figure) else None for cell in cells
-                ]
+                values: list[object] = [getattr(cell, extra) if isinstance(cell, Figure) else None for cell in cells]
                 if any(value is not None for value in values):
                     header.append(f"{name} {extra}")
                     columns.append(values)

@@ -17,9 +17,7 @@ class Found:
     @property
     def middle(self) -> float:
         ends = [end for end in (self.shown.lower, self.shown.upper) if end is not None]
-        return (
-            self.shown.value if self.shown.value is not None else sum(ends) / len(ends) if ends else math.nan
-        )
+        return self.shown.value if self.shown.value is not None else sum(ends) / len(ends) if ends else math.nan
 
     @property
     def margin(self) -> float:
@@ -50,9 +48,7 @@ def _walk(node: Any, name: str) -> Iterator[tuple[str, Figure | None]]:
             yield name, bracket(node)
         else:
             for key, item in node.items():
-                if key not in _NOT_FIGURES or name.startswith(
-                    ("allocation", "effects", "views", "marginals")
-                ):
+                if key not in _NOT_FIGURES or name.startswith(("allocation", "effects", "views", "marginals")):
                     yield from _walk(item, f"{name}.{key}" if name else key)
     elif isinstance(node, list) and name in ("by_level", "stop_loss", "rows"):
         for place, item in enumerate(node, 1):

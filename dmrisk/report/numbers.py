@@ -81,13 +81,7 @@ def bracket(figure: Mapping[str, Any] | None) -> Figure | None:
         return Figure("infinite", math.inf)
     lower, upper = figure["lower"], figure["upper"]
     if lower is None or upper is None:
-        text = (
-            f"≥ {number(lower)}"
-            if lower is not None
-            else f"≤ {number(upper)}"
-            if upper is not None
-            else "unknown"
-        )
+        text = f"≥ {number(lower)}" if lower is not None else f"≤ {number(upper)}" if upper is not None else "unknown"
     else:
         text = " to ".join(dict.fromkeys([number(lower), number(upper)]))
     return Figure(text, None, lower=lower, upper=upper)

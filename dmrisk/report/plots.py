@@ -41,7 +41,7 @@ def svg(plot: Plot, number: int) -> str:
     from cycler import cycler
     from matplotlib.figure import Figure
 
-    style = _STYLE | {"svg.hashsalt": f"dmrisk-{number}", "axes.prop_cycle": cycler(color=SERIES)}
+    style: Any = _STYLE | {"svg.hashsalt": f"dmrisk-{number}", "axes.prop_cycle": cycler(color=SERIES)}
     text = io.StringIO()
     with matplotlib.rc_context(style), warnings.catch_warnings():
         # Text stays text in the SVG, so the browser supplies the glyphs that matplotlib's own font lacks.

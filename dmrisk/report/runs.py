@@ -13,13 +13,7 @@ _MOST_ROWS = 30
 
 def listing_json(entries: Sequence[Entry]) -> dict[str, Any]:
     def headline(value: float | None) -> dict[str, Any] | None:
-        return (
-            None
-            if value is None
-            else {"value": None, "infinite": True}
-            if math.isinf(value)
-            else {"value": value}
-        )
+        return None if value is None else {"value": None, "infinite": True} if math.isinf(value) else {"value": value}
 
     runs = [
         {
@@ -70,16 +64,16 @@ def diff_blocks(found: dict[str, Any]) -> list[Block]:
         for row in figures
     ]
     moved = [place for place, row in enumerate(figures) if row["moved"]]
-    note = f"{len(moved)} of {len(figures)} figures moved by more than their error: two standard errors of the difference."
+    note = (
+        f"{len(moved)} of {len(figures)} figures moved by more than their error: two standard errors of the difference."
+    )
     return [*blocks, Table("Figures", ["figure", first, second, ""], rows, note, moved, _MOST_ROWS)]
 
 
 def verification_blocks(found: dict[str, Any]) -> list[Block]:
     if found["verified"]:
         return [
-            Paragraph(
-                f"{found['run']} is verified: its files have their hashes, and a new run gives the same figures."
-            )
+            Paragraph(f"{found['run']} is verified: its files have their hashes, and a new run gives the same figures.")
         ]
     versions, text = found["versions"], f"{found['run']} is not verified."
     if found["rerun"] and versions["then"] != versions["now"]:

@@ -34,12 +34,10 @@ def allocation_table(title: str, allocation: Json | None) -> list[Block]:
     return [Table(title, ["marginal", "contribution", "share"], rows, most=12)]
 
 
-def bars(
-    axes: "Axes", names: Sequence[str], values: Sequence[float], errors: Sequence[float], **style: Any
-) -> None:
+def bars(axes: "Axes", names: Sequence[str], values: Sequence[float], errors: Sequence[float]) -> None:
     """Horizontal bars from the top down, with 95% whiskers."""
     places = range(len(names))
-    axes.barh(places, values, height=0.65, **({"color": BLUE} | style))
+    axes.barh(places, values, height=0.65, color=BLUE)
     axes.errorbar(values, places, xerr=[2 * error for error in errors], fmt="none", ecolor=INK, elinewidth=1)
     axes.set_yticks(places, names)
     axes.set_ylim(len(names) - 0.4, -0.6)
@@ -101,9 +99,7 @@ def scatter_plot(title: str, picture: Json) -> list[Block]:
     def draw(axes: "Axes") -> None:
         axes.plot(*picture["points"], ".", markersize=3, alpha=0.6, markeredgewidth=0)
         first, second = (label(name) for name in picture["names"])
-        axes.set(
-            xlabel=f"level of {first}", ylabel=f"level of {second}", xlim=(0, 1), ylim=(0, 1), aspect="equal"
-        )
+        axes.set(xlabel=f"level of {first}", ylabel=f"level of {second}", xlim=(0, 1), ylim=(0, 1), aspect="equal")
 
     return [Plot(title, draw, "Each point is one draw, as the probability level of each loss.", 3.8)]
 

@@ -39,9 +39,7 @@ def ladder(result: Json) -> Plot:
     def draw(axes: "Axes") -> None:
         places = {rung: place for place, rung in enumerate(figures)}
         for start, end, cause, colour in steps:
-            axes.plot(
-                [value[start]] * 2, [places[start], places[end]], color=MUTED, linewidth=0.8, linestyle=":"
-            )
+            axes.plot([value[start]] * 2, [places[start], places[end]], color=MUTED, linewidth=0.8, linestyle=":")
             line = [value[start], value[end]], [places[end]] * 2
             axes.plot(
                 *line,
@@ -52,13 +50,9 @@ def ladder(result: Json) -> Plot:
                 label=f"effect of {cause}",
             )
         errors = [2 * figure["stderr"] for figure in figures.values()]
-        axes.errorbar(
-            list(value.values()), list(places.values()), xerr=errors, fmt="o", color=INK, markersize=5
-        )
+        axes.errorbar(list(value.values()), list(places.values()), xerr=errors, fmt="o", color=INK, markersize=5)
         for rung, figure in figures.items():
-            axes.annotate(
-                said(figure), (value[rung], places[rung]), (0, 7), textcoords="offset points", ha="center"
-            )
+            axes.annotate(said(figure), (value[rung], places[rung]), (0, 7), textcoords="offset points", ha="center")
         axes.set_yticks(list(places.values()), [RUNGS[rung] for rung in figures])
         axes.set(ylim=(len(figures) - 0.5, -0.8), xlabel=name)
         axes.margins(x=0.12)
@@ -88,9 +82,7 @@ def effects(result: Json) -> list[Block]:
         values, errors = ([effect[key] for _, effect in rows] for key in ("value", "stderr"))
         bars(axes, [text for text, _ in rows], values, errors)
         tied = [place for place, (_, effect) in enumerate(rows) if effect["tied"]]
-        axes.plot(
-            [values[place] for place in tied], tied, "D", color=GOLD, markersize=5, clip_on=False, zorder=3
-        )
+        axes.plot([values[place] for place in tied], tied, "D", color=GOLD, markersize=5, clip_on=False, zorder=3)
         axes.use_sticky_edges = False
         axes.set_xlabel(f"change in the worst {name}")
 
@@ -124,9 +116,7 @@ def grid(result: Json, profiles: Json) -> Plot:
         for region, rows in list(profiles.items())[:_MOST_LINES]:
             name = f"{label(region, 9)}: {label(result['reduce']['kept'][region][0], 14)}"
             axes.plot(*zip(*rows, strict=True), "o", markersize=3.5, label=name)
-        axes.axhline(
-            result["es"]["worst"]["value"], color=MUTED, linewidth=1, linestyle="--", label="exact optimum"
-        )
+        axes.axhline(result["es"]["worst"]["value"], color=MUTED, linewidth=1, linestyle="--", label="exact optimum")
         axes.set(xlabel="weight of the named candidate", ylabel="ES")
         _legend(axes)
 

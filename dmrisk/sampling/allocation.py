@@ -26,6 +26,7 @@ class Efficiency:
     variance_reduction: float | None
     """The ES's variance under plain Monte Carlo with as many evaluated draws, over the variance reached."""
     evaluated: int
+    """The draws of the second pass."""
 
 
 @dataclass(frozen=True)
@@ -70,9 +71,7 @@ def _second_pass(
     totals: dict[int, list[Array]] = {}
     for share, number, draws in spanned_draws(sampler, scramble, spans, keep=True):
         sums = windows.sums(draws, sampler.sources[number].thresholds)
-        totals[number] = (
-            [a + b for a, b in zip(totals[number], sums, strict=True)] if number in totals else sums
-        )
+        totals[number] = [a + b for a, b in zip(totals[number], sums, strict=True)] if number in totals else sums
         yield share
     return totals
 
@@ -94,21 +93,27 @@ def _allocation(mass: Array, losses: Array, correction: Array, es: float, beyond
     tail = losses[0] + share * losses[1] - centre * (mass[0] + share * mass[1])
     replicates = centre + (tail + correction) / beyond
     values = replicates.mean(axis=1)
-    # What is left of the ES comes from the width of the VaR's cell, and is shared out by size.
+    # What is left of the ES is noise: of the VaR's cell, and of the draws that this pass left out.
     rest = (es - values.sum()) * (np.abs(values) / np.abs(values).sum() if values.any() else 1 / values.size)
     errors = np.hypot(standard_error(replicates), rest)
     return [Estimate.of(value, error, FACTOR) for value, error in zip(values + rest, errors, strict=True)]
 
 
-def breakdown(
-    engine: Engine, family: str, place: int, es: float, extra: Statistic | None = None
-) -> Breakdown:
-    """For the family's worst mix at the level `engine.levels[place]`, on the very draws that gave its `es`."""
+def _thinning(engine: Engine, reading: Reading, least: int) -> int:
+    """The pass may use one draw in so many: those beyond what the ES needed were drawn for the VaR."""
+    room = engine.settings.rtol * reading.scale / reading.sampling if reading.sampling else 1.0
+    return 1 if engine.settings.samples else int(2 ** np.clip(np.floor(np.log2(min(room, least / 256))), 0, 3))
+
+
+def breakdown(engine: Engine, family: str, place: int, es: float, extra: Statistic | None = None) -> Breakdown:
+    """For the family's worst mix at the level `engine.levels[place]`, on the draws that gave its `es`."""
     sampled = engine.sampled
     figures = sampled.figures[family][place]
     reading, beyond = (figures.es or figures.var)["worst"], figures.curves.beyond
     used = np.flatnonzero(reading.weights)
     numbers, counts = engine.numbers[family][used].tolist(), sampled.counts[family][used]
+    thinning = _thinning(engine, reading, int(counts.min()))
+    counts = counts // thinning
     spans = {number: (0, int(count)) for number, count in zip(numbers, counts, strict=True)}
     windows = _windows(figures.curves, reading, place, extra)
     orders = [(scramble, spans, windows) for scramble in range(SCRAMBLES)]
@@ -117,9 +122,7 @@ def breakdown(
     )
 
     def mixed(part: int, factors: Array = reading.weights[used] / counts) -> Array:
-        by_scramble = [
-            sum(f * result[n][part] for f, n in zip(factors, numbers, strict=True)) for result in results
-        ]
+        by_scramble = [sum(f * result[n][part] for f, n in zip(factors, numbers, strict=True)) for result in results]
         return np.stack(by_scramble, axis=-1)
 
     mass, allocation, reduction = mixed(0), None, None
@@ -128,7 +131,7 @@ def breakdown(
     if figures.es:
         second, first = mixed(3).mean(axis=1)[:2]
         if reading.sampling and not engine.heaviness.heavy:
-            reduction = float((second - first**2) / (beyond**2 * evaluated) / reading.sampling**2)
+            reduction = float((second - first**2) / (beyond**2 * evaluated * thinning) / reading.sampling**2)
     if figures.es and engine.model.is_sum:
         controls = engine.controls(family)
         correction = (controls[place].means[:, None] if controls else 0.0) - mixed(2)
@@ -136,8 +139,7 @@ def breakdown(
         if controls:
             errors = controls[place].errors / beyond
             allocation = [
-                Estimate.of(a.value, math.hypot(a.stderr, e), FACTOR)
-                for a, e in zip(allocation, errors, strict=True)
+                Estimate.of(a.value, math.hypot(a.stderr, e), FACTOR) for a, e in zip(allocation, errors, strict=True)
             ]
     effective = float(mass[:2].sum(axis=0).mean() ** 2 / squares) if squares else 0.0
-    return Breakdown(allocation, Efficiency(effective, reduction, evaluated), mixed(4))
+    return Breakdown(allocation, Efficiency(effective * thinning, reduction, evaluated), mixed(4))

@@ -43,9 +43,7 @@ class Cluster:
         try:
             self.client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
-            problem = (
-                f"cannot reach a Dask scheduler at {address} ({error}); start one, or leave out --scheduler"
-            )
+            problem = f"cannot reach a Dask scheduler at {address} ({error}); start one, or leave out --scheduler"
             raise InputError(problem) from None
         versions = self.client.run(_installed_version, on_error="return")
         if wrong := [worker for worker, version in versions.items() if version != VERSION]:
@@ -71,9 +69,7 @@ class Cluster:
             if self.client.nthreads():
                 staffed = time.monotonic()
             elif time.monotonic() - staffed > WORKER_SECONDS:
-                raise InputError(
-                    f"the Dask scheduler at {self.address} has had no worker for {WORKER_SECONDS} s"
-                )
+                raise InputError(f"the Dask scheduler at {self.address} has had no worker for {WORKER_SECONDS} s")
         return self.client.gather(futures)
 
     def close(self) -> None:

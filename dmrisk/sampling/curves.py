@@ -79,9 +79,7 @@ class Curves:
         """Each component's tail and stop-loss at `u`."""
         index, share = self.cell(u)
         pair = slice(index, index + 2)
-        return interpolate(
-            self.tail[:, pair], self.stop_loss[:, pair], share, float(np.diff(self.nodes[pair])[0])
-        )
+        return interpolate(self.tail[:, pair], self.stop_loss[:, pair], share, float(np.diff(self.nodes[pair])[0]))
 
     def crossing(self, tail: Array, beyond: float) -> float:
         """The least `u` at which a mixture's tail is at most `beyond`, or the grid's end if it is not within it."""
@@ -91,8 +89,7 @@ class Curves:
         index = int(np.argmax(reached)) - 1
         share = min((tail[index] - beyond) / (tail[index] - tail[index + 1]), 1.0)
         return float(
-            self.nodes[index]
-            + max(share, 1e-3 * self.is_atom(index)) * np.diff(self.nodes[index : index + 2])[0]
+            self.nodes[index] + max(share, 1e-3 * self.is_atom(index)) * np.diff(self.nodes[index : index + 2])[0]
         )
 
     def snapped(self, u: float) -> float:

@@ -48,9 +48,7 @@ def joint_rows(
     if sources is None and not uniforms:
         sources = plain_sources(model, components, settings)
     proposals = (
-        [s.proposal for s in sources]
-        if sources
-        else [Plain(c.copula, settings.construction) for c in components]
+        [s.proposal for s in sources] if sources else [Plain(c.copula, settings.construction) for c in components]
     )
     # A proposal that drops points is picked more often, so that each component keeps its share of the rows.
     yields = np.array([proposal.acceptance for proposal in proposals])
@@ -70,28 +68,18 @@ def joint_rows(
             # The draws that a proposal kept are spread over the chunk, so that components stay interleaved.
             columns = columns[np.arange(scores.shape[1]) * columns.size // max(scores.shape[1], 1)]
             row_weights[columns] = 1.0 if drawn_weights is None else drawn_weights * yields[number]
-            drawn = (
-                sources[number].table.losses(scores)
-                if sources and not uniforms
-                else _levels(component, scores)
-            )
+            drawn = sources[number].table.losses(scores) if sources and not uniforms else _levels(component, scores)
             if columns.size == points.size:
                 values = drawn
             else:
                 values[:, columns] = drawn
         kept = np.flatnonzero(row_weights)[:count]
-        yield (
-            Rows(values, row_weights)
-            if kept.size == points.size
-            else Rows(values[:, kept], row_weights[kept])
-        )
+        yield (Rows(values, row_weights) if kept.size == points.size else Rows(values[:, kept], row_weights[kept]))
         count -= kept.size
         if count <= 0:
             return
 
 
-def joint_draws(
-    model: Model, count: int, seed: int, settings: SamplingSettings | None = None
-) -> Iterator[Array]:
+def joint_draws(model: Model, count: int, seed: int, settings: SamplingSettings | None = None) -> Iterator[Array]:
     """Equally likely draws of the positions, in chunks of shape `(d, n)`."""
     return (rows.values for rows in joint_rows(model, count, seed, settings or SamplingSettings()))

@@ -101,16 +101,10 @@ class Engine:
         for name, numbers in self.numbers.items():
             pilots[name] = pilot = Pilot([draws[number] for number in numbers], Mixes.of(self.families[name]))
             each = len(options[0])
-            ranges = (
-                [range(place * each, (place + 1) * each) for place in range(len(self.levels))] if each else []
-            )
-            controls[name] = [
-                flat[pilot.best_control(*pair)] for pair in zip(self.levels, ranges, strict=False)
-            ]
+            ranges = [range(place * each, (place + 1) * each) for place in range(len(self.levels))] if each else []
+            controls[name] = [flat[pilot.best_control(*pair)] for pair in zip(self.levels, ranges, strict=False)]
             for number in numbers:
-                chosen[number] = replace(
-                    chosen[number], thresholds=np.array([c.thresholds for c in controls[name]])
-                )
+                chosen[number] = replace(chosen[number], thresholds=np.array([c.thresholds for c in controls[name]]))
         return replace(sampler, sources=tuple(chosen)), pilots, controls
 
     @property
@@ -148,9 +142,7 @@ class Engine:
         spans = {n: span for n, span in spans.items() if span[1] > span[0]}
         nodes = {n: places[n][0].nodes for n in spans}
         orders = [(scramble, spans, nodes) for scramble in range(SCRAMBLES)]
-        results = self.executor.map(
-            summarise, self.sampler, orders, lambda share: self.progress(label, share)
-        )
+        results = self.executor.map(summarise, self.sampler, orders, lambda share: self.progress(label, share))
         for scramble in range(SCRAMBLES):
             for number, summary in results.pop(0).items():
                 places[number][0].add(places[number][1], scramble, summary)
@@ -175,13 +167,12 @@ class Engine:
         dim, sources, fixed = len(self.model.positions), len(self.components), bool(self.settings.samples)
         budget = (_SIDE_WORK + _SIDE_WORK_PER_MARGINAL * dim) / (dim * SCRAMBLES)
         rate = 1.0 if self.settings.method == "random" else 1.35
+        costs = np.array([source.proposal.cost + source.table.extra_cost for source in self.sampler.sources])
         counts, rounds = np.full(sources, min(self._first_count, self._cap)), 0
         while True:
             rounds += 1
             self._draw(tracks, counts, f"sampling, round {rounds}")
-            goals = [
-                t.read(bool(self.heaviness.infinite), self.settings.rtol, t is tracks[0]) for t in tracks
-            ]
+            goals = [t.read(bool(self.heaviness.infinite), self.settings.rtol, t is tracks[0]) for t in tracks]
             demands = [
                 track.demand(goal, sources)
                 for track, own in zip(tracks, goals, strict=True)
@@ -189,9 +180,7 @@ class Engine:
                 if goal.reading.sampling > goal.sampling_target and not track.lost
             ]
             planned = (
-                np.full(sources, self._cap)
-                if fixed
-                else next_counts(demands, counts, self._cap, budget, rate)
+                np.full(sources, self._cap) if fixed else next_counts(demands, counts, self._cap, costs, budget, rate)
             )
             zoomed = [track.zoom(own) for track, own in zip(tracks, goals, strict=True)]
             if not any(zoomed) and np.array_equal(planned, counts):
@@ -203,11 +192,7 @@ class Engine:
 
     def _finished(self, tracks: Sequence[Track], goals: Sequence[Goal], rounds: int) -> Sampled:
         doubts = tail_warnings(self.heaviness, self.controlled)
-        sound = (
-            bool(self.heaviness.infinite)
-            or not doubts
-            or (self.controlled and bool(self.heaviness.two_sided))
-        )
+        sound = bool(self.heaviness.infinite) or not doubts or (self.controlled and bool(self.heaviness.two_sided))
         loose = max(self.settings.rtol, _SIDE_RTOL)
         misses: dict[float, list[str]] = {}
         converged = {}
@@ -230,9 +215,7 @@ class Engine:
         else:
             cure = f"raise sampling.{'samples' if self.settings.samples else 'max_samples'}"
             cure += " or try sampling.importance: auto" if self.settings.importance == "none" else ""
-        reached = (
-            f"a relative error of {_relative(goal):.1e}, not {goal.target / (goal.reading.scale or 1.0):.1e}"
-        )
+        reached = f"a relative error of {_relative(goal):.1e}, not {goal.target / (goal.reading.scale or 1.0):.1e}"
         return f"the {goal.label} missed its target accuracy, with {reached}; {cure}"
 
 

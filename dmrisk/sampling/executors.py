@@ -32,9 +32,7 @@ def usable_cores() -> int:
     return len(affinity(0)) if affinity else os.cpu_count() or 1
 
 
-def drain(
-    steps: Generator[float, None, Result], each: Callable[[float], None] = lambda share: None
-) -> Result:
+def drain(steps: Generator[float, None, Result], each: Callable[[float], None] = lambda share: None) -> Result:
     """Run a task to its end."""
     while True:
         try:

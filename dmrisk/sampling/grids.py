@@ -24,9 +24,7 @@ def tidy(nodes: Array, atoms: Array, size: float) -> Array:
         return nodes
     atoms = atoms[np.append(True, np.diff(atoms) > room * np.maximum(np.abs(atoms[1:]), size))]
     after = np.searchsorted(atoms, nodes)
-    nearest = np.minimum(
-        *(np.abs(nodes - atoms[np.clip(after - step, 0, atoms.size - 1)]) for step in (0, 1))
-    )
+    nearest = np.minimum(*(np.abs(nodes - atoms[np.clip(after - step, 0, atoms.size - 1)]) for step in (0, 1)))
     half = ATOM_WIDTH * np.maximum(np.abs(atoms), size)
     return np.sort(
         np.concatenate([nodes[nearest > room * np.maximum(np.abs(nodes), size)], atoms - half, atoms + half])
@@ -41,7 +39,7 @@ def off_grid(curves: Curves, var: Reading) -> bool:
 def hides_an_atom(ledger: Ledger, curves: Curves, var: Reading) -> bool:
     """Whether the VaR's cell holds an atom that is large enough to be the VaR beyond doubt."""
     index = curves.cell(var.at)[0]
-    if curves.is_atom(index):
+    if not var.resolution:
         return False
     masses = ledger.atoms(var.weights, index, index)[1]
     cell = float(var.weights @ (curves.tail[:, index] - curves.tail[:, index + 1]))
@@ -67,6 +65,4 @@ def zoomed(ledger: Ledger, curves: Curves, var: Reading, wanted: float) -> tuple
 
 
 def merged(cover: Array, parts: Sequence[tuple[Array, Array]], size: float) -> Array:
-    return tidy(
-        np.concatenate([cover, *(part[0] for part in parts)]), np.concatenate([p[1] for p in parts]), size
-    )
+    return tidy(np.concatenate([cover, *(part[0] for part in parts)]), np.concatenate([p[1] for p in parts]), size)

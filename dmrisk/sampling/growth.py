@@ -36,9 +36,7 @@ def _growth(values: Array, tails: Array) -> Array:
     """The powers ξ in values ≈ q^-ξ between successive tail probabilities (the last axis)."""
     with np.errstate(all="ignore"):
         powers = np.diff(np.log(values), axis=-1) / -np.diff(np.log(tails))
-    return np.where(
-        values[..., 1:] >= 1e-20 * LARGEST_LOSS, np.inf, np.where(values[..., :-1] > 0, powers, 0.0)
-    )
+    return np.where(values[..., 1:] >= 1e-20 * LARGEST_LOSS, np.inf, np.where(values[..., :-1] > 0, powers, 0.0))
 
 
 def _probed(model: Model) -> Heaviness:
@@ -53,8 +51,8 @@ def _probed(model: Model) -> Heaviness:
             rise = model.evaluate(losses.reshape(dim, -1)) - model.evaluate(typical[:, None])
         rises = np.fmax(rises, rise.reshape(rises.shape))
     powers = _growth(rises, tails)
-    infinite = (powers[:, :, -1] >= 1 - 1e-4).any(axis=1)
-    heavy = (powers[:, :, :2] >= _NEARLY_SQUARE_ROOT).all(axis=2).any(axis=1) | infinite
+    infinite = powers[:, :, -1].max(axis=1) >= 1 - 1e-4
+    heavy = (powers[:, :, :2].min(axis=2).max(axis=1) >= _NEARLY_SQUARE_ROOT) | infinite
     alone = tuple(name for name, flag in zip(names, heavy, strict=False) if flag)
     causes = tuple(name for name, flag in zip(names, infinite, strict=False) if flag)
     return Heaviness(causes, bool(infinite[-1]), alone or (names if heavy[-1] else ()))

@@ -44,9 +44,7 @@ class Control:
 def control_options(model: Model, level: float) -> list[Control]:
     """Thresholds at the VaR suit risks that move together; for independent ones they belong d times further out."""
     dim = len(model.positions)
-    return [
-        Control.at(model, (1 - level) / share) for share in ([1] if dim < 4 else [1, math.sqrt(dim), dim])
-    ]
+    return [Control.at(model, (1 - level) / share) for share in ([1] if dim < 4 else [1, math.sqrt(dim), dim])]
 
 
 @dataclass(frozen=True)
@@ -102,9 +100,7 @@ class Pilot:
         """A first grid, from below the best VaR to above the worst."""
         values = np.unique(self.pooled[0])
         ranks = np.geomspace(1, values.size, 600).astype(int)
-        probes = np.unique(
-            np.concatenate([values[-ranks], values[ranks - 1], values[:: values.size // 400 + 1]])
-        )
+        probes = np.unique(np.concatenate([values[-ranks], values[ranks - 1], values[:: values.size // 400 + 1]]))
         tails, squares = np.empty((2, len(self.draws), probes.size))
         for row, draws in enumerate(self.draws):
             order = np.argsort(draws.total)

@@ -9,7 +9,7 @@ from scipy.special import stdtrit
 
 from dmrisk.core.arrays import Array, BoolArray
 from dmrisk.measures import Estimate
-from dmrisk.sampling.curves import Curves, Mixes
+from dmrisk.sampling.curves import TIE_SLACK, Curves, Mixes
 from dmrisk.sampling.settings import SCRAMBLES
 from dmrisk.sampling.summaries import Ledger
 
@@ -40,9 +40,8 @@ class Reading:
     """The part that a finer grid reduces."""
     variances: Array
     """What each component adds to the variance, or would add if its region chose it."""
-    behind: Array
-    """How much lower the figure is, to first order, if the component's region chooses it alone."""
     behind_error: Array
+    """The error of the figure's change if the component's region chooses it alone."""
     contending: BoolArray
     """The components that the figure may rest on."""
 
@@ -53,6 +52,8 @@ class Limits:
 
     least: Array
     greatest: Array
+    attained: BoolArray
+    """Whether the aggregate comes arbitrarily close to `greatest`."""
     stop_loss_error: Array
     value_error: Array
     control_error: float
@@ -77,7 +78,6 @@ class _Race:
 
     noise: float
     variances: Array
-    behind: Array
     behind_error: Array
     contending: BoolArray
 
@@ -90,20 +90,14 @@ def _race(replicates: Array, unseen: Array, weights: Array, mixes: Mixes, sign: 
         reach[places] = share
         gaps = weights[places] @ replicates[places] - share * replicates[places]
         behind[places] = gaps.mean(axis=1)
-        behind_error[places] = np.hypot(
-            standard_error(gaps), share * unseen[places] * (weights[places] < share)
-        )
+        behind_error[places] = np.hypot(standard_error(gaps), share * unseen[places] * (weights[places] < share))
         contending[places] |= sign * behind[places] <= BEYOND_DOUBT * behind_error[places]
         # The best of noisy candidates looks better than it is. Resampling shows by about how much.
         lead = -sign * behind[places, None]
         shaken = lead + (gaps - behind[places, None]) @ _half_samples().T
         luck += max(float(shaken.max(axis=0).mean() - lead.max()), 0.0)
-    noise = math.hypot(
-        float(standard_error(weights @ replicates)), float(np.linalg.norm(weights * unseen)), luck
-    )
-    return _Race(
-        noise, reach**2 * (standard_error(replicates) ** 2 + unseen**2), behind, behind_error, contending
-    )
+    noise = math.hypot(float(standard_error(weights @ replicates)), float(np.linalg.norm(weights * unseen)), luck)
+    return _Race(noise, reach**2 * (standard_error(replicates) ** 2 + unseen**2), behind_error, contending)
 
 
 @dataclass(frozen=True)
@@ -135,11 +129,36 @@ class Gauge:
         width = 0.0 if self.curves.is_atom(index) else self.curves.nodes[index + 1] - self.curves.nodes[index]
         return float(width), float(weights @ (self.curves.tail[:, index] - self.curves.tail[:, index + 1]))
 
+    def _band_edge(self, weights: Array) -> float | None:
+        """The VaR where a band starts at the very level: the greatest loss below that band, which no draw reaches."""
+        used, limits = weights > 0, self.limits
+        for edge in np.unique(limits.greatest[used & limits.attained]):
+            margin = 1e-7 * max(abs(edge), self.curves.size)
+            above = used & (limits.greatest > edge + margin)
+            if math.isclose(weights[above].sum(), self.curves.beyond, rel_tol=TIE_SLACK):
+                return float(edge) if (limits.least[above] >= edge - margin).all() else None
+        return None
+
+    def _below_a_tie(self, weights: Array, u: float, noise: float) -> float:
+        """The atom below `u` if the tail between them is flat and 1 - level within the noise.
+
+        That is nearly always an exact tie, for which the VaR is the lower atom. The interval still covers both.
+        """
+        tail = weights @ self.curves.tail
+        lower = self.curves.crossing(tail, self.curves.beyond + BEYOND_DOUBT * noise)
+        first, last = self.curves.cell(lower)[0], self.curves.cell(u)[0]
+        return lower if first < last and self.curves.is_atom(first) and tail[first + 1] == tail[last] else u
+
     def var(self, weights: Array, sign: int) -> Reading:
         u = self.curves.var(weights)
         tail, _, unseen = self._replicates(u)
         race = _race(tail, unseen, weights, self.mixes, sign)
-        value, (low, high) = self.curves.snapped(u), self._var_spread(weights, race.noise)
+        if (edge := self._band_edge(weights)) is not None:
+            exact, none = Estimate.of(edge, self.limits.quantile_error * abs(edge)), np.zeros(weights.size)
+            return Reading(exact, weights, u, max(abs(edge), self.limits.tail_width), 0.0, 0.0, none, none, weights > 0)
+        low, high = self._var_spread(weights, race.noise)
+        value = self.curves.snapped(self._below_a_tie(weights, u, race.noise))
+        low = min(low, value)
         width = self._cell(weights, u)[0]
         sampling = max(value - low, high - value, 0.0) / FACTOR
         tables = float(weights @ self.limits.value_error) / self.curves.beyond if width else 0.0
@@ -148,7 +167,7 @@ class Gauge:
         estimate = Estimate(value, math.hypot(sampling, rest), value - margins[0], value + margins[1])
         slope = sampling / race.noise if race.noise else 0.0
         scale = max(abs(value), self.limits.tail_width)
-        parts = race.variances * slope**2, race.behind * slope, race.behind_error * slope, race.contending
+        parts = race.variances * slope**2, race.behind_error * slope, race.contending
         return Reading(estimate, weights, u, scale, sampling, width / math.sqrt(12), *parts)
 
     def stop_loss(self, weights: Array, u: float, sign: int = 1, per: float = 1.0) -> Reading:
@@ -163,7 +182,7 @@ class Gauge:
         resolution = width * probability / 8 / per
         fixed = (float(weights @ self.limits.stop_loss_error) + self.limits.control_error) / per
         estimate = Estimate.of(value, math.hypot(race.noise, resolution, fixed), FACTOR)
-        parts = race.variances, race.behind, race.behind_error, race.contending
+        parts = race.variances, race.behind_error, race.contending
         return Reading(estimate, weights, u, abs(value), race.noise, resolution, *parts)
 
     def es(self, weights: Array, sign: int) -> Reading:
@@ -179,9 +198,7 @@ class Gauge:
             value = self.curves.snapped(u)
         variances = excess.variances
         if second > excess.sampling:
-            variances = (
-                variances + _race(tail, unseen, weights, self.mixes, sign).variances * (second / noise) ** 2
-            )
+            variances = variances + _race(tail, unseen, weights, self.mixes, sign).variances * (second / noise) ** 2
         return Reading(
             Estimate.of(value, math.hypot(excess.estimate.stderr, second), FACTOR),
             weights,
@@ -190,7 +207,6 @@ class Gauge:
             math.hypot(excess.sampling, second),
             excess.resolution,
             variances,
-            excess.behind,
             excess.behind_error,
             excess.contending,
         )

@@ -21,10 +21,17 @@ class Proposal(Protocol):
     """How a component's scores are drawn."""
 
     @property
+    def copula(self) -> Copula: ...
+
+    @property
     def name(self) -> str: ...
 
     @property
     def inputs(self) -> int: ...
+
+    @property
+    def cost(self) -> float:
+        """Roughly the time of a draw, as a multiple of a plain one's. A fixed figure keeps runs repeatable."""
 
     @property
     def acceptance(self) -> float:
@@ -40,6 +47,7 @@ class Plain:
     construction: Construction = "auto"
     name: str = "none"
     acceptance: float = 1.0
+    cost: float = 1.0
 
     @property
     def inputs(self) -> int:
@@ -76,21 +84,15 @@ class Draws:
 
     @classmethod
     def joined(cls, parts: Sequence["Draws"]) -> "Draws":
-        weights = (
-            None if parts[0].weights is None else np.concatenate([part.mass * part.count for part in parts])
-        )
+        weights = None if parts[0].weights is None else np.concatenate([part.mass * part.count for part in parts])
         controls = np.concatenate([part.controls for part in parts], axis=1)
-        return cls(
-            np.concatenate([part.total for part in parts]), controls, weights, sum(p.count for p in parts)
-        )
+        return cls(np.concatenate([part.total for part in parts]), controls, weights, sum(p.count for p in parts))
 
 
 def pool(draws: Sequence[Draws], weights: Array) -> tuple[Array, Array]:
     """The aggregates of several components, with their probabilities under a mix."""
-    used = np.flatnonzero(weights)
-    return np.concatenate([draws[k].total for k in used]), np.concatenate(
-        [weights[k] * draws[k].mass for k in used]
-    )
+    used = np.flatnonzero(weights).tolist()
+    return np.concatenate([draws[k].total for k in used]), np.concatenate([weights[k] * draws[k].mass for k in used])
 
 
 class _Totals:
@@ -123,9 +125,7 @@ class Sampler:
 
     def points(self, key: tuple[int, ...], spans: Iterable[tuple[int, int]]) -> Iterator[tuple[int, Points]]:
         dims = max(source.proposal.inputs for source in self.sources)
-        return stream(
-            self.settings.method, dims, self.seed, key, spans, chunk_size(len(self.model.positions))
-        )
+        return stream(self.settings.method, dims, self.seed, key, spans, chunk_size(len(self.model.positions)))
 
     def draw(self, points: Points, active: Iterable[int], keep: bool = False) -> Iterator[tuple[int, Draws]]:
         """The draws of the active sources. Those of one copula share its variates, whatever their regions."""
@@ -163,9 +163,7 @@ def plain_sources(
 ) -> tuple[Source, ...]:
     """Sources with one table for each region and one proposal for each copula."""
     curves = {id(component.curves): component.curves for component in components}
-    cells = cells_for(
-        len(curves) * len({id(position.marginal) for position in model.positions}), settings.rtol
-    )
+    cells = cells_for(len(curves) * len({id(position.marginal) for position in model.positions}), settings.rtol)
     tables = {key: LossTable(model.positions, item, cells, levels) for key, item in curves.items()}
     proposals = {id(c.copula): Plain(c.copula, settings.construction) for c in components}
     return tuple(Source(proposals[id(c.copula)], tables[id(c.curves)]) for c in components)

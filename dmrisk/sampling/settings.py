@@ -16,15 +16,9 @@ Importance = Literal["none", "threshold_direct", "threshold_rejection", "tilt", 
 
 
 class SamplingSettings(Frozen):
-    rtol: float = Field(
-        1e-3, ge=1e-9, lt=1, description="The wanted standard error of the headline ES, relative."
-    )
-    max_samples: Whole | None = Field(
-        None, ge=SCRAMBLES, le=limits.SAMPLES, description="Most draws per component."
-    )
-    samples: Whole | None = Field(
-        None, ge=SCRAMBLES, le=limits.SAMPLES, description="Fixed draws per component."
-    )
+    rtol: float = Field(1e-3, ge=1e-9, lt=1, description="The wanted standard error of the headline ES, relative.")
+    max_samples: Whole | None = Field(None, ge=SCRAMBLES, le=limits.SAMPLES, description="Most draws per component.")
+    samples: Whole | None = Field(None, ge=SCRAMBLES, le=limits.SAMPLES, description="Fixed draws per component.")
     method: Method = "sobol"
     construction: Construction = Field("auto", description="How uniforms become a copula's draws.")
     importance: Importance = "none"

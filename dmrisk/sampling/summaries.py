@@ -32,9 +32,7 @@ class Summary:
         return cls(np.zeros(cells), np.zeros(cells), np.zeros(controls), np.full(cells, np.nan))
 
     def add(self, nodes: Array, draws: Draws) -> None:
-        self.controls += (
-            draws.controls.sum(axis=1) if draws.weights is None else draws.controls @ draws.weights
-        )
+        self.controls += draws.controls.sum(axis=1) if draws.weights is None else draws.controls @ draws.weights
         inside = np.flatnonzero(draws.total > nodes[0])
         if not inside.size:
             return
@@ -51,9 +49,7 @@ def spanned_draws(
 ) -> Generator[tuple[float, int, Draws], None, None]:
     """Each source's draws over its span, with the share of the work that is done."""
     cuts = sorted({end for span in spans.values() for end in span})
-    pieces = [
-        piece for piece in pairwise(cuts) if any(start <= piece[0] < stop for start, stop in spans.values())
-    ]
+    pieces = [piece for piece in pairwise(cuts) if any(start <= piece[0] < stop for start, stop in spans.values())]
     done, work = 0, sum(stop - start for start, stop in spans.values())
     for first, points in sampler.points((Purpose.MAIN, scramble), pieces):
         active = [number for number, (start, stop) in spans.items() if start <= first < stop]
@@ -116,9 +112,7 @@ class Ledger:
         for node in (index, index + 1):
             mass = self.mass[:, :, node:]
             tails.append(mass.sum(axis=2))
-            stop_losses.append(
-                self.excess[:, :, node:].sum(axis=2) + mass @ (self.nodes[node:] - self.nodes[node])
-            )
+            stop_losses.append(self.excess[:, :, node:].sum(axis=2) + mass @ (self.nodes[node:] - self.nodes[node]))
         width = self.nodes[index + 1] - self.nodes[index]
         tail, stop_loss = interpolate(np.stack(tails, axis=2), np.stack(stop_losses, axis=2), share, width)
         return tail / self.counts[:, None], stop_loss / self.counts[:, None] + self._correction(control)
@@ -135,9 +129,7 @@ class Ledger:
         scrambles = np.nonzero(seen)[1][order]
         if not values.size:
             return values, mass
-        starts = np.flatnonzero(
-            np.append(True, np.diff(values) > 1e-14 * np.maximum(np.abs(values[1:]), self.size))
-        )
+        starts = np.flatnonzero(np.append(True, np.diff(values) > 1e-14 * np.maximum(np.abs(values[1:]), self.size)))
         # Components share their points, so equal values within one scramble prove nothing.
         repeated = np.maximum.reduceat(scrambles, starts) > np.minimum.reduceat(scrambles, starts)
         return values[starts][repeated], np.add.reduceat(mass, starts)[repeated]

@@ -68,9 +68,7 @@ def _tabulate(marginal: Marginal, curve: Curve, cells: Cells) -> tuple[Lines, Ar
 class LossTable:
     """The losses of all positions under one region's distortions. Copies of a marginal share a row."""
 
-    def __init__(
-        self, positions: Sequence[Position], curves: Sequence[Curve], cells: Cells, levels: Sequence[float]
-    ):
+    def __init__(self, positions: Sequence[Position], curves: Sequence[Curve], cells: Cells, levels: Sequence[float]):
         self.cells = cells
         keys = [(id(position.marginal), id(curve)) for position, curve in zip(positions, curves, strict=True)]
         numbers = {key: number for number, key in enumerate(dict.fromkeys(keys))}
@@ -92,6 +90,9 @@ class LossTable:
         """By level: how far the table can move this region's stop-loss premium."""
         self.value_error = dict(zip(levels, np.linalg.norm(errors[self.row_of, :, 1], axis=0), strict=True))
         """By level: the typical error of one aggregate loss in the tail, times the probability of that tail."""
+        hard = np.isnan(self.lines.real[:, 1:-1]) @ _cell_masses(cells)[0]
+        self.extra_cost = 3 * float(hard[self.row_of].mean())
+        """Roughly what the values that need an exact look-up add to the time of a draw, as a multiple of it."""
         ends = np.tile([-_REACH, _REACH], (len(positions), 1))
         self.least, self.greatest = np.sort(self.losses(ends), axis=1).T
 

@@ -50,9 +50,7 @@ class Goal:
     @property
     def sampling_target(self) -> float:
         """What is left for sampling. It need not go far below an error that no draws can remove."""
-        fixed = max(
-            self.reading.estimate.stderr**2 - self.reading.sampling**2 - self.reading.resolution**2, 0.0
-        )
+        fixed = max(self.reading.estimate.stderr**2 - self.reading.sampling**2 - self.reading.resolution**2, 0.0)
         return math.sqrt(max(0.95 * self.target**2 - fixed, fixed / 9))
 
 
@@ -78,30 +76,25 @@ class Track:
         self.mixes: Mixes = pilot.mixes
         self.size = pilot.size
         self.limits = [self._limits(model, sources, pilot, place) for place in range(len(levels))]
-        self.cover = np.concatenate(
-            [pilot.nodes(levels), retentions, np.subtract(retentions, 1e-6 * self.size)]
-        )
+        self.cover = np.concatenate([pilot.nodes(levels), retentions, np.subtract(retentions, 1e-6 * self.size)])
         self.zooms = 0
         self.ledger = self._ledger(grids.tidy(self.cover, np.empty(0), self.size))
         self.figures: list[Figures] = []
         self._vars: list[tuple[Curves, Reading, float]] = []
 
     def _ledger(self, nodes: Array) -> Ledger:
-        return Ledger(
-            nodes, self.size, self.numbers.size, [float(control.means.sum()) for control in self.controls]
-        )
+        return Ledger(nodes, self.size, self.numbers.size, [float(control.means.sum()) for control in self.controls])
 
     def _limits(self, model: Model, sources: Sequence[Source], pilot: Pilot, place: int) -> Limits:
         level, tables = self.levels[place], [source.table for source in sources]
-        ends = np.array(
-            [(t.least.sum(), t.greatest.sum()) if model.is_sum else (-np.inf, np.inf) for t in tables]
-        )
+        ends = np.array([(t.least.sum(), t.greatest.sum()) if model.is_sum else (-np.inf, np.inf) for t in tables])
         # What the tables do to an expression is not known, so their error is taken relative to the tail's size.
         total = sum(abs(position.var(level)) for position in model.positions) if not model.is_sum else 0.0
         unit = max(abs(pilot.var(level)), pilot.tail_width(level)) / total if total else 1.0
         return Limits(
             ends[:, 0],
             ends[:, 1],
+            np.array([model.is_sum and source.proposal.copula.full_support for source in sources]),
             np.array([table.stop_loss_error[level] for table in tables]) * unit,
             np.array([table.value_error[level] for table in tables]) * unit,
             float(self.controls[place].errors.sum())
@@ -114,9 +107,7 @@ class Track:
 
     @staticmethod
     def _uncontrolled_error(model: Model, pilot: Pilot, level: float) -> float:
-        return (
-            max(position.quantile_error for position in model.positions) * abs(pilot.var(level)) * (1 - level)
-        )
+        return max(position.quantile_error for position in model.positions) * abs(pilot.var(level)) * (1 - level)
 
     def read(self, infinite: bool, rtol: float, headline: bool) -> list[Goal]:
         """Read every figure off the summaries so far."""
@@ -139,9 +130,7 @@ class Track:
                 goals.append(Goal(f"{name} VaR{at}".strip(), level, var, target, first and infinite))
                 self._vars.append((curves, var, var_rtol * var.scale))
                 if not infinite:
-                    figures.es[side] = es = gauge.es(
-                        (worst_es if sign > 0 else best_es)(curves, self.mixes), sign
-                    )
+                    figures.es[side] = es = gauge.es((worst_es if sign > 0 else best_es)(curves, self.mixes), sign)
                     goals.append(Goal(f"{name} ES{at}".strip(), level, es, rtol * es.scale, first))
                     self._vars.append(
                         (curves, gauge.var(es.weights, sign), min(var_rtol, math.sqrt(rtol) / 30) * var.scale)

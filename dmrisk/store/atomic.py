@@ -18,9 +18,7 @@ class StorageError(InputError):
 
     @classmethod
     def at(cls, path: Path, error: OSError) -> "StorageError":
-        return cls(
-            f"cannot write {path}: {error.strerror or error}; free some space or choose another folder"
-        )
+        return cls(f"cannot write {path}: {error.strerror or error}; free some space or choose another folder")
 
 
 @contextmanager

@@ -52,9 +52,7 @@ def _entry(folder: RunFolder) -> Entry:
 def list_runs(runs_dir: Path, name: str | None = None) -> list[Entry]:
     """All runs, or those of one name, oldest first."""
     parents = [runs_dir / folder_name(name)] if name else list(runs_dir.glob("*"))
-    paths = [
-        parent / f"{number:04d}" for parent in parents if parent.is_dir() for number in run_numbers(parent)
-    ]
+    paths = [parent / f"{number:04d}" for parent in parents if parent.is_dir() for number in run_numbers(parent)]
     entries = [_entry(RunFolder(path)) for path in paths if path.is_dir()]
     return sorted(entries, key=lambda entry: (entry.started, entry.folder.path))
 

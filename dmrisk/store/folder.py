@@ -81,9 +81,7 @@ class RunFolder:
         try:
             return json.loads(self.read_text(name))
         except json.JSONDecodeError as error:
-            raise InputError(
-                f"is damaged: {error.msg}", file=str(self.path / name), line=error.lineno
-            ) from None
+            raise InputError(f"is damaged: {error.msg}", file=str(self.path / name), line=error.lineno) from None
 
     def _versioned(self, name: str) -> dict[str, Any]:
         document = self.read_json(name)
@@ -103,7 +101,5 @@ class RunFolder:
     def result(self) -> dict[str, Any]:
         self.manifest()
         if not self.has(RESULT):
-            raise InputError(
-                f"{self.path} has no result, as it did not finish; go on with --resume {self.path}"
-            )
+            raise InputError(f"{self.path} has no result, as it did not finish; go on with --resume {self.path}")
         return self._versioned(RESULT)

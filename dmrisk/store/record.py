@@ -56,7 +56,7 @@ class Record:
 
     def __init__(self, folder: RunFolder, manifest: dict[str, Any]) -> None:
         self.folder = folder
-        self.manifest = manifest | {"status": "running", "host": platform.node(), "pid": os.getpid()}
+        self.manifest: dict[str, Any] = manifest | {"status": "running", "host": platform.node(), "pid": os.getpid()}
         self._log = folder.read_text(LOG) if folder.has(LOG) else ""
         self._clock = time.perf_counter()
         for leftover in folder.path.glob(TEMPORARY):
@@ -82,8 +82,6 @@ class Record:
         if status == "complete":
             outputs = (path for path in sorted(self.folder.path.iterdir()) if path.is_file())
             changing = (MANIFEST, LOG, REPORT)
-            self.manifest["outputs"] = {
-                path.name: sha256(path) for path in outputs if path.name not in changing
-            }
+            self.manifest["outputs"] = {path.name: sha256(path) for path in outputs if path.name not in changing}
         self.folder.write_json(MANIFEST, self.manifest)
         self.log(f"{status} after {seconds:.3f} s")

@@ -46,8 +46,7 @@ class Evaluation:
 
 
 def families(model: Model) -> dict[str, DistortedMix]:
-    model.copula.terms()
-    return {MODEL: model.copula}
+    return {MODEL: model.copula.settled()}
 
 
 def _difference(whole: Estimate, part: Estimate) -> Estimate | None:
@@ -59,22 +58,20 @@ def _difference(whole: Estimate, part: Estimate) -> Estimate | None:
 def _at_level(engine: Engine, level: float) -> tuple[AtLevel, Efficiency]:
     place, model = engine.levels.index(level), engine.model
     figures = engine.sampled.figures[MODEL][place]
-    together = dict(
-        zip(("var", "es"), comonotonic(model, level, engine.heaviness.jointly_infinite), strict=True)
-    )
+    together = dict(zip(("var", "es"), comonotonic(model, level, engine.heaviness.jointly_infinite), strict=True))
     es = figures.es["worst"].estimate if figures.es else Estimate.of(math.inf)
     measures = {
         "var": figures.var["worst"].estimate,
         "es": es.capped(together["es"].value) if model.is_sum else es,
     }
+    if len(model.positions) == 1 and model.is_sum:
+        measures = together
     statistics = JointStatistics.of(model, level)
     parts = breakdown(engine, MODEL, place, measures["es"].value, statistics)
     benefit = {name: _difference(together[name], measures[name]) for name in measures}
     exceedance = statistics.exceedance(parts.extra, parts.efficiency.evaluated)
     square_root = statistics.variance_covariance(parts.extra)
-    return AtLevel(
-        level, measures, together, benefit, square_root, parts.allocation, exceedance
-    ), parts.efficiency
+    return AtLevel(level, measures, together, benefit, square_root, parts.allocation, exceedance), parts.efficiency
 
 
 def evaluate(engine: Engine, levels: tuple[float, ...]) -> Evaluation:

@@ -66,7 +66,5 @@ class JointStatistics:
         for name, capitals, cross in zip(_MEASURES, self.capitals, replicates[len(_EVENTS) :], strict=False):
             square, error = max(capitals @ capitals + cross.mean(), 0.0), float(standard_error(cross))
             root = math.copysign(math.sqrt(square), capitals.sum())
-            figures[name] = Estimate.of(
-                self.means.sum() + root, math.sqrt(square + error) - abs(root), FACTOR
-            )
+            figures[name] = Estimate.of(self.means.sum() + root, math.sqrt(square + error) - abs(root), FACTOR)
         return figures

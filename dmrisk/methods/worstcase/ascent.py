@@ -58,9 +58,7 @@ def starting_mix(copula: DistortedMix, settings: AscentSettings) -> list[Array]:
             candidates = [copula.components[place].candidate for place in copula.places(region)]
             with under(*([region] if by_region else [])):
                 weights = by_region.get(region, for_all)
-                gammas.append(
-                    _given(weights, candidates) if weights else np.full(len(candidates), 1 / len(candidates))
-                )
+                gammas.append(_given(weights, candidates) if weights else np.full(len(candidates), 1 / len(candidates)))
     return gammas
 
 
@@ -77,7 +75,8 @@ def ascend(engine: Engine, level: float, settings: AscentSettings) -> Ascent:
     if settings.gradient == "likelihood_ratio" and gammas:
         densities = Densities.estimate(sampler.batch((Purpose.DENSITIES,), int(min(16 * size, most))))
 
-    path, estimates, batches = [mixes.weights(gammas)], [], []
+    path, batches = [mixes.weights(gammas)], []
+    estimates: list[float] = []
     steepest, settled = 0.0, not gammas
     while not settled and len(estimates) < settings.most_iterations:
         step = len(estimates) + 1
@@ -89,16 +88,13 @@ def ascend(engine: Engine, level: float, settings: AscentSettings) -> Ascent:
         estimates.append(var + float(path[-1] @ direct) + known)
         slopes = batch.likelihood_ratio(var, densities) if densities else direct
         gradients = [
-            share * (slopes[k] - slopes[k].mean())
-            for k, share in zip(mixes.regions, mixes.shares, strict=True)
+            share * (slopes[k] - slopes[k].mean()) for k, share in zip(mixes.regions, mixes.shares, strict=True)
         ]
         # The steepest slope so far sets the unit, so steps still shrink as an interior optimum comes near.
         steepest = max(steepest, *(float(np.abs(gradient).max()) for gradient in gradients))
         unit = (steepest or 1.0) if settings.normalize else 1.0
         length = settings.step_scale * step**-settings.step_exponent / unit
-        moved = [
-            project(gamma + length * gradient) for gamma, gradient in zip(gammas, gradients, strict=True)
-        ]
+        moved = [project(gamma + length * gradient) for gamma, gradient in zip(gammas, gradients, strict=True)]
         distance = sum(float(np.abs(new - old).sum()) for new, old in zip(moved, gammas, strict=True))
         settled = step >= settings.min_iterations and distance < settings.tolerance
         gammas, size = moved, min(size * settings.batch_growth, most)

@@ -32,14 +32,10 @@ class Certificate:
     grid_gap: float | None
 
 
-def certify(
-    copula: DistortedMix, sample: Sample, ascent: Ascent | None, grid: GridSearch | None
-) -> Certificate:
+def certify(copula: DistortedMix, sample: Sample, ascent: Ascent | None, grid: GridSearch | None) -> Certificate:
     """The optimum is `sampling.curves.worst_es`, which the sampler has also used to decide when to stop."""
     curves, mixes, rungs = sample.curves, Mixes.of(copula), sample.rungs[0]
-    measure, headline = (
-        (curves.var, rungs.var["worst"]) if sample.infinite else (curves.es, rungs.es["worst"])
-    )
+    measure, headline = (curves.var, rungs.var["worst"]) if sample.infinite else (curves.es, rungs.es["worst"])
     weights = rungs.es_weights["worst"]
     optimum = measure(weights)
 

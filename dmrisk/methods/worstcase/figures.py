@@ -68,9 +68,9 @@ def _rungs(engine: Engine, sampled: Sampled, place: int) -> Rungs:
         for rung, (name, side) in sources.items()
     }
     level, mix = engine.levels[place], figures[MIX]
-    var["comonotonic"], es["comonotonic"] = comonotonic(
-        engine.model, level, engine.heaviness.jointly_infinite
-    )
+    var["comonotonic"], es["comonotonic"] = comonotonic(engine.model, level, engine.heaviness.jointly_infinite)
+    if len(engine.model.positions) == 1 and engine.model.is_sum:
+        var, es = (dict.fromkeys(rungs, rungs["comonotonic"]) for rungs in (var, es))
     if engine.model.is_sum:
         # No copula passes the comonotonic ES, so an estimate that does so by chance is better off at that bound.
         es = {rung: figure.capped(es["comonotonic"].value) for rung, figure in es.items()}

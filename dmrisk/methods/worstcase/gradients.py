@@ -31,10 +31,7 @@ class Batch:
         The control has the same mean for all of a region's candidates, so the projection removes it again.
         """
         rests = [
-            (
-                np.maximum(draws.total - var, 0.0)
-                - (0.0 if self.control is None else draws.controls[self.control])
-            )
+            (np.maximum(draws.total - var, 0.0) - (0.0 if self.control is None else draws.controls[self.control]))
             @ draws.mass
             for draws in self.draws
         ]
@@ -69,13 +66,9 @@ class Densities:
         scaled = np.arcsinh((total - centre) / spread)
         edges = np.linspace(scaled.min() - 0.1, scaled.max() + 0.1, _DENSITY_NODES + 1)
         nodes = (edges[1:] + edges[:-1]) / 2
-        bandwidth = max(
-            0.5 * (scaled.std() or 1.0) * max(part.count for part in draws) ** -0.2, edges[1] - edges[0]
-        )
+        bandwidth = max(0.5 * (scaled.std() or 1.0) * max(part.count for part in draws) ** -0.2, edges[1] - edges[0])
         kernel = np.exp(-0.5 * np.minimum(((nodes[:, None] - nodes) / bandwidth) ** 2, 200.0))
-        counts = [
-            np.histogram(np.arcsinh((p.total - centre) / spread), edges, weights=p.mass)[0] for p in draws
-        ]
+        counts = [np.histogram(np.arcsinh((p.total - centre) / spread), edges, weights=p.mass)[0] for p in draws]
         return cls(float(centre), float(spread), nodes, np.array(counts) @ kernel + 1e-100)
 
     def at(self, total: Array) -> Array:

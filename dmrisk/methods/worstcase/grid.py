@@ -41,10 +41,7 @@ class _Search:
         self.curves, self.mixes, self.best = curves, mixes, start
         self.points, self.capped = 0, False
         # Every mix has its VaR, and so the minimum of its Rockafellar-Uryasev function, between these nodes.
-        ends = [
-            curves.cell(curves.crossing(mixes.envelope(curves.tail, sign), curves.beyond))[0]
-            for sign in (-1, 1)
-        ]
+        ends = [curves.cell(curves.crossing(mixes.envelope(curves.tail, sign), curves.beyond))[0] for sign in (-1, 1)]
         span = slice(ends[0], ends[1] + 2)
         self.objective = curves.nodes[span] + curves.stop_loss[:, span] / curves.beyond
 
@@ -57,9 +54,7 @@ class _Search:
         values = np.empty(math.prod(len(part) for part in parts))
         for start in range(0, values.size, 512):
             picks = _digits(np.arange(start, min(start + 512, values.size)), grids)
-            total = self.mixes.fixed @ self.objective + sum(
-                part[pick] for part, pick in zip(parts, picks, strict=True)
-            )
+            total = self.mixes.fixed @ self.objective + sum(part[pick] for part, pick in zip(parts, picks, strict=True))
             values[start : start + 512] = total.min(axis=1)
         self.points += values.size
         return values
@@ -82,22 +77,16 @@ class _Search:
                 self._take_best(self.alone(region, grid))
 
 
-def search_grid(
-    copula: DistortedMix, curves: Curves, reduction: Reduction, settings: GridSettings
-) -> GridSearch:
+def search_grid(copula: DistortedMix, curves: Curves, reduction: Reduction, settings: GridSettings) -> GridSearch:
     whole = Mixes.of(copula)
     if not whole.regions:
         return GridSearch(whole.fixed, curves.es(whole.fixed), 1, False, {})
     place_of = {(component.region, component.candidate): k for k, component in enumerate(copula.components)}
-    regions = tuple(
-        np.array([place_of[region, name] for name in reduction.kept[region]]) for region in copula.free
-    )
+    regions = tuple(np.array([place_of[region, name] for name in reduction.kept[region]]) for region in copula.free)
     mixes = Mixes(whole.fixed, regions, whole.shares)
 
     wanted = divisions = math.ceil(1 / settings.grid_step - 1e-9)
-    while (
-        divisions > 1 and max(simplex.grid_size(places.size, divisions) for places in regions) > MOST_POINTS
-    ):
+    while divisions > 1 and max(simplex.grid_size(places.size, divisions) for places in regions) > MOST_POINTS:
         divisions //= 2
     grids = [simplex.grid(places.size, divisions) for places in regions]
     search = _Search(curves, mixes, [np.eye(places.size)[0] for places in regions])

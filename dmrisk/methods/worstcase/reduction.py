@@ -34,9 +34,7 @@ def reduce(copula: DistortedMix, curves: Curves, weights: Array, keep: int) -> R
 
     def best(places: list[int]) -> int:
         top = max(gamma[places])
-        return max(
-            (place for place in places if gamma[place] >= top - _SAME_WEIGHT), key=lambda place: slopes[place]
-        )
+        return max((place for place in places if gamma[place] >= top - _SAME_WEIGHT), key=lambda place: slopes[place])
 
     chosen: list[str] = []
     served: set[str | None] = set()
@@ -52,7 +50,6 @@ def reduce(copula: DistortedMix, curves: Curves, weights: Array, keep: int) -> R
         places = [place for place in copula.places(region) if components[place].candidate in chosen]
         order = np.lexsort((-slopes[places], -gamma[places]))
         kept[region] = [
-            components[place].candidate
-            for place in [places[k] for k in order] or [best(copula.places(region))]
+            components[place].candidate for place in [places[k] for k in order] or [best(copula.places(region))]
         ]
     return Reduction(kept)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -27,8 +28,11 @@ from dmrisk.sampling.pilot import Pilot
 from dmrisk.sampling.sampler import Draws, Proposal, Sampler, Source
 from dmrisk.sampling.streams import Purpose
 
-_WORTHWHILE = 30.0
-"""The variance reduction that `auto` asks for: a weighted draw costs more, and gains less from Sobol points."""
+_WORTHWHILE = 6.0
+"""The variance reduction for equal time that `auto` asks for, since weighted draws gain less from Sobol points."""
+_FEW_MARGINALS = 24
+_DEAREST = 20.0
+"""The cost past which the direct method is only used when it is asked for by name."""
 _TRIALS = (Purpose.PILOT, 1)
 
 
@@ -56,9 +60,7 @@ class _Case:
     def gradient(self, at: float) -> Array:
         """How much the aggregate rises across a wide step in each score, with the others at `at` on the diagonal."""
         dim = self.copula.dim
-        centre = at * np.array(
-            [1.0 if position.increasing else -1.0 for position in self.sampler.model.positions]
-        )
+        centre = at * np.array([1.0 if position.increasing else -1.0 for position in self.sampler.model.positions])
         steps = np.hstack([np.eye(dim), -np.eye(dim)]) * (1.0 if at else 5.0)
         return -np.diff(self.aggregate(centre[:, None] + steps).reshape(2, dim), axis=0)[0]
 
@@ -75,11 +77,7 @@ class _Case:
         return calibrate(np.maximum(diagonal - deductible, 0.0), exceedance)
 
     def direct(self, deductible: float | None) -> Direct:
-        proposal = Direct(
-            self.copula, self.signs, self.tails, self.tails, self._calibrated(deductible, self.tails)
-        )
-        proposal.draw(Points.of(np.full((proposal.inputs, 1), 0.5)))
-        return proposal
+        return Direct(self.copula, self.signs, self.tails, self.tails, self._calibrated(deductible, self.tails))
 
     def rejection(self, deductible: float) -> Rejection:
         exceedance = any_above(self.copula, self.signs, self.tails)
@@ -95,26 +93,20 @@ class _Case:
             gradient = np.abs(self.gradient(1.0)) * self.signs if self.sampler.model.is_sum else self.signs
             return [Shift.along(self.copula, gradient, distance, construction) for distance in distances]
         if heavy := [position.name for position in self.sampler.model.positions if not position.light_tailed]:
-            raise Unavailable(
-                f"{self.copula.label} is not Gaussian and the tail of {listing(heavy, 4)} is not light"
-            )
+            raise Unavailable(f"{self.copula.label} is not Gaussian and the tail of {listing(heavy, 4)} is not light")
         self.copula.logpdf(Points.of(np.full((self.copula.dim, 1), 0.5)))
-        return [
-            Esscher.of(self.copula, self.source.table, distance / 2, construction) for distance in distances
-        ]
+        return [Esscher.of(self.copula, self.source.table, distance / 2, construction) for distance in distances]
 
     def trial(self, proposal: Proposal) -> Draws:
-        return replace(self.sampler, sources=(replace(self.source, proposal=proposal),)).batch(
-            _TRIALS, self.size
-        )[0]
+        return replace(self.sampler, sources=(replace(self.source, proposal=proposal),)).batch(_TRIALS, self.size)[0]
 
     @cached_property
     def scout(self) -> Draws:
         """Draws that reach far into the tail, if the copula allows that."""
-        try:
-            return self.trial(self.direct(None))
-        except Unavailable:
-            return self.trial(self.source.proposal)
+        with suppress(Unavailable):
+            if (direct := self.direct(None)).cost <= _DEAREST:
+                return self.trial(direct)
+        return self.trial(self.source.proposal)
 
 
 def _spread(draws: Draws, var: float, width: float, as_plain: bool = False) -> float:
@@ -130,7 +122,9 @@ def _choose(case: _Case, method: str, pilot: Pilot, level: float, top: float) ->
     # A little below the VaR, since the VaR itself has to be estimated from these draws.
     deductible = pilot.var(max(1 - 1.5 * (1 - level), level / 2))
     if method == "threshold_direct":
-        return case.direct(deductible)
+        direct = case.direct(deductible)
+        direct.draw(Points.of(np.full((direct.inputs, 1), 0.5)))
+        return direct
     if method == "threshold_rejection":
         return case.rejection(deductible)
     var, width = pilot.var(top), pilot.tail_width(top) or pilot.size
@@ -147,16 +141,14 @@ def _choose(case: _Case, method: str, pilot: Pilot, level: float, top: float) ->
         options += [case.direct(None), *([case.direct(deductible)] if level == top else [])]
     if isinstance(case.copula, Gaussian):
         options += case.tilts()
-    scored = min(((spread(option), place) for place, option in enumerate(options)), default=(math.inf, 0))
+    scored = min(((spread(option) * option.cost, place) for place, option in enumerate(options)), default=(math.inf, 0))
     plain = _spread(case.scout, var, width, as_plain=True)
     return options[scored[1]] if scored[0] * _WORTHWHILE < plain else case.source.proposal
 
 
 def _refusal(method: str, case: _Case, lack: Unavailable) -> InputError:
     other = "threshold_direct" if case.scout.weights is not None else "auto"
-    return InputError(
-        f"is {method}, which does not apply here: {lack}; use {other}", ("sampling", "importance")
-    )
+    return InputError(f"is {method}, which does not apply here: {lack}; use {other}", ("sampling", "importance"))
 
 
 def with_importance(
@@ -166,12 +158,17 @@ def with_importance(
     levels: Sequence[float],
     size: int,
 ) -> Sampler:
-    """The sampler with the proposals that its settings ask for. Only the first family may refuse a method."""
-    method = sampler.settings.importance
-    if method == "none":
-        return sampler
-    sources = list(sampler.sources)
+    """The sampler with the proposals that its settings ask for in the first family.
+
+    The others are single copulas shown for comparison. No band brings their draws into the tail, so with a few
+    marginals they always get `auto`.
+    """
+    sources, asked = list(sampler.sources), sampler.settings.importance
+    few = len(sampler.model.positions) <= _FEW_MARGINALS
     for place, (name, family) in enumerate(families.items()):
+        method = asked if place == 0 else "auto" if few or asked != "none" else "none"
+        if method == "none":
+            continue
         cases = [
             _Case(sampler, sources[number], component, 1 - max(levels), size)
             for number, component in zip(numbers[name], family.components, strict=True)
@@ -181,8 +178,6 @@ def with_importance(
             try:
                 proposal = _choose(case, method, pilot, min(levels), max(levels))
             except Unavailable as lack:
-                if place == 0:
-                    raise _refusal(method, case, lack) from None
-                proposal = _choose(case, "auto", pilot, min(levels), max(levels))
+                raise _refusal(method, case, lack) from None
             sources[number] = replace(case.source, proposal=proposal)
     return replace(sampler, sources=tuple(sources))

@@ -18,7 +18,7 @@ _LEAST_ATOMS = 3
 
 def threshold_tails(beyond: float) -> Array:
     """1 - x_k = 2^(1-k), down to about a fifth of the tail probability `beyond`. That gives ten at 0.01."""
-    return 0.5 ** np.arange(max(math.ceil(math.log2(1 / beyond)) + 3, _LEAST_ATOMS))
+    return np.exp2(-np.arange(max(math.ceil(math.log2(1 / beyond)) + 3, _LEAST_ATOMS), dtype=float))
 
 
 def threshold_scores(tails: Array) -> Array:
@@ -39,7 +39,8 @@ def any_above(copula: Copula, signs: Array, tails: Array) -> Array:
     """g_k = 1 - C(x_k, …, x_k), exactly, for the copula turned by `signs`."""
     if signs.min() != signs.max():
         raise Unavailable("the loss rises with some marginals and falls with others")
-    diagonal = Points.of(*(np.tile(side[1:], (copula.dim, 1)) for side in (1 - tails, tails)))
+    above = np.tile(tails[1:], (copula.dim, 1))
+    diagonal = Points.of(1 - above, above)
     inside = copula.cdf(diagonal) if signs[0] > 0 else copula.joint_survival(diagonal.flipped())
     return np.append(1.0, 1 - inside)
 
@@ -73,6 +74,10 @@ class Direct(_Thresholds):
     acceptance: float = 1.0
 
     @property
+    def cost(self) -> float:
+        return 2.0 if self.copula.radially_symmetric else 6.0 + self.copula.dim / 4
+
+    @property
     def inputs(self) -> int:
         return 2 + self.copula.inputs_given()
 
@@ -97,6 +102,7 @@ class Rejection(_Thresholds):
 
     construction: Construction = "auto"
     name: str = "threshold_rejection"
+    cost: float = 1.0
 
     @property
     def acceptance(self) -> float:

@@ -33,6 +33,7 @@ class Shift:
     construction: Construction = "auto"
     name: str = "tilt"
     acceptance: float = 1.0
+    cost: float = 1.5
 
     @classmethod
     def along(cls, copula: Gaussian, gradient: Array, distance: float, construction: Construction) -> "Shift":
@@ -65,6 +66,7 @@ class Esscher:
     construction: Construction = "auto"
     name: str = "tilt"
     acceptance: float = 1.0
+    cost: float = 20.0
 
     @classmethod
     def of(cls, copula: Copula, table: LossTable, strength: float, construction: Construction) -> "Esscher":
@@ -93,18 +95,14 @@ class Esscher:
     def draw(self, points: Points) -> tuple[Array, Array]:
         drawn = self.copula.draw(points.rows(slice(self.inputs - 1)), self.construction)
         tilted = points.u[self.inputs - 1] >= UNTILTED
-        moved = np.array(
-            [np.interp(row, knots, _SCORES) for row, knots in zip(drawn, self.sources, strict=True)]
-        )
+        moved = np.array([np.interp(row, knots, _SCORES) for row, knots in zip(drawn, self.sources, strict=True)])
         scores = np.clip(np.where(tilted, moved, drawn), _SCORES[0], _SCORES[-1])
         place = (scores - _SCORES[0]) / (_SCORES[1] - _SCORES[0])
         cell = np.minimum(place.astype(np.intp), _SCORES.size - 2)
         rise = np.take_along_axis(np.diff(self.sources, axis=1), cell, axis=1)
         origin = np.take_along_axis(self.sources, cell, axis=1) + (place - cell) * rise
         margins = ((scores**2 - origin**2) / 2 + np.log(rise / (_SCORES[1] - _SCORES[0]))).sum(axis=0)
-        before, after = (
-            self.copula.logpdf(Points.of_scores(np.clip(z, -30, 30), True)) for z in (origin, scores)
-        )
+        before, after = (self.copula.logpdf(Points.of_scores(np.clip(z, -30, 30), True)) for z in (origin, scores))
         # Outside the copula's support the original density is 0, and so is the weight.
         possible = after > -np.inf
         return scores, possible * _weights(margins + before - np.where(possible, after, 0.0))

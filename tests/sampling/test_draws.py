@@ -1,0 +1,135 @@
+"""Distortions, their inverses, the points, and joint draws."""
+
+import numpy as np
+import polars as pl
+import pytest
+from scipy import stats
+from scipy.special import expit, ndtr
+
+import dmrisk
+from dmrisk.copulas.points import Points
+from dmrisk.distortions.inverse import inverse_of
+from dmrisk.sampling.streams import stream
+from tests.support import cli, cli_json, write_spec
+
+LAYOUTS = {
+    "band in the middle": [{"distortion": "band", "from": 0.3, "to": 0.6}],
+    "bands everywhere": [{"distortion": "band", "from": 0, "to": 0.7}, {"distortion": "band", "from": 0.7, "to": 1}],
+    "fractional": [
+        {"distortion": "fractional", "side": side, "weight": 0.1, "beta": beta}
+        for side, beta in (("lower", 0.1), ("upper", 5))
+    ],
+    "power": [{"distortion": "power", "side": side, "weight": 0.2} for side in ("lower", "upper")],
+    "exponential": [{"distortion": "exponential", "side": side, "weight": 0.05} for side in ("lower", "upper")],
+    "identity": [{"distortion": "identity", "weight": 0.4}],
+    "overrides": [
+        {"distortion": "band", "from": 0.8, "to": 1, "overrides": {"b": {"distortion": "power", "side": "lower"}}}
+    ],
+}
+layouts = pytest.mark.parametrize("regions", LAYOUTS.values(), ids=LAYOUTS)
+
+
+def spec_with(regions, **keys):
+    return {
+        "marginals": [
+            {"name": "a", "family": "gamma", "shape": 2},
+            {"name": "b", "family": "student_t", "df": 3, "weight": -2},
+        ],
+        "dependence": {
+            "center": {"family": "gaussian", "correlation": 0.3},
+            "regions": [region | {"mix": {"gumbel": 0.6, "clayton": 0.4}} for region in regions],
+            "candidates": [{"family": "gumbel", "theta": 2}, {"family": "clayton", "theta": 3}],
+        },
+        **keys,
+    }
+
+
+@layouts
+def test_draws_have_the_right_marginals(regions):
+    draws = dmrisk.sample(spec_with(regions, sampling={"method": "random"}), 50_000)
+    assert stats.kstest(draws["a"], stats.gamma(2).cdf).pvalue > 1e-3
+    assert stats.kstest(draws["b"] / -2, stats.t(3).cdf).pvalue > 1e-3
+
+
+@layouts
+def test_uniforms_follow_the_distorted_mix(regions):
+    spec = dmrisk.load_spec(spec_with(regions))
+    u = np.array(list(dmrisk.sample(spec, 2**16, uniforms=True).values()))
+    corners = np.array([[0.05, 0.4, 0.5, 0.9, 1.0], [0.1, 0.5, 0.95, 0.85, 0.37]])
+    observed = (u[:, None, :] <= corners[:, :, None]).all(axis=0).mean(axis=1)
+    np.testing.assert_allclose(observed, spec.copula.cdf(Points.of(corners)), atol=4 * 0.5 / 2**8)
+
+
+@layouts
+def test_inverses_hold_far_into_both_tails(regions):
+    z = np.linspace(-5.5, 5.5, 222)
+    for component in dmrisk.load_spec(spec_with(regions)).copula.components:
+        for curve in component.curves:
+            t = inverse_of(curve).exact(z)
+            np.testing.assert_allclose(curve.split(expit(t), expit(-t)), [ndtr(z), ndtr(-z)], rtol=1e-6)
+            np.testing.assert_allclose(inverse_of(curve).table(z), t, atol=3e-6)
+
+
+@pytest.mark.parametrize(
+    ("keys", "formula"),
+    [
+        ({"distortion": "fractional", "beta": 2}, lambda x: 0.2 * x**2 / (0.2 + 0.8 * (1 - x**2))),
+        ({"distortion": "power"}, lambda x: x**10),
+        ({"distortion": "exponential"}, lambda x: x**2 * np.exp(8 * (x - 1))),
+    ],
+)
+def test_distortions_are_the_stated_formulas(keys, formula):
+    x = np.linspace(0.01, 0.99, 50)
+    for side, expected in (("upper", formula), ("lower", lambda x: 1 - formula(1 - x))):
+        curve = dmrisk.load_spec(spec_with([keys | {"weight": 0.1, "side": side}])).copula.components[1].curves[0]
+        np.testing.assert_allclose(curve.split(x, 1 - x)[0], expected(x), rtol=1e-10)
+        np.testing.assert_allclose(
+            curve.slope(x, 1 - x), (expected(x + 1e-6) - expected(x - 1e-6)) / 2e-6, rtol=1e-6, atol=1e-9
+        )
+
+
+def points_of(method, spans, chunk, key=(0,)):
+    return np.hstack([points.u for _, points in stream(method, 3, 7, key, spans, chunk)])
+
+
+@pytest.mark.parametrize("method", ["sobol", "halton", "random"])
+def test_a_sequence_is_the_same_however_it_is_cut(method):
+    whole = points_of(method, [(0, 4096)], 4096)
+    np.testing.assert_array_equal(
+        points_of(method, [(100, 700), (2048, 4096)], 256), whole[:, np.r_[100:700, 2048:4096]]
+    )
+    assert whole.min() > 0 and whole.max() < 1 and not np.isin(points_of(method, [(0, 64)], 64, (1,)), whole).any()
+
+
+def test_sobol_points_are_scipys_moved_by_half_a_cell():
+    engine = stats.qmc.Sobol(3, rng=np.random.default_rng(np.random.SeedSequence(7, spawn_key=(0,))))
+    np.testing.assert_array_equal(points_of("sobol", [(0, 4096)], 128), engine.random(4096).T + 2.0**-31)
+
+
+@pytest.mark.parametrize("suffix", ["csv", "parquet"])
+def test_the_file_holds_the_draws(tmp_path, suffix):
+    spec, path = spec_with(LAYOUTS["power"]), tmp_path / f"draws.{suffix}"
+    assert cli_json("sample", write_spec(tmp_path / "a.yaml", spec), "-n", 70_001, "-o", path)["rows"] == 70_001
+    table = (pl.read_csv if suffix == "csv" else pl.read_parquet)(path)
+    assert table.columns == ["a", "b"]
+    np.testing.assert_array_equal(table.to_numpy().T, list(dmrisk.sample(spec, 70_001).values()))
+
+
+@pytest.mark.parametrize("importance", ["threshold_direct", "threshold_rejection", "auto"])
+def test_weighted_draws_have_the_right_marginals(importance):
+    spec = spec_with(LAYOUTS["fractional"], level=0.99, sampling={"importance": importance, "method": "random"})
+    spec["marginals"][1]["weight"] = 2
+    draws = dmrisk.sample(spec, 30_000)
+    assert draws["weight"].size == 30_000 and draws["weight"].std() > 0.1
+    for tail in (1, 0.5, 0.01):
+        terms = draws["weight"] * (draws["a"] > stats.gamma(2).isf(tail))
+        assert abs(terms.mean() - tail) < 4 * stats.sem(terms)
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [(["-n", 0], "between 1 and"), (["-o", "x.txt"], ".csv or .parquet"), (["-o", "no/x.csv"], "no folder")],
+)
+def test_bad_requests_are_refused(tmp_path, runs_dir, flags, words):
+    done = cli("sample", write_spec(tmp_path / "a.yaml", spec_with([])), *flags)
+    assert done.exit_code == 2 and words in done.stderr and not list(runs_dir.glob("*/*"))

@@ -1,0 +1,142 @@
+"""Atoms, infinite means, band edges and expressions, against exact answers."""
+
+import itertools
+import math
+
+import numpy as np
+import pytest
+from scipy import integrate, stats
+
+import dmrisk
+from dmrisk.measures import var_and_es
+from tests.support import assert_within_error, small_spec
+
+INDEPENDENT = {"center": {"family": "independence"}}
+
+
+def independent(marginals, level=0.99, **keys):
+    return dmrisk.worstcase({"level": level, "marginals": marginals, "dependence": INDEPENDENT, **keys})
+
+
+@pytest.mark.parametrize("unit", [1.0, 0.1, 1e9])
+def test_an_atom_at_the_var_is_exact(unit):
+    values, chances = [0, 1.1, 7.3], [0.8, 0.17, 0.03]
+    marginal = {"family": "discrete", "values": [unit * v for v in values], "probabilities": chances, "count": 3}
+    result = independent([marginal])
+    outcomes = np.array(list(itertools.product(zip(values, chances, strict=True), repeat=3)))
+    var, es = var_and_es(unit * outcomes[:, :, 0].sum(axis=1), 0.99, outcomes[:, :, 1].prod(axis=1))
+    assert result["var"].worst.value == pytest.approx(var, rel=1e-12) and result["var"].worst.stderr == 0
+    assert_within_error(result.es.worst, es)
+    for share in result.allocation.values():
+        assert_within_error(share, es / 3)
+
+
+def test_a_fine_lattice_gives_the_exact_var():
+    poisson = {"family": "scipy", "distribution": "poisson", "params": {"mu": 200}, "count": 2}
+    assert independent([poisson])["var"].worst.value == stats.poisson(400).ppf(0.99)
+
+
+def test_an_atom_inside_a_continuous_distribution():
+    # Both layers are exhausted with probability exp(-4), which covers the level.
+    result = independent([{"family": "exponential", "mean": 1, "retention": 1, "limit": 1, "count": 2}])
+    assert (result["var"].worst.value, result.es.worst.value) == (2, 2)
+
+
+def test_an_exact_tie_takes_the_lower_atom():
+    coin = {"family": "discrete", "values": [0, 1], "probabilities": [0.9, 0.1], "count": 2}
+    result = independent([coin], sampling={"max_samples": 2**17})
+    assert result["var"].worst.value == 1
+    assert_within_error(result.es.worst, 2)
+
+
+def test_a_band_that_starts_at_the_level_gives_the_comonotonic_figures():
+    result = dmrisk.worstcase(small_spec(level=0.8))
+    for side in ("best", "worst"):
+        assert result["var"][side].value == pytest.approx(result["var"].comonotonic.value, rel=1e-8)
+        assert_within_error(result.es[side], result.es.comonotonic.value, 1e-9)
+    assert not result.warnings
+
+
+@pytest.mark.parametrize("level", [0.001, 0.5, 0.99999])
+def test_normal_losses_at_any_level(level):
+    marginals = [{"family": "normal", "mean": 0, "sd": 3}, {"family": "normal", "mean": 1, "sd": 4, "weight": -1}]
+    dependence = {"center": {"family": "gaussian", "correlation": 0.5}}
+    result = dmrisk.worstcase(
+        {"level": level, "marginals": marginals, "dependence": dependence, "sampling": {"importance": "auto"}}
+    )
+    z, sd = stats.norm.ppf(level), math.sqrt(9 + 16 - 12)
+    excess = stats.norm.pdf(z) / (1 - level)
+    assert_within_error(result["var"].worst, -1 + sd * z)
+    assert_within_error(result.es.worst, -1 + sd * excess)
+    assert_within_error(result.es.independent, -1 + 5 * excess)
+    assert_within_error(result.allocation.x1, (9 - 6) / sd * excess)
+    assert result.es.comonotonic.value == pytest.approx(-1 + 7 * excess)
+
+
+def test_constant_losses():
+    result = dmrisk.worstcase(
+        small_spec(marginals=[{"family": "discrete", "values": [5], "probabilities": [1], "count": 2}])
+    )
+    assert {figure.value for measure in ("es", "var") for figure in result[measure].values()} == {10}
+    assert result.converged and result.allocation.x1_1.value == pytest.approx(5)
+
+
+def test_one_marginal_is_exact():
+    result = dmrisk.worstcase(small_spec(level=0.99, marginals=[{"family": "gpd", "xi": 0.3}]))
+    assert (result["var"].worst.value, result.es.worst.value) == pytest.approx((9.9369057, 15.624151), rel=1e-7)
+
+
+@pytest.mark.parametrize("aggregation", ["sum", "max(total - 1, 0)"])
+def test_an_infinite_es_names_its_cause_and_keeps_the_var(aggregation):
+    marginals = [
+        {"name": "wild", "family": "gpd", "xi": 1.2},
+        {"name": "tame", "family": "discrete", "values": [1], "probabilities": [1]},
+    ]
+    result = dmrisk.worstcase(small_spec(marginals=marginals, aggregation=aggregation))
+    assert all(figure.infinite and figure.value is None for figure in result.es.values())
+    assert result.infinite_marginals == ["wild"] and "wild" in result.warnings[0]
+    assert_within_error(result["var"].worst, stats.genpareto(1.2).ppf(0.95) + (aggregation == "sum"))
+
+
+def test_a_limit_makes_an_infinite_mean_finite():
+    result = independent([{"family": "lomax", "alpha": 0.7, "count": 2}], aggregation="min(total, 5000)")
+    assert result["var"].worst.value < result.es.worst.value < 5000 and not result.infinite_marginals
+
+
+def test_a_layer_of_the_sum_against_the_gamma_distribution():
+    result = independent([{"family": "exponential", "mean": 1, "count": 3}], aggregation="min(max(total - 5, 0), 5)")
+    total = stats.gamma(3)
+    var = total.ppf(0.99)
+    assert_within_error(result["var"].worst, var - 5)
+    assert_within_error(result.es.worst, var - 5 + integrate.quad(total.sf, var, 10)[0] / 0.01)
+    assert result.allocation is None and result.es.comonotonic.value == pytest.approx(5)
+
+
+def test_a_heavy_tail_without_a_control_is_flagged():
+    marginals = [{"name": "a", "family": "lomax", "alpha": 1.5}, {"name": "b", "family": "exponential", "mean": 1}]
+    result = independent(marginals, aggregation="max(a, b)", sampling={"max_samples": 2**16})
+    assert not result.converged and "tail of a is too heavy" in result.warnings[0]
+
+
+def test_an_undefined_aggregate_is_bad_input():
+    with pytest.raises(dmrisk.InputError, match="aggregation is not defined at x1 = -"):
+        independent([{"family": "normal", "mean": 0, "sd": 1}], aggregation="log(x1)")
+
+
+def test_a_missed_target_is_a_warning():
+    result = dmrisk.worstcase(small_spec(sampling={"rtol": 1e-7, "max_samples": 4096}))
+    assert not result.converged and "worst ES missed its target" in result.warnings[0]
+    assert max(part.samples for part in result.sampling.components) == 4096
+
+
+def test_the_seed_decides_and_the_workers_do_not():
+    one, four, other = (dmrisk.worstcase(small_spec(), seed=s, workers=w) for s, w in ((3, 1), (3, 4), (4, 1)))
+    assert one == four and one.es.worst.value != other.es.worst.value
+
+
+def test_further_levels_match_their_own_runs():
+    together = dmrisk.worstcase(small_spec(levels=[0.99, 0.9]))
+    assert [row.level for row in together.by_level] == [0.9, 0.95, 0.99]
+    for row in together.by_level:
+        alone = dmrisk.worstcase(small_spec(level=row.level), seed=1).es.worst
+        assert_within_error(row.es.worst, alone.value, 4 * alone.stderr)

@@ -1,0 +1,100 @@
+"""The stages one at a time."""
+
+import numpy as np
+import pytest
+from scipy import optimize
+
+import dmrisk
+from dmrisk.methods.worstcase import simplex
+from dmrisk.sampling.curves import Curves, Mixes, best_es, worst_es
+from tests.support import CONFIGS, small_spec
+
+QUICK = {"sampling.rtol": 0.01}
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_projection_is_the_nearest_point_of_the_simplex(seed):
+    y = np.random.default_rng(seed).normal(size=6)
+    constraint = {"type": "eq", "fun": lambda x: x.sum() - 1}
+    nearest = optimize.minimize(
+        lambda x: ((x - y) ** 2).sum(), np.ones(6) / 6, bounds=[(0, 1)] * 6, constraints=constraint, tol=1e-14
+    )
+    np.testing.assert_allclose(simplex.project(y), nearest.x, atol=1e-6)
+
+
+def test_the_grid_has_every_point_once():
+    points = simplex.grid(3, 10)
+    assert len(np.unique(points, axis=0)) == simplex.grid_size(3, 10) == 66
+    np.testing.assert_allclose(points.sum(axis=1), 1)
+    assert simplex.grid(1, 10).tolist() == [[1.0]]
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_closed_search_matches_a_linear_programme(seed):
+    """Shifted exponential components have exact curves. On the nodes, the largest ES is a linear programme."""
+    rng = np.random.default_rng(seed)
+    scale, nodes = rng.uniform(0.5, 2, (7, 1)), np.linspace(0, 14, 2801)
+    start = 5 - 2.3 * scale + rng.normal(0, 0.1, (7, 1))
+    tail = np.minimum(np.exp((start - nodes) / scale), 1)
+    curves = Curves(0.7, nodes, tail, scale * tail + np.maximum(start - nodes, 0), 1.0)
+    mixes = Mixes(np.array([0.5, 0, 0, 0, 0, 0, 0]), (np.arange(1, 4), np.arange(4, 7)), (0.3, 0.2))
+    rows = np.column_stack([np.ones(nodes.size), -curves.stop_loss.T / 0.3])
+    sums = [[0, 1, 0, 0, 0, 0, 0, 0], [0, 0, 1, 1, 1, 0, 0, 0], [0, 0, 0, 0, 0, 1, 1, 1]]
+    programme = optimize.linprog([-1] + [0] * 7, rows, nodes, sums, [0.5, 0.3, 0.2])
+    assert curves.es(worst_es(curves, mixes)) == pytest.approx(-programme.fun, rel=2e-6)
+    vertices = [mixes.weights([a, b]) for a in np.eye(3) for b in np.eye(3)]
+    assert curves.es(best_es(curves, mixes)) == pytest.approx(min(map(curves.es, vertices)))
+
+
+@pytest.mark.parametrize(
+    "solver", [{"gradient": "likelihood_ratio"}, {"normalize": False}, {"batch_size": 500, "batch_growth": 1.1}]
+)
+def test_every_form_of_the_ascent_climbs_to_the_strong_tails(solver):
+    result = dmrisk.worstcase(CONFIGS / "two_lines.yaml", overrides=QUICK | {"solver.sa": solver})
+    assert result.sa.mix.upper.get("gumbel", 0) + result.sa.mix.upper.get("t", 0) > 0.95
+    assert result.sa.gap < 0.01 * result.es.worst.value
+
+
+def test_the_normalised_ascent_ignores_the_currency_unit():
+    paths = [
+        dmrisk.worstcase(
+            small_spec(),
+            overrides={f"marginals.{name}.weight": unit for name in ("motor", "fire")} | {"solver.sa.step_scale": 0.01},
+        ).sa
+        for unit in (1, 1e9)
+    ]
+    assert 0.5 < paths[0].mix.upper.gumbel < 1
+    assert paths[0].mix.upper.gumbel == pytest.approx(paths[1].mix.upper.gumbel, rel=1e-6)
+
+
+def test_the_ascent_starts_where_it_is_told_and_stops_when_it_is_told():
+    solver = {"start": {"upper": {"free": 1}}, "step_scale": 1e-3, "min_iterations": 3}
+    result = dmrisk.worstcase(small_spec(solver={"sa": solver}))
+    assert result.sa.iterations == 3 and result.sa.mix.upper.free > 0.99 and result.sa.gap > 0.1
+
+
+def test_certify_shows_what_a_poor_reduction_left():
+    solver = {"sa": {"start": {"free": 1}, "step_scale": 1e-3}, "reduce": {"keep": 1}}
+    result = dmrisk.worstcase(small_spec(solver=solver))
+    assert result.reduce.kept == {"upper": ["free"]}
+    assert result.saa.gap == pytest.approx(result.es.worst.value - result.es.best.value)
+
+
+def test_many_regions_cap_the_grid_and_say_so():
+    edges = [0.6, 0.7, 0.8, 0.9, 1]
+    regions = [{"distortion": "band", "from": a, "to": b} for a, b in zip(edges, edges[1:], strict=False)]
+    regions[0] |= {"candidates": ["free", "frank"]}
+    spec = small_spec(level=0.75)
+    spec["dependence"] |= {
+        "regions": regions,
+        "candidates": [*spec["dependence"]["candidates"], {"family": "frank", "theta": 3}],
+    }
+    result = dmrisk.worstcase(spec)
+    assert result.saa.capped and "capped" in result.warnings[-1] and result.saa.points < 20_000
+    assert result.saa.gap <= 4 * result.es.worst.stderr
+    assert set(result.reduce.kept.region_1) == {"free", "frank"}
+
+
+def test_a_fixed_mix_stays_fixed():
+    result = dmrisk.worstcase(small_spec(), overrides={"dependence.regions.upper.mix": {"free": 0.25, "gumbel": 0.75}})
+    assert result.es.worst == result.es.best and result.es.worst.mix.upper == {"free": 0.25, "gumbel": 0.75}
