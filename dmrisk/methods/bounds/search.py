@@ -52,7 +52,9 @@ def balance(table: QuantileTable, logits: Array) -> Array:
     places = np.tile(_share_logits(25), (len(block.laws), logits.size, 1))
     for reach in (0.2, 0.02, 0.002, None):
         log_ranges = _log_ranges(table, logits, places)
-        low, high = log_ranges[:, :, -1].max(axis=0) - 1e-12, log_ranges[:, :, 0].max(axis=0) + 1e-12
+        # A law whose top is negligible, and may be off the table, must not hold the common range up.
+        low = np.where(places[:, :, -1] > -30, log_ranges[:, :, -1], -np.inf).max(axis=0) - 1e-12
+        high = log_ranges[:, :, 0].max(axis=0) + 1e-12
         for _ in range(14):
             middle = (low + high) / 2
             too_much = block.total(expit(_places_at(log_ranges, places, middle))) > 1
