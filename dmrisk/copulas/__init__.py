@@ -5,14 +5,20 @@ from typing import Annotated
 from pydantic import Field
 
 from dmrisk.copulas import nested
+from dmrisk.copulas.amh import AliMikhailHaq
 from dmrisk.copulas.clayton import Clayton
+from dmrisk.copulas.empirical import EmpiricalCopula
 from dmrisk.copulas.extremes import Comonotonic, Countermonotonic, Independence
+from dmrisk.copulas.fgm import FarlieGumbelMorgenstern
 from dmrisk.copulas.frank import Frank
 from dmrisk.copulas.gaussian import Gaussian
+from dmrisk.copulas.grouped_t import GroupedStudent
 from dmrisk.copulas.gumbel import Gumbel
 from dmrisk.copulas.joe import Joe
 from dmrisk.copulas.nested import Blocks, Mixture
+from dmrisk.copulas.shocks import CuadrasAuge, MarshallOlkin
 from dmrisk.copulas.student import Student
+from dmrisk.copulas.vine import Vine
 
 AnyCopula = Annotated[
     Independence
@@ -20,10 +26,17 @@ AnyCopula = Annotated[
     | Countermonotonic
     | Gaussian
     | Student
+    | GroupedStudent
     | Clayton
     | Gumbel
     | Frank
     | Joe
+    | AliMikhailHaq
+    | FarlieGumbelMorgenstern
+    | CuadrasAuge
+    | MarshallOlkin
+    | Vine
+    | EmpiricalCopula
     | Blocks
     | Mixture,
     Field(discriminator="family"),

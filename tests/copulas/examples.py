@@ -9,6 +9,16 @@ ADAPTER = TypeAdapter(AnyCopula)
 MATRIX = [[1, 0.6, -0.2], [0.6, 1, 0.1], [-0.2, 0.1, 1]]
 GROUPED = [[1, 0.2, 0.7, 0.7], [0.2, 1, 0.2, 0.2], [0.7, 0.2, 1, 0.7], [0.7, 0.2, 0.7, 1]]
 GUMBEL = {"family": "gumbel", "theta": 2}
+GROUPS = [{"marginals": ["c", "a"], "df": 2}, {"marginals": ["b"], "df": 15}]
+EDGES = [
+    {"pair": ["b", "a"], "family": "tawn", "rotation": 90, "params": [0.4, 1, 2.5]},
+    {"pair": ["a", "c"], "family": "clayton", "rotation": 270, "params": 1.5},
+    {"pair": ["d", "c"], "family": "t", "params": [0.5, 4]},
+    {"pair": ["c", "b"], "given": ["a"], "family": "gumbel", "rotation": 90, "params": [1.4]},
+    {"pair": ["a", "d"], "given": ["c"], "family": "bb8", "rotation": 180, "params": [3, 0.6]},
+    {"pair": ["b", "d"], "given": ["c", "a"], "family": "frank", "params": [-2]},
+]
+TIED_ROWS = [[0, 1, 5], [0, 3, 2], [0, 2, 2], [4, 7, 9], [2, 8, 1]]
 
 
 def copula(dim, **keys):
@@ -37,6 +47,17 @@ EXAMPLES = [
     *[(True, copula(3, family="frank", theta=theta)) for theta in (0, 1e-6, 4, 60, 900)],
     *[(True, copula(2, family="frank", theta=theta)) for theta in (-3, -60)],
     *[(True, copula(3, family="joe", theta=theta)) for theta in (1, 1.001, 2, 3.5, 80)],
+    *[(True, copula(3, family="amh", theta=theta)) for theta in (0, 1e-6, 0.6, 0.999999)],
+    *[(True, copula(2, family="amh", theta=theta)) for theta in (-1, -0.4)],
+    *[(True, copula(2, family="fgm", theta=theta)) for theta in (-1, 1)],
+    *[(True, copula(4, family="fgm", theta=theta)) for theta in (-1 / 6, 0.5)],
+    *[(False, copula(3, family="cuadras_auge", theta=theta)) for theta in (0, 0.8, 1)],
+    (False, copula(3, family="marshall_olkin", alpha=[0.3, 1, 0.7])),
+    (False, copula(3, family="marshall_olkin", alpha={"c": 0.5, "a": 0.9}, survival=True)),
+    (True, copula(3, family="grouped_t", groups=GROUPS, correlation=0.5)),
+    (False, copula(3, family="empirical", values=TIED_ROWS)),
+    (True, copula(4, family="vine", edges=EDGES)),
+    (True, copula(4, family="vine", edges=EDGES[1:3], survival=True)),
     (True, copula(4, family="blocks", groups=[{"marginals": ["c", "a"], "copula": GUMBEL}], survival=True)),
     (
         True,

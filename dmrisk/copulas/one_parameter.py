@@ -1,0 +1,50 @@
+"""Families outside the Archimedean class that one number fixes: θ, or Kendall's tau in its place."""
+
+from abc import abstractmethod
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from dmrisk.copulas.base import Copula
+from dmrisk.core.errors import InputError
+
+
+class OneParameter(Copula):
+    theta: float | None = Field(None, description="The parameter; or give tau.")
+    tau: float | None = Field(None, ge=-1, le=1, description="Kendall's tau of each pair.")
+
+    @model_validator(mode="after")
+    def _one_parameter(self) -> Self:
+        if self.theta is None and self.tau is None:
+            raise InputError("is missing; give theta or tau", ("theta",))
+        if self.theta is not None and self.tau is not None:
+            raise InputError("is given beside theta; keep one of them", ("tau",))
+        return self
+
+    @classmethod
+    @abstractmethod
+    def tau_of(cls, theta: float) -> float: ...
+
+    @classmethod
+    @abstractmethod
+    def theta_of(cls, tau: float) -> float: ...
+
+    @classmethod
+    @abstractmethod
+    def theta_range(cls, dim: int) -> tuple[float, float]: ...
+
+    @property
+    def parameter(self) -> float:
+        """θ, however it was given."""
+        return float(self.theta) if self.theta is not None else self.theta_of(self.tau or 0.0)
+
+    @property
+    def kendall_tau(self) -> float:
+        return self.tau_of(self.parameter)
+
+    def _check(self) -> None:
+        key, value = ("theta", self.theta) if self.theta is not None else ("tau", self.tau or 0.0)
+        low, high = (self.tau_of(end) if key == "tau" else end for end in self.theta_range(self.dim))
+        if not low - 1e-15 <= value <= high + 1e-15:
+            where = f" with {self.dim} marginals" if self.theta_range(2) != self.theta_range(self.dim) else ""
+            raise InputError(f"is {value:g}; it must be from {low:.6g} to {high:.6g}{where}", (key,))
