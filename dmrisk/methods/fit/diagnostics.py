@@ -1,0 +1,72 @@
+"""The points of the plots by which a fit is judged."""
+
+from typing import Any
+
+import numpy as np
+from pydantic import TypeAdapter
+from scipy.special import expit, logit, ndtri
+
+from dmrisk.copulas.points import Points
+from dmrisk.core.arrays import Array
+from dmrisk.dependence.mix import DistortedMix, bind
+from dmrisk.dependence.settings import Dependence
+from dmrisk.marginals import Law
+from dmrisk.methods.fit.ranked import Ranked
+
+LEVELS = expit(np.linspace(-4.6, 4.6, 24))
+_POINTS = 80
+_DRAWS = 2**14
+_LEAST_EXCESSES = 5
+
+
+def qq_points(values: Array, law: Law) -> dict[str, Array]:
+    """Order statistics against the law's quantiles, evenly spread in the logit of the level."""
+    reach = logit(1 - 0.5 / values.size)
+    ranks = np.unique(np.round(expit(np.linspace(-reach, reach, _POINTS)) * values.size - 0.5).astype(int))
+    return {"model": law.ppf((ranks + 0.5) / values.size), "data": np.sort(values)[ranks]}
+
+
+def mean_excess(losses: Array) -> dict[str, Array]:
+    """E(X - u | X > u) from the median up. It is a straight line in u from where a GPD holds."""
+    ordered = np.sort(losses)
+    beyond = np.geomspace(ordered.size / 2, min(_LEAST_EXCESSES, ordered.size / 2), _POINTS).astype(int)
+    thresholds = np.unique(ordered[-1 - beyond])
+    thresholds = thresholds[thresholds < ordered[-1]]
+    counts = ordered.size - ordered.searchsorted(thresholds, side="right")
+    return {"threshold": thresholds, "excess": np.cumsum(ordered[::-1])[counts - 1] / counts - thresholds}
+
+
+def _both_beyond(below: Array, level: float) -> float:
+    """The probability that both of a pair lie on the level's outer side, on average over the pairs."""
+    outside, dim = below if level < 0.5 else 1 - below, len(below)
+    return float(np.mean(outside.sum(axis=0) ** 2 - (outside**2).sum(axis=0))) / (dim * (dim - 1))
+
+
+def observed_concentration(sample: Ranked) -> Array:
+    """The tail concentration function at `LEVELS`: the chance that one is beyond a level if another is."""
+    below, through = sample.ranks
+    both = [_both_beyond(np.clip((u * sample.count - below) / (through - below), 0, 1), u) for u in LEVELS]
+    return np.array(both) / np.minimum(LEVELS, 1 - LEVELS)
+
+
+def _frozen(document: Any) -> Any:
+    if isinstance(document, dict):
+        return {key: _frozen(item) for key, item in document.items()}
+    return tuple(map(_frozen, document)) if isinstance(document, list) else document
+
+
+def bound_section(section: dict[str, Any], names: tuple[str, ...]) -> DistortedMix:
+    return bind(TypeAdapter(Dependence).validate_python(_frozen(section)), names)
+
+
+def model_concentration(copula: DistortedMix) -> Array:
+    """The same for a model with one distortion to a region, from quasi-random draws of each component."""
+    from scipy.stats.qmc import Sobol
+
+    both = np.zeros(LEVELS.size)
+    for weight, component in copula.terms():
+        uniforms = Sobol(component.copula.inputs(), rng=0).random(_DRAWS).T + 2.0**-31
+        scores = component.copula.draw(Points.of(np.ascontiguousarray(uniforms), tabulated=True))
+        cuts = ndtri(component.curves[0].split(LEVELS, 1 - LEVELS)[0])
+        both += [weight * _both_beyond((scores <= cut).view(np.int8), u) for cut, u in zip(cuts, LEVELS, strict=True)]
+    return both / np.minimum(LEVELS, 1 - LEVELS)

@@ -1,0 +1,63 @@
+"""What the fit of any copula gives."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from dmrisk.core.arrays import Array
+
+
+@dataclass(frozen=True)
+class CopulaFit:
+    family: str
+    params: dict[str, Any]
+    """Under the spec's own keys. For `dm` they are those of a whole `dependence` section."""
+    parameters: int
+    loglik: float | None
+    """None where the copula has no density."""
+    likelihood: str
+    method: str = "likelihood"
+    stderr: dict[str, Any] = field(default_factory=dict)
+    edge: str | None = None
+    """Which end of its range the estimate lies at, if any."""
+    converged: bool = True
+
+    @property
+    def aic(self) -> float | None:
+        return None if self.loglik is None else 2 * self.parameters - 2 * self.loglik
+
+    @property
+    def keys(self) -> dict[str, Any]:
+        return {"family": self.family, **self.params}
+
+    @property
+    def dependence(self) -> dict[str, Any]:
+        """The `dependence` section of this copula alone."""
+        return self.params if self.family == "dm" else {"center": self.keys}
+
+    def order(self, likelihood: str) -> tuple[bool, float]:
+        """A key that sorts by AIC among fits with this kind of likelihood. An unbounded likelihood is best."""
+        missing = -math.inf if self.edge == PERFECT else math.inf
+        return self.likelihood != likelihood, missing if self.aic is None else self.aic
+
+    def to_json(self) -> dict[str, Any]:
+        names = ("family", "method", "params", "stderr", "loglik", "aic", "parameters", "likelihood", "edge")
+        return {name: getattr(self, name) for name in names}
+
+
+INDEPENDENT, PERFECT = "independence", "perfect dependence"
+
+
+def as_written(matrix: Array, digits: int | None = 7) -> float | list[list[float]]:
+    """A symmetric matrix as a spec gives it: for two risks, one number."""
+    rounded = matrix if digits is None else np.round(matrix, digits)
+    return float(rounded[0, 1]) if len(matrix) == 2 else rounded.tolist()
+
+
+def correlation_as_written(matrix: Array) -> float | list[list[float]]:
+    """Rounding could make a nearly singular matrix indefinite, so that one keeps all its digits."""
+    matrix = np.clip((matrix + matrix.T) / 2, -1.0, 1.0)
+    np.fill_diagonal(matrix, 1.0)
+    return as_written(matrix, 7 if np.linalg.eigvalsh(matrix)[0] > 1e-4 else None)

@@ -1,0 +1,61 @@
+"""The Anderson-Darling and Cramér-von Mises tests of a fitted distribution."""
+
+import math
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import ndtr
+
+from dmrisk.core.arrays import Array
+
+TESTS = ("anderson_darling", "cramer_von_mises")
+NODES = (np.arange(400) + 0.5) / 400
+"""The levels at which `limiting_p_values` needs the scores."""
+
+
+def statistics(u: Array, q: Array) -> Array:
+    """Both statistics from the sorted probabilities `u = 1 - q`, along the last axis.
+
+    An estimated end of the support puts an observation at exactly 0 or 1; it counts as half a row further in.
+    """
+    n = u.shape[-1]
+    middles = (np.arange(n) + 0.5) / n
+    log_u, log_q = (np.log(np.where(p > 0, p, 0.5 / n)) for p in (u, q))
+    anderson = -n - 2 * (middles * log_u + (1 - middles) * log_q).sum(axis=-1)
+    return np.array([anderson, 1 / (12 * n) + ((u - middles) ** 2).sum(axis=-1)])
+
+
+def _chi_squared_tail(weights: Array, value: float) -> float:
+    """P(Σ weight · χ²₁ > value), to a few percent of itself, by the saddlepoint formula (Kuonen 1999)."""
+
+    def gap(s: float) -> float:
+        return float((weights / (1 - 2 * s * weights)).sum()) - value
+
+    saddle = brentq(gap, -weights.size / value, (1 - 1e-12) / (2 * weights.max()))
+    # The formula is 0/0 at the mean, where the probability changes slowly.
+    if abs(saddle) * weights.max() < 1e-4:
+        return _chi_squared_tail(weights, 1.002 * value)
+    root = math.copysign(math.sqrt(2 * saddle * value + np.log1p(-2 * saddle * weights).sum()), saddle)
+    spread = saddle * math.sqrt(2 * ((weights / (1 - 2 * saddle * weights)) ** 2).sum())
+    return float(ndtr(-root - math.log(spread / root) / root))
+
+
+def limiting_p_values(observed: Array, scores: Array) -> list[float]:
+    """Large-sample p-values that allow for the estimated parameters (Durbin 1973).
+
+    `scores` has the derivatives of the log density at `NODES`, a row for each parameter. The empirical process
+    is a Brownian motion with these, and the constant, projected out of its increments.
+    """
+    size = NODES.size
+    basis = np.linalg.qr(np.vstack([np.ones(size), scores]).T)[0]
+    process = np.cumsum(np.eye(size) - basis @ basis.T, axis=0)[:-1] / size
+    levels = np.arange(1, size)[:, None] / size
+    spectra = (np.linalg.eigvalsh(paths @ paths.T) for paths in (process / np.sqrt(levels * (1 - levels)), process))
+    return [_chi_squared_tail(w[w > 1e-12], float(value)) for w, value in zip(spectra, observed, strict=True)]
+
+
+def as_json(observed: Array, p_values: list[float] | None = None) -> dict[str, dict[str, float | None]]:
+    return {
+        test: {"statistic": float(observed[k]), "p_value": p_values[k] if p_values else None}
+        for k, test in enumerate(TESTS)
+    }

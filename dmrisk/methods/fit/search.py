@@ -1,0 +1,49 @@
+"""Maximising over one parameter, and numerical derivatives."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from dmrisk.core.arrays import Array
+
+STEP = 1e-3
+"""Of central differences, on scales where a parameter is of order 1."""
+_FLAT = 1e-9
+
+
+@dataclass(frozen=True)
+class Peak:
+    place: float
+    height: float
+    at_edge: bool
+
+
+def maximise(objective: Callable[[float], float], low: float, high: float) -> Peak:
+    """By Brent's method, which never tries the ends, so the nearer one is tried afterwards if it is close."""
+    found = minimize_scalar(lambda x: -objective(x), bounds=(low, high), method="bounded", options={"xatol": 2e-6})
+    end = low if found.x - low < high - found.x else high
+    if abs(found.x - end) < 2 * STEP and (height := objective(end)) >= -found.fun - _FLAT:
+        return Peak(end, height, True)
+    return Peak(float(found.x), -float(found.fun), False)
+
+
+def slope(objective: Callable[[float], float], place: float, step: float = STEP) -> float:
+    return (objective(place + step) - objective(place - step)) / (2 * step)
+
+
+def curvature(objective: Callable[[float], float], place: float, step: float = STEP) -> float:
+    """Minus the second derivative."""
+    return (2 * objective(place) - objective(place + step) - objective(place - step)) / step**2
+
+
+def jacobian(function: Callable[[Array], Array], place: Array, steps: Array) -> Array:
+    """One row for each coordinate of `place`."""
+    moves = zip(np.diag(steps), steps, strict=True)
+    return np.array([(function(place + move) - function(place - move)) / (2 * step) for move, step in moves])
+
+
+def short(value: float) -> float:
+    """A fitted parameter, with enough digits for any use and few enough to read."""
+    return float(f"{value:.8g}")

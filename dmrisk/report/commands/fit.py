@@ -1,0 +1,223 @@
+"""What `dmrisk fit` shows."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+from dmrisk.report.blocks import Block, Cell, Paragraph, Plot, Table
+from dmrisk.report.numbers import Figure, estimate, number, with_error
+from dmrisk.report.plots import INK, MUTED, label
+from dmrisk.store.folder import RunFolder
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Json = Mapping[str, Any]
+
+LEADING = {"observations": "observations", "center.rows": "rows in the centre"}
+_MOST_STABILITY_ROWS = 120
+_TIES = {
+    "average": "Tied values take their average rank.",
+    "intervals": "Many values are tied, so each counts as the interval of its ranks. With more than two columns "
+    "the log-likelihood is then a sum over pairs, and AIC is only a guide.",
+}
+
+
+def _shown(value: float, stderr: float | None) -> str:
+    return with_error(value, stderr) if stderr else number(value, 5)
+
+
+def _parameters(params: Json, stderr: Json) -> str:
+    words = []
+    for key, value in params.items():
+        if key == "correlation" and isinstance(value, list):
+            pairs = [entry for k, row in enumerate(value) for entry in row[:k]]
+            words.append(f"ρ {min(pairs):.2f} to {max(pairs):.2f}")
+        elif key == "edges":
+            words.append(f"{len(value)} edges")
+        elif isinstance(value, int | float) and not isinstance(value, bool):
+            words.append(f"{'ρ' if key == 'correlation' else key} {_shown(value, stderr.get(key))}")
+    return ", ".join(words)
+
+
+def _copula_parameters(fit: Json) -> str:
+    params, stderr = fit["params"], fit["stderr"]
+    if fit["family"] != "dm":
+        return _parameters(params, stderr)
+    words = [f"centre: {_parameters(params['center'], stderr.get('center', {}))}"]
+    for k, (region, copula) in enumerate(zip(params["regions"], params["candidates"], strict=True)):
+        errors = stderr["regions"][k] | stderr["candidates"][k] if stderr else {}
+        words.append(f"{region['name']} {copula['family']}: {_parameters(region | copula, errors)}")
+    return "; ".join(words)
+
+
+def _tenths(value: float | None) -> Figure | None:
+    return None if value is None else Figure(f"{round(value, 1) + 0.0:,.1f}", value)
+
+
+def _p_value(fit: Json, test: str = "anderson_darling") -> Figure | None:
+    value = fit.get("tests", {}).get(test, {}).get("p_value")
+    return None if value is None else Figure("< 0.001" if value < 0.001 else f"{value:.3f}", value)
+
+
+def _parts(fit: Json) -> Iterator[tuple[str, Json]]:
+    """What was fitted for one marginal, each with `params` and `stderr`."""
+    if "tails" in fit:
+        for side, tail in fit["tails"].items():
+            yield f"{side} GPD", {**tail, "params": {key: tail[key] for key in ("threshold", "xi", "scale")}}
+    else:
+        yield from ((part["family"], part) for part in (fit.get("frequency"), fit.get("severity", fit)) if part)
+
+
+def _marginal_table(result: Json) -> Table:
+    rows: list[list[Cell]] = [
+        [name, kind, _parameters(part["params"], part.get("stderr", {})), _p_value(part)]
+        for name, fit in result["marginals"].items()
+        for kind, part in _parts(fit)
+    ]
+    note = "p is that of the Anderson-Darling test; a small one speaks against the fit."
+    return Table("Marginals", ["column", "fit", "parameters", "p"], rows, note, most=16)
+
+
+def _copula_table(title: str, fits: Json, note: str = "") -> list[Block]:
+    rows: list[list[Cell]] = [
+        [name, _copula_parameters(fit), _tenths(fit["loglik"]), _tenths(fit["aic"])] for name, fit in fits.items()
+    ]
+    return [Table(title, ["copula", "parameters", "log-likelihood", "AIC"], rows, note, (0,))] if rows else []
+
+
+def _region_table(result: Json) -> list[Block]:
+    center = result["center"]
+    if not result["regions"]:
+        return []
+    rows: list[list[Cell]] = []
+    for name, part in {"centre": center, **result["regions"]}.items():
+        best = next(iter(part["copulas"].items()), None)
+        levels = f"{part['from']:g} to {part['to']:g}" if "from" in part else "the rest"
+        rows.append([name, levels, part["rows"], f"{best[0]}: {_copula_parameters(best[1])}" if best else "defaults"])
+    return [Table("Regions of the fitted spec", ["region", "levels", "rows", "best fit"], rows)]
+
+
+def summary(result: dict[str, Any]) -> list[Block]:
+    marginals, best = result["marginals"], result["best_copula"]
+    lead = f"Fitted {len(marginals)} column{'s' * (len(marginals) > 1)} to {result['observations']:,} observations."
+    lead += f" The best single copula by AIC is {best}." if len(result["copulas"]) > 1 else ""
+    blocks: list[Block] = [Paragraph(lead, lead=True), *_copula_table("Copulas on all rows", result["copulas"])]
+    if all(fit["family"] == "empirical" for fit in marginals.values()):
+        cure = "For tails that go further, use --marginals spliced."
+        blocks.append(Paragraph(f"The marginals are the observed values, so none exceeds its largest. {cure}"))
+    else:
+        blocks.append(_marginal_table(result))
+    blocks += _region_table(result)
+    if written := result["output"] or result["file"]:
+        blocks.append(Paragraph(f"Next: dmrisk worstcase {written}"))
+    return blocks
+
+
+def _qq_plot(curves: Json) -> list[Block]:
+    def draw(axes: "Axes") -> None:
+        for name, curve in curves.items():
+            data = curve["data"]
+            middle, unit = data[len(data) // 2], (data[-1] - data[0]) / 30 or 1.0
+            model, seen = ([math.asinh((x - middle) / unit) for x in curve[key]] for key in ("model", "data"))
+            axes.plot(model, seen, ".", markersize=4, label=label(name))
+        axes.axline((0, 0), slope=1, color=MUTED, linewidth=0.8)
+        axes.set(xlabel="quantile of the fit", ylabel="observed quantile")
+        axes.legend(loc="upper left", ncols=2)
+
+    note = (
+        f"Of {len(curves)} column(s), each centred, scaled and compressed by asinh so that they share the axes. "
+        "Points above the line at the right are larger than the fit expects. A compound shows its claims."
+    )
+    return [Plot("QQ plot of the marginals", draw, note, 3.6)] if curves else []
+
+
+def _mean_excess_plot(curves: Json, columns: int) -> Plot:
+    def draw(axes: "Axes") -> None:
+        for name, curve in curves.items():
+            axes.plot(curve["threshold"], curve["excess"], label=label(name))
+        axes.set(xlabel="threshold of the loss", ylabel="mean excess over it")
+        axes.legend(loc="upper left", ncols=2)
+
+    note = "A GPD tail is a straight line, which rises if the tail is heavier than an exponential."
+    note += f" The {len(curves)} of {columns} columns that vary most." if columns > len(curves) else ""
+    return Plot("Mean excess", draw, note)
+
+
+def _concentration_plot(plots: Json) -> list[Block]:
+    def draw(axes: "Axes") -> None:
+        for name, curve in plots["models"].items():
+            axes.plot(plots["levels"], curve, linewidth=1.1, label=label(name))
+        axes.plot(plots["levels"], plots["observed"], "o", markersize=3.5, color=INK, label="data")
+        axes.set(xlabel="level", ylabel="chance that the other is beyond it too", xlim=(0, 1), ylim=(0, 1))
+        axes.legend(loc="lower center", ncols=3)
+
+    note = (
+        "Given that one column is below a level under 0.5, or above one over 0.5, on average over all pairs. "
+        "A curve that misses the data at an end misjudges that tail."
+    )
+    return [Plot("Tail concentration", draw, note, 3.4)] if plots["models"] else []
+
+
+def _width_plot(widths: list[Json]) -> list[Block]:
+    def draw(axes: "Axes") -> None:
+        best = max(row["loglik"] for row in widths)
+        axes.plot([row["width"] for row in widths], [row["loglik"] - best for row in widths], ".-")
+        axes.set(xlabel="width of each band", ylabel="log-likelihood against the best")
+
+    return [Plot("The width of the bands", draw, "The likelihood is that of the observed totals.")] if widths else []
+
+
+def _marginal_details(marginals: Json) -> list[Block]:
+    ranked: list[list[Cell]] = []
+    tests: list[list[Cell]] = []
+    stable: list[list[Cell]] = []
+    for name, fit in marginals.items():
+        for kind, part in _parts(fit):
+            for each in part.get("ranking", ()):
+                ranked.append([name, each["family"], _parameters(each["params"], each["stderr"]), _tenths(each["aic"])])
+            if "tests" in part:
+                cells = (
+                    cell for key, test in part["tests"].items() for cell in (test["statistic"], _p_value(part, key))
+                )
+                tests.append([name, kind, *cells])
+            for row in part.get("stability", ()):
+                xi = estimate({"value": row["xi"], "stderr": row["stderr"]["xi"]}) if row["interior"] else "no maximum"
+                stable.append([name, kind, row["threshold"], row["excesses"], xi])
+    note = "From where a GPD holds, xi stays the same within its error."
+    note += " result.json has every column." * (len(stable) > _MOST_STABILITY_ROWS)
+    tables = [
+        Table("Goodness of fit", ["column", "fit", "Anderson-Darling", "p", "Cramér-von Mises", "p"], tests),
+        Table("Families by AIC", ["column", "family", "parameters", "AIC"], ranked),
+        Table("Stability", ["column", "tail", "threshold", "excesses", "xi"], stable[:_MOST_STABILITY_ROWS], note),
+    ]
+    return [table for table in tables if table.rows]
+
+
+def details(result: dict[str, Any], folder: RunFolder) -> list[Block]:
+    plots = folder.read_json("plots.json")
+    blocks = [*_concentration_plot(plots), *_qq_plot(plots["qq"])]
+    blocks += [_mean_excess_plot(plots["mean_excess"], len(result["marginals"])), *_width_plot(result["widths"])]
+    if result["regions"]:
+        blocks += _copula_table("Copulas in the centre", result["center"]["copulas"])
+    for name, region in result["regions"].items():
+        blocks += _copula_table(f"Copulas in the band {name}", region["copulas"])
+    return blocks + _marginal_details(result["marginals"])
+
+
+def assumptions(result: dict[str, Any]) -> list[str]:
+    data = result["data"]
+    reading = {
+        "none": f"the claims of {data['horizon']} {data['period']}(s)" if data["period"] else "one row of losses",
+        "loss": f"the relative fall of each price over {data['horizon']} row(s)",
+        "log_return": f"the log return of each price over {data['horizon']} row(s), whose negative is the loss",
+    }
+    return [
+        f"An observation is {reading[data['transform']]}. All come from one distribution, with no trend.",
+        f"Copulas are fitted to ranks, so they do not depend on the marginal fits. {_TIES[result['ties']]}",
+        "Rows are put into bands by their total, and ranked afresh in each. Totals are nearly equal within a narrow "
+        "band, so its columns often depend negatively on each other.",
+        "A figure after ± is one standard error. Those of copulas come from a jackknife over 20 groups of rows, and "
+        "are themselves good to about a sixth.",
+        "The fitted spec takes the estimates as exact: its results carry no error of estimation.",
+    ]
