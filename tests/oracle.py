@@ -4,7 +4,7 @@ import numpy as np
 from scipy import optimize, stats
 from scipy.special import expit, ndtr, ndtri
 
-NODES = np.linspace(-26.0, 26.0, 20_001)
+NODES = np.linspace(-26.0, 26.0, 4_001)
 """Logits of the first coordinate."""
 
 

@@ -43,7 +43,10 @@ def small_spec(**changes):
         "dependence": {
             "center": {"family": "gaussian", "correlation": 0.3},
             "regions": [{"name": "upper", "distortion": "band", "from": 0.8, "to": 1}],
-            "candidates": [{"name": "free", "family": "independence"}, {"family": "gumbel", "theta": 2}],
+            "candidates": [
+                {"name": "free", "family": "independence"},
+                {"name": "gumbel", "family": "gumbel", "theta": 2},
+            ],
         },
         "sampling": {"rtol": 0.01},
     }

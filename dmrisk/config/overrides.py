@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from dmrisk.config.parser import parse
+from dmrisk.config.parser import TOO_DEEP, parse
 from dmrisk.core import limits
 from dmrisk.core.errors import InputError, Key, suggestion
 
@@ -14,7 +14,7 @@ Override = str | tuple[str, Any]
 def as_document(value: Any, depth: int = 0) -> Any:
     """Python values in the form that the YAML reader gives: dicts, tuples and plain scalars."""
     if depth > limits.SPEC_DEPTH:
-        raise InputError(f"the spec is nested deeper than the limit of {limits.SPEC_DEPTH} levels")
+        raise InputError(TOO_DEEP)
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, Mapping):
@@ -45,7 +45,12 @@ def item_name(item: Any) -> str | None:
 
 def _pick(items: tuple[Any, ...], parts: list[str], dotted: str) -> tuple[int, int]:
     """The index of the item that `parts` starts with, and how many parts name it: a name may hold dots."""
-    names = [item_name(item) for item in items]
+    # A candidate without a name goes by its family's.
+    names = [item_name(item) or (item.get("family") if isinstance(item, Mapping) else None) for item in items]
+    names = [
+        name if isinstance(name, str) and names.count(name) == 1 else item_name(item)
+        for name, item in zip(names, items, strict=True)
+    ]
     for used in range(len(parts), 0, -1):
         if (name := ".".join(parts[:used])) in names:
             return names.index(name), used

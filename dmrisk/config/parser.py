@@ -21,6 +21,7 @@ _FLOAT = re.compile(r"[-+]?([0-9]+(_[0-9]{3})*(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-
 _WORDS: dict[str, Any] = {"": None, "~": None, "null": None, "true": True, "false": False}
 _NOT_FINITE = {".inf": "inf", "+.inf": "inf", "-.inf": "-inf", ".nan": "nan"}
 _MERGE = "<<"
+TOO_DEEP = f"the spec is nested deeper than the limit of {limits.SPEC_DEPTH} levels"
 
 
 def scalar(text: str) -> Any:
@@ -97,7 +98,7 @@ class _Builder:
     def count(self, event: Any, items: int, depth: int) -> None:
         self.items += items
         if depth > limits.SPEC_DEPTH:
-            raise self.refuse(event, f"the spec is nested deeper than the limit of {limits.SPEC_DEPTH} levels")
+            raise self.refuse(event, TOO_DEEP)
         if self.items > limits.SPEC_ITEMS:
             limit = f"the limit of {limits.SPEC_ITEMS:,} values, aliases expanded"
             raise self.refuse(event, f"the spec is past {limit}; keep long data in a file")
@@ -154,6 +155,8 @@ def parse(text: str, file: str) -> Node:
         return root or Node(None, 1)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
+        if "nesting depth" in str(error.problem):
+            raise InputError(TOO_DEEP, file=file, line=line) from None
         begun = f" ({error.context} from line {error.context_mark.line + 1})" if error.context_mark else ""
         source = "".join(text.splitlines()[line - 1 : line])
         cure = "indent with spaces, not tabs" if "\t" in source else "check the indentation, brackets and quotes"

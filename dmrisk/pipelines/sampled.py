@@ -55,7 +55,7 @@ def sampling_json(
         "method": spec.sampling.method,
         "importance": spec.sampling.importance,
         "rtol": spec.sampling.rtol,
-        "control": engine.controlled,
+        "control": bool(engine.controls(next(iter(engine.families)))),
         "scrambles": SCRAMBLES,
         "samples": sum(draws),
         "variance_reduction": figures.get("variance_reduction"),

@@ -15,6 +15,7 @@ from dmrisk.methods.worstcase.figures import Rungs, Sample, families, sample
 from dmrisk.methods.worstcase.grid import MOST_POINTS, GridSearch, search_grid
 from dmrisk.methods.worstcase.reduction import Reduction, reduce
 from dmrisk.pipelines.job import Job, Outcome
+from dmrisk.pipelines.observed import historical
 from dmrisk.pipelines.sampled import allocation_json, copula_picture, engine_for, leading_pair, sampling_json
 
 
@@ -82,7 +83,7 @@ def run(spec: Spec, job: Job) -> Outcome:
     engine = engine_for(spec, job, families)
     model, copula, solver = engine.model, engine.model.copula, spec.solver
     starting_mix(copula, solver.sa)
-    warnings = copula.notes()
+    warnings, observed = copula.notes(), historical(spec)
 
     drawn = job.stage("sample", Sample, lambda: sample(engine, spec.all_levels))
     search: dict[str, Any] = dict.fromkeys(("sa", "reduce", "saa"))
@@ -111,6 +112,7 @@ def run(spec: Spec, job: Job) -> Outcome:
         "effects": effects,
         "allocation": allocation_json(model.names, drawn.allocation),
         "bounds": outer.to_json() if outer else None,
+        "observed": observed,
         "infinite_marginals": list(drawn.infinite),
         "aggregation": spec.aggregation,
         "sampling": sampling_json(spec, engine, drawn.draws, drawn.proposals, drawn.efficiency),

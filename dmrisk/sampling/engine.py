@@ -93,14 +93,16 @@ class Engine:
         sampler = Sampler(
             self.model, tuple(replace(s, thresholds=thresholds) for s in sources), self.settings, self.seed
         )
-        size = 4 * self._first_count
-        sampler = with_importance(sampler, self.families, self.numbers, self.levels, size)
+        size, heavy = 4 * self._first_count, bool(self.heaviness.heavy)
+        sampler = with_importance(sampler, self.families, self.numbers, self.levels, size, heavy)
         draws = sampler.batch((Purpose.PILOT,), size)
 
         pilots, controls, chosen = {}, {}, list(sampler.sources)
         for name, numbers in self.numbers.items():
             pilots[name] = pilot = Pilot([draws[number] for number in numbers], Mixes.of(self.families[name]))
-            each = len(options[0])
+            # A tilt seldom visits the marginals' own tails, so the control is worth its noise only if they are heavy.
+            tilted = any(chosen[number].proposal.name == "tilt" for number in numbers)
+            each = 0 if tilted and not heavy else len(options[0])
             ranges = [range(place * each, (place + 1) * each) for place in range(len(self.levels))] if each else []
             controls[name] = [flat[pilot.best_control(*pair)] for pair in zip(self.levels, ranges, strict=False)]
             for number in numbers:
@@ -172,7 +174,7 @@ class Engine:
         while True:
             rounds += 1
             self._draw(tracks, counts, f"sampling, round {rounds}")
-            goals = [t.read(bool(self.heaviness.infinite), self.settings.rtol, t is tracks[0]) for t in tracks]
+            goals = [t.read(self.heaviness, self.settings.rtol, t is tracks[0]) for t in tracks]
             demands = [
                 track.demand(goal, sources)
                 for track, own in zip(tracks, goals, strict=True)

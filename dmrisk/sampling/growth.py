@@ -11,6 +11,8 @@ from dmrisk.core.errors import listing
 from dmrisk.dependence.model import LARGEST_LOSS, Model
 from dmrisk.measures import Estimate, var_and_es
 
+_TAILS = np.array([1e-5, 1e-7, 1e-9, 1e-30, 1e-45])
+"""Three tail probabilities that sampling can feel, and two that show the limit."""
 _NEARLY_SQUARE_ROOT = 0.45
 """Losses that grow like q^-0.45 as the tail probability q falls have next to no variance."""
 
@@ -41,7 +43,7 @@ def _growth(values: Array, tails: Array) -> Array:
 
 def _probed(model: Model) -> Heaviness:
     """An expression's growth as each marginal goes to either end with the others typical, and as all do."""
-    tails, names, dim = np.array([1e-5, 1e-7, 1e-9, 1e-30, 1e-45]), model.names, len(model.names)
+    tails, names, dim = _TAILS, model.names, len(model.names)
     ends = np.hstack([quantiles(model, 1 - tails, tails), quantiles(model, tails, 1 - tails)])
     rises = np.zeros((dim + 1, 2, tails.size))
     for typical in quantiles(model, np.array([0.5, 0.9]), np.array([0.5, 0.1])).T:
@@ -62,7 +64,10 @@ def heaviness(model: Model) -> Heaviness:
     if not model.is_sum:
         return _probed(model)
     infinite = tuple(position.name for position in model.positions if position.upper_index <= 1)
-    heavy = tuple(position.name for position in model.positions if position.upper_index <= 2)
+    # A lognormal has every moment, but with a large σ no sample shows that.
+    rises = quantiles(model, 1 - _TAILS[:3], _TAILS[:3]) - quantiles(model, np.array([0.5]), np.array([0.5]))
+    wild = _growth(rises, _TAILS[:3]).min(axis=1) >= _NEARLY_SQUARE_ROOT
+    heavy = tuple(p.name for p, flag in zip(model.positions, wild, strict=True) if flag or p.upper_index <= 2)
     gains = any(position.lower_index <= 2 for position in model.positions) and len(model.positions) > 1
     return Heaviness(infinite, bool(infinite), heavy, heavy if gains else ())
 

@@ -1,7 +1,7 @@
 """VaR and ES of one mix, with every part of their errors."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -106,7 +106,7 @@ class Gauge:
 
     ledger: Ledger
     curves: Curves
-    control: int
+    control: int | None
     mixes: Mixes
     limits: Limits
 
@@ -184,6 +184,12 @@ class Gauge:
         estimate = Estimate.of(value, math.hypot(race.noise, resolution, fixed), FACTOR)
         parts = race.variances, race.behind_error, race.contending
         return Reading(estimate, weights, u, abs(value), race.noise, resolution, *parts)
+
+    def premium(self, retention: float, heavy: bool) -> Estimate:
+        """A stop-loss premium. Far above the VaR the control is all noise, so light tails do without it there."""
+        options = [self, *([] if heavy else [replace(self, control=None)])]
+        best = min((gauge.stop_loss(self.mixes.fixed, retention).estimate for gauge in options), key=lambda e: e.stderr)
+        return Estimate(max(best.value, 0.0), best.stderr, max(best.low, 0.0), max(best.high, best.stderr))
 
     def es(self, weights: Array, sign: int) -> Reading:
         u, beyond = self.curves.var(weights), self.curves.beyond

@@ -92,9 +92,9 @@ class Ledger:
         self.controls[component, scramble] += summary.controls
         np.copyto(self.examples[component, scramble], summary.example, where=~np.isnan(summary.example))
 
-    def _correction(self, control: int) -> Array:
+    def _correction(self, control: int | None) -> Array:
         """What the control variate adds to a stop-loss, by component and scramble."""
-        if not self.control_means:
+        if control is None or not self.control_means:
             return np.zeros(self.mass.shape[:2])
         return self.control_means[control] - self.controls[:, :, control] / self.counts[:, None]
 
@@ -106,7 +106,7 @@ class Ledger:
         stop_loss = _from_the_top(pieces) + self._correction(control).mean(axis=1, keepdims=True)
         return Curves(level, self.nodes, tail, stop_loss, self.size)
 
-    def replicates(self, index: int, share: float, control: int) -> tuple[Array, Array]:
+    def replicates(self, index: int, share: float, control: int | None) -> tuple[Array, Array]:
         """The tail and stop-loss at a point of cell `index`, by component and scramble."""
         tails, stop_losses = [], []
         for node in (index, index + 1):

@@ -8,8 +8,10 @@ import numpy as np
 
 from dmrisk.core.arrays import Array, IntArray
 from dmrisk.dependence.model import Model
+from dmrisk.measures import Estimate
 from dmrisk.sampling import grids
 from dmrisk.sampling.curves import Curves, Mixes, best_es, extreme_var, worst_es
+from dmrisk.sampling.growth import Heaviness
 from dmrisk.sampling.pilot import Control, Pilot
 from dmrisk.sampling.planning import Demand
 from dmrisk.sampling.readings import Gauge, Limits, Reading
@@ -30,7 +32,7 @@ class Figures:
     var: dict[str, Reading]
     es: dict[str, Reading]
     """Empty where the ES is infinite."""
-    stop_loss: list[Reading]
+    stop_loss: list[Estimate]
 
 
 @dataclass(frozen=True)
@@ -109,9 +111,10 @@ class Track:
     def _uncontrolled_error(model: Model, pilot: Pilot, level: float) -> float:
         return max(position.quantile_error for position in model.positions) * abs(pilot.var(level)) * (1 - level)
 
-    def read(self, infinite: bool, rtol: float, headline: bool) -> list[Goal]:
+    def read(self, weight: Heaviness, rtol: float, headline: bool) -> list[Goal]:
         """Read every figure off the summaries so far."""
         self.figures, self._vars, goals = [], [], []
+        infinite, heavy = bool(weight.infinite), bool(weight.heavy)
         var_rtol = max(VAR_RTOL, rtol / 4)
         for place, level in enumerate(self.levels):
             curves = self.ledger.curves(level, place)
@@ -136,7 +139,7 @@ class Track:
                         (curves, gauge.var(es.weights, sign), min(var_rtol, math.sqrt(rtol) / 30) * var.scale)
                     )
             if place == 0 and not infinite:
-                figures.stop_loss.extend(gauge.stop_loss(self.mixes.fixed, u) for u in self.retentions)
+                figures.stop_loss.extend(gauge.premium(u, heavy) for u in self.retentions)
             self.figures.append(figures)
         return goals
 
@@ -154,7 +157,7 @@ class Track:
 
     def zoom(self, goals: Sequence[Goal]) -> bool:
         """Start again on a finer grid if the present one limits any figure. Says whether it did."""
-        coarse = any(goal.reading.resolution > max(goal.target, goal.reading.sampling) / 4 for goal in goals)
+        coarse = any(goal.reading.resolution > max(goal.target, goal.reading.sampling) / 2.2 for goal in goals)
         # The first grid is rough, and now is the cheapest time to leave it.
         coarse |= not self.zooms and any(goal.reading.resolution > goal.target / 8 for goal in goals)
         hidden = any(grids.hides_an_atom(self.ledger, curves, var) for curves, var, _ in self._vars)

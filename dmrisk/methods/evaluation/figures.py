@@ -78,7 +78,7 @@ def evaluate(engine: Engine, levels: tuple[float, ...]) -> Evaluation:
     """The first of `levels` is the main one. All come from the same draws."""
     sampled = engine.sampled
     results = [_at_level(engine, level) for level in levels]
-    premiums = [reading.estimate for reading in sampled.figures[MODEL][0].stop_loss]
+    premiums = sampled.figures[MODEL][0].stop_loss
     return Evaluation(
         [result for result, _ in results],
         premiums or [Estimate.of(np.inf)] * len(engine.retentions),

@@ -45,6 +45,7 @@ class _Case:
     component: Component
     beyond: float
     size: int
+    heavy: bool
 
     @property
     def copula(self) -> Copula:
@@ -57,17 +58,18 @@ class _Case:
     def aggregate(self, scores: Array) -> Array:
         return self.sampler.model.aggregate(self.source.table.losses(scores))
 
-    def gradient(self, at: float) -> Array:
-        """How much the aggregate rises across a wide step in each score, with the others at `at` on the diagonal."""
+    def gradient(self, at: float, step: float = 5.0) -> Array:
+        """How much the aggregate rises across a step in each score, with the others at `at` on the diagonal."""
         dim = self.copula.dim
         centre = at * np.array([1.0 if position.increasing else -1.0 for position in self.sampler.model.positions])
-        steps = np.hstack([np.eye(dim), -np.eye(dim)]) * (1.0 if at else 5.0)
+        steps = np.hstack([np.eye(dim), -np.eye(dim)]) * step
         return -np.diff(self.aggregate(centre[:, None] + steps).reshape(2, dim), axis=0)[0]
 
     @cached_property
     def signs(self) -> Array:
         own = np.array([1.0 if position.increasing else -1.0 for position in self.sampler.model.positions])
-        gradient = self.gradient(0.0)
+        # A layer is flat around the middle, so look from both ends of the diagonal too.
+        gradient = self.gradient(0.0) + self.gradient(2.5) + self.gradient(-2.5)
         return np.where(gradient != 0, np.sign(gradient), own)
 
     def _calibrated(self, deductible: float | None, exceedance: Array) -> Array:
@@ -90,7 +92,7 @@ class _Case:
         construction, reach = self.sampler.settings.construction, threshold_scores(self.tails)[-3:][0]
         distances = max(reach, 0.5) * np.array([0.4, 0.7, 1.0])
         if isinstance(self.copula, Gaussian):
-            gradient = np.abs(self.gradient(1.0)) * self.signs if self.sampler.model.is_sum else self.signs
+            gradient = np.abs(self.gradient(1.0, 1.0)) * self.signs if self.sampler.model.is_sum else self.signs
             return [Shift.along(self.copula, gradient, distance, construction) for distance in distances]
         if heavy := [position.name for position in self.sampler.model.positions if not position.light_tailed]:
             raise Unavailable(f"{self.copula.label} is not Gaussian and the tail of {listing(heavy, 4)} is not light")
@@ -98,7 +100,8 @@ class _Case:
         return [Esscher.of(self.copula, self.source.table, distance / 2, construction) for distance in distances]
 
     def trial(self, proposal: Proposal) -> Draws:
-        return replace(self.sampler, sources=(replace(self.source, proposal=proposal),)).batch(_TRIALS, self.size)[0]
+        source = replace(self.source, proposal=proposal, thresholds=self.source.thresholds[: int(self.heavy)])
+        return replace(self.sampler, sources=(source,)).batch(_TRIALS, self.size)[0]
 
     @cached_property
     def scout(self) -> Draws:
@@ -139,7 +142,7 @@ def _choose(case: _Case, method: str, pilot: Pilot, level: float, top: float) ->
     options: list[Proposal] = []
     if case.scout.weights is not None:
         options += [case.direct(None), *([case.direct(deductible)] if level == top else [])]
-    if isinstance(case.copula, Gaussian):
+    if isinstance(case.copula, Gaussian) and not case.heavy:
         options += case.tilts()
     scored = min(((spread(option) * option.cost, place) for place, option in enumerate(options)), default=(math.inf, 0))
     plain = _spread(case.scout, var, width, as_plain=True)
@@ -157,6 +160,7 @@ def with_importance(
     numbers: Mapping[str, IntArray],
     levels: Sequence[float],
     size: int,
+    heavy: bool,
 ) -> Sampler:
     """The sampler with the proposals that its settings ask for in the first family.
 
@@ -170,7 +174,7 @@ def with_importance(
         if method == "none":
             continue
         cases = [
-            _Case(sampler, sources[number], component, 1 - max(levels), size)
+            _Case(sampler, sources[number], component, 1 - max(levels), size, heavy)
             for number, component in zip(numbers[name], family.components, strict=True)
         ]
         pilot = Pilot([case.scout for case in cases], Mixes.of(family))
