@@ -17,11 +17,7 @@ def _check(path: Path, overrides: list[str], as_json: bool, found: list[dict[str
     if not as_json:
         counts = {"marginal": len(facts["marginals"]), "region": len(facts["regions"])}
         held = ", ".join(f"{count} {noun}{'s' * (count > 1)}" for noun, count in counts.items() if count)
-        print(
-            printable(
-                f"{path} is valid{f' ({held})' if held else ''}. It serves: {', '.join(facts['commands'])}."
-            )
-        )
+        print(printable(f"{path} is valid{f' ({held})' if held else ''}. It serves: {', '.join(facts['commands'])}."))
     for warning in facts["warnings"]:
         complain(f"warning: {warning}")
 

@@ -34,12 +34,8 @@ def _list() -> None:
 
 
 def command(
-    template: Annotated[
-        str, typer.Argument(help="The command that the spec is for; see --list.")
-    ] = "worstcase",
-    output: Annotated[
-        Path, typer.Option("-o", "--output", metavar="FILE", help="Where to write it.")
-    ] = DEFAULT_SPEC,
+    template: Annotated[str, typer.Argument(help="The command that the spec is for; see --list.")] = "worstcase",
+    output: Annotated[Path, typer.Option("-o", "--output", metavar="FILE", help="Where to write it.")] = DEFAULT_SPEC,
     force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
     show_all: Annotated[bool, typer.Option("--list", help="List the templates.")] = False,
 ) -> None:

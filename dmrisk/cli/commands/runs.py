@@ -6,9 +6,7 @@ import typer
 from dmrisk.cli.exits import DIFFERENT, DONE, exit_after
 from dmrisk.cli.running import AsJson, Run, RunsDir, Workers
 
-command = typer.Typer(
-    help="List, show, compare and verify runs.", no_args_is_help=True, rich_markup_mode=None
-)
+command = typer.Typer(help="List, show, compare and verify runs.", no_args_is_help=True, rich_markup_mode=None)
 _RUNS = Path("runs")
 
 

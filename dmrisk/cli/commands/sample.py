@@ -11,13 +11,9 @@ def command(
     count: Annotated[int, typer.Option("-n", "--samples", metavar="N", help="How many draws.")] = 10_000,
     output: Annotated[
         Path | None,
-        typer.Option(
-            "-o", "--output", metavar="FILE", help="A .csv or .parquet file; by default in the run folder."
-        ),
+        typer.Option("-o", "--output", metavar="FILE", help="A .csv or .parquet file; by default in the run folder."),
     ] = None,
-    uniforms: Annotated[
-        bool, typer.Option("--uniforms", help="The copula's uniforms, not the losses.")
-    ] = False,
+    uniforms: Annotated[bool, typer.Option("--uniforms", help="The copula's uniforms, not the losses.")] = False,
 ) -> Request:
     """Joint draws of one given model, to a file.
 

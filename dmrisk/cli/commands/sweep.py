@@ -11,9 +11,7 @@ def command(
         list[str] | None,
         typer.Option(metavar="KEY=A,B,C", help="A key and its values. Repeat it for a grid."),
     ] = None,
-    swept: Annotated[
-        str, typer.Option("--command", metavar="NAME", help="The command to run.")
-    ] = "worstcase",
+    swept: Annotated[str, typer.Option("--command", metavar="NAME", help="The command to run.")] = "worstcase",
 ) -> Request:
     """A command at several values of some keys.
 
