@@ -118,7 +118,7 @@ def run(spec: Spec, job: Job) -> Outcome:
     # Matrices here are small, and one thread adds their products in one order.
     with under("fit"), threadpool_limits(1):
         marginals = _fit_marginals(data, settings, spec.seed, job)
-        dependence = fit_dependence(data, settings, sign, job.progress)
+        dependence = fit_dependence(data, settings, spec.level, sign, job.progress)
         fitted = FittedSpec(spec, source, data, marginals, dependence, verbatim)
         if job.record:
             job.save_json("plots.json", _plots(fitted, sign))

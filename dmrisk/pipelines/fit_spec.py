@@ -120,7 +120,7 @@ class FittedSpec:
             choice = f", and the best by AIC of {', '.join(fit.center)}" if len(fit.center) > 1 else ""
             notes["dependence", "center"] = f"Fitted to {fit.center_rows:,} rows{choice}."
         for place, band in enumerate(fit.bands):
-            how = "its own fits come first, by AIC" if band.fits else "too few to fit, so it starts with defaults"
+            how = "the default fits them best" if band.fits else "no copula was fitted to so few"
             notes["dependence", "regions", place] = f"{band.rows:,} rows by their total; {how}."
         if fit.bands:
             notes["dependence", "candidates"] = "Each is named after the rows that it was fitted to. Add your own."

@@ -61,7 +61,7 @@ def historical(spec: Spec, level: float | None = None) -> dict[str, Any] | None:
 
     def influence(payoff: Payoff) -> Array:
         parts = centred(payoff(losses), weights)
-        return np.bincount(runs_of(observed.count), parts) if observed.serial else parts
+        return np.bincount(runs_of(observed.count), parts).astype(float) if observed.serial else parts
 
     risk = measure(Law(np.sort(losses), weights), spec.level if level is None else level, influence)
     return {**risk.to_json(), "observations": observed.count, "warnings": list(observed.warnings)}

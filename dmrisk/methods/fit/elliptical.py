@@ -101,7 +101,7 @@ def _by_ranks(sample: Ranked, student: bool) -> _Estimate:
         return variates.loglik(best)
 
     peak = maximise(partial(profile, sample), *_LOG_DF) if student else None
-    df = peak and math.exp(peak.place)
+    df = math.exp(peak.place) if peak else None
     variates = Variates(sample, df)
     matrix, converged = variates.best_matrix(matrix)
     error = partial(sample.jackknife, lambda part: Variates(part, df).best_matrix(matrix, 1e-5)[0])
@@ -126,21 +126,27 @@ def _tied_matrix(sample: Ranked, df: float | None) -> tuple[Array, Array]:
     return sample.memo["matrix", df]
 
 
+def _tied_correlations(df: float | None, sample: Ranked) -> Array:
+    return _tied_matrix(sample, df)[0]
+
+
 def _by_intervals(sample: Ranked, student: bool) -> _Estimate:
     """For a t copula, the correlations and the degrees of freedom are improved in turn."""
     df, few = None, sample.dim <= _MOST_REFINED
-    found = _given_matrix(sample, student, lambda part: _tied_matrix(part, None)[0])
+    found = _given_matrix(sample, student, partial(_tied_correlations, None))
     for _ in range(2 if few and found.df and found.loglik is not None else 0):
         assert found.df is not None
         df = math.exp(found.df.place)
-        found = _given_matrix(sample, True, lambda part, df=df: _tied_matrix(part, df)[0])  # type: ignore[misc]
+        found = _given_matrix(sample, True, partial(_tied_correlations, df))
+
+    def objective(columns: tuple[int, int], part: Ranked, angle: float) -> float:
+        return _tied_loglik(tied_pair(part, columns), df, angle)
 
     def error() -> Array:
         matrix, errors = (each.copy() for each in _tied_matrix(sample, df))
         for i, j in combinations(range(sample.dim), 2) if few else ():
             if abs(matrix[i, j]) < 1:
-                objective = partial(lambda ij, part, angle: _tied_loglik(tied_pair(part, ij), df, angle), (i, j))
-                spread = one_step(objective, sample, math.atanh(matrix[i, j]))
+                spread = one_step(partial(objective, (i, j)), sample, math.atanh(matrix[i, j]))
                 errors[i, j] = errors[j, i] = (1 - matrix[i, j] ** 2) * spread if spread else errors[i, j]
         return errors
 

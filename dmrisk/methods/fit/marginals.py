@@ -42,7 +42,8 @@ def _rejection(tests: dict[str, Any], what: str, cure: str) -> list[str]:
     p_value = tests["anderson_darling"]["p_value"]
     if p_value is None or p_value >= REJECTED:
         return []
-    return [f"the Anderson-Darling test rejects {what} (p = {p_value:.2g}); {cure}"]
+    shown = "p < 0.001" if p_value < 0.001 else f"p = {p_value:.3f}"
+    return [f"the Anderson-Darling test rejects {what} ({shown}); {cure}"]
 
 
 def _no_mean(law: Law, name: str) -> list[str]:
@@ -79,7 +80,7 @@ def _parametric(column: _Column, choice: Families, positive: bool = False) -> Ma
         best = with_p_values(best)
     warnings = [f"{family} is left out for {column.name}: it {why}" for family, why in failures.items()]
     warnings = [] if choice == "auto" else warnings
-    warnings += _rejection(best.tests, f"{best.family} for {column.name}", "see the QQ plot, or try spliced")
+    warnings += _rejection(best.tests, f"{best.family} for {column.name}", "check its tail in the QQ plot")
     facts = best.to_json() | {"ranking": [fit.to_json() for fit in (best, *fits[1:])]}
     warnings += _no_mean(best.law, column.name)
     return MarginalFit({"family": best.family, **best.params}, facts, (column.values, best.law), warnings)

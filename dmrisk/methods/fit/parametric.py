@@ -74,7 +74,7 @@ class _Regular:
 
     def logpdf(self, x: Array) -> Callable[[Array], Array]:
         def at(place: Array) -> Array:
-            moved = self.params | dict(zip(self.keys, place.tolist(), strict=True))
+            moved: dict[str, Any] = self.params | dict(zip(self.keys, place.tolist(), strict=True))
             return FAMILIES[self.family].model_construct(None, **moved).logpdf(x)
 
         return at

@@ -9,7 +9,7 @@ import numpy as np
 from dmrisk.core.arrays import Array, Progress, no_progress
 from dmrisk.core.errors import InputError
 from dmrisk.methods.fit.bands import edges_of, least_rows, split, width_logliks
-from dmrisk.methods.fit.copulas import Ranking, rank_copulas
+from dmrisk.methods.fit.copulas import rank_copulas
 from dmrisk.methods.fit.fitted import INDEPENDENT, CopulaFit
 from dmrisk.methods.fit.ranked import MOST_ROWS, Ranked
 from dmrisk.methods.fit.series import Observations
@@ -50,14 +50,14 @@ class DependenceFit:
         return all(fit.converged for fits in groups for fit in fits.values())
 
     def section(self) -> Keys:
-        """Every band may use every candidate, as in the paper. Its own come first."""
+        """Every band may use every candidate, as in the paper. Its default is its own best fit."""
         if not self.center:
             return {"center": {"family": "independence"}}
         section = next(iter(self.center.values())).dependence
         candidates = {name: keys for band in self.bands for name, keys in band.candidates.items()}
         regions = [
             {"name": band.name, "distortion": "band", "from": band.start, "to": band.end}
-            | {"candidates": list(dict.fromkeys([*band.candidates, *candidates]))}
+            | {"default": next(iter(band.candidates))}
             for band in self.bands
         ]
         listed = [{"name": name, **keys} for name, keys in candidates.items()]
@@ -109,7 +109,7 @@ class _Fitter:
         return Ranked.of(self.data.names, values, self.data.serial, self.settings.ties)
 
     def rank(self, choices: list[CopulaChoice], sample: Ranked, where: str) -> dict[str, CopulaFit]:
-        ranking: Ranking = rank_copulas(choices, sample, self.settings.dm, where)
+        ranking = rank_copulas(choices, sample, self.settings.dm, where)
         self.found.warnings += ranking.warnings
         return ranking.fits
 
@@ -123,10 +123,10 @@ class _Fitter:
             found.warnings.append(f"{self.data.count} observations say little about dependence")
         found.overall = self.rank(list(self.settings.copulas), sample, "on all rows")
 
-    def edges(self) -> tuple[float, ...]:
+    def edges(self, level: float) -> tuple[float, ...]:
         if self.settings.bands != "auto":
             return self.settings.bands
-        widths = self.found.widths = width_logliks(self.data.names, self.sign * self.data.values)
+        widths = self.found.widths = width_logliks(self.data.names, self.sign * self.data.values, level)
         width = max(widths, key=widths.__getitem__, default=_USUAL_WIDTH)
         if not widths:
             self.found.warnings.append(f"there are too few rows to choose the bands' width, so it is {width:g}")
@@ -163,7 +163,7 @@ class _Fitter:
 
 
 def fit_dependence(
-    data: Observations, settings: FitSettings, sign: int = 1, progress: Progress = no_progress
+    data: Observations, settings: FitSettings, level: float, sign: int = 1, progress: Progress = no_progress
 ) -> DependenceFit:
     """`sign` is -1 if the columns are gains, whose bad tail is the lower one. Each part is ranked on its own."""
     fitter = _Fitter(data, settings, sign, progress)
@@ -171,7 +171,7 @@ def fit_dependence(
         return fitter.found
     progress("copulas", 0.0)
     fitter.overall()
-    edges = fitter.edges()
+    edges = fitter.edges(level)
     center, *parts = (sign * part for part in split(sign * data.values, edges))
     progress("copulas", 0.45)
     fitter.center(center, bool(edges))

@@ -78,5 +78,5 @@ def totals(
             "it counts as a whole one, so remove its rows if it is not"
         )
     claims = Claims(amounts[:, whole], periods[whole])
-    values = np.array([np.bincount(claims.periods, column, count) for column in claims.amounts])
+    values = np.array([np.bincount(claims.periods, column, count) for column in claims.amounts], dtype=float)
     return Observations(names, values, True, claims, tuple(warnings))

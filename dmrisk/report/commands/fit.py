@@ -34,7 +34,7 @@ def _parameters(params: Json, stderr: Json) -> str:
             pairs = [entry for k, row in enumerate(value) for entry in row[:k]]
             words.append(f"ρ {min(pairs):.2f} to {max(pairs):.2f}")
         elif key == "edges":
-            words.append(f"{len(value)} edges")
+            words.append(value[0]["family"] if len(value) == 1 else f"{len(value)} edges")
         elif isinstance(value, int | float) and not isinstance(value, bool):
             words.append(f"{'ρ' if key == 'correlation' else key} {_shown(value, stderr.get(key))}")
     return ", ".join(words)
@@ -79,7 +79,10 @@ def _marginal_table(result: Json) -> Table:
     return Table("Marginals", ["column", "fit", "parameters", "p"], rows, note, most=16)
 
 
-def _copula_table(title: str, fits: Json, note: str = "") -> list[Block]:
+def _copula_table(title: str, fits: Json) -> list[Block]:
+    kinds = {name: fit["likelihood"] for name, fit in fits.items()}
+    apart = [name for name, kind in kinds.items() if kind != next(iter(kinds.values()))]
+    note = f"With these ties, the likelihood of {', '.join(apart)} is of another kind, and is not ranked." * bool(apart)
     rows: list[list[Cell]] = [
         [name, _copula_parameters(fit), _tenths(fit["loglik"]), _tenths(fit["aic"])] for name, fit in fits.items()
     ]
@@ -165,7 +168,9 @@ def _width_plot(widths: list[Json]) -> list[Block]:
         axes.plot([row["width"] for row in widths], [row["loglik"] - best for row in widths], ".-")
         axes.set(xlabel="width of each band", ylabel="log-likelihood against the best")
 
-    return [Plot("The width of the bands", draw, "The likelihood is that of the observed totals.")] if widths else []
+    return (
+        [Plot("The width of the bands", draw, "The likelihood is that of the total's observed ES.")] if widths else []
+    )
 
 
 def _marginal_details(marginals: Json) -> list[Block]:
