@@ -91,7 +91,7 @@ def run(spec: Spec, job: Job) -> Outcome:
         certificate = job.stage("certify", Certificate, lambda: certify(copula, drawn, None, None))
     else:
         ascent = job.stage("sa", Ascent, lambda: ascend(engine, spec.level, solver.sa))
-        kept = job.stage("reduce", Reduction, lambda: reduce(copula, drawn.curves, ascent.weights, solver.reduce.keep))
+        kept = job.stage("reduce", Reduction, lambda: reduce(copula, drawn.curves, ascent.weights, solver.reduce))
         grid = job.stage("saa", GridSearch, lambda: search_grid(copula, drawn.curves, kept, solver.saa))
         certificate = job.stage("certify", Certificate, lambda: certify(copula, drawn, ascent, grid))
         search = _search_json(copula, ascent, kept, grid, certificate)

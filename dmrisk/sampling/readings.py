@@ -92,8 +92,9 @@ def _race(replicates: Array, unseen: Array, weights: Array, mixes: Mixes, sign: 
         behind[places] = gaps.mean(axis=1)
         behind_error[places] = np.hypot(standard_error(gaps), share * unseen[places] * (weights[places] < share))
         contending[places] |= sign * behind[places] <= BEYOND_DOUBT * behind_error[places]
-        # The best of noisy candidates looks better than it is. Resampling shows by about how much.
-        lead = -sign * behind[places, None]
+        # The best of noisy candidates looks better than it is, and so does its lead. Resampling shows by about
+        # how much, with those that are within their error of it taken to be level.
+        lead = np.minimum(FACTOR * standard_error(gaps) - sign * behind[places], 0.0)[:, None]
         shaken = lead + (gaps - behind[places, None]) @ _half_samples().T
         luck += max(float(shaken.max(axis=0).mean() - lead.max()), 0.0)
     noise = math.hypot(float(standard_error(weights @ replicates)), float(np.linalg.norm(weights * unseen)), luck)

@@ -46,7 +46,7 @@ def test_tied_candidates():
     """Four ways to write the independence copula use the points differently, so the largest wins by luck."""
     same = [{"family": "independence"}, {"family": "independence", "survival": True}]
     same += [{"family": "gaussian", "correlation": 0}, {"family": "t", "df": 1e9, "correlation": 0}]
-    spec = dmrisk.load_spec(oracle.LOMAX_SPEC, {"dependence.candidates": same})
+    spec = dmrisk.load_spec(oracle.LOMAX_SPEC, {"dependence.candidates": same, "sampling.samples": 2**16})
     assert_covers("four tied candidates", spec, oracle.lomax_case(oracle.independence)[1])
 
 

@@ -84,7 +84,7 @@ def test_many_regions_cap_the_grid_and_say_so():
     edges = [0.6, 0.7, 0.8, 0.9, 1]
     regions = [{"distortion": "band", "from": a, "to": b} for a, b in zip(edges, edges[1:], strict=False)]
     regions[0] |= {"candidates": ["free", "frank"]}
-    spec = small_spec(level=0.75)
+    spec = small_spec(level=0.75, solver={"reduce": {"keep": 3}})
     spec["dependence"] |= {
         "regions": regions,
         "candidates": [*spec["dependence"]["candidates"], {"family": "frank", "theta": 3}],

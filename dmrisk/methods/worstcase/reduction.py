@@ -6,6 +6,7 @@ import numpy as np
 
 from dmrisk.core.arrays import Array
 from dmrisk.dependence.mix import DistortedMix
+from dmrisk.methods.worstcase.settings import ReduceSettings
 from dmrisk.sampling.curves import Curves
 
 _SAME_WEIGHT = 0.02
@@ -18,13 +19,13 @@ class Reduction:
     """By free region, the most promising first."""
 
 
-def reduce(copula: DistortedMix, curves: Curves, weights: Array, keep: int) -> Reduction:
+def reduce(copula: DistortedMix, curves: Curves, weights: Array, settings: ReduceSettings) -> Reduction:
     """Take the largest weight, strike out its region and its candidate, and repeat; then go round again.
 
     The paper assumes regions of equal weight that all allow every candidate. Here a region that the pick leaves
     with nothing keeps its own best candidate.
     """
-    components = copula.components
+    components, keep = copula.components, settings.count(len(copula.free))
     gamma = weights / [component.share for component in components]
     slopes = curves.at(curves.var(weights))[1]
     open_places = [place for region in copula.free for place in copula.places(region)]

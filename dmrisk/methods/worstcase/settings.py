@@ -41,7 +41,11 @@ class AscentSettings(Frozen):
 
 
 class ReduceSettings(Frozen):
-    keep: Count = Field(3, description="How many candidates go on to the grid search.")
+    keep: Count | None = Field(None, description="How many candidates go on to the grid search.")
+
+    def count(self, regions: int) -> int:
+        """By default three, or two where the grid for three would pass its cap."""
+        return self.keep or (3 if regions <= 2 else 2)
 
 
 class GridSettings(Frozen):

@@ -30,6 +30,8 @@ from dmrisk.sampling.streams import Purpose
 
 _WORTHWHILE = 6.0
 """The variance reduction for equal time that `auto` asks for, since weighted draws gain less from Sobol points."""
+_EVEN_SHARE = 0.2
+"""The diagonal can mislead, so this share of the draws is spread evenly over all thresholds."""
 _FEW_MARGINALS = 24
 _DEAREST = 20.0
 """The cost past which the direct method is only used when it is asked for by name."""
@@ -73,10 +75,11 @@ class _Case:
         return np.where(gradient != 0, np.sign(gradient), own)
 
     def _calibrated(self, deductible: float | None, exceedance: Array) -> Array:
+        even = calibrate(np.zeros(self.tails.size), exceedance)
         if deductible is None:
-            return calibrate(np.zeros(self.tails.size), exceedance)
+            return even
         diagonal = self.aggregate(self.signs[:, None] * np.maximum(threshold_scores(self.tails), -6.0))
-        return calibrate(np.maximum(diagonal - deductible, 0.0), exceedance)
+        return _EVEN_SHARE * even + (1 - _EVEN_SHARE) * calibrate(np.maximum(diagonal - deductible, 0.0), exceedance)
 
     def direct(self, deductible: float | None) -> Direct:
         return Direct(self.copula, self.signs, self.tails, self.tails, self._calibrated(deductible, self.tails))
@@ -122,8 +125,8 @@ def _spread(draws: Draws, var: float, width: float, as_plain: bool = False) -> f
 
 
 def _choose(case: _Case, method: str, pilot: Pilot, level: float, top: float) -> Proposal:
-    # A little below the VaR, since the VaR itself has to be estimated from these draws.
-    deductible = pilot.var(max(1 - 1.5 * (1 - level), level / 2))
+    # The first threshold in use lies up to a halving beyond the deductible, and must still be below the VaR.
+    deductible = pilot.var(max(1 - 4 * (1 - level), level / 2))
     if method == "threshold_direct":
         direct = case.direct(deductible)
         direct.draw(Points.of(np.full((direct.inputs, 1), 0.5)))
