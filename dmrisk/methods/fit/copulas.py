@@ -30,7 +30,7 @@ def fit_copula(choice: CopulaChoice, sample: Ranked, mix: MixSettings | None = N
     if choice.family == "dm":
         return fit_distorted(mix or MixSettings(), sample, errors)
     if choice.family == "vine":
-        return fit_vine(choice.criterion, sample)
+        return fit_vine(choice.criterion, sample, errors)
     return fit_one_parameter(choice.family, choice.way, sample, errors)
 
 

@@ -6,12 +6,15 @@ import numpy as np
 
 from dmrisk.copulas.base import Unavailable
 from dmrisk.copulas.pairs import LIBRARY_NAMES, RANGES, vine_library
+from dmrisk.core.arrays import Array, BoolArray
 from dmrisk.methods.fit.fitted import CopulaFit
 from dmrisk.methods.fit.ranked import Ranked
 from dmrisk.methods.fit.search import short
 
 _FAMILIES = ("indep", "gaussian", "student", "clayton", "gumbel", "frank", "joe", "bb1")
 _LEAST_ROWS = 10
+_MOST_FOR_ERRORS = 10
+"""The Hessian of a vine of more columns takes too long."""
 
 
 def _edge(names: list[str], bicop: Any) -> dict[str, Any]:
@@ -23,25 +26,44 @@ def _edge(names: list[str], bicop: Any) -> dict[str, Any]:
     return {key: value for key, value in keys.items() if value}
 
 
-def fit_vine(criterion: str, sample: Ranked) -> CopulaFit:
-    """Its errors are not estimated: they would have to cover the choice of the trees and families."""
+def _data(sample: Ranked, tied: BoolArray) -> Array:
+    """One row for each observation. A tied column has its highest level, and its lowest after all the columns."""
+    below, through = (ranks / sample.count for ranks in sample.ranks)
+    return np.vstack([np.where(tied[:, None], through, sample.points.u), below[tied]]).T
+
+
+def _at_edge(bicop: Any) -> BoolArray:
+    ends = np.array([bicop.parameters_lower_bounds.ravel(), bicop.parameters_upper_bounds.ravel()])
+    return (np.abs(ends - bicop.parameters.ravel()) < 1e-3).any(axis=0)
+
+
+def _errors(vine: Any, sample: Ranked, tied: BoolArray, free: BoolArray) -> list[float | None]:
+    """By the jackknife with one Newton step. They take the trees and the families as given."""
+    errors = np.full(free.size, np.nan)
+    if free.any() and sample.dim <= _MOST_FOR_ERRORS:
+        inverse = np.linalg.pinv(np.nan_to_num(vine.hessian(_data(sample, tied))[np.ix_(free, free)]))
+        errors[free] = sample.jackknife(lambda part: inverse @ vine.scores(_data(part, tied)).mean(axis=0)[free])
+    return [float(error) if error > 0 else None for error in errors]
+
+
+def fit_vine(criterion: str, sample: Ranked, errors: bool = True) -> CopulaFit:
     library = vine_library("is vine, whose fit")
     if sample.count < _LEAST_ROWS:
         raise Unavailable(f"it needs {_LEAST_ROWS} rows")
     families = [getattr(library.BicopFamily, name) for name in _FAMILIES]
     controls = library.FitControlsVinecop(family_set=families, selection_criterion=criterion)
-    data, kinds = sample.points.u, ["c"] * sample.dim
-    if sample.intervals:
-        below, through = sample.ranks
-        tied = (through - below).max(axis=1) > 1
-        data = np.vstack([np.where(tied[:, None], through / sample.count, data), below[tied] / sample.count])
-        kinds = ["d" if each else "c" for each in tied]
-    vine = library.Vinecop.from_data(data.T, controls, var_types=kinds)
+    tied = ((sample.ranks[1] - sample.ranks[0]).max(axis=1) > 1) & sample.intervals
+    vine = library.Vinecop.from_data(_data(sample, tied), controls, var_types=["d" if each else "c" for each in tied])
+
     matrix, last = np.array(vine.matrix, dtype=int) - 1, sample.dim - 1
+    pairs = [(tree, e, bicop) for tree, bicops in enumerate(vine.pair_copulas) for e, bicop in enumerate(bicops)]
     edges = [
         _edge([sample.names[k] for k in (matrix[last - e, e], matrix[tree, e], *matrix[:tree, e])], bicop)
-        for tree, bicops in enumerate(vine.pair_copulas)
-        for e, bicop in enumerate(bicops)
+        for tree, e, bicop in pairs
     ]
+    bounded = np.concatenate([_at_edge(bicop) for _, _, bicop in pairs])
+    spread = iter(_errors(vine, sample, tied, ~bounded & errors))
+    stderr = {"edges": [{"params": [next(spread) for _ in edge.get("params", ())]} for edge in edges]}
+    edge = f"{bounded.sum()} of its {bounded.size} parameters" if bounded.any() else None
     likelihood = "intervals" if sample.intervals else "ranks"
-    return CopulaFit("vine", {"edges": edges}, round(vine.npars), float(vine.loglik()), likelihood)
+    return CopulaFit("vine", {"edges": edges}, bounded.size, float(vine.loglik()), likelihood, stderr=stderr, edge=edge)
