@@ -20,6 +20,7 @@ from dmrisk.methods.evaluation.settings import EvaluationSettings
 from dmrisk.methods.fit.settings import FitSettings, Observed
 from dmrisk.methods.replication.settings import ReplicationSettings
 from dmrisk.methods.scenarios.settings import ScenarioSettings
+from dmrisk.methods.tails.settings import TailSettings
 from dmrisk.methods.worstcase.settings import SolverSettings
 from dmrisk.sampling.settings import SamplingSettings
 from dmrisk.tables.files import Files
@@ -42,6 +43,7 @@ class Spec(Frozen):
     evaluate: EvaluationSettings = Field(default_factory=EvaluationSettings)
     fit: FitSettings | None = None
     observed: Observed | None = None
+    tail: TailSettings | None = None
     scenarios: ScenarioSettings | None = None
     replicate: ReplicationSettings | None = None
     _origin: Origin = PrivateAttr()

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field, PrivateAttr
 
 from dmrisk.copulas.points import Points
+from dmrisk.copulas.tails import Side, exact, opposite
 from dmrisk.core.arrays import Array, IntArray
 from dmrisk.core.model import Frozen, Text
 
@@ -95,6 +96,18 @@ class Copula(Frozen):
     def logpdf(self, points: Points) -> Array:
         return self._logpdf(points.flipped() if self.survival and not self.radially_symmetric else points)
 
+    def tail(self, side: Side, rows: IntArray, w: Array) -> Array:
+        """The tail function of the marginals in each column of `rows`, at the weights in that column of `w`.
+
+        The two rows of the result are the values and their errors, as `dmrisk.copulas.tails` describes.
+        """
+        if len(rows) == 1:
+            return exact(w[0])
+        found, open_ = np.zeros((2, w.shape[1])), (w > 0).all(axis=0)
+        if open_.any():
+            found[:, open_] = self._tail(opposite(side) if self.survival else side, rows[:, open_], w[:, open_])
+        return found
+
     @property
     def full_support(self) -> bool:
         """Whether draws come arbitrarily close to every corner of the cube."""
@@ -134,6 +147,10 @@ class Copula(Frozen):
 
     def _logpdf(self, points: Points) -> Array:
         raise Unavailable(f"{self.label} has no density")
+
+    def _tail(self, side: Side, rows: IntArray, w: Array) -> Array:
+        """For two marginals or more, and positive weights."""
+        return np.full((2, w.shape[1]), np.nan)
 
     def _joint_survival(self, points: Points) -> Array:
         """By inclusion and exclusion over the margins of `_cdf`."""

@@ -8,8 +8,9 @@ import numpy as np
 from dmrisk.copulas.archimedean import LARGEST_THETA, Archimedean
 from dmrisk.copulas.base import Unavailable
 from dmrisk.copulas.points import SCORE_CELLS, Points
+from dmrisk.copulas.tails import Side, clayton_tail, no_tail
 from dmrisk.copulas.variates import log_gamma_variate
-from dmrisk.core.arrays import Array
+from dmrisk.core.arrays import Array, IntArray
 from dmrisk.core.lookup import Lookup
 from dmrisk.core.numerics import log1mexp, log_expm1
 
@@ -52,7 +53,9 @@ class Clayton(Archimedean):
             raise Unavailable(f"{self.label} has no density at the end of its range")
         base = self._log_base(y)
         inside = base > -np.inf
-        return np.where(inside, np.log(factors).sum() - (1 / self.parameter + order) * np.where(inside, base, 0), -np.inf)
+        return np.where(
+            inside, np.log(factors).sum() - (1 / self.parameter + order) * np.where(inside, base, 0), -np.inf
+        )
 
     @cached_property
     def _frailty_table(self) -> Lookup:
@@ -64,3 +67,6 @@ class Clayton(Archimedean):
     def _next_coordinate(self, total: Array, drop: Array, order: int) -> Array:
         power = drop / max(abs(1 / self.parameter + order), 1e-300)
         return self._log_base(total) + (log_expm1(power) if self.parameter > 0 else log1mexp(power))
+
+    def _tail(self, side: Side, rows: IntArray, w: Array) -> Array:
+        return clayton_tail(self.parameter, w) if side == "lower" and self._has_frailty else no_tail(w)

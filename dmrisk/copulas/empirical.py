@@ -11,6 +11,7 @@ from scipy.special import ndtr
 from dmrisk.copulas.base import Copula
 from dmrisk.copulas.points import Points
 from dmrisk.copulas.ranks import rank_intervals
+from dmrisk.copulas.tails import Side, no_tail
 from dmrisk.core.arrays import Array, IntArray
 from dmrisk.core.errors import InputError, under
 from dmrisk.core.files import Data, Reader, TableFormat, reader_of
@@ -124,3 +125,7 @@ class EmpiricalCopula(Copula, TableFormat):
 
     def _joint_survival(self, points: Points) -> Array:
         return self._mass(points.q, self._count - self._boxes[1])
+
+    def _tail(self, side: Side, rows: IntArray, w: Array) -> Array:
+        """Inside the outermost boxes the coordinates are independent."""
+        return no_tail(w)

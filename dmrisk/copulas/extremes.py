@@ -6,7 +6,8 @@ import numpy as np
 
 from dmrisk.copulas.base import Exchangeable
 from dmrisk.copulas.points import Points
-from dmrisk.core.arrays import Array
+from dmrisk.copulas.tails import Side, exact, no_tail
+from dmrisk.core.arrays import Array, IntArray
 from dmrisk.core.errors import InputError
 
 
@@ -32,6 +33,9 @@ class Independence(Exchangeable):
     def _logpdf(self, points: Points) -> Array:
         return np.zeros(points.size)
 
+    def _tail(self, side: Side, rows: IntArray, w: Array) -> Array:
+        return no_tail(w)
+
 
 class Comonotonic(Exchangeable):
     """C(u) = min(u): all risks move as one."""
@@ -47,6 +51,9 @@ class Comonotonic(Exchangeable):
 
     def _cdf(self, points: Points) -> Array:
         return points.u.min(axis=0)
+
+    def _tail(self, side: Side, rows: IntArray, w: Array) -> Array:
+        return exact(w.min(axis=0))
 
 
 class Countermonotonic(Exchangeable):
@@ -68,3 +75,6 @@ class Countermonotonic(Exchangeable):
 
     def _cdf(self, points: Points) -> Array:
         return np.maximum(points.u[0] - points.q[1:].sum(axis=0), 0.0)
+
+    def _tail(self, side: Side, rows: IntArray, w: Array) -> Array:
+        return no_tail(w)

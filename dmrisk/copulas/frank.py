@@ -9,7 +9,8 @@ from scipy.special import spence
 
 from dmrisk.copulas.archimedean import LARGEST_THETA, Archimedean, geometric_recurrence, log_polynomial
 from dmrisk.copulas.points import Points
-from dmrisk.core.arrays import Array
+from dmrisk.copulas.tails import Side, no_tail
+from dmrisk.core.arrays import Array, IntArray
 from dmrisk.core.numerics import exp_capped, log1mexp, log1mexp_of_log, log_expm1, log_log1p, log_neg_log1m
 
 
@@ -91,3 +92,6 @@ class Frank(Archimedean):
         if self._mirror:
             return self._mirror.inverse_rosenblatt(_mirrored(points)) * np.array([[1.0], [-1.0]])
         return super()._inverse_rosenblatt(points)
+
+    def _tail(self, side: Side, rows: IntArray, w: Array) -> Array:
+        return no_tail(w)

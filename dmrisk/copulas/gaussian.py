@@ -7,6 +7,7 @@ from scipy.special import ndtr
 from dmrisk.copulas.elliptical import Elliptical
 from dmrisk.copulas.normal_cdf import normal_cdf
 from dmrisk.copulas.points import Points
+from dmrisk.copulas.tails import Side, exact
 from dmrisk.core.arrays import Array, IntArray
 
 
@@ -36,3 +37,7 @@ class Gaussian(Elliptical):
     def _logpdf(self, points: Points) -> Array:
         white, log_determinant = self._whitened(points.z)
         return 0.5 * (points.z**2 - white**2).sum(axis=0) - log_determinant
+
+    def _tail(self, side: Side, rows: IntArray, w: Array) -> Array:
+        """Only risks that are one and the same meet in the tail."""
+        return exact(w.min(axis=0) * (self.structure.matrix[rows[0], rows] >= 1).all(axis=0))

@@ -14,6 +14,8 @@ from dmrisk.copulas.nested import rows_of
 from dmrisk.copulas.normal_cdf import normal_cdf
 from dmrisk.copulas.points import Points
 from dmrisk.copulas.student import LEAST_DF, mixing_table, score_table
+from dmrisk.copulas.student_tail import student_tail
+from dmrisk.copulas.tails import Side
 from dmrisk.copulas.variates import student_variate
 from dmrisk.core.arrays import Array, IntArray
 from dmrisk.core.errors import InputError, listing, under
@@ -119,3 +121,6 @@ class GroupedStudent(Elliptical):
             joint = np.logaddexp(joint, term)
         margins = np.log(poch(df / 2, 0.5) / np.sqrt(df / 2)) - (df + 1) / 2 * np.log1p(x**2 / df)
         return joint - margins.sum(axis=0)
+
+    def _tail(self, side: Side, rows: IntArray, w: Array) -> Array:
+        return student_tail(self.dfs, self.structure, rows, w)

@@ -8,7 +8,8 @@ import numpy as np
 
 from dmrisk.copulas.archimedean import Archimedean, log_polynomial
 from dmrisk.copulas.points import UNIT_CELLS, Points
-from dmrisk.core.arrays import Array
+from dmrisk.copulas.tails import Side, logistic_tail, no_tail
+from dmrisk.core.arrays import Array, IntArray
 from dmrisk.core.lookup import Lookup
 from dmrisk.core.numerics import exp_capped
 
@@ -55,3 +56,6 @@ class Gumbel(Archimedean):
     def _log_frailty(self, points: Points) -> Array:
         """A positive stable variate by Kanter's representation, from an angle and an exponential."""
         return points.through(self._kanter_table, points.u[0]) - (self.parameter - 1) * points.log_exponential[1]
+
+    def _tail(self, side: Side, rows: IntArray, w: Array) -> Array:
+        return logistic_tail(self.parameter, w) if side == "upper" else no_tail(w)

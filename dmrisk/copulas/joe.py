@@ -8,7 +8,8 @@ from scipy.special import digamma, gammaln, poch, polygamma
 
 from dmrisk.copulas.archimedean import Archimedean, geometric_recurrence, log_polynomial
 from dmrisk.copulas.points import Points
-from dmrisk.core.arrays import Array
+from dmrisk.copulas.tails import Side, logistic_tail, no_tail
+from dmrisk.core.arrays import Array, IntArray
 from dmrisk.core.numerics import exp_capped, log1mexp, log1mexp_of_log, log_neg_log1m
 
 _LOG_MANY = 16.0
@@ -49,3 +50,6 @@ class Joe(Archimedean):
         log_frailty[few] = np.log(whole + (poch(whole + 1, -alpha) > np.exp(scaled_tail[few])))
         log_frailty[points.u[0] <= alpha] = 0.0
         return log_frailty
+
+    def _tail(self, side: Side, rows: IntArray, w: Array) -> Array:
+        return logistic_tail(self.parameter, w) if side == "upper" else no_tail(w)

@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 from dmrisk.copulas.base import Copula
 from dmrisk.copulas.extremes import Independence
 from dmrisk.copulas.points import Points
+from dmrisk.copulas.tails import Side, no_tail
 from dmrisk.core.arrays import Array, IntArray
 from dmrisk.core.errors import InputError, suggestion, under
 from dmrisk.core.model import Frozen, Probability, Text
@@ -120,6 +121,15 @@ class Blocks(Copula):
     def _logpdf(self, points: Points) -> Array:
         return np.sum([copula.logpdf(points.rows(rows)) for rows, copula in self.blocks], axis=0)
 
+    def _tail(self, side: Side, rows: IntArray, w: Array) -> Array:
+        found = no_tail(w)
+        for members, copula in self.blocks:
+            places = np.full(self.dim, -1)
+            places[members] = np.arange(members.size)
+            inside = (places[rows] >= 0).all(axis=0)
+            found[:, inside] = copula.tail(side, places[rows[:, inside]], w[:, inside])
+        return found
+
 
 class Part(Frozen):
     weight: Probability
@@ -191,3 +201,6 @@ class Mixture(Copula):
 
     def _logpdf(self, points: Points) -> Array:
         return np.logaddexp.reduce([np.log(weight) + copula.logpdf(points) for weight, copula in self.members])
+
+    def _tail(self, side: Side, rows: IntArray, w: Array) -> Array:
+        return np.sum([weight * copula.tail(side, rows, w) for weight, copula in self.members], axis=0)

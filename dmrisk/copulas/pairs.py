@@ -1,5 +1,6 @@
 """The pair copulas of a vine, on normal scores, with pyvinecopulib's parameters and rotations."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from types import ModuleType
@@ -18,6 +19,7 @@ from dmrisk.copulas.gumbel import Gumbel
 from dmrisk.copulas.joe import Joe
 from dmrisk.copulas.points import Points
 from dmrisk.copulas.student import LEAST_DF, Student
+from dmrisk.copulas.tails import Side, clayton_tail, logistic_tail, no_tail, opposite
 from dmrisk.core.arrays import Array
 from dmrisk.core.errors import missing_extra
 from dmrisk.core.numerics import score_of
@@ -40,6 +42,15 @@ RANGES: dict[str, tuple[tuple[str, float, float], ...]] = {
 """Each family's parameters in order, with their least and greatest values."""
 LIBRARY_NAMES = {"indep": "independence", "student": "t"}
 _ARCHIMEDEAN: dict[str, type[Archimedean]] = {"clayton": Clayton, "gumbel": Gumbel, "frank": Frank, "joe": Joe}
+_LIBRARY_TAILS: dict[tuple[str, Side], Callable[..., Array]] = {
+    ("bb1", "lower"): lambda w, theta, delta: clayton_tail(theta * delta, w),
+    ("bb1", "upper"): lambda w, theta, delta: logistic_tail(delta, w),
+    ("bb6", "upper"): lambda w, theta, delta: logistic_tail(theta * delta, w),
+    ("bb7", "lower"): lambda w, theta, delta: clayton_tail(delta, w),
+    ("bb7", "upper"): lambda w, theta, delta: logistic_tail(theta, w),
+    ("bb8", "upper"): lambda w, theta, delta: logistic_tail(theta, w) if delta == 1 else no_tail(w),
+    ("tawn", "upper"): lambda w, psi1, psi2, theta: logistic_tail(theta if psi1 * psi2 else 1, w * [[psi1], [psi2]]),
+}
 _EDGE = 1e-16
 """A conditional probability is kept this far from 0 and 1, which it reaches only by rounding."""
 
@@ -55,6 +66,9 @@ class Pair(Protocol):
 
     def logpdf(self, first: Array, second: Array) -> Array: ...
 
+    def tail(self, side: Side, w: Array) -> float:
+        """The tail function at two positive weights."""
+
 
 def _score(u: Array) -> Array:
     return score_of(np.maximum(u, _EDGE), np.maximum(1 - u, _EDGE))
@@ -66,6 +80,8 @@ class _OwnPair:
 
     copula: Copula
     signs: tuple[int, int]
+    crossed: Copula
+    """A copula with the tails that this one has once a single coordinate is turned round."""
 
     def _points(self, given: int, known: Array, other: Array, tabulated: bool = False) -> Points:
         return Points.of_scores(np.array([self.signs[given] * known, self.signs[1 - given] * other]), tabulated)
@@ -78,6 +94,10 @@ class _OwnPair:
 
     def logpdf(self, first: Array, second: Array) -> Array:
         return self.copula.logpdf(self._points(0, first, second))
+
+    def tail(self, side: Side, w: Array) -> float:
+        copula = self.copula if self.signs[0] == self.signs[1] else self.crossed
+        return float(copula.tail(side if self.signs[0] > 0 else opposite(side), np.array([[0], [1]]), w[:, None])[0, 0])
 
 
 def vine_library(purpose: str) -> ModuleType:
@@ -116,15 +136,22 @@ class _LibraryPair:
         with np.errstate(divide="ignore"):
             return np.log(self.bicop.pdf(self._rows(0, first, second)))
 
+    def tail(self, side: Side, w: Array) -> float:
+        """These families are positively dependent, so a quarter turn leaves nothing in either tail."""
+        formula = _LIBRARY_TAILS.get((self.family, opposite(side) if self.rotation else side))
+        return float(formula(w[:, None], *self.params)[0, 0]) if formula and self.rotation in (0, 180) else 0.0
+
 
 @lru_cache(maxsize=4096)
 def pair_copula(family: str, rotation: int, params: tuple[float, ...]) -> Pair:
     """Kept here and not in the vine, which must pickle."""
     copula: Copula
+    crossed: Copula = Independence()
     if family in _ARCHIMEDEAN:
         copula = _ARCHIMEDEAN[family](theta=params[0])
     elif family == "t":
         copula = Student(correlation=params[0], df=params[1])
+        crossed = Student(correlation=-params[0], df=params[1])
     elif family in ("gaussian", "independence"):
         copula = Gaussian(correlation=params[0]) if params else Independence()
     else:
@@ -132,4 +159,4 @@ def pair_copula(family: str, rotation: int, params: tuple[float, ...]) -> Pair:
         _ = pair.bicop
         return pair
     signs = -1 if rotation in (90, 180) else 1, -1 if rotation in (180, 270) else 1
-    return _OwnPair(copula.bind(("first", "second")), signs)
+    return _OwnPair(copula.bind(("first", "second")), signs, crossed.bind(("first", "second")))

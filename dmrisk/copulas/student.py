@@ -11,6 +11,8 @@ from scipy.special import poch, stdtr
 from dmrisk.copulas.elliptical import Elliptical
 from dmrisk.copulas.normal_cdf import normal_cdf
 from dmrisk.copulas.points import SCORE_CELLS, Points
+from dmrisk.copulas.student_tail import student_tail
+from dmrisk.copulas.tails import Side
 from dmrisk.copulas.variates import LARGEST_STUDENT, log_gamma_variate, student_scores, student_variate
 from dmrisk.core.arrays import Array, IntArray
 from dmrisk.core.lookup import Cells, Lookup
@@ -116,3 +118,6 @@ class Student(Elliptical):
         constant = np.log(poch((df + np.arange(self.dim)) / 2, 0.5) / poch(df / 2, 0.5)).sum()
         joint = (df + self.dim) / 2 * np.log1p((white**2).sum(axis=0) / df)
         return constant - log_determinant - joint + (df + 1) / 2 * np.log1p(x**2 / df).sum(axis=0)
+
+    def _tail(self, side: Side, rows: IntArray, w: Array) -> Array:
+        return student_tail(np.full(self.dim, float(self.df)), self.structure, rows, w)

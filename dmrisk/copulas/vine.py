@@ -11,7 +11,9 @@ from scipy.special import ndtr
 from dmrisk.copulas.base import Copula
 from dmrisk.copulas.pairs import LIBRARY_NAMES, RANGES, Pair, pair_copula
 from dmrisk.copulas.points import Points
-from dmrisk.core.arrays import Array
+from dmrisk.copulas.tails import Side, no_tail
+from dmrisk.copulas.vine_tail import vine_tail
+from dmrisk.core.arrays import Array, IntArray
 from dmrisk.core.errors import InputError, listing, suggestion, under
 from dmrisk.core.model import Frozen, Text
 
@@ -116,11 +118,15 @@ class Vine(Copula):
 
     @cached_property
     def _chains(self) -> list[tuple[int, list[_Link]]]:
+        return self._chains_from(None)
+
+    def _chains_from(self, first: int | None) -> list[tuple[int, list[_Link]]]:
         """The marginals in the order of drawing, each with its edges to earlier ones, from the first tree on."""
         left, chains = set(range(self.dim)), []
         while left:
             open_links = [(row, link) for (row, rest), link in self._links.items() if row in left and rest <= left]
-            for row in sorted(left.difference(*(link.given for _, link in open_links)), reverse=True):
+            leaves = left.difference(*(link.given for _, link in open_links))
+            for row in sorted(leaves, key=lambda row: (row == first, -row)):
                 chain = [link for owner, link in open_links if owner == row]
                 if all(link.given == {early.other for early in chain[:k]} for k, link in enumerate(chain)):
                     break
@@ -139,8 +145,20 @@ class Vine(Copula):
         return True
 
     def _inverse_rosenblatt(self, points: Points) -> Array:
+        return self._along(self._chains, points)
+
+    def _draw_given(self, index: IntArray, score: Array, points: Points) -> Array:
+        """The last tree has two leaves, so the order of drawing can start with any marginal."""
+        scores = np.empty((self.dim, index.size))
+        for first in np.unique(index).tolist():
+            own = np.flatnonzero(index == first)
+            start = np.insert(points.z[: self.dim - 1, own], first, score[own], axis=0)
+            scores[:, own] = self._along(self._chains_from(first), Points.of_scores(start, points.tabulated))
+        return scores
+
+    def _along(self, chains: list[tuple[int, list[_Link]]], points: Points) -> Array:
         known = _Conditionals(self._links)
-        for row, chain in self._chains:
+        for row, chain in chains:
             score = points.z[row]
             for link in reversed(chain):
                 known[row, link.given | {link.other}] = score
@@ -160,3 +178,12 @@ class Vine(Copula):
             if link.other_place == 1:
                 total += link.edge.copula.logpdf(known[row, link.given], known[link.other, link.given])
         return total
+
+    def _tail(self, side: Side, rows: IntArray, w: Array) -> Array:
+        tree = {
+            (row, link.other): link.edge.copula
+            for (row, _), link in self._links.items()
+            if not link.given and link.other_place == 1
+        }
+        gaussian = all(edge.kind in ("gaussian", "independence") for edge in self.edges)
+        return no_tail(w) if gaussian else vine_tail(Vine(edges=self.edges).bind(self.names), tree, side, rows, w)

@@ -12,16 +12,17 @@ All text in a block is plain text and is escaped where it is shown. `summary` mu
 """
 
 import importlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from types import ModuleType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from dmrisk.report.numbers import Figure, number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+Json = Mapping[str, Any]
 Cell = str | float | Figure | None
 """Text, a number shown to six digits, a number with its own wording or error, or nothing."""
 

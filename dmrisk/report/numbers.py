@@ -44,8 +44,8 @@ def number(value: float, digits: int = 6) -> str:
     return text.rstrip("0").rstrip(".") if "." in text else text
 
 
-def percent(share: float, digits: int = 6) -> str:
-    return f"{number(100.0 * share, digits)}%"
+def percent(part: float, digits: int = 6) -> str:
+    return f"{number(100.0 * part, digits)}%"
 
 
 def with_error(value: float, stderr: float) -> str:
@@ -85,3 +85,13 @@ def bracket(figure: Mapping[str, Any] | None) -> Figure | None:
     else:
         text = " to ".join(dict.fromkeys([number(lower), number(upper)]))
     return Figure(text, None, lower=lower, upper=upper)
+
+
+def rounded(value: float | None, digits: int = 4) -> Figure | None:
+    """A number as a table cell, to a few digits."""
+    return None if value is None else Figure(number(value, digits), value)
+
+
+def share(probability: float | None, digits: int = 4) -> Figure | None:
+    """A probability as a table cell, in per cent."""
+    return None if probability is None else Figure(percent(probability, digits), probability)

@@ -3,9 +3,13 @@
 import io
 import re
 import warnings
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from dmrisk.report.blocks import Plot
+from dmrisk.report.numbers import number
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 WIDTH = 5.6
 INK, MUTED, BLUE, RED, GOLD, GREEN = "#1c2733", "#8794a1", "#1f6fb2", "#c23b33", "#d9930d", "#2e8b6b"
@@ -33,6 +37,17 @@ def label(name: object, most: int = 26) -> str:
     text = text if len(text) <= most else text[: most - 1] + "…"
     zero_width_space = "\u200b" if text.startswith("_") else ""
     return zero_width_space + text.replace("$", r"\$")
+
+
+def log_axis(axis: Any) -> None:
+    """A logarithmic axis with plain labels, which are several times quicker to set than mathematical ones."""
+    axis.axes.set(**{f"{axis.axis_name}scale": "log"})
+    axis.set_major_formatter(lambda value, _: number(float(value), 3))
+    axis.set_ticks([], minor=True)
+
+
+def legend_above(axes: "Axes") -> None:
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1.0), ncols=4, handlelength=1.4, columnspacing=1.2)
 
 
 def svg(plot: Plot, number: int) -> str:

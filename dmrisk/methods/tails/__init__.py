@@ -1,0 +1,1 @@
+"""Tail dependence: of a given copula, and copulas that have a given one (Li, Yuen and Yang)."""

@@ -1,0 +1,64 @@
+"""The spec's `tail` section."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from dmrisk.copulas import AnyCopula
+from dmrisk.core import limits
+from dmrisk.core.errors import InputError
+from dmrisk.core.model import Count, Frozen, Probability, Text
+
+MOST_MARGINALS = 1_000
+"""The result holds every pair."""
+MOST_IN_SETS = 12
+"""Marginals that given coefficients may name: their compatibility is a question about 2^d sets."""
+
+Depth = Annotated[float, Field(ge=1e-8, le=0.5)]
+Weight = Annotated[float, Field(ge=1e-6, le=1e6)]
+
+
+class OrderStatistics(Frozen):
+    """Losses X_k = shift_k + scale_k · X, for an X whose tail varies regularly."""
+
+    scales: tuple[Annotated[float, Field(ge=1e-100, le=1e100)], ...] = Field(min_length=1, max_length=MOST_MARGINALS)
+    index: float = Field(ge=0.05, le=100, description="The tail index of X: P(X > x) falls like x^-index.")
+    rank: Count | None = Field(None, description="Also give the sets that reach the bound of this rank; 1 is largest.")
+
+    @model_validator(mode="after")
+    def _rank_exists(self) -> Self:
+        if self.rank and self.rank > len(self.scales):
+            raise InputError(f"is {self.rank}; it must be at most {len(self.scales)}, the number of scales", ("rank",))
+        return self
+
+
+class TailSettings(Frozen):
+    side: Literal["lower", "upper"] = Field("upper", description="The tail to build.")
+    coefficients: dict[Text, Probability] | None = Field(
+        None, min_length=1, description='Wanted coefficients, by the names of their marginals: {"a,b": 0.5}.'
+    )
+    rest: Literal["least", "most"] = Field("least", description="How to choose the coefficients that are not given.")
+    like: AnyCopula | None = Field(
+        None, description="In place of coefficients: a copula whose tail function is wanted."
+    )
+    weight: float = Field(0.05, ge=1e-6, le=0.5, description="The weight of the built region.")
+    probabilities: tuple[Depth, ...] = Field(
+        (0.1, 0.01, 1e-3, 1e-4, 1e-6), min_length=1, max_length=limits.LEVELS, description="Where to give ratios."
+    )
+    at: tuple[tuple[Weight, ...], ...] = Field(
+        (), max_length=limits.LEVELS, description="Where to give the tail functions: a weight for each marginal."
+    )
+    order_statistics: OrderStatistics | None = None
+
+    @model_validator(mode="after")
+    def _one_target(self) -> Self:
+        if self.coefficients is not None and self.like is not None:
+            raise InputError("is given beside coefficients; keep one of them", ("like",))
+        for key in ("side", "rest", "weight"):
+            if key in self.model_fields_set and not self.builds:
+                raise InputError("describes a copula to build; add coefficients or like, or remove it", (key,))
+        return self
+
+    @property
+    def builds(self) -> bool:
+        return self.coefficients is not None or self.like is not None

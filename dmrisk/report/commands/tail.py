@@ -1,0 +1,184 @@
+"""What `tail` shows."""
+
+from itertools import combinations
+from typing import TYPE_CHECKING, Any
+
+from dmrisk.report.blocks import Block, Cell, Json, Paragraph, Plot, Table
+from dmrisk.report.numbers import Figure, number, rounded, with_error
+from dmrisk.report.plots import BLUE, RED, label, legend_above, log_axis
+from dmrisk.store.folder import RunFolder
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+LEADING = {"coefficients.upper": "upper coefficient", "coefficients.lower": "lower coefficient"}
+_SIDES = {"lower": BLUE, "upper": RED}
+_MOST_ROWS, _MOST_IN_TERMINAL, _MOST_IN_MAP, _MOST_NAMES = 28, 10, 60, 20
+_DECIMALS = 9
+"""Distribution functions are exact to an absolute error, so a tiny ratio has no further digits."""
+
+
+def _cell(value: float | None, stderr: float | None) -> Figure:
+    if value is None:
+        return Figure("not known", None)
+    if stderr and stderr > 1e-7:
+        return Figure(with_error(value, stderr), value, stderr)
+    return Figure(number(round(value, _DECIMALS)), value)
+
+
+def _limit(result: Json, side: str) -> Figure:
+    return _cell(result["coefficients"][side], result["errors"]["coefficients"][side])
+
+
+def _both(row: Json) -> list[Cell]:
+    return [_cell(row[side]["value"], row[side]["stderr"]) for side in _SIDES]
+
+
+def _measured(result: Json) -> list[Block]:
+    names = result["marginals"]
+    rows: list[list[Cell]] = [[Figure(number(u := row["probability"]), u), *_both(row)] for row in result["ratios"]]
+    rows.append([Figure("limit", 0.0), *(_limit(result, side) for side in _SIDES)])
+    note = "The chance that all risks are in their tail of probability u, given that one is."
+    blocks: list[Block] = [Table("All risks at once", ["u", *_SIDES], rows, note, [len(rows) - 1])]
+    if len(names) > 2:
+        pairs, errors = result["pairs"], result["errors"]["pairs"]
+        places = sorted(
+            combinations(range(len(names)), 2), key=lambda at: -sum(pairs[side][at[0]][at[1]] or 0 for side in _SIDES)
+        )
+        rows = [
+            [f"{names[i]}, {names[j]}", *(_cell(pairs[side][i][j], errors[side][i][j]) for side in _SIDES)]
+            for i, j in places[:_MOST_ROWS]
+        ]
+        note = f"The strongest of {len(places):,} pairs; pairs.csv has all." if len(places) > _MOST_IN_TERMINAL else ""
+        blocks.append(Table("Coefficients of pairs", ["pair", *_SIDES], rows, note, most=_MOST_IN_TERMINAL))
+    if result["functions"]:
+        rows = [[", ".join(map(number, row["at"])), *_both(row)] for row in result["functions"]]
+        blocks.append(Table("Tail functions", ["weights", *_SIDES], rows))
+    return blocks
+
+
+def _incompatible(result: Json) -> list[Block]:
+    text = f"No copula has these coefficients. Some must move by {number(result['distance'], 4)} or more."
+    rows: list[list[Cell]] = [[name, value, result["nearest"][name]] for name, value in result["given"].items()]
+    header = ["marginals", "given", "nearest compatible"]
+    blocks: list[Block] = [Paragraph(text, lead=True), Table("", header, rows, most=_MOST_ROWS)]
+    if rows := [[name, mass] for name, mass in result["negative_masses"].items()]:
+        note = "The chance that exactly these marginals are in the tail, over u. It cannot be negative."
+        blocks.append(Table("Where they conflict", ["marginals", "mass"], rows, note, most=_MOST_IN_TERMINAL))
+    return blocks
+
+
+def _built(result: Json) -> list[Block]:
+    where = f"The run's {result['built']}" if result["built"] else "The result's dependence"
+    if "compatible" not in result:
+        return [Paragraph(f"{where} is a copula with the wanted {result['side']} tail function.", lead=True)]
+    text = f"These {result['side']} tail coefficients are compatible. {where} is a copula that has them."
+    rows: list[list[Cell]] = [[name, value, "given"] for name, value in result["given"].items()]
+    for name, ends in result["ranges"].items():
+        rows.append([name, ends["built"], f"{number(ends['lower'])} to {number(ends['upper'])}"])
+    return [Paragraph(text, lead=True), Table("", ["marginals", "coefficient", "allowed"], rows, most=_MOST_ROWS)]
+
+
+def _order_statistics(found: Json) -> list[Block]:
+    rows: list[list[Cell]] = [[int(rank), ratio] for rank, ratio in found["limit"].items()]
+    note = (
+        "The largest limit of VaR(loss of this rank) / VaR(X) as the level tends to 1, over all copulas; rank 1 is "
+        "the largest loss. It is not a bound at any fixed level."
+    )
+    return [Table("Order statistics, in the limit", ["rank", "limit of the ratio"], rows, note, most=_MOST_IN_TERMINAL)]
+
+
+def summary(result: Json) -> list[Block]:
+    blocks: list[Block]
+    if "built" in result:
+        blocks = _built(result) if result.get("compatible", True) else _incompatible(result)
+    elif "coefficients" in result:
+        count, (lower, upper) = len(result["marginals"]), (_limit(result, side).text for side in _SIDES)
+        who = "the two risks" if count == 2 else f"all {count:,} risks"
+        text = f"The tail dependence coefficient of {who} is {upper} in the upper tail and {lower} in the lower."
+        blocks = [Paragraph(text, lead=True)]
+    else:
+        ratio = number(result["order_statistics"]["limit"]["1"])
+        blocks = [
+            Paragraph(f"In the limit, the VaR of the largest loss is at most {ratio} times that of X.", lead=True)
+        ]
+    if "coefficients" in result:
+        blocks += _measured(result)
+    return blocks + (_order_statistics(result["order_statistics"]) if "order_statistics" in result else [])
+
+
+def _approach(result: Json) -> Plot:
+    def draw(axes: "Axes") -> None:
+        depths = [row["probability"] for row in result["ratios"]]
+        for side, colour in _SIDES.items():
+            values, errors = ([row[side][key] for row in result["ratios"]] for key in ("value", "stderr"))
+            axes.errorbar(depths, values, [2 * e for e in errors], marker="o", ms=4, color=colour, label=f"{side} tail")
+            if (limit := result["coefficients"][side]) is not None:
+                axes.axhline(limit, color=colour, linewidth=1, linestyle="--")
+        log_axis(axes.xaxis)
+        axes.invert_xaxis()
+        axes.set(xlabel="tail probability u", ylabel="P(all in the tail) / u")
+        axes.set_ylim(bottom=-0.02 * axes.get_ylim()[1])
+        legend_above(axes)
+
+    return Plot("How the limits are approached", draw, "A dashed line is the limit: the coefficient.")
+
+
+def _pair_map(result: Json) -> Plot:
+    names = result["marginals"][:_MOST_IN_MAP]
+
+    def draw(axes: "Axes") -> None:
+        import numpy as np
+
+        count = len(names)
+        lower, upper = (np.array(result["pairs"][side], dtype=float)[:count, :count] for side in _SIDES)
+        values = np.where(np.tri(count, dtype=bool), -lower, upper)
+        np.fill_diagonal(values, np.nan)
+        image = axes.imshow(values, cmap="RdBu_r", vmin=-1, vmax=1, interpolation="none")
+        axes.figure.colorbar(image, ax=axes, format=lambda value, _: f"{abs(value):g}").set_label("lower  |  upper")
+        ticks = range(0, count, -(-count // _MOST_NAMES))
+        axes.set_xticks(ticks, [label(names[k], 12) for k in ticks], rotation=90)
+        axes.set_yticks(ticks, [label(names[k], 12) for k in ticks])
+        axes.tick_params(length=0)
+        for i, j in np.argwhere(np.isfinite(values)) if count <= 8 else ():
+            colour = "white" if abs(values[i, j]) > 0.6 else "black"
+            axes.text(j, i, f"{abs(values[i, j]):.2f}", ha="center", va="center", color=colour)
+
+    note = "The upper tail is above the diagonal, in red, and the lower tail below it, in blue."
+    note += f" The first {len(names)} marginals." * (len(result["marginals"]) > len(names))
+    return Plot("Every pair", draw, note, 4.2)
+
+
+def _masses(title: str, masses: Json, note: str) -> Table:
+    rows: list[list[Cell]] = [[name, rounded(mass, 6)] for name, mass in list(masses.items())[: 4 * _MOST_ROWS]]
+    return Table(title, ["marginals", "mass"], rows, note + " The JSON result has more." * (len(masses) > len(rows)))
+
+
+def details(result: dict[str, Any], folder: RunFolder) -> list[Block]:
+    blocks: list[Block] = []
+    if "coefficients" in result:
+        blocks += [_approach(result), *([_pair_map(result)] if len(result["marginals"]) > 2 else [])]
+    if "masses" in result:
+        note = "The chance that exactly these marginals are in the tail, over u."
+        blocks.append(_masses("Who is in the tail together", result["masses"], note))
+    if "masses" in (found := result.get("order_statistics", {})):
+        note = "Marginals are numbered as the scales are. A mass is in units of the bound to the power of the index."
+        blocks.append(_masses(f"The sets that reach the bound of rank {found['rank']}", found["masses"], note))
+    return blocks
+
+
+def assumptions(result: Json) -> list[str]:
+    sentences = [
+        "A coefficient is the limit of P(all risks are in their tail of probability u) / u as u tends to 0. It depends "
+        "on the copula alone, and the ratio at the level of a capital figure can be far from it.",
+        "A figure with no ± is from a formula or a quadrature. After ± stands one standard error; for a limit of a "
+        "vine it includes how far the ratio still moves from u = 1e-4 to 1e-8.",
+    ]
+    if result.get("dependence"):
+        sentences.append(
+            f"Many copulas have this tail. This one gives it to a region of weight {number(result['weight'])}, and "
+            "leaves the rest, with the other tail, to the centre copula."
+        )
+    if "order_statistics" in result:
+        sentences.append("Each loss is a shift plus a scale times X, and the tail of X varies regularly.")
+    return sentences
