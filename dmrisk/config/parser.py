@@ -21,6 +21,7 @@ _FLOAT = re.compile(r"[-+]?([0-9]+(_[0-9]{3})*(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-
 _WORDS: dict[str, Any] = {"": None, "~": None, "null": None, "true": True, "false": False}
 _NOT_FINITE = {".inf": "inf", "+.inf": "inf", "-.inf": "-inf", ".nan": "nan"}
 _MERGE = "<<"
+_CURES = {"\t": "indent with spaces, not tabs", "\xa0": "retype the no-break space", "```": "remove the Markdown fence"}
 TOO_DEEP = f"the spec is nested deeper than the limit of {limits.SPEC_DEPTH} levels"
 
 
@@ -158,8 +159,10 @@ def parse(text: str, file: str) -> Node:
         if "nesting depth" in str(error.problem):
             raise InputError(TOO_DEEP, file=file, line=line) from None
         begun = f" ({error.context} from line {error.context_mark.line + 1})" if error.context_mark else ""
-        source = "".join(text.splitlines()[line - 1 : line])
-        cure = "indent with spaces, not tabs" if "\t" in source else "check the indentation, brackets and quotes"
+        source = "".join(text.splitlines()[max(line - 2, 0) : line])
+        cure = next(
+            (cure for mark, cure in _CURES.items() if mark in source), "check the indentation, brackets and quotes"
+        )
         raise InputError(f"this is not valid YAML: {error.problem}{begun}; {cure}", file=file, line=line) from None
     except (yaml.YAMLError, UnicodeError) as error:
         reason = getattr(error, "reason", "it cannot be read")

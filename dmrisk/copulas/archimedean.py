@@ -13,7 +13,7 @@ import numpy as np
 from pydantic import Field, model_validator
 from scipy.special import ndtri_exp
 
-from dmrisk.copulas.base import Exchangeable
+from dmrisk.copulas.base import Construction, Exchangeable
 from dmrisk.copulas.extremes import Independence
 from dmrisk.copulas.points import Points, bounded
 from dmrisk.core.arrays import Array
@@ -120,14 +120,29 @@ class Archimedean(Exchangeable):
         """Marshall and Olkin's construction, u_k = ψ(E_k / V): the faster one wherever there is a frailty."""
         if not self._has_frailty:
             return super()._draw(points)
+        return points.through(self._score_table, self._log_ratios(points))
+
+    def _log_ratios(self, points: Points) -> Array:
         first = self.frailty_inputs
-        y = points.log_exponential[first : first + self.dim] - self._log_frailty(points)
-        return points.through(self._score_table, y)
+        return points.log_exponential[first : first + self.dim] - self._log_frailty(points)
+
+    def _generator(self, y: Array) -> Array:
+        return np.exp(self._log_generator(y))
+
+    @cached_property
+    def _uniform_table(self) -> Lookup:
+        low, high = self._log_inverse(Points.of_scores(np.array([4.0, -4.0])))
+        return Lookup(self._generator, Cells(low, high, 2**13), 2e-7)
+
+    def draw_uniforms(self, points: Points, construction: Construction = "auto") -> Array:
+        if not self._has_frailty or self._by_conditioning(construction) or self.survival:
+            return super().draw_uniforms(points, construction)
+        return points.through(self._uniform_table, self._log_ratios(points))
 
     def _cdf(self, points: Points) -> Array:
         if self._independence:
             return self._independence.cdf(points)
-        return np.exp(self._log_generator(np.logaddexp.reduce(self._log_inverse(points), axis=0)))
+        return self._generator(np.logaddexp.reduce(self._log_inverse(points), axis=0))
 
     def _logpdf(self, points: Points) -> Array:
         if self._independence:

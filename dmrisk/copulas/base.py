@@ -7,7 +7,7 @@ from typing import ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, PrivateAttr
 
-from dmrisk.copulas.points import Points
+from dmrisk.copulas.points import UNIFORM, Points
 from dmrisk.copulas.tails import Side, exact, opposite
 from dmrisk.core.arrays import Array, IntArray
 from dmrisk.core.model import Frozen, Text
@@ -65,6 +65,10 @@ class Copula(Frozen):
             return self.inverse_rosenblatt(points)
         scores = self._draw(points)
         return -scores if self.survival else scores
+
+    def draw_uniforms(self, points: Points, construction: Construction = "auto") -> Array:
+        """The same draws as probabilities."""
+        return points.through(UNIFORM, self.draw(points, construction))
 
     def inverse_rosenblatt(self, points: Points) -> Array:
         """The conditional distribution method: scores from independent uniforms, coordinate by coordinate."""

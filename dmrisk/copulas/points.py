@@ -18,6 +18,7 @@ def _log_exponential(u: Array) -> Array:
 
 
 _NORMAL = Lookup(ndtri, UNIT_CELLS, 2e-5)
+UNIFORM = Lookup(ndtr, Cells(-4.0, 4.0, 2**12), 2e-7)
 _LOG_EXPONENTIAL = Lookup(_log_exponential, UNIT_CELLS, 2e-5)
 
 

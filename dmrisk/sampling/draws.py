@@ -4,18 +4,15 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit, ndtr
+from scipy.special import expit
 
 from dmrisk.core.arrays import Array
-from dmrisk.core.lookup import Cells, Lookup
 from dmrisk.dependence.mix import Component
 from dmrisk.dependence.model import Model
 from dmrisk.distortions.inverse import inverse_of
 from dmrisk.sampling.sampler import Plain, Source, plain_sources
 from dmrisk.sampling.settings import SamplingSettings
 from dmrisk.sampling.streams import MOST_POINTS, Purpose, chunk_size, stream
-
-_UNIFORM = Lookup(ndtr, Cells(-4.0, 4.0, 2**14), 1e-8)
 
 
 @dataclass(frozen=True)
@@ -26,8 +23,6 @@ class Rows:
 
 
 def _levels(component: Component, scores: Array) -> Array:
-    if component.share == 1 and component.region is None:
-        return _UNIFORM(scores)
     return expit([inverse_of(curve).table(row) for curve, row in zip(component.curves, scores, strict=True)])
 
 
@@ -57,6 +52,9 @@ def joint_rows(
     dims, dim = mixed + max(proposal.inputs for proposal in proposals), len(model.positions)
     span = count if yields.min() == 1 else MOST_POINTS
     for _, points in stream(settings.method, dims, seed, (purpose,), [(0, span)], chunk_size(dim)):
+        if uniforms and not (sources or model.copula.regions):
+            yield Rows(model.copula.center.draw_uniforms(points, settings.construction), np.ones(points.size))
+            continue
         chosen = np.searchsorted(edges[:-1], points.u[0] * edges[-1])
         values, row_weights = np.empty((dim, points.size)), np.zeros(points.size)
         for number, (proposal, component) in enumerate(zip(proposals, components, strict=True)):

@@ -69,6 +69,12 @@ def test_the_corners_of_the_cube_give_finite_draws(copula):
 
 
 @every
+def test_uniforms_are_the_same_draws(copula):
+    points = Points.of(uniforms(copula.inputs(), 2000), tabulated=True)
+    np.testing.assert_allclose(copula.draw_uniforms(points), ndtr(copula.draw(points)), atol=1e-5)
+
+
+@every
 def test_tables_agree_with_the_exact_functions(copula):
     assert np.quantile(np.abs(draws(copula) - draws(copula, tabulated=False)), 0.999) < 2e-4
 
@@ -87,9 +93,7 @@ def test_draws_follow_the_distribution_function(copula, construction):
 def test_drawing_given_a_uniform_coordinate_gives_the_copula(copula):
     start = uniforms(2, seed=2)
     index, score = (start[0] * copula.dim).astype(int), ndtri(start[1])
-    given = or_skip(
-        lambda: copula.draw_given(index, score, Points.of(uniforms(copula.inputs_given(), seed=3)))
-    )
+    given = or_skip(lambda: copula.draw_given(index, score, Points.of(uniforms(copula.inputs_given(), seed=3))))
     np.testing.assert_allclose(given[index, np.arange(N)], score, atol=1e-12)
     corners = uniforms(copula.dim, 12, seed=1) ** 0.5
     assert_shares(shares_below(given, corners), shares_below(draws(copula), corners), samples=2)
@@ -119,9 +123,7 @@ def test_kendalls_tau_matches_the_draws(copula):
     if not hasattr(copula, "kendall_tau"):
         pytest.skip("pairs differ")
     scores = draws(copula)
-    assert stats.kendalltau(scores[0], scores[1]).statistic == pytest.approx(
-        copula.kendall_tau, abs=3 / np.sqrt(N)
-    )
+    assert stats.kendalltau(scores[0], scores[1]).statistic == pytest.approx(copula.kendall_tau, abs=3 / np.sqrt(N))
 
 
 @every
