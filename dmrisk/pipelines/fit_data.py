@@ -71,7 +71,9 @@ def _risk_columns(table: Table) -> tuple[list[str], list[str]]:
         raise InputError(
             f"no column varies over its {numbers.rows.size} row(s); a fit needs more data", file=table.file
         )
-    return kept, [f"the column {name} {reason}" for name, reason in reasons.items()]
+    warnings = [f"the column {name} {reason}" for name, reason in reasons.items()]
+    others = [name for name in table.names if name not in (*table.numeric, table.date_column)]
+    return kept, warnings + [f"left out the columns that do not hold amounts: {listing(others)}"] * bool(others)
 
 
 def _looks_like_prices(column: Array) -> bool:

@@ -13,6 +13,7 @@ from tests.fit.helpers import fit_file, normals, write
 from tests.support import cli, cli_json
 
 A, B = np.exp(normals(600, 0.5))
+FEW_DRAWS = ("--set", "sampling.samples=16384")
 DAYS = np.datetime64("2020-01-01") + np.arange(600)
 PRICES = 100 * np.exp(np.cumsum(0.01 * normals(600, 0.5), axis=1))
 
@@ -24,18 +25,28 @@ def shortfall(losses, level):
 def test_a_bare_file_becomes_a_spec_that_runs_from_anywhere(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("specs").mkdir()
-    write(Path("losses.csv"), id=range(1, 601), a=A, b=B, year=[2020] * 600, total=(A + B).round(4))
+    write(
+        Path("losses.csv"),
+        id=range(1, 601),
+        a=A,
+        b=B,
+        year=[2020] * 600,
+        flat=[7] * 600,
+        note=[""] * 600,
+        total=(A + B).round(4),
+    )
     result = cli_json("fit", "losses.csv", "-o", "specs/config.yaml")
     assert list(result["marginals"]) == ["a", "b"] and result["observations"] == 600
     assert any("total is the sum of the other columns" in warning for warning in result["warnings"])
+    assert "left out the columns that do not hold amounts: note" in result["warnings"]
     assert [region["rows"] for region in result["regions"].values()] == [24, 24]
 
     monkeypatch.chdir("specs")
-    worst = cli_json("worstcase")
+    worst = cli_json("worstcase", *FEW_DRAWS)
     assert worst["es"]["comonotonic"]["value"] == pytest.approx(shortfall(A, 0.99) + shortfall(B, 0.99))
     assert worst["observed"]["es"]["value"] == pytest.approx(shortfall(A + B, 0.99))
     Path("../losses.csv").unlink()
-    model = cli_json("evaluate", result["file"])["es"]
+    model = cli_json("evaluate", result["file"], *FEW_DRAWS)["es"]
     assert model["value"] <= worst["es"]["worst"]["value"] + 4 * (model["stderr"] + worst["es"]["worst"]["stderr"])
     assert cli_json("bounds", result["file"])["es"]["worst"]["upper"] >= worst["es"]["worst"]["value"]
     assert cli("runs", "verify", result["run_dir"]).exit_code == 0

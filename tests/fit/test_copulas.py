@@ -11,6 +11,7 @@ from dmrisk.copulas.points import Points
 from dmrisk.methods.fit.copulas import fit_copula
 from dmrisk.methods.fit.diagnostics import LEVELS, bound_section, model_concentration, observed_concentration
 from dmrisk.methods.fit.settings import COPULA_METHODS, CopulaChoice, MixSettings
+from dmrisk.methods.fit.shortcuts import SHORTCUTS
 from dmrisk.methods.fit.ties import TiedPair
 from tests.copulas.examples import MATRIX, copula
 from tests.fit.helpers import normals, ranked
@@ -58,6 +59,18 @@ def test_the_t_fit_is_the_maximum_that_a_general_search_finds():
 
     found = minimize(cost, [0.6, -0.2, 0.1, 3], method="Nelder-Mead", options={"fatol": 1e-8})
     assert fitted("t", sample, errors=False).loglik == pytest.approx(-found.fun, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("family", "dim", "theta"),
+    [("clayton", 4, theta) for theta in (1e-7, 2, 90)]
+    + [("frank", 2, theta) for theta in (-500, -3, 1e-7, 4, 500)]
+    + [("gumbel", 2, theta) for theta in (1.000001, 2, 90)],
+)
+def test_closed_form_likelihoods_match_the_densities(family, dim, theta):
+    points = ranked(normals(300, 0.5, dim)).points
+    expected = copula(dim, family=family, theta=theta).logpdf(points).sum()
+    assert SHORTCUTS[family](theta, points) == pytest.approx(expected, rel=1e-9, abs=1e-9)
 
 
 def test_linear_correlation_is_numpys():

@@ -65,6 +65,11 @@ def test_errors_match_the_normals_formulas_and_grow_when_rows_repeat():
     assert repeated.stderr["mean"] == pytest.approx(1 / 4000**0.5, rel=0.5)  # three errors of 20 groups
 
 
+def test_an_observation_at_an_estimated_end_keeps_the_statistic_positive():
+    fit = with_p_values(fitted("uniform", np.arange(5.0)))
+    assert fit.tests["anderson_darling"]["statistic"] > 0 and fit.tests["anderson_darling"]["p_value"] > 0.9
+
+
 def test_aic_prefers_the_true_family():
     fits, failures = rank_families(list(ESTIMATORS), LAWS["weibull"][0].rvs(3000, random_state=2))
     assert fits[0].family == "weibull" and "no heavier than an exponential" in failures["lomax"]

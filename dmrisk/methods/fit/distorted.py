@@ -4,7 +4,7 @@ The paper freezes the centre at a plain Gaussian fit. That is biased, because th
 own, so here the centre's matrix is maximised afresh for each choice of the tails.
 """
 
-from collections.abc import Iterator
+from functools import lru_cache
 from typing import Any, Literal
 
 import numpy as np
@@ -45,6 +45,8 @@ class _Likelihood:
         self.families = Family(settings.lower), Family(settings.upper)
         self._levels, places = np.unique(sample.points.u, return_inverse=True)
         self._places = places.reshape(sample.values.shape)
+        # A step of the gradient leaves most terms as they were.
+        self._tail, self._centre = lru_cache(4)(self._tail_term), lru_cache(3)(self._centre_term)
 
     def curves(self, place: Array) -> tuple[Fractional, ...]:
         tails, beta = place.reshape(-1, 2).T, self.settings.beta
@@ -59,17 +61,20 @@ class _Likelihood:
         slopes = np.log(np.maximum(curve.slope(self._levels, 1 - self._levels), floor))
         return Points.of(u, q), np.log(share) + slopes[self._places].sum(axis=0)
 
-    def _tails(self, place: Array) -> Iterator[Array]:
-        for family, curve, x in zip(self.families, self.curves(place), place[2:4], strict=True):
-            points, factor = self._distorted(curve, curve.share, 1e-300)
-            yield factor + family.copula(x, self.sample.names).logpdf(points)
+    def _tail_term(self, family: Family, curve: Fractional, x: float) -> Array:
+        points, factor = self._distorted(curve, curve.share, 1e-300)
+        return factor + family.copula(x, self.sample.names).logpdf(points)
+
+    def _centre_term(self, remainder: Remainder) -> tuple[Array, Array]:
+        """The centre's normal scores, and the part of its log density that does not depend on the matrix."""
+        points, factor = self._distorted(remainder, remainder.share, _LEAST_LEVEL)
+        return points.z, factor + (points.z**2).sum(axis=0) / 2
 
     def mean(self, place: Array, refit: bool = False) -> float:
         """The mean log density. With `refit`, the centre's matrix is first maximised by the EM algorithm."""
-        remainder = Remainder(self.curves(place))
-        points, factor = self._distorted(remainder, remainder.share, _LEAST_LEVEL)
-        z, tails = points.z, np.logaddexp(*self._tails(place))
-        factor, moving = factor + (z**2).sum(axis=0) / 2, refit
+        curves, moving = self.curves(place), refit
+        z, factor = self._centre(Remainder(curves))
+        tails = np.logaddexp(*map(self._tail, self.families, curves, place[2:4]))
         for _ in range(200):
             squares = np.einsum("ij,ij->j", np.linalg.inv(self.matrix) @ z, z)
             centre = factor - (squares + np.linalg.slogdet(self.matrix)[1]) / 2

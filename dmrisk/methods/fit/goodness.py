@@ -20,7 +20,8 @@ def statistics(u: Array, q: Array) -> Array:
     """
     n = u.shape[-1]
     middles = (np.arange(n) + 0.5) / n
-    log_u, log_q = (np.log(np.where(p > 0, p, 0.5 / n)) for p in (u, q))
+    shift = 0.5 / n * ((u == 0) * 1.0 - (q == 0))
+    log_u, log_q = np.log(u + shift), np.log(q - shift)
     anderson = -n - 2 * (middles * log_u + (1 - middles) * log_q).sum(axis=-1)
     return np.array([anderson, 1 / (12 * n) + ((u - middles) ** 2).sum(axis=-1)])
 

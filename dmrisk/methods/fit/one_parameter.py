@@ -20,6 +20,7 @@ from dmrisk.copulas.shocks import CuadrasAuge
 from dmrisk.methods.fit.fitted import INDEPENDENT, CopulaFit
 from dmrisk.methods.fit.ranked import Ranked
 from dmrisk.methods.fit.search import STEP, Peak, curvature, maximise, short, slope
+from dmrisk.methods.fit.shortcuts import SHORTCUTS
 from dmrisk.methods.fit.ties import PAIR, pairwise_loglik
 
 _KINDS: dict[str, type[Archimedean] | type[OneParameter]] = {
@@ -74,6 +75,9 @@ def _loglik(family: Family, sample: Ranked, x: float) -> float:
     if sample.intervals:
         pair = family.copula(x, PAIR)
         return pairwise_loglik(sample, lambda i, j: pair)
+    shortcut = SHORTCUTS.get(family.label)
+    if shortcut and (loglik := shortcut(family.theta(x), sample.points)) is not None:
+        return loglik
     return float(family.copula(x, sample.names).logpdf(sample.points).sum())
 
 
