@@ -30,6 +30,7 @@ _WEIGHTS = (1e-4, 0.49)
 _LOG_BETAS = (-3.0, 3.0)
 _STARTS = (0.05, 0.3)
 """The weight of each tail."""
+_ROWS_PER_COLUMN = 25
 _FORWARD_STEP = 1e-6
 _LEAST_LEVEL = 1e-15
 """The centre's distortion is a difference, which rounding can take to 0."""
@@ -140,6 +141,8 @@ def _section(fitted: _Likelihood, place: Array) -> dict[str, Any]:
 
 def fit_distorted(settings: MixSettings, sample: Ranked, errors: bool = True) -> CopulaFit:
     start, dim = score_correlation(sample), sample.dim
+    if sample.count < (least := _ROWS_PER_COLUMN * dim):
+        raise Unavailable(f"it needs {least} rows")
     if not is_definite(start):
         raise Unavailable("some columns are perfectly dependent, so it has no density")
     ranges = [Family(label).range(dim) for label in (settings.lower, settings.upper)]

@@ -174,7 +174,8 @@ def fit_elliptical(family: str, method: str, sample: Ranked, errors: bool = True
     found = _estimate(sample, family == "t", method)
     params: dict[str, object] = {"correlation": correlation_as_written(found.matrix)}
     stderr: dict[str, object] = {"correlation": as_written(found.matrix_error()) if errors else None}
-    edge = PERFECT if found.loglik is None else "the nearest valid matrix" if found.repaired else None
+    singular = PERFECT if sample.count > sample.dim else "a singular matrix, for lack of rows"
+    edge = singular if found.loglik is None else "the nearest valid matrix" if found.repaired else None
     if found.df:
         df, spread = math.exp(found.df.place), None
         if errors and found.profile and not found.df.at_edge:

@@ -117,6 +117,12 @@ def summary(result: dict[str, Any]) -> list[Block]:
     return blocks
 
 
+def _legend(axes: "Axes") -> None:
+    """Above the plot, where it hides no curve."""
+    longest = max(map(len, axes.get_legend_handles_labels()[1]))
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2 if longest > 16 else 3, borderaxespad=0)
+
+
 def _qq_plot(curves: Json) -> list[Block]:
     def draw(axes: "Axes") -> None:
         for name, curve in curves.items():
@@ -126,13 +132,13 @@ def _qq_plot(curves: Json) -> list[Block]:
             axes.plot(model, seen, ".", markersize=4, label=label(name))
         axes.axline((0, 0), slope=1, color=MUTED, linewidth=0.8)
         axes.set(xlabel="quantile of the fit", ylabel="observed quantile")
-        axes.legend(loc="upper left", ncols=2)
+        _legend(axes)
 
     note = (
         f"Of {len(curves)} column(s), each centred, scaled and compressed by asinh so that they share the axes. "
         "Points above the line at the right are larger than the fit expects. A compound shows its claims."
     )
-    return [Plot("QQ plot of the marginals", draw, note, 3.6)] if curves else []
+    return [Plot("QQ plot of the marginals", draw, note, 4.0)] if curves else []
 
 
 def _mean_excess_plot(curves: Json, columns: int) -> Plot:
@@ -140,11 +146,11 @@ def _mean_excess_plot(curves: Json, columns: int) -> Plot:
         for name, curve in curves.items():
             axes.plot(curve["threshold"], curve["excess"], label=label(name))
         axes.set(xlabel="threshold of the loss", ylabel="mean excess over it")
-        axes.legend(loc="upper left", ncols=2)
+        _legend(axes)
 
     note = "A GPD tail is a straight line, which rises if the tail is heavier than an exponential."
     note += f" The {len(curves)} of {columns} columns that vary most." if columns > len(curves) else ""
-    return Plot("Mean excess", draw, note)
+    return Plot("Mean excess", draw, note, 3.6)
 
 
 def _concentration_plot(plots: Json) -> list[Block]:
@@ -152,14 +158,14 @@ def _concentration_plot(plots: Json) -> list[Block]:
         for name, curve in plots["models"].items():
             axes.plot(plots["levels"], curve, linewidth=1.1, label=label(name))
         axes.plot(plots["levels"], plots["observed"], "o", markersize=3.5, color=INK, label="data")
-        axes.set(xlabel="level", ylabel="chance that the other is beyond it too", xlim=(0, 1), ylim=(0, 1))
-        axes.legend(loc="lower center", ncols=3)
+        axes.set(xlabel="level", ylabel="chance that another is too", xlim=(0, 1), ylim=(0, 1))
+        _legend(axes)
 
     note = (
         "Given that one column is below a level under 0.5, or above one over 0.5, on average over all pairs. "
-        "A curve that misses the data at an end misjudges that tail."
+        "A curve that misses the data at an end misjudges that tail, except at levels where values are tied."
     )
-    return [Plot("Tail concentration", draw, note, 3.4)] if plots["models"] else []
+    return [Plot("Tail concentration", draw, note, 3.6)] if plots["models"] else []
 
 
 def _width_plot(widths: list[Json]) -> list[Block]:
