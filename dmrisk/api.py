@@ -96,7 +96,11 @@ def tail(spec: Source, **settings: Unpack[Settings]) -> Result:
 
 
 def fit(spec: Source, **settings: Unpack[Settings]) -> Result:
-    """Marginals and copulas fitted to data."""
+    """Marginals and copulas fitted to data. `spec` may also be the path of a bare data file."""
+    from dmrisk.pipelines.fit_data import load_spec_or_data
+
+    if isinstance(spec, str | os.PathLike):
+        spec = load_spec_or_data(Path(spec), list(settings.pop("overrides", {}).items()))
     return _run("fit", spec, settings)
 
 

@@ -9,7 +9,13 @@ MARGINALS = 5_000
 REGIONS = 50
 CANDIDATES = 200
 LEVELS = 50
-LEVEL_MARGIN = 1e-9
+CURVES = 2_000
+"""Components times levels. Each has its own summaries, of about a megabyte."""
+TABLES = 50_000
+"""Different marginals times regions. Each has its own look-up table."""
+LOSS_RANGE = (1e-100, 1e100)
+"""For the sum of the marginal VaRs, so that variances neither overflow nor vanish."""
+LEVEL_MARGIN = 1e-8
 """The least distance of a level from 0 and 1."""
 BOUNDS_POINTS = 2**22
 BOUNDS_CELLS = 2**27

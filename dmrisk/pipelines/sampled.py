@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from dmrisk.config.spec import Spec
+from dmrisk.core import limits
+from dmrisk.core.errors import InputError
 from dmrisk.dependence.mix import DistortedMix
 from dmrisk.dependence.model import Model
 from dmrisk.measures import Estimate
@@ -22,6 +24,23 @@ SWEPT_LEVELS = "levels"
 _PICTURE_POINTS = 1024
 
 
+def _check_size(model: Model, levels: Sequence[float]) -> None:
+    curves = len(model.copula.components) * len(levels)
+    tables = len({id(position.marginal) for position in model.positions}) * len(model.copula.regions)
+    for size, limit, what in (
+        (curves, limits.CURVES, "pairs of region and candidate, over all levels"),
+        (tables, limits.TABLES, "pairs of region and marginal"),
+    ):
+        if size > limit:
+            raise InputError(f"has {size:,} {what}; the limit is {limit:,}", ("dependence",))
+    (least, most), loss = limits.LOSS_RANGE, sum(model.each(lambda position: abs(position.var(max(levels)))))
+    if loss and not least <= loss <= most:
+        problem = (
+            f"have VaRs that add up to {loss:.3g}, outside the limits of {least:g} and {most:g}; change their unit"
+        )
+        raise InputError(problem, ("marginals",))
+
+
 def engine_for(
     spec: Spec,
     job: Job,
@@ -34,6 +53,7 @@ def engine_for(
     if job.memo.get("engine", (None,))[0] != key:
         named = families(spec.model())
         model = replace(spec.model(), copula=next(iter(named.values())))
+        _check_size(model, levels)
         engine = Engine(model, named, levels, spec.sampling, spec.seed, job.executor, job.progress, retentions)
         job.memo["engine"] = key, engine
     return job.memo["engine"][1]

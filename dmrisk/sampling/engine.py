@@ -11,7 +11,7 @@ from dmrisk.dependence.mix import Component, DistortedMix
 from dmrisk.dependence.model import Model
 from dmrisk.sampling.curves import Mixes
 from dmrisk.sampling.executors import Executor
-from dmrisk.sampling.growth import Heaviness, heaviness, tail_warnings
+from dmrisk.sampling.growth import Heaviness, comonotonic, heaviness, tail_warnings
 from dmrisk.sampling.importance.choice import with_importance
 from dmrisk.sampling.pilot import Control, Pilot, control_options
 from dmrisk.sampling.planning import next_counts
@@ -86,14 +86,15 @@ class Engine:
     @cached_property
     def _prepared(self) -> tuple[Sampler, dict[str, Pilot], dict[str, list[Control]]]:
         self.progress("preparing tables", 0.0)
-        options = [control_options(self.model, level) if self.controlled else [] for level in self.levels]
+        heavy = bool(self.heaviness.heavy)
+        options = [control_options(self.model, level, heavy) if self.controlled else [] for level in self.levels]
         flat = [control for choices in options for control in choices]
         thresholds = np.array([control.thresholds for control in flat])
         sources = plain_sources(self.model, self.components, self.settings, self.levels)
         sampler = Sampler(
             self.model, tuple(replace(s, thresholds=thresholds) for s in sources), self.settings, self.seed
         )
-        size, heavy = 4 * self._first_count, bool(self.heaviness.heavy)
+        size = 4 * self._first_count
         sampler = with_importance(sampler, self.families, self.numbers, self.levels, size, heavy)
         draws = sampler.batch((Purpose.PILOT,), size)
 
@@ -202,6 +203,12 @@ class Engine:
             missed = [goal for goal in goals if goal.level == level and not goal.met]
             converged[level] = sound and not any(goal.essential for goal in missed)
             misses[level] = [self._missed(goal) for goal in missed if goal.essential]
+            if self._never_exceeded(tracks[0].figures[self.levels.index(level)]):
+                converged[level] = False
+                misses[level].append(
+                    f"no draw exceeded the VaR at {level:g}, although the aggregate can, so the ES is too low; "
+                    "try sampling.importance: auto, or more sampling.samples"
+                )
             if others := [goal for goal in missed if not goal.essential and _relative(goal) > loose]:
                 errors = ", ".join(f"{goal.label} ({_relative(goal):.1e})" for goal in others)
                 misses[level].append(
@@ -210,6 +217,17 @@ class Engine:
                 )
         figures = {track.name: track.figures for track in tracks}
         return Sampled(figures, {t.name: t.ledger.counts for t in tracks}, rounds, converged, doubts, misses)
+
+    def _never_exceeded(self, figures: Figures) -> bool:
+        """Whether an expression, such as a remote layer, has a tail that the draws did not reach."""
+        if (
+            self.model.is_sum
+            or not figures.es
+            or figures.es["worst"].estimate.value > figures.var["worst"].estimate.value
+        ):
+            return False
+        together = comonotonic(self.model, figures.curves.level, False)[1].value
+        return together - figures.es["worst"].estimate.value > 1e-12 * figures.curves.size
 
     def _missed(self, goal: Goal) -> str:
         if goal.reading.sampling <= goal.sampling_target:

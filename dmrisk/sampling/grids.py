@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from dmrisk.core.arrays import Array
-from dmrisk.sampling.curves import ATOM_WIDTH, Curves
+from dmrisk.sampling.curves import ATOM_WIDTH, TIE_SLACK, Curves
 from dmrisk.sampling.readings import Reading
 from dmrisk.sampling.summaries import Ledger
 
@@ -33,7 +33,8 @@ def tidy(nodes: Array, atoms: Array, size: float) -> Array:
 
 def off_grid(curves: Curves, var: Reading) -> bool:
     tail = var.weights @ curves.tail
-    return bool(tail[0] <= curves.beyond or tail[-1] > curves.beyond or var.estimate.low <= curves.nodes[0])
+    cut_short = var.estimate.low <= curves.nodes[0] and tail[0] < 1 - TIE_SLACK
+    return bool(tail[0] <= curves.beyond or tail[-1] > curves.beyond or cut_short)
 
 
 def hides_an_atom(ledger: Ledger, curves: Curves, var: Reading) -> bool:

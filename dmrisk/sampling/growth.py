@@ -47,11 +47,13 @@ def _probed(model: Model) -> Heaviness:
     ends = np.hstack([quantiles(model, 1 - tails, tails), quantiles(model, tails, 1 - tails)])
     rises = np.zeros((dim + 1, 2, tails.size))
     for typical in quantiles(model, np.array([0.5, 0.9]), np.array([0.5, 0.1])).T:
-        losses = np.tile(typical[:, None, None], (1, dim + 1, ends.shape[1]))
-        losses[np.arange(dim), np.arange(dim)] = losses[:, dim] = ends
-        with np.errstate(invalid="ignore"):
-            rise = model.evaluate(losses.reshape(dim, -1)) - model.evaluate(typical[:, None])
-        rises = np.fmax(rises, rise.reshape(rises.shape))
+        # Probe k moves the marginal k alone, and the last probe moves all.
+        for probes in np.array_split(np.arange(dim + 1), 1 + dim**2 // 2**18):
+            moved = (probes == np.arange(dim)[:, None]) | (probes == dim)
+            losses = np.where(moved[:, :, None], ends[:, None, :], typical[:, None, None])
+            with np.errstate(invalid="ignore"):
+                rise = model.evaluate(losses.reshape(dim, -1)) - model.evaluate(typical[:, None])
+            rises[probes] = np.fmax(rises[probes], rise.reshape(-1, 2, tails.size))
     powers = _growth(rises, tails)
     infinite = powers[:, :, -1].max(axis=1) >= 1 - 1e-4
     heavy = (powers[:, :, :2].min(axis=2).max(axis=1) >= _NEARLY_SQUARE_ROOT) | infinite

@@ -8,12 +8,13 @@ from functools import cached_property
 import numpy as np
 
 from dmrisk.core.arrays import Array
-from dmrisk.dependence.model import Model
+from dmrisk.dependence.model import LARGEST_LOSS, Model
 from dmrisk.marginals import Position
 from dmrisk.measures import value_at_risk
 from dmrisk.sampling.curves import Mixes
 from dmrisk.sampling.sampler import Draws, pool
 
+_FEW_DRAWS = 16
 _COVER = 192
 """Nodes over the range that the pilot leaves open, at each level."""
 _GUARDS = np.geomspace(1e-2, 1e14, 65)
@@ -41,10 +42,14 @@ class Control:
         return cls(*np.array(model.each(facts)).T)
 
 
-def control_options(model: Model, level: float) -> list[Control]:
-    """Thresholds at the VaR suit risks that move together; for independent ones they belong d times further out."""
+def control_options(model: Model, level: float, heavy: bool) -> list[Control]:
+    """Thresholds at the VaR suit risks that move together; for independent ones they belong d times further out.
+
+    Light tails may be better off with none, as in a hedge: that is a control whose thresholds are never passed.
+    """
     dim = len(model.positions)
-    return [Control.at(model, (1 - level) / share) for share in ([1] if dim < 4 else [1, math.sqrt(dim), dim])]
+    options = [Control.at(model, (1 - level) / share) for share in ([1] if dim < 4 else [1, math.sqrt(dim), dim])]
+    return options if heavy else [*options, Control(np.full(dim, 10 * LARGEST_LOSS), np.zeros(dim), np.zeros(dim))]
 
 
 @dataclass(frozen=True)
@@ -73,7 +78,14 @@ class Pilot:
 
     def tail_width(self, level: float) -> float:
         """The distance over which the tail probability falls by a factor of about e."""
-        return (self.var(1 - (1 - level) / 2) - self.var(max(1 - 2 * (1 - level), 0.01))) / math.log(4)
+        total, mass = self.pooled
+        # Further out than its last few draws the pilot would see a width of 0.
+        beyond = max(1 - level, min(float(mass[np.argsort(total)[-_FEW_DRAWS:]].sum()), 0.25))
+        return (self.var(1 - beyond / 2) - self.var(max(1 - 2 * beyond, 0.01))) / math.log(4)
+
+    def spread_below(self, level: float) -> float:
+        """The scale of a VaR near 0. Unlike the width above it, it stays below a positive VaR in a heavy tail."""
+        return self.var(level) - self.var(max(1 - 4 * (1 - level), level / 4))
 
     def best_control(self, level: float, options: range) -> int:
         """The option that leaves the least variance. A later one must halve it, as it is seen less often."""

@@ -33,7 +33,7 @@ def _double(
     expected = demand.variances * (now / planned) ** rate
     before = sum(demand.variances[group].max() for group in demand.groups)
     after = sum(expected[group].max() for group in demand.groups)
-    if not before or demand.error**2 * after / before <= ((_AIM if demand.essential else 0.95) * demand.target) ** 2:
+    if not before or demand.error * np.sqrt(after / before) <= (_AIM if demand.essential else 0.95) * demand.target:
         return None
     capped = sum(expected[group][planned[group] >= most[group]].max(initial=0.0) for group in demand.groups)
     # Once sources that have reached their cap make most of the error, the others cannot help.

@@ -59,6 +59,8 @@ class Limits:
     control_error: float
     quantile_error: float
     tail_width: float
+    least_scale: float
+    """No target is relative to less: the spread of the losses, for a figure near 0."""
     weighted: BoolArray
     """Drawn by importance sampling, so that one draw does not stand for 1/n."""
 
@@ -121,8 +123,14 @@ class Gauge:
     def _var_spread(self, weights: Array, noise: float) -> tuple[float, float]:
         """Woodruff's interval: the quantiles at the ends of the tail probability's interval. It allows for atoms."""
         tail, beyond = weights @ self.curves.tail, self.curves.beyond
-        low, high = (self.curves.crossing(tail, max(beyond + side * FACTOR * noise, 0.0)) for side in (1, -1))
-        return self.curves.snapped(low), self.curves.snapped(high)
+        ends = np.clip([beyond + FACTOR * noise, beyond - FACTOR * noise], 0.0, 1 - 2 * TIE_SLACK)
+        low, high = (self.curves.crossing(tail, end) for end in ends)
+        # Where the draws may end before the quantile does, go on as an exponential tail would.
+        below, above = (
+            self.limits.tail_width * (1 + math.log(FACTOR * noise / side)) if FACTOR * noise >= side else 0.0
+            for side in (self.curves.level, beyond)
+        )
+        return self.curves.snapped(low) - below, self.curves.snapped(high) + above
 
     def _cell(self, weights: Array, u: float) -> tuple[float, float]:
         """The width of the cell at `u`, which is 0 for an atom, and its probability."""
@@ -156,7 +164,9 @@ class Gauge:
         race = _race(tail, unseen, weights, self.mixes, sign)
         if (edge := self._band_edge(weights)) is not None:
             exact, none = Estimate.of(edge, self.limits.quantile_error * abs(edge)), np.zeros(weights.size)
-            return Reading(exact, weights, u, max(abs(edge), self.limits.tail_width), 0.0, 0.0, none, none, weights > 0)
+            return Reading(
+                exact, weights, u, max(abs(edge), self.limits.least_scale), 0.0, 0.0, none, none, weights > 0
+            )
         low, high = self._var_spread(weights, race.noise)
         value = self.curves.snapped(self._below_a_tie(weights, u, race.noise))
         low = min(low, value)
@@ -167,7 +177,7 @@ class Gauge:
         margins = [math.hypot(side, FACTOR * rest) for side in (value - low, high - value)]
         estimate = Estimate(value, math.hypot(sampling, rest), value - margins[0], value + margins[1])
         slope = sampling / race.noise if race.noise else 0.0
-        scale = max(abs(value), self.limits.tail_width)
+        scale = max(abs(value), self.limits.least_scale)
         parts = race.variances * slope**2, race.behind_error * slope, race.contending
         return Reading(estimate, weights, u, scale, sampling, width / math.sqrt(12), *parts)
 
@@ -210,7 +220,7 @@ class Gauge:
             Estimate.of(value, math.hypot(excess.estimate.stderr, second), FACTOR),
             weights,
             u,
-            max(abs(value), value - u),
+            max(abs(value), value - u, self.limits.least_scale / 10),
             math.hypot(excess.sampling, second),
             excess.resolution,
             variances,

@@ -56,6 +56,13 @@ class Goal:
         return math.sqrt(max(0.95 * self.target**2 - fixed, fixed / 9))
 
 
+def _hedged_scale(model: Model, level: float) -> float:
+    """A hundredth of the positions' own spread, for a sum in which they cancel."""
+    if not model.is_sum:
+        return 0.0
+    return sum(model.each(lambda p: p.var(level) - p.var(max(1 - 4 * (1 - level), level / 4)))) / 100
+
+
 class Track:
     def __init__(
         self,
@@ -104,6 +111,7 @@ class Track:
             else self._uncontrolled_error(model, pilot, level),
             max(position.quantile_error for position in model.positions),
             pilot.tail_width(level),
+            max(pilot.spread_below(level), _hedged_scale(model, level)),
             np.array([source.proposal.name != "none" for source in sources]),
         )
 

@@ -118,6 +118,30 @@ def test_a_heavy_tail_without_a_control_is_flagged():
     assert not result.converged and "tail of a is too heavy" in result.warnings[0]
 
 
+def test_a_perfect_hedge_is_quick_and_near_zero():
+    dependence = {"center": {"family": "countermonotonic"}}
+    result = dmrisk.worstcase(small_spec(marginals=[{"family": "normal", "count": 2}], dependence=dependence))
+    assert result.converged and abs(result.es.worst.value) < 1e-6 and result.sampling.samples <= 2**17
+
+
+@pytest.mark.parametrize("level", [1e-7, 1 - 1e-7])
+def test_a_tail_that_the_draws_do_not_reach_has_a_wide_error(level):
+    result = independent([{"family": "exponential", "mean": 1, "count": 2}], level, sampling={"samples": 4096})
+    assert_within_error(result["var"].worst, stats.gamma(2).ppf(level))
+    assert_within_error(result.es.worst, stats.gamma(2).expect(lb=stats.gamma(2).ppf(level), conditional=True))
+
+
+def test_a_layer_that_no_draw_reaches_is_flagged():
+    result = dmrisk.worstcase(small_spec(aggregation="min(max(total - 200, 0), 5)"))
+    assert not result.converged and "no draw exceeded the VaR" in result.warnings[0]
+
+
+@pytest.mark.parametrize("scale", [1e-200, 1e200])
+def test_losses_beyond_the_range_of_variances_are_refused(scale):
+    with pytest.raises(dmrisk.InputError, match="change their unit"):
+        independent([{"family": "gamma", "shape": 2, "scale": scale}])
+
+
 def test_an_undefined_aggregate_is_bad_input():
     with pytest.raises(dmrisk.InputError, match="aggregation is not defined at x1 = -"):
         independent([{"family": "normal", "mean": 0, "sd": 1}], aggregation="log(x1)")

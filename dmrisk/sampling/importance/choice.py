@@ -32,6 +32,7 @@ _WORTHWHILE = 6.0
 """The variance reduction for equal time that `auto` asks for, since weighted draws gain less from Sobol points."""
 _EVEN_SHARE = 0.2
 """The diagonal can mislead, so this share of the draws is spread evenly over all thresholds."""
+_LEAST_LEVEL = 0.5
 _FEW_MARGINALS = 24
 _DEAREST = 20.0
 """The cost past which the direct method is only used when it is asked for by name."""
@@ -171,6 +172,11 @@ def with_importance(
     marginals they always get `auto`.
     """
     sources, asked = list(sampler.sources), sampler.settings.importance
+    if min(levels) < _LEAST_LEVEL:
+        if asked in ("none", "auto"):
+            return sampler
+        problem = f"is {asked}, which aims at the upper tail and needs levels of {_LEAST_LEVEL} or more; use none"
+        raise InputError(problem, ("sampling", "importance"))
     few = len(sampler.model.positions) <= _FEW_MARGINALS
     for place, (name, family) in enumerate(families.items()):
         method = asked if place == 0 else "auto" if few or asked != "none" else "none"
