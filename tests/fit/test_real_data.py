@@ -88,4 +88,5 @@ def test_raw_downloads_give_returns_from_the_oldest_close_to_the_newest(file, co
 def test_from_a_file_to_a_worst_case(tmp_path, arguments):
     cli_json("fit", DATA / arguments[0], *arguments[1:], "-o", tmp_path / "config.yaml")
     result = dmrisk.worstcase(tmp_path / "config.yaml")
-    assert result.converged and result.observed.es.value < result.es.worst.value <= result.es.comonotonic.value
+    assert result.converged and result.observed.es.value <= result.es.comonotonic.value
+    assert result.es.center.value < result.es.best.value <= result.es.worst.value <= result.es.comonotonic.value

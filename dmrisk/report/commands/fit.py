@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 Json = Mapping[str, Any]
 
-LEADING = {"observations": "observations", "center.rows": "rows in the centre"}
+LEADING = {"copulas.t.aic": "AIC of t", "copulas.gaussian.aic": "AIC of Gaussian", "copulas.t.params.df": "df of t"}
 _MOST_STABILITY_ROWS = 120
 _TIES = {
     "average": "Tied values take their average rank.",
