@@ -9,7 +9,7 @@ from scipy.special import ndtri
 
 from dmrisk.copulas.points import Points
 from dmrisk.copulas.tails import Side
-from dmrisk.core.arrays import Array
+from dmrisk.core.arrays import Array, BoolArray
 
 if TYPE_CHECKING:
     from dmrisk.copulas.base import Copula
@@ -31,6 +31,6 @@ def corner_draws(copula: "Copula", side: Side, row: int, reach: float, seed: int
         yield sign * copula.draw_given(np.full(count, row), sign * ndtri(reach * u[0]), Points.of(u[1:]))
 
 
-def share_of(hits: Array) -> tuple[float, float]:
+def share_of(hits: BoolArray) -> tuple[float, float]:
     """The mean of indicators of shape `(scrambles, draws)`, and its standard error, which is at least one draw's."""
     return float(hits.mean()), max(float(hits.mean(axis=1).std(ddof=1)) / math.sqrt(len(hits)), 1 / hits.size)

@@ -47,7 +47,7 @@ def vine_tail(vine: Copula, tree: Mapping[Link, Pair], side: Side, rows: IntArra
 
     def ratio(members: IntArray, weights: Array, depth: float) -> tuple[float, float]:
         limits = ndtri(np.minimum(depth * weights / weights.min(), 1.0))[:, None, None]
-        return share_of((draws(int(members[weights.argmin()]), depth)[members] <= limits).all(axis=0))
+        return share_of(np.all(draws(int(members[weights.argmin()]), depth)[members] <= limits, axis=0))
 
     dependent = {link: pair.tail(side, np.ones(2)) > 0 for link, pair in tree.items()}
 

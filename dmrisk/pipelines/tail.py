@@ -16,7 +16,7 @@ from dmrisk.methods.tails.compatibility import check, coefficients_of, read_sets
 from dmrisk.methods.tails.construction import named_masses, shock_copula, with_tail
 from dmrisk.methods.tails.functions import joint_tail, pair_coefficients
 from dmrisk.methods.tails.order_statistics import attaining_masses, limit_ratio
-from dmrisk.methods.tails.ratios import ratios
+from dmrisk.methods.tails.ratios import MOST_FOR_SAMPLING, ratios
 from dmrisk.methods.tails.settings import MOST_MARGINALS, OrderStatistics, TailSettings
 from dmrisk.pipelines.job import Job, Outcome
 
@@ -96,7 +96,10 @@ def _measure(spec: Spec, settings: TailSettings, job: Job) -> tuple[Fields, list
     ]
     job.save_csv("pairs.csv", ["first", "second", "lower", "lower error", "upper", "upper error"], rows)
     errors = [part for side in SIDES for part in (joint[side][1:], pairs[side][1].ravel(), functions[side][:, 1])]
-    return fields, [*_doubts(np.concatenate(errors)), *mix.notes()]
+    warnings = [*_doubts(np.concatenate(errors)), *mix.notes()]
+    if any(np.isnan(found).any() for found in finite.values()):
+        warnings.append(f"some ratios are left empty: they need sampling, which stops at {MOST_FOR_SAMPLING} marginals")
+    return fields, warnings
 
 
 def _from_coefficients(spec: Spec, settings: TailSettings, given: Mapping[str, float]) -> tuple[Fields, Fields | None]:
@@ -153,12 +156,12 @@ def _construct(spec: Spec, settings: TailSettings, job: Job) -> tuple[Fields, li
     if document is None:
         return fields, [f"no copula has these coefficients, so there is no {BUILT}"]
     measured, warnings = _measure(build(replace(spec.origin, document=as_document(document))), settings, job)
-    remarks = {(): f"A copula with the wanted {settings.side} tail, for evaluate, sample and tail."}
+    heading = f"A copula with the wanted {settings.side} tail, for evaluate, sample and tail."
     if not spec.marginals:
         warnings.append(f"the spec has no marginals, so those of {BUILT} are standard normal; put yours in their place")
     if spec.dependence and spec.dependence.regions:
         warnings.append(f"{BUILT} keeps the centre of the spec's dependence, and not its regions")
-    job.save_spec(BUILT, document, remarks)
+    job.save_spec(BUILT, document, {(): heading})
     return fields | {"built": BUILT if job.record else None, "dependence": document["dependence"]} | measured, warnings
 
 

@@ -7,7 +7,19 @@ from typing import Any
 
 from dmrisk.report.numbers import Figure, bracket, estimate, number
 
-_NOT_FIGURES = {"format", "level", "seed", "sampling", "mix", "vary", "set", "warnings"}
+_NOT_FIGURES = {
+    "format",
+    "level",
+    "seed",
+    "sampling",
+    "mix",
+    "vary",
+    "set",
+    "warnings",
+    "errors",
+    "dependence",
+    "given",
+}
 
 
 @dataclass(frozen=True)
@@ -50,12 +62,18 @@ def _walk(node: Any, name: str) -> Iterator[tuple[str, Figure | None]]:
             for key, item in node.items():
                 if key not in _NOT_FIGURES or name.startswith(("allocation", "effects", "views", "marginals")):
                     yield from _walk(item, f"{name}.{key}" if name else key)
-    elif isinstance(node, list) and name in ("by_level", "stop_loss", "rows"):
+    elif isinstance(node, list) and name in ("by_level", "stop_loss", "rows", "ratios", "functions"):
         for place, item in enumerate(node, 1):
-            yield from _walk(item, f"{name}.{item.get('level', item.get('retention', place))}")
+            mark = next((item[key] for key in ("level", "retention", "probability") if key in item), place)
+            yield from _walk({key: item[key] for key in item if key != "probability"}, f"{name}.{mark}")
     elif isinstance(node, float):
         yield name, Figure(number(node), node)
 
 
 def figures_of(result: Mapping[str, Any] | None) -> dict[str, Found]:
-    return {name: Found(figure) for name, figure in _walk(result, "") if figure is not None}
+    figures = {name: figure for name, figure in _walk(result, "") if figure is not None}
+    # A plain number has its error, if it has one, under the same name in `errors`.
+    for name, error in _walk((result or {}).get("errors"), ""):
+        if error and error.value and name in figures:
+            figures[name] = estimate({"value": figures[name].value, "stderr": error.value}) or figures[name]
+    return {name: Found(figure) for name, figure in figures.items()}

@@ -95,3 +95,12 @@ def rounded(value: float | None, digits: int = 4) -> Figure | None:
 def share(probability: float | None, digits: int = 4) -> Figure | None:
     """A probability as a table cell, in per cent."""
     return None if probability is None else Figure(percent(probability, digits), probability)
+
+
+def said(figure: Mapping[str, Any]) -> str:
+    """A figure in a sentence, with the digits that its error supports."""
+    cell = estimate(figure)
+    assert cell is not None
+    if "(" not in cell.text:
+        return cell.text.partition(" ± ")[0]
+    return number(value_of(figure), max(sum(c.isdigit() for c in cell.text.partition(" ± ")[0]), 1))

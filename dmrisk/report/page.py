@@ -1,27 +1,64 @@
 """`report.html`: one self-contained page, built from the run folder alone."""
 
-from collections.abc import Sequence
+import gc
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from dmrisk.report.blocks import Block, Paragraph, Plot, presenter
+from dmrisk.report.blocks import Block, Paragraph, Plot, Table, main_table, presenter
 from dmrisk.report.plots import svg
 from dmrisk.store.folder import REPORT, SPEC, RunFolder
 
+if TYPE_CHECKING:
+    from markupsafe import Markup
+
+_LONG_TABLE = 20
 _SPEC_CHARACTERS = 20_000
 """A longer spec is cut short on the page; the run folder has it whole."""
 
 
+def _in_order(summary: Sequence[Block], details: Sequence[Block]) -> list[Block]:
+    """Long tables go last, so that they do not stand between the answer and its plots."""
+    main = main_table(summary)
+
+    def long(block: Block) -> bool:
+        return isinstance(block, Table) and block is not main and len(block.rows) > _LONG_TABLE
+
+    return sorted([*summary, *details], key=long)
+
+
 def _parts(blocks: Sequence[Block]) -> list[dict[str, Any]]:
     parts: list[dict[str, Any]] = []
-    for number, block in enumerate(blocks):
+    for place, block in enumerate(blocks):
         if isinstance(block, Plot):
-            parts.append({"kind": "plot", "block": block, "svg": svg(block, number)})
+            parts.append({"kind": "plot", "block": block, "svg": svg(block, place)})
         else:
             parts.append({"kind": "text" if isinstance(block, Paragraph) else "table", "block": block})
     return parts
 
 
+def _prose(text: str) -> "Markup":
+    """Escaped text, with our commands in backticks set as code."""
+    from markupsafe import Markup, escape
+
+    return Markup(re.sub(r"`(dmrisk [\w -]+)`", r"<code>\1</code>", str(escape(text))))
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Loading matplotlib and drawing make many objects and little garbage, so looking for it only costs time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+@_without_collection()
 def write_report(folder: RunFolder) -> Path:
     from jinja2 import Environment, PackageLoader, StrictUndefined
 
@@ -35,11 +72,12 @@ def write_report(folder: RunFolder) -> Path:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    environment.filters["prose"] = _prose
     page = environment.get_template("report.html.j2").render(
         result=result,
         manifest=manifest,
-        run=folder.label,
-        parts=_parts([*shown.summary(result), *shown.details(result, folder)]),
+        run="/".join(result["run_dir"].split("/")[-2:]),
+        parts=_parts(_in_order(shown.summary(result), shown.details(result, folder))),
         assumptions=shown.assumptions(result),
         spec=spec[:_SPEC_CHARACTERS],
         spec_is_cut=len(spec) > _SPEC_CHARACTERS,

@@ -14,12 +14,14 @@ if TYPE_CHECKING:
 WIDTH = 5.6
 INK, MUTED, BLUE, RED, GOLD, GREEN = "#1c2733", "#8794a1", "#1f6fb2", "#c23b33", "#d9930d", "#2e8b6b"
 SERIES = (BLUE, RED, GOLD, GREEN, "#7b57a6", "#3aa6b9", "#96623a", "#d36ba6", INK, MUTED)
+PALE = "#cfd6dd"
+_UNITS = ((1e12, "tn"), (1e9, "bn"), (1e6, "m"))
 
 _STYLE: dict[Any, Any] = {
     "svg.fonttype": "none",
     "font.family": "sans-serif",
     "font.sans-serif": ["DejaVu Sans", "Verdana"],
-    "font.size": 9,
+    "font.size": 9.5,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.edgecolor": MUTED,
@@ -27,14 +29,22 @@ _STYLE: dict[Any, Any] = {
     "axes.formatter.limits": (-4, 6),
     "legend.frameon": False,
     "lines.linewidth": 1.5,
-    "xtick.minor.visible": False,
+    "text.color": INK,
+    "axes.labelcolor": INK,
+    "xtick.color": MUTED,
+    "ytick.color": MUTED,
+    "xtick.labelcolor": INK,
+    "ytick.labelcolor": INK,
 }
 
 
 def label(name: object, most: int = 26) -> str:
-    """A user's name as plot text: short, never read as mathematics, and never skipped by a legend."""
+    """A user's name as plot text: never read as mathematics, and never skipped by a legend.
+
+    A long one loses its middle, since numbered copies differ at the end.
+    """
     text = "".join(character if character.isprintable() else " " for character in str(name))
-    text = text if len(text) <= most else text[: most - 1] + "…"
+    text = text if len(text) <= most else f"{text[: most - 1 - most // 3]}…{text[-(most // 3) :]}"
     zero_width_space = "\u200b" if text.startswith("_") else ""
     return zero_width_space + text.replace("$", r"\$")
 
@@ -50,20 +60,41 @@ def legend_above(axes: "Axes") -> None:
     axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1.0), ncols=4, handlelength=1.4, columnspacing=1.2)
 
 
-def svg(plot: Plot, number: int) -> str:
-    """The plot as an SVG element that scales with the page. `number` keeps its ids apart from other plots'."""
+def legend_beside(axes: "Axes", title: str | None = None) -> None:
+    axes.legend(loc="center left", bbox_to_anchor=(1.0, 0.5), handlelength=1.2, title=title)
+
+
+def _name_large_units(axis: Any) -> None:
+    """Write 20m on a tick, in place of 2.0 there and 1e7 in a corner."""
+    from matplotlib.ticker import ScalarFormatter
+
+    reach = max(map(abs, axis.get_view_interval()))
+    for size, name in _UNITS:
+        if size <= reach < 1e3 * size and isinstance(axis.get_major_formatter(), ScalarFormatter):
+            axis.set_major_formatter(lambda x, _, size=size, name=name: number(x / size, 8) + name if x else "0")
+
+
+def svg(plot: Plot, place: int) -> str:
+    """The plot as an SVG element that scales with the page. `place` keeps its ids apart from other plots'."""
     import matplotlib
     from cycler import cycler
+    from matplotlib.backends.backend_svg import FigureCanvasSVG
     from matplotlib.figure import Figure
 
-    style: Any = _STYLE | {"svg.hashsalt": f"dmrisk-{number}", "axes.prop_cycle": cycler(color=SERIES)}
+    style: Any = _STYLE | {"svg.hashsalt": f"dmrisk-{place}", "axes.prop_cycle": cycler(color=SERIES)}
     text = io.StringIO()
     with matplotlib.rc_context(style), warnings.catch_warnings():
         # Text stays text in the SVG, so the browser supplies the glyphs that matplotlib's own font lacks.
         warnings.filterwarnings("ignore", message="Glyph .* missing")
-        figure = Figure(figsize=(WIDTH, plot.height), layout="tight")
-        plot.draw(figure.add_subplot())
-        figure.savefig(text, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
+        figure = Figure(figsize=(WIDTH, plot.height), dpi=72)
+        canvas: Any = FigureCanvasSVG(figure)
+        axes = figure.add_subplot()
+        plot.draw(axes)
+        _name_large_units(axes.xaxis)
+        _name_large_units(axes.yaxis)
+        # `savefig` would draw everything twice, once just to measure it.
+        figure.tight_layout(pad=0.7)
+        canvas.print_svg(text, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
     element = text.getvalue()
     element = re.sub(r'<g id="[^"]*"', "<g", element[element.index("<svg") :])
     return re.sub(r' (width|height)="[\d.]+pt"| xmlns(:xlink)?="[^"]*"', "", element, count=4)

@@ -1,16 +1,16 @@
 """Tables, plots and sentences that the sampled commands share."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from dmrisk.report.blocks import Block, Cell, Plot, Table
-from dmrisk.report.numbers import Figure, estimate, number, percent, value_of
-from dmrisk.report.plots import BLUE, INK, MUTED, RED, label
+from dmrisk.report.blocks import Block, Cell, Json, Plot, Table
+from dmrisk.report.charts import bar_height, bars, tail_plot
+from dmrisk.report.numbers import Figure, estimate, number, percent
+from dmrisk.report.plots import label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-Json = Mapping[str, Any]
 _MOST_BARS = 20
 _METHODS = {
     "sobol": "scrambled Sobol points",
@@ -34,21 +34,6 @@ def allocation_table(title: str, allocation: Json | None) -> list[Block]:
     return [Table(title, ["marginal", "contribution", "share"], rows, most=12)]
 
 
-def bars(axes: "Axes", names: Sequence[str], values: Sequence[float], errors: Sequence[float]) -> None:
-    """Horizontal bars from the top down, with 95% whiskers."""
-    places = range(len(names))
-    axes.barh(places, values, height=0.65, color=BLUE)
-    axes.errorbar(values, places, xerr=[2 * error for error in errors], fmt="none", ecolor=INK, elinewidth=1)
-    axes.set_yticks(places, names)
-    axes.set_ylim(len(names) - 0.4, -0.6)
-    axes.tick_params(axis="y", length=0)
-    axes.locator_params(axis="x", nbins=5)
-
-
-def bar_height(count: int) -> float:
-    return 0.75 + 0.2 * count
-
-
 def allocation_plot(allocation: Json | None) -> list[Block]:
     if not allocation or len(allocation) < 2:
         return []
@@ -66,30 +51,8 @@ def allocation_plot(allocation: Json | None) -> list[Block]:
     return [Plot("Where the ES comes from", draw, note, bar_height(len(shown)))]
 
 
-def tail_plot(curves: Mapping[str, Sequence[Sequence[float]]], level: float) -> Plot:
-    def draw(axes: "Axes") -> None:
-        for (name, (losses, tails)), colour in zip(curves.items(), (RED, BLUE), strict=False):
-            axes.plot(losses, tails, label=name, color=colour)
-        axes.axhline(1 - level, color=MUTED, linewidth=1, linestyle="--", label=f"1 − {level:g}")
-        log_axis(axes.yaxis)
-        losses = [x for curve in curves.values() for x in curve[0]]
-        if min(losses) > 0 and max(losses) > 50 * min(losses):
-            log_axis(axes.xaxis)
-        axes.set(xlabel="aggregate loss", ylabel="probability of a larger loss")
-        axes.legend(loc="upper right")
-
-    return Plot(
-        "The tail of the aggregate loss",
-        draw,
-        "A curve meets the dashed line at its VaR. From the pilot draws.",
-    )
-
-
-def log_axis(axis: Any) -> None:
-    """A logarithmic axis with plain labels, which are several times quicker to set than mathematical ones."""
-    axis.axes.set(**{f"{axis.axis_name}scale": "log"})
-    axis.set_major_formatter(lambda value, _: number(float(value), 3))
-    axis.set_ticks([], minor=True)
+def pilot_tails(curves: Mapping[str, Sequence[Sequence[float]]], level: float) -> Plot:
+    return tail_plot("The tail of the aggregate loss", curves, level, "From the pilot draws.")
 
 
 def scatter_plot(title: str, picture: Json) -> list[Block]:
@@ -130,12 +93,3 @@ def sampling_assumptions(result: Json) -> list[str]:
         f"A figure after ± is one standard error, from {sampling['scrambles']} independent randomisations and the "
         "numerical error of tables and transforms. A whisker is two.",
     ]
-
-
-def said(figure: Json) -> str:
-    """A figure in a sentence, with the digits that its error supports."""
-    cell = estimate(figure)
-    assert cell is not None
-    if "(" not in cell.text:
-        return cell.text.partition(" ± ")[0]
-    return number(value_of(figure), max(sum(c.isdigit() for c in cell.text.partition(" ± ")[0]), 1))

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from dmrisk.report.blocks import Block, Plot
-from dmrisk.report.numbers import number
-from dmrisk.report.plots import BLUE, GOLD, INK, MUTED, RED, label
-from dmrisk.report.sampled import Json, bar_height, bars, said
+from dmrisk.report.blocks import Block, Json, Plot
+from dmrisk.report.charts import bar_height, bars
+from dmrisk.report.numbers import number, said
+from dmrisk.report.plots import BLUE, GOLD, INK, MUTED, RED, label, legend_above, legend_beside
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,19 +22,21 @@ _MOST_EFFECTS = 48
 _MOST_LINES = 8
 
 
+def rungs(result: Json) -> dict[str, str]:
+    """Without regions, best and worst are the centre."""
+    return {key: name for key, name in RUNGS.items() if result["es"]["worst"]["mix"] or key not in ("best", "worst")}
+
+
 def _measure(result: Json) -> tuple[str, str]:
     return ("var", "VaR") if result["infinite_marginals"] else ("es", "ES")
 
 
-def _legend(axes: "Axes") -> None:
-    axes.legend(loc="center left", bbox_to_anchor=(1.0, 0.5), handlelength=1.2)
-
-
 def ladder(result: Json) -> Plot:
     key, name = _measure(result)
-    figures = {rung: result[key][rung] for rung in RUNGS if not result[key][rung].get("infinite")}
+    figures = {rung: result[key][rung] for rung in rungs(result) if not result[key][rung].get("infinite")}
     value = {rung: figure["value"] for rung, figure in figures.items()}
-    steps = (("center", "best", "the regions", BLUE), ("best", "worst", "the candidates", RED))
+    causes = (("center", "best", "the regions", BLUE), ("best", "worst", "the candidates", RED))
+    steps = causes if "best" in figures else ()
 
     def draw(axes: "Axes") -> None:
         places = {rung: place for place, rung in enumerate(figures)}
@@ -57,11 +59,15 @@ def ladder(result: Json) -> Plot:
         axes.set(ylim=(len(figures) - 0.5, -0.8), xlabel=name)
         axes.margins(x=0.12)
         axes.locator_params(axis="x", nbins=5)
-        axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1.0), ncols=2)
+        if steps:
+            legend_above(axes)
 
-    regions, candidates = (value[end] - value[start] for start, end, _, _ in steps)
+    if not steps:
+        return Plot("From independent to comonotonic", draw, height=1.8)
+    regions, candidates = (float(f"{value[end] - value[start]:.3g}") for start, end, _, _ in steps)
     note = (
-        f"From centre to best, the regions change the {name} by {'+' * (regions > 0)}{number(regions, 3)}. "
+        f"From centre to best, the regions {'lower' if regions < 0 else 'raise'} the {name} by "
+        f"{number(abs(regions), 3)}. "
         f"From best to worst, the choice of candidates adds {number(candidates, 3)}."
     )
     return Plot("From independent to comonotonic", draw, note)
@@ -86,7 +92,8 @@ def effects(result: Json) -> list[Block]:
         axes.use_sticky_edges = False
         axes.set_xlabel(f"change in the worst {name}")
 
-    note = "One region turns wholly to one candidate, and the rest stay at their worst. A diamond marks the worst and its ties."
+    note = "One region turns wholly to one candidate, and the rest stay at their worst."
+    note += " A diamond marks the worst and its ties."
     if len(rows) < sum(map(len, by_region.values())):
         note += f" Each region shows its {each} highest; the JSON result has all."
     return [Plot("What each candidate does", draw, note, bar_height(len(rows)))]
@@ -105,7 +112,7 @@ def ascent(result: Json, stage: Json, components: Sequence[Sequence[Any]]) -> Pl
             axes.plot(paths[name], label=name)
         axes.set(xlabel="step", ylabel="weight", ylim=(-0.03, 1.03))
         axes.locator_params(axis="x", integer=True)
-        _legend(axes)
+        legend_beside(axes)
 
     note = f"The {len(shown)} weights that moved most." if len(paths) > len(shown) else ""
     return Plot("The path of the gradient ascent", draw, note, 2.6)
@@ -118,7 +125,7 @@ def grid(result: Json, profiles: Json) -> Plot:
             axes.plot(*zip(*rows, strict=True), "o", markersize=3.5, label=name)
         axes.axhline(result["es"]["worst"]["value"], color=MUTED, linewidth=1, linestyle="--", label="exact optimum")
         axes.set(xlabel="weight of the named candidate", ylabel="ES")
-        _legend(axes)
+        legend_beside(axes)
 
     note = "Each dot is a grid point of one region's kept candidates, with the other regions at their best point."
     return Plot("The grid search", draw, note, 2.6)
@@ -132,7 +139,7 @@ def distortions(picture: Json) -> list[Block]:
         for region, curve in list(picture["curves"].items())[: _MOST_LINES + 2]:
             axes.plot(picture["levels"], curve, label=label(region or "centre", 18))
         axes.set(xlabel="level of the loss", ylabel="distortion D")
-        _legend(axes)
+        legend_beside(axes)
 
     return [
         Plot(

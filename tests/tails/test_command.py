@@ -94,6 +94,16 @@ def test_an_unknown_limit_is_null_with_a_warning():
     assert "not known" in result["warnings"][0]
 
 
+def test_many_marginals_keep_their_limits_and_lose_only_sampled_ratios():
+    marginals = [{"name": "x", "family": "exponential", "mean": 1, "count": 101}]
+    spec = {"marginals": marginals, "dependence": {"center": {"family": "clayton", "theta": 2}}}
+    result = tail(**spec)
+    assert result["coefficients"]["lower"] == pytest.approx(101**-0.5)
+    assert result["ratios"][0]["lower"]["value"] == pytest.approx((101 - 100 * 0.1**2) ** -0.5)
+    assert result["ratios"][0]["upper"]["value"] is None and "stops at 100" in result["warnings"][0]
+    assert cli("report", result["run_dir"]).exit_code == 0
+
+
 @pytest.mark.parametrize(
     ("document", "message"),
     [

@@ -165,8 +165,8 @@ def test_sampled_ratios_match_exact_ones():
         np.array([0.1, 1e-4]),
     )
     for side in SIDES:
-        (values, errors), (truth, none) = (ratios(DistortedMix.plain(m), side, depths, 0) for m in (vine, blocks))
-        assert (errors > 0).all() and not none.any()
+        (values, errors), (truth, rounding) = (ratios(DistortedMix.plain(m), side, depths, 0) for m in (vine, blocks))
+        assert (errors > 1e-6).all() and (rounding < 1e-9).all()
         assert (np.abs(values - truth) <= 4 * errors).all()
 
 

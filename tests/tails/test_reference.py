@@ -1,5 +1,7 @@
 """Li, Yuen and Yang's examples, against values that were recomputed independently of this package."""
 
+import itertools
+
 import numpy as np
 import pytest
 from scipy.optimize import linprog
@@ -93,12 +95,9 @@ def test_corollary_1():
 
 
 def test_compatibility_of_three_follows_equation_28():
-    verdicts = []
-    for *pairs, part in np.random.default_rng(0).uniform(size=(60, 4)):
-        joint = min(1.3 * part * min(pairs), 1.0)
-        verdicts.append(check(triple(*pairs, joint)).compatible)
-        assert verdicts[-1] == (sum(pairs) - min(pairs) - 1 <= joint <= min(pairs))
-    assert 10 < sum(verdicts) < 50
+    for *pairs, joint in itertools.product((3, 6, 9), (4, 7), (2, 6, 8), (0, 2, 3, 5, 6)):
+        allowed = sum(pairs) - min(pairs) - 10 <= joint <= min(pairs)
+        assert check(triple(*np.array([*pairs, joint]) / 10)).compatible == allowed
 
 
 @pytest.mark.parametrize(("most", "joint"), [(False, 0.5), (True, 0.6)])

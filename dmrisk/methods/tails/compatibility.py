@@ -109,7 +109,7 @@ def check(wanted: Wanted, most: bool = False) -> Compatibility:
     masks, targets, every = np.array(list(known)), np.array(list(known.values())), np.arange(2**dim)
     negative: dict[int, float] = {}
     if not open_sets:
-        masses = _over_supersets(np.bincount(masks, targets), -1.0)
+        masses = _over_supersets(np.bincount(masks, targets).astype(float), -1.0)
         negative = {int(mask): float(masses[mask]) for mask in np.flatnonzero(masses < -SLACK / 2**dim)}
         if not negative:
             return Compatibility(0.0, np.maximum(masses, 0.0), {}, {})

@@ -9,7 +9,9 @@ from dmrisk.copulas.tails import Side
 from dmrisk.core.arrays import Array
 from dmrisk.dependence.mix import DistortedMix
 
-_CELLS, _MOST_DRAWS, _LEAST_DRAWS = 2**14, 2**12, 2**8
+MOST_FOR_SAMPLING = 100
+"""Draws given one coordinate can cost the square of the dimension."""
+_CELLS, _MOST_DRAWS, _LEAST_DRAWS = 2**13, 2**12, 2**7
 """A scramble has about `_CELLS` numbers, within these counts of draws."""
 _NEGLIGIBLE = 1e-9
 """A part that cannot add this much to a ratio is not sampled; what it could add counts as error."""
@@ -20,6 +22,9 @@ def _sampled(copula: Copula, side: Side, corner: Points, least: Array, seed: int
     count = min(max(1 << (_CELLS // copula.dim).bit_length(), _LEAST_DRAWS), _MOST_DRAWS)
     found = np.array([np.zeros(corner.size), reach.min(axis=0)])
     for column in np.flatnonzero(found[1] > least):
+        if copula.dim > MOST_FOR_SAMPLING:
+            found[:, column] = np.nan
+            continue
         row = int(reach[:, column].argmin())
         draws = corner_draws(copula, side, row, reach[row, column], seed, count)
         hits = np.array([(scores <= limits[:, [column]]).all(axis=0) for scores in draws])
@@ -28,10 +33,15 @@ def _sampled(copula: Copula, side: Side, corner: Points, least: Array, seed: int
 
 
 def ratios(mix: DistortedMix, side: Side, probabilities: Array, seed: int) -> Array:
-    """Values and standard errors, shape `(2, n)`. A part is sampled only if it has no exact distribution function."""
+    """Values and standard errors, shape `(2, n)`. NaN where there are too many marginals to tell.
+
+    A part is sampled only if it has no exact distribution function.
+    """
     diagonal = Points.of(np.tile(probabilities, (mix.center.dim, 1)))
     diagonal = diagonal if side == "lower" else diagonal.flipped()
     total = np.zeros((2, probabilities.size))
+    # An exact probability may be a sum over subsets, of up to 2^12 terms that are near 1.
+    rounding = np.finfo(float).eps * 2 ** (min(mix.center.dim, 12) / 2)
     for weight, part in mix.terms():
         corner = part.distorted(diagonal)
         reach = (corner.u if side == "lower" else corner.q).min(axis=0)
@@ -42,6 +52,7 @@ def ratios(mix: DistortedMix, side: Side, probabilities: Array, seed: int) -> Ar
         try:
             mass = part.copula.cdf(corner) if side == "lower" else part.copula.joint_survival(corner)
             total[0, inside] += weight * np.minimum(mass, reach[inside])
+            total[1, inside] += weight * rounding
         except Unavailable:
             least = _NEGLIGIBLE * probabilities[inside] / weight
             total[:, inside] += weight * _sampled(part.copula, side, corner, least, seed)

@@ -2,29 +2,27 @@
 
 import csv
 import io
-from collections.abc import Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from dmrisk.report.blocks import Block, Cell, Paragraph, Plot, Table
-from dmrisk.report.numbers import bracket, percent
-from dmrisk.report.plots import BLUE, GOLD, INK, MUTED, RED, label
+from dmrisk.report.blocks import Block, Cell, Json, Paragraph, Plot, Table
+from dmrisk.report.numbers import bracket, percent, rounded
+from dmrisk.report.plots import BLUE, GOLD, INK, MUTED, PALE, RED, SERIES, label, legend_above, legend_beside, log_axis
 from dmrisk.store.folder import RunFolder
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-Result = Mapping[str, Any]
-
+LEADING = {"var.worst": "worst VaR", "var.best": "best VaR", "es.worst": "worst ES"}
 ARRANGEMENT = "worst_arrangement.csv"
 MOST_SERIES = 8
 _MEASURES = {"var": "VaR", "es": "ES"}
 _ROWS = [("var", "best"), ("var", "comonotonic"), ("var", "worst"), ("es", "best"), ("es", "worst")]
 _DIAGNOSTICS = {
-    "mean_median_ratio": ("M", "tail weight: 1.44 if exponential"),
-    "delta": ("δ", "0 at comonotonic VaR, 1 at worst ES"),
+    "mean_median_ratio": ("mean / median, M", "tail weight: 1.44 if exponential"),
+    "delta": ("place of worst VaR, δ", "0 at comonotonic VaR, 1 at worst ES"),
     "effective_dimension": ("effective dimension", "risks of the largest one's size"),
-    "critical_dimension": ("d*", "best VaR grows past this many risks"),
+    "critical_dimension": ("critical dimension, d*", "best VaR grows past this many risks"),
     "worst_var_over_es": ("worst VaR / worst ES", "nears 1 with many risks"),
     "best_var_simple": ("simple best VaR", "a lower bound"),
     "best_es_simple": ("simple best ES", "a lower bound"),
@@ -32,16 +30,16 @@ _DIAGNOSTICS = {
 }
 
 
-def _known(figure: Result) -> bool:
+def _known(figure: Json) -> bool:
     return figure["lower"] is not None or figure["upper"] is not None or bool(figure.get("infinite"))
 
 
-def _text(figure: Result) -> str:
+def _text(figure: Json) -> str:
     cell = bracket(figure)
     return cell.text if cell else "unknown"
 
 
-def _figures_table(figures: Result) -> Table:
+def _figures_table(figures: Json) -> Table:
     shown = [(measure, case, figures[measure][case]) for measure, case in _ROWS if _known(figures[measure][case])]
     rows: list[list[Cell]] = [
         [
@@ -66,7 +64,7 @@ def _figures_table(figures: Result) -> Table:
     )
 
 
-def _answer(result: Result) -> str:
+def _answer(result: Json) -> str:
     worst = result["var"]["worst"]
     verb = "is" if worst["proven"] or None in (worst["lower"], worst["upper"]) else "is estimated at"
     return (
@@ -75,11 +73,15 @@ def _answer(result: Result) -> str:
     )
 
 
-def summary(result: Result) -> list[Block]:
+def summary(result: Json) -> list[Block]:
     blocks: list[Block] = [Paragraph(_answer(result), lead=True)]
     blocks += [_figures_table(figures) for figures in result.get("by_level") or [result]]
     found = result["diagnostics"]
-    rows = [[name, found[key], meaning] for key, (name, meaning) in _DIAGNOSTICS.items() if found[key] is not None]
+    rows: list[list[Cell]] = [
+        [name, rounded(found[key], 6 if "best" in key else 3), meaning]
+        for key, (name, meaning) in _DIAGNOSTICS.items()
+        if found[key] is not None
+    ]
     if rows:
         blocks.append(Table("Diagnostics", ["", "value", "meaning"], rows))
     if (saved := result["arrangement"]) and saved["file"] != ARRANGEMENT:
@@ -87,7 +89,7 @@ def summary(result: Result) -> list[Block]:
     return blocks
 
 
-def _draw_brackets(result: Result, axes: "Axes") -> None:
+def _draw_brackets(result: Json, axes: "Axes") -> None:
     names: list[str] = []
     for measure, case in _ROWS:
         figure = result[measure][case]
@@ -95,7 +97,16 @@ def _draw_brackets(result: Result, axes: "Axes") -> None:
         if ends:
             marker = "|" if len(ends) == 2 else ">" if figure["upper"] is None else "<"
             colour = {"best": BLUE, "worst": RED}.get(case, INK)
-            axes.plot(ends, [len(names)] * len(ends), marker=marker, markersize=11, mew=2, lw=5, color=colour)
+            axes.plot(
+                ends,
+                [len(names)] * len(ends),
+                marker=marker,
+                markersize=11,
+                mew=2,
+                lw=5,
+                color=colour,
+                solid_capstyle="butt",
+            )
             names.append(f"{case} {_MEASURES[measure]}")
     axes.set_yticks(range(len(names)), names)
     axes.set_ylim(len(names) - 0.5, -0.5)
@@ -103,7 +114,7 @@ def _draw_brackets(result: Result, axes: "Axes") -> None:
     axes.set_xlabel("loss")
 
 
-def _widths(result: Result) -> dict[str, list[tuple[float, str]]]:
+def _widths(result: Json) -> dict[str, list[tuple[float, str]]]:
     """For each figure, the relative width after each step that has two ends, and the step's name."""
     widths: dict[str, list[tuple[float, str]]] = {}
     for step in result["steps"]:
@@ -114,16 +125,17 @@ def _widths(result: Result) -> dict[str, list[tuple[float, str]]]:
     return widths
 
 
-def _draw_convergence(result: Result, axes: "Axes") -> None:
+def _draw_convergence(result: Json, axes: "Axes") -> None:
     for (figure, steps), colour in zip(_widths(result).items(), (RED, BLUE, GOLD), strict=False):
         widths = [max(width, result["rtol"] * 1e-4) for width, _ in steps]
-        axes.semilogy(range(1, len(steps) + 1), widths, marker="o", color=colour, label=figure)
+        axes.plot(range(1, len(steps) + 1), widths, marker="o", color=colour, label=figure)
         axes.annotate(steps[-1][1], (len(steps), widths[-1]), (4, 4), textcoords="offset points", color=colour)
     axes.axhline(result["rtol"], color=MUTED, linestyle="--", label="target")
     axes.locator_params(axis="x", integer=True)
     axes.margins(x=0.12)
     axes.set(xlabel="step", ylabel="relative width")
-    axes.legend()
+    log_axis(axes.yaxis)
+    legend_above(axes)
 
 
 def _draw_arrangement(table: str, axes: "Axes") -> None:
@@ -140,23 +152,26 @@ def _draw_arrangement(table: str, axes: "Axes") -> None:
     series, names = list(excess[shown]), [label(header[k], 18) for k in shown]
     if others.size:
         series, names = [*series, excess[others].sum(axis=0)], [*names, f"{others.size:,} others"]
-    axes.stackplot((np.arange(len(rows)) + 0.5) / len(rows), series, labels=names, linewidth=0)
-    axes.set(xlim=(0, 1), ylim=(0, 2 * float(np.median(excess.sum(axis=0))) or None))
+    colours = [*SERIES[: shown.size], PALE]
+    axes.stackplot((np.arange(len(rows)) + 0.5) / len(rows), series, labels=names, colors=colours, linewidth=0)
+    totals = excess.sum(axis=0)
+    axes.set(xlim=(0, 1), ylim=(0, min(2 * float(np.median(totals)), 1.1 * totals.max()) or None))
     axes.set(xlabel="share of the tail", ylabel="loss above each risk's own VaR")
-    axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    legend_beside(axes)
 
 
-def details(result: Result, folder: RunFolder) -> list[Block]:
+def details(result: Json, folder: RunFolder) -> list[Block]:
     blocks: list[Block] = [
         Plot(
             "The brackets",
             partial(_draw_brackets, result),
-            "An arrow is a bound from one side. Infinite figures are left out.",
+            "A narrow bracket looks like one stroke, and an arrow is a bound from one side. "
+            "Infinite figures are left out.",
             height=2.2,
         )
     ]
-    if _widths(result):
-        note = "The number by a last point is the rows of its arrangement. Exact values are drawn at the bottom."
+    if any(len(steps) > 1 for steps in _widths(result).values()):
+        note = "A number beside a curve counts the rows of its last arrangement. Exact values are drawn at the bottom."
         blocks.append(Plot("How the brackets narrowed", partial(_draw_convergence, result), note))
     if folder.has(ARRANGEMENT):
         note = (
@@ -167,7 +182,7 @@ def details(result: Result, folder: RunFolder) -> list[Block]:
     return blocks
 
 
-def assumptions(result: Result) -> list[str]:
+def assumptions(result: Json) -> list[str]:
     sentences = [
         "The marginals are taken as exact. Nothing is assumed about their dependence.",
         "VaR is the lower quantile. The worst VaR is a supremum, which need not be reached.",

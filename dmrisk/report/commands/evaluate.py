@@ -3,15 +3,14 @@
 from typing import Any
 
 from dmrisk.report.blocks import Block, Cell, Paragraph, Table
-from dmrisk.report.numbers import estimate, percent
+from dmrisk.report.numbers import estimate, percent, said
 from dmrisk.report.sampled import (
     allocation_plot,
     allocation_table,
     efficiency_sentence,
-    said,
+    pilot_tails,
     sampling_assumptions,
     scatter_plot,
-    tail_plot,
 )
 from dmrisk.store.folder import RunFolder
 
@@ -26,9 +25,7 @@ _EVENTS = {"any": "at least one", "at_least_two": "at least two", "all": "all"}
 
 def summary(result: dict[str, Any]) -> list[Block]:
     level = percent(result["level"])
-    answer = (
-        f"The expected shortfall at {level} is {said(result['es'])}, and the VaR is {said(result['var'])}."
-    )
+    answer = f"The expected shortfall at {level} is {said(result['es'])}, and the VaR is {said(result['var'])}."
     rows: list[list[Cell]] = [["this model", estimate(result["var"]), estimate(result["es"])]]
     rows += [
         [name, estimate(result[key]["var"]), estimate(result[key]["es"])]
@@ -56,7 +53,7 @@ def summary(result: dict[str, Any]) -> list[Block]:
 
 def details(result: dict[str, Any], folder: RunFolder) -> list[Block]:
     return [
-        tail_plot({"this model": folder.read_json("sample.json")["tail"]}, result["level"]),
+        pilot_tails({"this model": folder.read_json("sample.json")["tail"]}, result["level"]),
         *allocation_plot(result["allocation"]),
         *scatter_plot("The copula", folder.read_json("pictures.json")["scatter"]),
     ]

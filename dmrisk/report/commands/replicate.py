@@ -3,14 +3,15 @@
 from typing import TYPE_CHECKING, Any
 
 from dmrisk.report.blocks import Block, Cell, Paragraph, Plot, Table
-from dmrisk.report.commands.scenarios import capital_table, short, tail_plot
-from dmrisk.report.numbers import estimate, number, percent, with_error
+from dmrisk.report.capital import capital_table, saved_tails
+from dmrisk.report.numbers import estimate, number, percent, rounded, with_error
 from dmrisk.report.plots import BLUE, MUTED
 from dmrisk.store.folder import RunFolder
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+LEADING = {"k2.es": "ES of K2", "k1.es": "ES of K1"}
 _PROXIES = {"k1": "K1: the portfolio", "k2": "K2: with the residual", "exact": "exact"}
 _MOST_COEFFICIENTS = 200
 
@@ -23,11 +24,7 @@ def summary(result: dict[str, Any]) -> list[Block]:
     facts = (
         f"A {kind} portfolio, fitted under {result['fit_under']} to {result['paths']:,} paths."
         f" Residual {number(result['residual'], 4)} in sample"
-        + (
-            "; too few paths to test out of sample."
-            if outside is None
-            else f", {number(outside, 4)} out of sample."
-        )
+        + ("; too few paths to test out of sample." if outside is None else f", {number(outside, 4)} out of sample.")
         + f" Rank {result['rank']:,} of {result['parameters']:,};"
         + f" condition number {number(result['condition'], 3)}."
     )
@@ -55,7 +52,7 @@ def details(result: dict[str, Any], folder: RunFolder) -> list[Block]:
         axes.set(xlabel="terminal value of the portfolio", ylabel="terminal loss")
 
     holdings = [
-        [instrument, holding["period"], short(holding["mean"]), short(holding["sd"])]
+        [instrument, holding["period"], rounded(holding["mean"]), rounded(holding["sd"])]
         for instrument, periods in result["holdings"].items()
         for holding in periods
     ]
@@ -65,7 +62,7 @@ def details(result: dict[str, Any], folder: RunFolder) -> list[Block]:
             draw,
             f"{len(fit['loss']):,} paths; a perfect fit lies on the line.",
         ),
-        tail_plot("The loss at the horizon, by each proxy", folder.read_json("tails.json"), result["level"]),
+        saved_tails("The loss at the horizon, by each proxy", result, folder),
         Table(
             "Holdings",
             ["instrument", "period", "mean units", "standard deviation"],

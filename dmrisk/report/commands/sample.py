@@ -7,6 +7,8 @@ from dmrisk.report.numbers import number
 from dmrisk.report.sampled import scatter_plot
 from dmrisk.store.folder import RunFolder
 
+LEADING = {"effective_sample_size": "effective sample size"}
+
 
 def summary(result: dict[str, Any]) -> list[Block]:
     what = "the copula's uniforms" if result["uniforms"] else "the joint losses"

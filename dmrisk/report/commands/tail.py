@@ -1,7 +1,10 @@
 """What `tail` shows."""
 
+import math
 from itertools import combinations
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from dmrisk.report.blocks import Block, Cell, Json, Paragraph, Plot, Table
 from dmrisk.report.numbers import Figure, number, rounded, with_error
@@ -13,17 +16,18 @@ if TYPE_CHECKING:
 
 LEADING = {"coefficients.upper": "upper coefficient", "coefficients.lower": "lower coefficient"}
 _SIDES = {"lower": BLUE, "upper": RED}
-_MOST_ROWS, _MOST_IN_TERMINAL, _MOST_IN_MAP, _MOST_NAMES = 28, 10, 60, 20
-_DECIMALS = 9
-"""Distribution functions are exact to an absolute error, so a tiny ratio has no further digits."""
+_MOST_ROWS, _MOST_PAIRS, _MOST_IN_TERMINAL = 28, 15, 10
+_MOST_IN_MAP, _MOST_NAMES = 60, 16
+_ROUNDING = 1e-7
+"""A smaller error only decides how many decimals are shown."""
 
 
 def _cell(value: float | None, stderr: float | None) -> Figure:
     if value is None:
         return Figure("not known", None)
-    if stderr and stderr > 1e-7:
+    if stderr and stderr > _ROUNDING:
         return Figure(with_error(value, stderr), value, stderr)
-    return Figure(number(round(value, _DECIMALS)), value)
+    return Figure(number(round(value, int(-math.log10(4 * (stderr or 1e-13))))), value)
 
 
 def _limit(result: Json, side: str) -> Figure:
@@ -38,7 +42,7 @@ def _measured(result: Json) -> list[Block]:
     names = result["marginals"]
     rows: list[list[Cell]] = [[Figure(number(u := row["probability"]), u), *_both(row)] for row in result["ratios"]]
     rows.append([Figure("limit", 0.0), *(_limit(result, side) for side in _SIDES)])
-    note = "The chance that all risks are in their tail of probability u, given that one is."
+    note = "P(every risk is in its tail of probability u) / u. The limit is the coefficient."
     blocks: list[Block] = [Table("All risks at once", ["u", *_SIDES], rows, note, [len(rows) - 1])]
     if len(names) > 2:
         pairs, errors = result["pairs"], result["errors"]["pairs"]
@@ -47,10 +51,10 @@ def _measured(result: Json) -> list[Block]:
         )
         rows = [
             [f"{names[i]}, {names[j]}", *(_cell(pairs[side][i][j], errors[side][i][j]) for side in _SIDES)]
-            for i, j in places[:_MOST_ROWS]
+            for i, j in places[:_MOST_PAIRS]
         ]
-        note = f"The strongest of {len(places):,} pairs; pairs.csv has all." if len(places) > _MOST_IN_TERMINAL else ""
-        blocks.append(Table("Coefficients of pairs", ["pair", *_SIDES], rows, note, most=_MOST_IN_TERMINAL))
+        note = f"The strongest of {len(places):,} pairs; pairs.csv has all." if len(places) > _MOST_PAIRS else ""
+        blocks.append(Table("Coefficients of pairs", ["pair", *_SIDES], rows, note))
     if result["functions"]:
         rows = [[", ".join(map(number, row["at"])), *_both(row)] for row in result["functions"]]
         blocks.append(Table("Tail functions", ["weights", *_SIDES], rows))
@@ -110,9 +114,12 @@ def summary(result: Json) -> list[Block]:
 def _approach(result: Json) -> Plot:
     def draw(axes: "Axes") -> None:
         depths = [row["probability"] for row in result["ratios"]]
-        for side, colour in _SIDES.items():
-            values, errors = ([row[side][key] for row in result["ratios"]] for key in ("value", "stderr"))
-            axes.errorbar(depths, values, [2 * e for e in errors], marker="o", ms=4, color=colour, label=f"{side} tail")
+        # The larger dots stay visible where the two tails are the same.
+        for (side, colour), size in zip(_SIDES.items(), (7, 4), strict=True):
+            values, errors = np.array(
+                [[row[side][key] for row in result["ratios"]] for key in ("value", "stderr")], dtype=float
+            )
+            axes.errorbar(depths, values, 2 * errors, marker="o", ms=size, color=colour, label=f"{side} tail")
             if (limit := result["coefficients"][side]) is not None:
                 axes.axhline(limit, color=colour, linewidth=1, linestyle="--")
         log_axis(axes.xaxis)
@@ -128,8 +135,6 @@ def _pair_map(result: Json) -> Plot:
     names = result["marginals"][:_MOST_IN_MAP]
 
     def draw(axes: "Axes") -> None:
-        import numpy as np
-
         count = len(names)
         lower, upper = (np.array(result["pairs"][side], dtype=float)[:count, :count] for side in _SIDES)
         values = np.where(np.tri(count, dtype=bool), -lower, upper)
@@ -172,7 +177,7 @@ def assumptions(result: Json) -> list[str]:
         "A coefficient is the limit of P(all risks are in their tail of probability u) / u as u tends to 0. It depends "
         "on the copula alone, and the ratio at the level of a capital figure can be far from it.",
         "A figure with no ± is from a formula or a quadrature. After ± stands one standard error; for a limit of a "
-        "vine it includes how far the ratio still moves from u = 1e-4 to 1e-8.",
+        "vine it includes how far the ratio still moves from u = 10⁻⁴ to 10⁻⁸.",
     ]
     if result.get("dependence"):
         sentences.append(

@@ -3,17 +3,15 @@
 from typing import Any
 
 from dmrisk.report import worstcase_plots as plots
-from dmrisk.report.blocks import Block, Cell, Paragraph, Table
-from dmrisk.report.numbers import bracket, estimate, number, percent, value_of
+from dmrisk.report.blocks import Block, Cell, Json, Paragraph, Table
+from dmrisk.report.numbers import bracket, estimate, number, percent, rounded, said, value_of
 from dmrisk.report.sampled import (
-    Json,
     allocation_plot,
     allocation_table,
     efficiency_sentence,
-    said,
+    pilot_tails,
     sampling_assumptions,
     scatter_plot,
-    tail_plot,
 )
 from dmrisk.store.folder import RunFolder
 
@@ -30,17 +28,13 @@ def _answer(result: Json) -> Paragraph:
         return Paragraph(f"{text} The VaR can be as large as {said(result['var']['worst'])}.", lead=True)
     if not es["worst"]["mix"]:
         text = f"The expected shortfall at {level} is {said(es['worst'])}."
-        return Paragraph(
-            f"{text} The spec has no regions, so the centre copula is the whole model.", lead=True
-        )
+        return Paragraph(f"{text} The spec has no regions, so the centre copula is the whole model.", lead=True)
     text = f"The expected shortfall at {level} can be as large as {said(es['worst'])}."
     today, change = said(es["center"]), es["worst"]["value"] - es["center"]["value"]
     if es["center"]["value"] <= 0 or abs(change) < 5e-4 * es["center"]["value"]:
         return Paragraph(f"{text} The centre copula alone gives {today}.", lead=True)
     share = f"{abs(change) / es['center']['value']:.1%} {'more' if change > 0 else 'less'}"
-    return Paragraph(
-        f"{text} That is {share} than the {today} that the centre copula alone gives.", lead=True
-    )
+    return Paragraph(f"{text} That is {share} than the {today} that the centre copula alone gives.", lead=True)
 
 
 def _ladder(result: Json) -> Table:
@@ -49,19 +43,19 @@ def _ladder(result: Json) -> Table:
 
     rows = [
         row(name, estimate(result["var"][rung]), estimate(result["es"][rung]))
-        for rung, name in plots.RUNGS.items()
+        for rung, name in plots.rungs(result).items()
     ]
-    note = "± is one standard error. Best and worst are over the candidates, for each measure on its own."
+    note, regions = "± is one standard error.", bool(result["es"]["worst"]["mix"])
+    if regions:
+        note += " Best and worst are over the candidates, for each measure on its own."
     if outer := result["bounds"]:
         rows.insert(0, row("best of any copula", bracket(outer["var"]["best"]), bracket(outer["es"]["best"])))
         rows.append(row("worst of any copula", bracket(outer["var"]["worst"]), bracket(outer["es"]["worst"])))
         note += " The outer rows are proven ranges, which `dmrisk bounds` narrows."
     if observed := result.get("observed"):
         rows.append(row("observed", estimate(observed["var"]), estimate(observed["es"])))
-    strong = [place for place, cells in enumerate(rows) if cells[0] == "worst"]
-    return Table(
-        "", ["", f"VaR {percent(result['level'])}", f"ES {percent(result['level'])}"], rows, note, strong
-    )
+    strong = [place for place, cells in enumerate(rows) if cells[0] == ("worst" if regions else "centre")]
+    return Table("", ["", f"VaR {percent(result['level'])}", f"ES {percent(result['level'])}"], rows, note, strong)
 
 
 def _mix_text(mix: Json) -> str:
@@ -78,7 +72,7 @@ def _worst_mix(result: Json) -> list[Block]:
             [
                 region,
                 _mix_text(mix),
-                "all candidates" if everyone else ", ".join(ties) if effects else "(fixed)",
+                "all candidates" if everyone else ", ".join(ties) or "none" if effects else "(fixed)",
             ]
         )
     title = "Mix with the worst VaR" if result["infinite_marginals"] else "Worst mix"
@@ -110,15 +104,15 @@ def _stages(result: Json) -> Table:
     rows: list[list[Cell]] = [
         [
             f"gradient ascent, {ascent['iterations']} steps",
-            number(ascent["value"], digits),
-            number(ascent["gap"], 2),
+            rounded(ascent["value"], digits),
+            rounded(ascent["gap"], 2),
         ],
         [
             f"grid search, {number(grid['points'])} points",
-            number(grid["value"], digits),
-            number(grid["gap"], 2),
+            rounded(grid["value"], digits),
+            rounded(grid["gap"], 2),
         ],
-        ["exact optimum", number(value_of(worst), digits), ""],
+        ["exact optimum", rounded(value_of(worst), digits), ""],
     ]
     note = "The first two are Kim and Weber's stages. The headline is the exact optimum over all candidates."
     return Table("How close each stage came", ["stage", "ES", "short by"], rows, note)
@@ -126,11 +120,11 @@ def _stages(result: Json) -> Table:
 
 def details(result: dict[str, Any], folder: RunFolder) -> list[Block]:
     pictures, exceedance = folder.read_json("pictures.json"), folder.read_json("sample.json")["exceedance"]
-    names = {"mix": "worst mix", "center": "centre alone"}
+    names = {"center": "centre alone", "mix": "worst mix" if result["es"]["worst"]["mix"] else "this model"}
     blocks = [
         plots.ladder(result),
         *plots.effects(result),
-        tail_plot({names[name]: curve for name, curve in exceedance.items()}, result["level"]),
+        pilot_tails({title: exceedance[name] for name, title in names.items() if name in exceedance}, result["level"]),
         *allocation_plot(result["allocation"]),
     ]
     if result["sa"] and result["effects"]:

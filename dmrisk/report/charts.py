@@ -1,0 +1,44 @@
+"""Plots that several commands draw."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+from dmrisk.report.blocks import Plot
+from dmrisk.report.numbers import percent
+from dmrisk.report.plots import BLUE, INK, MUTED, legend_above, log_axis
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def bars(axes: "Axes", names: Sequence[str], values: Sequence[float], errors: Sequence[float] = ()) -> None:
+    """Horizontal bars from the top down, with whiskers of two standard errors."""
+    places = range(len(names))
+    axes.barh(places, values, height=0.65, color=BLUE)
+    if errors:
+        axes.errorbar(values, places, xerr=[2 * error for error in errors], fmt="none", ecolor=INK, elinewidth=1)
+    axes.set_yticks(places, names)
+    axes.set_ylim(len(names) - 0.4, -0.6)
+    axes.tick_params(axis="y", length=0)
+    axes.locator_params(axis="x", nbins=5)
+
+
+def bar_height(count: int) -> float:
+    return 0.75 + 0.2 * count
+
+
+def tail_plot(title: str, curves: Mapping[str, Sequence[Sequence[float]]], level: float, note: str = "") -> Plot:
+    """Survival functions on a logarithmic scale. A curve is its losses and their probabilities."""
+
+    def draw(axes: "Axes") -> None:
+        for name, (losses, tails) in curves.items():
+            axes.plot(losses, tails, label=name)
+        axes.axhline(1 - level, color=MUTED, linewidth=1, linestyle="--", label=f"level {percent(level)}")
+        log_axis(axes.yaxis)
+        losses = [x for curve in curves.values() for x in curve[0]]
+        if min(losses, default=0) > 0 and max(losses) > 50 * min(losses):
+            log_axis(axes.xaxis)
+        axes.set(xlabel="loss", ylabel="probability of a larger loss")
+        legend_above(axes)
+
+    return Plot(title, draw, f"A curve meets the dashed line at its VaR. {note}".strip())

@@ -1,0 +1,100 @@
+"""Every kind of report, as text and in a browser. One file, so that the runs are made once."""
+
+import csv
+import functools
+import html
+import json
+import re
+import shutil
+
+import pytest
+
+from dmrisk.report.blocks import presenter
+from dmrisk.report.figures import figures_of
+from tests.report.browser import faults_of, open_browser
+from tests.report.cases import AWKWARD, CASES, NAMED_CASES, run_case, write_case
+from tests.support import cli, cli_json
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    return functools.cache(functools.partial(run_case, tmp_path_factory.mktemp("reports")))
+
+
+@pytest.fixture(scope="module")
+def page():
+    with open_browser() as browser:
+        yield browser.new_page()
+
+
+def read_page(folder):
+    return (folder / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_in_a_browser(run, page, case):
+    assert faults_of(page, run(case)[1] / "report.html") == []
+
+
+def test_the_browser_check_finds_faults(page, tmp_path):
+    (tmp_path / "bad.html").write_text(
+        '<script>console.error("oh")</script><img src="other.png"><p style="width: 600px">wide</p>'
+        '<svg viewBox="0 0 100 50"><text x="90" y="20">clipped</text><text x="91" y="21">covered</text></svg>'
+    )
+    found = "\n".join(faults_of(page, tmp_path / "bad.html"))
+    assert all(fault in found for fault in ("console: oh", "other.png", "outside: wide", "outside: clipped", "overlap"))
+
+
+@pytest.mark.parametrize("case", NAMED_CASES)
+def test_names_stay_text(run, case):
+    printed, folder = run(case)
+    page = read_page(folder)
+    shown = html.unescape(page.partition("<h2>Assumptions")[0])
+    assert "<b>" not in page and "\\$" not in shown
+    assert all(name in shown for name in AWKWARD)
+    if case not in ("bounds", "fit"):
+        assert all(name in printed for name in AWKWARD)
+    if case not in ("replicate", "sample", "scenarios"):
+        in_plots = html.unescape(" ".join(re.findall(r"<text[^>]*>([^<]*)</text>", page)))
+        assert all(name in in_plots for name in AWKWARD)
+    cells = [
+        cell
+        for file in folder.glob("*.csv")
+        for row in csv.reader(file.read_text(encoding="utf-8").splitlines())
+        for cell in row
+    ]
+    assert (folder / "summary.csv").exists() and not any(cell.startswith("=") for cell in cells)
+    if case in ("bounds", "sample", "tail", "sweep", "replicate"):
+        assert "'=1+1" in cells
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_the_terminal_needs_80_columns_and_a_sweep_its_figures(run, case):
+    printed, folder = run(case)
+    assert max(len(line) for line in printed.splitlines() if str(folder) not in line) <= 80
+    result = json.loads((folder / "result.json").read_text(encoding="utf-8"))
+    if case not in ("sweep", "fit"):
+        assert presenter(result["command"]).LEADING.keys() <= figures_of(result).keys()
+    assert cli("runs", "diff", folder, folder).exit_code == 0
+
+
+@pytest.mark.parametrize("case", NAMED_CASES)
+def test_a_moved_run_gives_the_same_page(run, case, tmp_path):
+    folder = run(case)[1]
+    moved = shutil.copytree(folder, tmp_path / "elsewhere" / "copy", ignore=shutil.ignore_patterns("report.html"))
+    assert cli("report", moved).exit_code == 0
+    assert read_page(moved) == read_page(folder)
+
+
+def test_no_report(tmp_path, runs_dir):
+    assert cli("tail", write_case(tmp_path, "tail"), "--no-report").exit_code == 0
+    assert list(runs_dir.glob("*/*/result.json")) and not list(runs_dir.glob("*/*/report.html"))
+
+
+@pytest.mark.parametrize("case", ["bounds-infinite", "scenarios", "replicate"])
+def test_a_sweep_shows_the_leading_figures(case, tmp_path):
+    command = CASES[case][0]
+    result = cli_json("sweep", write_case(tmp_path, case), "--command", command, "--vary", "level=0.8,0.9")
+    table = presenter("sweep").summary(result)[1]
+    assert table.header == ["level", *presenter(command).LEADING.values()]
+    assert table.as_text()[0][1] != table.as_text()[1][1]
