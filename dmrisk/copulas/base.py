@@ -117,6 +117,11 @@ class Copula(Frozen):
         """Whether draws come arbitrarily close to every corner of the cube."""
         return False
 
+    @property
+    def cost(self) -> float:
+        """Roughly the time of a draw, as a multiple of a Gaussian one's. It steers how many are made."""
+        return 1.0
+
     def notes(self) -> list[str]:
         """What the user should be told about how the copula was read."""
         return []

@@ -74,6 +74,10 @@ class Blocks(Copula):
     def full_support(self) -> bool:
         return all(copula.full_support for _, copula in self.blocks)
 
+    @property
+    def cost(self) -> float:
+        return sum(copula.cost * copula.dim for _, copula in self.blocks) / self.dim
+
     def _inputs(self) -> int:
         return sum(copula.inputs() for _, copula in self.blocks)
 
@@ -168,6 +172,10 @@ class Mixture(Copula):
     @property
     def full_support(self) -> bool:
         return any(copula.full_support for _, copula in self.members)
+
+    @property
+    def cost(self) -> float:
+        return sum(weight * copula.cost for weight, copula in self.members)
 
     def _inputs(self) -> int:
         return 1 + max(copula.inputs() for _, copula in self.members)

@@ -144,6 +144,10 @@ class Vine(Copula):
     def full_support(self) -> bool:
         return True
 
+    @property
+    def cost(self) -> float:
+        return 1 + 50 * len(self.edges) / self.dim
+
     def _inverse_rosenblatt(self, points: Points) -> Array:
         return self._along(self._chains, points)
 

@@ -123,8 +123,8 @@ class Engine:
 
     @property
     def _width(self) -> int:
-        """The values in one draw of every component."""
-        return len(self.model.positions) * len(self.components)
+        """The values in one draw of every component, with slow copulas counted several times."""
+        return round(len(self.model.positions) * sum(component.copula.cost for component in self.components))
 
     @property
     def _first_count(self) -> int:

@@ -47,7 +47,10 @@ class Plain:
     construction: Construction = "auto"
     name: str = "none"
     acceptance: float = 1.0
-    cost: float = 1.0
+
+    @property
+    def cost(self) -> float:
+        return self.copula.cost
 
     @property
     def inputs(self) -> int:

@@ -68,7 +68,7 @@ def ascend(engine: Engine, level: float, settings: AscentSettings) -> Ascent:
     sampler = replace(engine.sampler, sources=tuple(engine.sampler.sources[n] for n in engine.numbers[MIX]))
     control = engine.levels.index(level) if engine.controls(MIX) else None
     known = float(engine.controls(MIX)[control].means.sum()) / (1 - level) if control is not None else 0.0
-    width = len(sampler.sources) * len(engine.model.positions)
+    width = sum(source.proposal.cost for source in sampler.sources) * len(engine.model.positions)
     size = float(settings.batch_size or 2 ** np.clip(np.round(np.log2(_BATCH_VALUES / width)), 8, 12))
     most = max(size, min(MOST_BATCH, _MOST_DRAWS // len(sampler.sources)))
     densities = None

@@ -75,7 +75,7 @@ class Direct(_Thresholds):
 
     @property
     def cost(self) -> float:
-        return 2.0 if self.copula.radially_symmetric else 6.0 + self.copula.dim / 4
+        return self.copula.cost + (1.0 if self.copula.radially_symmetric else 5.0 + self.copula.dim / 4)
 
     @property
     def inputs(self) -> int:
@@ -102,7 +102,10 @@ class Rejection(_Thresholds):
 
     construction: Construction = "auto"
     name: str = "threshold_rejection"
-    cost: float = 1.0
+
+    @property
+    def cost(self) -> float:
+        return self.copula.cost
 
     @property
     def acceptance(self) -> float:
