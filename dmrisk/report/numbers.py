@@ -73,7 +73,7 @@ def estimate(figure: Mapping[str, Any] | None) -> Figure | None:
     return Figure(with_error(value, stderr or 0.0), value, stderr)
 
 
-def bracket(figure: Mapping[str, Any] | None) -> Figure | None:
+def bracket(figure: Mapping[str, Any] | None, digits: int = 6) -> Figure | None:
     """A JSON bracket `{lower, upper}` as a table cell: one number if both ends read the same."""
     if figure is None:
         return None
@@ -83,7 +83,7 @@ def bracket(figure: Mapping[str, Any] | None) -> Figure | None:
     if lower is None or upper is None:
         text = f"≥ {number(lower)}" if lower is not None else f"≤ {number(upper)}" if upper is not None else "unknown"
     else:
-        text = " to ".join(dict.fromkeys([number(lower), number(upper)]))
+        text = " to ".join(dict.fromkeys([number(lower, digits), number(upper, digits)]))
     return Figure(text, None, lower=lower, upper=upper)
 
 

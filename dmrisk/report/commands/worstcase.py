@@ -4,7 +4,7 @@ from typing import Any
 
 from dmrisk.report import worstcase_plots as plots
 from dmrisk.report.blocks import Block, Cell, Json, Paragraph, Table
-from dmrisk.report.numbers import bracket, estimate, number, percent, rounded, said, value_of
+from dmrisk.report.numbers import MOST_DIGITS, bracket, estimate, number, percent, rounded, said, value_of
 from dmrisk.report.sampled import (
     allocation_plot,
     allocation_table,
@@ -50,7 +50,10 @@ def _ladder(result: Json) -> Table:
         note += " Best and worst are over the candidates, for each measure on its own."
     if outer := result["bounds"]:
         rows.insert(0, row("best of any copula", bracket(outer["var"]["best"]), bracket(outer["es"]["best"])))
-        rows.append(row("worst of any copula", bracket(outer["var"]["worst"]), bracket(outer["es"]["worst"])))
+        # The worst ES is the comonotonic one above it, so it gets the same digits.
+        rows.append(
+            row("worst of any copula", bracket(outer["var"]["worst"]), bracket(outer["es"]["worst"], MOST_DIGITS))
+        )
         note += " The outer rows are proven ranges, which `dmrisk bounds` narrows."
     if observed := result.get("observed"):
         rows.append(row("observed", estimate(observed["var"]), estimate(observed["es"])))
