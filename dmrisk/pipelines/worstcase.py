@@ -101,6 +101,15 @@ def run(spec: Spec, job: Job) -> Outcome:
                 "region at a time; the worst ES does not depend on it"
             )
 
+    worst = drawn.rungs[0].es["worst"]
+    if observed:
+        warnings += observed.pop("warnings")
+        if observed["es"]["value"] > worst.high:
+            warnings.append(
+                "the observed ES is above the worst case, so the spec allows less than has already happened; "
+                "try wider bands, heavier marginal tails or stronger candidates"
+            )
+
     effects = {
         region: {name: effect.change.to_json() | {"tied": effect.tied} for name, effect in by_name.items()}
         for region, by_name in certificate.effects.items()
@@ -127,4 +136,4 @@ def run(spec: Spec, job: Job) -> Outcome:
             {(): "The worst case, for evaluate and sample."},
         )
         _save_pictures(job, model, spec.seed, drawn, certificate.mix)
-    return Outcome(fields, drawn.rungs[0].es["worst"].value, drawn.converged, [*drawn.warnings, *warnings])
+    return Outcome(fields, worst.value, drawn.converged, [*drawn.warnings, *warnings])

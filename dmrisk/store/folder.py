@@ -3,6 +3,7 @@
 import json
 import re
 import shutil
+import sys
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -23,7 +24,9 @@ _RESERVED_ON_WINDOWS = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IG
 
 def folder_name(name: str) -> str:
     """One safe path component for a user's name, so that `../x` cannot leave the runs folder."""
-    safe = re.sub(r"[^\w.-]+", "-", name)[:60].strip(".-") or "run"
+    # Under cron the file system's encoding may be plain ASCII.
+    encoding = sys.getfilesystemencoding()
+    safe = re.sub(r"[^\w.-]+", "-", name.encode(encoding, "replace").decode(encoding))[:60].strip(".-") or "run"
     return f"_{safe}" if _RESERVED_ON_WINDOWS.fullmatch(safe) else safe
 
 

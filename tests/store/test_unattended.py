@@ -69,6 +69,13 @@ def test_a_stopped_run_resumes_to_the_same_numbers(tmp_path, runs_dir, number, c
     assert figures(resumed) == figures(cli_json("worstcase", spec)) and status(runs_dir) == "complete"
 
 
+def test_any_name_works_in_an_ascii_locale(tmp_path):
+    spec = write_spec(tmp_path / "a.yaml", small_spec(name="Gebäude"))
+    ascii_only = os.environ | {"LC_ALL": "C", "PYTHONCOERCECLOCALE": "0", "PYTHONUTF8": "0"}
+    done = subprocess.run([sys.executable, "-m", "dmrisk", "worstcase", spec], env=ascii_only, capture_output=True)
+    assert done.returncode == 0, done.stderr
+
+
 def test_a_full_disk_gets_a_message_and_can_be_resumed(tmp_path, runs_dir, monkeypatch):
     spec, replace = write_spec(tmp_path / "a.yaml", small_spec()), Path.replace
 

@@ -147,6 +147,12 @@ def test_an_undefined_aggregate_is_bad_input():
         independent([{"family": "normal", "mean": 0, "sd": 1}], aggregation="log(x1)")
 
 
+def test_history_above_the_worst_case_is_flagged(tmp_path):
+    (tmp_path / "past.csv").write_text("motor,fire\n" + "1,1\n" * 19 + "60,40\n")
+    result = dmrisk.worstcase(small_spec(observed={"file": tmp_path / "past.csv"}))
+    assert result.observed.es.value == pytest.approx(100) and "observed ES is above" in result.warnings[-1]
+
+
 def test_a_missed_target_is_a_warning():
     result = dmrisk.worstcase(small_spec(sampling={"rtol": 1e-7, "max_samples": 4096}))
     assert not result.converged and "worst ES missed its target" in result.warnings[0]
