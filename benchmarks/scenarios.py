@@ -28,9 +28,7 @@ def entropy_pooling(member: Array, targets: Array) -> Array:
         return log_mean - multipliers @ targets, member @ weights - targets
 
     options = {"ftol": 0.0, "gtol": 1e-9}
-    found = minimize(
-        dual, np.zeros(VIEWS), jac=True, method="L-BFGS-B", bounds=[(0, None)] * VIEWS, options=options
-    )
+    found = minimize(dual, np.zeros(VIEWS), jac=True, method="L-BFGS-B", bounds=[(0, None)] * VIEWS, options=options)
     return posterior(found.x)[1]
 
 
@@ -46,9 +44,7 @@ def main() -> None:
     factors = 0.6 * rng.normal(size=ROWS) + 0.8 * rng.normal(size=(VIEWS, ROWS))
     columns = {f"x{k}": factor for k, factor in enumerate(factors)}
     edges, targets = np.linspace(1.8, 3.0, VIEWS), np.geomspace(0.06, 0.005, VIEWS)
-    views = tuple(
-        View(name=f"v{k}", when=f"x{k} > {edges[k]}", probability=float(targets[k])) for k in range(VIEWS)
-    )
+    views = tuple(View(name=f"v{k}", when=f"x{k} > {edges[k]}", probability=float(targets[k])) for k in range(VIEWS))
     losses = factors.sum(axis=0)
 
     events = factors > edges[:, None]

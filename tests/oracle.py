@@ -1,5 +1,7 @@
 """Independent answers for two risks, by quadrature of conditional distributions. Nothing here uses dmrisk."""
 
+from itertools import pairwise
+
 import numpy as np
 from scipy import optimize, stats
 from scipy.special import expit, ndtr, ndtri
@@ -55,7 +57,7 @@ class BandedPair:
         nodes, weights = np.polynomial.legendre.leggauss(64)
         below = sum(
             (b - a) / 2 * weights @ [self.cdf((a + b) / 2 + (b - a) / 2 * t) for t in nodes]
-            for a, b in zip(edges[:-1], edges[1:], strict=True)
+            for a, b in pairwise(edges)
         )
         return var, var + (self.first.mean() + self.second.mean() - var + below) / (1 - level)
 

@@ -7,17 +7,17 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable
 from functools import cached_property, lru_cache
-from typing import ClassVar, Self
+from typing import ClassVar
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field
 from scipy.special import ndtri_exp
 
 from dmrisk.copulas.base import Construction, Exchangeable
 from dmrisk.copulas.extremes import Independence
+from dmrisk.copulas.one_parameter import OneParameter
 from dmrisk.copulas.points import Points, bounded
 from dmrisk.core.arrays import Array
-from dmrisk.core.errors import InputError
 from dmrisk.core.lookup import Cells, Lookup
 from dmrisk.core.numerics import bisect, log1mexp
 
@@ -26,24 +26,12 @@ LARGEST_THETA = 1e4
 _NEAR_INDEPENDENCE = 1e-9
 
 
-class Archimedean(Exchangeable):
+class Archimedean(OneParameter, Exchangeable):
     theta: float | None = Field(None, le=LARGEST_THETA, description="The parameter; or give tau.")
     tau: float | None = Field(None, gt=-1, lt=1, description="Kendall's tau of each pair.")
 
     independent_at: ClassVar[float]
     frailty_inputs: ClassVar[int] = 1
-
-    @model_validator(mode="after")
-    def _one_parameter(self) -> Self:
-        if self.theta is None and self.tau is None:
-            raise InputError("is missing; give theta or tau", ("theta",))
-        if self.theta is not None and self.tau is not None:
-            raise InputError("is given beside theta; keep one of them", ("tau",))
-        return self
-
-    @classmethod
-    @abstractmethod
-    def tau_of(cls, theta: float) -> float: ...
 
     @classmethod
     def theta_range(cls, dim: int) -> tuple[float, float]:
@@ -73,27 +61,9 @@ class Archimedean(Exchangeable):
     def _log_frailty(self, points: Points) -> Array:
         """log V from `frailty_inputs` uniforms, where ψ is the Laplace transform of V."""
 
-    @cached_property
-    def parameter(self) -> float:
-        """θ, however it was given."""
-        return float(self.theta) if self.theta is not None else self.theta_of(self.tau or 0.0)
-
-    @property
-    def kendall_tau(self) -> float:
-        return self.tau_of(self.parameter)
-
     @property
     def full_support(self) -> bool:
         return self.parameter >= self.independent_at
-
-    def _check(self) -> None:
-        key, value = ("theta", self.theta) if self.theta is not None else ("tau", self.tau or 0.0)
-        low, high = (self.tau_of(end) if key == "tau" else end for end in self.theta_range(self.dim))
-        if not low - 1e-15 <= value <= high:
-            pairs_differ = value < low and self.theta_range(2) != self.theta_range(self.dim)
-            bound = f"at least {low:.6g}" if value < low else f"at most {high:.6g}"
-            where = f" with {self.dim} marginals" if pairs_differ else ""
-            raise InputError(f"is {value:g}; it must be {bound}{where}", (key,))
 
     @cached_property
     def _independence(self) -> Independence | None:

@@ -1,6 +1,7 @@
-"""Families outside the Archimedean class that one number fixes: θ, or Kendall's tau in its place."""
+"""Families that one number fixes: θ, or Kendall's tau in its place."""
 
 from abc import abstractmethod
+from functools import cached_property
 from typing import Self
 
 from pydantic import Field, model_validator
@@ -33,7 +34,7 @@ class OneParameter(Copula):
     @abstractmethod
     def theta_range(cls, dim: int) -> tuple[float, float]: ...
 
-    @property
+    @cached_property
     def parameter(self) -> float:
         """θ, however it was given."""
         return float(self.theta) if self.theta is not None else self.theta_of(self.tau or 0.0)
@@ -46,5 +47,8 @@ class OneParameter(Copula):
         key, value = ("theta", self.theta) if self.theta is not None else ("tau", self.tau or 0.0)
         low, high = (self.tau_of(end) if key == "tau" else end for end in self.theta_range(self.dim))
         if not low - 1e-15 <= value <= high + 1e-15:
+            bound = f"at least {low:.6g}" if value < low else f"at most {high:.6g}"
+            if key == "theta" and high <= 1:
+                bound = f"from {low:.6g} to {high:.6g}"
             where = f" with {self.dim} marginals" if self.theta_range(2) != self.theta_range(self.dim) else ""
-            raise InputError(f"is {value:g}; it must be from {low:.6g} to {high:.6g}{where}", (key,))
+            raise InputError(f"is {value:g}; it must be {bound}{where}", (key,))

@@ -92,7 +92,6 @@ def _fields(settings: ReplicationSettings, paths: Paths, done: Replication) -> d
         fields["exact"] = {"var": {"value": var}, "es": {"value": es}}
     if len(done.k1) > 1:
         fields["by_level"] = [
-            {"level": k1.level, "k1": k1.to_json(), "k2": k2.to_json()}
-            for k1, k2 in zip(done.k1, done.k2, strict=True)
+            {"level": k1.level, "k1": k1.to_json(), "k2": k2.to_json()} for k1, k2 in zip(done.k1, done.k2, strict=True)
         ]
     return fields

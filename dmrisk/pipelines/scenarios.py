@@ -50,9 +50,7 @@ def run(spec: Spec, job: Job) -> Outcome:
 
 
 def _names(settings: ScenarioSettings) -> list[str]:
-    return list(
-        dict.fromkeys(name for view in settings.views if view.condition for name in view.condition.names)
-    )
+    return list(dict.fromkeys(name for view in settings.views if view.condition for name in view.condition.names))
 
 
 def _check_names(settings: ScenarioSettings, known: list[str]) -> None:
@@ -90,9 +88,7 @@ def _draw(spec: Spec, settings: ScenarioSettings, job: Job) -> _Rows:
     from dmrisk.sampling.draws import joint_draws
 
     if not spec.marginals:
-        raise InputError(
-            "is missing; name a table of losses, or give marginals to draw from", ("scenarios", "table")
-        )
+        raise InputError("is missing; name a table of losses, or give marginals to draw from", ("scenarios", "table"))
     model = spec.model()
     _check_names(settings, [*model.names, "loss", "total"])
     position = {name: k for k, name in enumerate(model.names)}

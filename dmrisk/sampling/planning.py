@@ -8,7 +8,7 @@ import numpy as np
 from dmrisk.core.arrays import Array, IntArray
 
 _AIM = 0.75
-"""A round aims at this share of the headline's target. Aiming at the target itself would end runs on lucky estimates."""
+"""A round aims at this share of the headline's target, so that runs seldom end on a lucky error estimate."""
 _MOST_GROWTH = 64
 
 

@@ -13,12 +13,8 @@ from dmrisk.tables.numbers import BadCell
 
 Dates = NDArray[np.datetime64]
 
-_NAME = re.compile(
-    r"(?i).*dates?|date[\W_].*|datum|data|fecha|day|period|datetime|(?:.*[\W_])?(?:year|month)"
-)
-_TIME = re.compile(
-    r"(?:t|,?\s+)(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)?\s*([ap]m)?\s*(?:z|utc|gmt)?(?:[-+][\d:]+)?$"
-)
+_NAME = re.compile(r"(?i).*dates?|date[\W_].*|datum|data|fecha|day|period|datetime|(?:.*[\W_])?(?:year|month)")
+_TIME = re.compile(r"(?:t|,?\s+)(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)?\s*([ap]m)?\s*(?:z|utc|gmt)?(?:[-+][\d:]+)?$")
 _SERIAL_ORIGIN = datetime(1899, 12, 30)
 _SERIALS = (10_000, 80_000)
 """Spreadsheet day numbers from 1927 to 2119."""
@@ -90,9 +86,7 @@ def _from_number(cell: str) -> datetime | None:
         days = float(text)
     except ValueError:
         return None
-    return (
-        _SERIAL_ORIGIN + timedelta(seconds=round(86400 * days)) if _SERIALS[0] <= days < _SERIALS[1] else None
-    )
+    return _SERIAL_ORIGIN + timedelta(seconds=round(86400 * days)) if _SERIALS[0] <= days < _SERIALS[1] else None
 
 
 def _date(cell: str, order: str) -> datetime | None:

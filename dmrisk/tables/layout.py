@@ -81,9 +81,7 @@ def counted(lines: IntArray, what: str, unit: str = "line") -> str:
 def _value_columns(kinds: list[list[Kind]]) -> list[int]:
     """The columns that hold mostly numbers or dates, judged past the rows where titles may be."""
     for rows in (kinds[len(kinds) // 2 :], kinds):
-        counts = [
-            (sum(map(column.count, _VALUES)), column.count(Kind.TEXT)) for column in zip(*rows, strict=True)
-        ]
+        counts = [(sum(map(column.count, _VALUES)), column.count(Kind.TEXT)) for column in zip(*rows, strict=True)]
         if found := [k for k, (values, words) in enumerate(counts) if values >= max(words, 1)]:
             return found
     return []
@@ -165,6 +163,4 @@ def _check_widths(grid: Grid, header: int, body: IntArray, names: tuple[str, ...
             cure = "put quotes around values that contain the delimiter, or set delimiter or header_row"
             raise InputError(f"{problem}; {cure}", file=grid.file, line=int(grid.lines[row]))
     short = grid.lines[body[widths < named]]
-    return [f"took the last fields as empty in {counted(short, 'shorter than the header')}"] * bool(
-        short.size
-    )
+    return [f"took the last fields as empty in {counted(short, 'shorter than the header')}"] * bool(short.size)

@@ -32,9 +32,7 @@ def read_matrix(grid: Grid, form: TableFormat) -> tuple[tuple[str, ...], Array]:
     stored = None if grid.stored is None else cells(grid.stored)
     try:
         # No correlation reaches a thousand, so a mark before three digits is the decimal one.
-        matrix = (
-            read_numbers(cells(grid.text), stored, form.decimal, lambda found: found[0]).reshape(size, size).T
-        )
+        matrix = read_numbers(cells(grid.text), stored, form.decimal, lambda found: found[0]).reshape(size, size).T
     except BadCell as bad:
         column, row = divmod(bad.row, size)
         problem = f"the column {labels[column]} {bad.problem}"
@@ -59,9 +57,7 @@ def _locate(grid: Grid, header_row: int | None) -> tuple[tuple[str, ...], list[i
     table = grid.rows(0, grid.text.height)
     filled = [k for k in range(grid.text.width) if any(row[k] for row in table[len(table) // 2 :])]
     tops = {folded(as_name(cell)) for row in table[:_TITLE_ROWS] for cell in row[: filled[-1]] if cell}
-    last_has_labels = (
-        kind_of(table[-1][filled[-1]]) is Kind.TEXT and kind_of(table[-1][filled[0]]) is not Kind.TEXT
-    )
+    last_has_labels = kind_of(table[-1][filled[-1]]) is Kind.TEXT and kind_of(table[-1][filled[0]]) is not Kind.TEXT
     side = filled[-1] if last_has_labels and folded(as_name(table[-1][filled[-1]])) in tops else filled[0]
     row_labels = [folded(as_name(row[side])) for row in table]
     headers = [r for r, line in enumerate(grid.lines[:_TITLE_ROWS]) if header_row in (None, line)]
@@ -105,9 +101,7 @@ def _with_row_labels(
     names = [folded(as_name(cell)) for k, cell in enumerate(table[header]) if k != side]
     shift = int(bool(corner) and corner in row_labels[header + 1 :] and corner not in names)
     named = [k for k, cell in enumerate(table[header]) if cell and k + shift != side]
-    remarks = {
-        k for k in named if not shift and folded(as_name(table[header][k])) not in row_labels[header + 1 :]
-    }
+    remarks = {k for k in named if not shift and folded(as_name(table[header][k])) not in row_labels[header + 1 :]}
     remarks = {k for k in remarks if all(kind_of(row[k]) is not Kind.NUMBER for row in table[header + 1 :])}
     named = [k for k in named if k not in remarks]
     labels = _labels(grid, header, table[header], named)
@@ -127,9 +121,7 @@ def _with_row_labels(
             rows[row_labels[r]] = r
             if any(kind_of(cell) is Kind.NUMBER for cell in table[r][max(columns[-1], side) + 1 :]):
                 raise refuse("the row has more numbers than there are labels; check its delimiters", r)
-        elif not re.match(SUMMARY, row_labels[r]) and any(
-            kind_of(table[r][k]) is Kind.NUMBER for k in columns
-        ):
+        elif not re.match(SUMMARY, row_labels[r]) and any(kind_of(table[r][k]) is Kind.NUMBER for k in columns):
             raise refuse(f"the row {quoted(table[r][side])} has no column of that name", r)
     for label in labels:
         if folded(label) not in rows:

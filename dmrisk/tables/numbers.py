@@ -60,9 +60,7 @@ def read_numbers(
             return _from_text(text, decimal, usual_mark)
         if decimal is None:
             cure = 'set decimal: "," if its point parts thousands, or store the column as numbers'
-            _refuse_any(
-                numbers.str.contains(".", literal=True), text, f"beside text with decimal commas; {cure}"
-            )
+            _refuse_any(numbers.str.contains(".", literal=True), text, f"beside text with decimal commas; {cure}")
     return np.where(np.isnan(values), _from_text(typed, decimal, usual_mark), values)
 
 
@@ -140,9 +138,7 @@ def _from_decorated(text: pl.Series, decimal: str | None, usual_mark: Callable[[
     _refuse_any(present & ~readable, text, "which is not a finite number; correct it or leave it empty")
 
     mark = decimal or _decimal_mark(text, digits, fits, usual_mark)
-    cause = (
-        f'decimal is "{mark}"' if decimal else f'the column\'s other numbers have the decimal mark "{mark}"'
-    )
+    cause = f'decimal is "{mark}"' if decimal else f'the column\'s other numbers have the decimal mark "{mark}"'
     _refuse_any(present & ~fits[mark], text, f"but {cause}")
     currency = parts["prefix"].fill_null(parts["suffix"])
     if currency.drop_nulls().n_unique() > 1:
@@ -150,9 +146,7 @@ def _from_decorated(text: pl.Series, decimal: str | None, usual_mark: Callable[[
         _refuse_any(currency != first, text, f"but earlier cells are in {first}; convert to one currency")
     percent = (parts["unit"] == "%").fill_null(False)
     if percent.any():
-        _refuse_any(
-            ~percent & digits.str.contains("[1-9]"), text, "but other cells are percentages; add its %"
-        )
+        _refuse_any(~percent & digits.str.contains("[1-9]"), text, "but other cells are percentages; add its %")
 
     # Units go into the exponent, so that 2.80% is the very number that 0.028 is.
     power = parts["unit"].replace_strict(_POWERS, default=0, return_dtype=pl.Int64)

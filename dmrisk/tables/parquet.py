@@ -34,9 +34,7 @@ def write_parquet(stream: BinaryIO, header: Sequence[str], chunks: Iterable[Arra
         for start in range(0, chunk.shape[1], _GROUP_ROWS):
             block = np.ascontiguousarray(chunk[:, start : start + _GROUP_ROWS], dtype="<f8")
             rows = block.shape[1]
-            page = _encode(
-                {1: _DATA_PAGE, 2: 8 * rows, 3: 8 * rows, 5: {1: rows, 2: _PLAIN, 3: _RLE, 4: _RLE}}
-            )
+            page = _encode({1: _DATA_PAGE, 2: 8 * rows, 3: 8 * rows, 5: {1: rows, 2: _PLAIN, 3: _RLE, 4: _RLE}})
             size = len(page) + 8 * rows
             columns = []
             for name, values in zip(header, block, strict=True):
@@ -67,9 +65,7 @@ def _encode(value: int | str | list[Any] | _Struct) -> bytes:
         return _varint(len(value.encode())) + value.encode()
     if isinstance(value, list):
         kind = _THRIFT_TYPES[type(value[0]) if value else dict]
-        head = (
-            bytes([len(value) << 4 | kind]) if len(value) < 15 else bytes([0xF0 | kind]) + _varint(len(value))
-        )
+        head = bytes([len(value) << 4 | kind]) if len(value) < 15 else bytes([0xF0 | kind]) + _varint(len(value))
         return head + b"".join(map(_encode, value))
     fields, previous = [], 0
     for number, item in value.items():

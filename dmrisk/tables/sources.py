@@ -69,9 +69,7 @@ class GridSource:
 
     def numbers(self, column: int) -> Array:
         stored = None if self._grid.stored is None else self._cells(self._grid.stored, column)
-        return read_numbers(
-            self.text(column), stored, self._decimal, lambda found: usual_mark(self._grid, found)
-        )
+        return read_numbers(self.text(column), stored, self._decimal, lambda found: usual_mark(self._grid, found))
 
 
 class ParquetSource:
@@ -109,9 +107,7 @@ class ParquetSource:
     def numbers(self, column: int) -> Array:
         cells = self._read(column)
         if not cells.dtype.is_numeric():
-            return read_numbers(
-                _as_text(cells), None, self._decimal, lambda found: "." if found == "." else None
-            )
+            return read_numbers(_as_text(cells), None, self._decimal, lambda found: "." if found == "." else None)
         values = cells.cast(pl.Float64).to_numpy()
         if (infinite := np.isinf(values)).any():
             raise BadCell(int(infinite.argmax()), "has an infinite value; it must be finite")
@@ -120,8 +116,7 @@ class ParquetSource:
     def grid(self) -> Grid:
         """The whole file as text, with the column names as its first row."""
         columns = [
-            pl.concat([pl.Series([name or None], dtype=pl.String), self.text(k)])
-            for k, name in enumerate(self.names)
+            pl.concat([pl.Series([name or None], dtype=pl.String), self.text(k)]) for k, name in enumerate(self.names)
         ]
         text = pl.DataFrame({str(k): column for k, column in enumerate(columns)})
         return Grid(self._file, text, np.arange(1, text.height + 1))

@@ -34,9 +34,7 @@ class Numbers:
 class Table:
     """The data rows of one file or sheet. Columns are only parsed, and only refused, when asked for."""
 
-    def __init__(
-        self, file: str, source: Source, date_order: str | None, warn: Callable[[str], None]
-    ) -> None:
+    def __init__(self, file: str, source: Source, date_order: str | None, warn: Callable[[str], None]) -> None:
         self.file = file
         self.names = tuple(name for name in source.names if name)
         self.row_count = source.lines.size
@@ -98,9 +96,7 @@ class Table:
                 problem += " (if these are not the column names, set header_row or delimiter)"
             raise InputError(problem, file=self.file, line=line)
         if len(matches) > 1:
-            problem = (
-                f"the columns {listing(k + 1 for k in matches)} are all named {name}; rename all but one"
-            )
+            problem = f"the columns {listing(k + 1 for k in matches)} are all named {name}; rename all but one"
             raise InputError(problem, file=self.file, line=line)
         return matches[0]
 
@@ -153,9 +149,7 @@ class Table:
             wanted = gappy[0] if len(gappy) == 1 else f"each of {listing(gappy)}"
             raise InputError(f"no row has a value in {wanted}", file=self.file)
         if gappy:
-            lacking = counted(
-                self._source.lines[~complete], f"with no value in {listing(gappy)}", self._source.unit
-            )
+            lacking = counted(self._source.lines[~complete], f"with no value in {listing(gappy)}", self._source.unit)
             self._warn(f"{self.file}: left out {lacking}; {int(complete.sum()):,} remain")
             values, dates = values.compress(complete, axis=1), None if dates is None else dates[complete]
         rows = np.flatnonzero(complete)
@@ -168,9 +162,7 @@ class Table:
                 is_total = np.allclose(values[:, :-1].sum(axis=1), values[:, -1], rtol=1e-6, atol=0)
             if is_total:
                 place = f"{self._source.unit} {self._source.lines[rows[-1]]}"
-                self._warn(
-                    f"{self.file}: {place} is the sum of the rows above it; delete it if it is a total"
-                )
+                self._warn(f"{self.file}: {place} is the sum of the rows above it; delete it if it is a total")
         for column, numbers in zip(columns, values, strict=True):
             if not numbers.any():
                 cause = "formulas read as 0 until a spreadsheet has calculated and saved them"

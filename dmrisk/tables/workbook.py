@@ -59,9 +59,7 @@ def _grid(file: str, book: fastexcel.ExcelReader, name: str, hidden_too: bool) -
     text = sheet.to_polars().select(pl.all().str.strip_chars().replace("", None))
     floats = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="float").to_polars()
     stored = pl.DataFrame(
-        numbers.set(
-            words.is_in(["true", "false"]).fill_null(False) | ~numbers.is_finite().fill_null(True), None
-        )
+        numbers.set(words.is_in(["true", "false"]).fill_null(False) | ~numbers.is_finite().fill_null(True), None)
         for numbers, words in zip(floats, text, strict=True)
     )
     filled = text.select(pl.any_horizontal(pl.all().is_not_null())).to_series()

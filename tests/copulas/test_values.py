@@ -90,9 +90,7 @@ def test_refusals_name_the_range(dim, keys, words):
         copula(dim, **keys)
 
 
-@pytest.mark.parametrize(
-    "matrix", [MATRIX, GROUPED, np.full((5, 5), -0.25) + 1.25 * np.eye(5), np.ones((3, 3))]
-)
+@pytest.mark.parametrize("matrix", [MATRIX, GROUPED, np.full((5, 5), -0.25) + 1.25 * np.eye(5), np.ones((3, 3))])
 def test_factors_reproduce_the_matrix(matrix):
     structure = Correlation.of(np.array(matrix, dtype=float))
     for factor in (structure.mix(np.eye(len(matrix))), structure.cholesky):

@@ -109,9 +109,7 @@ FORMULAS = st.recursive(
     st.sampled_from(["a", "b", "two"]),
     lambda inner: st.one_of(
         st.tuples(inner, st.sampled_from(["+", "-", "*", "/", "**"]), inner).map(" ".join),
-        st.tuples(st.sampled_from(["-{}", "({})", "abs({})"]), inner).map(
-            lambda pair: pair[0].format(pair[1])
-        ),
+        st.tuples(st.sampled_from(["-{}", "({})", "abs({})"]), inner).map(lambda pair: pair[0].format(pair[1])),
     ),
     max_leaves=8,
 )

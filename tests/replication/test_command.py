@@ -12,9 +12,7 @@ replicate:
 
 @pytest.fixture
 def spec(tmp_path):
-    (tmp_path / "paths.csv").write_text(
-        "a,b,Z,d,c\n1,1,6,1.44,1\n1,-1,-2,.96,-1\n-1,1,0,.96,2\n-1,-1,-4,.64,0\n"
-    )
+    (tmp_path / "paths.csv").write_text("a,b,Z,d,c\n1,1,6,1.44,1\n1,-1,-2,.96,-1\n-1,1,0,.96,2\n-1,-1,-4,.64,0\n")
     (tmp_path / "paths.yaml").write_text(SPEC)
     return tmp_path / "paths.yaml"
 
@@ -22,9 +20,7 @@ def spec(tmp_path):
 def test_result(spec):
     result = cli_json("replicate", spec)
     assert result["coefficients"] == pytest.approx({"a": 2, "b": 3, "a*b": 1})
-    assert [result[key] for key in ("intercept", "residual", "rank", "condition")] == pytest.approx(
-        [0, 0, 3, 1]
-    )
+    assert [result[key] for key in ("intercept", "residual", "rank", "condition")] == pytest.approx([0, 0, 3, 1])
     assert [holding["mean"] for holding in result["holdings"]["stock"]] == pytest.approx([2, 3.2])
     static = cli_json("replicate", spec, "--static")
     assert (static["k1"]["es"]["value"], static["k2"]["es"]["value"]) == pytest.approx((2.5, 2.66))

@@ -80,9 +80,7 @@ def normal_grid(*counts):
 def arithmetic_paths(traded, late_volatility, along):
     """Traded factors act as one, and so do the rest: three normals, on a grid fine `along` one proxy."""
     others = (5 - traded) * (VOLATILITY**2 + 4 * late_volatility**2)
-    exposure = np.array(
-        [VOLATILITY * math.sqrt(traded), 2 * late_volatility * math.sqrt(traded), math.sqrt(others)]
-    )
+    exposure = np.array([VOLATILITY * math.sqrt(traded), 2 * late_volatility * math.sqrt(traded), math.sqrt(others)])
     drift = 0.1 * np.array([math.sqrt(traded), 2 * math.sqrt(traded), 0.0])
     drift[2] = 0.1 * (5 - traded) * (VOLATILITY + 4 * late_volatility) / (exposure[2] or 1)
     direction = exposure * ([1, 0, 0] if along == "k1" else [1, 0, 1])
@@ -127,9 +125,7 @@ def test_geometric_brownian_motion_in_the_limit_of_fine_steps(degree, k1, k2):
         early = hermeval(first, order)
         gains += [early, 5 ** (order.argmax() / 2) * hermeval(terminal / math.sqrt(5), order) - early]
     real_world = pricing * np.exp(0.1 * terminal)
-    paths = Paths(
-        np.array(gains), np.expm1(-0.2 * terminal - 0.1), real_world / real_world.sum(), pricing, "Q"
-    )
+    paths = Paths(np.array(gains), np.expm1(-0.2 * terminal - 0.1), real_world / real_world.sum(), pricing, "Q")
     assert np.array(capital(fitted(paths, degree=1))) / 0.640573 == pytest.approx((k1, k2), abs=2e-4)
 
 
@@ -172,17 +168,13 @@ def test_the_fit_equals_numpys_in_any_units_and_near_collinearity():
     units = np.array([1e-9, 1e9, 1])
     done = fitted(Paths.of(gains * units[:, None], losses, density, "Q"), periods=1, fit_under="P")
     assert done.coefficients * np.append(1, units) == pytest.approx(expected, rel=1e-8)
-    assert done.condition == pytest.approx(
-        np.linalg.cond(terms / np.linalg.norm(terms, axis=1)[:, None]), rel=1e-4
-    )
+    assert done.condition == pytest.approx(np.linalg.cond(terms / np.linalg.norm(terms, axis=1)[:, None]), rel=1e-4)
     assert any("nearly collinear" in warning for warning in done.warnings)
 
 
 def test_collinear_instruments_are_named_and_leave_capital_alone():
     paths = simulate(arithmetic(count=5000, traded=2), seed=0)
-    doubled = Paths(
-        np.vstack([paths.gains, 3 * paths.gains[:2]]), paths.losses, paths.real_world, paths.pricing, "Q"
-    )
+    doubled = Paths(np.vstack([paths.gains, 3 * paths.gains[:2]]), paths.losses, paths.real_world, paths.pricing, "Q")
     done = fitted(doubled, degree=1)
     assert (done.rank, done.parameters) == (4, 6)
     assert "g1, g2, g5, g6 are collinear" in done.warnings[0]

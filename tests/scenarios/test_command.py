@@ -29,9 +29,7 @@ def test_result_and_weights_in_the_tables_order(spec):
     assert (result["before"]["var"]["value"], result["after"]["var"]["value"]) == (95, 98)
     assert result["after"]["es"]["value"] == pytest.approx(99.02)
     top = result["views"]["top"]
-    assert (top["before"], top["after"], top["target"], top["binding"]) == pytest.approx(
-        (0.1, 0.18, 0.18, True)
-    )
+    assert (top["before"], top["after"], top["target"], top["binding"]) == pytest.approx((0.1, 0.18, 0.18, True))
     assert result["divergence"] == pytest.approx(0.074)
     assert result["effective_sample_size"] == pytest.approx(100 / 1.074)
     assert "left out 1 row" in result["warnings"][0]

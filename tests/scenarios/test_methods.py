@@ -15,9 +15,7 @@ REWEIGHTING = [("entropy", None), ("hellinger", None), ("l2", None), ("lp", 1.1)
 SLOPES = {
     "entropy": (Entropy(), np.log),
     "hellinger": (Hellinger(), lambda t: 1 - t**-0.5),
-    **{
-        f"l{p}": (Power(p), lambda t, p=p: p * np.sign(t - 1) * np.abs(t - 1) ** (p - 1)) for p in (1.5, 2, 3)
-    },
+    **{f"l{p}": (Power(p), lambda t, p=p: p * np.sign(t - 1) * np.abs(t - 1) ** (p - 1)) for p in (1.5, 2, 3)},
 }
 
 
@@ -79,9 +77,7 @@ class TestEveryDivergence:
 
     def test_disjoint_views_have_the_closed_form(self, method, p):
         # The second view holds at first, and binds only once the first has taken weight from it.
-        done = aggregated(
-            HUNDRED, [("loss > 90", 0.5), ("loss <= 20", 0.19), ("50 < loss <= 60", 0.01)], method, p=p
-        )
+        done = aggregated(HUNDRED, [("loss > 90", 0.5), ("loss <= 20", 0.19), ("50 < loss <= 60", 0.01)], method, p=p)
         assert [view.after for view in done.views.values()] == pytest.approx([0.5, 0.19, 0.31 / 7], rel=1e-10)
 
     def test_a_tiny_target_is_met_relatively(self, method, p):
@@ -101,16 +97,13 @@ class TestEveryDivergence:
         assert all(view.binding for view in done.views.values())
 
     def test_a_target_equal_to_the_tail_gives_the_left_quantile(self, method, p):
-        assert figures(aggregated(HUNDRED, [("loss >= 99", 0.05)], method, p=p).after[0]) == pytest.approx(
-            (98, 99.5)
-        )
+        assert figures(aggregated(HUNDRED, [("loss >= 99", 0.05)], method, p=p).after[0]) == pytest.approx((98, 99.5))
 
 
 @pytest.mark.parametrize("method", ["entropy", "l2", "point_mass"])
 def test_contradictions_name_only_the_views_at_fault(method):
     views = [
-        (when, share, {"loss": 1.0})
-        for when, share in [("loss > 90", 0.6), ("loss > 5", 0.1), ("loss < 50", 0.5)]
+        (when, share, {"loss": 1.0}) for when, share in [("loss > 90", 0.6), ("loss > 5", 0.1), ("loss < 50", 0.5)]
     ]
     with pytest.raises(InputError, match=r"views v0 \(0.6\), v2 \(0.5\) contradict"):
         aggregated(HUNDRED, views, method)

@@ -97,10 +97,7 @@ def test_probabilities_and_effects_on_two_factors(two_factors):
             0.03062563,
         ),
         ((0.18, 0.15), "hellinger", (0.7682623, 0.0517377, 0.0982623, 0.0817377), 97, 98.961705, 0.0140357),
-        *[
-            ((0.2, 0.05), each, (34 / 45, 2 / 45, 0.1, 0.1), 98, 99.2, None)
-            for each in ("l2", "entropy", "hellinger")
-        ],
+        *[((0.2, 0.05), each, (34 / 45, 2 / 45, 0.1, 0.1), 98, 99.2, None) for each in ("l2", "entropy", "hellinger")],
         ((0.9, 0.9), "l2", (0, 0.1, 0.8, 0.1), 98, 99.2, None),
     ],
 )
@@ -108,9 +105,7 @@ def test_two_overlapping_views_by_hand(targets, method, atoms, var, es, divergen
     done = aggregated(HUNDRED, zip(("loss >= 91", "86 <= loss <= 95"), targets, strict=True), method)
     sizes = [85, 5, 5, 5]
     assert figures(done.before[0]) == pytest.approx((95, 98), abs=1e-12)
-    assert done.law_after.weights * np.repeat(sizes, sizes) == pytest.approx(
-        np.repeat(atoms, sizes), abs=1e-7
-    )
+    assert done.law_after.weights * np.repeat(sizes, sizes) == pytest.approx(np.repeat(atoms, sizes), abs=1e-7)
     assert figures(done.after[0]) == (var, pytest.approx(es, abs=1e-5))
     assert divergence is None or done.divergence == pytest.approx(divergence, abs=1e-7)
     assert [view.binding for view in done.views.values()] == [True, targets[1] > 0.05]

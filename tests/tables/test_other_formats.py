@@ -99,9 +99,7 @@ MATRICES = {
     "labels last": "a,b,c,\n1,.2,.3,a\n.2,1,.125,b\n.3,.125,1,c\n",
     "german": ";a;b;c\na;1;;\nb;0,2;1;\nc;0,3;0,125;1\n",
     "percent": ",a,b,c\na,100%\nb,20%,100%\nc,30%,12.5%,100%\n",
-    "workbook": workbook(
-        notes=[["About"]], m=[[None, "a", "b", "c"], ["a", 1], ["b", 0.2, 1], ["c", 0.3, 0.125, 1]]
-    ),
+    "workbook": workbook(notes=[["About"]], m=[[None, "a", "b", "c"], ["a", 1], ["b", 0.2, 1], ["c", 0.3, 0.125, 1]]),
     "parquet": parquet(risk=[*"abc"], a=[1.0, 0.2, 0.3], b=[0.2, 1, 0.125], c=[0.3, 0.125, 1]),
 }
 

@@ -222,9 +222,7 @@ PIECES = [
     "Total",
     "٣",
 ]
-CELLS = st.lists(st.sampled_from(PIECES), max_size=3).map("".join) | st.sampled_from(
-    ["a", "b", "1", "0.5", ""]
-)
+CELLS = st.lists(st.sampled_from(PIECES), max_size=3).map("".join) | st.sampled_from(["a", "b", "1", "0.5", ""])
 ROWS = st.lists(st.lists(CELLS, min_size=1, max_size=3).map(",".join), max_size=5).map("\n".join)
 
 

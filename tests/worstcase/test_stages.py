@@ -1,5 +1,7 @@
 """The stages one at a time."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from scipy import optimize
@@ -82,7 +84,7 @@ def test_certify_shows_what_a_poor_reduction_left():
 
 def test_many_regions_cap_the_grid_and_say_so():
     edges = [0.6, 0.7, 0.8, 0.9, 1]
-    regions = [{"distortion": "band", "from": a, "to": b} for a, b in zip(edges, edges[1:], strict=False)]
+    regions = [{"distortion": "band", "from": a, "to": b} for a, b in pairwise(edges)]
     regions[0] |= {"candidates": ["free", "frank"]}
     spec = small_spec(level=0.75, solver={"reduce": {"keep": 3}})
     spec["dependence"] |= {

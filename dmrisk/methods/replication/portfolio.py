@@ -177,7 +177,5 @@ def _pricing_warnings(paths: Paths, basis: Basis, fit: Regression, weights: Arra
         if values.size >= FEW_ROWS and is_surprising(values, weights, 0.0, _size(values, weights))
     ]
     if drifting:
-        warnings.append(
-            f"the mean of {listing(drifting)} under Q is not 0; give discounted gains, not prices"
-        )
+        warnings.append(f"the mean of {listing(drifting)} under Q is not 0; give discounted gains, not prices")
     return warnings

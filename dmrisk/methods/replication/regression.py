@@ -113,9 +113,7 @@ def regress(
     return Regression(coefficients, stderr, residuals, held_out if determined else None, inverse, sensitivity)
 
 
-def _normal_equations(
-    design: Design, members: IntArray, target: Array, weights: Array
-) -> tuple[Array, Array]:
+def _normal_equations(design: Design, members: IntArray, target: Array, weights: Array) -> tuple[Array, Array]:
     gram, moments = np.zeros((design.basis.size,) * 2), np.zeros(design.basis.size)
     with np.errstate(over="ignore", invalid="ignore"):
         for rows, terms in design.blocks(members):
@@ -125,7 +123,5 @@ def _normal_equations(
             moments += terms @ (roots * target[rows])
         representable = np.isfinite(gram.trace() * (weights @ target**2))
     if not representable:
-        raise InputError(
-            "have products too large to compute; state gains and losses in larger units", ("gains",)
-        )
+        raise InputError("have products too large to compute; state gains and losses in larger units", ("gains",))
     return gram, moments

@@ -66,9 +66,7 @@ class ReplicationSettings(Frozen):
 
     table: PathTable | None = None
     paths: BrownianPaths | None = Field(None, description="Generated paths, in place of table and gains.")
-    gains: dict[Text, tuple[Text, ...]] | None = Field(
-        None, description="Each instrument's gain columns, by period."
-    )
+    gains: dict[Text, tuple[Text, ...]] | None = Field(None, description="Each instrument's gain columns, by period.")
     horizon: Count = Field(1, description="The number of periods up to the capital horizon.")
     degree: Count = Field(2, description="The most gains in one product.")
     static: bool = Field(False, description="Buy and hold each instrument; degree is then not used.")

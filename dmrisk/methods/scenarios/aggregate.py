@@ -70,9 +70,7 @@ def aggregate(
 ) -> Aggregation:
     """Aggregate the views. What each adds to ES, and the comparison of methods, are at the first level."""
     base = Law(problem.losses, problem.weights)
-    before = [
-        measure(base, level, lambda payoff: centred(payoff(base.losses), base.weights)) for level in levels
-    ]
+    before = [measure(base, level, lambda payoff: centred(payoff(base.losses), base.weights)) for level in levels]
     stressed = stress(problem, settings.method, settings.p)
     after = [measure(stressed.law, level, stressed.influence) for level in levels]
     views = _outcomes(problem, stressed, after[0], progress)
@@ -108,22 +106,16 @@ def aggregate(
     )
 
 
-def _outcomes(
-    problem: Problem, stressed: Stressed, after: Risk, progress: Progress
-) -> dict[str, ViewOutcome]:
+def _outcomes(problem: Problem, stressed: Stressed, after: Risk, progress: Progress) -> dict[str, ViewOutcome]:
     atoms, law = problem.atoms, stressed.law
     rows = atoms.by_view(np.bincount(atoms.of_row).astype(float))
     squares = atoms.by_view(atoms.total(problem.weights**2))
     variance = squares * (1 - 2 * problem.held) + problem.held**2 * np.sum(problem.weights**2)
-    effective = _ratio(
-        atoms.by_view(atoms.total(law.weights)) ** 2, atoms.by_view(atoms.total(law.weights**2))
-    )
+    effective = _ratio(atoms.by_view(atoms.total(law.weights)) ** 2, atoms.by_view(atoms.total(law.weights**2)))
     outcomes = {}
     for k, view in enumerate(problem.views):
         progress("leaving out each view", k / len(problem.views))
-        es_without = (
-            stressed.without(k).expected_shortfall(after.level) if stressed.binding[k] else after.es.value
-        )
+        es_without = stressed.without(k).expected_shortfall(after.level) if stressed.binding[k] else after.es.value
         outcomes[view.name] = ViewOutcome(
             target=view.probability,
             before=float(problem.held[k]) if view.when else None,

@@ -35,9 +35,7 @@ def add_points(problem: Problem) -> Stressed:
         for view in np.flatnonzero(needy):
             points[member[view]] = np.maximum(points[member[view]], view_losses[view])
         if np.ptp(points) > 0:
-            cover = cheapest_cover(
-                member, held, targets, 1 - _TIE_BREAK * (points - points.min()) / np.ptp(points)
-            )
+            cover = cheapest_cover(member, held, targets, 1 - _TIE_BREAK * (points - points.min()) / np.ptp(points))
             kept = max(1 - cover.masses.sum(), 0.0)
         law = Law(losses, kept * weights, points=points[cover.atoms], masses=cover.masses)
         return law, member[:, cover.atoms], needy
@@ -62,7 +60,5 @@ def add_points(problem: Problem) -> Stressed:
         binding=needy,
         divergence=added,
         without=lambda view: solve(np.where(np.arange(held.size) == view, 0.0, problem.targets))[0],
-        warnings=[
-            f"no row meets the view {name}, so its point is taken to meet no other view" for name in unmet
-        ],
+        warnings=[f"no row meets the view {name}, so its point is taken to meet no other view" for name in unmet],
     )

@@ -66,11 +66,7 @@ class Problem:
         return InputError(problem, ("views", self.views[view].name, "when"))
 
     def contradiction(self, culprits: BoolArray) -> InputError:
-        names = [
-            f"{view.name} ({view.probability:g})"
-            for view, bad in zip(self.views, culprits, strict=True)
-            if bad
-        ]
+        names = [f"{view.name} ({view.probability:g})" for view, bad in zip(self.views, culprits, strict=True) if bad]
         cure = "too few of the table's rows meet several of them at once; lower a probability"
         return InputError(f"{listing(names)} contradict each other: {cure}", ("views",))
 

@@ -136,8 +136,7 @@ def measure(law: Law, level: float, influence: Influence) -> Risk:
         Estimate(var, (high - low) / (2 * NORMAL_95), low, high),
         Estimate.of(var + law.stop_loss(var) / tail, stderr / tail),
         tail_rows=effective_size(law.weights[first:]),
-        heavy_tailed=stderr > 1e-9 * abs(var) * tail
-        and bool(np.abs(errors).max() > math.sqrt(_DOMINANT) * stderr),
+        heavy_tailed=stderr > 1e-9 * abs(var) * tail and bool(np.abs(errors).max() > math.sqrt(_DOMINANT) * stderr),
     )
 
 
@@ -145,6 +144,5 @@ def tail_curves(laws: Mapping[str, Law], level: float) -> dict[str, dict[str, li
     """Points of each law's survival function, from the median to well beyond `level`, for a plot."""
     tails = np.geomspace(max(0.5, 1 - level), (1 - level) / 50, 60).tolist()
     return {
-        name: {"probability": tails, "loss": [law.quantile(1 - tail) for tail in tails]}
-        for name, law in laws.items()
+        name: {"probability": tails, "loss": [law.quantile(1 - tail) for tail in tails]} for name, law in laws.items()
     }

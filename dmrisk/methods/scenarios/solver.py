@@ -77,9 +77,7 @@ def nearest(
             step = _newton_step(gram(design, prior * divergence.response(ratio)), gradient, multipliers, free)
             direction = step @ design
             room = _room(multipliers, step)
-            length = _line_search(
-                divergence, score, ratio, direction, prior, gradient @ step, float(room.min())
-            )
+            length = _line_search(divergence, score, ratio, direction, prior, gradient @ step, float(room.min()))
             multipliers = np.where(room <= length * (1 + 1e-12), 0.0, multipliers + length * step)
             # Adding to the scores keeps more digits of a small one than building it from the multipliers.
             score = score + length * direction

@@ -1,0 +1,37 @@
+"""`python -m tests.promises.record COMMAND SPEC [FLAG ...]` stores a run, and adds what is new to `surface.txt`."""
+
+import json
+import os
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+
+from dmrisk.store.record import sha256
+from tests.promises.surface import surface
+from tests.support import cli_json
+
+HERE = Path(__file__).resolve().parent
+
+
+def store(command, spec, *flags):
+    with tempfile.TemporaryDirectory() as scratch:
+        shutil.copytree(Path(spec).parent, scratch, dirs_exist_ok=True)
+        os.chdir(scratch)
+        run = cli_json(command, Path(spec).name, "--set", f"name={command}", *flags)["run_dir"]
+        stored = shutil.copytree(run, HERE / "format1" / command / "0001")
+        os.chdir(HERE)
+    # Nothing of the machine that made it stays in a stored run.
+    result = stored / "result.json"
+    result.write_text(result.read_text().replace(f"{Path(scratch).resolve().as_posix()}/", ""))
+    manifest = json.loads((stored / "manifest.json").read_text())
+    manifest["outputs"]["result.json"] = sha256(result)
+    (stored / "manifest.json").write_text(json.dumps(manifest | {"host": "", "pid": 0}, indent=2) + "\n")
+
+
+if __name__ == "__main__":
+    if sys.argv[1:]:
+        store(*sys.argv[1:])
+    listed = HERE / "surface.txt"
+    listed.touch()
+    listed.write_text("".join(f"{name}\n" for name in sorted({*listed.read_text().splitlines(), *surface()})))

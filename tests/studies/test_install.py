@@ -1,0 +1,56 @@
+"""Installs into clean environments outside the checkout. These download packages."""
+
+import re
+import subprocess
+import sys
+import tomllib
+
+import pytest
+
+from tests.support import ROOT
+
+pytestmark = pytest.mark.study
+
+
+def environment(folder, *packages):
+    subprocess.run([sys.executable, "-m", "venv", folder / "env"], check=True)
+    programs = folder / "env" / ("Scripts" if sys.platform == "win32" else "bin")
+    subprocess.run([programs / "python", "-m", "pip", "install", "-q", *packages], check=True)
+    return programs
+
+
+def clone(folder):
+    subprocess.run(["git", "clone", "-q", ROOT, folder / "clone"], check=True)
+    return folder / "clone"
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_a_clean_install_works(tmp_path, source):
+    package = f"git+{ROOT.as_uri()}"
+    if source == "wheel":
+        subprocess.run(
+            [sys.executable, "-m", "pip", "wheel", "-q", "--no-deps", "-w", tmp_path, clone(tmp_path)], check=True
+        )
+        package = next(tmp_path.glob("dmrisk-*.whl"))
+    programs = environment(tmp_path, package)
+
+    def dmrisk(*words):
+        return subprocess.run([programs / "dmrisk", *words], cwd=tmp_path, capture_output=True, text=True)
+
+    for words in (["--version"], ["init"], ["worstcase"], ["bounds", "--method", "ra"]):
+        assert dmrisk(*words).returncode == 0, words
+    assert len(list(tmp_path.rglob("runs/*/*/report.html"))) == 2 and list(tmp_path.glob("env/**/dmrisk/py.typed"))
+    assert "pip install 'dmrisk[cluster]'" in dmrisk("worstcase", "--scheduler", "tcp://127.0.0.1:1").stderr
+    assert "pip install 'dmrisk[vine]'" in dmrisk("worstcase", ROOT / "configs" / "cyber.yaml").stderr
+
+
+def test_the_lowest_versions_pass_the_tests(tmp_path):
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    wanted = [
+        *project["dependencies"],
+        *project["optional-dependencies"]["vine"],
+        *project["optional-dependencies"]["cluster"],
+    ]
+    source = clone(tmp_path)
+    programs = environment(tmp_path, *(re.sub(">=", "==", item) for item in wanted), "-e", f"{source}[dev]")
+    assert subprocess.run([programs / "pytest", "-q", "-n", "auto"], cwd=source).returncode == 0
