@@ -56,8 +56,7 @@ class BandedPair:
         edges = np.unique([0.0, var, *(corner for corner in corners if corner < var)])
         nodes, weights = np.polynomial.legendre.leggauss(64)
         below = sum(
-            (b - a) / 2 * weights @ [self.cdf((a + b) / 2 + (b - a) / 2 * t) for t in nodes]
-            for a, b in pairwise(edges)
+            (b - a) / 2 * weights @ [self.cdf((a + b) / 2 + (b - a) / 2 * t) for t in nodes] for a, b in pairwise(edges)
         )
         return var, var + (self.first.mean() + self.second.mean() - var + below) / (1 - level)
 

@@ -47,6 +47,9 @@ class _Attempt:
 
 
 def _gate(finished: Finished, flags: Flags) -> int:
+    if failed := finished.result.get("failed"):
+        complain(f"{failed} of the points failed; the others are saved")
+        return exits.FAULT if finished.result["faults"] else exits.BAD_INPUT
     if flags.fail_above is not None:
         if finished.headline is None:
             raise InputError("--fail-above has no headline figure to compare in this result; leave it out")

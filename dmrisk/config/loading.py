@@ -40,9 +40,13 @@ def read_document(path: Path) -> Node:
 
 
 def _without_blanks(document: Any) -> Any:
-    """A key with nothing after it counts as left out, unless a decimal comma made it (`{sd: 1,5}`)."""
+    """A key with nothing after it counts as left out, unless a slip made it: `{sd: 1,5}` or `{sd:1}`."""
     if isinstance(document, dict):
-        return {key: _without_blanks(item) for key, item in document.items() if item is not None or key.isdecimal()}
+        return {
+            key: _without_blanks(item)
+            for key, item in document.items()
+            if item is not None or key.isdecimal() or ":" in key
+        }
     return tuple(map(_without_blanks, document)) if isinstance(document, tuple) else document
 
 

@@ -90,6 +90,8 @@ def _reword(root: type[BaseModel], document: Any, error: Mapping[str, Any]) -> I
         cure = suggestion(str(key[-1]), _known_keys(root, error["loc"][:-1]))
         if value is None and str(key[-1]).isdecimal():
             cure = "write decimals with a point, and thousands without a comma"
+        if value is None and ":" in str(key[-1]):
+            cure = "put a space after the colon"
         return InputError(f"is not a known key; {cure}", key)
     if kind.startswith("union_tag"):
         tag = context["discriminator"].strip("'")
@@ -101,6 +103,8 @@ def _reword(root: type[BaseModel], document: Any, error: Mapping[str, Any]) -> I
         bound = f"at least {context['min_length']}" if kind == "too_short" else f"at most {context['max_length']:,}"
         return InputError(f"has {len(value):,} items; it must have {bound}", key)
     rule = _RULES[kind].format(**context).replace("'", "") if kind in _RULES else f"be valid ({error['msg']})"
+    if kind == "tuple_type" and key and isinstance(key[-1], int):
+        rule += ", as a row of a matrix is"
     if kind == "float_type" and isinstance(value, str) and re.search(r"\d", value):
         rule += ", written like 0.995 or 1e6, without quotes, commas or a unit"
     return InputError(f"is {_shown(value)}; it must {rule}", key)

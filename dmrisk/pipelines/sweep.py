@@ -33,6 +33,8 @@ class Point:
     result: Any
     headline: float | None
     error: str | None
+    fault: bool = False
+    """The error is ours, not the input's."""
 
 
 def parse_vary(texts: Sequence[str]) -> dict[str, list[Any]]:
@@ -59,7 +61,7 @@ def _point(command: str, spec: Spec | InputError, job: Job) -> Point:
     except InputError as error:
         return Point(None, None, str(error))
     except Exception as error:
-        return Point(None, None, f"a fault in dmrisk: {error!r}")
+        return Point(None, None, f"a fault in dmrisk: {error!r}", fault=True)
     return Point(finished.result, finished.headline, None)
 
 
@@ -122,7 +124,7 @@ def run(spec: Spec, job: Job) -> Outcome:
     points: dict[int, Point] = {}
     for number in sorted(range(count), key=sampling_keys):
         points[number] = job.stage(f"point-{number + 1:04d}", Point, partial(work, number))
-    if all(point.error for point in points.values()):
+    if all(point.error and not point.fault for point in points.values()):
         raise InputError(f"every point of the sweep failed; the first: {points[0].error}")
 
     rows, warnings = [], []
@@ -135,4 +137,6 @@ def run(spec: Spec, job: Job) -> Outcome:
     headline = max((point.headline for point in points.values() if point.headline is not None), default=None)
     converged = all(point.result and point.result["converged"] for point in points.values())
     failed = sum(bool(point.error) for point in points.values())
-    return Outcome({"swept": command, "vary": varied, "failed": failed, "rows": rows}, headline, converged, warnings)
+    faults = sum(point.fault for point in points.values())
+    fields = {"swept": command, "vary": varied, "failed": failed, "faults": faults, "rows": rows}
+    return Outcome(fields, headline, converged, warnings)

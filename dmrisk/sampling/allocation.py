@@ -57,8 +57,8 @@ class _Windows:
         moments = np.array([excess**2 @ weights, excess @ weights, tail @ tail, draws.total.size])
         control = np.zeros(len(losses))
         if thresholds.size:
-            over = np.maximum(draws.losses, thresholds[self.control][:, None])
-            over -= thresholds[self.control][:, None]
+            over = draws.losses - thresholds[self.control][:, None]
+            np.maximum(over, 0.0, out=over)
             control = over.sum(axis=1) if draws.weights is None else over @ draws.weights
         extra = self.extra(draws.losses, draws.weights) if self.extra else np.empty(0)
         return [inside.sum(axis=1), inside @ losses.T, control, moments, extra]

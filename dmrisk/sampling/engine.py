@@ -24,7 +24,7 @@ from dmrisk.sampling.tracks import Figures, Goal, Track
 _FIRST_ROUND = 2**22
 """Values (draws times marginals) to aim at in the first round."""
 _MOST_WORK = 2**34
-"""Values that a run may take by default if every component reaches its cap: a minute or two."""
+"""Values that a run may take by default if every component reaches its cap: about a minute."""
 _SIDE_WORK, _SIDE_WORK_PER_MARGINAL = 1.2e8, 2e6
 """Values that may be spent on figures other than the headline."""
 _SIDE_RTOL = 1e-3
@@ -87,7 +87,7 @@ class Engine:
     def _prepared(self) -> tuple[Sampler, dict[str, Pilot], dict[str, list[Control]]]:
         self.progress("preparing tables", 0.0)
         heavy = bool(self.heaviness.heavy)
-        options = [control_options(self.model, level, heavy) if self.controlled else [] for level in self.levels]
+        options = [control_options(self.model, level) if self.controlled else [] for level in self.levels]
         flat = [control for choices in options for control in choices]
         thresholds = np.array([control.thresholds for control in flat])
         sources = plain_sources(self.model, self.components, self.settings, self.levels)
@@ -101,10 +101,14 @@ class Engine:
         pilots, controls, chosen = {}, {}, list(sampler.sources)
         for name, numbers in self.numbers.items():
             pilots[name] = pilot = Pilot([draws[number] for number in numbers], Mixes.of(self.families[name]))
-            # A tilt seldom visits the marginals' own tails, so the control is worth its noise only if they are heavy.
+            # A tilt seldom visits the marginals' own tails, so it gets the last option, which has the least control.
             tilted = any(chosen[number].proposal.name == "tilt" for number in numbers)
-            each = 0 if tilted and not heavy else len(options[0])
-            ranges = [range(place * each, (place + 1) * each) for place in range(len(self.levels))] if each else []
+            each = len(options[0])
+            ranges = (
+                [range(place * each, (place + 1) * each)[-1 if tilted else 0 :] for place in range(len(self.levels))]
+                if each
+                else []
+            )
             controls[name] = [flat[pilot.best_control(*pair)] for pair in zip(self.levels, ranges, strict=False)]
             for number in numbers:
                 chosen[number] = replace(chosen[number], thresholds=np.array([c.thresholds for c in controls[name]]))
@@ -137,7 +141,11 @@ class Engine:
             return -(-self.settings.samples // SCRAMBLES)
         if self.settings.max_samples:
             return min(self.settings.max_samples // SCRAMBLES, MOST_POINTS)
-        return int(2 ** np.clip(np.floor(np.log2(_MOST_WORK / (SCRAMBLES * self._width))), 12, 25))
+        # Where the error bars cannot hold, a long run would only look more exact.
+        work = (
+            _SIDE_WORK * 8 if self.heaviness.heavy and not (self.controlled or self.heaviness.infinite) else _MOST_WORK
+        )
+        return int(2 ** np.clip(np.floor(np.log2(work / (SCRAMBLES * self._width))), 12, 23))
 
     def _draw(self, tracks: Sequence[Track], counts: IntArray, label: str) -> None:
         places = {int(n): (track.ledger, place) for track in tracks for place, n in enumerate(track.numbers)}
@@ -175,7 +183,7 @@ class Engine:
         while True:
             rounds += 1
             self._draw(tracks, counts, f"sampling, round {rounds}")
-            goals = [t.read(self.heaviness, self.settings.rtol, t is tracks[0]) for t in tracks]
+            goals = [t.read(bool(self.heaviness.infinite), self.settings.rtol, t is tracks[0]) for t in tracks]
             demands = [
                 track.demand(goal, sources)
                 for track, own in zip(tracks, goals, strict=True)

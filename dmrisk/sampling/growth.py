@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import ndtr
 
-from dmrisk.core.arrays import Array
+from dmrisk.core.arrays import Array, BoolArray
 from dmrisk.core.errors import listing
 from dmrisk.dependence.model import LARGEST_LOSS, Model
 from dmrisk.measures import Estimate, var_and_es
@@ -41,19 +42,44 @@ def _growth(values: Array, tails: Array) -> Array:
     return np.where(values[..., 1:] >= 1e-20 * LARGEST_LOSS, np.inf, np.where(values[..., :-1] > 0, powers, 0.0))
 
 
-def _probed(model: Model) -> Heaviness:
-    """An expression's growth as each marginal goes to either end with the others typical, and as all do."""
-    tails, names, dim = _TAILS, model.names, len(model.names)
+def _along_the_axes(model: Model, tails: Array, level: float) -> tuple[Array, float]:
+    """The aggregate as each marginal goes to either end with the others at `level`, and last as all do.
+
+    The shape is `(d + 1, 2, tails)`. The second value is the aggregate with all at `level`.
+    """
+    dim, typical = len(model.positions), quantiles(model, np.array([level]), np.array([1 - level]))
     ends = np.hstack([quantiles(model, 1 - tails, tails), quantiles(model, tails, 1 - tails)])
-    rises = np.zeros((dim + 1, 2, tails.size))
-    for typical in quantiles(model, np.array([0.5, 0.9]), np.array([0.5, 0.1])).T:
-        # Probe k moves the marginal k alone, and the last probe moves all.
-        for probes in np.array_split(np.arange(dim + 1), 1 + dim**2 // 2**18):
-            moved = (probes == np.arange(dim)[:, None]) | (probes == dim)
-            losses = np.where(moved[:, :, None], ends[:, None, :], typical[:, None, None])
-            with np.errstate(invalid="ignore"):
-                rise = model.evaluate(losses.reshape(dim, -1)) - model.evaluate(typical[:, None])
-            rises[probes] = np.fmax(rises[probes], rise.reshape(-1, 2, tails.size))
+    parts = []
+    for probes in np.array_split(np.arange(dim + 1), min(1 + dim**2 * tails.size // 2**20, dim + 1)):
+        moved = (probes == np.arange(dim)[:, None]) | (probes == dim)
+        parts.append(
+            model.evaluate(np.where(moved[:, :, None], ends[:, None, :], typical[:, :, None]).reshape(dim, -1))
+        )
+    return np.concatenate(parts).reshape(dim + 1, 2, tails.size), float(model.evaluate(typical)[0])
+
+
+@lru_cache(maxsize=1)
+def remote_losses(model: Model) -> Array:
+    """Rows of the aggregate when one marginal is far out, and roughly the probability of that."""
+    tails = np.geomspace(1e-2, 1e-13, 23)
+    losses = np.nan_to_num(_along_the_axes(model, tails, 0.5)[0][:-1], nan=-LARGEST_LOSS)
+    return np.array([np.clip(losses, -LARGEST_LOSS, LARGEST_LOSS), np.broadcast_to(tails, losses.shape)]).reshape(2, -1)
+
+
+def tame(model: Model, level: float) -> BoolArray:
+    """Which positions have a stop-loss that falls nearly as fast as their tail probability, so hide nothing far out."""
+    shares = np.array([1.0, 1e-2, 1e-3, 1e-4, 1e-6, 1e-8])
+    premiums = np.array(model.each(lambda position: position.stop_loss(position.isf((1 - level) * shares))))
+    return (premiums <= 2 * premiums[:, :1] * shares**0.8).all(axis=1)
+
+
+def _probed(model: Model) -> Heaviness:
+    """An expression's growth along each axis and the diagonal."""
+    tails, names, rises = _TAILS, model.names, np.zeros(1)
+    for level in (0.5, 0.9):
+        values, typical = _along_the_axes(model, tails, level)
+        with np.errstate(invalid="ignore"):
+            rises = np.fmax(rises, values - typical)
     powers = _growth(rises, tails)
     infinite = powers[:, :, -1].max(axis=1) >= 1 - 1e-4
     heavy = (powers[:, :, :2].min(axis=2).max(axis=1) >= _NEARLY_SQUARE_ROOT) | infinite

@@ -8,10 +8,11 @@ from functools import cached_property
 import numpy as np
 
 from dmrisk.core.arrays import Array
-from dmrisk.dependence.model import LARGEST_LOSS, Model
+from dmrisk.dependence.model import Model
 from dmrisk.marginals import Position
 from dmrisk.measures import value_at_risk
 from dmrisk.sampling.curves import Mixes
+from dmrisk.sampling.growth import tame
 from dmrisk.sampling.sampler import Draws, pool
 
 _FEW_DRAWS = 16
@@ -42,14 +43,16 @@ class Control:
         return cls(*np.array(model.each(facts)).T)
 
 
-def control_options(model: Model, level: float, heavy: bool) -> list[Control]:
+def control_options(model: Model, level: float) -> list[Control]:
     """Thresholds at the VaR suit risks that move together; for independent ones they belong d times further out.
 
-    Light tails may be better off with none, as in a hedge: that is a control whose thresholds are never passed.
+    The last option leaves out the tame positions, whose control may be all noise, as in a hedge. It keeps the
+    others whatever the pilot says, since a pilot cannot see what they hide.
     """
     dim = len(model.positions)
     options = [Control.at(model, (1 - level) / share) for share in ([1] if dim < 4 else [1, math.sqrt(dim), dim])]
-    return options if heavy else [*options, Control(np.full(dim, 10 * LARGEST_LOSS), np.zeros(dim), np.zeros(dim))]
+    first, kept = options[0], ~tame(model, level)
+    return [*options, Control(np.where(kept, first.thresholds, np.inf), first.means * kept, first.errors * kept)]
 
 
 @dataclass(frozen=True)

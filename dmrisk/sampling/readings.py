@@ -63,6 +63,10 @@ class Limits:
     """No target is relative to less: the spread of the losses, for a figure near 0."""
     weighted: BoolArray
     """Drawn by importance sampling, so that one draw does not stand for 1/n."""
+    tame: bool
+    """Whether a premium may do without the control variate."""
+    remote: Array
+    """Rows of large aggregate losses and their probabilities, where no control variate accounts for them."""
 
 
 @cache
@@ -181,6 +185,13 @@ class Gauge:
         parts = race.variances * slope**2, race.behind_error * slope, race.contending
         return Reading(estimate, weights, u, scale, sampling, width / math.sqrt(12), *parts)
 
+    def _beyond_the_draws(self, weights: Array, u: float) -> float:
+        """The stop-loss that single marginals can add above the largest draw, such as a catastrophe never drawn."""
+        reached = np.count_nonzero(weights @ self.curves.tail)
+        largest = self.curves.nodes[reached] if reached < self.curves.nodes.size else np.inf
+        losses, probabilities = self.limits.remote
+        return float(np.maximum(losses - max(largest, u), 0.0) @ probabilities)
+
     def stop_loss(self, weights: Array, u: float, sign: int = 1, per: float = 1.0) -> Reading:
         """E(S - u)+ / per."""
         tail, stop_loss, unseen = self._replicates(u)
@@ -192,13 +203,15 @@ class Gauge:
         width, probability = self._cell(weights, u)
         resolution = width * probability / 8 / per
         fixed = (float(weights @ self.limits.stop_loss_error) + self.limits.control_error) / per
-        estimate = Estimate.of(value, math.hypot(race.noise, resolution, fixed), FACTOR)
-        parts = race.variances, race.behind_error, race.contending
-        return Reading(estimate, weights, u, abs(value), race.noise, resolution, *parts)
+        missed = self._beyond_the_draws(weights, u) / per
+        noise = math.hypot(race.noise, missed)
+        estimate = Estimate.of(value, math.hypot(noise, resolution, fixed), FACTOR)
+        parts = race.variances + missed**2 * weights, race.behind_error, race.contending
+        return Reading(estimate, weights, u, abs(value), noise, resolution, *parts)
 
-    def premium(self, retention: float, heavy: bool) -> Estimate:
-        """A stop-loss premium. Far above the VaR the control is all noise, so light tails do without it there."""
-        options = [self, *([] if heavy else [replace(self, control=None)])]
+    def premium(self, retention: float) -> Estimate:
+        """A stop-loss premium. Far above the VaR the control is all noise, so tame tails do without it there."""
+        options = [self, *([replace(self, control=None)] if self.limits.tame else [])]
         best = min((gauge.stop_loss(self.mixes.fixed, retention).estimate for gauge in options), key=lambda e: e.stderr)
         return Estimate(max(best.value, 0.0), best.stderr, max(best.low, 0.0), max(best.high, best.stderr))
 

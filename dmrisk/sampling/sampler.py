@@ -67,7 +67,7 @@ class Source:
     proposal: Proposal
     table: LossTable
     thresholds: Array = field(default_factory=lambda: np.empty((0, 0)))
-    """One row for each control variate Σ_k (X_k - t_k)+."""
+    """One row for each control variate Σ_k (X_k - t_k)+. An infinite threshold leaves a position out."""
 
 
 @dataclass(frozen=True)
@@ -113,8 +113,9 @@ class _Totals:
         self.total += losses.sum(axis=0)
         for k in self.live:
             thresholds = self.thresholds[k, rows]
-            self.controls[k] += np.maximum(losses, thresholds[:, None]).sum(axis=0)
-            self.controls[k] -= thresholds.sum()
+            used = np.isfinite(thresholds)
+            self.controls[k] += np.maximum(losses if used.all() else losses[used], thresholds[used, None]).sum(axis=0)
+            self.controls[k] -= thresholds[used].sum()
         if self.losses is not None:
             self.losses[rows] = losses
 

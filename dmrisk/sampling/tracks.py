@@ -11,7 +11,7 @@ from dmrisk.dependence.model import Model
 from dmrisk.measures import Estimate
 from dmrisk.sampling import grids
 from dmrisk.sampling.curves import Curves, Mixes, best_es, extreme_var, worst_es
-from dmrisk.sampling.growth import Heaviness
+from dmrisk.sampling.growth import remote_losses, tame
 from dmrisk.sampling.pilot import Control, Pilot
 from dmrisk.sampling.planning import Demand
 from dmrisk.sampling.readings import Gauge, Limits, Reading
@@ -56,10 +56,11 @@ class Goal:
         return math.sqrt(max(0.95 * self.target**2 - fixed, fixed / 9))
 
 
-def _hedged_scale(model: Model, level: float) -> float:
-    """A hundredth of the positions' own spread, for a sum in which they cancel."""
+def _flat_scale(model: Model, pilot: Pilot, level: float) -> float:
+    """A scale for an aggregate that shows no spread: a sum whose positions cancel, or a layer out of reach."""
     if not model.is_sum:
-        return 0.0
+        rises = remote_losses(model)[0] - pilot.var(level)
+        return 0.0 if pilot.tail_width(level) or not (rises > 0).any() else float(rises[rises > 0].min()) / 100
     return sum(model.each(lambda p: p.var(level) - p.var(max(1 - 4 * (1 - level), level / 4)))) / 100
 
 
@@ -111,18 +112,19 @@ class Track:
             else self._uncontrolled_error(model, pilot, level),
             max(position.quantile_error for position in model.positions),
             pilot.tail_width(level),
-            max(pilot.spread_below(level), _hedged_scale(model, level)),
+            max(pilot.spread_below(level), _flat_scale(model, pilot, level)),
             np.array([source.proposal.name != "none" for source in sources]),
+            bool(self.retentions) and bool(tame(model, level).all()),
+            np.empty((2, 0)) if self.controls else remote_losses(model),
         )
 
     @staticmethod
     def _uncontrolled_error(model: Model, pilot: Pilot, level: float) -> float:
         return max(position.quantile_error for position in model.positions) * abs(pilot.var(level)) * (1 - level)
 
-    def read(self, weight: Heaviness, rtol: float, headline: bool) -> list[Goal]:
+    def read(self, infinite: bool, rtol: float, headline: bool) -> list[Goal]:
         """Read every figure off the summaries so far."""
         self.figures, self._vars, goals = [], [], []
-        infinite, heavy = bool(weight.infinite), bool(weight.heavy)
         var_rtol = max(VAR_RTOL, rtol / 4)
         for place, level in enumerate(self.levels):
             curves = self.ledger.curves(level, place)
@@ -147,7 +149,7 @@ class Track:
                         (curves, gauge.var(es.weights, sign), min(var_rtol, math.sqrt(rtol) / 30) * var.scale)
                     )
             if place == 0 and not infinite:
-                figures.stop_loss.extend(gauge.premium(u, heavy) for u in self.retentions)
+                figures.stop_loss.extend(gauge.premium(u) for u in self.retentions)
             self.figures.append(figures)
         return goals
 

@@ -108,9 +108,10 @@ def test_checking_a_spec_loads_no_heavy_library(spec):
 
 
 def test_a_sweep_keeps_the_points_that_work(spec):
-    result = cli_json(
-        "sweep", spec, "--vary", "dependence.candidates.gumbel.theta=1.5,0.5,3", "--vary", "solver.reduce.keep=1"
-    )
+    varied = "--vary", "dependence.candidates.gumbel.theta=1.5,0.5,3", "--vary", "solver.reduce.keep=1"
+    done = cli("sweep", spec, *varied, "--json", "--no-report")
+    result = json.loads(done.stdout)
+    assert done.exit_code == 2 and result["failed"] == 1
     assert [row["set"]["dependence.candidates.gumbel.theta"] for row in result["rows"]] == [1.5, 0.5, 3]
     low, failed, high = result["rows"]
     assert failed["result"] is None and "at least 1" in failed["error"] and not result["converged"]

@@ -39,6 +39,7 @@ CASES = [
     ("0.99", "0.99\nversion: 2", "2: version is 2, and this dmrisk reads up to 1; upgrade"),
     ("sigma: 0.5", "sigma: -1", "7: marginals.fire.sigma is -1; it must be above 0"),
     ("shape: 3", "shape: 3,5", "3: marginals.motor.5 is not a known key; write decimals with a point"),
+    ("shape: 3", "shape:3", "3: marginals.motor.shape:3 is not a known key; put a space after the colon"),
     (", shape: 3", "", "3: marginals.motor.shape is missing"),
     (
         "family: lognormal",

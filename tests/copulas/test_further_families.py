@@ -83,7 +83,7 @@ def free(pair, given=""):
         ({"family": "vine", "edges": [free("ab"), free("ac", "b")]}, "needs c given b"),
         ({"family": "vine", "edges": [free("ab"), free("ba")]}, "another edge"),
         ({"family": "vine", "edges": [free("ax")]}, "not a marginal"),
-        ({"family": "amh", "theta": -0.5}, "at least 0 with 3 marginals"),
+        ({"family": "amh", "theta": -0.5}, "from 0 to 0.999999 with 3 marginals"),
         ({"family": "fgm", "theta": -0.5}, "from -0.333333 to 1 with 3 marginals"),
         ({"family": "marshall_olkin", "alpha": [0.1, 0.2]}, "must have 3"),
         ({"family": "grouped_t", "groups": GROUPS[:1], "correlation": 0.1}, "leave out b"),

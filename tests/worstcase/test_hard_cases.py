@@ -118,6 +118,36 @@ def test_a_heavy_tail_without_a_control_is_flagged():
     assert not result.converged and "tail of a is too heavy" in result.warnings[0]
 
 
+CATASTROPHE = {"name": "cat", "family": "discrete", "values": [0, 1e6], "probabilities": [1 - 1e-7, 1e-7]}
+
+
+@pytest.mark.parametrize(("correlation", "importance"), [(-0.9, "none"), (0.0, "tilt"), (0.0, "auto")])
+def test_a_catastrophe_that_is_never_drawn_still_counts(correlation, importance):
+    center = {"family": "gaussian", "correlation": [[1, correlation, 0], [correlation, 1, 0], [0, 0, 1]]}
+    spec = {
+        "level": 0.99,
+        "marginals": [{"family": "normal", "count": 2}, CATASTROPHE],
+        "dependence": {"center": center},
+    }
+    result = dmrisk.evaluate(
+        spec | {"sampling": {"importance": importance, "samples": 2**16}, "evaluate": {"stop_loss": [50]}}
+    )
+    # The catastrophe also pushes 1e-7 of the normal tail out, which is worth 1e-5 times its VaR.
+    assert_within_error(
+        result.es, 10 + math.sqrt(2 + 2 * correlation) * stats.norm.pdf(stats.norm.ppf(0.99)) / 0.01, 5e-5
+    )
+    assert_within_error(result.allocation.cat, 10, 1e-6)
+    assert result.stop_loss[0].value == pytest.approx(0.1, rel=0.01)
+
+
+def test_an_expression_owns_up_to_a_catastrophe_that_is_never_drawn():
+    result = independent(
+        [{"family": "normal"}, CATASTROPHE], aggregation="max(total, 0)", sampling={"max_samples": 2**17}
+    )
+    assert_within_error(result.es.worst, 10 + stats.norm.pdf(stats.norm.ppf(0.99)) / 0.01)
+    assert not result.converged
+
+
 def test_a_perfect_hedge_is_quick_and_near_zero():
     dependence = {"center": {"family": "countermonotonic"}}
     result = dmrisk.worstcase(small_spec(marginals=[{"family": "normal", "count": 2}], dependence=dependence))

@@ -4,11 +4,12 @@ from typing import Annotated
 import typer
 
 from dmrisk.cli.running import Request, runs
+from dmrisk.core.errors import InputError
 
 
 @runs("sample")
 def command(
-    count: Annotated[int, typer.Option("-n", "--samples", metavar="N", help="How many draws.")] = 10_000,
+    count: Annotated[float, typer.Option("-n", "--samples", metavar="N", help="How many draws.")] = 10_000,
     output: Annotated[
         Path | None,
         typer.Option("-o", "--output", metavar="FILE", help="A .csv or .parquet file; by default in the run folder."),
@@ -19,4 +20,6 @@ def command(
 
     There is one column for each marginal, and a column `weight` under importance sampling.
     """
-    return Request(options={"count": count, "output": output and str(output), "uniforms": uniforms})
+    if not float(count).is_integer():
+        raise InputError(f"-n is {count}; it must be a whole number")
+    return Request(options={"count": int(count), "output": output and str(output), "uniforms": uniforms})

@@ -33,6 +33,7 @@ _WORTHWHILE = 6.0
 _EVEN_SHARE = 0.2
 """The diagonal can mislead, so this share of the draws is spread evenly over all thresholds."""
 _LEAST_LEVEL = 0.5
+_DEEPER = 32
 _FEW_MARGINALS = 24
 _DEAREST = 20.0
 """The cost past which the direct method is only used when it is asked for by name."""
@@ -75,19 +76,21 @@ class _Case:
         gradient = self.gradient(0.0) + self.gradient(2.5) + self.gradient(-2.5)
         return np.where(gradient != 0, np.sign(gradient), own)
 
-    def _calibrated(self, deductible: float | None, exceedance: Array) -> Array:
-        even = calibrate(np.zeros(self.tails.size), exceedance)
+    def _calibrated(self, deductible: float | None, tails: Array, exceedance: Array) -> Array:
+        even = calibrate(np.zeros(tails.size), exceedance)
         if deductible is None:
             return even
-        diagonal = self.aggregate(self.signs[:, None] * np.maximum(threshold_scores(self.tails), -6.0))
+        diagonal = self.aggregate(self.signs[:, None] * np.maximum(threshold_scores(tails), -6.0))
         return _EVEN_SHARE * even + (1 - _EVEN_SHARE) * calibrate(np.maximum(diagonal - deductible, 0.0), exceedance)
 
     def direct(self, deductible: float | None) -> Direct:
-        return Direct(self.copula, self.signs, self.tails, self.tails, self._calibrated(deductible, self.tails))
+        # Deeper thresholds cost this method nothing, and without them the far tail makes its error lopsided.
+        tails = threshold_tails(self.tails[-1] / _DEEPER)
+        return Direct(self.copula, self.signs, tails, tails, self._calibrated(deductible, tails, tails))
 
     def rejection(self, deductible: float) -> Rejection:
         exceedance = any_above(self.copula, self.signs, self.tails)
-        probabilities = self._calibrated(deductible, exceedance)
+        probabilities = self._calibrated(deductible, self.tails, exceedance)
         return Rejection(
             self.copula, self.signs, self.tails, exceedance, probabilities, self.sampler.settings.construction
         )
