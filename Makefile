@@ -18,6 +18,7 @@ validate: .venv/.dev
 
 bench: .venv/.dev
 	$(BIN)/pip install -q -c constraints.txt -r benchmarks/requirements.txt
+	$(BIN)/python -m compileall -q dmrisk
 	$(BIN)/python -m benchmarks $(ONLY)
 
 format: .venv/.dev

@@ -1,5 +1,6 @@
 """The `dmrisk` program: gathers the modules of `dmrisk.cli.commands`."""
 
+import gc
 import importlib
 import io
 import pkgutil
@@ -67,4 +68,9 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             # Under cron the locale may be ASCII; a name or a ± must not end the run.
             stream.reconfigure(errors="replace")
-    build_app()()
+    # Imports make many objects and no garbage. Collecting among them, as they load and at exit, takes 0.3 s.
+    gc.set_threshold(100_000)
+    try:
+        build_app()()
+    finally:
+        gc.freeze()

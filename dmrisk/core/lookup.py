@@ -59,7 +59,7 @@ def read(lines: Lines, index: IntArray, x: Array) -> Array:
     return values
 
 
-BLOCK = 2**16
+BLOCK = 2**17
 """Values handled at a time: few enough for the cache, and enough that threads seldom wait for each other."""
 
 

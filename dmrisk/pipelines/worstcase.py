@@ -15,7 +15,6 @@ from dmrisk.methods.worstcase.figures import Rungs, Sample, families, sample
 from dmrisk.methods.worstcase.grid import MOST_POINTS, GridSearch, search_grid
 from dmrisk.methods.worstcase.reduction import Reduction, reduce
 from dmrisk.pipelines.job import Job, Outcome
-from dmrisk.pipelines.observed import historical
 from dmrisk.pipelines.sampled import allocation_json, copula_picture, engine_for, leading_pair, sampling_json
 
 
@@ -83,7 +82,11 @@ def run(spec: Spec, job: Job) -> Outcome:
     engine = engine_for(spec, job, families)
     model, copula, solver = engine.model, engine.model.copula, spec.solver
     starting_mix(copula, solver.sa)
-    warnings, observed = copula.notes(), historical(spec)
+    warnings, observed = copula.notes(), None
+    if spec.observed:
+        from dmrisk.pipelines.observed import historical
+
+        observed = historical(spec)
 
     drawn = job.stage("sample", Sample, lambda: sample(engine, spec.all_levels))
     search: dict[str, Any] = dict.fromkeys(("sa", "reduce", "saa"))

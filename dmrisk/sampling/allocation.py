@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Generator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from dmrisk.sampling.engine import Engine
 from dmrisk.sampling.readings import FACTOR, Reading, standard_error
 from dmrisk.sampling.sampler import Draws, Sampler
 from dmrisk.sampling.settings import SCRAMBLES
-from dmrisk.sampling.summaries import Spans, spanned_draws
+from dmrisk.sampling.summaries import Spans, over_scrambles, spanned_draws
 
 Statistic = Callable[[Array, Array | None], Array]
 """From a chunk's losses and weights to a vector of sums."""
@@ -116,10 +117,8 @@ def breakdown(engine: Engine, family: str, place: int, es: float, extra: Statist
     counts = counts // thinning
     spans = {number: (0, int(count)) for number, count in zip(numbers, counts, strict=True)}
     windows = _windows(figures.curves, reading, place, extra)
-    orders = [(scramble, spans, windows) for scramble in range(SCRAMBLES)]
-    results = engine.executor.map(
-        _second_pass, engine.sampler, orders, lambda done: engine.progress("allocating", done)
-    )
+    done = partial(engine.progress, "allocating")
+    results = over_scrambles(engine.executor, _second_pass, engine.sampler, spans, windows, done)
 
     def mixed(part: int, factors: Array = reading.weights[used] / counts) -> Array:
         by_scramble = [sum(f * result[n][part] for f, n in zip(factors, numbers, strict=True)) for result in results]

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from dmrisk.sampling.planning import next_counts
 from dmrisk.sampling.sampler import Sampler, plain_sources
 from dmrisk.sampling.settings import SCRAMBLES, SamplingSettings
 from dmrisk.sampling.streams import MOST_POINTS, Purpose
-from dmrisk.sampling.summaries import summarise
+from dmrisk.sampling.summaries import over_scrambles, summarise
 from dmrisk.sampling.tracks import Figures, Goal, Track
 
 _FIRST_ROUND = 2**22
@@ -152,8 +152,7 @@ class Engine:
         spans = {n: (int(ledger.counts[place]), int(counts[n])) for n, (ledger, place) in places.items()}
         spans = {n: span for n, span in spans.items() if span[1] > span[0]}
         nodes = {n: places[n][0].nodes for n in spans}
-        orders = [(scramble, spans, nodes) for scramble in range(SCRAMBLES)]
-        results = self.executor.map(summarise, self.sampler, orders, lambda share: self.progress(label, share))
+        results = over_scrambles(self.executor, summarise, self.sampler, spans, nodes, partial(self.progress, label))
         for scramble in range(SCRAMBLES):
             for number, summary in results.pop(0).items():
                 places[number][0].add(places[number][1], scramble, summary)

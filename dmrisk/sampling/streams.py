@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from enum import IntEnum
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,12 @@ class Purpose(IntEnum):
 def chunk_size(dim: int) -> int:
     """A power of two that keeps a chunk of `dim` rows within the cache, as far as tables stay worth loading."""
     return max(_LEAST_CHUNK, 2 ** ((2 * BLOCK // dim).bit_length() - 1) if dim <= BLOCK else 1)
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """Free one large block. From then on glibc keeps freed chunks, and does not fault their pages in anew."""
+    np.empty(30 * 2**20, dtype=np.uint8)
 
 
 class _Sobol:
@@ -80,6 +87,7 @@ def stream(
     method: Method, dims: int, seed: int, key: tuple[int, ...], spans: Iterable[tuple[int, int]], chunk: int
 ) -> Iterator[tuple[int, Points]]:
     """The points of each span `[start, stop)` in chunks, with the index of each chunk's first. Spans ascend."""
+    _keep_freed_memory()
     spans = list(spans)
     block = min(chunk, 1 << (spans[-1][1] - 1).bit_length())
     source = _SOURCES[method](dims, np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key)), block)

@@ -1,17 +1,23 @@
 """Summaries of the aggregate loss that add across chunks, so memory does not grow with the draws."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import TypeVar
 
 import numpy as np
 
 from dmrisk.core.arrays import Array, IntArray
 from dmrisk.sampling.curves import Curves, interpolate
+from dmrisk.sampling.executors import Executor, Task, drain
 from dmrisk.sampling.sampler import Draws, Sampler
 from dmrisk.sampling.settings import SCRAMBLES
 from dmrisk.sampling.streams import Purpose
 
+Extra = TypeVar("Extra")
+Part = TypeVar("Part")
+_SHORT = 2**15
+"""Values in a span."""
 Spans = dict[int, tuple[int, int]]
 """The points `[start, stop)` of a scramble that each source is to use."""
 
@@ -56,6 +62,25 @@ def spanned_draws(
         for number, draws in sampler.draw(points, active, keep):
             done += draws.count
             yield done / work, number, draws
+
+
+def over_scrambles(
+    executor: Executor,
+    task: Task[Sampler, tuple[int, Spans, Extra], dict[int, Part]],
+    sampler: Sampler,
+    spans: Spans,
+    extra: Extra,
+    done: Callable[[float], None],
+) -> list[dict[int, Part]]:
+    """Run a task on every scramble. Short spans stay on this thread: threads would spend them on handing over."""
+    dim = len(sampler.model.positions)
+    short = {n: (a, b) for n, (a, b) in spans.items() if (b - a) * dim * sampler.sources[n].proposal.cost <= _SHORT}
+    long = {number: span for number, span in spans.items() if number not in short}
+    results = [drain(task(sampler, (scramble, short, extra))) if short else {} for scramble in range(SCRAMBLES)]
+    if long:
+        others = executor.map(task, sampler, [(scramble, long, extra) for scramble in range(SCRAMBLES)], done)
+        results = [own | other for own, other in zip(results, others, strict=True)]
+    return results
 
 
 def summarise(

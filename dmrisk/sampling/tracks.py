@@ -52,6 +52,8 @@ class Goal:
     @property
     def sampling_target(self) -> float:
         """What is left for sampling. It need not go far below an error that no draws can remove."""
+        if not self.essential:
+            return self.target
         fixed = max(self.reading.estimate.stderr**2 - self.reading.sampling**2 - self.reading.resolution**2, 0.0)
         return math.sqrt(max(0.95 * self.target**2 - fixed, fixed / 9))
 
