@@ -1,6 +1,6 @@
 """Times of `dmrisk fit`, beside pyvinecopulib's in the same run. Run as `python -m benchmarks.fit [FOLDER]`.
 
-FOLDER holds sp500_ftse.csv and indices7.csv, which are not shipped; it is ../shared/data by default.
+FOLDER holds sp500_ftse.csv and indices7.csv, which are not shipped; by default it is where the tests look.
 """
 
 import subprocess

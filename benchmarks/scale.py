@@ -95,7 +95,8 @@ def growth() -> None:
     compare("ten times the draws: memory", base.megabytes, long.megabytes, "MB")
     compare("ten times the marginals: time", base.wall, solve(model(marginals(300), 2, 3, samples=2**18)).wall, "s")
     compare("ten times the candidates: time", base.wall, solve(model(marginals(30), 2, 30, samples=2**18)).wall, "s")
-    alone = solve(long_spec, "--workers", 1)
+    long_spec = model(marginals(30), 2, 3, samples=2**23)
+    long, alone = solve(long_spec), solve(long_spec, "--workers", 1)
     compare("two workers, then one", long.wall, alone.wall, "s", same_numbers(long, alone))
     quiet = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(

@@ -73,4 +73,6 @@ def main() -> None:
     try:
         build_app()()
     finally:
-        gc.freeze()
+        # pyvinecopulib reports its objects as leaks unless they are collected.
+        if "pyvinecopulib" not in sys.modules:
+            gc.freeze()

@@ -1,8 +1,11 @@
 """The same tasks on a dask.distributed cluster."""
 
+import ctypes
+import sys
 import time
 import uuid
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Any
 
 from dmrisk.core.errors import InputError, missing_extra
@@ -20,9 +23,19 @@ def _hold(payload: bytes) -> Any:
     return cloudpickle.loads(payload)
 
 
+@cache
+def _keep_chunks_in_memory() -> None:
+    """Dask tells glibc to hand back every freed block at once, and faulting them in again takes most of our time."""
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        trim_threshold, mmap_threshold = -1, -3
+        mallopt(trim_threshold, 64 * 2**20)
+        mallopt(mmap_threshold, 32 * 2**20)
+
+
 def _run(task: Task[Shared, Item, Result], shared: Shared, item: Item) -> Result:
     from threadpoolctl import threadpool_limits
 
+    _keep_chunks_in_memory()
     with threadpool_limits(1):
         return drain(task(shared, item))
 
