@@ -9,6 +9,10 @@ from dmrisk.core.arrays import Array
 from dmrisk.core.numerics import LEVEL_SLACK
 
 NORMAL_95 = 1.959963984540054
+MOST_FORCED = 5.0
+"""The standard errors by which a figure may be moved, without a warning, to give it a property that it must have."""
+_ROUNDING = 1e-9
+"""Figures that agree to this share are the same, whatever their errors."""
 
 
 @dataclass(frozen=True)
@@ -26,9 +30,20 @@ class Estimate:
         value, stderr = float(value), 0.0 if math.isinf(value) else float(stderr)
         return cls(value, stderr, value - factor * stderr, value + factor * stderr)
 
+    def distance_to(self, other: "Estimate") -> float:
+        """How many standard errors lie between two estimates of the same figure."""
+        if math.isclose(self.value, other.value, rel_tol=_ROUNDING):
+            return 0.0
+        error = math.hypot(self.stderr, other.stderr)
+        return abs(self.value - other.value) / error if error else math.inf
+
     def capped(self, bound: float) -> "Estimate":
         """The estimate of a figure that is known not to exceed `bound`."""
         return self if self.value <= bound else Estimate(bound, self.stderr, min(self.low, bound), self.high)
+
+    def floored(self, bound: float) -> "Estimate":
+        """The estimate of a figure that is known to be at least `bound`."""
+        return Estimate(max(self.value, bound), self.stderr, max(self.low, bound), max(self.high, bound + self.stderr))
 
     def to_json(self) -> dict[str, object]:
         if math.isinf(self.value):

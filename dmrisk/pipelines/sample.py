@@ -38,7 +38,7 @@ class Export:
             raise InputError(
                 "has one called weight, which is the column of importance weights; rename it", ("marginals",)
             )
-        self.sources = self.engine.sampler.sources if self.weighted else None
+        self.sources = self.engine.calibrated.sources if self.weighted else None
         self.least, self.greatest = np.full((2, len(self.engine.model.names)), [[np.inf], [-np.inf]])
         self.weight_sums = np.zeros(2)
 

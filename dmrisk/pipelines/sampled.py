@@ -16,6 +16,7 @@ from dmrisk.pipelines.job import Job
 from dmrisk.sampling.allocation import Efficiency
 from dmrisk.sampling.draws import joint_rows
 from dmrisk.sampling.engine import Engine
+from dmrisk.sampling.importance.rare import WithRareLosses
 from dmrisk.sampling.settings import SCRAMBLES, SamplingSettings
 from dmrisk.sampling.streams import Purpose
 
@@ -54,7 +55,9 @@ def engine_for(
         named = families(spec.model())
         model = replace(spec.model(), copula=next(iter(named.values())))
         _check_size(model, levels)
-        engine = Engine(model, named, levels, spec.sampling, spec.seed, job.executor, job.progress, retentions)
+        engine = Engine(
+            model, named, levels, spec.sampling.at(levels), spec.seed, job.executor, job.progress, retentions
+        )
         job.memo["engine"] = key, engine
     return job.memo["engine"][1]
 
@@ -67,13 +70,21 @@ def sampling_json(
     spec: Spec, engine: Engine, draws: Sequence[int], proposals: Sequence[str], efficiency: Efficiency | None
 ) -> dict[str, Any]:
     components = [
-        {"region": component.region, "copula": component.candidate, "samples": count, "importance": proposal}
-        for component, count, proposal in zip(engine.model.copula.components, draws, proposals, strict=True)
+        {
+            "region": component.region,
+            "copula": component.candidate,
+            "samples": count,
+            "importance": proposal,
+            "rare_losses": isinstance(source.proposal, WithRareLosses),
+        }
+        for component, count, proposal, source in zip(
+            engine.model.copula.components, draws, proposals, engine.sampler.sources, strict=False
+        )
     ]
     figures = asdict(efficiency) if efficiency else {}
     return {
         "method": spec.sampling.method,
-        "importance": spec.sampling.importance,
+        "importance": engine.settings.importance,
         "rtol": spec.sampling.rtol,
         "control": bool(engine.controls(next(iter(engine.families)))),
         "scrambles": SCRAMBLES,

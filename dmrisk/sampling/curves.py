@@ -1,5 +1,6 @@
 """Each component's tail and stop-loss curve, and the exact optimum over all mixtures of them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,6 +39,14 @@ class Mixes:
         for places, share in zip(self.regions, self.shares, strict=True):
             weights[places[np.argmax(scores[places])]] = share
         return weights
+
+    def turned(self, weights: Array) -> Iterator[tuple[int, Array]]:
+        """For each free component: its place, and the mix once its region has turned wholly to it."""
+        for places, share in zip(self.regions, self.shares, strict=True):
+            for place in places.tolist():
+                alone = weights.copy()
+                alone[places], alone[place] = 0.0, share
+                yield place, alone
 
     def envelope(self, values: Array, sign: int) -> Array:
         """The largest (sign 1) or smallest (sign -1) mixture of each column of `values`."""

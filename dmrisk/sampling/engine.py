@@ -7,15 +7,18 @@ from functools import cached_property, partial
 import numpy as np
 
 from dmrisk.core.arrays import IntArray, Progress, no_progress
+from dmrisk.core.errors import listing
 from dmrisk.dependence.mix import Component, DistortedMix
 from dmrisk.dependence.model import Model
 from dmrisk.sampling.curves import Mixes
 from dmrisk.sampling.executors import Executor
-from dmrisk.sampling.growth import Heaviness, comonotonic, heaviness, tail_warnings
+from dmrisk.sampling.growth import Heaviness, heaviness, tail_warnings
 from dmrisk.sampling.importance.choice import with_importance
+from dmrisk.sampling.importance.rare import Stakes, with_rare_losses
 from dmrisk.sampling.pilot import Control, Pilot, control_options
 from dmrisk.sampling.planning import next_counts
-from dmrisk.sampling.sampler import Sampler, plain_sources
+from dmrisk.sampling.probes import Probes, probe
+from dmrisk.sampling.sampler import Draws, Sampler, Source, plain_sources
 from dmrisk.sampling.settings import SCRAMBLES, SamplingSettings
 from dmrisk.sampling.streams import MOST_POINTS, Purpose
 from dmrisk.sampling.summaries import over_scrambles, summarise
@@ -29,6 +32,8 @@ _SIDE_WORK, _SIDE_WORK_PER_MARGINAL = 1.2e8, 2e6
 """Values that may be spent on figures other than the headline."""
 _SIDE_RTOL = 1e-3
 """Those figures are refined while that budget lasts, and get a warning if their error stays above this."""
+_ROUGH = 10
+"""A figure for which no draws are added gets a warning if its error is this many times larger still."""
 
 
 @dataclass(frozen=True)
@@ -40,13 +45,24 @@ class Sampled:
     rounds: int
     converged: dict[float, bool]
     doubts: list[str]
-    misses: dict[float, list[str]]
+    misses: dict[float | None, list[str]]
+    """The warnings about missed targets by level, and under None those of the figures that have no level."""
 
     def converged_at(self, levels: Sequence[float]) -> bool:
         return all(self.converged[level] for level in levels)
 
     def warnings_at(self, levels: Sequence[float]) -> list[str]:
-        return [*self.doubts, *(warning for level in levels for warning in self.misses[level])]
+        return [*self.doubts, *(warning for level in (*levels, None) for warning in self.misses[level])]
+
+
+@dataclass(frozen=True)
+class _Plan:
+    """How one family's components are drawn, and what is known of them before that."""
+
+    sources: list[Source]
+    pilot: Pilot
+    controls: list[Control]
+    probes: Probes
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +86,11 @@ class Engine:
     def controlled(self) -> bool:
         return self.settings.control and self.model.is_sum and not self.heaviness.infinite
 
+    @property
+    def exact(self) -> bool:
+        """Whether the aggregate is one position, whose figures follow from its own distribution."""
+        return self.model.is_sum and len(self.model.positions) == 1
+
     @cached_property
     def numbers(self) -> dict[str, IntArray]:
         """Where each family's components stand among the sampler's sources."""
@@ -84,46 +105,80 @@ class Engine:
         return [component for family in self.families.values() for component in family.components]
 
     @cached_property
-    def _prepared(self) -> tuple[Sampler, dict[str, Pilot], dict[str, list[Control]]]:
+    def _control_options(self) -> list[list[Control]]:
+        """By level."""
+        heavy = self.heaviness.heavy
+        return [control_options(self.model, level, heavy) for level in self.levels] if self.controlled else []
+
+    @cached_property
+    def calibrated(self) -> Sampler:
+        """The sampler with the importance sampling that the settings ask for, and every option for the control."""
         self.progress("preparing tables", 0.0)
-        heavy = bool(self.heaviness.heavy)
-        options = [control_options(self.model, level) if self.controlled else [] for level in self.levels]
-        flat = [control for choices in options for control in choices]
-        thresholds = np.array([control.thresholds for control in flat])
+        thresholds = np.array([control.thresholds for options in self._control_options for control in options])
         sources = plain_sources(self.model, self.components, self.settings, self.levels)
         sampler = Sampler(
             self.model, tuple(replace(s, thresholds=thresholds) for s in sources), self.settings, self.seed
         )
-        size = 4 * self._first_count
-        sampler = with_importance(sampler, self.families, self.numbers, self.levels, size, heavy)
-        draws = sampler.batch((Purpose.PILOT,), size)
+        heavy = bool(self.heaviness.heavy)
+        return with_importance(sampler, self.families, self.numbers, self.levels, self._pilot_size, heavy)
 
-        pilots, controls, chosen = {}, {}, list(sampler.sources)
-        for name, numbers in self.numbers.items():
-            pilots[name] = pilot = Pilot([draws[number] for number in numbers], Mixes.of(self.families[name]))
-            # A tilt seldom visits the marginals' own tails, so it gets the last option, which has the least control.
-            tilted = any(chosen[number].proposal.name == "tilt" for number in numbers)
-            each = len(options[0])
-            ranges = (
-                [range(place * each, (place + 1) * each)[-1 if tilted else 0 :] for place in range(len(self.levels))]
-                if each
-                else []
+    def _chosen_controls(self, pilot: Pilot, sources: Sequence[Source]) -> list[Control]:
+        # A tilt seldom visits the marginals' own tails, so it gets the last option, which has the least control.
+        tilted = any(source.proposal.name == "tilt" for source in sources)
+        chosen = []
+        for place, (level, options) in enumerate(zip(self.levels, self._control_options, strict=False)):
+            rows = range(place * len(options), (place + 1) * len(options))
+            chosen.append(options[-1] if tilted else options[pilot.best_control(level, rows) - rows.start])
+        return chosen
+
+    def _plan(self, name: str, draws: Sequence[Draws]) -> _Plan:
+        family, first = self.families[name], name == next(iter(self.families))
+        sources = [self.calibrated.sources[number] for number in self.numbers[name]]
+        pilot = Pilot([draws[number] for number in self.numbers[name]], Mixes.of(family))
+        controls = self._chosen_controls(pilot, sources)
+        stakes = Stakes(
+            pilot=pilot,
+            levels=() if self.heaviness.infinite or self.exact else self.levels,
+            rtol=self.settings.rtol,
+            retentions=self.retentions if first else (),
+            allocated=first and self.model.is_sum,
+        )
+        thresholds, probed = np.array([control.thresholds for control in controls]), []
+        for place, component in enumerate(family.components):
+            source = sources[place] = replace(sources[place], thresholds=thresholds)
+            probes, losses = probe(self.calibrated, source)
+            proposal = with_rare_losses(
+                self.model, source, list(stakes.doubts(source, component.share, probes, losses))
             )
-            controls[name] = [flat[pilot.best_control(*pair)] for pair in zip(self.levels, ranges, strict=False)]
-            for number in numbers:
-                chosen[number] = replace(chosen[number], thresholds=np.array([c.thresholds for c in controls[name]]))
-        return replace(sampler, sources=tuple(chosen)), pilots, controls
+            if proposal is not source.proposal:
+                sources[place] = replace(source, proposal=proposal)
+                probes = probe(self.calibrated, sources[place])[0]
+            probed.append(probes)
+        return _Plan(sources, pilot, controls, Probes.stacked(probed))
 
-    @property
+    @cached_property
+    def _plans(self) -> dict[str, _Plan]:
+        draws = self.calibrated.batch((Purpose.PILOT,), self._pilot_size)
+        return {name: self._plan(name, draws) for name in self.families}
+
+    @cached_property
     def sampler(self) -> Sampler:
-        return self._prepared[0]
+        return replace(self.calibrated, sources=tuple(s for plan in self._plans.values() for s in plan.sources))
 
     def pilot(self, family: str) -> Pilot:
-        return self._prepared[1][family]
+        return self._plans[family].pilot
 
     def controls(self, family: str) -> list[Control]:
         """One for each level, or none."""
-        return self._prepared[2][family]
+        return self._plans[family].controls
+
+    def control(self, family: str, place: int) -> Control:
+        """The control at the level `levels[place]`, which may leave out every position."""
+        return self.controls(family)[place] if self.controlled else Control.none(len(self.model.positions))
+
+    @property
+    def _pilot_size(self) -> int:
+        return 4 * self._first_count
 
     @property
     def _width(self) -> int:
@@ -163,16 +218,18 @@ class Engine:
     def sampled(self) -> Sampled:
         tracks = [
             Track(
-                name,
-                self.model,
-                numbers,
-                [self.sampler.sources[number] for number in numbers],
-                self.pilot(name),
-                self.levels,
-                self.controls(name),
-                () if place else self.retentions,
+                name=name,
+                model=self.model,
+                numbers=self.numbers[name],
+                sources=plan.sources,
+                pilot=plan.pilot,
+                probes=plan.probes,
+                heavy=bool(self.heaviness.heavy),
+                levels=self.levels,
+                controls=plan.controls,
+                retentions=() if place else self.retentions,
             )
-            for place, (name, numbers) in enumerate(self.numbers.items())
+            for place, (name, plan) in enumerate(self._plans.items())
         ]
         dim, sources, fixed = len(self.model.positions), len(self.components), bool(self.settings.samples)
         budget = (_SIDE_WORK + _SIDE_WORK_PER_MARGINAL * dim) / (dim * SCRAMBLES)
@@ -183,6 +240,8 @@ class Engine:
             rounds += 1
             self._draw(tracks, counts, f"sampling, round {rounds}")
             goals = [t.read(bool(self.heaviness.infinite), self.settings.rtol, t is tracks[0]) for t in tracks]
+            if self.exact:
+                goals = [[] for _ in tracks]
             demands = [
                 track.demand(goal, sources)
                 for track, own in zip(tracks, goals, strict=True)
@@ -201,40 +260,32 @@ class Engine:
         return self._finished(tracks, [goal for own in goals for goal in own], rounds)
 
     def _finished(self, tracks: Sequence[Track], goals: Sequence[Goal], rounds: int) -> Sampled:
-        doubts = tail_warnings(self.heaviness, self.controlled)
+        doubts = tail_warnings(self.heaviness, self.controlled or self.exact)
         sound = bool(self.heaviness.infinite) or not doubts or (self.controlled and bool(self.heaviness.two_sided))
-        loose = max(self.settings.rtol, _SIDE_RTOL)
-        misses: dict[float, list[str]] = {}
-        converged = {}
-        for level in self.levels:
-            missed = [goal for goal in goals if goal.level == level and not goal.met]
-            converged[level] = sound and not any(goal.essential for goal in missed)
-            misses[level] = [self._missed(goal) for goal in missed if goal.essential]
-            if self._never_exceeded(tracks[0].figures[self.levels.index(level)]):
-                converged[level] = False
-                misses[level].append(
-                    f"no draw exceeded the VaR at {level:g}, although the aggregate can, so the ES is too low; "
-                    "try sampling.importance: auto, or more sampling.samples"
-                )
-            if others := [goal for goal in missed if not goal.essential and _relative(goal) > loose]:
-                errors = ", ".join(f"{goal.label} ({_relative(goal):.1e})" for goal in others)
-                misses[level].append(
-                    f"some figures beside the headline have a relative error above {loose:g}: {errors}; "
-                    "sampling.samples or sampling.importance: auto can reduce it"
-                )
-        figures = {track.name: track.figures for track in tracks}
-        return Sampled(figures, {t.name: t.ledger.counts for t in tracks}, rounds, converged, doubts, misses)
+        missed = {level: [g for g in goals if g.level == level and not g.met] for level in (*self.levels, None)}
+        return Sampled(
+            figures={track.name: track.figures for track in tracks},
+            counts={track.name: track.ledger.counts for track in tracks},
+            rounds=rounds,
+            converged={level: sound and not any(goal.essential for goal in missed[level]) for level in self.levels},
+            doubts=doubts,
+            misses={level: self._warnings(own) for level, own in missed.items()},
+        )
 
-    def _never_exceeded(self, figures: Figures) -> bool:
-        """Whether an expression, such as a remote layer, has a tail that the draws did not reach."""
-        if (
-            self.model.is_sum
-            or not figures.es
-            or figures.es["worst"].estimate.value > figures.var["worst"].estimate.value
-        ):
-            return False
-        together = comonotonic(self.model, figures.curves.level, False)[1].value
-        return together - figures.es["worst"].estimate.value > 1e-12 * figures.curves.size
+    def _warnings(self, missed: Sequence[Goal]) -> list[str]:
+        others = {goal.label: _relative(goal) for goal in missed if not goal.essential}
+        return [*(self._missed(goal) for goal in missed if goal.essential), *self.rough(others, 1)]
+
+    def rough(self, errors: Mapping[str, float], allowance: float = _ROUGH) -> list[str]:
+        """A warning that names the figures beside the headline whose relative errors are too large, if any are."""
+        most = allowance * max(self.settings.rtol, _SIDE_RTOL)
+        if not (named := [f"{label} ({error:.1e})" for label, error in errors.items() if error > most]):
+            return []
+        other = " or sampling.importance: auto" if self.settings.importance == "none" else ""
+        return [
+            f"some figures beside the headline have a relative error above {most:g}: {listing(named)}; "
+            f"sampling.samples{other} can reduce it"
+        ]
 
     def _missed(self, goal: Goal) -> str:
         if goal.reading.sampling <= goal.sampling_target:
@@ -242,9 +293,9 @@ class Engine:
         else:
             cure = f"raise sampling.{'samples' if self.settings.samples else 'max_samples'}"
             cure += " or try sampling.importance: auto" if self.settings.importance == "none" else ""
-        reached = f"a relative error of {_relative(goal):.1e}, not {goal.target / (goal.reading.scale or 1.0):.1e}"
+        reached = f"a relative error of {_relative(goal):.1e}, not {goal.target / goal.reading.scale:.1e}"
         return f"the {goal.label} missed its target accuracy, with {reached}; {cure}"
 
 
 def _relative(goal: Goal) -> float:
-    return goal.reading.estimate.stderr / (goal.reading.scale or 1.0)
+    return goal.reading.estimate.stderr / goal.reading.scale

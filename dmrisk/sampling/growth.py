@@ -1,16 +1,12 @@
-"""How heavy the aggregate's tail is, and the figures that need no sampling."""
+"""How heavy the aggregate's tail is."""
 
-import math
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
-from scipy.special import ndtr
 
-from dmrisk.core.arrays import Array, BoolArray
+from dmrisk.core.arrays import Array
 from dmrisk.core.errors import listing
 from dmrisk.dependence.model import LARGEST_LOSS, Model
-from dmrisk.measures import Estimate, var_and_es
 
 _TAILS = np.array([1e-5, 1e-7, 1e-9, 1e-30, 1e-45])
 """Three tail probabilities that sampling can feel, and two that show the limit."""
@@ -56,21 +52,6 @@ def _along_the_axes(model: Model, tails: Array, level: float) -> tuple[Array, fl
             model.evaluate(np.where(moved[:, :, None], ends[:, None, :], typical[:, :, None]).reshape(dim, -1))
         )
     return np.concatenate(parts).reshape(dim + 1, 2, tails.size), float(model.evaluate(typical)[0])
-
-
-@lru_cache(maxsize=1)
-def remote_losses(model: Model) -> Array:
-    """Rows of the aggregate when one marginal is far out, and roughly the probability of that."""
-    tails = np.geomspace(1e-2, 1e-13, 23)
-    losses = np.nan_to_num(_along_the_axes(model, tails, 0.5)[0][:-1], nan=-LARGEST_LOSS)
-    return np.array([np.clip(losses, -LARGEST_LOSS, LARGEST_LOSS), np.broadcast_to(tails, losses.shape)]).reshape(2, -1)
-
-
-def tame(model: Model, level: float) -> BoolArray:
-    """Which positions have a stop-loss that falls nearly as fast as their tail probability, so hide nothing far out."""
-    shares = np.array([1.0, 1e-2, 1e-3, 1e-4, 1e-6, 1e-8])
-    premiums = np.array(model.each(lambda position: position.stop_loss(position.isf((1 - level) * shares))))
-    return (premiums <= 2 * premiums[:, :1] * shares**0.8).all(axis=1)
 
 
 def _probed(model: Model) -> Heaviness:
@@ -119,27 +100,3 @@ def tail_warnings(weight: Heaviness, controlled: bool) -> list[str]:
             "does not cover: the error bars of the ES may be too narrow"
         ]
     return []
-
-
-def comonotonic(model: Model, level: float, infinite: bool) -> tuple[Estimate, Estimate]:
-    """VaR and ES when all positions move as one: exact for a sum, and by quadrature for an expression."""
-    if model.is_sum:
-        figures = model.each(lambda p: (p.var(level), p.es(level), p.quantile_error, p.relative_error))
-        var, es, var_error, es_error = np.array(figures).T
-        es_error = 0.0 if infinite else np.abs(es) @ es_error
-        return Estimate.of(var.sum(), np.abs(var) @ var_error), Estimate.of(es.sum(), es_error)
-
-    def by_midpoints(cells: int) -> tuple[float, float, bool]:
-        z = np.linspace(-8.0, 12.0, 2 * cells + 1)
-        total = model.aggregate(quantiles(model, ndtr(z[1::2]), ndtr(-z[1::2])))
-        return *var_and_es(total, level, -np.diff(ndtr(-z[::2]))), bool(np.all(np.diff(total) >= 0))
-
-    cells = int(np.clip(2**22 // len(model.positions), 2**12, 2**16))
-    (var, es, rising), rough = by_midpoints(cells), by_midpoints(cells // 2 + 1)
-    var_error = abs(var - rough[0])
-    if rising:
-        var, var_error = (
-            float(model.aggregate(quantiles(model, np.array([level]), np.array([1 - level])))[0]),
-            0.0,
-        )
-    return Estimate.of(var, var_error), Estimate.of(math.inf if infinite else es, abs(es - rough[1]))

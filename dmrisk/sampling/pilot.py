@@ -12,7 +12,6 @@ from dmrisk.dependence.model import Model
 from dmrisk.marginals import Position
 from dmrisk.measures import value_at_risk
 from dmrisk.sampling.curves import Mixes
-from dmrisk.sampling.growth import tame
 from dmrisk.sampling.sampler import Draws, pool
 
 _FEW_DRAWS = 16
@@ -32,6 +31,10 @@ class Control:
     """The numerical errors of `means`."""
 
     @classmethod
+    def none(cls, dim: int) -> "Control":
+        return cls(np.full(dim, np.inf), np.zeros(dim), np.zeros(dim))
+
+    @classmethod
     def at(cls, model: Model, beyond: float) -> "Control":
         """With each threshold at its position's tail probability `beyond`."""
 
@@ -43,15 +46,15 @@ class Control:
         return cls(*np.array(model.each(facts)).T)
 
 
-def control_options(model: Model, level: float) -> list[Control]:
+def control_options(model: Model, level: float, heavy: Sequence[str]) -> list[Control]:
     """Thresholds at the VaR suit risks that move together; for independent ones they belong d times further out.
 
-    The last option leaves out the tame positions, whose control may be all noise, as in a hedge. It keeps the
-    others whatever the pilot says, since a pilot cannot see what they hide.
+    The last option keeps only the `heavy` positions, which cannot do without a control. That of the others may be
+    all noise, as in a hedge.
     """
     dim = len(model.positions)
     options = [Control.at(model, (1 - level) / share) for share in ([1] if dim < 4 else [1, math.sqrt(dim), dim])]
-    first, kept = options[0], ~tame(model, level)
+    first, kept = options[0], np.isin(model.names, heavy)
     return [*options, Control(np.where(kept, first.thresholds, np.inf), first.means * kept, first.errors * kept)]
 
 

@@ -7,9 +7,10 @@ from functools import cache
 import numpy as np
 from scipy.special import stdtrit
 
-from dmrisk.core.arrays import Array, BoolArray
+from dmrisk.core.arrays import Array, BoolArray, IntArray
 from dmrisk.measures import Estimate
 from dmrisk.sampling.curves import TIE_SLACK, Curves, Mixes
+from dmrisk.sampling.probes import Probes
 from dmrisk.sampling.settings import SCRAMBLES
 from dmrisk.sampling.summaries import Ledger
 
@@ -17,7 +18,8 @@ FACTOR = float(stdtrit(SCRAMBLES - 1, 0.975))
 """Standard errors to each side of a 95% interval."""
 BEYOND_DOUBT = 4.5
 """A candidate this many standard errors behind the leader is out of the race."""
-_FEW_HITS = 8
+_ROUNDING = 1e-6
+"""A figure that is 0 but for rounding has its target from this share of the losses' size."""
 
 
 def standard_error(replicates: Array) -> Array:
@@ -40,13 +42,11 @@ class Reading:
     """The part that a finer grid reduces."""
     variances: Array
     """What each component adds to the variance, or would add if its region chose it."""
-    behind_error: Array
-    """The error of the figure's change if the component's region chooses it alone."""
     contending: BoolArray
     """The components that the figure may rest on."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Limits:
     """What is known without sampling, by component."""
 
@@ -61,12 +61,8 @@ class Limits:
     tail_width: float
     least_scale: float
     """No target is relative to less: the spread of the losses, for a figure near 0."""
-    weighted: BoolArray
-    """Drawn by importance sampling, so that one draw does not stand for 1/n."""
-    tame: bool
-    """Whether a premium may do without the control variate."""
-    remote: Array
-    """Rows of large aggregate losses and their probabilities, where no control variate accounts for them."""
+    heavy: bool
+    """Whether some tail is too heavy for a figure to do without the control variate."""
 
 
 @cache
@@ -84,7 +80,6 @@ class _Race:
 
     noise: float
     variances: Array
-    behind_error: Array
     contending: BoolArray
 
 
@@ -104,7 +99,7 @@ def _race(replicates: Array, unseen: Array, weights: Array, mixes: Mixes, sign: 
         shaken = lead + (gaps - behind[places, None]) @ _half_samples().T
         luck += max(float(shaken.max(axis=0).mean() - lead.max()), 0.0)
     noise = math.hypot(float(standard_error(weights @ replicates)), float(np.linalg.norm(weights * unseen)), luck)
-    return _Race(noise, reach**2 * (standard_error(replicates) ** 2 + unseen**2), behind_error, contending)
+    return _Race(noise, reach**2 * (standard_error(replicates) ** 2 + unseen**2), contending)
 
 
 @dataclass(frozen=True)
@@ -116,13 +111,30 @@ class Gauge:
     control: int | None
     mixes: Mixes
     limits: Limits
+    probes: Probes
 
-    def _replicates(self, u: float) -> tuple[Array, Array, Array]:
-        """Tails, stop-losses, and the probability that a component's draws may have missed on either side of u."""
-        tail, stop_loss = self.ledger.replicates(*self.curves.cell(u), self.control)
-        draws, mean = self.ledger.counts * SCRAMBLES, tail.mean(axis=1)
-        possible = (self.limits.least < u) & (u < self.limits.greatest) & ~self.limits.weighted
-        return tail, stop_loss, (possible & (np.minimum(mean, 1 - mean) * draws < _FEW_HITS)) * 0.5 / draws
+    @property
+    def _draws(self) -> IntArray:
+        return self.ledger.counts * SCRAMBLES
+
+    def _tails(self, u: float) -> tuple[Array, Array]:
+        """P(S > u) by component and scramble, and the probability that the draws may have put on the wrong side."""
+        index, share = self.curves.cell(u)
+        hidden, (low, high) = self.probes.hidden(self._draws), self.curves.nodes[index : index + 2]
+        above, below = (
+            (hidden * side).max(axis=(1, 2)) for side in (self.probes.total > low, self.probes.total <= high)
+        )
+        return self.ledger.replicates(index, share, None)[0], np.minimum(above, below)
+
+    def _stop_losses(self, u: float, rows: IntArray | slice = slice(None)) -> tuple[Array, Array]:
+        """E(S - u)+ by component and scramble, and what the draws may have missed of it."""
+        replicates = self.ledger.replicates(*self.curves.cell(u), self.control, rows)[1]
+        probes = self.probes.of_components(rows)
+        effects = np.maximum(probes.total - u, 0.0) - replicates.mean(axis=1)[:, None, None]
+        if self.control is not None and self.ledger.control_means:
+            effects -= probes.controls[self.control] - self.ledger.control_means[self.control]
+        # An extreme ray only shows that the component can pass u, and a year that does is no worse than usual.
+        return replicates, probes.unseen(effects, self._draws[rows], self.limits.tail_width or np.inf)
 
     def _var_spread(self, weights: Array, noise: float) -> tuple[float, float]:
         """Woodruff's interval: the quantiles at the ends of the tail probability's interval. It allows for atoms."""
@@ -141,6 +153,14 @@ class Gauge:
         index = self.curves.cell(u)[0]
         width = 0.0 if self.curves.is_atom(index) else self.curves.nodes[index + 1] - self.curves.nodes[index]
         return float(width), float(weights @ (self.curves.tail[:, index] - self.curves.tail[:, index + 1]))
+
+    def _resolution(self, weights: Array, u: float) -> float:
+        """The error of the stop-loss at `u`, since its cell's draws are taken to be evenly spread."""
+        width, probability = self._cell(weights, u)
+        return width * probability / 8
+
+    def _scale(self, var: float) -> float:
+        return max(abs(var), self.limits.least_scale, _ROUNDING * self.curves.size)
 
     def _band_edge(self, weights: Array) -> float | None:
         """The VaR where a band starts at the very level: the greatest loss below that band, which no draw reaches."""
@@ -164,13 +184,10 @@ class Gauge:
 
     def var(self, weights: Array, sign: int) -> Reading:
         u = self.curves.var(weights)
-        tail, _, unseen = self._replicates(u)
-        race = _race(tail, unseen, weights, self.mixes, sign)
+        race = _race(*self._tails(u), weights, self.mixes, sign)
         if (edge := self._band_edge(weights)) is not None:
             exact, none = Estimate.of(edge, self.limits.quantile_error * abs(edge)), np.zeros(weights.size)
-            return Reading(
-                exact, weights, u, max(abs(edge), self.limits.least_scale), 0.0, 0.0, none, none, weights > 0
-            )
+            return Reading(exact, weights, u, self._scale(edge), 0.0, 0.0, none, weights > 0)
         low, high = self._var_spread(weights, race.noise)
         value = self.curves.snapped(self._below_a_tie(weights, u, race.noise))
         low = min(low, value)
@@ -181,46 +198,47 @@ class Gauge:
         margins = [math.hypot(side, FACTOR * rest) for side in (value - low, high - value)]
         estimate = Estimate(value, math.hypot(sampling, rest), value - margins[0], value + margins[1])
         slope = sampling / race.noise if race.noise else 0.0
-        scale = max(abs(value), self.limits.least_scale)
-        parts = race.variances * slope**2, race.behind_error * slope, race.contending
+        scale = self._scale(value)
+        parts = race.variances * slope**2, race.contending
         return Reading(estimate, weights, u, scale, sampling, width / math.sqrt(12), *parts)
-
-    def _beyond_the_draws(self, weights: Array, u: float) -> float:
-        """The stop-loss that single marginals can add above the largest draw, such as a catastrophe never drawn."""
-        reached = np.count_nonzero(weights @ self.curves.tail)
-        largest = self.curves.nodes[reached] if reached < self.curves.nodes.size else np.inf
-        losses, probabilities = self.limits.remote
-        return float(np.maximum(losses - max(largest, u), 0.0) @ probabilities)
 
     def stop_loss(self, weights: Array, u: float, sign: int = 1, per: float = 1.0) -> Reading:
         """E(S - u)+ / per."""
-        tail, stop_loss, unseen = self._replicates(u)
+        stop_loss, unseen = self._stop_losses(u)
         value = float(weights @ stop_loss.mean(axis=1)) / per
-        mass = float(weights @ tail.mean(axis=1))
-        # The control makes a mean excess of heavy tails larger than any draw that it leaves to chance.
-        excess = min(max(value * per / mass, 0.0) if mass else math.inf, self.limits.tail_width)
-        race = _race(stop_loss / per, unseen * excess / per, weights, self.mixes, sign)
-        width, probability = self._cell(weights, u)
-        resolution = width * probability / 8 / per
+        race = _race(stop_loss / per, unseen / per, weights, self.mixes, sign)
+        resolution = self._resolution(weights, u) / per
         fixed = (float(weights @ self.limits.stop_loss_error) + self.limits.control_error) / per
-        missed = self._beyond_the_draws(weights, u) / per
-        noise = math.hypot(race.noise, missed)
-        estimate = Estimate.of(value, math.hypot(noise, resolution, fixed), FACTOR)
-        parts = race.variances + missed**2 * weights, race.behind_error, race.contending
-        return Reading(estimate, weights, u, abs(value), noise, resolution, *parts)
+        estimate = Estimate.of(value, math.hypot(race.noise, resolution, fixed), FACTOR)
+        parts = race.variances, race.contending
+        return Reading(estimate, weights, u, abs(value), race.noise, resolution, *parts)
 
-    def premium(self, retention: float) -> Estimate:
-        """A stop-loss premium. Far above the VaR the control is all noise, so tame tails do without it there."""
-        options = [self, *([replace(self, control=None)] if self.limits.tame else [])]
-        best = min((gauge.stop_loss(self.mixes.fixed, retention).estimate for gauge in options), key=lambda e: e.stderr)
-        return Estimate(max(best.value, 0.0), best.stderr, max(best.low, 0.0), max(best.high, best.stderr))
+    def change_error(self, weights: Array, other: Array) -> float:
+        """The error of the difference between the ES of two mixes, each at its own VaR, on their shared points."""
+        rows = np.flatnonzero(weights + other)
+        replicates, unseen, resolution = [], [], []
+        for mix in (weights, other):
+            u = self.curves.var(mix)
+            stop_losses, missed = self._stop_losses(u, rows)
+            replicates.append(mix[rows] @ stop_losses)
+            unseen.append(mix[rows] * missed)
+            resolution.append(self._resolution(mix, u))
+        parts = float(standard_error(np.subtract(*replicates))), *np.subtract(*unseen), *resolution
+        return math.hypot(*parts) / self.curves.beyond
+
+    def premium(self, retention: float) -> Reading:
+        """A stop-loss premium. Far above the VaR the control is all noise, so it is left out where it can be."""
+        options = [self] if self.limits.heavy else [self, replace(self, control=None)]
+        readings = (gauge.stop_loss(self.mixes.fixed, retention) for gauge in options)
+        best = min(readings, key=lambda reading: reading.estimate.stderr)
+        return replace(best, estimate=best.estimate.floored(0.0))
 
     def es(self, weights: Array, sign: int) -> Reading:
         u, beyond = self.curves.var(weights), self.curves.beyond
         excess = self.stop_loss(weights, u, sign, beyond)
         # ES is a minimum over u, so an error in the VaR costs only in the second order.
-        tail, _, unseen = self._replicates(u)
-        noise = _race(tail, unseen, weights, self.mixes, sign).noise
+        tails = _race(*self._tails(u), weights, self.mixes, sign)
+        noise = tails.noise
         low, high = self._var_spread(weights, noise)
         second = noise * min((high - low) / (2 * FACTOR), self.limits.tail_width) / (2 * beyond)
         value = max(u + excess.estimate.value, self.curves.snapped(u))
@@ -228,15 +246,14 @@ class Gauge:
             value = self.curves.snapped(u)
         variances = excess.variances
         if second > excess.sampling:
-            variances = variances + _race(tail, unseen, weights, self.mixes, sign).variances * (second / noise) ** 2
+            variances = variances + tails.variances * (second / noise) ** 2
         return Reading(
             Estimate.of(value, math.hypot(excess.estimate.stderr, second), FACTOR),
             weights,
             u,
-            max(abs(value), value - u, self.limits.least_scale / 10),
+            max(abs(value), value - u, self.limits.least_scale / 10, _ROUNDING * self.curves.size),
             math.hypot(excess.sampling, second),
             excess.resolution,
             variances,
-            excess.behind_error,
             excess.contending,
         )

@@ -40,6 +40,9 @@ class Proposal(Protocol):
     def draw(self, points: Points) -> tuple[Array, Array | None]:
         """Scores, and their weights unless all are 1. It may drop points; the weights allow for that."""
 
+    def weights(self, scores: Array) -> Array | None:
+        """The weights that draws with these scores have."""
+
 
 @dataclass(frozen=True, eq=False)
 class Plain:
@@ -58,6 +61,9 @@ class Plain:
 
     def draw(self, points: Points) -> tuple[Array, None]:
         return self.copula.draw(points, self.construction), None
+
+    def weights(self, scores: Array) -> None:
+        return None
 
 
 @dataclass(frozen=True, eq=False)

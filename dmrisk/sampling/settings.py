@@ -1,6 +1,7 @@
 """The spec's `sampling` section."""
 
-from typing import Literal
+from collections.abc import Sequence
+from typing import Literal, Self
 
 from pydantic import Field
 
@@ -10,6 +11,8 @@ from dmrisk.core.model import Frozen, Whole
 
 SCRAMBLES = 32
 """Independent randomisations. With fewer, the error estimate is itself noisy enough to stop a run too early."""
+FAR_LEVEL = 0.999
+"""Above this level plain draws take minutes, so a spec that names no importance sampling gets `auto`."""
 
 Method = Literal["sobol", "halton", "random"]
 Importance = Literal["none", "threshold_direct", "threshold_rejection", "tilt", "auto"]
@@ -23,3 +26,8 @@ class SamplingSettings(Frozen):
     construction: Construction = Field("auto", description="How uniforms become a copula's draws.")
     importance: Importance = "none"
     control: bool = Field(True, description="Use the control variate where it applies.")
+
+    def at(self, levels: Sequence[float]) -> Self:
+        """The settings with which figures at these levels are estimated."""
+        far = max(levels) > FAR_LEVEL and "importance" not in self.model_fields_set
+        return self.model_copy(update={"importance": "auto"}) if far else self

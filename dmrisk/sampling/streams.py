@@ -16,10 +16,13 @@ BITS = 30
 MOST_POINTS = 2**BITS
 _LEAST_CHUNK = 2**10
 _SMALLEST = 2.0**-53
+_HALTON_DIMS = 500
+"""Further coordinates are pseudo-random. Their primes would pass 3,500, which evens out nothing in a sample of a
+usual size, and scrambling them takes gigabytes."""
 
 
 class Purpose(IntEnum):
-    MAIN, PILOT, ASCENT, DENSITIES, EXPORT, PICTURE = range(6)
+    MAIN, PILOT, ASCENT, DENSITIES, EXPORT, PICTURE, PROBES = range(7)
 
 
 def chunk_size(dim: int) -> int:
@@ -62,12 +65,14 @@ class _Halton:
     def __init__(self, dims: int, rng: np.random.Generator, block: int) -> None:
         from scipy.stats import qmc
 
-        self.engine = qmc.Halton(dims, rng=rng)
+        self.engine = qmc.Halton(min(dims, _HALTON_DIMS), rng=rng)
+        self.padding = _Random(dims - self.engine.d, rng, block)
 
     def read(self, start: int, stop: int) -> Array:
         # Halton points depend on their index alone, and `fast_forward` would draw all that it skips.
         self.engine.num_generated = start
-        return np.clip(self.engine.random(stop - start).T, _SMALLEST, 1 - _SMALLEST, order="C")
+        points = np.vstack([self.engine.random(stop - start).T, self.padding.read(start, stop)])
+        return np.clip(points, _SMALLEST, 1 - _SMALLEST, order="C")
 
 
 class _Random:

@@ -131,16 +131,19 @@ class Ledger:
         stop_loss = _from_the_top(pieces) + self._correction(control).mean(axis=1, keepdims=True)
         return Curves(level, self.nodes, tail, stop_loss, self.size)
 
-    def replicates(self, index: int, share: float, control: int | None) -> tuple[Array, Array]:
+    def replicates(
+        self, index: int, share: float, control: int | None, rows: IntArray | slice = slice(None)
+    ) -> tuple[Array, Array]:
         """The tail and stop-loss at a point of cell `index`, by component and scramble."""
         tails, stop_losses = [], []
         for node in (index, index + 1):
-            mass = self.mass[:, :, node:]
+            mass = self.mass[rows, :, node:]
             tails.append(mass.sum(axis=2))
-            stop_losses.append(self.excess[:, :, node:].sum(axis=2) + mass @ (self.nodes[node:] - self.nodes[node]))
+            stop_losses.append(self.excess[rows, :, node:].sum(axis=2) + mass @ (self.nodes[node:] - self.nodes[node]))
         width = self.nodes[index + 1] - self.nodes[index]
         tail, stop_loss = interpolate(np.stack(tails, axis=2), np.stack(stop_losses, axis=2), share, width)
-        return tail / self.counts[:, None], stop_loss / self.counts[:, None] + self._correction(control)
+        counts = self.counts[rows, None]
+        return tail / counts, stop_loss / counts + self._correction(control)[rows]
 
     def atoms(self, weights: Array, first: int, last: int) -> tuple[Array, Array]:
         """Values that repeat in the cells `first` to `last`, and roughly their probabilities under a mix."""

@@ -95,6 +95,7 @@ class LossTable:
         """Roughly what the values that need an exact look-up add to the time of a draw, as a multiple of it."""
         ends = np.tile([-_REACH, _REACH], (len(positions), 1))
         self.least, self.greatest = np.sort(self.losses(ends), axis=1).T
+        self.medians = self.losses(np.zeros((len(positions), 1)))[:, 0]
 
     def _errors(self, bulge: Array, in_tail: BoolArray) -> tuple[float, float]:
         mass, left = _cell_masses(self.cells)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,15 +11,17 @@ from dmrisk.dependence.model import Model
 from dmrisk.measures import Estimate
 from dmrisk.sampling import grids
 from dmrisk.sampling.curves import Curves, Mixes, best_es, extreme_var, worst_es
-from dmrisk.sampling.growth import remote_losses, tame
 from dmrisk.sampling.pilot import Control, Pilot
 from dmrisk.sampling.planning import Demand
+from dmrisk.sampling.probes import Probes
 from dmrisk.sampling.readings import Gauge, Limits, Reading
 from dmrisk.sampling.sampler import Source
 from dmrisk.sampling.summaries import Ledger
 
 VAR_RTOL = 2.5e-4
 """The target of a VaR: four such errors stay within 0.1%. A loose `rtol` loosens it too."""
+_SMALL_PREMIUM = 1e-2
+"""A premium below this share of the one at the VaR has its target from that size, as it may be 0."""
 _MOST_ZOOMS = 8
 _SIGNS = {"worst": 1, "best": -1}
 
@@ -28,11 +30,15 @@ _SIGNS = {"worst": 1, "best": -1}
 class Figures:
     """One level's figures, by "worst" and "best". For a single copula the two are the same."""
 
-    curves: Curves
+    gauge: Gauge
     var: dict[str, Reading]
     es: dict[str, Reading]
     """Empty where the ES is infinite."""
     stop_loss: list[Estimate]
+
+    @property
+    def curves(self) -> Curves:
+        return self.gauge.curves
 
 
 @dataclass(frozen=True)
@@ -40,7 +46,8 @@ class Goal:
     """A figure and the standard error that it should reach."""
 
     label: str
-    level: float
+    level: float | None
+    """None for a figure that belongs to no level."""
     reading: Reading
     target: float
     essential: bool
@@ -58,22 +65,27 @@ class Goal:
         return math.sqrt(max(0.95 * self.target**2 - fixed, fixed / 9))
 
 
-def _flat_scale(model: Model, pilot: Pilot, level: float) -> float:
+def _flat_scale(model: Model, pilot: Pilot, probes: Probes, level: float) -> float:
     """A scale for an aggregate that shows no spread: a sum whose positions cancel, or a layer out of reach."""
     if not model.is_sum:
-        rises = remote_losses(model)[0] - pilot.var(level)
+        rises = probes.total - pilot.var(level)
         return 0.0 if pilot.tail_width(level) or not (rises > 0).any() else float(rises[rises > 0].min()) / 100
     return sum(model.each(lambda p: p.var(level) - p.var(max(1 - 4 * (1 - level), level / 4)))) / 100
 
 
 class Track:
+    """The histograms of one family's components, which are refined round by round, and the figures read off them."""
+
     def __init__(
         self,
+        *,
         name: str,
         model: Model,
         numbers: IntArray,
         sources: Sequence[Source],
         pilot: Pilot,
+        probes: Probes,
+        heavy: bool,
         levels: Sequence[float],
         controls: Sequence[Control],
         retentions: Sequence[float],
@@ -86,7 +98,7 @@ class Track:
             retentions,
         )
         self.mixes: Mixes = pilot.mixes
-        self.size = pilot.size
+        self.size, self.probes, self.heavy = pilot.size, probes, heavy
         self.limits = [self._limits(model, sources, pilot, place) for place in range(len(levels))]
         self.cover = np.concatenate([pilot.nodes(levels), retentions, np.subtract(retentions, 1e-6 * self.size)])
         self.zooms = 0
@@ -104,20 +116,18 @@ class Track:
         total = sum(abs(position.var(level)) for position in model.positions) if not model.is_sum else 0.0
         unit = max(abs(pilot.var(level)), pilot.tail_width(level)) / total if total else 1.0
         return Limits(
-            ends[:, 0],
-            ends[:, 1],
-            np.array([model.is_sum and source.proposal.copula.full_support for source in sources]),
-            np.array([table.stop_loss_error[level] for table in tables]) * unit,
-            np.array([table.value_error[level] for table in tables]) * unit,
-            float(self.controls[place].errors.sum())
+            least=ends[:, 0],
+            greatest=ends[:, 1],
+            attained=np.array([model.is_sum and source.proposal.copula.full_support for source in sources]),
+            stop_loss_error=np.array([table.stop_loss_error[level] for table in tables]) * unit,
+            value_error=np.array([table.value_error[level] for table in tables]) * unit,
+            control_error=float(self.controls[place].errors.sum())
             if self.controls
             else self._uncontrolled_error(model, pilot, level),
-            max(position.quantile_error for position in model.positions),
-            pilot.tail_width(level),
-            max(pilot.spread_below(level), _flat_scale(model, pilot, level)),
-            np.array([source.proposal.name != "none" for source in sources]),
-            bool(self.retentions) and bool(tame(model, level).all()),
-            np.empty((2, 0)) if self.controls else remote_losses(model),
+            quantile_error=max(position.quantile_error for position in model.positions),
+            tail_width=pilot.tail_width(level),
+            least_scale=max(pilot.spread_below(level), _flat_scale(model, pilot, self.probes, level)),
+            heavy=self.heavy,
         )
 
     @staticmethod
@@ -130,8 +140,8 @@ class Track:
         var_rtol = max(VAR_RTOL, rtol / 4)
         for place, level in enumerate(self.levels):
             curves = self.ledger.curves(level, place)
-            gauge = Gauge(self.ledger, curves, place, self.mixes, self.limits[place])
-            figures = Figures(curves, {}, {}, [])
+            gauge = Gauge(self.ledger, curves, place, self.mixes, self.limits[place], self.probes)
+            figures = Figures(gauge, {}, {}, [])
             for side, sign in _SIGNS.items():
                 if side == "best" and not self.mixes.regions:
                     figures.var[side] = figures.var["worst"]
@@ -151,8 +161,19 @@ class Track:
                         (curves, gauge.var(es.weights, sign), min(var_rtol, math.sqrt(rtol) / 30) * var.scale)
                     )
             if place == 0 and not infinite:
-                figures.stop_loss.extend(gauge.premium(u) for u in self.retentions)
+                premiums = self._premiums(gauge, figures.es["worst"], rtol)
+                figures.stop_loss.extend(goal.reading.estimate for goal in premiums)
+                goals += premiums
             self.figures.append(figures)
+        return goals
+
+    def _premiums(self, gauge: Gauge, es: Reading, rtol: float) -> list[Goal]:
+        least = _SMALL_PREMIUM * es.scale * gauge.curves.beyond
+        goals = []
+        for retention in self.retentions:
+            reading = gauge.premium(retention)
+            reading = replace(reading, scale=max(reading.scale, least))
+            goals.append(Goal(f"stop-loss premium at {retention:g}", None, reading, rtol * reading.scale, False))
         return goals
 
     def demand(self, goal: Goal, sources: int) -> Demand:

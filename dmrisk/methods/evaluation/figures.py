@@ -2,8 +2,7 @@
 
 import math
 from dataclasses import dataclass
-
-import numpy as np
+from itertools import chain
 
 from dmrisk.core.arrays import Array
 from dmrisk.dependence.mix import DistortedMix
@@ -11,12 +10,13 @@ from dmrisk.dependence.model import Model
 from dmrisk.measures import Estimate
 from dmrisk.methods.evaluation.statistics import JointStatistics
 from dmrisk.sampling.allocation import Efficiency, breakdown
+from dmrisk.sampling.comonotonic import capped, comonotonic
 from dmrisk.sampling.engine import Engine
-from dmrisk.sampling.growth import comonotonic
 from dmrisk.sampling.readings import FACTOR
 from dmrisk.sampling.settings import SCRAMBLES
 
 MODEL = "model"
+_TITLES = {"var": "VaR", "es": "ES"}
 
 
 @dataclass(frozen=True)
@@ -55,37 +55,53 @@ def _difference(whole: Estimate, part: Estimate) -> Estimate | None:
     return Estimate.of(whole.value - part.value, math.hypot(whole.stderr, part.stderr), FACTOR)
 
 
-def _at_level(engine: Engine, level: float) -> tuple[AtLevel, Efficiency]:
+def _at_level(engine: Engine, level: float) -> tuple[AtLevel, Efficiency, list[str]]:
     place, model = engine.levels.index(level), engine.model
     figures = engine.sampled.figures[MODEL][place]
+    warnings: list[str] = []
     together = dict(zip(("var", "es"), comonotonic(model, level, engine.heaviness.jointly_infinite), strict=True))
-    es = figures.es["worst"].estimate if figures.es else Estimate.of(math.inf)
     measures = {
         "var": figures.var["worst"].estimate,
-        "es": es.capped(together["es"].value) if model.is_sum else es,
+        "es": figures.es["worst"].estimate if figures.es else Estimate.of(math.inf),
     }
-    if len(model.positions) == 1 and model.is_sum:
+    if engine.exact:
         measures = together
+    elif model.is_sum:
+        measures["es"], warnings = capped(measures["es"], together["es"], f"ES at {level:g}")
     statistics = JointStatistics.of(model, level)
-    parts = breakdown(engine, MODEL, place, measures["es"].value, statistics)
+    parts = breakdown(engine, MODEL, place, measures["es"], statistics)
     benefit = {name: _difference(together[name], measures[name]) for name in measures}
-    exceedance = statistics.exceedance(parts.extra, parts.efficiency.evaluated)
     square_root = statistics.variance_covariance(parts.extra)
-    return AtLevel(level, measures, together, benefit, square_root, parts.allocation, exceedance), parts.efficiency
+    errors = {
+        f"variance-covariance {_TITLES[name]}": figure.stderr / max(abs(figure.value), reading.scale)
+        for name, figure in square_root.items()
+        if figure and (reading := getattr(figures, name)["worst"])
+    }
+    found = AtLevel(
+        level, measures, together, benefit, square_root, parts.allocation, statistics.exceedance(parts.extra)
+    )
+    return found, parts.efficiency, [*warnings, *parts.warnings, *engine.rough(errors)]
+
+
+def _premiums(engine: Engine) -> list[Estimate]:
+    if engine.exact:
+        position = engine.model.positions[0]
+        premiums = position.stop_loss(engine.retentions).tolist()
+        return [Estimate.of(premium, premium * position.relative_error) for premium in premiums]
+    return engine.sampled.figures[MODEL][0].stop_loss or [Estimate.of(math.inf)] * len(engine.retentions)
 
 
 def evaluate(engine: Engine, levels: tuple[float, ...]) -> Evaluation:
     """The first of `levels` is the main one. All come from the same draws."""
     sampled = engine.sampled
-    results = [_at_level(engine, level) for level in levels]
-    premiums = sampled.figures[MODEL][0].stop_loss
+    found, efficiencies, warnings = zip(*(_at_level(engine, level) for level in levels), strict=True)
     return Evaluation(
-        [result for result, _ in results],
-        premiums or [Estimate.of(np.inf)] * len(engine.retentions),
-        results[0][1],
-        engine.pilot(MODEL).exceedance(engine.model.copula.weights(), levels[0]),
-        (sampled.counts[MODEL] * SCRAMBLES).tolist(),
-        [source.proposal.name for source in engine.sampler.sources],
-        sampled.converged_at(levels),
-        sampled.warnings_at(levels),
+        levels=list(found),
+        stop_loss=_premiums(engine),
+        efficiency=efficiencies[0],
+        tail=engine.pilot(MODEL).exceedance(engine.model.copula.weights(), levels[0]),
+        draws=(sampled.counts[MODEL] * SCRAMBLES).tolist(),
+        proposals=[source.proposal.name for source in engine.sampler.sources],
+        converged=sampled.converged_at(levels),
+        warnings=[*sampled.warnings_at(levels), *chain.from_iterable(warnings)],
     )

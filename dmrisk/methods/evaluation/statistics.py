@@ -1,6 +1,7 @@
 """Figures that need the positions one by one: joint exceedances, and the variance-covariance formula."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from dmrisk.core.arrays import Array
 from dmrisk.dependence.model import Model
 from dmrisk.measures import Estimate
-from dmrisk.sampling.readings import FACTOR, standard_error
+from dmrisk.sampling.readings import FACTOR
 
 _EVENTS = ("all", "at_least_two", "any")
 _MEASURES = ("var", "es")
@@ -16,7 +17,7 @@ _MEASURES = ("var", "es")
 
 @dataclass(frozen=True)
 class JointStatistics:
-    """Sums over a chunk of draws. The engine turns them into means, by scramble."""
+    """Functions of one year's losses, and the figures that follow from their means."""
 
     thresholds: Array
     means: Array
@@ -37,34 +38,30 @@ class JointStatistics:
         capitals = np.array([var, es]) - means
         return cls(var, means, capitals, capitals / np.sqrt(np.where(variances > 0, variances, np.inf)))
 
-    def __call__(self, losses: Array, weights: Array | None) -> Array:
+    def terms(self, losses: Array) -> Array:
+        """Whether each event happens, and then the cross terms of the formula for each measure."""
         over = np.add.reduce(losses > self.thresholds[:, None], axis=0, dtype=np.int16)
-        events = [over == len(losses), over >= 2, over >= 1]
-        counts = [np.count_nonzero(event) if weights is None else weights[event].sum() for event in events]
+        events = np.array([over == len(losses), over >= 2, over >= 1], dtype=float)
         if not self.loadings.size:
-            return np.array(counts, dtype=float)
+            return events
         # Only the cross terms are estimated. The squares have known means, and far noisier ones.
         centred = losses - self.means[:, None]
-        mixed = self.loadings @ centred
-        weighted = (centred, mixed) if weights is None else (centred * weights, mixed * weights)
-        squares = self.loadings**2 @ np.einsum("kn,kn->k", centred, weighted[0])
-        return np.concatenate([counts, np.einsum("mn,mn->m", mixed, weighted[1]) - squares])
+        return np.vstack([events, (self.loadings @ centred) ** 2 - self.loadings**2 @ centred**2])
 
-    def exceedance(self, replicates: Array, draws: int) -> dict[str, Estimate]:
-        figures = {}
-        for name, row in zip(_EVENTS, replicates, strict=False):
-            if row.any() or (name == "at_least_two" and self.thresholds.size == 1):
-                figures[name] = Estimate.of(row.mean(), float(standard_error(row)), FACTOR)
-            else:
-                # Never seen: the rule of three gives the interval's upper end.
-                figures[name] = Estimate(0.0, 1 / draws, 0.0, 3 / draws)
-        return figures
+    @property
+    def caps(self) -> Array:
+        """An event counts wherever it is possible. A year in which all is extreme says nothing of a covariance."""
+        return np.append(np.ones(len(_EVENTS)), np.zeros(len(self.loadings)))
 
-    def variance_covariance(self, replicates: Array) -> dict[str, Estimate | None]:
+    def exceedance(self, means: Sequence[Estimate]) -> dict[str, Estimate]:
+        return {name: mean.floored(0.0) for name, mean in zip(_EVENTS, means, strict=False)}
+
+    def variance_covariance(self, means: Sequence[Estimate]) -> dict[str, Estimate | None]:
         """Σ mean_k + sqrt(Σ ρ_jk c_j c_k), with stand-alone capitals c and the model's linear correlations ρ."""
         figures: dict[str, Estimate | None] = dict.fromkeys(_MEASURES)
-        for name, capitals, cross in zip(_MEASURES, self.capitals, replicates[len(_EVENTS) :], strict=False):
-            square, error = max(capitals @ capitals + cross.mean(), 0.0), float(standard_error(cross))
-            root = math.copysign(math.sqrt(square), capitals.sum())
-            figures[name] = Estimate.of(self.means.sum() + root, math.sqrt(square + error) - abs(root), FACTOR)
+        for name, capitals, cross in zip(_MEASURES, self.capitals, means[len(_EVENTS) :], strict=False):
+            square = max(capitals @ capitals + cross.value, 0.0)
+            root = math.sqrt(square)
+            error = max(math.sqrt(square + cross.stderr) - root, root - math.sqrt(max(square - cross.stderr, 0.0)))
+            figures[name] = Estimate.of(self.means.sum() + math.copysign(root, capitals.sum()), error, FACTOR)
         return figures

@@ -39,15 +39,12 @@ def certify(copula: DistortedMix, sample: Sample, ascent: Ascent | None, grid: G
     weights = rungs.es_weights["worst"]
     optimum = measure(weights)
 
-    effects: dict[str, dict[str, Effect]] = {}
-    for region, places, share in zip(copula.free, mixes.regions, mixes.shares, strict=True):
-        effects[region] = {}
-        for place in places:
-            alone = weights.copy()
-            alone[places], alone[place] = 0.0, share
-            change = Estimate.of(min(measure(alone) - optimum, 0.0), sample.behind_error[place], FACTOR)
-            tied = -change.value <= FACTOR * max(headline.stderr, change.stderr)
-            effects[region][copula.components[place].candidate] = Effect(change, bool(tied))
+    effects: dict[str, dict[str, Effect]] = {region: {} for region in copula.free}
+    for place, alone in mixes.turned(weights):
+        change = Estimate.of(min(measure(alone) - optimum, 0.0), sample.behind_error[place], FACTOR)
+        tied = -change.value <= FACTOR * max(headline.stderr, change.stderr)
+        component = copula.components[place]
+        effects[str(component.region)][component.candidate] = Effect(change, bool(tied))
     if ascent is None or grid is None:
         return Certificate(headline, copula.mix_of(weights), effects, None, None, None)
     reached = curves.es(ascent.weights)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -11,10 +12,12 @@ from dmrisk.dependence.mix import DistortedMix
 from dmrisk.dependence.model import Model
 from dmrisk.measures import Estimate
 from dmrisk.sampling.allocation import Efficiency, breakdown
+from dmrisk.sampling.comonotonic import capped, comonotonic
 from dmrisk.sampling.curves import Curves
 from dmrisk.sampling.engine import Engine, Sampled
-from dmrisk.sampling.growth import comonotonic
+from dmrisk.sampling.readings import Reading
 from dmrisk.sampling.settings import SCRAMBLES
+from dmrisk.sampling.tracks import Figures
 
 MIX, CENTER, INDEPENDENT = "mix", "center", "independent"
 
@@ -58,7 +61,7 @@ def families(model: Model) -> dict[str, DistortedMix]:
     return named | {INDEPENDENT: DistortedMix.plain(Independence().bind(model.names))}
 
 
-def _rungs(engine: Engine, sampled: Sampled, place: int) -> Rungs:
+def _rungs(engine: Engine, sampled: Sampled, place: int) -> tuple[Rungs, list[str]]:
     figures = {name: by_level[place] for name, by_level in sampled.figures.items()}
     sources = {"worst": (MIX, "worst"), "best": (MIX, "best")}
     sources |= {name: (name if name in figures else MIX, "worst") for name in (CENTER, INDEPENDENT)}
@@ -69,45 +72,52 @@ def _rungs(engine: Engine, sampled: Sampled, place: int) -> Rungs:
     }
     level, mix = engine.levels[place], figures[MIX]
     var["comonotonic"], es["comonotonic"] = comonotonic(engine.model, level, engine.heaviness.jointly_infinite)
-    if len(engine.model.positions) == 1 and engine.model.is_sum:
+    if engine.exact:
         var, es = (dict.fromkeys(rungs, rungs["comonotonic"]) for rungs in (var, es))
-    if engine.model.is_sum:
-        # No copula passes the comonotonic ES, so an estimate that does so by chance is better off at that bound.
-        es = {rung: figure.capped(es["comonotonic"].value) for rung, figure in es.items()}
+    warnings = []
+    for rung in sources if engine.model.is_sum else ():
+        es[rung], doubts = capped(es[rung], es["comonotonic"], f"{rung} ES at {level:g}")
+        warnings += doubts
     var_weights = {side: reading.weights for side, reading in mix.var.items()}
-    return Rungs(
-        level,
-        es,
-        var,
-        {side: reading.weights for side, reading in mix.es.items()} or var_weights,
-        var_weights,
-    )
+    es_weights = {side: reading.weights for side, reading in mix.es.items()} or var_weights
+    return Rungs(level, es, var, es_weights, var_weights), warnings
+
+
+def _change_errors(figures: Figures, headline: Reading) -> Array:
+    """The error of the headline's change when a region turns wholly to a component."""
+    gauge, errors = figures.gauge, np.zeros(headline.weights.size)
+    for place, alone in gauge.mixes.turned(headline.weights):
+        if np.array_equal(alone, headline.weights):
+            continue
+        if figures.es:
+            errors[place] = gauge.change_error(headline.weights, alone)
+        else:
+            errors[place] = math.hypot(headline.estimate.stderr, gauge.var(alone, 1).estimate.stderr)
+    return errors
 
 
 def sample(engine: Engine, levels: tuple[float, ...]) -> Sample:
     """The figures at `levels`, of which the first is the main one. The engine may sample further levels."""
     sampled, level = engine.sampled, levels[0]
     main = engine.levels.index(level)
-    figures, rungs = (
-        sampled.figures[MIX][main],
-        [_rungs(engine, sampled, engine.levels.index(p)) for p in levels],
-    )
+    figures = sampled.figures[MIX][main]
+    rungs, warnings = zip(*(_rungs(engine, sampled, engine.levels.index(p)) for p in levels), strict=True)
     headline = (figures.es or figures.var)["worst"]
     wanted = (engine.model.is_sum and figures.es) or engine.settings.importance != "none"
-    parts = breakdown(engine, MIX, main, rungs[0].es["worst"].value) if wanted else None
+    parts = breakdown(engine, MIX, main, rungs[0].es["worst"]) if wanted else None
     return Sample(
-        rungs,
-        figures.curves,
-        headline.behind_error,
-        engine.heaviness.infinite,
-        (sampled.counts[MIX] * SCRAMBLES).tolist(),
-        [engine.sampler.sources[number].proposal.name for number in engine.numbers[MIX]],
-        sampled.rounds,
-        sampled.converged_at(levels),
-        sampled.warnings_at(levels),
-        parts.allocation if parts else None,
-        parts.efficiency if parts else None,
-        {
+        rungs=list(rungs),
+        curves=figures.curves,
+        behind_error=_change_errors(figures, headline),
+        infinite=engine.heaviness.infinite,
+        draws=(sampled.counts[MIX] * SCRAMBLES).tolist(),
+        proposals=[engine.sampler.sources[number].proposal.name for number in engine.numbers[MIX]],
+        rounds=sampled.rounds,
+        converged=sampled.converged_at(levels),
+        warnings=[*sampled.warnings_at(levels), *chain.from_iterable(warnings), *(parts.warnings if parts else ())],
+        allocation=parts.allocation if parts else None,
+        efficiency=parts.efficiency if parts else None,
+        exceedance={
             name: engine.pilot(name).exceedance(weights, level)
             for name, weights in ((MIX, headline.weights), (CENTER, np.ones(1)))
             if name in engine.families

@@ -16,6 +16,7 @@ from dmrisk.core.errors import InputError, listing
 from dmrisk.dependence.mix import Component, DistortedMix
 from dmrisk.sampling.curves import Mixes
 from dmrisk.sampling.importance.threshold import (
+    DEAREST,
     Direct,
     Rejection,
     any_above,
@@ -33,10 +34,10 @@ _WORTHWHILE = 6.0
 _EVEN_SHARE = 0.2
 """The diagonal can mislead, so this share of the draws is spread evenly over all thresholds."""
 _LEAST_LEVEL = 0.5
+_LEAST_SIDE_LEVEL = 0.1
+"""Under `auto` a lower level may stand beside a high one. The few unweighted draws still serve it down to here."""
 _DEEPER = 32
 _FEW_MARGINALS = 24
-_DEAREST = 20.0
-"""The cost past which the direct method is only used when it is asked for by name."""
 _TRIALS = (Purpose.PILOT, 1)
 
 
@@ -114,7 +115,7 @@ class _Case:
     def scout(self) -> Draws:
         """Draws that reach far into the tail, if the copula allows that."""
         with suppress(Unavailable):
-            if (direct := self.direct(None)).cost <= _DEAREST:
+            if (direct := self.direct(None)).cost <= DEAREST:
                 return self.trial(direct)
         return self.trial(self.source.proposal)
 
@@ -175,11 +176,11 @@ def with_importance(
     marginals they always get `auto`.
     """
     sources, asked = list(sampler.sources), sampler.settings.importance
-    if min(levels) < _LEAST_LEVEL:
-        if asked in ("none", "auto"):
-            return sampler
+    if min(levels) < _LEAST_LEVEL and asked not in ("none", "auto"):
         problem = f"is {asked}, which aims at the upper tail and needs levels of {_LEAST_LEVEL} or more; use none"
         raise InputError(problem, ("sampling", "importance"))
+    if max(levels) < _LEAST_LEVEL or min(levels) < _LEAST_SIDE_LEVEL:
+        return sampler
     few = len(sampler.model.positions) <= _FEW_MARGINALS
     for place, (name, family) in enumerate(families.items()):
         method = asked if place == 0 else "auto" if few or asked != "none" else "none"

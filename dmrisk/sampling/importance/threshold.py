@@ -14,6 +14,13 @@ from dmrisk.core.arrays import Array, IntArray
 FLOOR = 0.1
 """The probability of Λ = 0. Without it part of the cube would never be drawn."""
 _LEAST_ATOMS = 3
+DEAREST = 20.0
+"""The cost past which draws given one coordinate are only made when they are asked for by name."""
+
+
+def conditional_cost(copula: Copula) -> float:
+    """Roughly the time of a draw given one coordinate, as a multiple of a plain Gaussian one's."""
+    return copula.cost + (1.0 if copula.radially_symmetric else 5.0 + copula.dim / 4)
 
 
 def threshold_tails(beyond: float) -> Array:
@@ -75,7 +82,7 @@ class Direct(_Thresholds):
 
     @property
     def cost(self) -> float:
-        return self.copula.cost + (1.0 if self.copula.radially_symmetric else 5.0 + self.copula.dim / 4)
+        return conditional_cost(self.copula)
 
     @property
     def inputs(self) -> int:
@@ -89,7 +96,10 @@ class Direct(_Thresholds):
         tail = np.interp(points.q[0], above, edges)
         index = (points.u[1] * self.copula.dim).astype(np.intp)
         scores = self.copula.draw_given(index, -ndtri(tail) * self.signs[index], points.rows(slice(2, None)))
-        return scores, 1 / self._density[self._stratum(scores * self.signs[:, None])].mean(axis=0)
+        return scores, self.weights(scores)
+
+    def weights(self, scores: Array) -> Array:
+        return 1 / self._density[self._stratum(scores * self.signs[:, None])].mean(axis=0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,7 +127,11 @@ class Rejection(_Thresholds):
 
     def draw(self, points: Points) -> tuple[Array, Array]:
         scores = self.copula.draw(points.rows(slice(self.inputs - 1)), self.construction)
+        weights = self.weights(scores)
+        kept = np.flatnonzero(points.u[self.inputs - 1] * weights < 1)
+        return scores[:, kept], weights[kept]
+
+    def weights(self, scores: Array) -> Array:
+        """One over the chance that a point is kept."""
         largest = scores.max(axis=0) if self.signs[0] > 0 else -scores.min(axis=0)
-        chance = self._density[self._stratum(largest)] * self.acceptance
-        kept = np.flatnonzero(points.u[self.inputs - 1] < chance)
-        return scores[:, kept], 1 / chance[kept]
+        return 1 / (self._density[self._stratum(largest)] * self.acceptance)

@@ -5,6 +5,7 @@ A share of the points is left as it was. That bounds the weights, so a tilt that
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
@@ -45,11 +46,17 @@ class Shift:
     def inputs(self) -> int:
         return self.copula.inputs(self.construction) + 1
 
+    @cached_property
+    def _mean(self) -> Array:
+        return self.copula.structure.matrix @ self.pull
+
     def draw(self, points: Points) -> tuple[Array, Array]:
-        mean = self.copula.structure.matrix @ self.pull
         scores = self.copula.draw(points.rows(slice(self.inputs - 1)), self.construction)
-        scores = scores + mean[:, None] * (points.u[self.inputs - 1] >= UNTILTED)
-        return scores, _weights(self.pull @ scores - self.pull @ mean / 2)
+        scores = scores + self._mean[:, None] * (points.u[self.inputs - 1] >= UNTILTED)
+        return scores, self.weights(scores)
+
+    def weights(self, scores: Array) -> Array:
+        return _weights(self.pull @ scores - self.pull @ self._mean / 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +104,10 @@ class Esscher:
         tilted = points.u[self.inputs - 1] >= UNTILTED
         moved = np.array([np.interp(row, knots, _SCORES) for row, knots in zip(drawn, self.sources, strict=True)])
         scores = np.clip(np.where(tilted, moved, drawn), _SCORES[0], _SCORES[-1])
+        return scores, self.weights(scores)
+
+    def weights(self, scores: Array) -> Array:
+        scores = np.clip(scores, _SCORES[0], _SCORES[-1])
         place = (scores - _SCORES[0]) / (_SCORES[1] - _SCORES[0])
         cell = np.minimum(place.astype(np.intp), _SCORES.size - 2)
         rise = np.take_along_axis(np.diff(self.sources, axis=1), cell, axis=1)
@@ -105,4 +116,4 @@ class Esscher:
         before, after = (self.copula.logpdf(Points.of_scores(np.clip(z, -30, 30), True)) for z in (origin, scores))
         # Outside the copula's support the original density is 0, and so is the weight.
         possible = after > -np.inf
-        return scores, possible * _weights(margins + before - np.where(possible, after, 0.0))
+        return possible * _weights(margins + before - np.where(possible, after, 0.0))

@@ -1,0 +1,148 @@
+"""Drawing rare large losses on purpose, beside whatever proposal a component has."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtri
+
+from dmrisk.copulas.base import Copula, Unavailable
+from dmrisk.copulas.points import Points
+from dmrisk.core.arrays import Array
+from dmrisk.dependence.model import Model
+from dmrisk.sampling.importance.threshold import DEAREST, conditional_cost
+from dmrisk.sampling.pilot import Pilot
+from dmrisk.sampling.probes import DEPTHS, RARE, TAILS, Probes, matters, moves_of
+from dmrisk.sampling.sampler import Proposal, Source
+
+SHARE = 0.125
+"""The share of the points that go to rare losses. It costs the other figures at most 7% in their errors."""
+_LARGE = 4.0
+"""A loss is large if it counts for this many times the figure. What a control variate leaves of a heavy tail is
+about once the figure, and more draws deal with that."""
+_NEGLIGIBLE = 0.1
+"""Large losses that together move a figure by less than this share of its target are left to its error."""
+
+
+@dataclass(frozen=True, eq=False)
+class WithRareLosses:
+    """A defensive mixture: most draws come from `usual`, and the others have one position far out.
+
+    The position, its side and its depth are picked in proportion to what they add to its stop-loss, and the other
+    positions are drawn given it. So a draw's weight falls as its loss grows, and no draw counts for much.
+    """
+
+    usual: Proposal
+    chances: Array
+    """Of each position, side and step beyond `RARE`. They sum to 1."""
+
+    @property
+    def copula(self) -> Copula:
+        return self.usual.copula
+
+    @property
+    def name(self) -> str:
+        return self.usual.name
+
+    @property
+    def inputs(self) -> int:
+        return 1 + max(self.usual.inputs, 1 + self.copula.inputs_given())
+
+    @property
+    def cost(self) -> float:
+        return self.usual.cost + SHARE * conditional_cost(self.copula)
+
+    @property
+    def acceptance(self) -> float:
+        return SHARE + (1 - SHARE) * self.usual.acceptance
+
+    @cached_property
+    def _edges(self) -> Array:
+        return np.append(0.0, np.cumsum(self.chances))
+
+    def _rare_scores(self, points: Points) -> Array:
+        """One uniform picks the position, side and step, and then the level within that step."""
+        picked = points.u[0] * self._edges[-1]
+        cell = np.searchsorted(self._edges, picked) - 1
+        row, side, step = np.unravel_index(cell, self.chances.shape)
+        within = (picked - self._edges[cell]) / (self._edges[cell + 1] - self._edges[cell])
+        tail = TAILS[RARE + step] + within * np.diff(TAILS)[RARE + step]
+        return self.copula.draw_given(row, np.where(side, -1.0, 1.0) * ndtri(tail), points.rows(slice(1, None)))
+
+    def draw(self, points: Points) -> tuple[Array, Array]:
+        rare = points.u[self.inputs - 1] < SHARE
+        parts = [np.empty((self.copula.dim, 0))]
+        if not rare.all():
+            parts.append(self.usual.draw(points.rows(slice(self.usual.inputs)).columns(~rare))[0])
+        if rare.any():
+            parts.append(self._rare_scores(points.rows(slice(1 + self.copula.inputs_given())).columns(rare)))
+        scores = np.hstack(parts)
+        return scores, self.weights(scores)
+
+    def weights(self, scores: Array) -> Array:
+        """The copula's density over the mixture's, which is Veach's balance heuristic."""
+        rows, columns = np.nonzero((np.abs(scores) > DEPTHS[RARE]) & (np.abs(scores) <= DEPTHS[-1]))
+        far = scores[rows, columns]
+        step = np.searchsorted(DEPTHS, np.abs(far)) - 1
+        densities = self.chances[rows, (far > 0).astype(np.intp), step - RARE] / -np.diff(TAILS)[step]
+        rare = np.bincount(columns, densities, scores.shape[1])
+        usual = self.usual.weights(scores)
+        usual = np.ones(rare.size) if usual is None else usual
+        return usual / (1 - SHARE + SHARE * rare * usual)
+
+
+def _in_doubt(probes: Probes, effects: Array, scale: float, tolerance: float) -> bool:
+    """Whether the effects that are rare and large move their mean by more than a trifle of `tolerance`."""
+    excess = np.maximum(effects - _LARGE * scale, 0.0) * ~probes.extreme
+    return bool((excess * probes.probability)[:, RARE + 1 :].sum(axis=1).max() > _NEGLIGIBLE * tolerance)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stakes:
+    """The figures that are wanted of one family of copulas, as far as its pilot knows them."""
+
+    pilot: Pilot
+    levels: Sequence[float]
+    rtol: float
+    retentions: Sequence[float]
+    allocated: bool
+
+    def doubts(self, source: Source, share: float, probes: Probes, losses: Array) -> Iterator[Array]:
+        """The size of each probe's effect, for each figure that rare large losses leave in doubt."""
+        for place, level in enumerate(self.levels):
+            var = self.pilot.var(level)
+            control = probes.controls[place] if len(probes.controls) else 0.0
+            effects = np.abs(np.maximum(probes.total - var, 0.0) - control)
+            if self.allocated:
+                thresholds = source.thresholds[place, :, None, None] if len(probes.controls) else np.inf
+                moves = losses - source.table.medians[:, None, None]
+                shares = moves * (probes.total > var) - np.maximum(losses - thresholds, 0.0)
+                effects = np.maximum(effects, np.abs(shares).max(axis=0))
+            for retention in self.retentions if place == 0 else ():
+                # A premium uses the control variate only where that helps.
+                excess = np.maximum(probes.total - retention, 0.0)
+                effects = np.maximum(effects, np.minimum(excess, np.abs(excess - control)))
+            scale = max(abs(var), self.pilot.tail_width(level), self.pilot.spread_below(level))
+            if _in_doubt(probes, effects, scale, self.rtol * scale * (1 - level) / share):
+                yield effects
+
+
+def with_rare_losses(model: Model, source: Source, doubts: Sequence[Array]) -> Proposal:
+    """The source's proposal, with draws for rare losses if some figure needs them and the copula allows them."""
+    usual = source.proposal
+    if not doubts or conditional_cost(usual.copula) > DEAREST:
+        return usual
+    moves = moves_of(source.table)
+    # A move that is far larger than anything that it does to a figure, such as a huge gain, would take all draws.
+    largest = np.max(doubts, axis=(0, 1))
+    sizes = np.minimum(moves - moves[:, :, RARE, None], np.maximum.accumulate(largest))[:, :, RARE + 1 :]
+    chances = np.maximum(sizes, 0.0) * -np.diff(TAILS)[RARE:] * (matters(model) > 0)[:, None, None]
+    if not chances.any():
+        return usual
+    proposal = WithRareLosses(usual, chances / chances.sum())
+    try:
+        proposal.draw(Points.of(np.full((proposal.inputs, 1), SHARE / 2)))
+    except Unavailable:
+        return usual
+    return proposal
