@@ -12,7 +12,7 @@ from dmrisk.core.arrays import Array, IntArray
 from dmrisk.measures import MOST_FORCED, Estimate
 from dmrisk.sampling.curves import Curves
 from dmrisk.sampling.engine import Engine
-from dmrisk.sampling.probes import ENTRY_TAILS, RARE, UNSEEN_DRAWS, losses_along, moves_of, probe, ranked, unseen_error
+from dmrisk.sampling.probes import ENTRY_TAILS, RARE, UNSEEN_DRAWS, losses_along, moves_of, probe, unseen_error
 from dmrisk.sampling.readings import FACTOR, Reading, standard_error
 from dmrisk.sampling.sampler import Draws, Sampler, Source
 from dmrisk.sampling.settings import SCRAMBLES
@@ -177,15 +177,13 @@ def _unseen(sampler: Sampler, source: Source, draws: int, euler: _Euler) -> tupl
     """What one component's draws may have missed of each position's share, and of the caller's statistic."""
     probes, losses = probe(sampler, source)
     on_rays = probes.unseen(euler.effects(probes.total, losses), draws)
-    # A position with no rays of its own hides no more than all of its far losses, nor than those that have rays.
+    # The rays pass few of a position's far years. The rest hide no more than its far losses, nor than any ray does.
     far = unseen_error(moves_of(source.table), np.minimum(ENTRY_TAILS, UNSEEN_DRAWS / draws)).max(axis=1)
-    rows = ranked(sampler.model, source.table)
-    far[rows] = 0.0
     # In a year of the tail that was not drawn, a position may also have any of its ordinary losses.
     ordinary = np.minimum(losses_along(source.table)[:, :, RARE], euler.windows.thresholds[:, None])
     in_tail = (probes.hidden(draws) * (probes.total > euler.windows.low[_AT])).max()
     beside = np.abs(ordinary - euler.centre[:, None]).max(axis=1) * in_tail
-    shares = np.max([on_rays, np.minimum(far, on_rays[rows].max()), beside], axis=0) / euler.beyond
+    shares = np.max([on_rays, np.minimum(far, on_rays.max()), beside], axis=0) / euler.beyond
     if not (extra := euler.windows.extra):
         return shares, np.empty(0)
     terms = extra.terms(losses.reshape(len(losses), -1)).reshape(-1, *probes.total.shape)
@@ -197,8 +195,9 @@ def _estimates(replicates: Array, other_errors: Array | float) -> list[Estimate]
     return [Estimate.of(value, error, FACTOR) for value, error in zip(replicates.mean(axis=1), errors, strict=True)]
 
 
-def _thinning(engine: Engine, reading: Reading, least: int) -> int:
+def _thinning(engine: Engine, family: str, reading: Reading) -> int:
     """The pass may use one draw in so many: those beyond what the ES needed were drawn for the VaR."""
+    least = engine.sampled.counts[family][reading.weights > 0].min()
     room = engine.settings.rtol * reading.scale / reading.sampling if reading.sampling else 1.0
     return 1 if engine.settings.samples else int(2 ** np.clip(np.floor(np.log2(min(room, least / 256))), 0, 3))
 
@@ -235,15 +234,14 @@ def _warnings(
     return warnings + engine.rough({f"allocation to {name}": error for name, error in errors.items()})
 
 
-def breakdown(engine: Engine, family: str, place: int, es: Estimate, extra: Statistic | None = None) -> Breakdown:
-    """For the family's worst mix at the level `engine.levels[place]`, on the draws that gave its `es`."""
+def _breakdown(
+    engine: Engine, family: str, place: int, es: Estimate, extra: Statistic | None, thinning: int
+) -> Breakdown:
     figures = engine.sampled.figures[family][place]
-    reading, beyond = (figures.es or figures.var)["worst"], figures.curves.beyond
+    reading, beyond = figures.headline, figures.curves.beyond
     used = np.flatnonzero(reading.weights)
     numbers, weights = engine.numbers[family][used].tolist(), reading.weights[used]
-    counts = engine.sampled.counts[family][used]
-    thinning = _thinning(engine, reading, int(counts.min()))
-    counts = counts // thinning
+    counts = engine.sampled.counts[family][used] // thinning
     spans = {number: (0, int(count)) for number, count in zip(numbers, counts, strict=True)}
     control = engine.control(family, place)
     windows = _windows(figures.curves, reading, control.thresholds, extra)
@@ -277,3 +275,10 @@ def breakdown(engine: Engine, family: str, place: int, es: Estimate, extra: Stat
     allocation = unforced.forced_to(es.value)
     warnings = _warnings(engine, unforced, allocation, es, reading.scale)
     return Breakdown(allocation, unforced, efficiency, statistic, warnings)
+
+
+def breakdown(engine: Engine, family: str, place: int, es: Estimate, extra: Statistic | None = None) -> Breakdown:
+    """For the family's worst mix at the level `engine.levels[place]`, on the draws that gave its `es`."""
+    thinning = _thinning(engine, family, engine.sampled.figures[family][place].headline)
+    found = _breakdown(engine, family, place, es, extra, thinning)
+    return _breakdown(engine, family, place, es, extra, 1) if found.warnings and thinning > 1 else found

@@ -298,4 +298,5 @@ class Engine:
 
 
 def _relative(goal: Goal) -> float:
-    return goal.reading.estimate.stderr / goal.reading.scale
+    """The relative error. It stops at 1, since a figure that may be 0 has no size to compare it with."""
+    return min(goal.reading.estimate.stderr / goal.reading.scale, 1.0)

@@ -41,11 +41,15 @@ _TYPICAL_REACH = 1e-5
 """The probability that a typical run resolves, by which positions are ranked."""
 _TAIL_DEPENDENCE = 2.0
 """A corner is taken to be this many times nearer than the correlations say, as they know nothing of the tails."""
+_LEAST_CHANCE = 1e-8
+"""No corner that the correlations allow is taken to be less likely than this, unless one score alone is."""
 _SLOWEST_DECAY = 0.999
 """Keeps the error finite where the effects grow as fast as their probabilities fall."""
 _ALMOST = 1 - 1e-6
+"""A step back by this share stays within the step, where a weight may jump at its start."""
 _RIDGE = 1e-12
-"""Keeps singular correlations solvable. A corner that they rule out is then too far away to count."""
+_RULED_OUT = 1e4
+"""The ridge keeps singular correlations solvable, and puts the corners that they rule out further away than this."""
 
 
 @dataclass(frozen=True)
@@ -137,7 +141,8 @@ def _corner_rays(plain: Array, starts: Array, rows: IntArray) -> tuple[Array, Ar
     scores[rows] = targets
     distances = np.sqrt(np.abs(np.einsum("jc,jk,kc->c", corners, precision, corners)))
     nearness = np.repeat(np.maximum(distances / _TAIL_DEPENDENCE, 1.0), starts.shape[1])
-    return scores, ndtr(nearness[:, None] * ndtri(ENTRY_TAILS))
+    least = np.minimum(ENTRY_TAILS, _LEAST_CHANCE) * (nearness[:, None] < _RULED_OUT)
+    return scores, np.maximum(ndtr(nearness[:, None] * ndtri(ENTRY_TAILS)), least)
 
 
 def _extreme_rays(model: Model, source: Source, plain: Array) -> Array:

@@ -136,17 +136,33 @@ class Gauge:
         # An extreme ray only shows that the component can pass u, and a year that does is no worse than usual.
         return replicates, probes.unseen(effects, self._draws[rows], self.limits.tail_width or np.inf)
 
-    def _var_spread(self, weights: Array, noise: float) -> tuple[float, float]:
-        """Woodruff's interval: the quantiles at the ends of the tail probability's interval. It allows for atoms."""
+    def _var_spread(self, weights: Array, margin: float) -> tuple[float, float]:
+        """Woodruff's interval: the quantiles at the tail probability plus and minus `margin`. It allows for atoms."""
         tail, beyond = weights @ self.curves.tail, self.curves.beyond
-        ends = np.clip([beyond + FACTOR * noise, beyond - FACTOR * noise], 0.0, 1 - 2 * TIE_SLACK)
+        ends = np.clip([beyond + margin, beyond - margin], 0.0, 1 - 2 * TIE_SLACK)
         low, high = (self.curves.crossing(tail, end) for end in ends)
         # Where the draws may end before the quantile does, go on as an exponential tail would.
         below, above = (
-            self.limits.tail_width * (1 + math.log(FACTOR * noise / side)) if FACTOR * noise >= side else 0.0
+            self.limits.tail_width * (1 + math.log(margin / side)) if margin >= side else 0.0
             for side in (self.curves.level, beyond)
         )
         return self.curves.snapped(low) - below, self.curves.snapped(high) + above
+
+    def _wrong_var_cost(self, weights: Array, noise: float) -> float:
+        """What the error of the VaR does to the ES, which is a minimum over u.
+
+        Its slope is 1 - P(S > u) / (1 - p), so the cost is the area in which the noise can turn that slope round.
+        That is of the second order for a smooth tail, and of the first across a gap between two atoms.
+        """
+        tail, nodes, beyond = weights @ self.curves.tail, self.curves.nodes, self.curves.beyond
+        margin, areas = BEYOND_DOUBT * noise, []
+        for bottom, top in ((beyond - margin, beyond), (beyond, beyond + margin)):
+            # The part of each cell in which the tail, which is linear there, lies between `bottom` and `top`.
+            ends, drops = np.clip(tail, bottom, top), -np.diff(tail)
+            flat = (drops <= 0) & (ends[1:] == tail[1:]) & (tail[1:] > 0)
+            widths = np.diff(nodes) * (flat - np.diff(ends) / np.where(drops > 0, drops, np.inf))
+            areas.append(widths @ (margin - np.abs((ends[:-1] + ends[1:]) / 2 - beyond)))
+        return float(max(areas)) / BEYOND_DOUBT / beyond
 
     def _cell(self, weights: Array, u: float) -> tuple[float, float]:
         """The width of the cell at `u`, which is 0 for an atom, and its probability."""
@@ -188,11 +204,15 @@ class Gauge:
         if (edge := self._band_edge(weights)) is not None:
             exact, none = Estimate.of(edge, self.limits.quantile_error * abs(edge)), np.zeros(weights.size)
             return Reading(exact, weights, u, self._scale(edge), 0.0, 0.0, none, weights > 0)
-        low, high = self._var_spread(weights, race.noise)
+        low, high = self._var_spread(weights, FACTOR * race.noise)
         value = self.curves.snapped(self._below_a_tie(weights, u, race.noise))
         low = min(low, value)
         width = self._cell(weights, u)[0]
         sampling = max(value - low, high - value, 0.0) / FACTOR
+        if not width:
+            # An atom is the VaR without any error only once its neighbours are out of the race.
+            least, most = self._var_spread(weights, BEYOND_DOUBT * race.noise)
+            sampling = max(sampling, (value - least) / BEYOND_DOUBT, (most - value) / BEYOND_DOUBT)
         tables = float(weights @ self.limits.value_error) / self.curves.beyond if width else 0.0
         rest = math.hypot(width / math.sqrt(12), tables, self.limits.quantile_error * abs(value))
         margins = [math.hypot(side, FACTOR * rest) for side in (value - low, high - value)]
@@ -236,17 +256,14 @@ class Gauge:
     def es(self, weights: Array, sign: int) -> Reading:
         u, beyond = self.curves.var(weights), self.curves.beyond
         excess = self.stop_loss(weights, u, sign, beyond)
-        # ES is a minimum over u, so an error in the VaR costs only in the second order.
         tails = _race(*self._tails(u), weights, self.mixes, sign)
-        noise = tails.noise
-        low, high = self._var_spread(weights, noise)
-        second = noise * min((high - low) / (2 * FACTOR), self.limits.tail_width) / (2 * beyond)
+        second = self._wrong_var_cost(weights, tails.noise)
         value = max(u + excess.estimate.value, self.curves.snapped(u))
         if abs(value - self.curves.snapped(u)) <= 1e-11 * max(abs(u), self.curves.size):
             value = self.curves.snapped(u)
         variances = excess.variances
         if second > excess.sampling:
-            variances = variances + tails.variances * (second / noise) ** 2
+            variances = variances + tails.variances * (second / tails.noise) ** 2
         return Reading(
             Estimate.of(value, math.hypot(excess.estimate.stderr, second), FACTOR),
             weights,

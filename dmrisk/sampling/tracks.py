@@ -40,6 +40,11 @@ class Figures:
     def curves(self) -> Curves:
         return self.gauge.curves
 
+    @property
+    def headline(self) -> Reading:
+        """The worst ES, or the worst VaR where the ES is infinite."""
+        return (self.es or self.var)["worst"]
+
 
 @dataclass(frozen=True)
 class Goal:

@@ -15,7 +15,6 @@ from dmrisk.sampling.allocation import Efficiency, breakdown
 from dmrisk.sampling.comonotonic import capped, comonotonic
 from dmrisk.sampling.curves import Curves
 from dmrisk.sampling.engine import Engine, Sampled
-from dmrisk.sampling.readings import Reading
 from dmrisk.sampling.settings import SCRAMBLES
 from dmrisk.sampling.tracks import Figures
 
@@ -83,9 +82,10 @@ def _rungs(engine: Engine, sampled: Sampled, place: int) -> tuple[Rungs, list[st
     return Rungs(level, es, var, es_weights, var_weights), warnings
 
 
-def _change_errors(figures: Figures, headline: Reading) -> Array:
+def _change_errors(figures: Figures) -> Array:
     """The error of the headline's change when a region turns wholly to a component."""
-    gauge, errors = figures.gauge, np.zeros(headline.weights.size)
+    gauge, headline = figures.gauge, figures.headline
+    errors = np.zeros(headline.weights.size)
     for place, alone in gauge.mixes.turned(headline.weights):
         if np.array_equal(alone, headline.weights):
             continue
@@ -102,13 +102,13 @@ def sample(engine: Engine, levels: tuple[float, ...]) -> Sample:
     main = engine.levels.index(level)
     figures = sampled.figures[MIX][main]
     rungs, warnings = zip(*(_rungs(engine, sampled, engine.levels.index(p)) for p in levels), strict=True)
-    headline = (figures.es or figures.var)["worst"]
+    headline = figures.headline
     wanted = (engine.model.is_sum and figures.es) or engine.settings.importance != "none"
     parts = breakdown(engine, MIX, main, rungs[0].es["worst"]) if wanted else None
     return Sample(
         rungs=list(rungs),
         curves=figures.curves,
-        behind_error=_change_errors(figures, headline),
+        behind_error=_change_errors(figures),
         infinite=engine.heaviness.infinite,
         draws=(sampled.counts[MIX] * SCRAMBLES).tolist(),
         proposals=[engine.sampler.sources[number].proposal.name for number in engine.numbers[MIX]],
