@@ -230,6 +230,7 @@ def _warnings(
             f"the allocation was made to sum to the ES, but its own draws give {unforced.whole.value:.6g}, which is "
             "further off than their errors allow; trust neither before a run with another seed agrees"
         )
+    scale = max(scale, *(abs(share.value) for share in allocation))
     errors = {name: share.stderr / scale for name, share in zip(engine.model.names, allocation, strict=True)}
     return warnings + engine.rough({f"allocation to {name}": error for name, error in errors.items()})
 

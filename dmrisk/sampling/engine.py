@@ -147,9 +147,7 @@ class Engine:
         for place, component in enumerate(family.components):
             source = sources[place] = replace(sources[place], thresholds=thresholds)
             probes, losses = probe(self.calibrated, source)
-            proposal = with_rare_losses(
-                self.model, source, list(stakes.doubts(source, component.share, probes, losses))
-            )
+            proposal = with_rare_losses(self.model, source, stakes.doubts(source, component.share, probes, losses))
             if proposal is not source.proposal:
                 sources[place] = replace(source, proposal=proposal)
                 probes = probe(self.calibrated, sources[place])[0]

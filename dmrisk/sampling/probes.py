@@ -141,8 +141,8 @@ def _corner_rays(plain: Array, starts: Array, rows: IntArray) -> tuple[Array, Ar
     scores[rows] = targets
     distances = np.sqrt(np.abs(np.einsum("jc,jk,kc->c", corners, precision, corners)))
     nearness = np.repeat(np.maximum(distances / _TAIL_DEPENDENCE, 1.0), starts.shape[1])
-    least = np.minimum(ENTRY_TAILS, _LEAST_CHANCE) * (nearness[:, None] < _RULED_OUT)
-    return scores, np.maximum(ndtr(nearness[:, None] * ndtri(ENTRY_TAILS)), least)
+    chances = ndtr(nearness[:, None] * np.minimum(ndtri(ENTRY_TAILS), -DEPTHS[0] / 2))
+    return scores, np.maximum(chances, np.minimum(ENTRY_TAILS, _LEAST_CHANCE)) * (nearness[:, None] < _RULED_OUT)
 
 
 def _extreme_rays(model: Model, source: Source, plain: Array) -> Array:

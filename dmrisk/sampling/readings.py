@@ -18,7 +18,7 @@ FACTOR = float(stdtrit(SCRAMBLES - 1, 0.975))
 """Standard errors to each side of a 95% interval."""
 BEYOND_DOUBT = 4.5
 """A candidate this many standard errors behind the leader is out of the race."""
-_ROUNDING = 1e-6
+_ROUNDING = 1e-9
 """A figure that is 0 but for rounding has its target from this share of the losses' size."""
 
 

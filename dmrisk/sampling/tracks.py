@@ -70,11 +70,10 @@ class Goal:
         return math.sqrt(max(0.95 * self.target**2 - fixed, fixed / 9))
 
 
-def _flat_scale(model: Model, pilot: Pilot, probes: Probes, level: float) -> float:
-    """A scale for an aggregate that shows no spread: a sum whose positions cancel, or a layer out of reach."""
+def _flat_scale(model: Model, level: float) -> float:
+    """A scale for a sum whose positions cancel."""
     if not model.is_sum:
-        rises = probes.total - pilot.var(level)
-        return 0.0 if pilot.tail_width(level) or not (rises > 0).any() else float(rises[rises > 0].min()) / 100
+        return 0.0
     return sum(model.each(lambda p: p.var(level) - p.var(max(1 - 4 * (1 - level), level / 4)))) / 100
 
 
@@ -131,7 +130,7 @@ class Track:
             else self._uncontrolled_error(model, pilot, level),
             quantile_error=max(position.quantile_error for position in model.positions),
             tail_width=pilot.tail_width(level),
-            least_scale=max(pilot.spread_below(level), _flat_scale(model, pilot, self.probes, level)),
+            least_scale=max(pilot.spread_below(level), _flat_scale(model, level)),
             heavy=self.heavy,
         )
 

@@ -140,12 +140,12 @@ def test_a_catastrophe_that_is_never_drawn_still_counts(correlation, importance)
     assert result.stop_loss[0].value == pytest.approx(0.1, rel=0.01)
 
 
-def test_an_expression_owns_up_to_a_catastrophe_that_is_never_drawn():
+def test_an_expression_draws_a_catastrophe_on_purpose():
     result = independent(
         [{"family": "normal"}, CATASTROPHE], aggregation="max(total, 0)", sampling={"max_samples": 2**17}
     )
-    assert_within_error(result.es.worst, 10 + stats.norm.pdf(stats.norm.ppf(0.99)) / 0.01)
-    assert not result.converged
+    assert_within_error(result.es.worst, 10 + stats.norm.pdf(stats.norm.ppf(0.99)) / 0.01, 5e-5)
+    assert result.converged and result.sampling.components[0].rare_losses
 
 
 def test_a_perfect_hedge_is_quick_and_near_zero():
@@ -161,9 +161,11 @@ def test_a_tail_that_the_draws_do_not_reach_has_a_wide_error(level):
     assert_within_error(result.es.worst, stats.gamma(2).expect(lb=stats.gamma(2).ppf(level), conditional=True))
 
 
-def test_a_layer_that_no_draw_reaches_is_flagged():
-    result = dmrisk.worstcase(small_spec(aggregation="min(max(total - 200, 0), 5)"))
-    assert not result.converged and "no draw exceeded the VaR" in result.warnings[0]
+def test_a_layer_that_plain_draws_do_not_reach():
+    lines, layer = [{"family": "exponential", "mean": 1, "count": 2}], "min(max(total - 25, 0), 5)"
+    result = independent(lines, aggregation=layer, sampling={"max_samples": 2**18})
+    assert_within_error(result.es.worst, integrate.quad(stats.gamma(2).sf, 25, 30)[0] / 0.01)
+    assert result.es.worst.value > 0 and not result.converged and "ES missed its target" in result.warnings[0]
 
 
 @pytest.mark.parametrize("scale", [1e-200, 1e200])

@@ -18,9 +18,13 @@ from dmrisk.sampling.sampler import Proposal, Source
 
 SHARE = 0.125
 """The share of the points that go to rare losses. It costs the other figures at most 7% in their errors."""
+_COMMON = 1
+"""The step of a ray that one year in 16 reaches."""
 _LARGE = 4.0
 """A loss is large if it counts for this many times the figure. What a control variate leaves of a heavy tail is
 about once the figure, and more draws deal with that."""
+_LONG_RUN = 2**22
+"""The draws of one component that take a second or more."""
 _NEGLIGIBLE = 0.1
 """Large losses that together move a figure by less than this share of its target are left to its error."""
 
@@ -93,9 +97,10 @@ class WithRareLosses:
 
 
 def _in_doubt(probes: Probes, effects: Array, scale: float, tolerance: float) -> bool:
-    """Whether the effects that are rare and large move their mean by more than a trifle of `tolerance`."""
+    """Whether rare large effects matter to their mean, or any that a long run would still miss."""
     excess = np.maximum(effects - _LARGE * scale, 0.0) * ~probes.extreme
-    return bool((excess * probes.probability)[:, RARE + 1 :].sum(axis=1).max() > _NEGLIGIBLE * tolerance)
+    large = (excess * probes.probability)[:, RARE + 1 :].sum(axis=1).max()
+    return bool(large > _NEGLIGIBLE * tolerance or probes.unseen(effects, _LONG_RUN, cap=0.0) > tolerance)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -108,24 +113,31 @@ class Stakes:
     retentions: Sequence[float]
     allocated: bool
 
-    def doubts(self, source: Source, share: float, probes: Probes, losses: Array) -> Iterator[Array]:
-        """The size of each probe's effect, for each figure that rare large losses leave in doubt."""
-        for place, level in enumerate(self.levels):
-            var = self.pilot.var(level)
-            control = probes.controls[place] if len(probes.controls) else 0.0
-            effects = np.abs(np.maximum(probes.total - var, 0.0) - control)
-            if self.allocated:
-                thresholds = source.thresholds[place, :, None, None] if len(probes.controls) else np.inf
-                moves = losses - source.table.medians[:, None, None]
-                shares = moves * (probes.total > var) - np.maximum(losses - thresholds, 0.0)
-                effects = np.maximum(effects, np.abs(shares).max(axis=0))
-            for retention in self.retentions if place == 0 else ():
-                # A premium uses the control variate only where that helps.
-                excess = np.maximum(probes.total - retention, 0.0)
-                effects = np.maximum(effects, np.minimum(excess, np.abs(excess - control)))
-            scale = max(abs(var), self.pilot.tail_width(level), self.pilot.spread_below(level))
-            if _in_doubt(probes, effects, scale, self.rtol * scale * (1 - level) / share):
-                yield effects
+    def _effects(self, place: int, source: Source, probes: Probes, losses: Array) -> Iterator[tuple[Array, float]]:
+        """For each figure at one level: what each probe adds to it, and the figure's size."""
+        level, controlled = self.levels[place], bool(len(probes.controls))
+        var, control = self.pilot.var(level), probes.controls[place] if controlled else 0.0
+        scale = max(abs(var), self.pilot.tail_width(level), self.pilot.spread_below(level))
+        yield np.abs(np.maximum(probes.total - var, 0.0) - control), scale
+        for retention in self.retentions if place == 0 else ():
+            # A premium uses the control variate only where that helps.
+            excess = np.maximum(probes.total - retention, 0.0)
+            yield np.minimum(excess, np.abs(excess - control)), scale
+        if self.allocated:
+            thresholds = source.thresholds[place, :, None, None] if controlled else np.inf
+            moves = losses - source.table.medians[:, None, None]
+            shares = moves * (probes.total > var) - np.maximum(losses - thresholds, 0.0)
+            # In a hedge the shares are far larger than their sum.
+            yield np.abs(shares).max(axis=0), max(scale, moves_of(source.table)[:, :, _COMMON].max())
+
+    def doubts(self, source: Source, share: float, probes: Probes, losses: Array) -> list[Array]:
+        """The probes' effects on each figure that rare large losses leave in doubt."""
+        return [
+            effects
+            for place, level in enumerate(self.levels)
+            for effects, scale in self._effects(place, source, probes, losses)
+            if _in_doubt(probes, effects, scale, self.rtol * scale * (1 - level) / share)
+        ]
 
 
 def with_rare_losses(model: Model, source: Source, doubts: Sequence[Array]) -> Proposal:
