@@ -16,7 +16,9 @@ from dmrisk.config.spec import Spec
 from dmrisk.core import limits
 from dmrisk.core.errors import InputError
 from dmrisk.core.version import SPEC_VERSION
-from dmrisk.tables.files import Files
+from dmrisk.tables.files import Files, is_data_file
+
+_FOR_DATA = "`dmrisk fit` writes a spec from a data file"
 
 
 def read_document(path: Path) -> Node:
@@ -29,41 +31,58 @@ def read_document(path: Path) -> Node:
         ) from None
     except (OSError, ValueError) as error:
         raise InputError(f"cannot be read: {getattr(error, 'strerror', error)}", file=str(path)) from None
+    if is_data_file(path, content):
+        raise InputError(
+            f"this is a data file, not a spec; {_FOR_DATA}, and a spec names one under file", file=str(path)
+        )
     if len(content) > limits.SPEC_BYTES:
         limit = f"the limit of {limits.SPEC_BYTES // 2**20} MiB for a spec"
         raise InputError(f"is larger than {limit}; keep long data in a file of its own", file=str(path))
     root = parse(decode(content), str(path))
     if not isinstance(root.value, dict):
         cure = "it must be a mapping with keys such as level and marginals; `dmrisk init` writes an example"
-        raise InputError(f"this is not a spec: {cure}", file=str(path), line=root.line)
+        raise InputError(f"this is not a spec: {cure}, and {_FOR_DATA}", file=str(path), line=root.line)
     return root
 
 
 def _without_blanks(document: Any) -> Any:
-    """A key with nothing after it counts as left out, unless a slip made it: `{sd: 1,5}` or `{sd:1}`."""
+    """A key with nothing after it counts as left out."""
     if isinstance(document, dict):
-        return {
-            key: _without_blanks(item)
-            for key, item in document.items()
-            if item is not None or key.isdecimal() or ":" in key
-        }
+        return {key: _without_blanks(item) for key, item in document.items() if item is not None}
     return tuple(map(_without_blanks, document)) if isinstance(document, tuple) else document
+
+
+def _overridden(origin: Origin, override: Override) -> Origin:
+    """The slips of a value go when it is replaced."""
+    document, key, slips = apply(origin.document, override)
+    kept = [slip for slip in origin.slips if slip.key[: len(key)] != key]
+    return replace(origin, document=document, overridden=(*origin.overridden, key), slips=(*kept, *slips))
+
+
+def _with_likely_cause(error: InputError, origin: Origin) -> InputError:
+    """A doubtful comma beside a refused key often explains it, as when `values` outnumber `probabilities`."""
+    for slip in origin.slips:
+        if error.key[: len(slip.key)] == slip.key or (len(slip.key) > 1 and error.key[:-1] == slip.key[:-1]):
+            return InputError(f"{error.problem}. Note that {slip.key[-1]} {slip.problem}", error.key)
+    return error
 
 
 def build(origin: Origin, overrides: Iterable[Override] = (), keep_files: bool = False) -> Spec:
     """The spec that a document describes, after the overrides. `keep_files` leaves its tables in memory."""
     for override in overrides:
-        document, key = apply(origin.document, override)
-        origin = replace(origin, document=document, overridden=(*origin.overridden, key))
+        origin = _overridden(origin, override)
     origin = replace(origin, document=_without_blanks(origin.document))
     with origin.locating():
         version = origin.document.get("version", SPEC_VERSION)
         if isinstance(version, int) and version > SPEC_VERSION:
             raise InputError(f"is {version}, and this dmrisk reads up to {SPEC_VERSION}; upgrade dmrisk", ("version",))
+        for slip in origin.slips:
+            if slip.certain:
+                raise slip.as_error()
         try:
             spec = Spec.model_validate(origin.document, context=origin.files)
         except ValidationError as failure:
-            raise first_error(Spec, origin.document, failure) from None
+            raise _with_likely_cause(first_error(Spec, origin.document, failure), origin) from None
         spec.adopt(origin)
     if not keep_files:
         origin.files.release()
@@ -87,4 +106,4 @@ def load_spec(
         label, base, name, document = str(path), path.parent, path.stem, root.value
     document = {"version": SPEC_VERSION, "name": name} | _without_blanks(document)
     changes = list(overrides.items()) if isinstance(overrides, Mapping) else overrides
-    return build(Origin(label, base, document, Files(base), root), changes)
+    return build(Origin(label, base, document, Files(base), root, slips=root.slips if root else ()), changes)

@@ -9,6 +9,7 @@ from pydantic import BaseModel, ValidationError
 
 from dmrisk.config.writer import flow
 from dmrisk.core.errors import InputError, Key, listing, suggestion
+from dmrisk.core.spelling import how_to_write
 
 _RULES = {
     "greater_than": "be above {gt:g}",
@@ -88,10 +89,6 @@ def _reword(root: type[BaseModel], document: Any, error: Mapping[str, Any]) -> I
         return InputError("is missing; add it", key)
     if kind == "extra_forbidden":
         cure = suggestion(str(key[-1]), _known_keys(root, error["loc"][:-1]))
-        if value is None and str(key[-1]).isdecimal():
-            cure = "write decimals with a point, and thousands without a comma"
-        if value is None and ":" in str(key[-1]):
-            cure = "put a space after the colon"
         return InputError(f"is not a known key; {cure}", key)
     if kind.startswith("union_tag"):
         tag = context["discriminator"].strip("'")
@@ -105,8 +102,11 @@ def _reword(root: type[BaseModel], document: Any, error: Mapping[str, Any]) -> I
     rule = _RULES[kind].format(**context).replace("'", "") if kind in _RULES else f"be valid ({error['msg']})"
     if kind == "tuple_type" and key and isinstance(key[-1], int):
         rule += ", as a row of a matrix is"
-    if kind == "float_type" and isinstance(value, str) and re.search(r"\d", value):
-        rule += ", written like 0.995 or 1e6, without quotes, commas or a unit"
+    if kind in ("float_type", "int_type") and isinstance(value, str) and re.search(r"\d", value):
+        spelling = how_to_write(value)
+        rule += f", so {spelling}" if spelling else ", written like 0.995 or 1e6, without quotes, commas or a unit"
+    if kind.startswith("less_than") and max(context.values()) <= 1 < value <= 100:
+        rule += f"; if you mean {_shown(value)}%, {how_to_write(f'{value:.12g}%')}"
     return InputError(f"is {_shown(value)}; it must {rule}", key)
 
 

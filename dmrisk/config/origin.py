@@ -9,8 +9,9 @@ from typing import Any
 from dmrisk.config.overrides import item_name
 from dmrisk.config.parser import Node
 from dmrisk.config.paths import relocate
+from dmrisk.config.slips import Slip
 from dmrisk.core.errors import InputError, Key
-from dmrisk.tables.files import Files
+from dmrisk.tables.files import Files, path_cure
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +25,7 @@ class Origin:
     files: Files
     root: Node | None = None
     overridden: tuple[Key, ...] = ()
+    slips: tuple[Slip, ...] = ()
 
     def __eq__(self, other: object) -> bool:
         """Two specs are equal when they say the same, wherever they came from."""
@@ -36,16 +38,15 @@ class Origin:
         """Every existing file that the spec names, by its path as typed."""
         typed: dict[str, str] = {}
         relocate(self.document, lambda path: typed.setdefault(path, path))
-        found = {path: self.files.opened.get(path, self.base / path) for path in typed}
-        return {path: file for path, file in found.items() if _is_file(file)}
+        return {path: file for path in typed if (file := self.files.find(path))}
 
     def need_files(self) -> None:
         """Refuse a table that a section names and that does not exist. Marginals have read theirs already."""
         for section, keys in self.document.items():
             for name, table in keys.items() if isinstance(keys, dict) else ():
-                if isinstance(table, dict) and "file" in table and not _is_file(self.base / str(table["file"])):
-                    problem = f"is {table['file']}, which does not exist; paths are relative to the spec"
-                    raise InputError(problem, (section, name, "file"))
+                if isinstance(table, dict) and "file" in table and not self.files.find(file := str(table["file"])):
+                    cure = path_cure(file) or "paths are relative to the spec"
+                    raise InputError(f"is {file}, which does not exist; {cure}", (section, name, "file"))
 
     def _both_ways(self, key: Key) -> tuple[Key, Key]:
         """`key` with its list items by index, and by name."""
@@ -80,10 +81,3 @@ class Origin:
             yield
         except InputError as error:
             raise self.locate(error) from None
-
-
-def _is_file(path: Path) -> bool:
-    try:
-        return path.is_file()
-    except (OSError, ValueError):
-        return False

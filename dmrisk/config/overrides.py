@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from dmrisk.config.parser import TOO_DEEP, parse
+from dmrisk.config.parser import TOO_DEEP, Node, parse
+from dmrisk.config.slips import Slip
 from dmrisk.core import limits
 from dmrisk.core.errors import InputError, Key, suggestion
 
@@ -24,16 +25,16 @@ def as_document(value: Any, depth: int = 0) -> Any:
     return value.as_posix() if hasattr(value, "as_posix") else value
 
 
-def split(override: Override) -> tuple[str, Any]:
+def _split(override: Override) -> tuple[str, Node]:
     if not isinstance(override, str):
-        return override[0], as_document(override[1])
+        return override[0], Node(as_document(override[1]), 1)
     key, equals, text = (part.strip() for part in override.partition("="))
     if not equals or not key:
         raise InputError(f"--set {override} must read KEY=VALUE, such as level=0.995")
     if key.rpartition(".")[2] == "name" and text[:1] not in "\"'":
-        return key, text
+        return key, Node(text, 1)
     try:
-        return key, parse(text, "").value
+        return key, parse(text, "")
     except InputError as error:
         raise InputError(f"--set {override}: {error.problem}") from None
 
@@ -76,10 +77,14 @@ def _assign(node: Any, parts: list[str], value: Any, dotted: str) -> tuple[Any, 
     return changed, (parts[0], *rest)
 
 
-def apply(document: dict[str, Any], override: Override) -> tuple[dict[str, Any], Key]:
-    """A changed copy of the document, and the key that changed. A value of null removes the key or item."""
-    dotted, value = split(override)
+def apply(document: dict[str, Any], override: Override) -> tuple[dict[str, Any], Key, list[Slip]]:
+    """A changed copy of the document, the key that changed, and the slips in its new value.
+
+    A value of null removes the key or item.
+    """
+    dotted, node = _split(override)
     parts = dotted.split(".")
     if len(parts) > limits.SPEC_DEPTH or "" in parts:
         raise InputError(f"--set {dotted[:80]} is not a key; write it as marginals.motor.shape")
-    return _assign(document, parts, value, dotted)
+    changed, key = _assign(document, parts, node.value, dotted)
+    return changed, key, [slip.under(key) for slip in node.slips]

@@ -6,8 +6,9 @@ from typing import Any, Self
 from pydantic import Field, PrivateAttr, model_validator
 
 from dmrisk.config.origin import Origin
+from dmrisk.config.slips import one_for_each_key
 from dmrisk.core import limits
-from dmrisk.core.errors import InputError, under
+from dmrisk.core.errors import InputError, Key, under
 from dmrisk.core.model import Frozen, Level, Text, Whole
 from dmrisk.core.version import SPEC_VERSION
 from dmrisk.dependence.mix import DistortedMix, bind
@@ -72,6 +73,16 @@ class Spec(Frozen):
     def files(self) -> Files:
         """The reader of the data files that the spec names."""
         return self._origin.files
+
+    @property
+    def warnings(self) -> list[str]:
+        """The doubts about how the spec was typed, and about the data files that have been read so far."""
+        formulas: dict[Key, Expression | None] = {("aggregation",): self.expression if self.marginals else None}
+        for view in self.scenarios.views if self.scenarios else ():
+            formulas["scenarios", "views", view.name, "when"] = view.condition
+        doubts = [slip.as_error() for slip in one_for_each_key(self._origin.slips)]
+        doubts += [InputError(doubt, key) for key, formula in formulas.items() if formula for doubt in formula.doubts]
+        return [*(str(self._origin.locate(doubt)) for doubt in doubts), *self.files.warnings]
 
     def need(self, key: str) -> Any:
         """A key or section without which the running command cannot work."""

@@ -6,6 +6,8 @@ from contextlib import contextmanager
 
 Key = tuple[str | int, ...]
 
+BACKSLASHES = "in double quotes a backslash starts an escape, so write a Windows path in single quotes, or with /"
+
 
 class InputError(ValueError):
     """Bad input: exit code 2, no traceback.

@@ -64,6 +64,8 @@ class Expression:
     text: str
     steps: tuple[Step, ...]
     is_condition: bool
+    doubts: tuple[str, ...] = ()
+    """Commas that may belong inside a number. Each continues a sentence that starts with the key."""
 
     def __repr__(self) -> str:
         return f"Expression({self.text!r})"

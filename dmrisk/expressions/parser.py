@@ -3,10 +3,12 @@
 import math
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple, NoReturn
 
 from dmrisk.core.errors import InputError, suggestion
 from dmrisk.core.limits import EXPRESSION_LENGTH
+from dmrisk.core.spelling import doubtful_commas, how_to_write
 from dmrisk.expressions.expression import Expression, Step
 
 DEPTH = 100
@@ -20,6 +22,8 @@ _TOKEN = re.compile(
       | (?P<symbol>\*\*|[<>=!]=|[-+*/^<>(),−≤≥])""",
     re.VERBOSE,
 )
+_DIGITS = re.compile(r"[0-9]+(?:[,.'’_\s][0-9]+)+")
+"""A number as it may have been meant, with whatever separates its digits."""
 _SPELLINGS = {"**": "^", "−": "-", "≤": "<=", "≥": ">="}
 _CURES = {
     "=": "write == to compare",
@@ -49,6 +53,12 @@ class _Token(NamedTuple):
     position: int
 
 
+class _Argument(NamedTuple):
+    start: int
+    text: str
+    constant: bool
+
+
 def parse(text: str, *, condition: bool = False) -> Expression:
     """Parse a formula or, with `condition`, something that is true or false."""
     if len(text) > EXPRESSION_LENGTH:
@@ -59,7 +69,7 @@ def parse(text: str, *, condition: bool = False) -> Expression:
         raise InputError(f'is "{_excerpt(text, 0)}", a number; it must be a condition, such as loss >= 100')
     if is_condition and not condition:
         raise InputError(f'is "{_excerpt(text, 0)}", a condition; it must be a number, such as a + b')
-    return Expression(text, tuple(parser.steps), condition)
+    return Expression(text, tuple(parser.steps), condition, tuple(parser.doubts))
 
 
 def _excerpt(text: str, position: int, reach: int = 40) -> str:
@@ -69,6 +79,9 @@ def _excerpt(text: str, position: int, reach: int = 40) -> str:
 
 def _refuse(text: str, position: int, problem: str) -> NoReturn:
     place = "at its end" if position >= len(text) else f"at character {position + 1}"
+    for digits in _DIGITS.finditer(text):
+        if digits.start() < position < digits.end() and (cure := how_to_write(digits.group())):
+            problem = f"{digits.group()} is not a plain number; {cure}"
     raise InputError(f'is "{_excerpt(text, position)}"; {place}, {problem}')
 
 
@@ -100,6 +113,7 @@ class _Parser:
         self.pending = list(_tokens(text))[::-1]
         self.steps: list[Step] = []
         self.depth = 0
+        self.doubts: list[str] = []
 
     @property
     def next(self) -> _Token:
@@ -194,14 +208,31 @@ class _Parser:
         if name not in _FUNCTIONS:
             self.refuse(function, f"{function.text} is not a function; {suggestion(name, _FUNCTIONS)}")
         folds = name in ("min", "max")
-        self.pending.pop()
-        self.operand(function, _OR)
+        arguments = [self.argument(function)]
         while self.next.kind == ",":
             if not folds:
                 self.refuse(self.next, f"{name} takes one argument")
-            self.pending.pop()
-            self.operand(function, _OR)
+            arguments.append(self.argument(function))
             self.steps.append(Step(name))
         if not folds:
             self.steps.append(Step(name))
         self.close(")")
+        self.check_commas(arguments)
+
+    def argument(self, function: _Token) -> _Argument:
+        """Read the bracket or comma before an argument, and the argument."""
+        start, first_step = self.pending.pop().position + 1, len(self.steps)
+        self.operand(function, _OR)
+        constant = all(step.operation != "name" for step in self.steps[first_step:])
+        return _Argument(start, self.text[start : self.next.position], constant)
+
+    def check_commas(self, arguments: list[_Argument]) -> None:
+        """Refuse `min(total, 1,000,000)`, and note a comma that could be meant either way."""
+        # Only the commas of this call count. Those in an inner call or a quoted name are blanked out.
+        items = ",".join(argument.text.replace(",", ";") for argument in arguments)
+        # A second constant can never matter. Beside commas that have their space, it is part of a number.
+        pointless = sum(argument.constant for argument in arguments) > 1 and ", " in items
+        for comma in doubtful_commas(items, least=2):
+            if comma.certain or pointless:
+                _refuse(self.text, arguments[0].start + comma.position, replace(comma, certain=True).problem)
+            self.doubts.append(f"may have a comma in a number: {comma.problem}")

@@ -13,7 +13,7 @@ _OWN_INPUT = ("fit", "tail", "scenarios", "replicate")
 
 def check(spec: Spec) -> dict[str, Any]:
     sections = [name for name in _OWN_INPUT if getattr(spec, name, None) is not None]
-    commands, warnings, regions = list(sections), list(spec.files.warnings), {}
+    commands, warnings, regions = list(sections), spec.warnings, {}
     with spec.origin.locating():
         if not {"fit", "tail"} & set(sections):
             spec.need("level")

@@ -46,7 +46,7 @@ def compute(command: str, spec: Spec, job: Job) -> Finished:
         "run_dir": folder.path.as_posix() if folder else None,
         "converged": bool(outcome.converged),
         **outcome.fields,
-        "warnings": list(dict.fromkeys([*spec.files.warnings, *outcome.warnings])),
+        "warnings": list(dict.fromkeys([*spec.warnings, *outcome.warnings])),
     }
     return Finished(plain(result), outcome.headline, folder)
 

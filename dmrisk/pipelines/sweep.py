@@ -12,11 +12,12 @@ from functools import partial
 from typing import Any
 
 from dmrisk.config.loading import build
-from dmrisk.config.overrides import split
+from dmrisk.config.parser import parse
 from dmrisk.config.spec import Spec
 from dmrisk.config.writer import flow
 from dmrisk.core import limits
-from dmrisk.core.errors import InputError, suggestion
+from dmrisk.core.errors import BACKSLASHES, InputError, suggestion
+from dmrisk.core.spelling import doubtful_commas
 from dmrisk.pipelines.job import Job, Outcome
 from dmrisk.pipelines.runner import compute
 from dmrisk.pipelines.sampled import SWEPT_LEVELS
@@ -37,9 +38,10 @@ class Point:
     """The error is ours, not the input's."""
 
 
-def parse_vary(texts: Sequence[str]) -> dict[str, list[Any]]:
-    """`KEY=A,B,C` texts as the values of each key."""
+def parse_vary(texts: Sequence[str]) -> tuple[dict[str, list[Any]], list[str]]:
+    """`KEY=A,B,C` texts as the values of each key, and the doubts about their commas."""
     varied: dict[str, list[Any]] = {}
+    doubts = []
     for text in texts:
         key, _, values = (part.strip() for part in text.partition("="))
         if not key or not values:
@@ -47,10 +49,20 @@ def parse_vary(texts: Sequence[str]) -> dict[str, list[Any]]:
         if key in varied:
             raise InputError(f"--vary names {key} twice; list its values once")
         try:
-            varied[key] = plain(split(f"values=[{values}]")[1])
-        except ValueError:
-            raise InputError(f"--vary {text} must list finite YAML values, with commas between them") from None
-    return varied
+            listed = parse(f"[{values}]", "")
+            varied[key] = plain(listed.value)
+        except ValueError as error:
+            cure = f"; {BACKSLASHES}" if BACKSLASHES in str(error) else ""
+            raise InputError(f"--vary {text} must list finite YAML values, with commas between them{cure}") from None
+        for slip in listed.slips:
+            # Nobody sweeps over one value, so 100,200 is two.
+            if not (slip.key or slip.certain or any(doubtful_commas(values, least=2))):
+                continue
+            message = f"--vary {slip.under((key,)).as_error()}"
+            if slip.certain:
+                raise InputError(message)
+            doubts.append(message)
+    return varied, doubts
 
 
 def _point(command: str, spec: Spec | InputError, job: Job) -> Point:
@@ -127,12 +139,13 @@ def run(spec: Spec, job: Job) -> Outcome:
     if all(point.error and not point.fault for point in points.values()):
         raise InputError(f"every point of the sweep failed; the first: {points[0].error}")
 
-    rows, warnings = [], []
+    rows, shared = [], spec.warnings
+    warnings = list(job.options.get("doubts", ()))
     for number, change in enumerate(changes):
         point, where = points[number], ", ".join(f"{key}={flow(value)}" for key, value in change.items())
         rows.append({"set": change, "result": point.result} | ({"error": point.error} if point.error else {}))
         notes = [f"failed: {point.error}"] if point.error else point.result["warnings"]
-        warnings += [f"at {where}: {note}" for note in notes if note not in spec.files.warnings]
+        warnings += [f"at {where}: {note}" for note in notes if note not in shared]
     _save_table(job, list(varied), rows)
     headline = max((point.headline for point in points.values() if point.headline is not None), default=None)
     converged = all(point.result and point.result["converged"] for point in points.values())

@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from dmrisk.core.arrays import Array
-from dmrisk.core.errors import InputError, listing, suggestion
+from dmrisk.core.errors import BACKSLASHES, InputError, listing, suggestion
 from dmrisk.core.files import TableFormat
 from dmrisk.core.limits import TABLE_BYTES
+from dmrisk.core.spelling import how_to_write
 
 if TYPE_CHECKING:
     from dmrisk.tables.grid import Grid
@@ -20,6 +21,9 @@ _Key = tuple[object, ...]
 
 _PARQUET = b"PAR1"
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".parquet", ".pq")
+_BAD_PATH = (OSError, ValueError, RuntimeError)
+"""What a forbidden folder, a NUL in a name and a loop of links raise."""
 
 
 class Files:
@@ -67,17 +71,27 @@ class Files:
         if warning not in self.warnings:
             self.warnings.append(warning)
 
+    def find(self, file: str) -> Path | None:
+        """The file that a path in the spec leads to, if there is one."""
+        try:
+            path = self.opened.get(file) or self._resolve(file)
+            return path if path.is_file() else None
+        except _BAD_PATH:
+            return None
+
+    def _resolve(self, file: str) -> Path:
+        path = (self.base / Path(file).expanduser()).resolve()
+        return path if path.exists() or "\\" not in file else (self.base / file.replace("\\", "/")).resolve()
+
     def _locate(self, file: str) -> Path:
         try:
-            path = (self.base / Path(file).expanduser()).resolve()
-            if not path.exists() and "\\" in file:
-                path = (self.base / file.replace("\\", "/")).resolve()
+            path = self._resolve(file)
             if not path.is_file():
-                raise InputError(_absence(path), file=file)
+                raise InputError(_absence(file, path), file=file)
             size = path.stat().st_size
         except InputError:
             raise
-        except (OSError, ValueError, RuntimeError) as error:
+        except _BAD_PATH as error:
             raise _unreadable(file, error) from None
         if size > TABLE_BYTES:
             raise InputError(f"it has {size:,} bytes; the limit is {TABLE_BYTES:,}", file=file)
@@ -109,17 +123,30 @@ def _key(path: Path, form: TableFormat) -> _Key:
     return (path, *(getattr(form, name) for name in TableFormat.model_fields))
 
 
-def _absence(path: Path) -> str:
+def is_data_file(path: Path, head: bytes) -> bool:
+    """Whether a file's name or its first bytes show it to be a table."""
+    return path.suffix.lower() in _SUFFIXES or head.startswith((_PARQUET, *_WORKBOOKS))
+
+
+def path_cure(file: str) -> str | None:
+    """The cure for a path that was not meant as it was read: a correlation of 30%, or an escape in double quotes."""
+    if cure := how_to_write(file):
+        return f"for a number, {cure}"
+    return None if file.isprintable() else BACKSLASHES
+
+
+def _absence(file: str, path: Path) -> str:
     if path.exists():
         return "it is not a file; name a CSV, TSV, xlsx or Parquet file"
-    kinds = (".csv", ".tsv", ".txt", ".xlsx", ".parquet")
+    kinds = (*_SUFFIXES, ".txt")
     nearby = sorted(other.name for other in path.parent.glob("*") if other.suffix.lower() in kinds)
-    cure = suggestion(path.name, nearby) if nearby else "paths are relative to the spec"
+    cure = path_cure(file) or (suggestion(path.name, nearby) if nearby else "paths are relative to the spec")
     return f"there is no such file in {path.parent}; {cure}"
 
 
 def _unreadable(file: str, error: Exception) -> InputError:
-    return InputError(f"it cannot be opened: {getattr(error, 'strerror', None) or error}", file=file)
+    reason = path_cure(file) or getattr(error, "strerror", None) or error
+    return InputError(f"it cannot be opened: {reason}", file=file)
 
 
 def _read(file: str, path: Path, size: int = -1) -> bytes:

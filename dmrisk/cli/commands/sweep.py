@@ -19,4 +19,5 @@ def command(
     """
     from dmrisk.pipelines.sweep import parse_vary
 
-    return Request(options={"command": swept, "vary": parse_vary(vary or [])})
+    varied, doubts = parse_vary(vary or [])
+    return Request(options={"command": swept, "vary": varied} | ({"doubts": doubts} if doubts else {}))
