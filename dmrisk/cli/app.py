@@ -3,6 +3,7 @@
 import gc
 import importlib
 import io
+import os
 import pkgutil
 import sys
 from typing import Annotated
@@ -10,6 +11,9 @@ from typing import Annotated
 import typer
 
 from dmrisk.cli import commands
+from dmrisk.cli.exits import BAD_INPUT
+from dmrisk.cli.terminal import complain, printing
+from dmrisk.core.errors import Outage
 from dmrisk.core.version import VERSION
 
 _FIRST = (
@@ -29,7 +33,7 @@ _FIRST = (
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        print(f"dmrisk {VERSION}")
+        print(f"dmrisk {VERSION}", flush=True)
         raise typer.Exit
 
 
@@ -64,14 +68,23 @@ def build_app() -> typer.Typer:
 
 
 def main() -> None:
+    for name in ("stdout", "stderr"):
+        if getattr(sys, name) is None:  # The caller has closed it.
+            setattr(sys, name, io.StringIO())
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             # Under cron the locale may be ASCII; a name or a ± must not end the run.
             stream.reconfigure(errors="replace")
+    # Plots need no backend, and matplotlib does not load if a notebook has named one that is missing here.
+    os.environ.pop("MPLBACKEND", None)
     # Imports make many objects and no garbage. Collecting among them, as they load and at exit, takes 0.3 s.
     gc.set_threshold(100_000)
     try:
-        build_app()()
+        with printing():  # Commands guard their own output, so this is for the help pages.
+            build_app()()
+    except Outage as error:
+        complain(str(error))
+        sys.exit(BAD_INPUT)
     finally:
         # pyvinecopulib reports its objects as leaks unless they are collected.
         if "pyvinecopulib" not in sys.modules:

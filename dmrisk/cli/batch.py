@@ -1,7 +1,7 @@
 """Runs a command on each spec of a call: prints, writes the report, and applies the gates."""
 
 import math
-from contextlib import closing
+from contextlib import closing, nullcontext
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -9,9 +9,9 @@ from typing import Any
 
 from dmrisk.cli import exits
 from dmrisk.cli.running import DEFAULT_SPEC, Flags, Request
-from dmrisk.cli.terminal import complain, print_blocks, print_json, print_result, progress_bar
+from dmrisk.cli.terminal import complain, print_blocks, print_json, print_line, print_result, progress_bar
 from dmrisk.config.loading import load_spec
-from dmrisk.core.errors import InputError
+from dmrisk.core.errors import InputError, Outage
 from dmrisk.core.version import RESULT_FORMAT
 from dmrisk.pipelines.job import Job
 from dmrisk.pipelines.runner import Finished, execute, resume
@@ -62,6 +62,19 @@ def _gate(finished: Finished, flags: Flags) -> int:
     return exits.DONE
 
 
+def _print(finished: Finished, flags: Flags, alone: bool) -> int:
+    """Output that cannot be written gets its exit code, and does not cost the run its report."""
+    try:
+        if flags.as_json and alone:
+            print_json(finished.result)
+        elif not (flags.as_json or flags.quiet):
+            print_result(finished.result)
+    except Outage as error:
+        complain(str(error))
+        return exits.BAD_INPUT
+    return exits.DONE
+
+
 def _run_one(command: str, request: Request, flags: Flags, executor: Executor, attempt: _Attempt, alone: bool) -> int:
     with progress_bar(not flags.quiet) as progress:
         job = Job(executor, progress, request.options)
@@ -72,15 +85,13 @@ def _run_one(command: str, request: Request, flags: Flags, executor: Executor, a
             overrides = [*(flags.overrides or ()), *(item for item in keys.items() if item[1] is not None)]
             finished = execute(command, (request.load or load_spec)(attempt.path, overrides), job, flags.runs_dir)
     attempt.finished = finished
-    if flags.as_json and alone:
-        print_json(finished.result)
-    elif not (flags.as_json or flags.quiet):
-        print_result(finished.result)
-    for warning in finished.result["warnings"]:
-        complain(f"warning: {warning}" if alone else f"warning: {attempt.path}: {warning}")
-    if finished.folder and not flags.no_report:
-        write_report(finished.folder)
-    return _gate(finished, flags)
+    with finished.folder.reading() if finished.folder else nullcontext():
+        printed = _print(finished, flags, alone)
+        for warning in finished.result["warnings"]:
+            complain(f"warning: {warning}" if alone else f"warning: {attempt.path}: {warning}")
+        if finished.folder and not flags.no_report:
+            write_report(finished.folder)
+        return exits.gravest([printed, _gate(finished, flags)])
 
 
 def _check(request: Request, flags: Flags) -> None:
@@ -117,7 +128,7 @@ def run_all(command: str, request: Request, flags: Flags) -> int:
             if attempt.code in (exits.INTERRUPTED, exits.TERMINATED):
                 break
             if not (alone or flags.as_json or flags.quiet):
-                print()
+                print_line()
     if not alone and flags.as_json:
         print_json({"runs": [attempt.to_json(command) for attempt in attempts]})
     elif not alone and not flags.quiet:

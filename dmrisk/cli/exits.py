@@ -6,6 +6,7 @@ import traceback
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
+from dmrisk.cli.terminal import complain
 from dmrisk.core.errors import InputError
 
 DONE, FAULT, BAD_INPUT, ABOVE, IMPRECISE, DIFFERENT, INTERRUPTED, TERMINATED = 0, 1, 2, 3, 4, 5, 130, 143
@@ -46,13 +47,9 @@ def guarded(work: Callable[[], int | None]) -> tuple[int, str | None]:
     except KeyboardInterrupt as stop:
         code = TERMINATED if isinstance(stop, Terminated) else INTERRUPTED
         message = "stopped; a run that had begun can go on with --resume latest"
-    except BrokenPipeError:
-        raise
     except Exception as error:
-        traceback.print_exc()
+        complain(traceback.format_exc().rstrip())
         code, message = FAULT, f"this is a fault in dmrisk, not in your input: {error!r}"
-    from dmrisk.cli.terminal import complain
-
     complain(message)
     return code, message
 

@@ -1,26 +1,57 @@
 """Tables, messages and the progress bar. The user's text is never read as markup or control codes."""
 
+import errno
 import json
+import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from typing import Any
+from contextlib import contextmanager, suppress
+from typing import Any, TextIO
 
+from dmrisk.core.errors import Outage
+from dmrisk.core.text import printable
 from dmrisk.report.blocks import Block, Paragraph, Table, presenter
 
 _PIPED_WIDTH = 80
+_READER_GONE = (errno.EPIPE, errno.EINVAL)
+"""Windows reports a closed pipe as an invalid argument."""
 
 
-def printable(text: str) -> str:
-    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+def _silence(stream: TextIO) -> None:
+    """Send what is left for a stream nowhere, so that Python does not fail on it again as it exits."""
+    with suppress(OSError, ValueError), open(os.devnull, "wb") as nowhere:
+        os.dup2(nowhere.fileno(), stream.fileno())
+
+
+@contextmanager
+def printing() -> Iterator[None]:
+    """Write to stdout. A reader that has had enough, such as `head`, is no error; a full disk is one."""
+    try:
+        yield
+        sys.stdout.flush()
+    except OSError as error:
+        _silence(sys.stdout)
+        if error.errno not in _READER_GONE:
+            cure = "free some space, or send it elsewhere"
+            raise Outage(f"cannot write to standard output: {error.strerror or error}; {cure}") from None
+
+
+def print_line(text: str = "") -> None:
+    with printing():
+        print(printable(text))
 
 
 def complain(message: str) -> None:
-    print(printable(message), file=sys.stderr)
+    """Write to stderr. If that fails too, the exit code is all that is left to tell."""
+    try:
+        print(printable(message), file=sys.stderr, flush=True)
+    except OSError:
+        _silence(sys.stderr)
 
 
 def print_json(document: Any) -> None:
-    print(json.dumps(document, indent=2, allow_nan=False), flush=True)
+    with printing():
+        print(json.dumps(document, indent=2, allow_nan=False))
 
 
 def _rich_table(table: Table) -> Any:
@@ -37,12 +68,18 @@ def _rich_table(table: Table) -> Any:
     return shown
 
 
+@printing()
 def print_blocks(blocks: Sequence[Block]) -> None:
     from rich.console import Console
     from rich.text import Text
 
+    class Screen(Console):
+        def on_broken_pipe(self) -> None:
+            """Rich would end the process with 1, before the report and the gates."""
+            raise BrokenPipeError(errno.EPIPE, os.strerror(errno.EPIPE))
+
     terminal = sys.stdout.isatty()
-    console = Console(force_terminal=terminal, width=None if terminal else _PIPED_WIDTH, highlight=False)
+    console = Screen(force_terminal=terminal, width=None if terminal else _PIPED_WIDTH, highlight=False)
 
     def say(text: str, style: str = "") -> None:
         for line in Text(printable(text), style=style).wrap(console, min(console.width, 100)):
@@ -61,13 +98,12 @@ def print_blocks(blocks: Sequence[Block]) -> None:
             if block.note:
                 say(block.note, "dim")
         console.print()
-    sys.stdout.flush()
 
 
 def print_result(result: dict[str, Any]) -> None:
     print_blocks(presenter(result["command"]).summary(result))
     if result["run_dir"]:
-        print(printable(f"Saved in {result['run_dir']}"), flush=True)
+        print_line(f"Saved in {result['run_dir']}")
 
 
 @contextmanager

@@ -32,9 +32,7 @@ def read_document(path: Path) -> Node:
     except (OSError, ValueError) as error:
         raise InputError(f"cannot be read: {getattr(error, 'strerror', error)}", file=str(path)) from None
     if is_data_file(path, content):
-        raise InputError(
-            f"this is a data file, not a spec; {_FOR_DATA}, and a spec names one under file", file=str(path)
-        )
+        raise InputError(f"this is a data file, not a spec; {_FOR_DATA}", file=str(path))
     if len(content) > limits.SPEC_BYTES:
         limit = f"the limit of {limits.SPEC_BYTES // 2**20} MiB for a spec"
         raise InputError(f"is larger than {limit}; keep long data in a file of its own", file=str(path))
@@ -99,11 +97,11 @@ def load_spec(
     relative to the spec's file, or for a mapping to the working folder. Bad input raises `InputError`.
     """
     if isinstance(source, Mapping):
-        label, base, root, name, document = "spec", Path(), None, "spec", as_document(source)
+        name, origin = "spec", Origin("spec", Path(), as_document(source), Files(Path()))
     else:
         path = Path(source)
-        root = read_document(path)
-        label, base, name, document = str(path), path.parent, path.stem, root.value
-    document = {"version": SPEC_VERSION, "name": name} | _without_blanks(document)
+        name, root = path.stem, read_document(path)
+        origin = Origin(str(path), path.parent, root.value, Files(path.parent), root, (), root.slips, path.absolute())
+    document = {"version": SPEC_VERSION, "name": name} | _without_blanks(origin.document)
     changes = list(overrides.items()) if isinstance(overrides, Mapping) else overrides
-    return build(Origin(label, base, document, Files(base), root, slips=root.slips if root else ()), changes)
+    return build(replace(origin, document=document), changes)

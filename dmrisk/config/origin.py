@@ -26,6 +26,8 @@ class Origin:
     root: Node | None = None
     overridden: tuple[Key, ...] = ()
     slips: tuple[Slip, ...] = ()
+    file: Path | None = None
+    """The spec's file, whatever the working folder has become."""
 
     def __eq__(self, other: object) -> bool:
         """Two specs are equal when they say the same, wherever they came from."""
@@ -39,6 +41,10 @@ class Origin:
         typed: dict[str, str] = {}
         relocate(self.document, lambda path: typed.setdefault(path, path))
         return {path: file for path in typed if (file := self.files.find(path))}
+
+    def sources(self) -> list[Path]:
+        """Every file that the spec is made of: its own, if it has one, and those that it names."""
+        return [*([self.file] if self.file else []), *self.input_files().values()]
 
     def need_files(self) -> None:
         """Refuse a table that a section names and that does not exist. Marginals have read theirs already."""

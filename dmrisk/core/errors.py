@@ -1,4 +1,4 @@
-"""The one error that means "the input is wrong", and helpers for its wording."""
+"""The errors that are no fault of ours, and helpers for their wording."""
 
 import difflib
 from collections.abc import Iterable, Iterator
@@ -31,6 +31,10 @@ class InputError(ValueError):
         return f"{place}{key} {self.problem}" if key else f"{place}{self.problem}"
 
 
+class Outage(InputError):
+    """The surroundings failed, as when a disk is full or a cluster is lost. What a run has saved is kept."""
+
+
 @contextmanager
 def under(*key: str | int) -> Iterator[None]:
     """Put `key` in front of the key of any `InputError` raised inside.
@@ -39,6 +43,8 @@ def under(*key: str | int) -> Iterator[None]:
     """
     try:
         yield
+    except Outage:
+        raise
     except InputError as error:
         if error.file is not None:
             raise InputError(f"cannot be used: {error}", key) from None
@@ -60,5 +66,9 @@ def suggestion(word: str, known: Iterable[str]) -> str:
 
 
 def missing_extra(extra: str, purpose: str) -> InputError:
-    """The refusal for a feature whose optional packages are not installed."""
-    return InputError(f"{purpose} needs an optional package; install it with: pip install 'dmrisk[{extra}]'")
+    """The refusal for a feature whose optional package is not installed.
+
+    It names that package and not our extra, since pip might take a package called dmrisk from a stranger.
+    """
+    package = {"vine": "pyvinecopulib", "cluster": "distributed"}[extra]
+    return InputError(f"{purpose} needs an optional package; install it with: pip install {package}")

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema
 
 
 class TypedInt(int):
@@ -29,7 +29,9 @@ def _whole(value: object) -> object:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-Text = Annotated[str, Field(min_length=1), BeforeValidator(_as_typed)]
+_ANY_SCALAR = WithJsonSchema({"type": ["string", "number", "boolean"], "minLength": 1})
+
+Text = Annotated[str, Field(min_length=1), BeforeValidator(_as_typed), _ANY_SCALAR]
 """A name, column or path: `2024` and `1.50` stay text, as typed."""
 Whole = Annotated[int, BeforeValidator(_whole)]
 """An integer, which may be written `1e6`."""

@@ -16,6 +16,7 @@ from dmrisk.methods.bounds.scenario import worst_arrangement
 from dmrisk.methods.bounds.solve import Solution, solve
 from dmrisk.pipelines.job import Job, Outcome
 from dmrisk.store.atomic import replacing
+from dmrisk.store.outputs import followed
 from dmrisk.tables.writing import write_chunks
 
 KEPT_ROWS, KEPT_CELLS = 512, 2**17
@@ -70,7 +71,7 @@ def _save_arrangements(spec: Spec, job: Job, problem: Problem) -> dict[str, Any]
     if output := job.options.get("output"):
         problem.check_points()
         header, columns = _arrangement_table(spec, problem, spec.bounds.points)
-        with replacing(Path(output)) as stream:
+        with replacing(followed(Path(output))) as stream:
             chunks = np.array_split(columns, 1 + columns.size // 2**22, axis=1)
             write_chunks(stream, _KINDS[Path(output).suffix.lower()], header, chunks)
         saved = {"file": output, "rows": spec.bounds.points, "least_total": columns[-1, 0]}

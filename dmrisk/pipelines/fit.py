@@ -17,7 +17,7 @@ from dmrisk.methods.fit.regions import DependenceFit, fit_dependence
 from dmrisk.methods.fit.series import Observations
 from dmrisk.methods.fit.settings import FitSettings
 from dmrisk.pipelines.fit_data import read_data
-from dmrisk.pipelines.fit_spec import FITTED, FittedSpec, check_output
+from dmrisk.pipelines.fit_spec import FITTED, FittedSpec, check_output, observations_beside
 from dmrisk.pipelines.job import Job, Outcome
 from dmrisk.tables.cells import folded
 
@@ -27,6 +27,10 @@ _MOST_TAU_WORK = 3e7
 """Rows times columns squared."""
 
 T = TypeVar("T")
+
+
+def beside(output: Path) -> list[Path]:
+    return [observations_beside(output)]
 
 
 def _by_column(given: Mapping[str, T], names: tuple[str, ...], *key: str) -> dict[str, T]:
@@ -108,11 +112,13 @@ def run(spec: Spec, job: Job) -> Outcome:
     source, output = settings.data, job.options.get("output")
     sign = -1 if source.transform == "log_return" else 1
     if output:
-        check_output(spec, Path(output), bool(job.options.get("force")))
+        check_output(Path(output), bool(job.options.get("force")))
     with under("fit", "data"):
         data, table = read_data(spec, source)
     verbatim = not data.serial and data.count == table.row_count
     spec.files.release()
+    if job.record:
+        spec.files.refuse_changes()
     with under("aggregation"):
         aggregation(spec.aggregation, data.names)
     # Matrices here are small, and one thread adds their products in one order.

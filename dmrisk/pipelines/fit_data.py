@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -52,6 +53,10 @@ def _counts_rows(column: Array, rows: Array) -> bool:
 
 def _risk_columns(table: Table) -> tuple[list[str], list[str]]:
     """The numeric columns without constants, row numbers and a total, and a warning for each that is left out."""
+    # Two more than the limit may yet be a row number and a total.
+    if len(table.names) > MOST_COLUMNS and any(islice(table.varying(), MOST_COLUMNS + 2, None)):
+        problem = f"it has more columns of numbers than the limit of {MOST_COLUMNS}; name some with --columns"
+        raise InputError(f"{problem} (the key fit.data.columns)", file=table.file)
     if not table.numeric:
         raise InputError(
             f"there is no column of numbers among {listing(table.names)}; set header_row or delimiter", file=table.file
@@ -108,11 +113,11 @@ def read_data(spec: Spec, source: FitData) -> tuple[Observations, Table]:
         table = spec.files.table(source.file, source)
         names, warnings = ([], []) if source.columns else _risk_columns(table)
     with under("columns"):
+        if (count := len(source.columns or names)) > MOST_COLUMNS:
+            raise InputError(f"would have {count} columns; name at most {MOST_COLUMNS}")
         for name in map(table.find, source.columns or ()):
             if name in names:
                 raise InputError(f"names {name} twice; keep one")
             names.append(name)
-        if len(names) > MOST_COLUMNS:
-            raise InputError(f"would have {len(names)} columns; name at most {MOST_COLUMNS}")
     data = read_observations(table, source, names)
     return replace(data, warnings=(*warnings, *data.warnings, *_check(data, source))), table

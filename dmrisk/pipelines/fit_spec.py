@@ -17,6 +17,7 @@ from dmrisk.methods.fit.series import Observations
 from dmrisk.methods.fit.settings import FitData
 from dmrisk.pipelines.job import Job
 from dmrisk.store.atomic import replacing, write_text
+from dmrisk.store.outputs import followed
 from dmrisk.tables.writing import write_csv
 
 FITTED, OBSERVATIONS = "fitted.yaml", "observations.csv"
@@ -28,27 +29,21 @@ Locator = Callable[[str], Keys]
 """From a column's name to the keys by which an empirical marginal finds its values."""
 
 
-def _beside(output: Path) -> Path:
-    return output.with_name(f"{output.stem}.{OBSERVATIONS}")
+def observations_beside(output: Path) -> Path:
+    return output.parent / f"{output.stem}.{OBSERVATIONS}"
 
 
-def check_output(spec: Spec, output: Path, force: bool) -> None:
+def check_output(output: Path, force: bool) -> None:
     """Refuse, before any work, a place where a file of the user's would be lost."""
     if output.suffix.lower() not in (".yaml", ".yml"):
         raise InputError(f"-o is {output}; its name must end in .yaml")
-    if output.is_dir() or not output.parent.is_dir():
-        raise InputError(f"-o is {output}; it must name a file in a folder that exists")
-    inputs = {path.resolve() for path in (Path(spec.origin.label), *spec.origin.input_files().values())}
-    for path in (output, _beside(output)):
-        if path.resolve() in inputs:
-            raise InputError(f"-o would replace {path}, which this fit reads; choose another name")
     if force:
         return
     try:
         ours = output.exists() and output.read_bytes().startswith(f"# {_MARK}".encode())
     except OSError:
         ours = False
-    for path in (output, _beside(output)):
+    for path in (output, observations_beside(output)):
         if path.exists() and not ours:
             raise InputError(f"{path} exists, and dmrisk fit did not write it; choose another -o, or add --force")
 
@@ -130,7 +125,7 @@ class FittedSpec:
         return self.spec.files.opened[path].as_posix()
 
     def _write_observations(self, path: Path) -> None:
-        with replacing(path) as stream:
+        with replacing(path, copy_of=self.spec.files.opened[self.source.file]) as stream:
             write_csv(stream, self.data.names, self.data.values.T.tolist())
 
     def save(self, job: Job) -> Keys:
@@ -148,8 +143,9 @@ class FittedSpec:
     def copy_to(self, output: Path) -> None:
         """This copy does not depend on the run folder. Derived values go into a file beside it."""
         if self.needs_own_file:
-            self._write_observations(_beside(output))
+            self._write_observations(followed(observations_beside(output)))
         moved = rebased({"file": self.source.file}, self.spec.origin.base, output.parent)["file"]
         if not (output.parent / moved).is_file():
             moved = self.absolute(self.source.file)
-        write_text(output, dump(self.document(_beside(output).name, lambda _: moved), self.comments()))
+        document = self.document(observations_beside(output).name, lambda _: moved)
+        write_text(followed(output), dump(document, self.comments()))

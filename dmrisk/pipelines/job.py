@@ -4,12 +4,14 @@ The module `dmrisk.pipelines.<command>` defines `run(spec: Spec, job: Job) -> Ou
 its section (`spec.need("scenarios")`), `spec.level`, `spec.all_levels`, `spec.seed`, `spec.positions`,
 `spec.model()` and the data files (`spec.files`). It raises `InputError` with a key into the spec; the runner
 adds the file and line, and removes the run folder. A module that works without a `level` sets
-`NEEDS_LEVEL = False`.
+`NEEDS_LEVEL = False`. One that writes other files beside its `-o` lists them in `beside(output)`, so that the runner
+can refuse to replace an input.
 """
 
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, BinaryIO, TypeVar
 
 from dmrisk.config.paths import relocate
@@ -48,6 +50,11 @@ class Job:
     memo: dict[Any, Any] = field(default_factory=dict)
     """Work that the points of a sweep share."""
 
+    @property
+    def output(self) -> Path | None:
+        """The file that `-o` names, which the runner has checked."""
+        return Path(self.options["output"]) if self.options.get("output") else None
+
     def stage(self, name: str, kind: type[T], compute: Callable[[], T]) -> T:
         """Run a stage and save its result as `<name>.json`, or load it if a resumed run already has it.
 
@@ -58,7 +65,10 @@ class Job:
         folder, file = self.record.folder, f"{name}.json"
         if folder.has(file):
             self.record.log(f"{name}: taken from the earlier attempt")
-            return decode(kind, folder.read_json(file))
+            try:
+                return decode(kind, folder.read_json(file))
+            except (LookupError, TypeError, ValueError, AttributeError):
+                self.record.log(f"{name}: the earlier attempt's file is damaged, so the stage is run again")
         started = time.perf_counter()
         result = compute()
         folder.write_json(file, encode(result), indent=None)

@@ -15,7 +15,8 @@ from dmrisk.pipelines.sampled import copula_picture, engine_for, leading_pair
 from dmrisk.sampling.draws import joint_rows
 from dmrisk.sampling.streams import MOST_POINTS
 from dmrisk.store.atomic import replacing
-from dmrisk.store.record import sha256
+from dmrisk.store.folder import sha256
+from dmrisk.store.outputs import followed
 from dmrisk.tables.writing import write_chunks
 
 NEEDS_LEVEL = False
@@ -59,8 +60,8 @@ class Export:
 
 
 def _destination(job: Job) -> Path:
-    if job.options.get("output"):
-        return Path(job.options["output"])
+    if job.output:
+        return job.output
     if job.record is None:
         raise InputError("sample needs a file to write to; give one with -o")
     return job.record.folder.path / _DEFAULT_FILE
@@ -70,13 +71,9 @@ def run(spec: Spec, job: Job) -> Outcome:
     path = _destination(job)
     if (kind := _KINDS.get(path.suffix.lower())) is None:
         raise InputError(f"-o is {path}; it must end in .csv or .parquet")
-    if any(path.resolve() == file.resolve() for file in spec.origin.input_files().values()):
-        raise InputError(f"-o is {path}, which the spec reads; choose another file")
-    if not path.parent.is_dir():
-        raise InputError(f"-o is {path}, but there is no folder {path.parent}; create it first")
     export = Export(spec, job, job.options["count"], job.options["uniforms"])
     model = export.engine.model
-    with replacing(path) as stream:
+    with replacing(followed(path) if job.output else path) as stream:
         write_chunks(stream, kind, export.columns, export.chunks(job.progress))
     job.save_json("pictures.json", {"scatter": copula_picture(model, spec.seed, leading_pair(len(model.names), None))})
     ranges = zip(model.names, export.least, export.greatest, strict=True)

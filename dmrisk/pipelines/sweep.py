@@ -16,7 +16,7 @@ from dmrisk.config.parser import parse
 from dmrisk.config.spec import Spec
 from dmrisk.config.writer import flow
 from dmrisk.core import limits
-from dmrisk.core.errors import BACKSLASHES, InputError, suggestion
+from dmrisk.core.errors import BACKSLASHES, InputError, Outage, suggestion
 from dmrisk.core.spelling import doubtful_commas
 from dmrisk.pipelines.job import Job, Outcome
 from dmrisk.pipelines.runner import compute
@@ -70,6 +70,8 @@ def _point(command: str, spec: Spec | InputError, job: Job) -> Point:
         if isinstance(spec, InputError):
             raise spec
         finished = compute(command, spec, job)
+    except Outage:
+        raise
     except InputError as error:
         return Point(None, None, str(error))
     except Exception as error:

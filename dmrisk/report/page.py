@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from dmrisk.core.text import without_controls
 from dmrisk.report.blocks import Block, Paragraph, Plot, Table, main_table, presenter
 from dmrisk.report.plots import svg
 from dmrisk.store.folder import REPORT, SPEC, RunFolder
@@ -82,5 +83,5 @@ def write_report(folder: RunFolder) -> Path:
         spec=spec[:_SPEC_CHARACTERS],
         spec_is_cut=len(spec) > _SPEC_CHARACTERS,
     )
-    folder.write_text(REPORT, page)
+    folder.write_text(REPORT, without_controls(page))
     return folder.path / REPORT

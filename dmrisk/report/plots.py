@@ -81,7 +81,9 @@ def svg(plot: Plot, place: int) -> str:
     from matplotlib.backends.backend_svg import FigureCanvasSVG
     from matplotlib.figure import Figure
 
-    style: Any = _STYLE | {"svg.hashsalt": f"dmrisk-{place}", "axes.prop_cycle": cycler(color=SERIES)}
+    # A user's matplotlibrc may ask for LaTeX, or for anything else that the page cannot use.
+    defaults = {key: matplotlib.rcParamsDefault[key] for key in matplotlib.rcParamsDefault if key != "backend"}
+    style: Any = defaults | _STYLE | {"svg.hashsalt": f"dmrisk-{place}", "axes.prop_cycle": cycler(color=SERIES)}
     text = io.StringIO()
     with matplotlib.rc_context(style), warnings.catch_warnings():
         # Text stays text in the SVG, so the browser supplies the glyphs that matplotlib's own font lacks.

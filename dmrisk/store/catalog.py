@@ -1,13 +1,12 @@
 """Finding runs, and telling what state they are in."""
 
-import os
-import platform
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
 from dmrisk.core.errors import InputError
+from dmrisk.store.claim import is_claimed
 from dmrisk.store.folder import MANIFEST, RunFolder, folder_name, run_numbers
 
 
@@ -20,31 +19,18 @@ class Entry:
     headline: float | None
 
 
-def _alive(manifest: dict[str, Any]) -> bool:
-    # On Windows a signal of 0 would end the process, so there a run in progress is listed as incomplete.
-    if os.name != "posix" or manifest.get("host") != platform.node():
-        return False
-    try:
-        os.kill(manifest["pid"], 0)
-    except (ProcessLookupError, KeyError):
-        return False
-    except PermissionError:
-        pass
-    return True
-
-
-def status_of(manifest: dict[str, Any]) -> str:
+def status_of(folder: RunFolder, manifest: dict[str, Any]) -> str:
     """The recorded status, except that a run whose process is gone is `incomplete`."""
-    status = manifest.get("status", "incomplete")
-    return "incomplete" if status == "running" and not _alive(manifest) else status
+    status = manifest["status"]
+    return "incomplete" if status == "running" and not is_claimed(folder, manifest.get("host")) else status
 
 
 def _entry(folder: RunFolder) -> Entry:
     try:
         manifest = folder.manifest()
         headline = None if manifest.get("headline") is None else float(manifest["headline"])
-        return Entry(folder, manifest["command"], status_of(manifest), manifest["started"], headline)
-    except (InputError, KeyError):
+        return Entry(folder, manifest["command"], status_of(folder, manifest), manifest["started"], headline)
+    except (InputError, TypeError, ValueError):
         made = datetime.fromtimestamp(folder.path.stat().st_mtime, UTC).isoformat(timespec="milliseconds")
         return Entry(folder, None, "unreadable" if folder.has(MANIFEST) else "incomplete", made, None)
 

@@ -8,6 +8,7 @@ import typing
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 
 def encode(value: Any) -> Any:
@@ -35,6 +36,9 @@ def decode(kind: Any, value: Any) -> Any:
     if dataclasses.is_dataclass(kind) and isinstance(kind, type):
         hints = typing.get_type_hints(kind)
         return kind(**{name: decode(hints[name], item) for name, item in value.items()})
+    # From NumPy 2.5 on, `NDArray` is an alias that stays wrapped around its argument.
+    if origin is NDArray:
+        return np.array(value, dtype=arguments[0])
     if origin is np.ndarray:
         return np.array(value, dtype=typing.get_args(arguments[1])[0])
     if origin is tuple and arguments[-1] is not Ellipsis:

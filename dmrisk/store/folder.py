@@ -1,10 +1,12 @@
 """One run's folder: `runs/<name>/<0001>/`."""
 
+import hashlib
 import json
 import re
 import shutil
 import sys
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -18,7 +20,16 @@ RESULT = "result.json"
 SPEC = "spec.yaml"
 LOG = "run.log"
 REPORT = "report.html"
+LOCK = ".lock"
 
+_MANIFEST_FIELDS: dict[str, type] = {
+    **dict.fromkeys(("command", "status", "started"), str),
+    **dict.fromkeys(("options", "versions", "timings", "outputs", "machine"), dict),
+    "seed": int,
+    "inputs": list,
+}
+_LATER_FIELDS = ("outputs", "machine")
+"""A manifest gets these when its run ends."""
 _RESERVED_ON_WINDOWS = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
 
 
@@ -28,6 +39,14 @@ def folder_name(name: str) -> str:
     encoding = sys.getfilesystemencoding()
     safe = re.sub(r"[^\w.-]+", "-", name.encode(encoding, "replace").decode(encoding))[:60].strip(".-") or "run"
     return f"_{safe}" if _RESERVED_ON_WINDOWS.fullmatch(safe) else safe
+
+
+def sha256(path: Path) -> str:
+    try:
+        with path.open("rb") as stream:
+            return hashlib.file_digest(stream, "sha256").hexdigest()
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}", file=str(path)) from None
 
 
 def run_numbers(parent: Path) -> list[int]:
@@ -99,10 +118,43 @@ class RunFolder:
     def manifest(self) -> dict[str, Any]:
         if not self.has(MANIFEST):
             raise InputError(f"{self.path} was stopped before it saved its spec; start a new run")
-        return self._versioned(MANIFEST)
+        manifest = self._versioned(MANIFEST)
+        if flaw := _flaw_in(manifest):
+            raise self.damaged(MANIFEST, f"its field {flaw} is missing or wrong")
+        return manifest
 
     def result(self) -> dict[str, Any]:
         self.manifest()
         if not self.has(RESULT):
             raise InputError(f"{self.path} has no result, as it did not finish; go on with --resume {self.path}")
         return self._versioned(RESULT)
+
+    def changed(self, hashes: dict[str, str]) -> list[str]:
+        """Those of the files, named from this folder, that are gone or no longer have their hash."""
+        return [name for name, digest in hashes.items() if not self.has(name) or sha256(self.path / name) != digest]
+
+    def damaged(self, name: str, how: str) -> InputError:
+        return InputError(f"is damaged: {how}; restore it, or run the spec again", file=str(self.path / name))
+
+    @contextmanager
+    def reading(self) -> Iterator[None]:
+        """Blame an unexpected error on a file that has changed since the run. If none has, it is our fault."""
+        try:
+            yield
+        except InputError:
+            raise
+        except Exception:
+            for name in self.changed({RESULT: "", **self.manifest().get("outputs", {})}):
+                raise self.damaged(name, "it is not as the run wrote it") from None
+            raise
+
+
+def _flaw_in(manifest: dict[str, Any]) -> str | None:
+    """The first field of a manifest that is not as every release has written it."""
+    for name, kind in _MANIFEST_FIELDS.items():
+        if not isinstance(manifest.get(name, {} if name in _LATER_FIELDS else None), kind):
+            return name
+    inputs = [entry if isinstance(entry, dict) else {} for entry in manifest["inputs"]]
+    if not all(isinstance(entry.get(key), str) for entry in inputs for key in ("file", "path", "sha256")):
+        return "inputs"
+    return None if "dmrisk" in manifest["versions"] else "versions"

@@ -1,53 +1,56 @@
 """A run's manifest and log, and the copies and hashes of its inputs."""
 
-import hashlib
 import os
 import platform
 import shutil
-import sys
 import time
 from collections.abc import Mapping
+from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from dmrisk.core.version import RESULT_FORMAT, VERSION
+from dmrisk.core.errors import InputError
+from dmrisk.core.limits import TABLE_BYTES
+from dmrisk.core.text import printable
+from dmrisk.core.version import RESULT_FORMAT
 from dmrisk.store.atomic import TEMPORARY, StorageError, replacing
-from dmrisk.store.folder import LOG, MANIFEST, REPORT, RunFolder, folder_name
+from dmrisk.store.folder import LOG, MANIFEST, REPORT, RunFolder, folder_name, sha256
+from dmrisk.store.machine import machine, versions
 
 COPY_BYTES = 10 * 2**20
 """Input files up to this size are copied into the run; larger ones are only hashed."""
-_LIBRARIES = ("numpy", "scipy", "pydantic", "polars", "pyvinecopulib")
-
-
-def sha256(path: Path) -> str:
-    with path.open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
 def _now() -> str:
     return datetime.now(UTC).isoformat(timespec="milliseconds")
 
 
-def _versions() -> dict[str, str]:
-    loaded = {name: str(sys.modules[name].__version__) for name in _LIBRARIES if name in sys.modules}
-    return {"dmrisk": VERSION, "python": platform.python_version(), **loaded}
+def _copy(source: Path, target: Path) -> None:
+    try:
+        target.parent.mkdir(exist_ok=True)
+    except OSError as error:
+        raise StorageError.at(target.parent, error) from None
+    with source.open("rb") as original, replacing(target, copy_of=source) as copy:
+        shutil.copyfileobj(original, copy)
 
 
 def keep_inputs(folder: RunFolder, files: Mapping[str, Path]) -> list[dict[str, Any]]:
-    """Hash each input and copy the small ones. `path` is where the run's own specs find it."""
+    """Hash each input and copy the small ones. `path` is where the run's own specs find it.
+
+    A file past the limit of size is passed over, as the reader refuses it if the command needs it.
+    """
     entries = []
     for number, (typed, source) in enumerate(files.items(), 1):
         kept = source.resolve().as_posix()
-        if source.stat().st_size <= COPY_BYTES:
-            kept = f"inputs/{number}-{folder_name(source.stem)}{source.suffix}"
-            try:
-                (folder.path / "inputs").mkdir(exist_ok=True)
-            except OSError as error:
-                raise StorageError.at(folder.path / "inputs", error) from None
-            with source.open("rb") as original, replacing(folder.path / kept) as copy:
-                shutil.copyfileobj(original, copy)
-        entries.append({"file": typed, "path": kept, "sha256": sha256(folder.path / kept)})
+        try:
+            if (size := source.stat().st_size) <= COPY_BYTES:
+                kept = f"inputs/{number}-{folder_name(source.stem)}{source.suffix}"
+                _copy(source, folder.path / kept)
+        except OSError as error:
+            raise InputError(f"it cannot be opened: {error.strerror}", file=typed) from None
+        if size <= TABLE_BYTES:
+            entries.append({"file": typed, "path": kept, "sha256": sha256(folder.path / kept)})
     return entries
 
 
@@ -57,10 +60,10 @@ class Record:
     def __init__(self, folder: RunFolder, manifest: dict[str, Any]) -> None:
         self.folder = folder
         self.manifest: dict[str, Any] = manifest | {"status": "running", "host": platform.node(), "pid": os.getpid()}
-        self._log = folder.read_text(LOG) if folder.has(LOG) else ""
         self._clock = time.perf_counter()
         for leftover in folder.path.glob(TEMPORARY):
-            leftover.unlink()
+            with suppress(OSError):
+                leftover.unlink()
         folder.write_json(MANIFEST, self.manifest)
 
     @classmethod
@@ -68,8 +71,9 @@ class Record:
         return cls(folder, {"format": RESULT_FORMAT, **facts, "started": _now(), "timings": {}})
 
     def log(self, message: str) -> None:
-        self._log += f"{_now()} {message}\n"
-        self.folder.write_text(LOG, self._log)
+        """Add a line to the log. No run fails because it could not."""
+        with suppress(OSError), (self.folder.path / LOG).open("a", encoding="utf-8") as stream:
+            stream.write(f"{_now()} {printable(message)}\n")
 
     def stage_done(self, name: str, seconds: float) -> None:
         self.manifest["timings"][name] = round(seconds, 3)
@@ -78,9 +82,9 @@ class Record:
     def finish(self, status: str) -> None:
         seconds = time.perf_counter() - self._clock
         self.manifest["timings"]["total"] = round(seconds, 3)
-        self.manifest |= {"status": status, "finished": _now(), "versions": _versions()}
+        self.manifest |= {"status": status, "finished": _now(), "versions": versions(), "machine": machine()}
         if status == "complete":
-            outputs = (path for path in sorted(self.folder.path.iterdir()) if path.is_file())
+            outputs = (path for path in sorted(self.folder.path.glob("[!.]*")) if path.is_file())
             changing = (MANIFEST, LOG, REPORT)
             self.manifest["outputs"] = {path.name: sha256(path) for path in outputs if path.name not in changing}
         self.folder.write_json(MANIFEST, self.manifest)

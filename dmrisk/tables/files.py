@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -17,7 +17,9 @@ if TYPE_CHECKING:
     from dmrisk.tables.table import Table
 
 _Found = TypeVar("_Found")
-_Key = tuple[object, ...]
+_Key = tuple[Path, tuple[object, ...]]
+_State = tuple[int, int, int] | None
+"""A file's identity, size and time of change, or None if it is gone."""
 
 _PARQUET = b"PAR1"
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -34,6 +36,8 @@ class Files:
         self.warnings: list[str] = []
         self.opened: dict[str, Path] = {}
         """From each path as typed to the file that was read."""
+        self._states: dict[Path, _State] = {}
+        self._changed: list[Path] = []
         self._tables: dict[_Key, Table] = {}
         self._matrices: dict[_Key, tuple[tuple[str, ...], Array]] = {}
 
@@ -42,8 +46,23 @@ class Files:
 
     def release(self) -> None:
         """Drop the contents that are kept in memory. A file is read again if it is asked for again."""
+        # Parquet columns are read late, so a table's reading ends only here.
+        self.watch(path for path, _ in self._tables)
         self._tables.clear()
         self._matrices.clear()
+
+    def watch(self, paths: Iterable[Path]) -> None:
+        """Note the state of files, before and after each reading or copying of them."""
+        for path in paths:
+            state = _state(path)
+            if self._states.setdefault(path, state) != state:
+                self._changed.append(path)
+
+    def refuse_changes(self) -> None:
+        """Refuse a file that was seen in two states, since a run would use one and keep the other."""
+        for path in self._changed:
+            problem = "it changed after dmrisk began to read it; run again, from a newly loaded spec"
+            raise InputError(problem, file=str(path))
 
     def columns(self, file: str, form: TableFormat, names: Sequence[str]) -> Array:
         """The named columns as finite numbers, shape `(len(names), rows)`, from the rows that have all."""
@@ -53,7 +72,9 @@ class Files:
         path = self._locate(file)
         key = _key(path, form)
         if key not in self._tables:
+            self.watch([path])
             self._tables[key] = self._read_table(file, path, form)
+            self.watch([path])
         return self._tables[key]
 
     def matrix(self, file: str, form: TableFormat) -> tuple[tuple[str, ...], Array]:
@@ -63,7 +84,9 @@ class Files:
         path = self._locate(file)
         key = _key(path, form)
         if key not in self._matrices:
+            self.watch([path])
             self._matrices[key] = _only(file, _grids(file, path, form), lambda grid: read_matrix(grid, form))
+            self.watch([path])
         labels, matrix = self._matrices[key]
         return labels, matrix.copy()
 
@@ -120,7 +143,15 @@ class Files:
 
 
 def _key(path: Path, form: TableFormat) -> _Key:
-    return (path, *(getattr(form, name) for name in TableFormat.model_fields))
+    return path, tuple(getattr(form, name) for name in TableFormat.model_fields)
+
+
+def _state(path: Path) -> _State:
+    try:
+        facts = path.stat()
+    except OSError:
+        return None
+    return facts.st_ino, facts.st_size, facts.st_mtime_ns
 
 
 def is_data_file(path: Path, head: bytes) -> bool:

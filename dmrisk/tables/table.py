@@ -31,6 +31,14 @@ class Numbers:
     dates: Dates | None = None
 
 
+def _kind(name: str, cells: list[str]) -> Kind:
+    """What most of a column's first cells are. A stray word does not hide a column of numbers."""
+    if looks_like_dates(name, cells):
+        return Kind.DATE
+    numbers = sum(kind_of(cell) is Kind.NUMBER for cell in cells)
+    return Kind.NUMBER if 2 * numbers >= len(cells) > 0 else Kind.TEXT
+
+
 class Table:
     """The data rows of one file or sheet. Columns are only parsed, and only refused, when asked for."""
 
@@ -42,18 +50,18 @@ class Table:
         self._date_order = date_order
         self._warn = warn
 
+    def _first_cells(self, column: int) -> list[str]:
+        return [cell for cell in self._source.text(column, _SAMPLE) if kind_of(cell) is not Kind.MISSING]
+
     @cached_property
     def _kinds(self) -> list[Kind]:
-        """What most of the first cells of each column are. A stray word does not hide a column of numbers."""
-        kinds = []
+        return [_kind(name, self._first_cells(column)) for column, name in enumerate(self._source.names)]
+
+    def varying(self) -> Iterator[str]:
+        """The named columns whose first cells are numbers and differ. Each is looked at only when its turn comes."""
         for column, name in enumerate(self._source.names):
-            cells = [cell for cell in self._source.text(column, _SAMPLE) if kind_of(cell) is not Kind.MISSING]
-            if looks_like_dates(name, cells):
-                kinds.append(Kind.DATE)
-            else:
-                numbers = sum(kind_of(cell) is Kind.NUMBER for cell in cells)
-                kinds.append(Kind.NUMBER if 2 * numbers >= len(cells) > 0 else Kind.TEXT)
-        return kinds
+            if name and len(set(cells := self._first_cells(column))) > 1 and _kind(name, cells) is Kind.NUMBER:
+                yield name
 
     @property
     def numeric(self) -> tuple[str, ...]:
@@ -79,8 +87,17 @@ class Table:
     def _label(self, column: int) -> str:
         return self._source.names[column] or f"number {column + 1}"
 
+    @cached_property
+    def _columns_by_name(self) -> dict[str, list[int]]:
+        """The columns under each folded name."""
+        columns: dict[str, list[int]] = {}
+        for column, name in enumerate(self._source.names):
+            if name:
+                columns.setdefault(folded(name), []).append(column)
+        return columns
+
     def has(self, name: str) -> bool:
-        return any(folded(name) == folded(known) for known in self.names)
+        return folded(name) in self._columns_by_name
 
     def find(self, name: str) -> str:
         """A column's name as the file spells it."""
@@ -88,8 +105,8 @@ class Table:
 
     def _index(self, name: str) -> int:
         names, line = self._source.names, self._source.header_line
-        matches = [k for k, known in enumerate(names) if known and known == name]
-        matches = matches or [k for k, known in enumerate(names) if known and folded(known) == folded(name)]
+        alike = self._columns_by_name.get(folded(name), [])
+        matches = [column for column in alike if names[column] == name] or alike
         if not matches:
             problem = f"there is no column {name}; {suggestion(name, self.names)}"
             if line is not None and (self._source.notes or len(self.names) == 1):

@@ -97,7 +97,7 @@ def test_parameters_that_do_not_fit_the_marginals_are_refused(keys, message):
 def test_a_pair_family_of_the_missing_extra_names_the_cure(monkeypatch):
     monkeypatch.setitem(sys.modules, "pyvinecopulib", None)
     pair_copula.cache_clear()
-    with pytest.raises(InputError, match=r"dmrisk\[vine\]"):
+    with pytest.raises(InputError, match="pip install pyvinecopulib"):
         copula(4, family="vine", edges=EDGES)
 
 

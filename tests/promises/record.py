@@ -7,7 +7,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from dmrisk.store.record import sha256
+from dmrisk.store.folder import sha256
 from tests.promises.surface import surface
 from tests.support import cli_json
 
@@ -26,6 +26,8 @@ def store(command, spec, *flags):
     result.write_text(result.read_text().replace(f"{Path(scratch).resolve().as_posix()}/", ""))
     manifest = json.loads((stored / "manifest.json").read_text())
     manifest["outputs"]["result.json"] = sha256(result)
+    for field in ("machine", "output_path"):
+        manifest.pop(field, None)
     (stored / "manifest.json").write_text(json.dumps(manifest | {"host": "", "pid": 0}, indent=2) + "\n")
 
 

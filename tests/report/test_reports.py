@@ -6,6 +6,7 @@ import html
 import json
 import re
 import shutil
+from pathlib import Path
 
 import pytest
 
@@ -13,7 +14,7 @@ from dmrisk.report.blocks import presenter
 from dmrisk.report.figures import figures_of
 from tests.report.browser import faults_of, open_browser
 from tests.report.cases import AWKWARD, CASES, NAMED_CASES, run_case, write_case
-from tests.support import cli, cli_json
+from tests.support import cli, cli_json, small_spec, write_spec
 
 
 @pytest.fixture(scope="module")
@@ -84,6 +85,26 @@ def test_a_moved_run_gives_the_same_page(run, case, tmp_path):
     moved = shutil.copytree(folder, tmp_path / "elsewhere" / "copy", ignore=shutil.ignore_patterns("report.html"))
     assert cli("report", moved).exit_code == 0
     assert read_page(moved) == read_page(folder)
+
+
+def test_a_users_plot_settings_do_not_reach_the_page(run):
+    import matplotlib
+
+    folder = run("evaluate")[1]
+    before = read_page(folder)
+    with matplotlib.rc_context({"text.usetex": True, "axes.facecolor": "black", "figure.autolayout": True}):
+        assert cli("report", folder).exit_code == 0
+    assert read_page(folder) == before
+
+
+def test_control_codes_in_a_name_reach_neither_the_page_nor_the_log(tmp_path):
+    name = "a\x1b[2J\x00\u202eb"
+    heavy = {"name": name, "family": "lomax", "alpha": 0.9}
+    dependence = {"center": {"family": "independence"}}
+    document = small_spec(name=name, marginals=[heavy], dependence=dependence, sampling={"samples": 64})
+    folder = Path(json.loads(cli("evaluate", write_spec(tmp_path / "a.yaml", document), "--json").stdout)["run_dir"])
+    for text in (read_page(folder), (folder / "run.log").read_text("utf-8")):
+        assert r"a\x1b[2J\x00\u202eb" in text and not {"\x1b", "\x00", "\u202e"} & set(text)
 
 
 def test_no_report(tmp_path, runs_dir):

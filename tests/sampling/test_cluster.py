@@ -1,6 +1,9 @@
 """The same numbers from a real Dask cluster on this machine's loopback address."""
 
 import socket
+import subprocess
+import sys
+import time
 
 import pytest
 
@@ -11,6 +14,18 @@ from dmrisk.sampling.cluster import Cluster
 from tests.support import cli, cli_json, small_spec, write_spec
 
 distributed = pytest.importorskip("distributed")
+
+SCHEDULER = """
+import asyncio, pathlib, sys
+from distributed import Scheduler
+
+async def serve():
+    async with Scheduler(host="127.0.0.1", port=0, dashboard=False, dashboard_address="127.0.0.1:0") as scheduler:
+        pathlib.Path(sys.argv[1]).write_text(scheduler.address)
+        await scheduler.finished()
+
+asyncio.run(serve())
+"""
 
 
 def test_a_cluster_gives_the_numbers_of_threads_even_if_a_worker_dies(tmp_path):
@@ -33,6 +48,28 @@ def test_a_cluster_gives_the_numbers_of_threads_even_if_a_worker_dies(tmp_path):
         found = compute("worstcase", load_spec(spec), Job(executor, kill_one)).result
         executor.close()
     assert victims and found == expected
+
+
+def test_a_lost_scheduler_gets_a_message_and_the_run_is_kept(tmp_path, runs_dir, monkeypatch):
+    """A sweep is the harder case, as it must not take the loss for the failure of one point."""
+    spec, address_file = write_spec(tmp_path / "a.yaml", small_spec(sampling={"samples": 2**21})), tmp_path / "address"
+    with subprocess.Popen([sys.executable, "-c", SCHEDULER, address_file]) as scheduler:
+        try:
+            while not (address_file.exists() and address_file.read_text()):
+                assert scheduler.poll() is None
+                time.sleep(0.02)
+            send = Cluster.map
+
+            def send_and_lose(self, task, shared, items, done):
+                return send(self, task, shared, items, lambda share: scheduler.kill())
+
+            monkeypatch.setattr(Cluster, "map", send_and_lose)
+            monkeypatch.setattr("dmrisk.sampling.cluster.CONNECT_SECONDS", 1)
+            done = cli("sweep", spec, "--vary", "level=0.9,0.95", "--scheduler", address_file.read_text())
+        finally:
+            scheduler.kill()
+    assert done.exit_code == 2 and "was lost; go on with --resume" in done.stderr and "Traceback" not in done.stderr
+    assert (runs_dir / "small/0001/spec.yaml").exists() and not list(runs_dir.rglob("point-*"))
 
 
 def test_an_unreachable_scheduler_is_bad_input(tmp_path, runs_dir, monkeypatch):

@@ -9,7 +9,7 @@ from dmrisk.cli.running import DEFAULT_SPEC, AsJson, Overrides, Specs
 
 
 def _check(path: Path, overrides: list[str], as_json: bool, found: list[dict[str, Any]]) -> None:
-    from dmrisk.cli.terminal import complain, printable
+    from dmrisk.cli.terminal import complain, print_line
     from dmrisk.config.loading import load_spec
     from dmrisk.pipelines.check import check
 
@@ -17,7 +17,7 @@ def _check(path: Path, overrides: list[str], as_json: bool, found: list[dict[str
     if not as_json:
         counts = {"marginal": len(facts["marginals"]), "region": len(facts["regions"])}
         held = ", ".join(f"{count} {noun}{'s' * (count > 1)}" for noun, count in counts.items() if count)
-        print(printable(f"{path} is valid{f' ({held})' if held else ''}. It serves: {', '.join(facts['commands'])}."))
+        print_line(f"{path} is valid{f' ({held})' if held else ''}. It serves: {', '.join(facts['commands'])}.")
     for warning in facts["warnings"]:
         complain(f"warning: {warning}")
 
@@ -29,5 +29,5 @@ def command(specs: Specs = None, overrides: Overrides = None, as_json: AsJson = 
     paths, found = specs or [DEFAULT_SPEC], list[dict[str, Any]]()
     codes = [guarded(partial(_check, path, overrides or [], as_json, found))[0] for path in paths]
     if as_json and found:
-        print_json(found[0] if len(paths) == 1 else {"runs": found})
+        codes.append(guarded(partial(print_json, found[0] if len(paths) == 1 else {"runs": found}))[0])
     raise typer.Exit(gravest(codes))

@@ -1,3 +1,5 @@
+import json
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -7,21 +9,32 @@ from dmrisk.cli.exits import exit_after
 from dmrisk.cli.running import DEFAULT_SPEC
 
 
-def _write(template: str, output: Path, force: bool) -> None:
-    import json
+def _is_our_schema(path: Path) -> bool:
+    from dmrisk.config.schema import SCHEMA_TITLE
 
+    try:
+        return json.loads(path.read_bytes())["title"] == SCHEMA_TITLE
+    except (OSError, ValueError, LookupError, TypeError):
+        return False
+
+
+def _write(template: str, output: Path, force: bool) -> None:
+    from dmrisk.cli.terminal import print_line
     from dmrisk.config.schema import SCHEMA_COMMENT, SCHEMA_FILE, spec_schema
     from dmrisk.config.starters import starter
     from dmrisk.core.errors import InputError
     from dmrisk.store.atomic import write_text
+    from dmrisk.store.outputs import check_outputs, followed
 
-    text = starter(template)
-    if output.exists() and not force:
-        raise InputError(f"{output} already exists; choose another file with -o, or replace it with --force")
-    write_text(output, f"# {SCHEMA_COMMENT}\n{text}")
-    write_text(output.parent / SCHEMA_FILE, json.dumps(spec_schema(), indent=1) + "\n")
-    print(f"Wrote {output}, and {SCHEMA_FILE} for your editor.")
-    print(f"Next: dmrisk {template}{'' if output == DEFAULT_SPEC else f' {output}'}")
+    text, schema = starter(template), output.parent / SCHEMA_FILE
+    check_outputs("init", [output, schema])
+    for path in [output] if _is_our_schema(schema) else [output, schema]:
+        if os.path.exists(path) and not force:
+            raise InputError(f"{path} already exists; choose another place with -o, or replace it with --force")
+    write_text(followed(output), f"# {SCHEMA_COMMENT}\n{text}")
+    write_text(followed(schema), json.dumps(spec_schema(), indent=1) + "\n")
+    print_line(f"Wrote {output}, and {SCHEMA_FILE} for your editor.")
+    print_line(f"Next: dmrisk {template}{'' if output == DEFAULT_SPEC else f' {output}'}")
 
 
 def _list() -> None:

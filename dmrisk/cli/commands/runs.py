@@ -38,10 +38,11 @@ def show(run: Run, runs_dir: RunsDir = _RUNS, as_json: AsJson = False) -> None:
         from dmrisk.store.catalog import find_run
 
         folder = find_run(runs_dir, run)
-        result = folder.result()
-        print_json(result) if as_json else print_result(result | {"run_dir": folder.path.as_posix()})
-        for warning in result["warnings"]:
-            complain(f"warning: {warning}")
+        with folder.reading():
+            result = folder.result()
+            print_json(result) if as_json else print_result(result | {"run_dir": folder.path.as_posix()})
+            for warning in result["warnings"]:
+                complain(f"warning: {warning}")
 
     exit_after(work)
 
@@ -56,15 +57,20 @@ def diff(first: Run, second: Run, runs_dir: RunsDir = _RUNS, as_json: AsJson = F
         from dmrisk.report.runs import diff_blocks
         from dmrisk.store.catalog import find_run
 
-        found = audit.diff(find_run(runs_dir, first), find_run(runs_dir, second))
-        print_json(found) if as_json else print_blocks(diff_blocks(found))
+        old, new = find_run(runs_dir, first), find_run(runs_dir, second)
+        with old.reading(), new.reading():
+            found = audit.diff(old, new)
+            print_json(found) if as_json else print_blocks(diff_blocks(found))
 
     exit_after(work)
 
 
 @command.command()
 def verify(run: Run, runs_dir: RunsDir = _RUNS, workers: Workers = None, as_json: AsJson = False) -> None:
-    """Check a run's hashes and run it again. Exits with 5 on any difference."""
+    """Check a run's hashes and run it again. Exits with 5 on a difference.
+
+    The same release, libraries and machine must give the same digits. Others must agree within the errors.
+    """
 
     def work() -> int:
         from dmrisk.cli.terminal import print_blocks, print_json, progress_bar

@@ -13,6 +13,8 @@ from dmrisk.methods.fit.gpd import fit_gpd
 
 Params = dict[str, float]
 _DF_RANGE = (0.2, 1e4)
+_FLAT_SLOPE = 1e-4
+"""Of the mean log-likelihood, where a search may end. Searches that reach the maximum end below 1e-6."""
 
 
 class NoMaximum(Exception):
@@ -86,11 +88,15 @@ def _student(x: Array) -> Params:
         return -value, -np.array([by_df, np.mean(weights * z) / scale, pull])
 
     bounds = [np.log(_DF_RANGE), (None, None), (-12.0, 12.0)]
-    found = minimize(cost, [1.5, 0.0, 0.0], jac=True, bounds=bounds, options={"ftol": 1e-15, "gtol": 1e-9}).x
+    search = minimize(cost, [1.5, 0.0, 0.0], jac=True, bounds=bounds, options={"ftol": 1e-15, "gtol": 1e-9})
+    found = search.x
     if found[0] > math.log(_DF_RANGE[1]) - 0.1:
         raise NoMaximum("has no interior maximum of its likelihood, as the tails are no heavier than a normal's")
     if found[0] < math.log(_DF_RANGE[0]) + 1e-6 or found[2] < -11.9:
         raise NoMaximum("has no interior maximum of its likelihood, as too many values are equal or nearly so")
+    # The slope is judged, not the status: at this tolerance the search often reports a failure at the very top.
+    if not np.abs(search.jac * [1.0, math.exp(found[2]), 1.0]).max() < _FLAT_SLOPE:
+        raise NoMaximum("has a likelihood whose maximum the search did not reach")
     return {"df": math.exp(found[0]), "location": middle + spread * found[1], "scale": spread * math.exp(found[2])}
 
 
