@@ -4,7 +4,7 @@ import math
 import tempfile
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from dmrisk.config.loading import read_document
@@ -12,11 +12,12 @@ from dmrisk.config.overrides import item_name
 from dmrisk.config.paths import relocate
 from dmrisk.config.writer import flow
 from dmrisk.core.version import RESULT_FORMAT, VERSION
+from dmrisk.pipelines.agreement import differences_beyond_errors, differences_in_digits
 from dmrisk.pipelines.job import Job
 from dmrisk.pipelines.runner import changed_inputs, execute, stored_spec
 from dmrisk.report.figures import figures_of
-from dmrisk.store.folder import SPEC, RunFolder
-from dmrisk.store.record import sha256
+from dmrisk.store.folder import RESULT, SPEC, RunFolder
+from dmrisk.store.machine import changes
 
 _ROUNDING = 1e-9
 """Another processor may round sums differently; relative differences below this are not differences."""
@@ -85,56 +86,46 @@ def diff(first: RunFolder, second: RunFolder) -> dict[str, Any]:
     }
 
 
-def _differences(old: Any, new: Any, name: str = "") -> Iterator[str]:
-    """Where a new result departs from an old one. A later dmrisk may have added fields."""
-    if isinstance(old, dict) and isinstance(new, dict):
-        for key in old:
-            yield from _differences(old[key], new.get(key), f"{name}.{key}" if name else key)
-    elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
-        for place, pair in enumerate(zip(old, new, strict=True)):
-            yield from _differences(*pair, f"{name}.{place}")
-    elif old != new and not (
-        isinstance(old, float) and isinstance(new, float) and math.isclose(old, new, rel_tol=_ROUNDING)
-    ):
-        yield f"{name} was {str(old)[:60]} and is now {str(new)[:60]}"
-
-
-def _without_places(node: Any) -> Any:
-    """A result without what names where it ran: paths, and the wording of messages, which may quote them."""
-    if isinstance(node, list):
-        return [_without_places(item) for item in node]
-    if not isinstance(node, dict):
-        return node
-    places = ("run_dir", "file", "output", "warnings", "error")
-    return {key: _without_places(item) for key, item in node.items() if key not in places or isinstance(item, dict)}
+def _run_again(folder: RunFolder, job: Job) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The manifest and the result of a new run of the stored spec, which leaves no file behind."""
+    manifest = folder.manifest()
+    with tempfile.TemporaryDirectory() as scratch:
+        options = dict(manifest["options"])
+        if options.get("output"):
+            # The run may come from Windows, and this kind of path takes either slash.
+            options["output"] = str(Path(scratch, PureWindowsPath(options["output"]).name))
+        fresh = execute(manifest["command"], stored_spec(folder), replace(job, options=options), Path(scratch, "runs"))
+        assert fresh.folder is not None
+        return fresh.folder.manifest(), fresh.result
 
 
 def verify(folder: RunFolder, job: Job) -> dict[str, Any]:
-    """Check the hashes of a run's inputs and files, run it again, and compare every figure."""
+    """Check the hashes of a run's inputs and files, run it again, and compare the results.
+
+    The same release, libraries and machine must give the same digits. Any others must agree within the errors.
+    """
     manifest, stored = folder.manifest(), folder.result()
     differences = [f"the input {path} is missing or has changed" for path in changed_inputs(folder)]
-    differences += [
-        f"{name} is missing or has changed"
-        for name, digest in manifest.get("outputs", {}).items()
-        if not folder.has(name) or sha256(folder.path / name) != digest
-    ]
+    differences += [f"{name} is missing or has changed" for name in folder.changed(manifest.get("outputs", {}))]
     if manifest["status"] != "complete":
         differences.append("the run did not finish")
+    elif RESULT not in manifest.get("outputs", {}):
+        differences.append(f"the manifest has lost the hash of {RESULT}")
+    match, changed, compared = None, [], None
     if rerun := not differences:
-        with tempfile.TemporaryDirectory() as scratch:
-            options = dict(manifest["options"])
-            if options.get("output"):
-                options["output"] = str(Path(scratch, Path(options["output"]).name))
-            fresh = execute(
-                manifest["command"], stored_spec(folder), replace(job, options=options), Path(scratch, "runs")
-            )
-        differences += _differences(_without_places(stored), _without_places(fresh.result))
-    versions = {"then": manifest["versions"]["dmrisk"], "now": VERSION}
+        now, fresh = _run_again(folder, job)
+        if changed := changes(manifest, now):
+            match, (differences, compared) = "within_errors", differences_beyond_errors(stored, fresh)
+        else:
+            match, differences = "identical", list(differences_in_digits(stored, fresh))
     return {
         "format": RESULT_FORMAT,
         "run": folder.label,
         "verified": not differences,
         "rerun": rerun,
-        "versions": versions,
+        "match": match,
+        "compared": compared,
+        "versions": {"then": manifest["versions"]["dmrisk"], "now": VERSION},
+        "changes": changed,
         "differences": differences,
     }

@@ -71,14 +71,18 @@ def diff_blocks(found: dict[str, Any]) -> list[Block]:
 
 
 def verification_blocks(found: dict[str, Any]) -> list[Block]:
-    if found["verified"]:
-        return [
-            Paragraph(f"{found['run']} is verified: its files have their hashes, and a new run gives the same figures.")
-        ]
-    versions, text = found["versions"], f"{found['run']} is not verified."
-    if found["rerun"] and versions["then"] != versions["now"]:
-        text += f" It was made by dmrisk {versions['then']}, and this is {versions['now']}."
-    return [
-        Paragraph(text),
-        Table("", ["difference"], [[item] for item in found["differences"]], most=_MOST_ROWS),
-    ]
+    run, match = found["run"], found["match"]
+    if not found["verified"]:
+        verdict = f"{run} is not verified."
+    elif match == "identical":
+        verdict = f"{run} is verified: its files have their hashes, and a new run gives the same figures."
+    else:
+        agreeing = f"its {found['compared']:,} figure(s) agree with those of a new run within their errors"
+        verdict = f"{run} is verified: its files have their hashes, and {agreeing}."
+    blocks: list[Block] = [Paragraph(verdict)]
+    if match:
+        reason = "; ".join(found["changes"]) or "the release, the libraries and the machine are the same"
+        blocks.append(Paragraph(f"match: {match}, as {reason}."))
+    if found["differences"]:
+        blocks.append(Table("", ["difference"], [[item] for item in found["differences"]], most=_MOST_ROWS))
+    return blocks

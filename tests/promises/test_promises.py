@@ -6,9 +6,11 @@ from pathlib import Path
 
 import pytest
 
+import dmrisk
 from dmrisk.pipelines.job import Job
 from dmrisk.pipelines.runner import execute, stored_spec
 from dmrisk.store.folder import RunFolder
+from tests.promises import draws
 from tests.promises.surface import fields, surface
 from tests.support import cli
 
@@ -46,9 +48,26 @@ def test_a_stored_spec_still_gives_every_field(runs_dir, path):
     assert not set(fields(folder.result())) - set(fields(fresh.result))
 
 
+@stored_runs
+def test_a_stored_run_is_verified_within_its_errors(path):
+    done = cli("runs", "verify", path, "--json")
+    found = json.loads(done.stdout)
+    assert (done.exit_code, found["match"], found["differences"]) == (0, "within_errors", [])
+    assert found["compared"] > 0
+
+
 @pytest.mark.parametrize("file", ["manifest.json", "result.json"])
 def test_a_newer_format_is_refused(tmp_path, file):
     copy = shutil.copytree(STORED[0], tmp_path / "a" / "0001")
     (copy / file).write_text(json.dumps(json.loads((copy / file).read_text()) | {"format": 2}))
     done = cli("runs", "show", copy)
     assert done.exit_code == 2 and "has format 2" in done.stderr and "upgrade" in done.stderr
+
+
+def test_draws_change_only_with_the_version():
+    pinned = json.loads(draws.PINS.read_text()).get(dmrisk.__version__)
+    assert pinned, "pin the draws of this version with: python -m tests.promises.draws"
+    if pinned["libraries"] != draws.LIBRARIES:
+        pytest.skip("other libraries may draw other points")
+    cure = "raise the version, unless this one is not yet released, and run: python -m tests.promises.draws"
+    assert draws.fingerprints() == pytest.approx(pinned["draws"], rel=1e-9), cure
