@@ -7,13 +7,14 @@ import tomllib
 
 import pytest
 
+from tests.studies.pythons import newest_first
 from tests.support import ROOT
 
 pytestmark = pytest.mark.study
 
 
-def environment(folder, *packages):
-    subprocess.run([sys.executable, "-m", "venv", folder / "env"], check=True)
+def environment(folder, *packages, python=sys.executable):
+    subprocess.run([python, "-m", "venv", "--clear", folder / "env"], check=True)
     programs = folder / "env" / ("Scripts" if sys.platform == "win32" else "bin")
     subprocess.run([programs / "python", "-m", "pip", "install", "-q", *packages], check=True)
     return programs
@@ -53,4 +54,20 @@ def test_the_lowest_versions_pass_the_tests(tmp_path):
     ]
     source = clone(tmp_path)
     programs = environment(tmp_path, *(re.sub(">=", "==", item) for item in wanted), "-e", f"{source}[dev]")
+    assert subprocess.run([programs / "pytest", "-q", "-n", "auto"], cwd=source).returncode == 0
+
+
+def test_the_newest_versions_pass_the_tests(tmp_path):
+    """Under the newest Python for which every library has a wheel, and without the constraints."""
+    source = clone(tmp_path)
+    for python in newest_first():
+        try:
+            programs = environment(tmp_path, "--only-binary", ":all:", "-e", f"{source}[dev]", python=python)
+            break
+        except subprocess.CalledProcessError:
+            print(f"the libraries cannot be installed under {python}")
+    else:
+        pytest.skip("no Python here can install the newest libraries")
+    subprocess.run([programs / "python", "--version"], check=True)
+    subprocess.run([programs / "python", "-m", "pip", "freeze", "--exclude-editable"], check=True)
     assert subprocess.run([programs / "pytest", "-q", "-n", "auto"], cwd=source).returncode == 0
