@@ -48,8 +48,8 @@ def stray_words(key: Key, value: str | None, words: Sequence[str]) -> Slip:
     if ":" in word:
         return Slip((*mapping, word), "is not a known key; put a space after the colon")
     if not value:
-        return Slip(key, f"has {word} without a value; write {word}: and its value")
-    if re.search(r"\d$", value) and re.match(r"\d", word):
+        return Slip((*mapping, word), "has no value; give it a colon and a value, or remove it")
+    if key[-1] != "name" and re.search(r"\d$", value) and re.match(r"\d", word):
         typed = ",".join([value, *words])
         cure = how_to_write(typed) or WITHOUT_COMMAS
         return Slip(key, f"is {typed}, but between braces a comma ends a value; {cure}")

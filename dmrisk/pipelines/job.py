@@ -64,11 +64,13 @@ class Job:
             return compute()
         folder, file = self.record.folder, f"{name}.json"
         if folder.has(file):
-            self.record.log(f"{name}: taken from the earlier attempt")
             try:
-                return decode(kind, folder.read_json(file))
+                saved: T = decode(kind, folder.read_json(file))
             except (LookupError, TypeError, ValueError, AttributeError):
                 self.record.log(f"{name}: the earlier attempt's file is damaged, so the stage is run again")
+            else:
+                self.record.log(f"{name}: taken from the earlier attempt")
+                return saved
         started = time.perf_counter()
         result = compute()
         folder.write_json(file, encode(result), indent=None)

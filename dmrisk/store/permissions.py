@@ -21,11 +21,11 @@ def take_permissions(new: Path, old: Path) -> None:
 
 
 def as_private_as(path: Path, sources: Iterable[Path]) -> None:
-    """Close a file or folder to those who may not read every one of the sources."""
+    """Close a file or folder to those who may not read every one of the sources. A pipe's mode says nothing."""
     for source in sources:
         with suppress(OSError):
             ours, theirs = path.stat(), source.stat()
-            if not theirs.st_mode & stat.S_IROTH:
+            if stat.S_ISREG(theirs.st_mode) and not theirs.st_mode & stat.S_IROTH:
                 group_may_read = theirs.st_mode & stat.S_IRGRP and theirs.st_gid == ours.st_gid
                 closed = stat.S_IRWXO if group_may_read else stat.S_IRWXO | stat.S_IRWXG
                 path.chmod(stat.S_IMODE(ours.st_mode) & ~closed)

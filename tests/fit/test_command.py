@@ -111,7 +111,7 @@ def test_output_never_loses_a_file_of_the_users(tmp_path):
     file, output = write(tmp_path / "x.csv", a=A), tmp_path / "config.yaml"
     output.write_text(f"fit: {{data: {{file: {file.name}}}}}")
     assert "which this fit reads" in cli("fit", output, "-o", output, "--force").stderr
-    assert "must end in .yaml" in cli("fit", file, "-o", file).stderr
+    assert "must end in .yaml" in cli("fit", file, "-o", tmp_path / "other.csv").stderr
     refused = cli("fit", file, "-o", output)
     assert refused.exit_code == 2 and "--force" in refused.stderr and output.read_text().startswith("fit:")
     for flags in (["--force"], []):

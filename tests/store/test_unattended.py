@@ -69,7 +69,8 @@ def test_a_stopped_run_resumes_to_the_same_numbers(tmp_path, runs_dir, number, c
     assert "Traceback" not in process.communicate()[1]
     assert (process.returncode, status(runs_dir)) == (code, marked)
     resumed = cli_json("worstcase", "--resume", "latest")
-    assert "sample: taken from the earlier attempt" in Path(resumed["run_dir"], "run.log").read_text()
+    log = Path(resumed["run_dir"], "run.log").read_text()
+    assert "sample: taken from the earlier attempt" in log and "damaged" not in log
     assert figures(resumed) == figures(cli_json("worstcase", spec)) and status(runs_dir) == "complete"
 
 
