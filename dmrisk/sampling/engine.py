@@ -7,7 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from dmrisk.core.arrays import IntArray, Progress, no_progress
-from dmrisk.core.errors import listing
+from dmrisk.core.errors import InputError, listing
 from dmrisk.dependence.mix import Component, DistortedMix
 from dmrisk.dependence.model import Model
 from dmrisk.sampling.curves import Mixes
@@ -249,11 +249,18 @@ class Engine:
             planned = (
                 np.full(sources, self._cap) if fixed else next_counts(demands, counts, self._cap, costs, budget, rate)
             )
+            for track in tracks:
+                if track.lost and track.zooms > 1:
+                    # A wider grid has not helped, so the draws are too few to hold the VaR's probability.
+                    planned[track.numbers] = np.minimum(4 * planned[track.numbers], self._cap)
             zoomed = [track.zoom(own) for track, own in zip(tracks, goals, strict=True)]
             if not any(zoomed) and np.array_equal(planned, counts):
                 break
             counts = planned
         if any(track.lost for track in tracks):
+            if self.settings.importance == "threshold_rejection":
+                problem = "keeps too few of its points to find the VaR; allow more samples, or use threshold_direct"
+                raise InputError(problem, ("sampling", "importance"))
             raise ArithmeticError("the grid of losses did not find the VaR")
         return self._finished(tracks, [goal for own in goals for goal in own], rounds)
 

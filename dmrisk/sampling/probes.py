@@ -39,17 +39,15 @@ _MOST_TOGETHER = 4
 """The positions with the most to hide get rays of their own, and the first few also one into each joint corner."""
 _TYPICAL_REACH = 1e-5
 """The probability that a typical run resolves, by which positions are ranked."""
-_TAIL_DEPENDENCE = 2.0
-"""A corner is taken to be this many times nearer than the correlations say, as they know nothing of the tails."""
-_LEAST_CHANCE = 1e-8
-"""No corner that the correlations allow is taken to be less likely than this, unless one score alone is."""
+_DEGREES_OF_FREEDOM = 4
+"""Correlations know nothing of the tails. So a corner's probability is taken to fall as slowly with its Mahalanobis
+distance as under a t distribution with so few degrees of freedom."""
 _SLOWEST_DECAY = 0.999
 """Keeps the error finite where the effects grow as fast as their probabilities fall."""
 _ALMOST = 1 - 1e-6
 """A step back by this share stays within the step, where a weight may jump at its start."""
 _RIDGE = 1e-12
-_RULED_OUT = 1e4
-"""The ridge keeps singular correlations solvable, and puts the corners that they rule out further away than this."""
+"""Keeps singular correlations solvable. A corner that they rule out is then too far away to count."""
 
 
 @dataclass(frozen=True)
@@ -140,9 +138,7 @@ def _corner_rays(plain: Array, starts: Array, rows: IntArray) -> tuple[Array, Ar
     scores = origins + np.tensordot(correlations @ precision, targets - origins[rows], axes=1)
     scores[rows] = targets
     distances = np.sqrt(np.abs(np.einsum("jc,jk,kc->c", corners, precision, corners)))
-    nearness = np.repeat(np.maximum(distances / _TAIL_DEPENDENCE, 1.0), starts.shape[1])
-    chances = ndtr(nearness[:, None] * np.minimum(ndtri(ENTRY_TAILS), -DEPTHS[0] / 2))
-    return scores, np.maximum(chances, np.minimum(ENTRY_TAILS, _LEAST_CHANCE)) * (nearness[:, None] < _RULED_OUT)
+    return scores, np.outer(np.repeat(distances**-_DEGREES_OF_FREEDOM, starts.shape[1]), ENTRY_TAILS)
 
 
 def _extreme_rays(model: Model, source: Source, plain: Array) -> Array:

@@ -128,6 +128,16 @@ def test_a_method_that_does_not_apply_names_one_that_does(importance, center, re
         dmrisk.evaluate(FIVE, overrides={"sampling.importance": importance, "dependence.center": center})
 
 
+def test_rejection_that_keeps_no_draw_is_refused():
+    marginals = [
+        {"family": "discrete", "values": [38, 95], "probabilities": [0.01, 0.99]},
+        {"family": "discrete", "values": [0, 1e5], "probabilities": [1 - 1e-9, 1e-9]},
+    ]
+    spec = {"level": 0.9999, "marginals": marginals, "dependence": {"center": {"family": "independence"}}}
+    with pytest.raises(dmrisk.InputError, match="keeps too few of its points"):
+        dmrisk.evaluate(spec | {"sampling": {"importance": "threshold_rejection", "samples": 1024}})
+
+
 def test_a_far_layer_against_the_normal_distribution():
     spec = {
         "level": 0.9999,

@@ -35,7 +35,7 @@ def run(command, spec):
     try:
         return getattr(dmrisk, command)(spec, workers=1)
     except dmrisk.InputError as refusal:
-        assert "does not apply here" in str(refusal)
+        assert "does not apply here" in str(refusal) or "keeps too few" in str(refusal)
         return getattr(dmrisk, command)(spec, overrides={"sampling.importance": "auto"}, workers=1)
 
 

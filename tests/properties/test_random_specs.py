@@ -75,6 +75,8 @@ def slack(*figures):
 def check_order(spec):
     result = solve(spec)
     es, var = result.es, result["var"]
+    # The comonotonic cap and the allocation's sum are forced, with a warning if that takes more than the errors allow.
+    assert not [warning for warning in result.warnings if "was cut" in warning or "made to sum" in warning]
     assert es.best.value <= es.worst.value <= es.comonotonic.value and var.best.value <= var.worst.value
     assert all(var[rung].value <= es[rung].value + slack(var[rung], es[rung]) for rung in es)
     assert sum(share.value for share in result.allocation.values()) == pytest.approx(es.worst.value, abs=1e-9)

@@ -1,5 +1,7 @@
 """Distortions, their inverses, the points, and joint draws."""
 
+import tracemalloc
+
 import numpy as np
 import polars as pl
 import pytest
@@ -99,6 +101,14 @@ def test_a_sequence_is_the_same_however_it_is_cut(method):
         points_of(method, [(100, 700), (2048, 4096)], 256), whole[:, np.r_[100:700, 2048:4096]]
     )
     assert whole.min() > 0 and whole.max() < 1 and not np.isin(points_of(method, [(0, 64)], 64, (1,)), whole).any()
+
+
+def test_halton_points_in_thousands_of_dimensions_take_little_memory():
+    tracemalloc.start()
+    _, points = next(stream("halton", 5000, 0, (0,), [(0, 64)], 64))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 2**27 and stats.kstest(points.u[-1000:].ravel(), "uniform").pvalue > 1e-3
 
 
 def test_sobol_points_are_scipys_moved_by_half_a_cell():

@@ -2,44 +2,59 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import dmrisk
 from dmrisk.methods.worstcase.figures import MIX
+from dmrisk.sampling.allocation import breakdown
 from dmrisk.sampling.engine import Engine
 from dmrisk.sampling.executors import Threads
 from tests import oracle
+from tests.exact.figures import Exact
+from tests.sampling.test_rare_losses import RECOVERED
 from tests.support import CONFIGS, SHARED, needs_shared
 
 pytestmark = pytest.mark.study
 SEEDS = range(200)
+SAMPLERS = {
+    **{method: {"method": method} for method in ("sobol", "halton", "random")},
+    **{name: {"importance": name} for name in ("threshold_direct", "threshold_rejection", "tilt", "auto")},
+}
 
 
-def headline(spec, seed):
-    """The worst ES as the commands get it, without the figures that are only shown beside it."""
+def figures(spec, seed, allocated):
+    """The worst ES and VaR and the first share, without the figures that are only shown beside them."""
     model = spec.model()
     engine = Engine(model, {MIX: model.copula}, (spec.level,), spec.sampling, seed, Threads(1))
-    return engine.sampled.figures[MIX][0].es["worst"].estimate
+    found = engine.sampled.figures[MIX][0]
+    es, var = found.es["worst"].estimate, found.var["worst"].estimate
+    return {"ES": es, "VaR": var, "share": breakdown(engine, MIX, 0, es).allocation[0] if allocated else None}
 
 
-def assert_covers(name, spec, truth):
-    estimates = [headline(spec, seed) for seed in SEEDS]
-    covered = np.mean([estimate.low <= truth <= estimate.high for estimate in estimates])
-    scores = np.array([(estimate.value - truth) / estimate.stderr for estimate in estimates])
-    print(f"| {name} | {covered:.1%} | {scores.mean():+.2f} | {scores.std():.2f} | {np.abs(scores).max():.1f} |")
-    assert 0.92 <= covered <= 0.99
+def assert_covers(name, spec, **truths):
+    runs, shares = [figures(spec, seed, "share" in truths) for seed in SEEDS], {}
+    for figure, truth in truths.items():
+        estimates = [run[figure] for run in runs]
+        shares[figure] = np.mean([estimate.low <= truth <= estimate.high for estimate in estimates])
+        scores = np.array([(estimate.value - truth) / estimate.stderr for estimate in estimates])
+        spread = f"{scores.mean():+.2f} | {scores.std():.2f} | {np.abs(scores).max():.1f}"
+        print(f"| {name} | {figure} | {shares[figure]:.1%} | {spread} |")
+    assert all(0.92 <= share <= 0.99 for share in shares.values()), shares
 
 
 def test_two_lines():
-    assert_covers("two lines", dmrisk.load_spec(CONFIGS / "two_lines.yaml"), 14.76283)
+    assert_covers("two lines", dmrisk.load_spec(CONFIGS / "two_lines.yaml"), ES=14.76283, VaR=10.99732)
 
 
 @needs_shared
 def test_danish_fire():
-    assert_covers("Danish fire", dmrisk.load_spec(SHARED / "examples" / "danish_fire.yaml"), 67.7002)
+    assert_covers("Danish fire", dmrisk.load_spec(SHARED / "examples" / "danish_fire.yaml"), ES=67.7002)
 
 
 def test_lomax():
-    assert_covers("Lomax(1.5)", dmrisk.load_spec(oracle.LOMAX_SPEC), oracle.lomax_case(oracle.gumbel(1.5))[1])
+    cases = [oracle.lomax_case(copula) for copula in (oracle.independence, oracle.gumbel(1.5), oracle.clayton(2))]
+    var, es = np.max(cases, axis=0)
+    assert_covers("Lomax(1.5)", dmrisk.load_spec(oracle.LOMAX_SPEC), ES=es, VaR=var)
 
 
 def test_tied_candidates():
@@ -47,23 +62,33 @@ def test_tied_candidates():
     same = [{"family": "independence"}, {"family": "independence", "survival": True}]
     same += [{"family": "gaussian", "correlation": 0}, {"family": "t", "df": 1e9, "correlation": 0}]
     spec = dmrisk.load_spec(oracle.LOMAX_SPEC, {"dependence.candidates": same, "sampling.samples": 2**16})
-    assert_covers("four tied candidates", spec, oracle.lomax_case(oracle.independence)[1])
+    var, es = oracle.lomax_case(oracle.independence)
+    assert_covers("four tied candidates", spec, ES=es, VaR=var)
 
 
-@pytest.mark.parametrize(
-    "sampling",
-    [
-        {"method": "sobol"},
-        {"method": "halton"},
-        {"method": "random"},
-        {"importance": "threshold_direct"},
-        {"importance": "threshold_rejection"},
-        {"importance": "tilt"},
-        {"importance": "auto"},
-    ],
-    ids=lambda keys: next(iter(keys.values())),
-)
-def test_each_sampler(sampling):
+@pytest.mark.parametrize("name", SAMPLERS)
+def test_each_sampler(name):
     changes = {"level": 0.95, "dependence": {"center": {"family": "gumbel", "theta": 1.7095}}}
-    spec = dmrisk.load_spec(CONFIGS / "two_lines.yaml", changes | {"sampling": sampling | {"max_samples": 2**17}})
-    assert_covers(f"one Gumbel copula, {next(iter(sampling.values()))}", spec, 9.078412)
+    spec = dmrisk.load_spec(CONFIGS / "two_lines.yaml", changes | {"sampling": SAMPLERS[name] | {"max_samples": 2**17}})
+    assert_covers(f"one Gumbel copula, {name}", spec, ES=9.078412)
+
+
+@pytest.mark.parametrize("name", SAMPLERS)
+def test_var_and_allocation_under_each_sampler(name):
+    spreads, z = np.array([3.0, 1.0, 2.0]), stats.norm.ppf(0.99)
+    spec = {
+        "level": 0.99,
+        "marginals": [{"family": "normal", "mean": 0, "sd": sd} for sd in spreads.tolist()],
+        "dependence": {"center": {"family": "gaussian", "correlation": 0.4}},
+        "sampling": SAMPLERS[name] | {"max_samples": 2**18},
+    }
+    with_total = spreads * ((0.4 + 0.6 * np.eye(3)) @ spreads)
+    sd = np.sqrt(with_total.sum())
+    share = with_total[0] / sd * stats.norm.pdf(z) / 0.01
+    assert_covers(f"three normal risks, {name}", dmrisk.load_spec(spec), VaR=sd * z, share=share)
+
+
+def test_a_recovered_catastrophe():
+    exact = Exact(RECOVERED).evaluate()
+    truths = {"ES": exact["es"], "share": exact["allocation.common"]}
+    assert_covers("a catastrophe and its recovery", dmrisk.load_spec(RECOVERED), **truths)

@@ -86,6 +86,42 @@ def test_one_marginal_is_exact():
     assert (result["var"].worst.value, result.es.worst.value) == pytest.approx((9.9369057, 15.624151), rel=1e-7)
 
 
+def test_one_marginal_with_a_gap_at_the_level_is_exact_and_has_no_warning():
+    upper = {"threshold": 100, "probability": 0.01, "xi": -1, "scale": 100}
+    marginal = {"family": "spliced", "body": {"family": "uniform", "low": 0, "high": 10}, "upper": upper}
+    spec = {"level": 0.99, "marginals": [marginal], "dependence": INDEPENDENT, "evaluate": {"stop_loss": [150]}}
+    result = dmrisk.evaluate(spec)
+    figures = result["var"], result.es, result.allocation.x1, result.stop_loss[0]
+    assert [figure.value for figure in figures] == pytest.approx([10, 150, 150, 0.125], rel=1e-12)
+    assert result.converged and not result.warnings and not any(figure.stderr for figure in figures)
+
+
+def test_the_comonotonic_es_of_an_expression_follows_every_step():
+    steps = [
+        {"name": "a", "family": "discrete", "values": [0, 7, 900], "probabilities": [0.993, 0.00699, 1e-5]},
+        {"name": "b", "family": "discrete", "values": [1, 800], "probabilities": [1 - 1.0001e-5, 1.0001e-5]},
+    ]
+    found = independent(steps, aggregation="abs(a - b)", sampling={"samples": 2**10}).es.comonotonic
+    assert_within_error(found, (1e-5 * 100 + 1e-9 * 793 + (0.00699 - 1e-9) * 6 + 0.003) / 0.01)
+    assert found.stderr < 1e-7
+
+
+def test_far_levels_get_importance_sampling_unless_the_spec_names_one():
+    """The exact levels are from Arbenz, Embrechts and Puccetti."""
+    spec = {
+        "level": 0.315835041363441,
+        "levels": [0.999996018908404],
+        "marginals": [{"family": "lomax", "alpha": 0.9}, {"family": "lomax", "alpha": 1.8}],
+        "dependence": {"center": {"family": "clayton", "theta": 1.2}},
+        "sampling": {"rtol": 0.01, "max_samples": 2**18},
+    }
+    result = dmrisk.evaluate(spec)
+    for row, truth in zip(result.by_level, (1, 1e6), strict=True):
+        assert_within_error(row["var"], truth)
+    assert result.converged and result.sampling.importance == "auto"
+    assert not dmrisk.evaluate(spec, overrides={"sampling.importance": "none"}).converged
+
+
 @pytest.mark.parametrize("aggregation", ["sum", "max(total - 1, 0)"])
 def test_an_infinite_es_names_its_cause_and_keeps_the_var(aggregation):
     marginals = [

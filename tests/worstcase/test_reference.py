@@ -9,7 +9,7 @@ from tests import oracle
 from tests.support import CONFIGS, SHARED, assert_within_error, needs_shared
 
 EXAMPLES = SHARED / "examples"
-# Worst ES, best ES, worst VaR, best VaR and comonotonic ES. The ES are good to 5e-6, and cyber's to 1e-4.
+# Worst ES, best ES, worst VaR, best VaR and comonotonic ES. The ES are good to 5e-6; cyber's and the VaRs to 1e-4.
 REFERENCE = {
     ("two_lines", 0.99): (14.76283, 12.85696, 10.99732, 10.16977, 15.49795),
     ("two_lines", 0.95): (9.180934, 8.665865, 6.222617, 6.040065, 9.654806),
@@ -42,7 +42,9 @@ def test_reference_values(name, level):
         if truth:
             assert_within_error(figure, truth, truth * (1e-4 if name == "cyber" else 5e-6))
     if worst_var:
-        assert (result["var"].worst.value, result["var"].best.value) == pytest.approx((worst_var, best_var), rel=1e-3)
+        assert_within_error(result["var"].worst, worst_var, 1e-4 * worst_var)
+        assert_within_error(result["var"].best, best_var, 1e-4 * best_var)
+    # An allocation or an ES that had to be forced by more than its error would be a warning.
     assert result.converged and not result.warnings
     assert sum(share.value for share in result.allocation.values()) == pytest.approx(result.es.worst.value, rel=1e-12)
 

@@ -1,0 +1,133 @@
+"""Each term of a standard error, in a case where that term alone covers the distance from the truth."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import dmrisk
+from dmrisk.core.lookup import Cells
+from dmrisk.marginals.families.gamma import Gamma
+from dmrisk.sampling import grids
+from dmrisk.sampling.curves import Mixes, extreme_var, worst_es
+from dmrisk.sampling.probes import Probes
+from dmrisk.sampling.readings import Gauge, Limits
+from dmrisk.sampling.sampler import Draws
+from dmrisk.sampling.settings import SCRAMBLES
+from dmrisk.sampling.summaries import Ledger, Summary
+from tests.support import assert_within_error
+
+LEVEL = 0.9
+EXPONENTIAL = {"var": math.log(10), "es": 1 + math.log(10)}
+FINE = np.linspace(0.0, 6.0, 601)
+
+
+def gauge_of(draws, nodes, level=LEVEL, tail_width=0.0):
+    """Reads draws of shape (candidate, scramble, n), with no probes and no errors of tables or marginals."""
+    count, none = len(draws), np.zeros(len(draws))
+    ledger = Ledger(nodes, 1.0, count, [])
+    for candidate, scramble in np.ndindex(draws.shape[:2]):
+        summary, total = Summary.empty(nodes.size, 0), draws[candidate, scramble]
+        summary.add(nodes, Draws(total, np.empty((0, total.size)), None, total.size))
+        ledger.add(candidate, scramble, summary)
+    ledger.counts += draws.shape[2]
+    limits = Limits(
+        least=none - np.inf,
+        greatest=none + np.inf,
+        attained=none > 0,
+        stop_loss_error=none,
+        value_error=none,
+        control_error=0.0,
+        quantile_error=0.0,
+        tail_width=tail_width,
+        least_scale=0.0,
+        heavy=False,
+    )
+    nowhere = np.zeros((count, 1, 2))
+    probes = Probes(nowhere, nowhere[:0, None], nowhere, nowhere, np.zeros((1, 1), dtype=bool))
+    mixes = Mixes(none, (np.arange(count),), (1.0,))
+    return Gauge(ledger, ledger.curves(level, 0), None, mixes, limits, probes)
+
+
+def worst(gauge):
+    curves, mixes = gauge.curves, gauge.mixes
+    readings = {"var": gauge.var(extreme_var(curves, mixes, 1), 1), "es": gauge.es(worst_es(curves, mixes), 1)}
+    return {measure: reading.estimate.to_json() for measure, reading in readings.items()}
+
+
+def scores(candidates, measure, trials=60):
+    rng = np.random.default_rng(0)
+    figures = [
+        worst(gauge_of(rng.exponential(size=(candidates, SCRAMBLES, 200)), FINE))[measure] for _ in range(trials)
+    ]
+    return np.array([(figure["value"] - EXPONENTIAL[measure]) / figure["stderr"] for figure in figures])
+
+
+def in_every_scramble(values):
+    return np.tile(values, (1, SCRAMBLES, 1))
+
+
+@pytest.mark.parametrize("measure", EXPONENTIAL)
+def test_the_spread_between_scrambles(measure):
+    assert 0.7 < scores(1, measure).std() < 1.3
+
+
+def test_the_luck_of_the_largest_candidate():
+    """The largest of 16 equal candidates is 1.77 of its own errors too high, on average."""
+    assert scores(16, "es", trials=30).mean() < 1.25
+
+
+@pytest.mark.parametrize("measure", EXPONENTIAL)
+def test_the_width_of_the_grid(measure):
+    evenly = stats.expon.ppf((np.arange(20_000) + 0.5) / 20_000)
+    assert_within_error(worst(gauge_of(in_every_scramble(evenly), np.arange(7.0)))[measure], EXPONENTIAL[measure])
+
+
+def test_a_quantile_beyond_the_last_draw():
+    draws = np.random.default_rng(0).exponential(size=(1, SCRAMBLES, 8))
+    gauge = gauge_of(draws, np.linspace(0, 20, 2001), level=1 - 1e-6, tail_width=1.0)
+    one_draw = np.full((1, 1, 2), 1 / draws.size)
+    gauge = replace(gauge, probes=Probes(np.array([[[0.0, 20.0]]]), one_draw[:0, None], one_draw, one_draw + 1, False))
+    assert_within_error(worst(gauge)["var"], math.log(1e6))
+
+
+@pytest.mark.parametrize(("measure", "drawn", "found", "truth"), [("var", 97, 0, 100), ("es", 103, 100, 99.9)])
+def test_the_gap_between_two_atoms(measure, drawn, found, truth):
+    """A loss of 100 is a little more or less likely than 0.1, and the draws are three errors off on the other side."""
+    hits = drawn + np.resize([-6, 6], SCRAMBLES)
+    draws = 100.0 * (np.arange(1000) < hits[:, None])[None]
+    nodes = grids.tidy(np.array([-1.0, 50.0, 101.0]), np.array([0.0, 100.0]), 1.0)
+    figure = worst(gauge_of(draws, nodes))[measure]
+    assert figure["value"] == found and abs(found - truth) < 5 * figure["stderr"]
+
+
+def together(marginal, **keys):
+    spec = {"level": LEVEL, "marginals": [marginal | {"count": 2}], "dependence": {"center": {"family": "comonotonic"}}}
+    return dmrisk.evaluate(spec | keys, workers=1)
+
+
+def test_the_cells_of_the_tables(monkeypatch):
+    monkeypatch.setattr("dmrisk.sampling.sampler.cells_for", lambda tables, rtol: Cells(-7.5, 7.5, 2**5))
+    result = together(
+        {"family": "lognormal", "mu": 0, "sigma": 0.3}, aggregation="total + 0.001", sampling={"samples": 2**20}
+    )
+    law = stats.lognorm(0.3, scale=2)
+    assert_within_error(result["var"], law.ppf(LEVEL) + 0.001)
+    assert_within_error(result.es, law.expect(lb=law.ppf(LEVEL), conditional=True) + 0.001)
+
+
+@pytest.mark.parametrize("aggregation", ["sum", "max(total, 0)"])
+def test_the_error_of_a_marginal(monkeypatch, aggregation):
+    """The marginal owns up to an error of 1%, and the truth is indeed 1% larger."""
+    for error in ("relative_error", "quantile_error"):
+        monkeypatch.setattr(Gamma, error, 0.01)
+    result = together(
+        {"family": "gamma", "shape": 1, "scale": 0.5}, aggregation=aggregation, sampling={"samples": 2**18}
+    )
+    for measure, truth in EXPONENTIAL.items():
+        assert_within_error(result[measure], 1.01 * truth)
+        assert_within_error(result.comonotonic[measure], 1.01 * truth)
+    for share in (result.allocation or {}).values():
+        assert_within_error(share, 1.01 * EXPONENTIAL["es"] / 2)
