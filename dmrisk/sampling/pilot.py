@@ -74,7 +74,19 @@ class Pilot:
         return pool(self.draws, self.even)
 
     def var(self, level: float) -> float:
-        return value_at_risk(self.pooled[0], level, self.pooled[1])
+        if level not in self._quantiles:
+            self._quantiles[level] = value_at_risk(self.pooled[0], level, self.pooled[1])
+        return self._quantiles[level]
+
+    @cached_property
+    def _quantiles(self) -> dict[float, float]:
+        return {}
+
+    @cached_property
+    def _last_draws(self) -> float:
+        """The probability of the few largest draws."""
+        total, mass = self.pooled
+        return float(mass[np.argsort(total)[-_FEW_DRAWS:]].sum())
 
     @cached_property
     def size(self) -> float:
@@ -84,9 +96,8 @@ class Pilot:
 
     def tail_width(self, level: float) -> float:
         """The distance over which the tail probability falls by a factor of about e."""
-        total, mass = self.pooled
         # Further out than its last few draws the pilot would see a width of 0.
-        beyond = max(1 - level, min(float(mass[np.argsort(total)[-_FEW_DRAWS:]].sum()), 0.25))
+        beyond = max(1 - level, min(self._last_draws, 0.25))
         return (self.var(1 - beyond / 2) - self.var(max(1 - 2 * beyond, 0.01))) / math.log(4)
 
     def spread_below(self, level: float) -> float:

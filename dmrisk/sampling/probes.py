@@ -36,7 +36,7 @@ _PLAIN_DRAWS = 512
 """Enough for the correlations of a copula's scores to about 0.04."""
 _MOST_ALONE = 16
 _MOST_TOGETHER = 4
-"""The positions with the most to hide get rays of their own, and the first few also one into each joint corner."""
+"""The positions with the most to hide get rays of their own, and the first few also rays together."""
 _TYPICAL_REACH = 1e-5
 """The probability that a typical run resolves, by which positions are ranked."""
 _DEGREES_OF_FREEDOM = 4
@@ -125,14 +125,14 @@ def ranked(model: Model, table: LossTable) -> IntArray:
 
 
 def _corner_rays(plain: Array, starts: Array, rows: IntArray) -> tuple[Array, Array]:
-    """Rays from each start into every corner of the scores in `rows`; the other scores follow by regression.
+    """Rays from each start on which each score in `rows` falls, stays at 0 or rises. The others follow by regression.
 
     Returns the scores, shape `(d, rays, steps)`, and the probabilities.
     """
     standard = (plain - plain.mean(axis=1, keepdims=True)) / plain.std(axis=1, keepdims=True)
     correlations = standard @ standard[rows].T / plain.shape[1]
     precision = np.linalg.inv(correlations[rows] + _RIDGE * np.eye(rows.size))
-    corners = np.array(list(itertools.product((-1.0, 1.0), repeat=rows.size))).T
+    corners = np.array([signs for signs in itertools.product((-1.0, 0.0, 1.0), repeat=rows.size) if any(signs)]).T
     targets = np.repeat(corners, starts.shape[1], axis=1)[:, :, None] * DEPTHS
     origins = np.tile(starts, corners.shape[1])[:, :, None]
     scores = origins + np.tensordot(correlations @ precision, targets - origins[rows], axes=1)
@@ -166,7 +166,7 @@ def _rays(sampler: Sampler, source: Source) -> tuple[Array, Array]:
     rays = [
         # Any one of the positions may be the one that goes so far.
         *((scores, np.minimum(copula.dim * probability, 1.0)) for scores, probability in alone),
-        _corner_rays(plain, starts, rows[:_MOST_TOGETHER]),
+        _corner_rays(plain, starts[:, 1:], rows[:_MOST_TOGETHER]),
         (_extreme_rays(model, source, plain), np.tile(ENTRY_TAILS, (2, 1))),
     ]
     scores = np.clip(np.concatenate([scores for scores, _ in rays], axis=1), -DEPTHS[-1], DEPTHS[-1])

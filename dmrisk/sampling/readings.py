@@ -1,6 +1,7 @@
 """VaR and ES of one mix, with every part of their errors."""
 
 import math
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -83,23 +84,32 @@ class _Race:
     contending: BoolArray
 
 
+def _selection_bias(gaps: Array, sign: int) -> float:
+    """How much better the best of noisy candidates looks than it is, by balanced repeated replication.
+
+    `gaps` is the leader less each candidate, by scramble. Those within their error of it are taken to be level.
+    """
+    behind = gaps.mean(axis=1, keepdims=True)
+    lead = np.minimum(FACTOR * standard_error(gaps)[:, None] - sign * behind, 0.0)
+    shaken = lead + (gaps - behind) @ _half_samples().T
+    return max(float(shaken.max(axis=0).mean() - lead.max()), 0.0)
+
+
 def _race(replicates: Array, unseen: Array, weights: Array, mixes: Mixes, sign: int) -> _Race:
     reach, contending = mixes.fixed.copy(), weights > 0
-    behind, behind_error = np.zeros((2, weights.size))
-    luck = 0.0
+    variances, luck, upsets = standard_error(replicates) ** 2 + unseen**2, 0.0, []
     for places, share in zip(mixes.regions, mixes.shares, strict=True):
         reach[places] = share
         gaps = weights[places] @ replicates[places] - share * replicates[places]
-        behind[places] = gaps.mean(axis=1)
-        behind_error[places] = np.hypot(standard_error(gaps), share * unseen[places] * (weights[places] < share))
-        contending[places] |= sign * behind[places] <= BEYOND_DOUBT * behind_error[places]
-        # The best of noisy candidates looks better than it is, and so does its lead. Resampling shows by about
-        # how much, with those that are within their error of it taken to be level.
-        lead = np.minimum(FACTOR * standard_error(gaps) - sign * behind[places], 0.0)[:, None]
-        shaken = lead + (gaps - behind[places, None]) @ _half_samples().T
-        luck += max(float(shaken.max(axis=0).mean() - lead.max()), 0.0)
-    noise = math.hypot(float(standard_error(weights @ replicates)), float(np.linalg.norm(weights * unseen)), luck)
-    return _Race(noise, reach**2 * (standard_error(replicates) ** 2 + unseen**2), contending)
+        behind = sign * gaps.mean(axis=1)
+        behind_error = np.hypot(standard_error(gaps), share * unseen[places] * (weights[places] < share))
+        contending[places] |= behind <= BEYOND_DOUBT * behind_error
+        luck += _selection_bias(gaps, sign)
+        # A rival that is known less well than the leader may be ahead of it in truth.
+        further = np.sqrt(np.maximum(share**2 * variances[places] - weights[places] ** 2 @ variances[places], 0.0))
+        upsets.append(max((np.minimum(further, behind_error) - np.abs(behind) / BEYOND_DOUBT).max(), 0.0))
+    noise = math.hypot(float(standard_error(weights @ replicates)), *(weights * unseen), luck, *upsets)
+    return _Race(noise, reach**2 * variances, contending)
 
 
 @dataclass(frozen=True)
@@ -233,18 +243,18 @@ class Gauge:
         parts = race.variances, race.contending
         return Reading(estimate, weights, u, abs(value), race.noise, resolution, *parts)
 
-    def change_error(self, weights: Array, other: Array) -> float:
-        """The error of the difference between the ES of two mixes, each at its own VaR, on their shared points."""
-        rows = np.flatnonzero(weights + other)
-        replicates, unseen, resolution = [], [], []
-        for mix in (weights, other):
-            u = self.curves.var(mix)
-            stop_losses, missed = self._stop_losses(u, rows)
-            replicates.append(mix[rows] @ stop_losses)
-            unseen.append(mix[rows] * missed)
-            resolution.append(self._resolution(mix, u))
-        parts = float(standard_error(np.subtract(*replicates))), *np.subtract(*unseen), *resolution
-        return math.hypot(*parts) / self.curves.beyond
+    def change_errors(self, weights: Array, others: Iterable[Array]) -> Iterator[float]:
+        """The error of each other mix's ES less this one's. Each is read at its own VaR, on the points they share."""
+
+        def parts(mix: Array) -> tuple[Array, Array, float]:
+            rows, u, unseen = np.flatnonzero(mix), self.curves.var(mix), np.zeros(mix.size)
+            replicates, unseen[rows] = self._stop_losses(u, rows)
+            return mix[rows] @ replicates, mix * unseen, self._resolution(mix, u)
+
+        own_replicates, own_unseen, own_resolution = parts(weights)
+        for replicates, unseen, resolution in map(parts, others):
+            noise = float(standard_error(replicates - own_replicates))
+            yield math.hypot(noise, *(unseen - own_unseen), resolution, own_resolution) / self.curves.beyond
 
     def premium(self, retention: float) -> Reading:
         """A stop-loss premium. Far above the VaR the control is all noise, so it is left out where it can be."""

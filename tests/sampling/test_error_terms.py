@@ -79,6 +79,13 @@ def test_the_luck_of_the_largest_candidate():
     assert scores(16, "es", trials=30).mean() < 1.25
 
 
+def test_a_rival_that_is_known_less_well_than_the_leader():
+    """The leader is a constant 1. The rival has the mean 1.03, but its draws are three of their errors too low."""
+    rival = 0.999 + 0.056 * np.resize([-1, 1], SCRAMBLES)
+    gauge = gauge_of(np.array([np.ones(SCRAMBLES), rival])[:, :, None], FINE)
+    assert_within_error(gauge.stop_loss(np.array([1.0, 0.0]), 0.5).estimate.to_json(), 1.03 - 0.5)
+
+
 @pytest.mark.parametrize("measure", EXPONENTIAL)
 def test_the_width_of_the_grid(measure):
     evenly = stats.expon.ppf((np.arange(20_000) + 0.5) / 20_000)

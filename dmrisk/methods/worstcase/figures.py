@@ -85,14 +85,13 @@ def _rungs(engine: Engine, sampled: Sampled, place: int) -> tuple[Rungs, list[st
 def _change_errors(figures: Figures) -> Array:
     """The error of the headline's change when a region turns wholly to a component."""
     gauge, headline = figures.gauge, figures.headline
+    turned = {k: mix for k, mix in gauge.mixes.turned(headline.weights) if not np.array_equal(mix, headline.weights)}
     errors = np.zeros(headline.weights.size)
-    for place, alone in gauge.mixes.turned(headline.weights):
-        if np.array_equal(alone, headline.weights):
-            continue
-        if figures.es:
-            errors[place] = gauge.change_error(headline.weights, alone)
-        else:
-            errors[place] = math.hypot(headline.estimate.stderr, gauge.var(alone, 1).estimate.stderr)
+    if figures.es:
+        errors[list(turned)] = list(gauge.change_errors(headline.weights, turned.values()))
+    else:
+        own = headline.estimate.stderr
+        errors[list(turned)] = [math.hypot(own, gauge.var(mix, 1).estimate.stderr) for mix in turned.values()]
     return errors
 
 
