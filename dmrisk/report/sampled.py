@@ -73,6 +73,7 @@ def efficiency_sentence(sampling: Json) -> str:
     helps = [
         *(["a control variate"] if sampling["control"] else []),
         *(f"importance sampling ({name})" for name in used),
+        *(["draws aimed at rare losses"] if any(part.get("rare_losses") for part in sampling["components"]) else []),
     ]
     text += f", with {' and '.join(helps)}." if helps else "."
     if factor := sampling["variance_reduction"]:

@@ -12,7 +12,7 @@ from dmrisk.core.arrays import Array, IntArray
 from dmrisk.measures import MOST_FORCED, Estimate
 from dmrisk.sampling.curves import Curves
 from dmrisk.sampling.engine import Engine
-from dmrisk.sampling.probes import ENTRY_TAILS, RARE, UNSEEN_DRAWS, losses_along, moves_of, probe, unseen_error
+from dmrisk.sampling.probes import ENTRY_TAILS, UNSEEN_DRAWS, moves_of, probe, unseen_error
 from dmrisk.sampling.readings import FACTOR, Reading, standard_error
 from dmrisk.sampling.sampler import Draws, Sampler, Source
 from dmrisk.sampling.settings import SCRAMBLES
@@ -177,13 +177,9 @@ def _unseen(sampler: Sampler, source: Source, draws: int, euler: _Euler) -> tupl
     """What one component's draws may have missed of each position's share, and of the caller's statistic."""
     probes, losses = probe(sampler, source)
     on_rays = probes.unseen(euler.effects(probes.total, losses), draws)
-    # The rays pass few of a position's far years. The rest hide no more than its far losses, nor than any ray does.
+    # The rays pass few of a position's years. The rest hide no more than its own losses, nor than any ray does.
     far = unseen_error(moves_of(source.table), np.minimum(ENTRY_TAILS, UNSEEN_DRAWS / draws)).max(axis=1)
-    # In a year of the tail that was not drawn, a position may also have any of its ordinary losses.
-    ordinary = np.minimum(losses_along(source.table)[:, :, RARE], euler.windows.thresholds[:, None])
-    in_tail = (probes.hidden(draws) * (probes.total > euler.windows.low[_AT])).max()
-    beside = np.abs(ordinary - euler.centre[:, None]).max(axis=1) * in_tail
-    shares = np.max([on_rays, np.minimum(far, on_rays.max()), beside], axis=0) / euler.beyond
+    shares = np.maximum(on_rays, np.minimum(far, on_rays.max())) / euler.beyond
     if not (extra := euler.windows.extra):
         return shares, np.empty(0)
     terms = extra.terms(losses.reshape(len(losses), -1)).reshape(-1, *probes.total.shape)

@@ -6,7 +6,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from dmrisk.core.arrays import IntArray, Progress, no_progress
+from dmrisk.core.arrays import Array, IntArray, Progress, no_progress
 from dmrisk.core.errors import InputError, listing
 from dmrisk.dependence.mix import Component, DistortedMix
 from dmrisk.dependence.model import Model
@@ -187,6 +187,11 @@ class Engine:
     def _first_count(self) -> int:
         return int(2 ** np.clip(np.floor(np.log2(_FIRST_ROUND / (SCRAMBLES * self._width))), 8, 11))
 
+    @cached_property
+    def _costs(self) -> Array:
+        """The time of a draw from each source, as a multiple of a plain Gaussian one's."""
+        return np.array([source.proposal.cost + source.table.extra_cost for source in self.sampler.sources])
+
     @property
     def _cap(self) -> int:
         """The most points per scramble."""
@@ -198,7 +203,8 @@ class Engine:
         work = (
             _SIDE_WORK * 8 if self.heaviness.heavy and not (self.controlled or self.heaviness.infinite) else _MOST_WORK
         )
-        return int(2 ** np.clip(np.floor(np.log2(work / (SCRAMBLES * self._width))), 12, 23))
+        width = len(self.model.positions) * self._costs.sum()
+        return int(2 ** np.clip(np.floor(np.log2(work / (SCRAMBLES * width))), 12, 23))
 
     def _draw(self, tracks: Sequence[Track], counts: IntArray, label: str) -> None:
         places = {int(n): (track.ledger, place) for track in tracks for place, n in enumerate(track.numbers)}
@@ -232,7 +238,6 @@ class Engine:
         dim, sources, fixed = len(self.model.positions), len(self.components), bool(self.settings.samples)
         budget = (_SIDE_WORK + _SIDE_WORK_PER_MARGINAL * dim) / (dim * SCRAMBLES)
         rate = 1.0 if self.settings.method == "random" else 1.35
-        costs = np.array([source.proposal.cost + source.table.extra_cost for source in self.sampler.sources])
         counts, rounds = np.full(sources, min(self._first_count, self._cap)), 0
         while True:
             rounds += 1
@@ -247,7 +252,9 @@ class Engine:
                 if goal.reading.sampling > goal.sampling_target and not track.lost
             ]
             planned = (
-                np.full(sources, self._cap) if fixed else next_counts(demands, counts, self._cap, costs, budget, rate)
+                np.full(sources, self._cap)
+                if fixed
+                else next_counts(demands, counts, self._cap, self._costs, budget, rate)
             )
             for track in tracks:
                 if track.lost and track.zooms > 1:

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
 
 from dmrisk.core.arrays import Array, BoolArray, IntArray
 from dmrisk.dependence.model import LARGEST_LOSS, TOTAL, Model
@@ -101,15 +101,11 @@ def unseen_error(effects: Array, hidden: Array) -> Array:
     return terms.sum(axis=-1) + last * ratio / (1 - ratio)
 
 
-def losses_along(table: LossTable) -> Array:
-    """Each position's loss at each step: shape `(d, 2, steps)`, with the low scores first."""
-    dim = table.medians.size
-    return table.losses(np.tile(np.append(-DEPTHS, DEPTHS), (dim, 1))).reshape(dim, 2, DEPTHS.size)
-
-
 def moves_of(table: LossTable) -> Array:
-    """How far each of `losses_along` lies from the position's median."""
-    return np.abs(losses_along(table) - table.medians[:, None, None])
+    """How far each position lies from its median at each step: shape `(d, 2, steps)`, with the low scores first."""
+    dim = table.medians.size
+    losses = table.losses(np.tile(np.append(-DEPTHS, DEPTHS), (dim, 1)))
+    return np.abs(losses - table.medians[:, None]).reshape(dim, 2, DEPTHS.size)
 
 
 def matters(model: Model) -> Array:

@@ -1,6 +1,7 @@
 """No figure of `evaluate` or `worstcase` may be far from its exact value in silence."""
 
 import math
+import re
 from functools import reduce
 
 import numpy as np
@@ -15,19 +16,19 @@ from tests.exact.specs import random_case
 MOST_ERRORS = 5
 ROUNDING = 1e-9
 """The share of a figure, or of the unit in which the losses are whole, that is put down to rounding."""
-WORDS = {
-    "es.worst": "worst ES",
-    "es.best": "best ES",
-    "es.center": "center ES",
-    "es.independent": "independent ES",
-    "var.worst": "worst VaR",
-    "var.best": "best VaR",
-    "var.center": "center VaR",
-    "var.independent": "independent VaR",
-    "es": "the ES missed",
-    "var": "VaR (",
-}
-"""How a warning names a figure. The other figures get no such excuse."""
+
+
+def is_named(key, warnings):
+    """Whether a warning is about this very figure. Those that no warning can name have no excuse."""
+    group, _, name = key.partition(".")
+    measures = {"es": "ES", "var": "VaR"}
+    if group in measures:
+        label = f"{name} {measures[group]}".strip()
+    elif group == "allocation":
+        label = f"allocation to {name}"
+    else:
+        return False
+    return any(re.search(rf"^the {label} missed|[:,] {label} \(", warning) for warning in warnings)
 
 
 def run(command, spec):
@@ -46,7 +47,9 @@ def distances(command, spec):
     found = {}
     for key, truth in truths.items():
         figure = reduce(lambda node, part: node[int(part) if part.isdigit() else part], key.split("."), result)
-        gap = abs(figure.value - truth) - ROUNDING * (1 + abs(truth))
+        # An effect is the difference of two ES figures, and has their rounding.
+        size = truths["es.worst"] if key.startswith("effects") else truth
+        gap = abs(figure.value - truth) - ROUNDING * (1 + abs(size))
         found[key] = 0.0 if gap <= 0 else gap / figure.stderr if figure.stderr else math.inf
     return found, result.warnings
 
@@ -57,13 +60,16 @@ def check(seeds):
         found, warnings = distances(*random_case(seed))
         figures, warned = figures + len(found), warned + bool(warnings)
         for key in (key for key, errors in found.items() if errors > MOST_ERRORS):
-            named = key in WORDS and any(WORDS[key] in warning for warning in warnings)
-            (excused if named else silent).append((seed, key, round(found[key], 1)))
+            (excused if is_named(key, warnings) else silent).append((seed, key, round(found[key], 1)))
     print(f"{len(seeds)} specs, {warned} with a warning; {figures} figures, off with a warning: {excused}")
     assert not silent
 
 
-@pytest.mark.parametrize("seed", range(12))
+HARD = (68, 79, 89, 97, 122, 177, 181, 241, 312, 476, 520)
+"""Specs whose errors need a part that seldom counts, such as a near tie between atoms or a corner of the copula."""
+
+
+@pytest.mark.parametrize("seed", [*range(8), *HARD])
 def test_a_few_specs(seed):
     check([seed])
 
@@ -82,6 +88,13 @@ def test_the_exact_laws_against_orthant_probabilities(rho):
         law = joint_law(copula | {"correlation": rho}, ["a", "b"], halves)
         assert law[1:, 1:].sum() == pytest.approx(0.25 + math.asin(rho) / (2 * math.pi), rel=1e-12)
         np.testing.assert_allclose(law.sum(axis=0), [0.5, 0.499999, 1e-6], rtol=1e-10)
+
+
+def test_a_warning_excuses_only_its_own_figure():
+    warnings = [
+        "some figures beside the headline have a relative error above 0.001: best ES (2e-03), VaR (3e-03); more"
+    ]
+    assert [key for key in ("es", "es.best", "es.worst", "var") if is_named(key, warnings)] == ["es.best", "var"]
 
 
 def test_the_exact_figures_against_the_binomial_distribution():

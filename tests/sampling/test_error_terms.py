@@ -10,7 +10,9 @@ from scipy import stats
 import dmrisk
 from dmrisk.core.lookup import Cells
 from dmrisk.marginals.families.gamma import Gamma
+from dmrisk.measures import Estimate
 from dmrisk.sampling import grids
+from dmrisk.sampling.allocation import Shares
 from dmrisk.sampling.curves import Mixes, extreme_var, worst_es
 from dmrisk.sampling.probes import Probes
 from dmrisk.sampling.readings import Gauge, Limits
@@ -21,6 +23,8 @@ from tests.support import assert_within_error
 
 LEVEL = 0.9
 EXPONENTIAL = {"var": math.log(10), "es": 1 + math.log(10)}
+EVENLY = stats.expon.ppf((np.arange(20_000) + 0.5) / 20_000)
+"""Draws with no sampling error to speak of."""
 FINE = np.linspace(0.0, 6.0, 601)
 
 
@@ -46,7 +50,7 @@ def gauge_of(draws, nodes, level=LEVEL, tail_width=0.0):
         heavy=False,
     )
     nowhere = np.zeros((count, 1, 2))
-    probes = Probes(nowhere, nowhere[:0, None], nowhere, nowhere, np.zeros((1, 1), dtype=bool))
+    probes = Probes(nowhere, nowhere[None][:0], nowhere, nowhere, np.zeros((1, 1), dtype=bool))
     mixes = Mixes(none, (np.arange(count),), (1.0,))
     return Gauge(ledger, ledger.curves(level, 0), None, mixes, limits, probes)
 
@@ -88,15 +92,49 @@ def test_a_rival_that_is_known_less_well_than_the_leader():
 
 @pytest.mark.parametrize("measure", EXPONENTIAL)
 def test_the_width_of_the_grid(measure):
-    evenly = stats.expon.ppf((np.arange(20_000) + 0.5) / 20_000)
-    assert_within_error(worst(gauge_of(in_every_scramble(evenly), np.arange(7.0)))[measure], EXPONENTIAL[measure])
+    assert_within_error(worst(gauge_of(in_every_scramble(EVENLY), np.arange(7.0)))[measure], EXPONENTIAL[measure])
+
+
+def test_what_the_tables_add_to_the_stop_loss():
+    gauge = gauge_of(in_every_scramble(1.01 * EVENLY), FINE)
+    off = np.array([0.01 * EXPONENTIAL["es"] * (1 - LEVEL)])
+    assert_within_error(
+        worst(replace(gauge, limits=replace(gauge.limits, stop_loss_error=off)))["es"], EXPONENTIAL["es"]
+    )
+
+
+def effect(gauge):
+    """The change in the ES from the first candidate to the second."""
+    first, second = np.eye(2)
+    return {
+        "value": gauge.curves.es(second) - gauge.curves.es(first),
+        "stderr": next(gauge.change_errors(first, [second])),
+    }
+
+
+def test_the_spread_of_an_effect():
+    draws = np.random.default_rng(0).exponential(size=(2, SCRAMBLES, 200))
+    assert_within_error(effect(gauge_of(draws, FINE)), 0.0)
+
+
+def test_the_width_of_the_grid_in_an_effect():
+    draws = np.concatenate([in_every_scramble(EVENLY), in_every_scramble(EVENLY + 0.6)])
+    assert_within_error(effect(gauge_of(draws, np.arange(7.0))), 0.6)
+
+
+def test_what_an_effect_can_have_missed():
+    """The second candidate also has a loss of 1,000, which is too rare for its draws."""
+    gauge, chance = gauge_of(np.tile(EVENLY, (2, SCRAMBLES, 1)), FINE), np.full((2, 1, 3), 1e-6)
+    total = np.array([[[0.0, 0.0, 0.0]], [[1e3, 1e3, 1e3]]])
+    gauge = replace(gauge, probes=Probes(total, total[None][:0], chance, np.ones(total.shape), False))
+    assert_within_error(effect(gauge), 1e3 * 1e-6 / (1 - LEVEL))
 
 
 def test_a_quantile_beyond_the_last_draw():
     draws = np.random.default_rng(0).exponential(size=(1, SCRAMBLES, 8))
     gauge = gauge_of(draws, np.linspace(0, 20, 2001), level=1 - 1e-6, tail_width=1.0)
     one_draw = np.full((1, 1, 2), 1 / draws.size)
-    gauge = replace(gauge, probes=Probes(np.array([[[0.0, 20.0]]]), one_draw[:0, None], one_draw, one_draw + 1, False))
+    gauge = replace(gauge, probes=Probes(np.array([[[0.0, 20.0]]]), one_draw[None][:0], one_draw, one_draw + 1, False))
     assert_within_error(worst(gauge)["var"], math.log(1e6))
 
 
@@ -113,6 +151,32 @@ def test_the_gap_between_two_atoms(measure, drawn, found, truth):
 def together(marginal, **keys):
     spec = {"level": LEVEL, "marginals": [marginal | {"count": 2}], "dependence": {"center": {"family": "comonotonic"}}}
     return dmrisk.evaluate(spec | keys, workers=1)
+
+
+def test_the_spread_of_an_allocation():
+    spec = {
+        "level": 0.5,
+        "marginals": [{"family": "normal", "count": 40}],
+        "dependence": {"center": {"family": "independence"}},
+        "sampling": {"method": "random", "samples": 2**15, "control": False},
+    }
+    truth = stats.norm.pdf(0) / 0.5 / math.sqrt(40)
+    assert (
+        0.7
+        < np.std([(share.value - truth) / share.stderr for share in dmrisk.evaluate(spec).allocation.values()])
+        < 1.3
+    )
+
+
+def test_what_forcing_adds_to_a_share():
+    forced = Shares([Estimate.of(1.0), Estimate.of(3.0)], Estimate.of(4.0)).forced_to(4.4)
+    assert [(share.value, share.stderr) for share in forced] == [pytest.approx((1.1, 0.1)), pytest.approx((3.3, 0.3))]
+
+
+def test_the_cells_of_the_comonotonic_quadrature(monkeypatch):
+    monkeypatch.setattr("dmrisk.sampling.comonotonic._VALUES", 1)
+    result = together({"family": "gamma", "shape": 1}, aggregation="max(x1_1, x1_2) + 1e-9", sampling={"samples": 64})
+    assert_within_error(result.comonotonic.es, EXPONENTIAL["es"] + 1e-9)
 
 
 def test_the_cells_of_the_tables(monkeypatch):

@@ -96,6 +96,14 @@ def test_what_cannot_be_drawn_on_purpose_is_in_every_error(monkeypatch, spec, co
         assert_within_error(figure, exact[key], 1e-12)
 
 
+def test_a_position_that_is_always_high_in_the_tail_that_was_drawn():
+    """The tail is where `common` is 70, but for the rare years in which the catastrophe comes without that."""
+    marginals = [COMMON, CATASTROPHE | {"values": [0, 100]}]
+    spec = UNRECOVERED | {"marginals": marginals, "dependence": {"center": {"family": "frank", "theta": 5}}}
+    result = dmrisk.evaluate(spec | {"sampling": {"samples": 2**12}})
+    assert_within_error(result.allocation.common, Exact(spec).evaluate()["allocation.common"])
+
+
 def test_a_small_catastrophe_among_many_larger_ones_has_an_error_in_its_share():
     """Too small to reach the VaR, it has no place in the tail, although its control variate puts it there."""
     small = CATASTROPHE | {"name": "small", "values": [0, 5]}
@@ -119,7 +127,7 @@ def test_a_probability_that_every_scramble_rounds_alike():
     assert_within_error(dmrisk.evaluate(spec | {"sampling": {"samples": 2**12}})["var"], 0.0)
 
 
-@pytest.mark.parametrize("alpha", [2.02, 2.5, 3.5])
+@pytest.mark.parametrize("alpha", [2.002, 2.5, 3.5])
 def test_a_covariance_that_lies_beyond_the_draws(alpha):
     """Comonotonic copies have the correlation 1, so the formula gives the sum of the stand-alone figures."""
     marginal = {"family": "lomax", "alpha": alpha, "scale": 10, "count": 2}
