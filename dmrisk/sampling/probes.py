@@ -93,12 +93,16 @@ class Probes:
 
 
 def unseen_error(effects: Array, hidden: Array) -> Array:
-    """∫ P(the effect exceeds x, unseen) dx along each ray. Past the last step it goes on as a geometric series."""
+    """For each ray: each step's rise in the effect times the probability that can hide there, added in squares.
+
+    So a jump counts in full, and a gentle rise, most of which the draws have met, for less. Past the last step the
+    terms go on as a geometric series.
+    """
     rises = np.diff(np.maximum.accumulate(effects, axis=-1), axis=-1, prepend=0.0)
     terms = rises * np.maximum.accumulate(hidden[..., ::-1], axis=-1)[..., ::-1]
     before, last = terms[..., -2], terms[..., -1]
     ratio = np.minimum(last, _SLOWEST_DECAY * before) / np.where(before > 0, before, 1.0)
-    return terms.sum(axis=-1) + last * ratio / (1 - ratio)
+    return np.hypot.reduce(terms, axis=-1) + last * ratio / (1 - ratio)
 
 
 def moves_of(table: LossTable) -> Array:
