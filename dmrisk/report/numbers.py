@@ -3,11 +3,14 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import Any
 
 MOST_DIGITS = 7
 _PLAIN_RANGE = range(-4, 9)
 """Powers of ten that are written out; beyond them the exponent is shown."""
+_ROUNDING = 1e-9
+"""Numbers this close, relative to their size, differ only by the room that is left for floating-point rounding."""
 
 
 @dataclass(frozen=True)
@@ -73,17 +76,34 @@ def estimate(figure: Mapping[str, Any] | None) -> Figure | None:
     return Figure(with_error(value, stderr or 0.0), value, stderr)
 
 
+def _same(first: float, second: float) -> bool:
+    return math.isclose(first, second, rel_tol=_ROUNDING)
+
+
+def outward(value: float, side: int, digits: int = 6) -> str:
+    """A bound, rounded so that it still holds: down if `side` is -1, and up if it is 1."""
+    last = _power(value) + 1 - digits
+    step = Decimal(10) ** (min(last, 0) if _power(value) in _PLAIN_RANGE else last)
+    steps = Decimal(value) / step
+    whole = round(steps) if _same(round(steps), float(steps)) else side * math.ceil(side * steps)
+    return number(float(whole * step), digits)
+
+
 def bracket(figure: Mapping[str, Any] | None, digits: int = 6) -> Figure | None:
-    """A JSON bracket `{lower, upper}` as a table cell: one number if both ends read the same."""
+    """A JSON bracket `{lower, upper}` as a table cell, rounded outwards. An exact figure is shown as one number."""
     if figure is None:
         return None
     if figure.get("infinite"):
         return Figure("infinite", math.inf)
     lower, upper = figure["lower"], figure["upper"]
-    if lower is None or upper is None:
-        text = f"≥ {number(lower)}" if lower is not None else f"≤ {number(upper)}" if upper is not None else "unknown"
+    if lower is None:
+        text = "unknown" if upper is None else f"≤ {outward(upper, 1, digits)}"
+    elif upper is None:
+        text = f"≥ {outward(lower, -1, digits)}"
+    elif _same(lower, upper):
+        text = number(upper, digits)
     else:
-        text = " to ".join(dict.fromkeys([number(lower, digits), number(upper, digits)]))
+        text = " to ".join(dict.fromkeys([outward(lower, -1, digits), outward(upper, 1, digits)]))
     return Figure(text, None, lower=lower, upper=upper)
 
 

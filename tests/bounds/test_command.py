@@ -1,11 +1,13 @@
 """`dmrisk bounds` as a user runs it."""
 
+import re
 from pathlib import Path
 
 import numpy as np
 import pytest
 from pytest import approx
 
+from dmrisk.report.numbers import bracket
 from tests.support import CONFIGS, SHARED, cli, cli_json, needs_shared
 
 MIXED = CONFIGS / "bounds_mixed.yaml"
@@ -32,6 +34,31 @@ def test_levels_and_the_spread():
     assert result["by_level"][1]["var"]["worst"]["upper"] == approx(58.932802)
     assert result["var"]["comonotonic"]["value"] == approx(72)
     assert result["var"]["spread"]["upper"] == approx(141.666295 - 9)
+
+
+@pytest.mark.parametrize(
+    ("lower", "upper", "text"),
+    [
+        (1.2345678, 1.2345712, "1.23456 to 1.23458"),
+        (-1.2345712, -1.2345678, "-1.23458 to -1.23456"),
+        (2_556_325.6, 2_556_326.4, "2,556,325 to 2,556,327"),
+        (9.9999991e11, 9.9999999e11, "9.99999e11 to 1e12"),
+        (0.0, 1.0000001e-7, "0 to 1.00001e-7"),
+        (70.538499, None, "≥ 70.5384"),
+        (None, 93.391801, "≤ 93.3919"),
+        (0.1 + 0.2, 0.7 + 0.1, "0.3 to 0.8"),
+        (39.83313, 39.83313, "39.8331"),
+    ],
+)
+def test_brackets_are_rounded_outwards(lower, upper, text):
+    assert bracket({"lower": lower, "upper": upper}).text == text
+
+
+def test_the_terminal_and_the_page_show_a_bracket_that_holds():
+    done, worst = cli("bounds", MIXED), cli_json("bounds", MIXED)["var"]["worst"]
+    for text in (done.stdout, Path("runs/mixed-tails/0001/report.html").read_text()):
+        lower, upper = re.search(r"worst VaR at 99% is ([\d.]+) to ([\d.]+),", " ".join(text.split())).groups()
+        assert float(lower) <= worst["lower"] < worst["upper"] <= float(upper)
 
 
 def test_config_yaml_is_the_default_and_a_wide_pair_warns():

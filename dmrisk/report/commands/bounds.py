@@ -6,7 +6,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from dmrisk.report.blocks import Block, Cell, Json, Paragraph, Plot, Table
-from dmrisk.report.numbers import bracket, percent, rounded
+from dmrisk.report.numbers import Figure, bracket, outward, percent, rounded
 from dmrisk.report.plots import BLUE, GOLD, INK, MUTED, PALE, RED, SERIES, label, legend_above, legend_beside, log_axis
 from dmrisk.store.folder import RunFolder
 
@@ -73,12 +73,17 @@ def _answer(result: Json) -> str:
     )
 
 
+def _diagnostic(key: str, value: float) -> Figure | None:
+    """The simple best figures are lower bounds, and so are rounded down."""
+    return Figure(outward(value, -1), value) if "best" in key else rounded(value, 3)
+
+
 def summary(result: Json) -> list[Block]:
     blocks: list[Block] = [Paragraph(_answer(result), lead=True)]
     blocks += [_figures_table(figures) for figures in result.get("by_level") or [result]]
     found = result["diagnostics"]
     rows: list[list[Cell]] = [
-        [name, rounded(found[key], 6 if "best" in key else 3), meaning]
+        [name, _diagnostic(key, found[key]), meaning]
         for key, (name, meaning) in _DIAGNOSTICS.items()
         if found[key] is not None
     ]
