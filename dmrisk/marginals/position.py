@@ -34,6 +34,11 @@ class Position(Law):
         """Whether the position is a multiple of X."""
         return self.marginal.retention is None and self.marginal.limit is None
 
+    @property
+    def retained(self) -> float:
+        """The size of what the retention takes off. The marginal's errors are relative to a value with this on top."""
+        return abs(self.marginal.weight * (self.marginal.retention or 0.0))
+
     def payoff(self, x: ArrayLike) -> Array:
         """The position's value when the marginal's is `x`."""
         terms, value = self.marginal, np.asarray(x, dtype=float)

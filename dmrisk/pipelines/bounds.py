@@ -9,6 +9,7 @@ import numpy as np
 
 from dmrisk.config.spec import Spec
 from dmrisk.core.errors import InputError
+from dmrisk.methods.bounds.allowance import comonotonic_var
 from dmrisk.methods.bounds.bracket import Bracket
 from dmrisk.methods.bounds.diagnostics import diagnose
 from dmrisk.methods.bounds.problem import Portfolio, Problem
@@ -34,9 +35,9 @@ def _spread(best: Bracket, worst: Bracket) -> dict[str, object]:
 
 
 def _figures(problem: Problem, solution: Solution) -> dict[str, Any]:
-    bounds, portfolio = solution.bounds, problem.portfolio
+    bounds = solution.bounds
     figures = bounds.to_json()
-    var = Bracket.exactly(problem.comonotonic_var, "comonotonic").widened(portfolio.error, portfolio.unit)
+    var = comonotonic_var(problem)
     for measure, comonotonic, best, worst in (
         ("var", var, bounds.var_best, bounds.var_worst),
         ("es", bounds.es_worst, bounds.es_best, bounds.es_worst),

@@ -10,13 +10,15 @@ from scipy.optimize import linprog
 
 from dmrisk.marginals import positions
 from dmrisk.measures import var_and_es
+from dmrisk.methods.bounds.bracket import Bracket
 from dmrisk.methods.bounds.cells import row_floors
 from dmrisk.methods.bounds.floor import proven_floor
-from dmrisk.methods.bounds.outer import quick_bounds
+from dmrisk.methods.bounds.outer import QUICK, quick_bounds
 from dmrisk.methods.bounds.scenario import worst_arrangement
 from dmrisk.methods.bounds.shortfall import arranged_rows
 from dmrisk.methods.bounds.solve import solve
-from tests.bounds.helpers import bounds, encloses, exponential, lognormal, lomax, problem
+from dmrisk.methods.bounds.transport import discrete_floor
+from tests.bounds.helpers import LIGHT, bounds, encloses, exponential, lognormal, lomax, problem
 from tests.marginals.examples import LOWER, UPPER, compound, marginal, poisson
 
 ONE_SIDED = ("convolution", "dual", "standard", "tangent")
@@ -195,6 +197,71 @@ def test_the_worst_arrangement_has_the_marginals_and_nears_the_bound():
     assert np.sort(matrix) == approx(np.array([risk.ppf(levels) for risk in (lomax(2), exponential(), lomax(2))]))
     worst = bounds([lomax(2, 2), exponential()]).var_worst.upper
     assert 0.999 * worst < var_and_es(matrix.sum(axis=0), 1e-6)[0] < worst
+
+
+@pytest.mark.parametrize("search", [QUICK, LIGHT])
+def test_the_best_es_of_losses_above_retentions(search):
+    """The three can exclude each other, so the least ES is that of the tails above one common amount."""
+    keys = [(2, 100, 5000), (2, 1000, 50_000), (1.5, 1, 5)]
+    risks = [marginal("lomax", alpha=alpha, scale=scale, retention=retention) for alpha, scale, retention in keys]
+    found = bounds(risks, 0.995, search).es_best
+    assert found.proven and encloses(found, 4405.7091, 5e-5) and found.width(0) < 1e-6
+
+
+def test_the_dual_bound_of_rare_losses_above_retentions():
+    risks = [marginal("lomax", alpha=2, scale=scale, retention=15 * scale) for scale in (1, 2, 3)]
+    reached = worst_arrangement(problem(risks, 0.995), 4000).sum(axis=0).min()
+    assert 1 < reached <= bounds(risks, 0.995, method="dual").var_worst.upper < 1.01 * reached
+
+
+def gamma_claims(**terms):
+    """A total of three gamma claims, by FFT, and the gamma law that it equals."""
+    claims = compound({"family": "binomial", "n": 3, "p": 1}, {"family": "gamma", "shape": 50}, **terms)
+    return claims, marginal("gamma", shape=150, **terms)
+
+
+@pytest.mark.parametrize("case", ["retention", "offset"])
+def test_the_error_of_a_marginal_outlasts_what_is_taken_off_it(case):
+    terms, others = (
+        ({"retention": 179.9}, []) if case == "retention" else ({}, [marginal("normal", mean=-180, sd=0.01)])
+    )
+    found, exact = (bounds([risk, *others], rtol=1e-7) for risk in gamma_claims(**terms))
+    error = gamma_claims()[0].relative_error * 180
+    for bracket, truth in zip(found.labelled().values(), exact.labelled().values(), strict=True):
+        assert bracket.lower <= truth.lower <= truth.upper <= bracket.upper
+        assert error < bracket.upper - bracket.lower < 0.05
+
+
+def test_retentions_that_are_rarely_reached_leave_a_var_of_exactly_zero():
+    solution = solve(problem([gamma_claims(retention=200, count=3)[0]]))
+    assert solution.converged and solution.bounds.var_worst.known_ends + solution.bounds.var_best.known_ends == [0] * 4
+
+
+def spoil_the_solver(monkeypatch, change):
+    def spoilt(*args, **keys):
+        solution = linprog(*args, **keys)
+        solution.update(change(solution))
+        return solution
+
+    monkeypatch.setattr("scipy.optimize.linprog", spoilt)
+
+
+SPOILT = {
+    "failed": lambda solution: {"status": 4, "x": None, "fun": None},
+    "stopped short": lambda solution: {"x": solution.x / 2, "fun": solution.fun / 2},
+    "overfilled": lambda solution: {"x": solution.x * 2, "fun": solution.fun * 2},
+}
+
+
+@pytest.mark.parametrize("change", SPOILT.values(), ids=list(SPOILT))
+def test_a_bad_answer_of_the_solver_proves_nothing(monkeypatch, change):
+    dice = [marginal("discrete", values=(0, 1, 3, 7), probabilities=(0.4, 0.3, 0.2, 0.1), count=3)]
+    posed = problem(dice, 0.5)
+    exact, plane = discrete_floor(posed.worst, Bracket()), bounds([lomax(2, 3)], method="lp", lp_points=7).var_worst
+    spoil_the_solver(monkeypatch, change)
+    assert exact == 7 and discrete_floor(posed.worst, Bracket()) is None
+    solution = solve(problem([lomax(2, 3)], method="lp", lp_points=7))
+    assert solution.bounds.var_worst.lower < plane.lower and "was not solved" in solution.warnings[1]
 
 
 def test_gains_without_a_mean_leave_the_best_es_open():

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dmrisk.core.arrays import Array, IntArray
-from dmrisk.marginals import Law
+from dmrisk.marginals import Law, Position
 
 NARROW = 1e-7
 """The mean over a share smaller than this would be lost to rounding."""
@@ -42,7 +42,7 @@ class Block:
     and its share `w = 1 - v` from the top.
     """
 
-    laws: tuple[Law, ...]
+    laws: tuple[Position, ...]
     counts: IntArray
     below: Array
     above: Array

@@ -40,13 +40,11 @@ class Bracket:
         """The bracket of the figure, or of its negative."""
         return self if sign > 0 else replace(self, lower=-self.upper, upper=-self.lower)
 
-    def widened(self, error: float, unit: float) -> "Bracket":
-        """With room for a relative numerical error, and its ends in order."""
-        lower, upper = (
-            end + side * error * max(abs(end), unit) if math.isfinite(end) else end
-            for end, side in ((self.lower, -1), (self.upper, 1))
-        )
-        proven = self.proven and (lower <= upper or self.width(unit) < ROUNDING)
+    def widened(self, below: float, above: float) -> "Bracket":
+        """With room on each side, and its ends in order. Ends that contradict each other prove nothing."""
+        lower = self.lower - below if math.isfinite(self.lower) else self.lower
+        upper = self.upper + above if math.isfinite(self.upper) else self.upper
+        proven = self.proven and bool(lower <= upper or self.width(0.0) < ROUNDING)
         return Bracket(min(lower, upper), max(lower, upper), self.method, proven)
 
     def to_json(self) -> dict[str, object]:

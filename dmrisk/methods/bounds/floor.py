@@ -12,7 +12,7 @@ from dmrisk.methods.bounds.pair import pair_floor
 from dmrisk.methods.bounds.problem import Problem, Step, figure_of
 from dmrisk.methods.bounds.search import balanced_windows, led_windows, perturbed_windows
 from dmrisk.methods.bounds.shapes import densities_fall, simple_ceiling
-from dmrisk.methods.bounds.staircase import just_mixing, staircase_floor
+from dmrisk.methods.bounds.staircase import just_mixing, staircase
 from dmrisk.methods.bounds.table import QuantileTable
 from dmrisk.methods.bounds.transport import discrete_floor
 from dmrisk.methods.bounds.windows import Windows
@@ -69,14 +69,14 @@ class Ceilings:
         return min(found)
 
 
-def _by_stairs(problem: Problem, ceilings: Ceilings) -> float:
-    """The floor of the coupling that the balanced windows point to."""
-    windows = just_mixing(ceilings.table, ceilings.balanced)
-    middle = windows.bound if windows else float(ceilings.block.total(ceilings.balanced.middle.ends[0]))
+def floor_by_stairs(problem: Problem, table: QuantileTable, balanced: Windows) -> float:
+    """The floor of the coupling that balanced windows point to."""
+    windows = just_mixing(table, balanced)
+    middle = windows.bound if windows else float(table.block.total(balanced.middle.ends[0]))
     slack = problem.settings.rtol / 4 * max(abs(middle), problem.portfolio.unit)
-    if middle < ceilings.balanced.bound - 2 * slack and windows is None:
+    if middle < balanced.bound - 2 * slack and windows is None:
         return -np.inf
-    return min(middle, staircase_floor(ceilings.table, windows or ceilings.balanced, middle - slack))
+    return min(middle, staircase(table, windows or balanced, middle - slack).floor)
 
 
 def _narrowing(problem: Problem, block: Block) -> Iterator[tuple[int, Bracket]]:
@@ -96,7 +96,7 @@ def _narrowing(problem: Problem, block: Block) -> Iterator[tuple[int, Bracket]]:
     ceilings = Ceilings(block)
     if not block.discrete:
         tops.append(End(ceilings.balanced.bound, "convolution"))
-        floors.append(End(_by_stairs(problem, ceilings), "staircase"))
+        floors.append(End(floor_by_stairs(problem, ceilings.table, ceilings.balanced), "staircase"))
         yield 0, between(floors, tops)
     tops.append(End(ceilings.least(problem.rng(0) if problem.effort.thorough else None), "convolution"))
     last_width = np.inf

@@ -1,4 +1,8 @@
-"""Two risks, for which the opposite order is optimal (Makarov 1981; Rüschendorf 1982)."""
+"""Two risks, for which the opposite order is optimal.
+
+The least sum in that order is the floor of a coupling. No coupling has a higher one: the lowest share `v` of one
+column and the lowest share `1 - v` of the other, each a hair larger, must have rows in common.
+"""
 
 from collections.abc import Callable
 

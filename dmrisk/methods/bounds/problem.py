@@ -49,11 +49,6 @@ class Portfolio:
         """The size below which a figure counts as near 0: a tenth of the widest interquartile range."""
         return max(max(float(np.ptp(law.ppf([0.25, 0.75]))) for law in self.laws) / 10, 1e-300)
 
-    @cached_property
-    def error(self) -> float:
-        """The relative numerical error of the marginals themselves."""
-        return max(max(law.quantile_error, law.relative_error) for law in self.laws)
-
     def block(self, below: float, above: float, mass: float, sign: int = 1) -> Block:
         size = len(self.laws)
         return Block(self.laws, self.counts, np.full(size, below), np.full(size, above), mass, sign)
@@ -80,15 +75,19 @@ class Problem:
     progress: Progress = no_progress
 
     @cached_property
-    def worst(self) -> Block:
-        """The upper tails, whose floor is the worst VaR.
+    def sliver(self) -> float:
+        """The probability by which the upper tails are taken larger.
 
-        VaR is the lower quantile, so a sum must reach a value with a probability *above* `1 - level`. With
-        atoms that matters, and the tails are taken a sliver larger.
+        VaR is the lower quantile, so a sum must reach a value with a probability *above* `1 - level`. That
+        matters where quantiles step from atom to atom. A retention or a limit makes an atom, but no step.
         """
-        continuous = all(law.continuous for law in self.portfolio.laws)
-        sliver = 0.0 if continuous else 10 * RELATIVE_SLACK * min(self.level, 1 - self.level)
-        return self.portfolio.block(self.level - sliver, 0.0, 1 - self.level + sliver)
+        continuous = all(law.marginal.continuous for law in self.portfolio.laws)
+        return 0.0 if continuous else 10 * RELATIVE_SLACK * min(self.level, 1 - self.level)
+
+    @cached_property
+    def worst(self) -> Block:
+        """The upper tails, whose floor is the worst VaR."""
+        return self.portfolio.block(self.level - self.sliver, 0.0, 1 - self.level + self.sliver)
 
     @cached_property
     def best(self) -> Block:

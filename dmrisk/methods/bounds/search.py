@@ -16,6 +16,8 @@ LEAST_LOGIT, GREATEST_LOGIT = -74.0, 12.0
 """The range of the cut, from 1e-32 to within 6e-6 of 1."""
 LEAST_TOP = 1e-70
 """Smaller tops are past the table, which would understate their windows' ranges."""
+LEVELLING_ROUNDS = 4
+"""A window's bottom depends only weakly on its top, so the two settle quickly when found in turn."""
 _TINY = 1e-300
 
 
@@ -89,6 +91,37 @@ def balanced_windows(table: QuantileTable, greatest: float = GREATEST_LOGIT) -> 
         logits = np.linspace(low, high, 9)
     root = low + (high - low) * slack[first - 1] / (slack[first - 1] - slack[first])
     return Windows(table.block, balance(table, np.array([root]))[:, 0], float(root))
+
+
+def levelled_windows(start: Windows) -> Windows:
+    """Windows of the whole marginals with the same cut, whose ranges are made equal by the laws' own formulas.
+
+    The table rounds off the corner where a law leaves an atom, as above a retention, and the best windows often
+    end just there.
+    """
+    block, cut, tops = start.block, start.cut, start.tops
+
+    def tops_for(lows: Array, ranges: Array) -> Array:
+        above = np.array([law.sf(low + ranges) for law, low in zip(block.laws, lows, strict=True)])
+        return np.clip(above, LEAST_TOP, 2 * cut)
+
+    for _ in range(LEVELLING_ROUNDS):
+        lows = Windows(block, tops, start.logit).middle.ends[0]
+        least = np.full(tops.size, cut / (2 * block.dimension))
+        widest = float((block.values_at(1 - least, least) - lows).max())
+        if not 0 < widest < np.inf:
+            break
+        ranges = np.append(0.0, widest * np.geomspace(1e-15, 2, 63))
+        for _ in range(6):
+            trials = tops_for(lows, ranges)
+            first = int(np.argmax(block.total(trials) <= cut))
+            ranges = np.linspace(ranges[max(first - 1, 0)], ranges[first], 64)
+        more, less = trials[:, max(first - 1, 0)], trials[:, first]
+        # What is still lacking lies on atoms, whose values are the same on either side of the window's end.
+        shares = more - less if first else np.ones(tops.size)
+        tops = less + (cut - block.total(less)) * shares / block.total(shares)
+        tops *= cut / block.total(tops)
+    return Windows(block, tops, start.logit)
 
 
 def _led(table: QuantileTable, logits: Array) -> tuple[Array, Array, Array]:

@@ -1,8 +1,19 @@
 """Floors that follow from the shape of the densities.
 
-Wang and Wang ("Joint mixability", 2016) show that laws with falling densities can be coupled to a constant
-sum exactly if the sum of the means reaches the sum of the bottoms plus the largest range. Jakobsons, Han and
-Wang ("General convex order on risk aggregation", 2016) give the floor of laws with rising densities.
+Everything here rests on one theorem, which is due to Wang and Wang ("Joint mixability", 2016). Laws with falling
+densities on `[0, s]`, whose means add up to `s`, can be coupled so that their sum is `s`. The proof is short:
+
+1. Uniform laws on `[0, w_k]` mix if no width is above `c = Σ w_k / 2`. Add them up, in step, into three with widths
+   of at most `c`, and call the three `c - w_k` α, β and γ. The triangle with the corners `(w_1, 0, α)`, `(β, w_2, 0)`
+   and `(0, γ, w_3)` has these margins when its sides carry masses in the ratio αγ : αβ : βγ.
+2. A falling density is a mixture of uniform laws on `[0, z]`. The sum `T` of independent `z_k` has the mean `2s`,
+   and changing one `z_k` moves it by at most `s`. So `s < T <= 2s` has a positive probability.
+3. For such `z_k`, the uniform laws on `[z_k - w_k, z_k]` mix to the sum `s` if `w_k = min(λ z_k, T - s)` adds up to
+   `2 (T - s)`, as it does for some `λ <= 1`. Taking a little of them away leaves falling densities, with the same
+   sum of means. So the greatest mass that can be mixed in such a way that falling densities are left is all of it.
+
+An atom at 0 is the uniform law with `z = 0`. Laws whose means add up to less than the widest range can be raised,
+towards the uniform law on that range, until they mix: so their sum can be kept at or below that range.
 """
 
 import numpy as np
@@ -41,7 +52,8 @@ def _falls(block: Block, k: int) -> bool:
     finite = np.abs(values) < 1e250
     values, widths = values[finite], np.where(v[1:] < 0.5, np.diff(v), -np.diff(w))[finite[1:]]
     size = abs(bottom) + abs(float(block.value(k, 0.5, 0.5))) + np.abs(values[1:])
-    return bool((_above_convex_hull(values, widths) <= (1e-12 + law.quantile_error / 4) * size).all())
+    error = (1e-12 + law.marginal.quantile_error / 4) * (size + law.retained)
+    return bool((_above_convex_hull(values, widths) <= error).all())
 
 
 def densities_fall(block: Block) -> bool:

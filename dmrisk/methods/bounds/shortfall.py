@@ -8,21 +8,19 @@ import numpy as np
 from scipy.special import expit, logit
 
 from dmrisk.core.arrays import Array
+from dmrisk.marginals import Law
 from dmrisk.measures import var_and_es
 from dmrisk.methods.bounds.arrangement import Arrangement
 from dmrisk.methods.bounds.block import Block, means_between
 from dmrisk.methods.bounds.bracket import Bracket, End, between
 from dmrisk.methods.bounds.cells import edges, row_floors
-from dmrisk.methods.bounds.floor import PATIENT_ROWS, row_counts
+from dmrisk.methods.bounds.floor import FIRST_ROWS, PATIENT_ROWS, row_counts
 from dmrisk.methods.bounds.problem import Problem, Step
-from dmrisk.methods.bounds.search import balanced_windows, led_windows
+from dmrisk.methods.bounds.search import balanced_windows, led_windows, levelled_windows
 from dmrisk.methods.bounds.shapes import densities_fall, simple_ceiling
-from dmrisk.methods.bounds.staircase import staircase_floor
+from dmrisk.methods.bounds.staircase import staircase
 from dmrisk.methods.bounds.table import QuantileTable
 from dmrisk.methods.bounds.windows import Windows
-
-SEARCH_ERROR = 1e-7
-"""How far, relative to it, the bound at the windows found may lie from the bound at the best ones."""
 
 
 @dataclass(frozen=True)
@@ -75,10 +73,19 @@ def arranged_rows(problem: Problem, size: int, blocks: bool = False) -> Rows:
     return Rows(np.full(size, 1 / size), *(arrangement.row_sums(part) for part in cells))
 
 
+def _step_logits(law: Law) -> Array:
+    """The levels at which a discrete law steps. As logits they keep the digits of a rare loss and of a rare gain."""
+    if law.atoms is None:
+        return np.empty(0)
+    values = np.unique(law.atoms[0])[:-1]
+    with np.errstate(divide="ignore"):
+        return np.log(law.cdf(values)) - np.log(law.sf(values))
+
+
 def opposed_rows(block: Block, size: int) -> Rows:
     """Two risks in opposite order, on cells that shrink towards both ends and never straddle a step."""
     first, second = block.columns
-    steps = logit(np.append(1 - block.shares_above(first), block.shares_above(second)))
+    steps = np.append(_step_logits(block.laws[first]), -_step_logits(block.laws[second]))
     smooth = [-np.inf, np.inf] if block.discrete else [-np.inf, *np.sinh(np.linspace(-3.7, 3.7, size)), np.inf]
     logits = np.union1d(steps, smooth)
     v, w = expit(logits), expit(-logits)
@@ -108,7 +115,7 @@ def es_floor(problem: Problem, windows: Windows) -> float:
     """A lower bound on the ES from windows of the whole marginals, or of their negatives.
 
     With a cut of at most `1 - level`, the windows bound the mean of the sum below its VaR, and so the mean
-    above it. This extends Bernard, Jiang and Wang (2014) to unequal marginals.
+    above it. For equal marginals this is (8) of Embrechts and Jakobsons.
     """
     if windows.block.sign < 0:
         return -windows.bound
@@ -116,7 +123,7 @@ def es_floor(problem: Problem, windows: Windows) -> float:
     return windows.bound + (mean - windows.bound) / (1 - problem.level)
 
 
-def _by_stairs(problem: Problem, table: QuantileTable, windows: Windows, rows: int) -> float:
+def es_by_stairs(problem: Problem, table: QuantileTable, windows: Windows, rows: int = FIRST_ROWS) -> float:
     """An upper bound on the ES from stairs outside the windows, and as flat a sum as can be proven inside."""
     flipped = windows.middle.mirrored()
     if densities_fall(windows.middle):
@@ -125,14 +132,14 @@ def _by_stairs(problem: Problem, table: QuantileTable, windows: Windows, rows: i
         peaks = -row_floors(flipped, rows, problem.rng(3, rows))
     if not np.isfinite(peaks).all():
         return math.inf
-    floor = staircase_floor(table, windows, windows.bound - problem.settings.rtol / 4 * abs(windows.bound))
-    if floor == -math.inf:
+    stairs = staircase(table, windows, windows.bound - problem.settings.rtol / 4 * abs(windows.bound))
+    if stairs.floor == -math.inf:
         return math.inf
-    # Every row of the stairs is this floor plus an excess, and the mean of the excess is known.
-    floor = min(floor, peaks.max())
-    excess = float(problem.whole.total(problem.whole.means)) - windows.share * windows.bound - windows.cut * floor
-    masses = np.append(np.full(peaks.size, windows.share / peaks.size), windows.cut)
-    return var_and_es(np.append(peaks, floor), problem.level, masses)[1] + excess / (1 - problem.level)
+    # Every row of the stairs is its floor plus an excess, and the mean of the excess is known.
+    floors = np.minimum(stairs.floors, peaks.max())
+    excess = float(problem.whole.total(problem.whole.means) - windows.share * windows.bound - stairs.shares @ floors)
+    masses = np.append(np.full(peaks.size, windows.share / peaks.size), stairs.shares)
+    return var_and_es(np.append(peaks, floors), problem.level, masses)[1] + excess / (1 - problem.level)
 
 
 def _narrowing(problem: Problem) -> Iterator[tuple[int, Bracket]]:
@@ -153,10 +160,14 @@ def _narrowing(problem: Problem) -> Iterator[tuple[int, Bracket]]:
     floors = [End(float(block.total(block.means)), "mean"), End(es_floor(problem, windows), "convolution")]
     tops = [End(problem.comonotonic_es, "comonotonic")]
     if densities_fall(block):
-        # Jakobsons, Han and Wang (2016): the stairs and a constant middle are least in convex order.
-        value = max(end.value for end in floors)
-        yield 0, Bracket(value, value + SEARCH_ERROR * abs(value), "convolution")
-        return
+        tops.append(End(es_by_stairs(problem, table, windows), "staircase"))
+        yield 0, between(floors, tops)
+    if not all(law.continuous for law in block.laws):
+        windows = levelled_windows(windows)
+        floors.append(End(es_floor(problem, windows), "convolution"))
+        if densities_fall(windows.middle):
+            tops.append(End(es_by_stairs(problem, table, windows), "staircase"))
+            yield 0, between(floors, tops)
     floors.append(End(es_floor(problem, led_windows(table, greatest=float(-logit(level)))), "convolution"))
     if problem.effort.thorough:
         mirrored = QuantileTable(block.mirrored())
@@ -165,7 +176,7 @@ def _narrowing(problem: Problem) -> Iterator[tuple[int, Bracket]]:
     for size in row_counts(problem):
         tops.append(End(arranged_rows(problem, size).es_ceiling(level), "ra"))
         if not problem.narrow(between(floors, tops)) and not block.discrete and problem.effort.thorough:
-            tops.append(End(_by_stairs(problem, table, windows, size), "staircase"))
+            tops.append(End(es_by_stairs(problem, table, windows, size), "staircase"))
         bracket = between(floors, tops)
         yield size, bracket
         if size >= max(PATIENT_ROWS, 100 / (1 - level)) and bracket.upper - bracket.lower > 0.8 * last_width:

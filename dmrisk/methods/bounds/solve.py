@@ -1,16 +1,13 @@
 """Runs the chosen method, allows for the marginals' own errors, and says what falls short."""
 
 import importlib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from dmrisk.core.errors import listing
+from dmrisk.methods.bounds import allowance
 from dmrisk.methods.bounds.bracket import Bounds, Bracket
 from dmrisk.methods.bounds.problem import Answer, Problem, Step
 
-FORMULA_ERROR = 1e-10
-"""Allowed for rounding in the formulas of continuous marginals."""
-SLIVER_ERROR = 2e-7
-"""Allowed for the sliver by which the tails are enlarged for atoms, since it lowers smooth quantiles."""
 _CURES = {
     "auto": "the figure lies inside it, but no method here proves more",
     "ra": "raise bounds.points, or use the method auto",
@@ -43,18 +40,11 @@ def _shortcoming(problem: Problem, figure: str, bracket: Bracket) -> str | None:
 def solve(problem: Problem) -> Solution:
     answer: Answer = importlib.import_module(f"{__package__}.solvers.{problem.settings.method}").solve(problem)
     portfolio = problem.portfolio
-    error = portfolio.error + (0.0 if problem.whole.discrete else FORMULA_ERROR)
-    es_error = max(law.relative_error for law in portfolio.laws)
-    # A sum of discrete values is exact, but their ES divides by the tail, and takes on its rounding.
-    tail_rounding = 1e-14 / (1 - problem.level)
-    worst = answer.var_worst
-    if not problem.whole.discrete and not all(law.continuous for law in portfolio.laws):
-        worst = replace(worst, upper=worst.upper + SLIVER_ERROR * max(abs(worst.upper), portfolio.unit))
     bounds = Bounds(
-        answer.var_best.widened(error, portfolio.unit),
-        worst.widened(error, portfolio.unit),
-        answer.es_best.widened(error + tail_rounding, portfolio.unit),
-        Bracket.exactly(problem.comonotonic_es, "comonotonic").widened(es_error, portfolio.unit),
+        allowance.best_var(problem, answer.var_best),
+        allowance.worst_var(problem, answer.var_worst),
+        allowance.best_es(problem, answer.es_best),
+        allowance.worst_es(problem),
     )
     missed = [text for item in bounds.labelled().items() if (text := _shortcoming(problem, *item))]
     warnings = list(answer.warnings or missed)

@@ -6,6 +6,8 @@ top, and the stair is valued at the least that each of its entries can be. So it
 the marginals, and however roughly the stairs were placed.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy.special import expit
 
@@ -22,25 +24,38 @@ MOST_CORNERS = 60_000
 FEW_STAIRS, MOST_STAIRS = 250, 4_000
 
 
-def _stair_floors(windows: Windows, tops: Array) -> Array:
-    """The least row sum on each stair, from the tops given up by the end of each."""
+def _least_sums(windows: Windows, tops: Array) -> Array:
+    """The least row sum, by the law that holds the large value and by stair, from the tops given up by its end."""
     block = windows.block
-    tops = np.maximum.accumulate(np.minimum(tops, windows.tops[:, None]), axis=1)
     bottoms = np.pad(np.maximum(block.total(tops) - tops, 0.0)[:, :-1], ((0, 0), (1, 0)))
     values = block.values_at(np.hstack([bottoms, 1 - tops]), np.hstack([1 - bottoms, tops]))
     small, large = np.split(values, 2, axis=1)
     if not np.isfinite(small).all():
-        return np.full(tops.shape[1], -np.inf)
-    return block.total(small) + np.where(tops > NEGLIGIBLE_TOP, large - small, np.inf).min(axis=0)
+        return np.full(tops.shape, -np.inf)
+    return block.total(small) + np.where(tops > NEGLIGIBLE_TOP, large - small, np.inf)
 
 
-def staircase_floor(table: QuantileTable, windows: Windows, target: float) -> float:
-    """A proven floor of the rows outside balanced windows. Stairs are split until it reaches `target`."""
+@dataclass(frozen=True)
+class Stairs:
+    """The rows outside the windows, in groups. Each has a share of the block's rows, and a least sum."""
+
+    shares: Array
+    floors: Array
+
+    @property
+    def floor(self) -> float:
+        return float(self.floors.min())
+
+
+def staircase(table: QuantileTable, windows: Windows, target: float) -> Stairs:
+    """The stairs up to balanced windows. They are split until their floor reaches `target`."""
     logits = windows.logit - np.geomspace(8, 1e-7, 24)
     tops = np.column_stack([balance(table, logits), windows.tops])
     logits = np.append(logits, windows.logit)
     for _ in range(8):
-        floors = _stair_floors(windows, tops)
+        given_up = np.maximum.accumulate(np.minimum(tops, windows.tops[:, None]), axis=1)
+        least_sums = _least_sums(windows, given_up)
+        floors = least_sums.min(axis=0)
         # The last stair is as fine as it can be, so the others need only come near it.
         low = np.flatnonzero(floors < min(target, 2 * floors[-1] - target))
         size = logits.size + 3 * low.size
@@ -52,7 +67,8 @@ def staircase_floor(table: QuantileTable, windows: Windows, target: float) -> fl
         batches = np.array_split(added, 1 + added.size * len(tops) // MOST_CORNERS)
         tops = np.hstack([tops, *(balance(table, batch) for batch in batches)])[:, order]
         logits = np.append(logits, added)[order]
-    return float(floors.min())
+    shares: Array = np.diff(given_up, axis=1, prepend=0.0) * windows.block.counts[:, None]
+    return Stairs(shares.ravel(), least_sums.ravel())
 
 
 def just_mixing(table: QuantileTable, windows: Windows) -> Windows | None:

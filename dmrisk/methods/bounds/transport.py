@@ -12,10 +12,16 @@ TOLERANCE = 1e-10
 """Of the solver, on masses that add up to 1."""
 MOST_JOINT_CELLS = 30_000
 LEAST_MASS = 1e-9
+SUM_ROUNDING = 1e-13
+"""Sums that differ by less than this, relative to their terms, are the same sum in another order."""
 
 
-def greatest_mass(cells: IntArray, margins: Sequence[Array], counted: Array, exact: bool) -> float:
-    """The most mass that the `counted` cells can hold, or NaN if the solver fails.
+class Undecided(ArithmeticError):
+    """The solver failed, or its answer proves neither that a mass can be placed nor that it cannot."""
+
+
+def can_hold(mass: float, cells: IntArray, margins: Sequence[Array], counted: Array, exact: bool) -> bool:
+    """Whether the `counted` cells can hold `mass`. The solver's answer is checked, and not taken on trust.
 
     `cells` has shape `(axes, cells)`. The mass on each slice is at most its margin, or equals it if `exact`.
     """
@@ -30,7 +36,17 @@ def greatest_mass(cells: IntArray, margins: Sequence[Array], counted: Array, exa
     options = {"primal_feasibility_tolerance": TOLERANCE, "presolve": False}
     # The interior point method is far faster on a full plane; the simplex method settles near ties.
     solution = linprog(-counted, **constraints, method="highs-ipm" if exact else "highs-ds", options=options)
-    return -solution.fun if solution.status == 0 else np.nan
+    if solution.status != 0:
+        raise Undecided(solution.message)
+    # Less what overfills a slice, the masses found are part of a coupling.
+    placed = np.maximum(solution.x, 0.0)
+    if counted @ placed - np.maximum(matrix @ placed - limits, 0.0).sum() >= mass - TOLERANCE:
+        return True
+    # Prices of the slices that add up to at least 1 on each counted cell bound the mass of every coupling.
+    prices = -solution.eqlin.marginals if exact else np.maximum(-solution.ineqlin.marginals, 0.0)
+    if prices @ limits + np.maximum(counted - matrix.T @ prices, 0.0).max() < mass - TOLERANCE:
+        return False
+    raise Undecided("the solution is not accurate enough")
 
 
 def highest(values: Array, reachable: Callable[[float], bool]) -> float:
@@ -43,7 +59,7 @@ def highest(values: Array, reachable: Callable[[float], bool]) -> float:
 
 
 def discrete_floor(block: Block, known: Bracket) -> float | None:
-    """The exact floor of a few discrete laws with few values, or None if there are too many."""
+    """The exact floor of a few discrete laws with few values, or None if there are too many or the solver fails."""
     if not block.discrete:
         return None
     values, masses, cells = [], [], 1
@@ -57,17 +73,17 @@ def discrete_floor(block: Block, known: Bracket) -> float | None:
         if cells > MOST_JOINT_CELLS or masses[-1].min() < LEAST_MASS or len(values) > 30:
             return None
     grid = np.indices([len(column) for column in values]).reshape(len(values), -1)
-    sums = np.sum([column[index] for column, index in zip(values, grid, strict=True)], axis=0)
-    rounding = 1e-13 * sum(np.abs(column).max() for column in values)
+    entries = np.array([column[index] for column, index in zip(values, grid, strict=True)])
+    sums = entries.sum(axis=0)
+    # Each sum has its own rounding, so that one huge value does not blur the differences between small ones.
+    rounding = SUM_ROUNDING * np.abs(entries).sum(axis=0)
 
     def reachable(total: float) -> bool:
         enough = grid[:, sums >= total - rounding]
-        mass = greatest_mass(enough, masses, np.ones(enough.shape[1]), exact=False)
-        if np.isnan(mass):
-            raise ArithmeticError
-        return mass > 1 - TOLERANCE
+        return can_hold(1.0, enough, masses, np.ones(enough.shape[1]), exact=False)
 
+    candidates = np.unique(sums[(sums >= known.lower - rounding) & (sums <= known.upper + rounding)])
     try:
-        return highest(np.unique(sums[(sums >= known.lower - rounding) & (sums <= known.upper + rounding)]), reachable)
-    except ArithmeticError:
+        return highest(candidates, reachable) if candidates.size else None
+    except Undecided:
         return None

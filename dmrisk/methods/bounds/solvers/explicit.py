@@ -1,6 +1,7 @@
 """Closed forms: for one or two risks, and for equal marginals (Embrechts and Jakobsons, section 2).
 
-A formula is sharp where the density falls. Elsewhere it is still a bound, and is given as one end only.
+A formula is a bound on one side. Where the density falls it is sharp, and the other end is the value of the coupling
+that it stands for. Elsewhere it is given as one end only.
 """
 
 from dataclasses import replace
@@ -10,14 +11,18 @@ from scipy.special import expit, logit
 
 from dmrisk.methods.bounds.block import Block
 from dmrisk.methods.bounds.bracket import Bracket
+from dmrisk.methods.bounds.floor import floor_by_stairs
 from dmrisk.methods.bounds.problem import Answer, Problem
 from dmrisk.methods.bounds.search import GREATEST_LOGIT
 from dmrisk.methods.bounds.shapes import densities_fall, simple_ceiling
-from dmrisk.methods.bounds.shortfall import es_floor, without_means
+from dmrisk.methods.bounds.shortfall import es_by_stairs, es_floor, without_means
 from dmrisk.methods.bounds.solvers import auto
+from dmrisk.methods.bounds.table import QuantileTable
 from dmrisk.methods.bounds.windows import Windows, window_bounds
 
 LEAST_LOGIT = -650.0
+FORMULA_RTOL = 1e-7
+"""A formula is expected to give many digits, and with so few laws they are cheap."""
 
 
 def first_crossing(block: Block, greatest: float = GREATEST_LOGIT) -> Windows:
@@ -36,15 +41,22 @@ def first_crossing(block: Block, greatest: float = GREATEST_LOGIT) -> Windows:
     return Windows(block, expit(logits[-1:]) / count, float(logits[-1]))
 
 
-def _ceiling(value: float, sharp: bool) -> Bracket:
-    return Bracket(value if sharp else -np.inf, value, "explicit", proven=sharp)
+def _ceiling(value: float, built: float | None) -> Bracket:
+    """A formula's bound on a floor, and the floor of its coupling where the formula is sharp."""
+    return Bracket(-np.inf if built is None else built, value, "explicit", proven=built is not None)
 
 
-def _equal_floor(block: Block) -> Bracket:
+def _equal_floor(problem: Problem, block: Block) -> Bracket:
     """Their Proposition 1 where the density falls, and their (6), mirrored, where it rises."""
-    if block.sign > 0 and not densities_fall(block.mirrored()):
-        return _ceiling(min(first_crossing(block).bound, simple_ceiling(block)), densities_fall(block))
-    return _ceiling(simple_ceiling(block), densities_fall(block.mirrored()))
+    simple = simple_ceiling(block)
+    if densities_fall(block.mirrored()):
+        return _ceiling(simple, simple)
+    if block.sign < 0:
+        return _ceiling(simple, None)
+    windows, built = first_crossing(block), None
+    if densities_fall(block):
+        built = max(floor_by_stairs(problem, QuantileTable(block), windows), float(block.total(block.ends[0])))
+    return _ceiling(min(windows.bound, simple), built)
 
 
 def _equal_best_es(problem: Problem) -> Bracket:
@@ -54,17 +66,19 @@ def _equal_best_es(problem: Problem) -> Bracket:
     block = problem.whole
     windows = first_crossing(block, float(-logit(problem.level)))
     value = max(es_floor(problem, windows), float(block.total(block.means)))
-    return _ceiling(-value, densities_fall(block)).times(-1)
+    built = -es_by_stairs(problem, QuantileTable(block), windows) if densities_fall(block) else None
+    return _ceiling(-value, built).times(-1)
 
 
 def solve(problem: Problem) -> Answer:
-    portfolio = problem.portfolio
+    portfolio, problem = problem.portfolio, replace(problem, settings=problem.settings.tightened(FORMULA_RTOL))
     if portfolio.dimension <= 2:
-        answer = auto.solve(replace(problem, settings=problem.settings.tightened(1e-7)))
+        answer = auto.solve(problem)
         brackets = (answer.var_best, answer.var_worst, answer.es_best)
         best, worst, es = (replace(bracket, method="explicit") for bracket in brackets)
         return Answer(best, worst, es)
     if len(portfolio.laws) > 1:
         found = f"{portfolio.dimension} risks with {len(portfolio.laws)} different marginals"
         raise problem.refusal(f"needs two risks or equal marginals, and there are {found}")
-    return Answer(_equal_floor(problem.best).times(-1), _equal_floor(problem.worst), _equal_best_es(problem))
+    best, worst = (_equal_floor(problem, block).times(block.sign) for block in (problem.best, problem.worst))
+    return Answer(best, worst, _equal_best_es(problem))

@@ -8,7 +8,7 @@ from dmrisk.methods.bounds.bracket import Bracket
 from dmrisk.methods.bounds.cells import edges
 from dmrisk.methods.bounds.problem import Answer, Problem
 from dmrisk.methods.bounds.solvers.tangent import NOT_THE_WORST
-from dmrisk.methods.bounds.transport import TOLERANCE, greatest_mass, highest
+from dmrisk.methods.bounds.transport import Undecided, can_hold, highest
 
 MOST_CELLS = 50_000
 MOST_RISKS = 5
@@ -39,9 +39,17 @@ def solve(problem: Problem) -> Answer:
     block = problem.portfolio.block(1 - mass, 0.0, mass)
     sums = block.values(*edges(size))[block.columns[:, None], cells].sum(axis=0)
     margins = [np.full(size, 1 / size)] * block.dimension
+    warnings = [NOT_THE_WORST.format("lp")]
 
     def reachable(total: float) -> bool:
-        return greatest_mass(cells, margins, (sums >= total) * 1.0, exact=True) >= share - TOLERANCE
+        try:
+            return can_hold(share, cells, margins, (sums >= total) * 1.0, exact=True)
+        except Undecided as reason:
+            warnings.append(
+                f"The linear programme was not solved for a total of {total:.6g} ({reason}). The bound holds, but "
+                "may be below the programme's optimum; try another bounds.lp_points, or the method auto."
+            )
+            return False
 
     worst = Bracket(lower=highest(np.unique(sums), reachable), method="lp")
-    return Answer(var_worst=worst, warnings=(NOT_THE_WORST.format("lp"),))
+    return Answer(var_worst=worst, warnings=tuple(warnings[:2]))
