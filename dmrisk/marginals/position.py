@@ -139,13 +139,22 @@ class Position(Law):
         mode = self.marginal.mode
         return float(self.payoff(mode)) if mode is not None and self.continuous else None
 
+    @cached_property
+    def _leverage(self) -> float:
+        """How many times larger a usual loss above the retention is than what is left of it."""
+        terms = self.marginal
+        if not terms.retention or not (terms.relative_error or terms.quantile_error):
+            return 1.0
+        paid = float(terms.layer(terms.retention, terms.retention + (terms.limit or math.inf)))
+        return 1 + abs(terms.retention) * float(terms.sf(terms.retention)) / paid if paid > 0 else 1.0
+
     @property
     def relative_error(self) -> float:
-        return self.marginal.relative_error
+        return self.marginal.relative_error * self._leverage
 
     @property
     def quantile_error(self) -> float:
-        return self.marginal.quantile_error
+        return self.marginal.quantile_error * self._leverage
 
     @property
     def resolution(self) -> float:

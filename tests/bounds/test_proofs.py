@@ -220,11 +220,10 @@ def gamma_claims(**terms):
     return claims, marginal("gamma", shape=150, **terms)
 
 
-@pytest.mark.parametrize("case", ["retention", "offset"])
-def test_the_error_of_a_marginal_outlasts_what_is_taken_off_it(case):
-    terms, others = (
-        ({"retention": 179.9}, []) if case == "retention" else ({}, [marginal("normal", mean=-180, sd=0.01)])
-    )
+@pytest.mark.parametrize(
+    ("terms", "others"), [({"retention": 179.9}, []), ({}, [marginal("normal", mean=-180, sd=0.01)])]
+)
+def test_the_error_of_a_marginal_outlasts_what_is_taken_off_it(terms, others):
     found, exact = (bounds([risk, *others], rtol=1e-7) for risk in gamma_claims(**terms))
     error = gamma_claims()[0].relative_error * 180
     for bracket, truth in zip(found.labelled().values(), exact.labelled().values(), strict=True):

@@ -1,7 +1,7 @@
-"""The law of a random sum of claims, from FFTs on several scales.
+"""The survival function of a random sum of claims on one grid, by FFT.
 
-No single grid can hold a heavy tail. But the sum's law up to `span` depends only on the claims capped at
-`span`, so each scale is a small exact problem, and the scales are joined into one table.
+Rounding each claim to a grid would blur the total more with every claim. Here the claims keep their moments, and
+the total is blurred once, by a normal law a few cells wide. So the error does not grow with the number of claims.
 """
 
 import math
@@ -9,190 +9,167 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import expit, expm1
+from scipy.special import expm1
 
-from dmrisk.core.arrays import Array, BoolArray
-from dmrisk.marginals.frequency import Frequency, compound_support
-from dmrisk.marginals.law import Law
-from dmrisk.marginals.quadrature import LARGEST, TailIntegrals
+from dmrisk.core.arrays import Array, IntArray
+from dmrisk.marginals.frequency import Frequency
+from dmrisk.marginals.position import Position
 
-CELLS, MOST_CELLS = 2**14, 2**20
-SCALE_RATIO = 8
-MOST_SCALES_DOWN = 16
-PADDING, DAMPING = 4, 28.0
-"""The FFT is this many times longer than the grid, and what wraps around it is damped by `exp(-DAMPING)`."""
-LOWEST, HIGHEST = -16.0, 20.7
-"""The logits between which an FFT stands clear of rounding: tails of 1e-7 and 1e-9."""
-GRID_TOLERANCE = 1e-5
-
-
-def _survival_of_sum(frequency: Frequency, claim_survival: Array) -> Array:
-    """`P(S > k)` from `P(claim > k)` on a lattice. Transforming tails, not masses, keeps small ones exact."""
-    size = PADDING * claim_survival.size
-    damping = np.exp(-DAMPING / size * np.arange(claim_survival.size))
-    one_minus_z = -expm1(-(DAMPING + 2j * np.pi * np.arange(size // 2 + 1)) / size)
-    claims = one_minus_z * np.fft.rfft(claim_survival * damping, size)
-    transform = -expm1(frequency.log_pgf(claims)) / one_minus_z
-    return np.fft.irfft(transform, size)[: claim_survival.size] / damping
-
-
-def _central(logits: Array) -> BoolArray:
-    """The levels, about 0.007 to 0.999999, on which the error is judged."""
-    return (logits > -5) & (logits < 14)
+BLUR = 2.6
+"""In cells. A normal law this wide has nothing left at the grid's highest frequency, so an atom does not ring."""
+OVERHANG = 1 + 1 / 32
+"""A grid reaches this many times as far as it is needed, so that it can be compared with another up to its end."""
+PADDING = 4
+"""The FFT is this many times longer than the grid."""
+FULL_DAMPING = 28.0
+"""What wraps around the FFT is damped by `exp(-damping)`. This much leaves 1e-12 of it."""
+SERIES_TERMS = 14
+"""Of the series for claims below one cell. The blur removes the frequencies at which more would be needed."""
+GEOMETRIC_SHARE = 32
+"""In the lowest `1 / 32` of a grid, the claims' own nodes are in geometric progression, and finer than the cells."""
+FLAT = 1e-6
+"""Over a cell in which it falls by less than this share, a survival function is a line. A layer so thin is noise."""
+NEGLIGIBLE = 1e-20
+"""A probability that no level can see, even where the FFT magnifies it."""
+_ROUNDING = 4 * np.finfo(float).eps
+_STENCIL = np.arange(-3, 5)
+_SHARES = np.linalg.inv(np.vander(_STENCIL))
+"""Lagrange's polynomials, which share a claim between the eight cells around it so that it keeps seven moments."""
+_SHARING_ERROR = 1e-3
+"""The transform of a shared claim is off by at most this times the eighth power of the frequency."""
 
 
 @dataclass(frozen=True)
-class _Scale:
-    """Knots from one grid, the relative error of each, and the logits at the grid's two ends."""
+class Grid:
+    """`P(total > start + excess)` at evenly spaced `excesses`."""
 
-    log_x: Array
-    logits: Array
-    errors: Array
-    first: float
-    last: float
-
-
-def _scale(frequency: Frequency, severity: Law, positive: float, span: float) -> _Scale:
-    """The top part of `[0, span]`, on a grid that is refined until halving it changes little."""
-
-    def curve(claim_survival: Array) -> tuple[Array, Array]:
-        cells = claim_survival.size
-        start = cells // SCALE_RATIO
-        tail = np.clip(_survival_of_sum(frequency, claim_survival)[start:] / positive, 1e-16, 1 - 1e-16)
-        logits = np.maximum.accumulate(np.log1p(-tail) - np.log(tail))
-        return np.log((np.arange(start, cells) + 0.5) * (span / cells)), logits
-
-    cells = CELLS
-    while True:
-        # Averaging the survival function over each cell keeps the mean of every claim.
-        edges = np.linspace(0, span, cells + 1)
-        claim_survival = severity.layer(edges[:-1], edges[1:]) / (span / cells)
-        log_x, logits = curve(claim_survival)
-        rough_x, rough_logits = curve(claim_survival.reshape(-1, 2).mean(axis=1))
-        moved = np.diff(np.floor(256 * logits + 256 * log_x)) > 0
-        keep = (np.append(True, moved) | np.append(moved, True)) & (logits > LOWEST) & (logits < HIGHEST)
-        keep[[0, -1]] = False  # the rough grid does not reach them
-        errors = np.minimum(
-            np.abs(np.interp(logits[keep], rough_logits, rough_x) - log_x[keep]),
-            np.abs(np.interp(log_x[keep], rough_x, rough_logits) - logits[keep]),
-        )
-        central = errors[_central(logits[keep])]
-        if cells >= MOST_CELLS or not central.size or np.median(central) < GRID_TOLERANCE:
-            return _Scale(log_x[keep], logits[keep], errors, logits[0], logits[-1])
-        cells *= 4
+    excesses: Array
+    survival: Array
+    noise: float
+    """The most that rounding, and what wraps around the FFT, can have added to `survival`."""
+    blur: float
+    """The standard deviation of all that blurs the total."""
+    damping: float
+    """The damping that would balance the two parts of the noise."""
 
 
-def _scales(frequency: Frequency, severity: Law, positive: float) -> list[_Scale]:
-    """Scales in rising order, from the one that holds the bulk outward until both tails are resolved."""
-    any_claim = float(severity.sf(0.0))
-    claims = max(frequency.expectation * any_claim, 1.0)
-    large = float(severity.isf(any_claim / (2 * claims)))
-    bulk = max(1.5 * claims * float(severity.layer(0.0, large)) / any_claim, 1e-250)
-    scales = [_scale(frequency, severity, positive, bulk)]
-    span = bulk
-    while scales[0].first > LOWEST and len(scales) < MOST_SCALES_DOWN:
-        span /= SCALE_RATIO
-        scales.insert(0, _scale(frequency, severity, positive, span))
-    span = bulk
-    while scales[-1].last < HIGHEST and span < LARGEST / SCALE_RATIO:
-        span *= SCALE_RATIO
-        scales.append(_scale(frequency, severity, positive, span))
-    return scales
+def _spread(severity: Position, nodes: Array) -> Array:
+    """The masses at `nodes[1:]` of the claims up to the last node, each shared between two so as to keep its mean."""
+    survival = severity.sf(nodes)
+    mean_survival = (survival[:-1] + survival[1:]) / 2
+    steep = np.flatnonzero(survival[1:] < (1 - FLAT) * survival[:-1])
+    mean_survival[steep] = severity.layer(nodes[steep], nodes[steep + 1]) / np.diff(nodes)[steep]
+    return -np.diff(mean_survival, append=survival[-1])
 
 
-def _interpolate(at: Array, knots: Array, values: Array) -> Array:
-    """Linear interpolation that continues the first and the last segment."""
-    before = (values[1] - values[0]) / (knots[1] - knots[0]) * np.minimum(at - knots[0], 0.0)
-    after = (values[-1] - values[-2]) / (knots[-1] - knots[-2]) * np.maximum(at - knots[-1], 0.0)
-    return np.interp(at, knots, values) + before + after
+def _binned(places: Array, masses: Array, cells: int) -> tuple[IntArray, Array]:
+    """Cells `k`, and `P(claim > k)` once the claims are shared out; below 0 it is less the claims' whole mass."""
+    cell = places.astype(np.intp)
+    shares = masses[:, None] * (np.vander(places - cell, _STENCIL.size) @ _SHARES)
+    first, count = _STENCIL[0], cells + _STENCIL.size
+    binned = np.bincount((cell[:, None] + _STENCIL - first).ravel(), shares.ravel(), count).astype(float)
+    tails = np.cumsum(binned[:0:-1])[::-1]
+    tails[:-first] = -np.cumsum(binned[:-first])
+    return first + np.arange(tails.size), tails
 
 
-def _rising(values: Array) -> Array:
-    """The values made strictly increasing, by steps far below their error."""
-    return np.maximum.accumulate(values) + 1e-12 * np.arange(values.size)
+def _series(places: Array, masses: Array, s: Array) -> Array:
+    """`E(1 - exp(-s X))` over the claims below one cell, from their moments."""
+    moments = masses @ np.vander(places, SERIES_TERMS + 1, increasing=True)
+    total = np.zeros_like(s)
+    for order in range(SERIES_TERMS, 0, -1):
+        total += (-1) ** (order + 1) * moments[order] / math.factorial(order)
+        total *= s
+    return total
 
 
-class CompoundTable(Law):
-    """An atom at 0, and above it the logit of the level as a piecewise linear function of `log x`."""
+@dataclass(frozen=True)
+class RandomSum:
+    """The total of a random number of independent claims."""
 
-    def __init__(self, frequency: Frequency, severity: Law) -> None:
-        self._frequency, self._severity = frequency, severity
-        self._ends = compound_support(frequency, severity.support)
-        log_zero = float(frequency.log_pgf(severity.sf(0.0)))
-        self._zero, self._positive = math.exp(log_zero), -math.expm1(log_zero)
-        scales = _scales(frequency, severity, self._positive)
-        log_x, logits, errors = (
-            np.concatenate([getattr(scale, part) for scale in scales]) for part in ("log_x", "logits", "errors")
-        )
-        central = _central(logits)
-        self._log_x, self._logits = self._with_far_tails(_rising(log_x), _rising(logits))
-        # Stretching the table to the exact mean closes the stop-loss; the stretch needed is a check on it.
-        stretch = 0.0
-        if severity.upper_index > 1:
-            stretch = math.log(self.expectation / self._fresh_integrals().stop_loss(np.zeros(1))[0])
-            self._log_x = self._log_x + stretch
-        inherited = abs(stretch) + GRID_TOLERANCE / 10  # the second term stands for the interpolation
-        self._quantile_error = float(errors[central].max(initial=0.0)) + inherited + severity.quantile_error
-        self._error = float(np.mean(errors[central] if central.any() else 0)) + inherited
-        self._error += severity.relative_error
-
-    def _with_far_tails(self, log_x: Array, logits: Array) -> tuple[Array, Array]:
-        """Continue upward by the larger of an exponential tail and one large claim on top of the rest."""
-        far = logits[-1] + np.append(np.arange(1, 1280) / 32, np.arange(40, 660, 0.25))
-        last, earlier, median = np.exp(np.interp([logits[-1], logits[-1] - 1, 0.0], logits, log_x))
-        exponential = last + (last - earlier) * (far - logits[-1])
-        one_claim = self._severity.isf(self._positive * expit(-far) / self._frequency.expectation)
-        x = np.maximum(exponential, one_claim + min(median, max(last - one_claim[0], 0.0)))
-        start = log_x[0] - (np.interp(logits[0] + 1, logits, log_x) - log_x[0])
-        return (
-            _rising(np.concatenate([[start], log_x, np.log(x[x < LARGEST])])),
-            np.concatenate([[logits[0] - 1], logits, far[x < LARGEST]]),
-        )
-
-    def _fresh_integrals(self) -> TailIntegrals:
-        with np.errstate(over="ignore"):
-            below = self._log_x[0] - (self._log_x[1] - self._log_x[0]) * np.arange(1, 40)
-            knots = np.clip(np.exp(np.append(below, self._log_x)), *self._ends)
-        return TailIntegrals(self, np.append(self._ends[0], knots), order=3)
+    frequency: Frequency
+    severity: Position
 
     @cached_property
-    def _integrals(self) -> TailIntegrals:
-        return self._fresh_integrals()
-
-    def _logit(self, x: Array) -> Array:
-        return _interpolate(np.log(x), self._log_x, self._logits)
-
-    def _cdf(self, x: Array) -> Array:
-        return self._zero + self._positive * expit(self._logit(x))
-
-    def _sf(self, x: Array) -> Array:
-        return self._positive * expit(-self._logit(x))
-
-    def _quantile(self, u: Array, q: Array) -> Array:
-        above_zero = np.maximum(np.where(u < q, u - self._zero, self._positive - q), 0.0)
-        log_x = _interpolate(np.log(above_zero) - np.log(q), self._logits, self._log_x)
-        return np.clip(np.exp(log_x), *self._ends)
+    def log_zero(self) -> float:
+        """The log of the probability that the total is 0."""
+        return float(self.frequency.log_pgf(self.severity.sf(0.0)))
 
     @cached_property
-    def expectation(self) -> float:
-        return self._frequency.expectation * self._severity.expectation
+    def bulk(self) -> float:
+        """A total that is somewhat above a usual positive one."""
+        any_claim = float(self.severity.sf(0.0))
+        claims = max(self.frequency.expectation * any_claim, 1.0)
+        large = float(self.severity.isf(any_claim / (2 * claims)))
+        return max(1.5 * claims * float(self.severity.layer(0.0, large)) / any_claim, 1e-250)
 
-    @property
-    def continuous(self) -> bool:
-        return False
+    @cached_property
+    def start(self) -> float:
+        """Where every grid starts. By Chernoff's bound the total is above it, even with one claim left out."""
+        nodes = np.append(0.0, self.bulk * np.geomspace(1e-15, 1, 700))
+        rates = np.geomspace(1, 1e6, 60) / self.bulk
+        w = np.minimum(-np.expm1(-np.outer(rates, nodes[1:])) @ _spread(self.severity, nodes), 1.0)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            starts = (math.log(NEGLIGIBLE) - self.frequency.log_pgf(w) + np.log1p(-w)) / rates
+        return float(starts[np.isfinite(starts)].max(initial=0.0))
 
-    @property
-    def upper_index(self) -> float:
-        return self._severity.upper_index
+    def _claims(self, step: float, cells: int) -> tuple[Array, Array]:
+        """The places, in cells, and the masses of the claims that fit on the grid."""
+        if (atoms := self.severity.atoms) is not None and atoms[0].size <= cells:
+            fitting = (atoms[0] > 0) & (atoms[0] <= step * cells)
+            return atoms[0][fitting] / step, atoms[1][fitting]
+        even = cells // GEOMETRIC_SHARE
+        # Claims below the least node add a variance of at most that node times their total.
+        least = 1e-2 * min(step / self.bulk, 1.0)
+        geometric = np.exp(np.arange(math.log(least), math.log(even) - 0.5 / even, 1 / even))
+        places = np.concatenate([[0.0], geometric, np.arange(even, cells + 1)])
+        nodes = np.unique(np.append(step * places, min(self.severity.support[1], step * cells)))
+        return nodes[1:] / step, _spread(self.severity, nodes)
 
-    @property
-    def light_tailed(self) -> bool:
-        return self._severity.light_tailed
+    def grid(self, reach: float, cells: int, damping: float = FULL_DAMPING, sharpened: bool = False) -> Grid:
+        """The law from `start` to `reach` above it.
 
-    @property
-    def relative_error(self) -> float:
-        return self._error
+        A claim that does not fit on the grid takes the total past it, so only the probability of such a claim is
+        needed. Transforming tails, not masses, keeps the digits of small ones. A `sharpened` blur has no
+        variance, so a smooth law needs far fewer cells; but it overshoots beside an atom.
+        """
+        step, size, count = OVERHANG * reach / cells, PADDING * cells, self.frequency
+        excesses = np.linspace(0.0, step * cells, cells, endpoint=False)
+        too_large = self.severity.sf(step * cells)
+        with np.errstate(divide="ignore"):
+            log_all_fit = float(count.log_pgf(too_large))
+        if log_all_fit < math.log(NEGLIGIBLE):
+            return Grid(excesses, np.ones(cells), NEGLIGIBLE, BLUR * step, damping)
+        places, masses = self._claims(step, cells)
+        small = places < 1
+        s = (damping + 2j * np.pi * np.arange(size // 2 + 1)) / size
+        k, tails = _binned(places[~small], masses[~small], cells)
+        damped = np.zeros(size)
+        damped[k] = tails * np.exp(-damping / size * k)
+        w = -expm1(-s) * np.fft.rfft(damped) + _series(places[small], masses[small], s)
 
-    @property
-    def quantile_error(self) -> float:
-        return self._quantile_error
+        with np.errstate(divide="ignore"):
+            log_total, shift = count.log_pgf(too_large + w), s * (self.start / step)
+        exponent = log_total - log_all_fit + shift
+        # No transform exceeds its value at frequency 0, whatever the series makes of the highest frequencies.
+        exponent.real = np.clip(exponent.real, math.log(NEGLIGIBLE) + exponent.real[0], exponent.real[0])
+        log_blur = (BLUR * s) ** 2 / 2
+        factor = math.exp(log_all_fit) * np.exp(log_blur) * (1 - log_blur if sharpened else 1) / s
+        transform = -expm1(exponent)
+        decay = np.exp(-damping / size * np.arange(cells))
+        inside = np.fft.irfft(transform * factor, size)[:cells] / decay
+
+        sizes = np.abs(transform) + np.exp(exponent.real) * (np.abs(exponent) + 2 * np.abs(shift) - 2 * log_all_fit)
+        # The roundings at different frequencies are independent, so they add up as a root of squares.
+        rounding = max(_ROUNDING * float(np.hypot.reduce(sizes * np.abs(factor))) / s.size, np.finfo(float).tiny)
+        beyond = max(float(inside[int(cells / OVERHANG)]), rounding / decay[-1])
+        noise = rounding / decay[-1] + beyond * math.exp(-damping)
+        # Sharing blurs too, but its width grows only as the eighth root of the number of claims.
+        shared = min(count.expectation * abs(float(masses[~small].sum())), cells)
+        return Grid(
+            excesses,
+            np.where(inside > noise, inside, 0.0) - math.expm1(log_all_fit),
+            noise,
+            step * math.sqrt(BLUR**2 + 2 * (_SHARING_ERROR * shared) ** (1 / 4)),
+            min(math.log(beyond / rounding) / (1 + 1 / PADDING), FULL_DAMPING),
+        )

@@ -15,6 +15,8 @@ MOST_STEPS = 2**20
 NEGLIGIBLE = 1e-40
 TILTS = (0.0, 0.25, 0.5, 0.7, -0.35, -0.7)
 """Exponential tilts, as shares of the one that is centred on the far end of the table."""
+LOST_SHARE = 1e-7
+"""Masses below 1e-14 can be lost to rounding. Those of two rare claims hold at most its root, as a share of an ES."""
 
 
 def _lattice_step(values: Array) -> float | None:
@@ -86,4 +88,6 @@ def lattice_sum(frequency: Frequency, severity: Law) -> Steps | None:
     low, high = compound_support(frequency, severity.support)
     listed = sums[best > 0]
     ends = min(low, listed[0]), max(high, listed[-1])
-    return TruncatedSteps(sums.astype(float), best, ends, error=severity.relative_error)
+    return TruncatedSteps(
+        sums.astype(float), best, ends, error=severity.quantile_error, lost=severity.relative_error + LOST_SHARE
+    )

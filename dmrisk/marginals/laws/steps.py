@@ -119,9 +119,11 @@ class TruncatedSteps(Steps):
         ends: tuple[float, float],
         upper_index: float = np.inf,
         error: float = 0.0,
+        lost: float = 0.0,
     ) -> None:
+        """`error` is that of the values, and `lost` the share of an ES that the values left out can hold."""
         super().__init__(values[weights > 0], weights[weights > 0])
-        self._ends, self._upper_index, self._error = ends, upper_index, error
+        self._ends, self._upper_index, self._error, self._lost = ends, upper_index, error, lost
 
     def _look_up(self, u: Array, q: Array, nudge: int) -> Array:
         return np.where(u == 0, self._ends[0], np.where(q == 0, self._ends[1], super()._look_up(u, q, nudge)))
@@ -136,7 +138,7 @@ class TruncatedSteps(Steps):
 
     @property
     def relative_error(self) -> float:
-        return self._error
+        return self._error + self._lost
 
     @property
     def quantile_error(self) -> float:

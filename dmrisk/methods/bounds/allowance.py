@@ -25,10 +25,11 @@ SHAPE_FACTOR = 2
 """A marginal's error counts once for its values, and once more as its density is checked only to within it."""
 
 
-def _errors(problem: Problem) -> Array:
-    """The relative error of each law's loss."""
-    errors = [max(law.marginal.quantile_error, law.marginal.relative_error) for law in problem.portfolio.laws]
-    return SHAPE_FACTOR * np.array(errors)
+def _errors(problem: Problem, of_es: bool) -> Array:
+    """The relative error of each law's loss. A VaR bound uses partial means too, but those of steps are exact."""
+    marginals = [law.marginal for law in problem.portfolio.laws]
+    of_means = [each.relative_error if of_es or not each.discrete else 0.0 for each in marginals]
+    return SHAPE_FACTOR * np.maximum([each.quantile_error for each in marginals], of_means)
 
 
 def _rounding(problem: Problem) -> float:
@@ -70,7 +71,7 @@ def _floor(problem: Problem, block: Block, bracket: Bracket, more_above: float =
                 return 0.0
         return (float(errors.max()) + _rounding(problem)) * _row_size(block, end) + _in_retentions(problem, errors)
 
-    errors = _errors(problem)
+    errors = _errors(problem, of_es=False)
     return bracket.widened(room(bracket.lower, errors), room(bracket.upper, errors + more_above))
 
 
@@ -95,7 +96,7 @@ def best_es(problem: Problem, bracket: Bracket) -> Bracket:
     if not np.isfinite(sizes).all():
         # A tail without a mean leaves nothing but the worst ES, or infinity, as an end.
         return replace(bracket, upper=worst_es(problem).upper) if math.isfinite(bracket.upper) else bracket
-    errors, rounding = _errors(problem), _rounding(problem) + MEAN_ERROR / (1 - problem.level)
+    errors, rounding = _errors(problem, of_es=True), _rounding(problem) + MEAN_ERROR / (1 - problem.level)
     room = float(problem.whole.total((errors + rounding) * sizes)) + _in_retentions(problem, errors)
     return bracket.widened(room, room)
 
