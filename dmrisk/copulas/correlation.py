@@ -6,10 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
+from dmrisk.copulas.principal import principal_factor
 from dmrisk.core.arrays import Array, IntArray
 
 _MOST_GROUPS = 32
 """With more groups than this, a full matrix product is no slower."""
+_SAME = 1e-12
+"""Correlations this close are equal. A repair leaves equal ones apart by its rounding, which must not regroup them."""
 SINGULAR = 1e-10
 """An eigenvalue or pivot within this of 0 is 0: a singular matrix written in decimals is only nearly so."""
 
@@ -37,7 +40,7 @@ def _group_labels(matrix: Array) -> IntArray:
         if labels.min() >= 0:
             break
         first = int(np.argmin(labels >= 0))
-        differs = matrix != matrix[first]
+        differs = np.abs(matrix - matrix[first]) > _SAME
         differs[:, first] = False
         np.fill_diagonal(differs, False)
         labels[~differs.any(axis=1) & (labels < 0)] = label
@@ -96,8 +99,8 @@ class Correlation:
     @cached_property
     def _loadings(self) -> Array:
         values, vectors = self._spectrum
-        vectors = vectors * np.where(vectors.sum(axis=0) < 0, -1.0, 1.0)
-        return np.ascontiguousarray((vectors * np.sqrt(np.maximum(values, 0.0)))[:, ::-1])
+        # The root of a rounding error would be 1e-8, and another on each processor.
+        return principal_factor(np.where(values > SINGULAR, values, 0.0)[::-1], vectors[:, ::-1])
 
     @cached_property
     def _members(self) -> list[IntArray]:
@@ -114,7 +117,7 @@ class Correlation:
             return factors
         mixed, used = np.empty((dim, normals.shape[1])), groups
         for rows, factor, within in zip(self._members, factors, np.diag(self.between), strict=True):
-            root, spread = math.sqrt(rows.size), math.sqrt(1 - within)
+            root, spread = math.sqrt(rows.size), math.sqrt(1 - within if 1 - within > SINGULAR else 0.0)
             own, used = normals[used : used + rows.size - 1], used + rows.size - 1
             total = own.sum(axis=0) * (spread / root)
             factor = factor / root

@@ -22,7 +22,8 @@ TIED_ROWS = [[0, 1, 5], [0, 3, 2], [0, 2, 2], [4, 7, 9], [2, 8, 1]]
 
 
 def copula(dim, **keys):
-    return ADAPTER.validate_python(as_document(keys)).bind("abcdefghijklmnopqrstuvwxyz"[:dim])
+    names = [*"abcdefghijklmnopqrstuvwxyz", *(f"x{k}" for k in range(26, dim))]
+    return ADAPTER.validate_python(as_document(keys)).bind(names[:dim])
 
 
 EXAMPLES = [

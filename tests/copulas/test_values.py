@@ -98,6 +98,54 @@ def test_factors_reproduce_the_matrix(matrix):
     assert structure.least_eigenvalue == pytest.approx(np.linalg.eigvalsh(matrix)[0], abs=1e-12)
 
 
+def equal_groups(sizes, within, between):
+    labels = np.repeat(np.arange(len(sizes)), sizes)
+    return np.where(labels[:, None] == labels, within, between) + (1 - within) * np.eye(labels.size)
+
+
+def autoregressive(size):
+    return 0.7 ** np.abs(np.subtract.outer(np.arange(size), np.arange(size)))
+
+
+AMBIGUOUS = {
+    "autoregressive": autoregressive(8),
+    "equal groups": equal_groups([2, 2, 2, 2], 0.6, 0.2),
+    "equal blocks": np.kron(np.eye(3), autoregressive(4)),
+    "many groups": equal_groups([2] * 40, 0.6, 0.2),
+    "singular": np.cos(np.subtract.outer(np.arange(6), np.arange(6)) * np.pi / 3),
+    "repaired": equal_groups([3, 3, 3], 0.5, -0.6),
+}
+
+
+@pytest.mark.parametrize("matrix", AMBIGUOUS.values(), ids=list(AMBIGUOUS))
+def test_draws_do_not_depend_on_how_eigenvectors_are_found(monkeypatch, matrix):
+    """Another processor rounds otherwise, which turns signs and the bases of repeated eigenvalues at will."""
+    eigh, rng = np.linalg.eigh, np.random.default_rng(0)
+
+    def turned(symmetric):
+        turn = np.linalg.qr(rng.standard_normal(symmetric.shape))[0]
+        values, vectors = eigh(turn @ symmetric @ turn.T)
+        return values, turn.T @ vectors
+
+    def factor():
+        structure = copula(len(matrix), family="gaussian", correlation=matrix.tolist(), repair=True).structure
+        found = structure.mix(np.eye(len(matrix)))
+        np.testing.assert_allclose(found @ found.T, structure.matrix, atol=1e-10)
+        return found
+
+    first = factor()
+    monkeypatch.setattr(np.linalg, "eigh", turned)
+    for _ in range(3):
+        np.testing.assert_allclose(factor(), first, atol=1e-10)
+
+
+def test_the_first_inputs_drive_the_principal_components():
+    for matrix in (AMBIGUOUS["autoregressive"], AMBIGUOUS["equal blocks"]):
+        factor = Correlation.of(matrix).mix(np.eye(len(matrix)))
+        np.testing.assert_allclose((factor**2).sum(axis=0), np.linalg.eigvalsh(matrix)[::-1])
+        assert (factor[:, 0] > 0).all()
+
+
 def test_repair_finds_highams_example_and_says_so():
     repaired = copula(3, family="gaussian", correlation=[[1, 1, 0], [1, 1, 1], [0, 1, 1]], repair=True)
     np.testing.assert_allclose(repaired.structure.matrix[0], [1, 0.7607, 0.1573], atol=5e-5)
