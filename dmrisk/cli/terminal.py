@@ -11,6 +11,7 @@ from typing import Any, TextIO
 from dmrisk.core.errors import Outage
 from dmrisk.core.text import printable
 from dmrisk.report.blocks import Block, Paragraph, Table, presenter
+from dmrisk.report.repairs import repair_tables
 
 _PIPED_WIDTH = 80
 _READER_GONE = (errno.EPIPE, errno.EINVAL)
@@ -101,7 +102,7 @@ def print_blocks(blocks: Sequence[Block]) -> None:
 
 
 def print_result(result: dict[str, Any]) -> None:
-    print_blocks(presenter(result["command"]).summary(result))
+    print_blocks([*presenter(result["command"]).summary(result), *repair_tables(result)])
     if result["run_dir"]:
         print_line(f"Saved in {result['run_dir']}")
 

@@ -2,11 +2,13 @@
 
 import itertools
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, PrivateAttr
 
+from dmrisk.copulas.correlation import Repair
 from dmrisk.copulas.points import UNIFORM, Points
 from dmrisk.copulas.tails import Side, exact, opposite
 from dmrisk.core.arrays import Array, IntArray
@@ -18,6 +20,17 @@ _MOST_FOR_INCLUSION_EXCLUSION = 12
 
 class Unavailable(Exception):
     """This copula has no such formula, or none that is exact. The text says what it lacks."""
+
+
+@dataclass(frozen=True)
+class RankCorrelation:
+    """A rank correlation that stands in a spec in place of a copula's own parameter."""
+
+    key: str
+    values: Array
+    """One number for all pairs, or a matrix."""
+    parameter: str
+    """The key that it stands in for."""
 
 
 class Copula(Frozen):
@@ -125,6 +138,17 @@ class Copula(Frozen):
     def notes(self) -> list[str]:
         """What the user should be told about how the copula was read."""
         return []
+
+    def leaves(self) -> list["Copula"]:
+        """The bound copulas that this one is made of, or itself if it is made of no others."""
+        return [self]
+
+    def repairs(self) -> list[Repair]:
+        """The correlation matrices of its own that were repaired."""
+        return []
+
+    def stated_rank_correlation(self) -> RankCorrelation | None:
+        return None
 
     def _by_conditioning(self, construction: Construction) -> bool:
         return construction == "conditional" and self._has_rosenblatt

@@ -141,3 +141,13 @@ class Correlation:
             if column[0] > SINGULAR:
                 factor[k:, k] = column / math.sqrt(column[0])
         return factor
+
+
+@dataclass(frozen=True)
+class Repair:
+    """A copula's linear correlations as they were stated, and the valid ones that are used in their place."""
+
+    label: str
+    names: tuple[str, ...]
+    stated: Correlation
+    used: Correlation

@@ -6,8 +6,8 @@ from typing import Annotated, ClassVar, Self
 import numpy as np
 from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 
-from dmrisk.copulas.base import Copula, Unavailable
-from dmrisk.copulas.correlation import SINGULAR, Correlation, nearest_correlation
+from dmrisk.copulas.base import Copula, RankCorrelation, Unavailable
+from dmrisk.copulas.correlation import SINGULAR, Correlation, Repair, nearest_correlation
 from dmrisk.core.arrays import Array, IntArray
 from dmrisk.core.errors import InputError, listing, under
 from dmrisk.core.files import Data, TableFile, reader_of
@@ -120,6 +120,16 @@ class Elliptical(Copula):
             return []
         moved = np.abs(self.structure.matrix - self._stated.matrix).max()
         return [f"the correlation matrix of {self.label} was repaired, which moved an entry by {moved:.2g}"]
+
+    def repairs(self) -> list[Repair]:
+        return [] if self.structure is self._stated else [Repair(self.label, self.names, self._stated, self.structure)]
+
+    def stated_rank_correlation(self) -> RankCorrelation | None:
+        if self._key == "correlation":
+            return None
+        value = getattr(self, self._key)
+        values = np.array(float(value)) if isinstance(value, float | int) else self._given_matrix()
+        return RankCorrelation(self._key, values, "correlation")
 
     @property
     def full_support(self) -> bool:

@@ -70,6 +70,9 @@ class Blocks(Copula):
     def notes(self) -> list[str]:
         return [note for _, copula in self.blocks for note in copula.notes()]
 
+    def leaves(self) -> list[Copula]:
+        return [leaf for _, copula in self.blocks for leaf in copula.leaves()]
+
     @property
     def full_support(self) -> bool:
         return all(copula.full_support for _, copula in self.blocks)
@@ -168,6 +171,9 @@ class Mixture(Copula):
 
     def notes(self) -> list[str]:
         return [note for _, copula in self.members for note in copula.notes()]
+
+    def leaves(self) -> list[Copula]:
+        return [leaf for _, copula in self.members for leaf in copula.leaves()]
 
     @property
     def full_support(self) -> bool:

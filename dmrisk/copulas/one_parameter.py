@@ -4,9 +4,10 @@ from abc import abstractmethod
 from functools import cached_property
 from typing import Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
-from dmrisk.copulas.base import Copula
+from dmrisk.copulas.base import Copula, RankCorrelation
 from dmrisk.core.errors import InputError
 
 
@@ -42,6 +43,9 @@ class OneParameter(Copula):
     @property
     def kendall_tau(self) -> float:
         return self.tau_of(self.parameter)
+
+    def stated_rank_correlation(self) -> RankCorrelation | None:
+        return None if self.tau is None else RankCorrelation("tau", np.array(self.tau), "theta")
 
     def _check(self) -> None:
         key, value = ("theta", self.theta) if self.theta is not None else ("tau", self.tau or 0.0)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from dmrisk.copulas.base import Copula
+from dmrisk.copulas.correlation import Repair
 from dmrisk.copulas.nested import rows_of
 from dmrisk.copulas.points import Points
 from dmrisk.core.arrays import Array
@@ -117,6 +118,10 @@ class DistortedMix:
     def notes(self) -> list[str]:
         copulas = [self.center, *(component.copula for component in self.components)]
         return list(dict.fromkeys(note for copula in copulas for note in copula.notes()))
+
+    def repairs(self) -> list[Repair]:
+        copulas = {id(copula): copula for copula in (self.center, *(each.copula for each in self.components))}
+        return [repair for copula in copulas.values() for leaf in copula.leaves() for repair in leaf.repairs()]
 
 
 def _curves(region: Region, names: tuple[str, ...]) -> tuple[Distortion, ...]:

@@ -5,6 +5,7 @@ from typing import Any
 from dmrisk.config.spec import Spec
 from dmrisk.core.version import RESULT_FORMAT
 from dmrisk.methods.worstcase.ascent import starting_mix
+from dmrisk.pipelines.copula_notes import copula_fields, copula_warnings
 from dmrisk.sampling.growth import heaviness, tail_warnings
 
 _OWN_INPUT = ("fit", "tail", "scenarios", "replicate")
@@ -29,7 +30,8 @@ def check(spec: Spec) -> dict[str, Any]:
                 "worstcase",
                 *([] if set(copula.free) - set(copula.defaults) else ["evaluate", "sample", "tail"]),
             ]
-            warnings += [*copula.notes(), *tail_warnings(heaviness(spec.model()), spec.expression is None)]
+            warnings += copula_warnings("check", spec)
+            warnings += tail_warnings(heaviness(spec.model()), spec.expression is None)
             regions = {name: [copula.components[k].candidate for k in copula.places(name)] for name in copula.regions}
     return {
         "format": RESULT_FORMAT,
@@ -39,5 +41,6 @@ def check(spec: Spec) -> dict[str, Any]:
         "marginals": [position.name for position in spec.positions] if spec.marginals else [],
         "regions": regions,
         "commands": sorted(set(commands)),
+        **copula_fields("check", spec),
         "warnings": warnings,
     }

@@ -14,6 +14,7 @@ from dmrisk.config.spec import Spec
 from dmrisk.config.writer import dump
 from dmrisk.core.errors import InputError, Outage
 from dmrisk.core.version import RESULT_FORMAT, VERSION
+from dmrisk.pipelines.copula_notes import copula_fields, copula_warnings
 from dmrisk.pipelines.job import Job
 from dmrisk.report.blocks import main_table, presenter
 from dmrisk.store.atomic import StorageError
@@ -62,7 +63,8 @@ def compute(command: str, spec: Spec, job: Job) -> Finished:
         "run_dir": folder.path.as_posix() if folder else None,
         "converged": bool(outcome.converged),
         **outcome.fields,
-        "warnings": list(dict.fromkeys([*spec.warnings, *outcome.warnings])),
+        **copula_fields(command, spec),
+        "warnings": list(dict.fromkeys([*spec.warnings, *outcome.warnings, *copula_warnings(command, spec)])),
     }
     return Finished(plain(result), outcome.headline, folder)
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from dmrisk.core.text import without_controls
 from dmrisk.report.blocks import Block, Paragraph, Plot, Table, main_table, presenter
 from dmrisk.report.plots import svg
+from dmrisk.report.repairs import repair_tables
 from dmrisk.store.folder import REPORT, SPEC, RunFolder
 
 if TYPE_CHECKING:
@@ -78,7 +79,7 @@ def write_report(folder: RunFolder) -> Path:
         result=result,
         manifest=manifest,
         run="/".join(result["run_dir"].split("/")[-2:]),
-        parts=_parts(_in_order(shown.summary(result), shown.details(result, folder))),
+        parts=_parts(_in_order(shown.summary(result), [*repair_tables(result), *shown.details(result, folder)])),
         assumptions=shown.assumptions(result),
         spec=spec[:_SPEC_CHARACTERS],
         spec_is_cut=len(spec) > _SPEC_CHARACTERS,

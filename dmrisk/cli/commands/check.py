@@ -9,15 +9,18 @@ from dmrisk.cli.running import DEFAULT_SPEC, AsJson, Overrides, Specs
 
 
 def _check(path: Path, overrides: list[str], as_json: bool, found: list[dict[str, Any]]) -> None:
-    from dmrisk.cli.terminal import complain, print_line
+    from dmrisk.cli.terminal import complain, print_blocks, print_line
     from dmrisk.config.loading import load_spec
     from dmrisk.pipelines.check import check
+    from dmrisk.report.repairs import repair_tables
 
     found.append(facts := check(load_spec(path, overrides)))
     if not as_json:
         counts = {"marginal": len(facts["marginals"]), "region": len(facts["regions"])}
         held = ", ".join(f"{count} {noun}{'s' * (count > 1)}" for noun, count in counts.items() if count)
         print_line(f"{path} is valid{f' ({held})' if held else ''}. It serves: {', '.join(facts['commands'])}.")
+        if tables := repair_tables(facts):
+            print_blocks(tables)
     for warning in facts["warnings"]:
         complain(f"warning: {warning}")
 
