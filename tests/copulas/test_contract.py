@@ -1,7 +1,10 @@
 """What must hold for every copula family."""
 
 import pickle
+import subprocess
+import sys
 import typing
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -13,7 +16,8 @@ from dmrisk.config.writer import dump
 from dmrisk.copulas import AnyCopula
 from dmrisk.copulas.base import Unavailable
 from dmrisk.copulas.points import Points
-from tests.copulas.examples import ADAPTER, EXAMPLES
+from tests.copulas.examples import ADAPTER, CDF, CONDITIONAL, DENSITY, EXAMPLES, TAU, Supports
+from tests.support import ROOT
 
 N = 2**15
 
@@ -22,8 +26,11 @@ def describe(copula):
     return f"{copula.dim}-" + "-".join(str(v)[:12] for v in copula.model_dump(exclude_unset=True).values())
 
 
-every = pytest.mark.parametrize("copula", [copula for _, copula in EXAMPLES], ids=describe)
-smooth = pytest.mark.parametrize("copula", [copula for dense, copula in EXAMPLES if dense], ids=describe)
+def having(wanted):
+    return pytest.mark.parametrize("copula", [copula for has, copula in EXAMPLES if wanted in has], ids=describe)
+
+
+every = having(Supports(0))
 
 
 def uniforms(rows, n=N, seed=0):
@@ -32,13 +39,6 @@ def uniforms(rows, n=N, seed=0):
 
 def draws(copula, construction="auto", tabulated=True):
     return copula.draw(Points.of(uniforms(copula.inputs(construction)), tabulated=tabulated), construction)
-
-
-def or_skip(compute):
-    try:
-        return compute()
-    except Unavailable as lack:
-        pytest.skip(str(lack))
 
 
 def shares_below(scores, corners):
@@ -52,6 +52,21 @@ def assert_shares(observed, expected, samples=1):
 
 def test_every_family_has_an_example():
     assert {type(copula) for _, copula in EXAMPLES} == set(typing.get_args(typing.get_args(AnyCopula)[0]))
+
+
+@pytest.mark.parametrize(("declared", "copula"), EXAMPLES, ids=[describe(copula) for _, copula in EXAMPLES])
+def test_an_example_supports_just_what_it_declares(declared, copula):
+    found = TAU if hasattr(type(copula), "kendall_tau") else Supports(0)
+    for flag, method in ((CDF, copula.cdf), (CONDITIONAL, copula.inverse_rosenblatt), (DENSITY, copula.logpdf)):
+        with suppress(Unavailable):
+            method(Points.of(uniforms(copula.dim, 2)))
+            found |= flag
+    assert found == declared
+
+
+def test_the_examples_need_no_optional_library():
+    code = "import sys; sys.modules['pyvinecopulib'] = None; from tests.copulas.examples import *; print(len(EXAMPLES))"
+    assert int(subprocess.check_output([sys.executable, "-c", code], cwd=ROOT)) >= len(EXAMPLES) - 1
 
 
 @every
@@ -79,11 +94,11 @@ def test_tables_agree_with_the_exact_functions(copula):
     assert np.quantile(np.abs(draws(copula) - draws(copula, tabulated=False)), 0.999) < 2e-4
 
 
-@every
+@having(CDF)
 @pytest.mark.parametrize("construction", ["auto", "conditional"])
 def test_draws_follow_the_distribution_function(copula, construction):
     corners = uniforms(copula.dim, 12, seed=1) ** 0.5
-    expected = or_skip(lambda: copula.cdf(Points.of(corners)))
+    expected = copula.cdf(Points.of(corners))
     scores = draws(copula, construction)
     assert_shares(shares_below(scores, corners), expected)
     assert_shares(shares_below(-scores, corners), copula.joint_survival(Points.of(1 - corners)))
@@ -93,23 +108,22 @@ def test_draws_follow_the_distribution_function(copula, construction):
 def test_drawing_given_a_uniform_coordinate_gives_the_copula(copula):
     start = uniforms(2, seed=2)
     index, score = (start[0] * copula.dim).astype(int), ndtri(start[1])
-    given = or_skip(lambda: copula.draw_given(index, score, Points.of(uniforms(copula.inputs_given(), seed=3))))
+    given = copula.draw_given(index, score, Points.of(uniforms(copula.inputs_given(), seed=3)))
     np.testing.assert_allclose(given[index, np.arange(N)], score, atol=1e-12)
     corners = uniforms(copula.dim, 12, seed=1) ** 0.5
     assert_shares(shares_below(given, corners), shares_below(draws(copula), corners), samples=2)
 
 
-@smooth
+@having(CONDITIONAL | DENSITY)
 def test_rosenblatt_undoes_its_inverse(copula):
     start = uniforms(copula.dim, 500)
-    scores = or_skip(lambda: copula.inverse_rosenblatt(Points.of(start)))
+    scores = copula.inverse_rosenblatt(Points.of(start))
     np.testing.assert_allclose(copula.rosenblatt(Points.of_scores(scores)), start, atol=1e-7)
 
 
-@smooth
+@having(CONDITIONAL | DENSITY)
 def test_the_density_is_the_jacobian_of_rosenblatt(copula):
     u = ndtr(draws(copula, tabulated=False)[:, :50])
-    or_skip(lambda: copula.rosenblatt(Points.of(u)))
     density = np.ones(50)
     for k in range(copula.dim):
         step = 1e-6 * np.minimum(u, 1 - u) * (np.arange(copula.dim) == k)[:, None]
@@ -118,10 +132,8 @@ def test_the_density_is_the_jacobian_of_rosenblatt(copula):
     np.testing.assert_allclose(np.exp(copula.logpdf(Points.of(u))), density, rtol=2e-3)
 
 
-@every
+@having(TAU)
 def test_kendalls_tau_matches_the_draws(copula):
-    if not hasattr(copula, "kendall_tau"):
-        pytest.skip("pairs differ")
     scores = draws(copula)
     assert stats.kendalltau(scores[0], scores[1]).statistic == pytest.approx(copula.kendall_tau, abs=3 / np.sqrt(N))
 

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from scipy.special import expit
 
 from dmrisk.marginals import FAMILIES, Position
-from tests.marginals.examples import ADAPTER, EXAMPLES
+from tests.marginals.examples import ADAPTER, DECLARED, DENSITY, DISCRETE, EXAMPLES, MODE
 
 
 def with_terms(example):
@@ -37,6 +37,10 @@ def label(law):
     return "-".join(map(str, raw.model_dump(exclude_defaults=True).values()))[:50] + raw.family
 
 
+def having(wanted):
+    return pytest.mark.parametrize("example", [example for has, example in DECLARED if wanted in has], ids=label)
+
+
 def averager(law):
     """`f -> E f(X)` by a sum over atoms, or by the midpoint rule on the logit of the level."""
     if law.discrete:
@@ -50,6 +54,13 @@ def averager(law):
 
 def test_every_family_has_an_example():
     assert {example.family for example in EXAMPLES} == set(FAMILIES)
+
+
+@pytest.mark.parametrize(("declared", "example"), DECLARED, ids=list(map(label, EXAMPLES)))
+def test_an_example_supports_just_what_it_declares(declared, example):
+    offered = {DISCRETE: example.atoms is not None, DENSITY: example.continuous, MODE: example.mode is not None}
+    assert offered == {flag: flag in declared for flag in offered}
+    assert example.discrete == offered[DISCRETE]
 
 
 @pytest.mark.parametrize("example", EXAMPLES, ids=label)
@@ -109,16 +120,14 @@ def test_partial_means_match_quadrature(law):
         assert law.variance == math.inf
 
 
-@pytest.mark.parametrize(
-    "example", [each for each in EXAMPLES if each.continuous and each.family != "compound"], ids=label
-)
+@having(DENSITY)
 def test_the_density_is_the_slope_of_the_cdf(example):
     u = np.array([0.03, 0.45, 0.8, 0.99])
     slope = 2e-7 / (example.ppf(u + 1e-7) - example.ppf(u - 1e-7))
     assert_allclose(np.exp(example.logpdf(example.ppf(u))), slope, rtol=1e-5)
 
 
-@pytest.mark.parametrize("example", [each for each in EXAMPLES if each.mode is not None], ids=label)
+@having(MODE)
 def test_the_density_peaks_at_the_mode(example):
     x = example.ppf(np.linspace(1e-4, 1 - 1e-4, 999))
     density = example.logpdf(x)
