@@ -10,7 +10,7 @@ from dmrisk.core.arrays import Array
 
 CLOSE = 2.0**-20
 """Eigenvalues this close, relative to the largest, share a space: rounding would turn their own vectors by 1e-10."""
-TILT = 1e-3
+TILT = 0.05
 """The first direction is that of the sum, tilted by this much so that no eigenvector is at right angles to it."""
 
 

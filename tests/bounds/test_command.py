@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from dmrisk.report.commands.bounds import summary
 from dmrisk.report.numbers import bracket
 from tests.support import CONFIGS, SHARED, cli, cli_json, needs_shared
 
@@ -54,11 +55,10 @@ def test_brackets_are_rounded_outwards(lower, upper, text):
     assert bracket({"lower": lower, "upper": upper}).text == text
 
 
-def test_the_terminal_and_the_page_show_a_bracket_that_holds():
-    done, worst = cli("bounds", MIXED), cli_json("bounds", MIXED)["var"]["worst"]
-    for text in (done.stdout, Path("runs/mixed-tails/0001/report.html").read_text()):
-        lower, upper = re.search(r"worst VaR at 99% is ([\d.]+) to ([\d.]+),", " ".join(text.split())).groups()
-        assert float(lower) <= worst["lower"] < worst["upper"] <= float(upper)
+def test_the_summary_shows_a_bracket_that_holds():
+    result = cli_json("bounds", MIXED)
+    lower, upper = re.search(r"worst VaR at 99% is ([\d.]+) to ([\d.]+),", summary(result)[0].text).groups()
+    assert float(lower) <= result["var"]["worst"]["lower"] < result["var"]["worst"]["upper"] <= float(upper)
 
 
 def test_config_yaml_is_the_default_and_a_wide_pair_warns():

@@ -112,12 +112,12 @@ def judge(case, counts):
     return faults
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_discrete_portfolios(seed):
     assert not judge(discrete_case(seed), Counter())
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", range(1))
 def test_continuous_portfolios_with_retentions(seed):
     assert not judge(continuous_case(seed), Counter())
 

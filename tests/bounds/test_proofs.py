@@ -224,11 +224,13 @@ def gamma_claims(**terms):
     ("terms", "others"), [({"retention": 179.9}, []), ({}, [marginal("normal", mean=-180, sd=0.01)])]
 )
 def test_the_error_of_a_marginal_outlasts_what_is_taken_off_it(terms, others):
-    found, exact = (bounds([risk, *others], rtol=1e-7) for risk in gamma_claims(**terms))
-    error = gamma_claims()[0].relative_error * 180
+    claims, gamma = gamma_claims(**terms)
+    found, exact = bounds([claims, *others]), bounds([gamma, *others], rtol=1e-7)
+    # Two ends, each with twice the error of a loss near 180 and of what offsets it.
+    least, most = 180 * claims.relative_error, 9 * 180 * max(claims.relative_error, claims.quantile_error)
     for bracket, truth in zip(found.labelled().values(), exact.labelled().values(), strict=True):
         assert bracket.lower <= truth.lower <= truth.upper <= bracket.upper
-        assert error < bracket.upper - bracket.lower < 0.05
+        assert least < bracket.upper - bracket.lower < most
 
 
 def test_retentions_that_are_rarely_reached_leave_a_var_of_exactly_zero():

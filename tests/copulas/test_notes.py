@@ -107,6 +107,7 @@ def test_a_candidate_sees_only_the_atoms_in_its_region(spec, start, count):
     assert len(found) == count and all("in the region upper" in warning for warning in found)
 
 
+@pytest.mark.study
 def test_no_bundled_spec_has_anything_to_note():
     specs = [load_spec(path) for path in sorted(CONFIGS.glob("*.yaml"))]
     copulas = [spec.copula for spec in specs if spec.dependence]

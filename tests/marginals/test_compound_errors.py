@@ -1,5 +1,7 @@
 """The stated errors of compound laws hold, on random laws with exact series."""
 
+import json
+
 import numpy as np
 import pytest
 
@@ -96,7 +98,7 @@ def test_a_random_law(kind):
 @pytest.mark.study
 @pytest.mark.parametrize("kind", KINDS)
 def test_many_random_laws(kind):
-    laws = [random_law(kind, seed) for seed in range(30)]
+    laws = [random_law(kind, seed) for seed in range(40)]
     missed = [(law, found) for law, series in laws if (found := misses(law, series))]
     errors = np.array([(law.quantile_error, law.relative_error) for law, _ in laws])
     print(f"{kind.__name__}: {len(laws)} laws, {len(missed)} with a miss, largest errors {errors.max(axis=0)}")
@@ -109,6 +111,19 @@ def evaluated(tmp_path, level, frequency, severity):
     result = cli_json("evaluate", write_spec(tmp_path / "spec.yaml", spec))
     assert result["converged"] and not result["warnings"]
     return result
+
+
+@pytest.mark.study
+@pytest.mark.parametrize("kind", KINDS[:-1])
+@pytest.mark.parametrize(("seed", "level"), list(enumerate([0.99, 0.995, 0.999, 0.9999])))
+def test_evaluate_on_random_laws(tmp_path, kind, seed, level):
+    frequency, severity, series = kind(np.random.default_rng([KINDS.index(kind), seed]))
+    result = evaluated(tmp_path, level, frequency, json.loads(json.dumps(severity)))
+    low, high = (
+        result["var"]["value"] * (1 + side * ROUNDING) + side * 4 * result["var"]["stderr"] for side in (-1, 1)
+    )
+    assert series.sf(high) <= 1 - level <= series.sf(low)
+    assert_within_error(result["es"], series.es(level, low, high))
 
 
 def test_a_rare_huge_claim_among_small_ones(tmp_path):
@@ -130,6 +145,11 @@ def test_a_remote_layer_of_each_claim_is_a_thinned_count():
     remote = compound(poisson(2e4), {"family": "exponential", "mean": 1, "retention": 10, "limit": 3})
     assert not misses(remote, oracle.limited_claims(poisson(2e4 * np.exp(-10)), 3)[1])
     assert remote.quantile_error < 1e-3
+
+
+def test_lumps_too_close_for_the_first_grids_count_as_error():
+    severity, series = oracle.gamma_claims(poisson(1e5), 1e9, 1.0)
+    assert not misses(compound(poisson(1e5), severity), series, [0.3, 0.5, 0.9, 0.99])
 
 
 def test_a_level_that_ties_with_a_gap_gives_its_lower_end():

@@ -17,8 +17,11 @@ from dmrisk.marginals.position import Position
 
 BLUR = 2.6
 """In cells. A normal law this wide has nothing left at the grid's highest frequency, so an atom does not ring."""
-OVERHANG = 1 + 1 / 32
-"""A grid reaches this many times as far as it is needed, so that it can be compared with another up to its end."""
+OVERHANG = 2 ** (1 / 22)
+"""A grid reaches this many times as far as it is needed, so that it can be compared with another up to its end.
+
+The number is irrational, so that a round claim does not fall on the end itself.
+"""
 PADDING = 4
 """The FFT is this many times longer than the grid."""
 FULL_DAMPING = 28.0

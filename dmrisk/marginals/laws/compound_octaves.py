@@ -106,6 +106,8 @@ def _thinned(log_excess: Array, logits: Array, slack: Array, tolerance: float) -
 
 
 class _Tabulation:
+    """Makes the octaves of one random sum."""
+
     def __init__(self, total: RandomSum) -> None:
         self._total = total
         self._positive = -math.expm1(total.log_zero)

@@ -24,6 +24,8 @@ LEAST_COHERENCE = 0.5
 
 @dataclass(frozen=True)
 class Teeth:
+    """The combs that the total may have."""
+
     spacings: Array
     depths: Array
     """How far each comb can move a quantile."""
