@@ -58,6 +58,15 @@ class Model:
             columns[TOTAL] = losses.sum(axis=0)
         return np.broadcast_to(self.expression.evaluate(columns), losses.shape[1:])
 
+    def var_errors(self, level: float) -> Array:
+        """How far each marginal's numerical error moves the aggregate of a year in which all are at their VaR."""
+        var, errors = np.array(self.each(lambda position: (position.var(level), position.var_error(level)))).T
+        if self.expression is not None and (rows := np.flatnonzero(errors)).size:
+            moved = np.repeat(var[:, None], rows.size, axis=1)
+            moved[rows, np.arange(rows.size)] += errors[rows]
+            errors[rows] = np.nan_to_num(np.abs(self.evaluate(moved) - self.evaluate(var[:, None])))
+        return errors
+
     def aggregate(self, losses: Array) -> Array:
         """As `evaluate`, but an undefined value is bad input."""
         total = self.evaluate(losses)

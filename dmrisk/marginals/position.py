@@ -39,6 +39,15 @@ class Position(Law):
         """The size of what the retention takes off. The marginal's errors are relative to a value with this on top."""
         return abs(self.marginal.weight * (self.marginal.retention or 0.0))
 
+    def var_error(self, level: float) -> float:
+        """The numerical error of the VaR. At either end of a layer there is none."""
+        var = self.var(level)
+        return 0.0 if var in self.support else self.marginal.quantile_error * (abs(var) + self.retained)
+
+    def premium_error(self, retention: float) -> float:
+        """The numerical error of a stop-loss. `relative_error` is that of the ES which has `retention` as its VaR."""
+        return self.relative_error * float(self.stop_loss(retention) + self.sf(retention) * abs(retention))
+
     def payoff(self, x: ArrayLike) -> Array:
         """The position's value when the marginal's is `x`."""
         terms, value = self.marginal, np.asarray(x, dtype=float)

@@ -56,12 +56,10 @@ def _by_midpoints(model: Model, level: float, cells: int) -> tuple[float, float,
 
 def comonotonic(model: Model, level: float, infinite: bool) -> tuple[Estimate, Estimate]:
     """VaR and ES: exact for a sum, and by quadrature for an expression."""
-    figures = model.each(lambda p: (p.quantile_error, p.relative_error))
-    var_errors, es_errors = np.array(figures).T
+    own_error, es_errors = float(model.var_errors(level).sum()), np.array([p.relative_error for p in model.positions])
     if model.is_sum:
         var, es = np.array(model.each(lambda p: (p.var(level), p.es(level)))).T
-        es_error = 0.0 if infinite else np.abs(es) @ es_errors
-        return Estimate.of(var.sum(), np.abs(var) @ var_errors), Estimate.of(es.sum(), es_error)
+        return Estimate.of(var.sum(), own_error), Estimate.of(es.sum(), 0.0 if infinite else np.abs(es) @ es_errors)
 
     cells = int(np.clip(_VALUES // len(model.positions), 2**12, 2**16))
     (var, es, rising), rough = _by_midpoints(model, level, cells), _by_midpoints(model, level, cells // 2 + 1)
@@ -69,9 +67,10 @@ def comonotonic(model: Model, level: float, infinite: bool) -> tuple[Estimate, E
     if rising:
         var, var_error = float(model.aggregate(quantiles(model, np.array([level]), np.array([1 - level])))[0]), 0.0
     return (
-        Estimate.of(var, math.hypot(var_error, var * var_errors.max())),
+        Estimate.of(var, math.hypot(var_error, own_error)),
         Estimate.of(
-            math.inf if infinite else es, math.hypot(es - rough[1], es * es_errors.max(), _JUMP_SLACK * (es - var))
+            math.inf if infinite else es,
+            math.hypot(es - rough[1], max(abs(es) * es_errors.max(), own_error), _JUMP_SLACK * (es - var)),
         ),
     )
 

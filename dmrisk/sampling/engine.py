@@ -34,6 +34,7 @@ _SIDE_RTOL = 1e-3
 """Those figures are refined while that budget lasts, and get a warning if their error stays above this."""
 _ROUGH = 10
 """A figure for which no draws are added gets a warning if its error is this many times larger still."""
+_NUMERICAL = "is numerical error of the marginals and their tables, which more draws cannot remove"
 
 
 @dataclass(frozen=True)
@@ -172,7 +173,7 @@ class Engine:
 
     def control(self, family: str, place: int) -> Control:
         """The control at the level `levels[place]`, which may leave out every position."""
-        return self.controls(family)[place] if self.controlled else Control.none(len(self.model.positions))
+        return self.controls(family)[place] if self.controlled else Control.none(self.model, self.levels[place])
 
     @property
     def _pilot_size(self) -> int:
@@ -285,23 +286,25 @@ class Engine:
         )
 
     def _warnings(self, missed: Sequence[Goal]) -> list[str]:
-        others = {goal.label: _relative(goal) for goal in missed if not goal.essential}
-        return [*(self._missed(goal) for goal in missed if goal.essential), *self.rough(others, 1)]
+        warnings = [self._missed(goal) for goal in missed if goal.essential]
+        others = [goal for goal in missed if not goal.essential]
+        for numerical in (False, True):
+            errors = {goal.label: _relative(goal) for goal in others if goal.numerical == numerical}
+            warnings += self.rough(errors, 1, numerical)
+        return warnings
 
-    def rough(self, errors: Mapping[str, float], allowance: float = _ROUGH) -> list[str]:
+    def rough(self, errors: Mapping[str, float], allowance: float = _ROUGH, numerical: bool = False) -> list[str]:
         """A warning that names the figures beside the headline whose relative errors are too large, if any are."""
         most = allowance * max(self.settings.rtol, _SIDE_RTOL)
         if not (named := [f"{label} ({error:.1e})" for label, error in errors.items() if error > most]):
             return []
         other = " or sampling.importance: auto" if self.settings.importance == "none" else ""
-        return [
-            f"some figures beside the headline have a relative error above {most:g}: {listing(named)}; "
-            f"sampling.samples{other} can reduce it"
-        ]
+        cure = f"most of it {_NUMERICAL}" if numerical else f"sampling.samples{other} can reduce it"
+        return [f"some figures beside the headline have a relative error above {most:g}: {listing(named)}; {cure}"]
 
     def _missed(self, goal: Goal) -> str:
         if goal.reading.sampling <= goal.sampling_target:
-            cure = "the rest is numerical error of the marginals and their tables, which more draws cannot remove"
+            cure = f"the rest {_NUMERICAL}"
         else:
             cure = f"raise sampling.{'samples' if self.settings.samples else 'max_samples'}"
             cure += " or try sampling.importance: auto" if self.settings.importance == "none" else ""

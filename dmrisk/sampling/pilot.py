@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from functools import cached_property
 
 import numpy as np
@@ -28,11 +28,13 @@ class Control:
     thresholds: Array
     means: Array
     errors: Array
-    """The numerical errors of `means`."""
+    """What each marginal's numerical error does to a stop-loss: through its mean here, or else through the draws."""
 
     @classmethod
-    def none(cls, dim: int) -> "Control":
-        return cls(np.full(dim, np.inf), np.zeros(dim), np.zeros(dim))
+    def none(cls, model: Model, level: float) -> "Control":
+        """Leaves out every position."""
+        dim = len(model.positions)
+        return cls(np.full(dim, np.inf), np.zeros(dim), model.var_errors(level) * (1 - level))
 
     @classmethod
     def at(cls, model: Model, beyond: float) -> "Control":
@@ -54,8 +56,8 @@ def control_options(model: Model, level: float, heavy: Sequence[str]) -> list[Co
     """
     dim = len(model.positions)
     options = [Control.at(model, (1 - level) / share) for share in ([1] if dim < 4 else [1, math.sqrt(dim), dim])]
-    first, kept = options[0], np.isin(model.names, heavy)
-    return [*options, Control(np.where(kept, first.thresholds, np.inf), first.means * kept, first.errors * kept)]
+    kept = np.isin(model.names, heavy)
+    return [*options, Control(*np.where(kept, astuple(options[0]), astuple(Control.none(model, level))))]
 
 
 @dataclass(frozen=True)

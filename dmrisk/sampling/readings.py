@@ -59,6 +59,8 @@ class Limits:
     value_error: Array
     control_error: float
     quantile_error: float
+    var_error: float
+    """The marginals' numerical error, relative to a VaR and in the unit of the losses. A hedge needs the second."""
     tail_width: float
     least_scale: float
     """No target is relative to less: the spread of the losses, for a figure near 0."""
@@ -185,6 +187,9 @@ class Gauge:
         width, probability = self._cell(weights, u)
         return width * probability / 8
 
+    def _marginal_error(self, var: float) -> float:
+        return max(self.limits.quantile_error * abs(var), self.limits.var_error)
+
     def _scale(self, var: float) -> float:
         return max(abs(var), self.limits.least_scale, _ROUNDING * self.curves.size)
 
@@ -212,7 +217,7 @@ class Gauge:
         u = self.curves.var(weights)
         race = _race(*self._tails(u), weights, self.mixes, sign)
         if (edge := self._band_edge(weights)) is not None:
-            exact, none = Estimate.of(edge, self.limits.quantile_error * abs(edge)), np.zeros(weights.size)
+            exact, none = Estimate.of(edge, self._marginal_error(edge)), np.zeros(weights.size)
             return Reading(exact, weights, u, self._scale(edge), 0.0, 0.0, none, weights > 0)
         low, high = self._var_spread(weights, FACTOR * race.noise)
         value = self.curves.snapped(self._below_a_tie(weights, u, race.noise))
@@ -224,7 +229,7 @@ class Gauge:
             least, most = self._var_spread(weights, BEYOND_DOUBT * race.noise)
             sampling = max(sampling, (value - least) / BEYOND_DOUBT, (most - value) / BEYOND_DOUBT)
         tables = float(weights @ self.limits.value_error) / self.curves.beyond if width else 0.0
-        rest = math.hypot(width / math.sqrt(12), tables, self.limits.quantile_error * abs(value))
+        rest = math.hypot(width / math.sqrt(12), tables, self._marginal_error(value))
         margins = [math.hypot(side, FACTOR * rest) for side in (value - low, high - value)]
         estimate = Estimate(value, math.hypot(sampling, rest), value - margins[0], value + margins[1])
         slope = sampling / race.noise if race.noise else 0.0

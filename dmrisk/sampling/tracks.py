@@ -62,6 +62,11 @@ class Goal:
         return self.reading.estimate.stderr <= self.target
 
     @property
+    def numerical(self) -> bool:
+        """Whether most of the error is not from sampling."""
+        return self.reading.sampling < self.reading.estimate.stderr / 2
+
+    @property
     def sampling_target(self) -> float:
         """What is left for sampling. It need not go far below an error that no draws can remove."""
         if not self.essential:
@@ -119,6 +124,8 @@ class Track:
         # What the tables do to an expression is not known, so their error is taken relative to the tail's size.
         total = sum(abs(position.var(level)) for position in model.positions) if not model.is_sum else 0.0
         unit = max(abs(pilot.var(level)), pilot.tail_width(level)) / total if total else 1.0
+        relative_error = max(position.quantile_error for position in model.positions)
+        var_error = float(model.var_errors(level).sum())
         return Limits(
             least=ends[:, 0],
             greatest=ends[:, 1],
@@ -127,16 +134,13 @@ class Track:
             value_error=np.array([table.value_error[level] for table in tables]) * unit,
             control_error=float(self.controls[place].errors.sum())
             if self.controls
-            else self._uncontrolled_error(model, pilot, level),
-            quantile_error=max(position.quantile_error for position in model.positions),
+            else max(var_error, relative_error * abs(pilot.var(level))) * (1 - level),
+            quantile_error=relative_error,
+            var_error=var_error,
             tail_width=pilot.tail_width(level),
             least_scale=max(pilot.spread_below(level), _flat_scale(model, level)),
             heavy=self.heavy,
         )
-
-    @staticmethod
-    def _uncontrolled_error(model: Model, pilot: Pilot, level: float) -> float:
-        return max(position.quantile_error for position in model.positions) * abs(pilot.var(level)) * (1 - level)
 
     def read(self, infinite: bool, rtol: float, headline: bool) -> list[Goal]:
         """Read every figure off the summaries so far."""

@@ -45,6 +45,7 @@ def gauge_of(draws, nodes, level=LEVEL, tail_width=0.0):
         value_error=none,
         control_error=0.0,
         quantile_error=0.0,
+        var_error=0.0,
         tail_width=tail_width,
         least_scale=0.0,
         heavy=False,
@@ -202,3 +203,20 @@ def test_the_error_of_a_marginal(monkeypatch, aggregation):
         assert_within_error(result.comonotonic[measure], 1.01 * truth)
     for share in (result.allocation or {}).values():
         assert_within_error(share, 1.01 * EXPONENTIAL["es"] / 2)
+
+
+@pytest.mark.parametrize("keys", [{}, {"sampling": {"control": False}}, {"aggregation": "max(total, -5)"}], ids=str)
+def test_the_error_of_a_marginal_outlives_a_hedge(monkeypatch, keys):
+    """The marginal is 1% off, and a fixed gain takes away nearly all of it, but none of its error."""
+    for error in ("relative_error", "quantile_error"):
+        monkeypatch.setattr(Gamma, error, 0.01)
+    gain = {"family": "discrete", "values": [-1e4], "probabilities": [1]}
+    spec = {
+        "level": LEVEL,
+        "marginals": [{"family": "gamma", "shape": 1e4}, gain],
+        "dependence": {"center": {"family": "independence"}},
+    }
+    result, law = dmrisk.evaluate(spec | keys), stats.gamma(1e4, scale=1.01)
+    assert_within_error(result["var"], law.ppf(LEVEL) - 1e4)
+    assert_within_error(result.es, 1.01e4 * stats.gamma(1e4 + 1, scale=1.01).sf(law.ppf(LEVEL)) / (1 - LEVEL) - 1e4)
+    assert all("more draws cannot remove" in warning for warning in result.warnings[:2])

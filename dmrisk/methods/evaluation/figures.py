@@ -86,8 +86,7 @@ def _at_level(engine: Engine, level: float) -> tuple[AtLevel, Efficiency, list[s
 def _premiums(engine: Engine) -> list[Estimate]:
     if engine.exact:
         position = engine.model.positions[0]
-        premiums = position.stop_loss(engine.retentions).tolist()
-        return [Estimate.of(premium, premium * position.relative_error) for premium in premiums]
+        return [Estimate.of(float(position.stop_loss(x)), position.premium_error(x)) for x in engine.retentions]
     return engine.sampled.figures[MODEL][0].stop_loss or [Estimate.of(math.inf)] * len(engine.retentions)
 
 
