@@ -140,7 +140,7 @@ class _Builder:
             previous = ((*key, name), text) if (text := getattr(start, "value", None)) else (key, None)
             if name in children:
                 raise self.refuse(event, f"{name} is given twice, first on line {children[name].line}; keep one")
-            if name == _MERGE:
+            if name == _MERGE and not event.style:
                 for source in child.children.values() if isinstance(child.value, tuple) else [child]:
                     if not isinstance(source.value, dict):
                         raise self.refuse(event, "<< must merge a mapping or a list of mappings")

@@ -5,7 +5,7 @@ import contextlib
 import numpy as np
 import pytest
 import yaml
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import dmrisk
@@ -86,6 +86,7 @@ VALUES = st.recursive(
 
 @given(st.dictionaries(st.text(max_size=8), VALUES, min_size=1))
 @settings(max_examples=100)
+@example({"<<": None})
 def test_what_is_written_reads_back_here_and_in_pyyaml(document):
     text = dump(document, {(): "a comment\nof two lines"})
     assert parse(text, "x").value == as_document(document)

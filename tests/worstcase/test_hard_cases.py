@@ -221,6 +221,12 @@ def test_history_above_the_worst_case_is_flagged(tmp_path):
     assert result.observed.es.value == pytest.approx(100) and "observed ES is above" in result.warnings[-1]
 
 
+def test_the_worst_var_of_any_copula_ends_at_the_worst_es():
+    capped = [{"family": "lognormal", "mu": 0, "sigma": 0.5, "limit": 4, "count": count} for count in (10, 3, 3)]
+    outer = independent(capped, sampling={"samples": 1024}).bounds
+    assert outer["var"].worst.lower < outer["var"].worst.upper <= outer.es.worst.upper
+
+
 def test_a_missed_target_is_a_warning():
     result = dmrisk.worstcase(small_spec(sampling={"rtol": 1e-7, "max_samples": 4096}))
     assert not result.converged and "worst ES missed its target" in result.warnings[0]

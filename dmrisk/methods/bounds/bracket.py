@@ -47,6 +47,10 @@ class Bracket:
         proven = self.proven and bool(lower <= upper or self.width(0.0) < ROUNDING)
         return Bracket(min(lower, upper), max(lower, upper), self.method, proven)
 
+    def at_most(self, bound: float) -> "Bracket":
+        """The bracket of a figure that is proven not to exceed `bound`."""
+        return replace(self, lower=min(self.lower, bound), upper=min(self.upper, bound))
+
     def to_json(self) -> dict[str, object]:
         lower, upper = (float(end) + 0.0 if math.isfinite(end) else None for end in (self.lower, self.upper))
         flag = {"infinite": True} if self.infinite else {}

@@ -1,7 +1,7 @@
 """Runs the chosen method, allows for the marginals' own errors, and says what falls short."""
 
 import importlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from dmrisk.core.errors import listing
 from dmrisk.methods.bounds import allowance
@@ -46,6 +46,9 @@ def solve(problem: Problem) -> Solution:
         allowance.best_es(problem, answer.es_best),
         allowance.worst_es(problem),
     )
+    if problem.settings.method == "auto":
+        # No VaR passes its own ES. A method that is asked for by name shows just what it proves.
+        bounds = replace(bounds, var_worst=bounds.var_worst.at_most(bounds.es_worst.upper))
     missed = [text for item in bounds.labelled().items() if (text := _shortcoming(problem, *item))]
     warnings = list(answer.warnings or missed)
     if endless := [law.name for law in portfolio.laws if law.upper_index <= 1]:
