@@ -79,6 +79,10 @@ class Copula(Frozen):
         scores = self._draw(points)
         return -scores if self.survival else scores
 
+    def draw_parts(self, points: Points) -> list[tuple[float, Array]]:
+        """For each of the copulas that this one mixes: its weight, and its scores at all of the points."""
+        return [(weight, -scores if self.survival else scores) for weight, scores in self._draw_parts(points)]
+
     def draw_uniforms(self, points: Points, construction: Construction = "auto") -> Array:
         """The same draws as probabilities."""
         return points.through(UNIFORM, self.draw(points, construction))
@@ -165,6 +169,9 @@ class Copula(Frozen):
 
     def _draw(self, points: Points) -> Array:
         return self._inverse_rosenblatt(points.rows(slice(self.dim)))
+
+    def _draw_parts(self, points: Points) -> list[tuple[float, Array]]:
+        return [(1.0, self._draw(points))]
 
     def _inverse_rosenblatt(self, points: Points) -> Array:
         raise Unavailable(f"{self.label} has no conditional distributions")

@@ -94,6 +94,16 @@ class Blocks(Copula):
             used += copula.inputs()
         return scores
 
+    def _draw_parts(self, points: Points) -> list[tuple[float, Array]]:
+        """One block at a time is held to one of its parts."""
+        whole, parts, used = self._draw(points), [], 0
+        for rows, copula in self.blocks:
+            own = copula.draw_parts(points.rows(slice(used, used := used + copula.inputs())))
+            for weight, scores in own if len(own) > 1 else ():
+                parts.append((weight, whole.copy()))
+                parts[-1][1][rows] = scores
+        return parts or [(1.0, whole)]
+
     def _draw_given(self, index: IntArray, score: Array, points: Points) -> Array:
         scores, used = np.empty((self.dim, points.size)), 0
         for rows, copula in self.blocks:
@@ -200,6 +210,13 @@ class Mixture(Copula):
         for copula, columns, own in self._split(points):
             scores[:, columns] = copula.draw(own)
         return scores
+
+    def _draw_parts(self, points: Points) -> list[tuple[float, Array]]:
+        return [
+            (weight * share, scores)
+            for weight, copula in self.members
+            for share, scores in copula.draw_parts(points.rows(slice(1, 1 + copula.inputs())))
+        ]
 
     def _draw_given(self, index: IntArray, score: Array, points: Points) -> Array:
         scores = np.empty((self.dim, points.size))

@@ -15,10 +15,12 @@ _GROUPED = r"[1-9]\d{0,2}(?:,\d{3}){1,4}(?:\.\d+)?"
 """Up to hundreds of trillions. A longer row of three-digit numbers is a list."""
 _THOUSANDS = re.compile(rf"[-+]?{_GROUPED}(?:,[-+]?(?=\d\d?,){_GROUPED})*")
 _DECIMAL_COMMA = re.compile(r"[-+]?(?:\d+|[1-9]\d{0,2}(?:\.\d{3})+),\d+")
-_ZERO_GROUP = re.compile(r"(?<![\d.])(?:0|[1-9]\d{0,2})(?:,\d\d){0,4},0\d\d(?!\d)")
+_ZERO_GROUP = re.compile(r"(?<![\d.])(?:0|[1-9]\d{0,11})(?:,\d\d){0,4},0\d\d(?!\d)")
 """As in 250,000 or 1,00,000. Nobody starts a number of its own with a spare zero."""
 _SPACED_ZEROS = re.compile(r"(?<![\d.])[1-9]\d{0,2}(?:, 000(?!\d))+")
 """What an editor's formatter makes of 250,000 in a list."""
+_DROP_TO_THOUSANDS = re.compile(r"\d{3},[1-9]\d?,\d{3}(?!\d)")
+"""As in 750,1,250, which is 750 and 1,250. A list of three would hardly drop so far in the middle."""
 _RUN = re.compile(r"(?<![\w.])\d[\d.]*(?:,\d[\d.]*)+")
 _SEPARATED = re.compile(r"[-+]?[1-9]\d{0,2}(?P<mark>[,.'’_\s])(?:\d{2,3}(?P=mark))*\d{3}(?:(?!(?P=mark))[.,]\d+)?")
 _LONGEST_NUMBER = 40
@@ -47,17 +49,23 @@ class Comma:
         return "write 0 for 000" if " " in self.text else "put a space after each comma"
 
 
-def doubtful_commas(items: str, least: int = 1) -> Iterator[Comma]:
+def _may_be_fewer(run: str, spaced: bool) -> bool:
+    in_thousands = _THOUSANDS.fullmatch(run) or _DROP_TO_THOUSANDS.search(run)
+    return bool(in_thousands or (spaced and _DECIMAL_COMMA.fullmatch(run)))
+
+
+def doubtful_commas(items: str, least: int = 1, suspect: bool = False) -> Iterator[Comma]:
     """The commas in a row of items that may belong inside a number.
 
-    `least` is the fewest items that make sense there. A reading that leaves fewer is not what was meant.
+    `least` is the fewest items that make sense there. A reading that leaves fewer is not what was meant. In a
+    `suspect` row, which makes little sense as it is read, every comma between two digits is in doubt.
     """
     spaced, commas = ", " in items, items.count(",")
     for run in _RUN.finditer(items):
         text = run.group()
         if _ZERO_GROUP.search(text):
             yield Comma(text, run.start(), certain=True)
-        elif _THOUSANDS.fullmatch(text) or (spaced and _DECIMAL_COMMA.fullmatch(text)):
+        elif suspect or _may_be_fewer(text, spaced):
             inner = len(re.findall(r",(?=\d{3})", text)) or 1
             if commas - inner + 1 >= least:
                 yield Comma(text, run.start())

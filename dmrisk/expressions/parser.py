@@ -231,8 +231,8 @@ class _Parser:
         # Only the commas of this call count. Those in an inner call or a quoted name are blanked out.
         items = ",".join(argument.text.replace(",", ";") for argument in arguments)
         # A second constant can never matter. Beside commas that have their space, it is part of a number.
-        pointless = sum(argument.constant for argument in arguments) > 1 and ", " in items
-        for comma in doubtful_commas(items, least=2):
-            if comma.certain or pointless:
+        pointless = sum(argument.constant for argument in arguments) > 1
+        for comma in doubtful_commas(items, least=2, suspect=pointless):
+            if comma.certain or (pointless and ", " in items):
                 _refuse(self.text, arguments[0].start + comma.position, replace(comma, certain=True).problem)
             self.doubts.append(f"may have a comma in a number: {comma.problem}")

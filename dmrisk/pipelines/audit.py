@@ -15,6 +15,7 @@ from dmrisk.core.version import RESULT_FORMAT, VERSION
 from dmrisk.pipelines.agreement import differences_beyond_errors, differences_in_digits
 from dmrisk.pipelines.job import Job
 from dmrisk.pipelines.runner import changed_inputs, execute, stored_spec
+from dmrisk.report.blocks import presenter
 from dmrisk.report.figures import figures_of
 from dmrisk.store.folder import RESULT, SPEC, RunFolder
 from dmrisk.store.machine import changes
@@ -52,6 +53,9 @@ def _inputs(folder: RunFolder) -> dict[str, Any]:
 
 def diff(first: RunFolder, second: RunFolder) -> dict[str, Any]:
     """The inputs that changed, and for each figure whether it moved by more than its error."""
+    for result in (first.result(), second.result()):
+        # A result that cannot be shown has lost a field, and would seem to agree in it.
+        presenter(result["command"]).summary(result)
     old, new = _inputs(first), _inputs(second)
     inputs = [
         {

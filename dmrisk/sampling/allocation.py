@@ -12,7 +12,8 @@ from dmrisk.core.arrays import Array, IntArray
 from dmrisk.measures import MOST_FORCED, Estimate
 from dmrisk.sampling.curves import Curves
 from dmrisk.sampling.engine import Engine
-from dmrisk.sampling.probes import ENTRY_TAILS, UNSEEN_DRAWS, moves_of, probe, unseen_error
+from dmrisk.sampling.probes import UNSEEN_DRAWS, probe, unseen_error
+from dmrisk.sampling.rays import ENTRY_TAILS, moves_of
 from dmrisk.sampling.readings import FACTOR, Reading, standard_error
 from dmrisk.sampling.sampler import Draws, Sampler, Source
 from dmrisk.sampling.settings import SCRAMBLES

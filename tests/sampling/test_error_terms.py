@@ -50,8 +50,8 @@ def gauge_of(draws, nodes, level=LEVEL, tail_width=0.0):
         least_scale=0.0,
         heavy=False,
     )
-    nowhere = np.zeros((count, 1, 2))
-    probes = Probes(nowhere, nowhere[None][:0], nowhere, nowhere, np.zeros((1, 1), dtype=bool))
+    nowhere = np.zeros((count, 3, 2))
+    probes = Probes(nowhere, nowhere[None][:0], nowhere, nowhere)
     mixes = Mixes(none, (np.arange(count),), (1.0,))
     return Gauge(ledger, ledger.curves(level, 0), None, mixes, limits, probes)
 
@@ -125,17 +125,17 @@ def test_the_width_of_the_grid_in_an_effect():
 
 def test_what_an_effect_can_have_missed():
     """The second candidate also has a loss of 1,000, which is too rare for its draws."""
-    gauge, chance = gauge_of(np.tile(EVENLY, (2, SCRAMBLES, 1)), FINE), np.full((2, 1, 3), 1e-6)
-    total = np.array([[[0.0, 0.0, 0.0]], [[1e3, 1e3, 1e3]]])
-    gauge = replace(gauge, probes=Probes(total, total[None][:0], chance, np.ones(total.shape), False))
+    gauge, chance = gauge_of(np.tile(EVENLY, (2, SCRAMBLES, 1)), FINE), np.full((2, 3, 3), 1e-6)
+    total = np.array([np.zeros((3, 3)), np.full((3, 3), 1e3)])
+    gauge = replace(gauge, probes=Probes(total, total[None][:0], chance, np.ones(total.shape)))
     assert_within_error(effect(gauge), 1e3 * 1e-6 / (1 - LEVEL))
 
 
 def test_a_quantile_beyond_the_last_draw():
     draws = np.random.default_rng(0).exponential(size=(1, SCRAMBLES, 8))
     gauge = gauge_of(draws, np.linspace(0, 20, 2001), level=1 - 1e-6, tail_width=1.0)
-    one_draw = np.full((1, 1, 2), 1 / draws.size)
-    gauge = replace(gauge, probes=Probes(np.array([[[0.0, 20.0]]]), one_draw[None][:0], one_draw, one_draw + 1, False))
+    one_draw = np.full((1, 3, 2), 1 / draws.size)
+    gauge = replace(gauge, probes=Probes(np.tile([0.0, 20.0], (1, 3, 1)), one_draw[None][:0], one_draw, one_draw + 1))
     assert_within_error(worst(gauge)["var"], math.log(1e6))
 
 
@@ -201,6 +201,8 @@ def test_the_error_of_a_marginal(monkeypatch, aggregation):
     for measure, truth in EXPONENTIAL.items():
         assert_within_error(result[measure], 1.01 * truth)
         assert_within_error(result.comonotonic[measure], 1.01 * truth)
+        if aggregation == "sum":
+            assert_within_error(result.variance_covariance[measure], 1.01 * truth)
     for share in (result.allocation or {}).values():
         assert_within_error(share, 1.01 * EXPONENTIAL["es"] / 2)
 

@@ -120,6 +120,89 @@ def test_two_catastrophes_that_count_only_together():
     assert_within_error(result.es, 70 + 1e-6 * (1e5 - 70 + 16.9) / 0.01)
 
 
+NORMAL = {"name": "line", "family": "normal", "mean": 100, "sd": 10}
+NORMAL_ES = 100 + 10 * stats.norm.pdf(stats.norm.ppf(0.99)) / 0.01
+
+
+def loss(name, size, probability, **keys):
+    return CATASTROPHE | {"name": name, "values": [0, size], "probabilities": [1 - probability, probability], **keys}
+
+
+def pair_under(copula):
+    return {"family": "blocks", "groups": [{"marginals": ["gross", "ceded"], "copula": copula}]}
+
+
+RARELY_APART = [
+    {"weight": 0.9999, "copula": {"family": "comonotonic"}},
+    {"weight": 0.0001, "copula": {"family": "independence"}},
+]
+HIDDEN = {
+    "a default beside a recovery": (
+        [loss("g", 1e5, 0.002, count=5), loss("default", 1, 1e-4)],
+        "line + (g_1 + g_2 + g_3 + g_4 + g_5) * default",
+        {"family": "independence"},
+        1e5 * 0.01 * 1e-4,
+    ),
+    "among larger losses that are capped": (
+        [loss("c", 1e9, 1e-5, count=16), loss("cat", 1e5, 1e-6)],
+        " + ".join(["line", "cat", *(f"min(c_{k}, 0.000001)" for k in range(1, 17))]),
+        {"family": "independence"},
+        1e5 * 1e-6,
+    ),
+    "a hedge that rarely fails": (
+        [loss("gross", 1e5, 0.01), loss("ceded", 1e5, 0.01, weight=-1)],
+        "sum",
+        pair_under({"family": "mixture", "parts": RARELY_APART}),
+        1e5 * 1e-4 * 0.01 * 0.99,
+    ),
+    "a hedge that starts a little late": (
+        [loss("gross", 1e5, 0.01), loss("ceded", 1e5, 0.009999, weight=-1)],
+        "sum",
+        pair_under({"family": "comonotonic"}),
+        1e5 * 1e-6,
+    ),
+    "any five of ten": (
+        [loss("g", 1e5, 0.02, count=10)],
+        "line + max(total - line - 400000, 0)",
+        {"family": "independence"},
+        1e5 * stats.binom(10, 0.02).expect(lambda k: np.maximum(k - 4, 0)),
+    ),
+}
+
+
+@pytest.mark.parametrize("name", HIDDEN)
+def test_a_loss_that_hides_in_a_combination(name):
+    """Beside a normal line, a rare loss adds its mean over 1 - level to the ES, but for a thousandth of that."""
+    marginals, aggregation, center, mean = HIDDEN[name]
+    spec = {"level": 0.99, "marginals": [NORMAL, *marginals], "aggregation": aggregation}
+    result = dmrisk.evaluate(spec | {"dependence": {"center": center}, "sampling": {"samples": 2**16}})
+    assert_within_error(result.es, NORMAL_ES + mean / 0.01, 1e-3 * mean / 0.01)
+
+
+def test_an_exact_hedge_of_a_common_loss_needs_no_further_draws():
+    marginals = [NORMAL, loss("gross", 1e5, 0.01), loss("ceded", 1e5, 0.01, weight=-1)]
+    spec = {"level": 0.99, "marginals": marginals, "dependence": {"center": pair_under({"family": "comonotonic"})}}
+    result = dmrisk.evaluate(spec | {"sampling": {"max_samples": 2**20}})
+    assert_within_error(result.es, NORMAL_ES)
+    assert result.converged
+
+
+def test_a_covariance_from_a_rare_part_of_a_mixture():
+    parts = [
+        {"weight": 0.99, "copula": {"family": "independence"}},
+        {"weight": 0.01, "copula": {"family": "comonotonic"}},
+    ]
+    spec = {
+        "level": 0.99,
+        "marginals": [{"family": "lomax", "alpha": 2.5, "count": 20}],
+        "dependence": {"center": {"family": "mixture", "parts": parts}},
+        "sampling": {"samples": 2**16},
+    }
+    var, mean = 0.01**-0.4 - 1, 1 / 1.5
+    truth = 20 * mean + (var + (1 + var) / 1.5 - mean) * math.sqrt(20 + 20 * 19 * 0.01)
+    assert_within_error(dmrisk.evaluate(spec).variance_covariance.es, truth)
+
+
 def test_a_probability_that_every_scramble_rounds_alike():
     """Each scramble has 2 of its 128 points in the loss, which is then the VaR. In truth it is just too rare."""
     marginal = {"family": "discrete", "values": [0, 100], "probabilities": [0.984377, 0.015623], "count": 2}

@@ -31,7 +31,7 @@ def figures(spec, seed, allocated):
     return {"ES": es, "VaR": var, "share": breakdown(engine, MIX, 0, es).allocation[0] if allocated else None}
 
 
-def assert_covers(name, spec, **truths):
+def assert_covers(name, spec, most=0.99, **truths):
     runs, shares = [figures(spec, seed, "share" in truths) for seed in SEEDS], {}
     for figure, truth in truths.items():
         estimates = [run[figure] for run in runs]
@@ -39,7 +39,7 @@ def assert_covers(name, spec, **truths):
         scores = np.array([(estimate.value - truth) / estimate.stderr for estimate in estimates])
         spread = f"{scores.mean():+.2f} | {scores.std():.2f} | {np.abs(scores).max():.1f}"
         print(f"| {name} | {figure} | {shares[figure]:.1%} | {spread} |")
-    assert all(0.92 <= share <= 0.99 for share in shares.values()), shares
+    assert all(0.92 <= share <= most for share in shares.values()), shares
 
 
 def test_two_lines():
@@ -89,6 +89,7 @@ def test_var_and_allocation_under_each_sampler(name):
 
 
 def test_a_recovered_catastrophe():
+    """Most of the share's error is what the probes say can hide. That is a bound, so it may always cover."""
     exact = Exact(RECOVERED).evaluate()
     truths = {"ES": exact["es"], "share": exact["allocation.common"]}
-    assert_covers("a catastrophe and its recovery", dmrisk.load_spec(RECOVERED), **truths)
+    assert_covers("a catastrophe and its recovery", dmrisk.load_spec(RECOVERED), most=1.0, **truths)

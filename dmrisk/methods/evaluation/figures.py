@@ -71,7 +71,7 @@ def _at_level(engine: Engine, level: float) -> tuple[AtLevel, Efficiency, list[s
     statistics = JointStatistics.of(model, level)
     parts = breakdown(engine, MODEL, place, measures["es"], statistics)
     benefit = {name: _difference(together[name], measures[name]) for name in measures}
-    square_root = statistics.variance_covariance(parts.extra)
+    square_root = statistics.variance_covariance(parts.extra, together)
     errors = {
         f"variance-covariance {_TITLES[name]}": figure.stderr / max(abs(figure.value), reading.scale)
         for name, figure in square_root.items()

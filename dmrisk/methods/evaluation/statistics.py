@@ -1,7 +1,7 @@
 """Figures that need the positions one by one: joint exceedances, and the variance-covariance formula."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -56,12 +56,19 @@ class JointStatistics:
     def exceedance(self, means: Sequence[Estimate]) -> dict[str, Estimate]:
         return {name: mean.floored(0.0) for name, mean in zip(_EVENTS, means, strict=False)}
 
-    def variance_covariance(self, means: Sequence[Estimate]) -> dict[str, Estimate | None]:
-        """Σ mean_k + sqrt(Σ ρ_jk c_j c_k), with stand-alone capitals c and the model's linear correlations ρ."""
+    def variance_covariance(
+        self, means: Sequence[Estimate], alone: Mapping[str, Estimate]
+    ) -> dict[str, Estimate | None]:
+        """Σ mean_k + sqrt(Σ ρ_jk c_j c_k), with stand-alone capitals c and the model's linear correlations ρ.
+
+        `alone` are the sums of the stand-alone figures, whose errors pass into the formula.
+        """
         figures: dict[str, Estimate | None] = dict.fromkeys(_MEASURES)
         for name, capitals, cross in zip(_MEASURES, self.capitals, means[len(_EVENTS) :], strict=False):
             square = max(capitals @ capitals + cross.value, 0.0)
             root = math.sqrt(square)
             error = max(math.sqrt(square + cross.stderr) - root, root - math.sqrt(max(square - cross.stderr, 0.0)))
-            figures[name] = Estimate.of(self.means.sum() + math.copysign(root, capitals.sum()), error, FACTOR)
+            figures[name] = Estimate.of(
+                self.means.sum() + math.copysign(root, capitals.sum()), math.hypot(error, alone[name].stderr), FACTOR
+            )
         return figures

@@ -13,11 +13,14 @@ from dmrisk.core.arrays import Array
 from dmrisk.dependence.model import Model
 from dmrisk.sampling.importance.threshold import DEAREST, conditional_cost
 from dmrisk.sampling.pilot import Pilot
-from dmrisk.sampling.probes import DEPTHS, RARE, TAILS, Probes, matters, moves_of
+from dmrisk.sampling.probes import Probes
+from dmrisk.sampling.rays import DEPTHS, TAILS, influence_of, moves_of
 from dmrisk.sampling.sampler import Proposal, Source
 
 SHARE = 0.125
 """The share of the points that go to rare losses. It costs the other figures at most 7% in their errors."""
+_RARE = 3
+"""The step of a ray beyond which losses are rare. It has the tail probability 1/256, which every run sees."""
 _COMMON = 1
 """The step of a ray that one year in 16 reaches."""
 _LARGE = 4.0
@@ -39,7 +42,7 @@ class WithRareLosses:
 
     usual: Proposal
     chances: Array
-    """Of each position, side and step beyond `RARE`. They sum to 1."""
+    """Of each position, side and step beyond `_RARE`. They sum to 1."""
 
     @property
     def copula(self) -> Copula:
@@ -71,7 +74,7 @@ class WithRareLosses:
         cell = np.searchsorted(self._edges, picked) - 1
         row, side, step = np.unravel_index(cell, self.chances.shape)
         within = (picked - self._edges[cell]) / (self._edges[cell + 1] - self._edges[cell])
-        tail = TAILS[RARE + step] + within * np.diff(TAILS)[RARE + step]
+        tail = TAILS[_RARE + step] + within * np.diff(TAILS)[_RARE + step]
         return self.copula.draw_given(row, np.where(side, -1.0, 1.0) * ndtri(tail), points.rows(slice(1, None)))
 
     def draw(self, points: Points) -> tuple[Array, Array]:
@@ -86,10 +89,10 @@ class WithRareLosses:
 
     def weights(self, scores: Array) -> Array:
         """The copula's density over the mixture's, which is Veach's balance heuristic."""
-        rows, columns = np.nonzero((np.abs(scores) > DEPTHS[RARE]) & (np.abs(scores) <= DEPTHS[-1]))
+        rows, columns = np.nonzero((np.abs(scores) > DEPTHS[_RARE]) & (np.abs(scores) <= DEPTHS[-1]))
         far = scores[rows, columns]
         step = np.searchsorted(DEPTHS, np.abs(far)) - 1
-        densities = self.chances[rows, (far > 0).astype(np.intp), step - RARE] / -np.diff(TAILS)[step]
+        densities = self.chances[rows, (far > 0).astype(np.intp), step - _RARE] / -np.diff(TAILS)[step]
         rare = np.bincount(columns, densities, scores.shape[1])
         usual = self.usual.weights(scores)
         usual = np.ones(rare.size) if usual is None else usual
@@ -99,7 +102,7 @@ class WithRareLosses:
 def _in_doubt(probes: Probes, effects: Array, scale: float, tolerance: float) -> bool:
     """Whether rare large effects matter to their mean, or any that a long run would still miss."""
     excess = np.maximum(effects - _LARGE * scale, 0.0) * ~probes.extreme
-    large = (excess * probes.probability)[:, RARE + 1 :].sum(axis=1).max()
+    large = (excess * probes.probability)[:, _RARE + 1 :].sum(axis=1).max()
     return bool(large > _NEGLIGIBLE * tolerance or probes.unseen(effects, _LONG_RUN, cap=0.0) > tolerance)
 
 
@@ -145,11 +148,11 @@ def with_rare_losses(model: Model, source: Source, doubts: Sequence[Array]) -> P
     usual = source.proposal
     if not doubts or conditional_cost(usual.copula) > DEAREST:
         return usual
-    moves = moves_of(source.table)
+    moves = influence_of(model, source.table)
     # A move that is far larger than anything that it does to a figure, such as a huge gain, would take all draws.
     largest = np.max(doubts, axis=(0, 1))
-    sizes = np.minimum(moves - moves[:, :, RARE, None], np.maximum.accumulate(largest))[:, :, RARE + 1 :]
-    chances = np.maximum(sizes, 0.0) * -np.diff(TAILS)[RARE:] * (matters(model) > 0)[:, None, None]
+    sizes = np.minimum(moves - moves[:, :, _RARE, None], np.maximum.accumulate(largest))[:, :, _RARE + 1 :]
+    chances = np.maximum(sizes, 0.0) * -np.diff(TAILS)[_RARE:]
     if not chances.any():
         return usual
     proposal = WithRareLosses(usual, chances / chances.sum())
