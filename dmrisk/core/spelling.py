@@ -85,4 +85,6 @@ def how_to_write(text: str) -> str | None:
         cure = f"write {text.replace(grouped['mark'], '').replace(',', '.')}"
         reads_both_ways = re.fullmatch(r"[-+]?\d+,(?!000)\d{3}", text)
         return f"{cure} (or {with_point}, for a decimal comma)" if reads_both_ways else cure
+    if re.fullmatch(r"[-+]?\d+(?:,000)+", text):
+        return f"write {text.replace(',', '')}"
     return f"write {with_point}" if _DECIMAL_COMMA.fullmatch(text) else None

@@ -14,7 +14,7 @@ import numpy as np
 
 from dmrisk.core.arrays import Array, BoolArray, IntArray
 from dmrisk.dependence.model import LARGEST_LOSS
-from dmrisk.sampling.rays import EXTREME_RAYS, rays_of
+from dmrisk.sampling.rays import EXTREME_RAYS, Rays, rays_of
 from dmrisk.sampling.sampler import Proposal, Sampler, Source
 
 UNSEEN_DRAWS = 1.5
@@ -89,11 +89,12 @@ def unseen_error(effects: Array, hidden: Array) -> Array:
     return np.hypot.reduce(terms, axis=-1) + last * ratio / (1 - ratio)
 
 
-def _weights(proposal: Proposal, scores: Array) -> Array:
+def _weights(proposal: Proposal, rays: Rays) -> Array:
     """For each step, the larger of the weights at its end and just after its start."""
+    scores = rays.scores
     if (at_ends := proposal.weights(scores.reshape(len(scores), -1))) is None:
         return np.ones(scores.shape[1:])
-    starts = scores - _ALMOST * np.diff(scores, axis=-1, prepend=scores[..., :1])
+    starts = scores - _ALMOST * rays.spanning[:, None] * np.diff(scores, axis=-1, prepend=scores[..., :1])
     at_starts = proposal.weights(starts.reshape(len(scores), -1))
     assert at_starts is not None
     return np.maximum(at_ends, at_starts).reshape(scores.shape[1:])
@@ -101,8 +102,8 @@ def _weights(proposal: Proposal, scores: Array) -> Array:
 
 def probe(sampler: Sampler, source: Source) -> tuple[Probes, Array]:
     """A component's probes, and the loss of each position at them, shape `(d, rays, steps)`."""
-    scores, probability = rays_of(sampler.model, source.proposal.copula, source.table, sampler.seed)
-    losses = source.table.losses(scores.reshape(len(scores), -1)).reshape(scores.shape)
+    rays = rays_of(sampler.model, source.proposal.copula, source.table, sampler.seed)
+    losses = source.table.losses(rays.scores.reshape(len(rays.scores), -1)).reshape(rays.scores.shape)
     total = sampler.model.evaluate(losses)
     # Where an expression is not defined, a draw would stop the run. A probe only gives way to the median year.
     median = np.nan_to_num(sampler.model.evaluate(source.table.medians[:, None]))[0]
@@ -111,7 +112,7 @@ def probe(sampler: Sampler, source: Source) -> tuple[Probes, Array]:
     probes = Probes(
         total=total,
         controls=np.reshape(controls, (-1, *total.shape)),
-        probability=probability,
-        weight=_weights(source.proposal, scores),
+        probability=rays.probability,
+        weight=_weights(source.proposal, rays),
     )
     return probes, losses

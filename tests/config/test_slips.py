@@ -38,6 +38,7 @@ def check(spec, old, new, *flags):
         ("", "aggregation: min(total, 2,500)", "7: aggregation", "write 2500"),
         ("", "aggregation: min(max(total - 1,500, 0), 9)", "7: aggregation", "write 1500"),
         ("", "aggregation: max(total - 2,5, 0)", "7: aggregation", "write 2.5"),
+        ("", "aggregation: min(total, 1500,000)", "7: aggregation", "write 1500000"),
         ("", "aggregation: min(total, 1, 000, 000)", "7: aggregation", "write 1000000"),
         ("", "aggregation: total - 1,250.5", "7: aggregation", "write 1250.5"),
         ("", "aggregation: min(total, 1 000 000)", "7: aggregation", "write 1000000"),

@@ -71,7 +71,7 @@ def test_a_recovery_takes_its_catastrophe_back(seed):
     result, exact = dmrisk.evaluate(RECOVERED, seed=seed), Exact(RECOVERED).evaluate()
     assert_within_error(result.es, exact["es"])
     assert_within_error(result.allocation.ceded, exact["allocation.ceded"])
-    assert result.converged and result.allocation.ceded.stderr < 1
+    assert result.converged and result.allocation.ceded.stderr < 1 and result.sampling.samples <= 2**21
 
 
 @seeds
@@ -160,6 +160,36 @@ HIDDEN = {
         "sum",
         pair_under({"family": "comonotonic"}),
         1e5 * 1e-6,
+    ),
+    "a gap at the smaller of two near jumps": (
+        [
+            CATASTROPHE | {"name": name, "values": [0, 1e5, 3e5], "probabilities": chances, "weight": weight}
+            for name, chances, weight in (
+                ("gross", [0.99, 0.005, 0.005], 1),
+                ("ceded", [0.990001, 0.004999, 0.005], -1),
+            )
+        ],
+        "sum",
+        pair_under({"family": "comonotonic"}),
+        1e5 * 1e-6,
+    ),
+    "a hedge under nearly common shocks": (
+        [loss("gross", 1e5, 0.01), loss("ceded", 1e5, 0.01, weight=-1)],
+        "sum",
+        pair_under({"family": "cuadras_auge", "theta": 0.9999}),
+        1e5 * (0.99 - 0.99**1.0001),
+    ),
+    "a capped cover for a second event": (
+        [NORMAL | {"name": "unused", "count": 4}, loss("g", 1e5, 5e-4, count=3)],
+        "line + min(max(g_1 + g_2 + g_3 - 150000, 0), 50000) + 1e-9 * total",
+        {"family": "independence"},
+        5e4 * stats.binom(3, 5e-4).sf(1),
+    ),
+    "a panel of ten reinsurers": (
+        [loss("g", 1e5, 1e-3, count=10), loss("d", 1, 1e-4, count=10)],
+        " + ".join(["line", *(f"g_{k} * d_{k}" for k in range(1, 11))]),
+        {"family": "independence"},
+        10 * 1e5 * 1e-3 * 1e-4,
     ),
     "any five of ten": (
         [loss("g", 1e5, 0.02, count=10)],

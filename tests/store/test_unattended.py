@@ -182,7 +182,7 @@ def test_no_run_fails_for_its_log(unfinished):
 def test_a_damaged_run_is_named_as_such(tmp_path, file, field):
     folder = RunFolder(Path(cli_json("bounds", write_spec(tmp_path / "a.yaml", small_spec()))["run_dir"]))
     folder.write_json(file, {key: item for key, item in folder.read_json(file).items() if key != field})
-    for words in (["runs", "show"], ["report"], ["bounds", "--resume"]):
+    for words in (["runs", "show"], ["runs", "diff", folder.path], ["report"], ["bounds", "--resume"]):
         done = cli(*words, folder.path)
         assert done.exit_code == 2 and f"{file}: is damaged" in done.stderr
     assert cli("runs", "verify", folder.path).exit_code == (5 if file == "result.json" else 2)
