@@ -54,7 +54,7 @@ class WithRareLosses:
 
     @property
     def inputs(self) -> int:
-        return 1 + max(self.usual.inputs, 1 + self.copula.inputs_given())
+        return 1 + max(self.usual.inputs, self.copula.inputs_given())
 
     @property
     def cost(self) -> float:
@@ -69,8 +69,8 @@ class WithRareLosses:
         return np.append(0.0, np.cumsum(self.chances))
 
     def _rare_scores(self, points: Points) -> Array:
-        """One uniform picks the position, side and step, and then the level within that step."""
-        picked = points.u[0] * self._edges[-1]
+        """The uniform that made a draw rare also picks its position, side and level, so these are evenly spread."""
+        picked = points.u[0] / SHARE * self._edges[-1]
         cell = np.searchsorted(self._edges, picked) - 1
         row, side, step = np.unravel_index(cell, self.chances.shape)
         within = (picked - self._edges[cell]) / (self._edges[cell + 1] - self._edges[cell])
@@ -78,10 +78,10 @@ class WithRareLosses:
         return self.copula.draw_given(row, np.where(side, -1.0, 1.0) * ndtri(tail), points.rows(slice(1, None)))
 
     def draw(self, points: Points) -> tuple[Array, Array]:
-        rare = points.u[self.inputs - 1] < SHARE
+        rare = points.u[0] < SHARE
         parts = [np.empty((self.copula.dim, 0))]
         if not rare.all():
-            parts.append(self.usual.draw(points.rows(slice(self.usual.inputs)).columns(~rare))[0])
+            parts.append(self.usual.draw(points.rows(slice(1, 1 + self.usual.inputs)).columns(~rare))[0])
         if rare.any():
             parts.append(self._rare_scores(points.rows(slice(1 + self.copula.inputs_given())).columns(rare)))
         scores = np.hstack(parts)
