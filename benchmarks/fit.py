@@ -15,8 +15,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from dmrisk.core.arrays import Array
-from dmrisk.methods.fit.copulas import fit_copula
-from dmrisk.methods.fit.ranked import Ranked
+from dmrisk.methods.fit.copulas.pseudo_observations import Ranked
+from dmrisk.methods.fit.copulas.ranking import fit_copula
 from dmrisk.methods.fit.settings import CopulaChoice
 
 ROOT = Path(__file__).parent.parent

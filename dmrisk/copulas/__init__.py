@@ -4,21 +4,21 @@ from typing import Annotated
 
 from pydantic import Field
 
-from dmrisk.copulas import nested
-from dmrisk.copulas.amh import AliMikhailHaq
-from dmrisk.copulas.clayton import Clayton
-from dmrisk.copulas.empirical import EmpiricalCopula
-from dmrisk.copulas.extremes import Comonotonic, Countermonotonic, Independence
-from dmrisk.copulas.fgm import FarlieGumbelMorgenstern
-from dmrisk.copulas.frank import Frank
-from dmrisk.copulas.gaussian import Gaussian
-from dmrisk.copulas.grouped_t import GroupedStudent
-from dmrisk.copulas.gumbel import Gumbel
-from dmrisk.copulas.joe import Joe
-from dmrisk.copulas.nested import Blocks, Mixture
-from dmrisk.copulas.shocks import CuadrasAuge, MarshallOlkin
-from dmrisk.copulas.student import Student
-from dmrisk.copulas.vine import Vine
+from dmrisk.copulas.families import nested
+from dmrisk.copulas.families.amh import AliMikhailHaq
+from dmrisk.copulas.families.clayton import Clayton
+from dmrisk.copulas.families.empirical import EmpiricalCopula
+from dmrisk.copulas.families.extremes import Comonotonic, Countermonotonic, Independence
+from dmrisk.copulas.families.fgm import FarlieGumbelMorgenstern
+from dmrisk.copulas.families.frank import Frank
+from dmrisk.copulas.families.gaussian import Gaussian
+from dmrisk.copulas.families.grouped_t import GroupedStudent
+from dmrisk.copulas.families.gumbel import Gumbel
+from dmrisk.copulas.families.joe import Joe
+from dmrisk.copulas.families.nested import Blocks, Mixture
+from dmrisk.copulas.families.shocks import CuadrasAuge, MarshallOlkin
+from dmrisk.copulas.families.student import Student
+from dmrisk.copulas.vine.regular import Vine
 
 AnyCopula = Annotated[
     Independence

@@ -14,7 +14,7 @@ from pydantic import Field
 from scipy.special import ndtri_exp
 
 from dmrisk.copulas.base import Construction, Exchangeable
-from dmrisk.copulas.extremes import Independence
+from dmrisk.copulas.families.extremes import Independence
 from dmrisk.copulas.one_parameter import OneParameter
 from dmrisk.copulas.points import Points, bounded
 from dmrisk.core.arrays import Array

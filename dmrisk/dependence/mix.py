@@ -7,7 +7,7 @@ import numpy as np
 
 from dmrisk.copulas.base import Copula
 from dmrisk.copulas.correlation import Repair
-from dmrisk.copulas.nested import rows_of
+from dmrisk.copulas.families.nested import rows_of
 from dmrisk.copulas.points import Points
 from dmrisk.core.arrays import Array
 from dmrisk.core.errors import InputError, listing, suggestion, under

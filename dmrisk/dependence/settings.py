@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 from pydantic import Field, model_validator
 
 from dmrisk.copulas import AnyCopula
-from dmrisk.copulas.nested import WEIGHT_SLACK
+from dmrisk.copulas.families.nested import WEIGHT_SLACK
 from dmrisk.core import limits
 from dmrisk.core.errors import InputError, suggestion
 from dmrisk.core.model import Frozen, Probability, Text

@@ -11,9 +11,9 @@ from dmrisk.config.spec import Spec
 from dmrisk.core.errors import InputError, suggestion, under
 from dmrisk.dependence.model import aggregation
 from dmrisk.methods.fit import diagnostics
-from dmrisk.methods.fit.fitted import CopulaFit
-from dmrisk.methods.fit.marginals import MarginalFit, fit_marginal
-from dmrisk.methods.fit.regions import DependenceFit, fit_dependence
+from dmrisk.methods.fit.copulas.fitted import CopulaFit
+from dmrisk.methods.fit.marginals.column import MarginalFit, fit_marginal
+from dmrisk.methods.fit.regions.dependence import DependenceFit, fit_dependence
 from dmrisk.methods.fit.series import Observations
 from dmrisk.methods.fit.settings import FitSettings
 from dmrisk.pipelines.fit_data import read_data

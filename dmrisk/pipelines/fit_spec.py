@@ -11,8 +11,8 @@ from dmrisk.config.writer import dump
 from dmrisk.core.errors import InputError, Key
 from dmrisk.core.files import TableFormat
 from dmrisk.core.version import SPEC_VERSION
-from dmrisk.methods.fit.marginals import MarginalFit
-from dmrisk.methods.fit.regions import DependenceFit
+from dmrisk.methods.fit.marginals.column import MarginalFit
+from dmrisk.methods.fit.regions.dependence import DependenceFit
 from dmrisk.methods.fit.series import Observations
 from dmrisk.methods.fit.settings import FitData
 from dmrisk.pipelines.job import Job

@@ -11,13 +11,13 @@ from scipy.optimize import linprog
 from dmrisk.marginals import positions
 from dmrisk.measures import var_and_es
 from dmrisk.methods.bounds.bracket import Bracket
-from dmrisk.methods.bounds.cells import row_floors
+from dmrisk.methods.bounds.exact.transport import discrete_floor
 from dmrisk.methods.bounds.floor import proven_floor
 from dmrisk.methods.bounds.outer import QUICK, quick_bounds
+from dmrisk.methods.bounds.rearrangement.cells import row_floors
 from dmrisk.methods.bounds.scenario import worst_arrangement
 from dmrisk.methods.bounds.shortfall import arranged_rows
 from dmrisk.methods.bounds.solve import solve
-from dmrisk.methods.bounds.transport import discrete_floor
 from tests.bounds.helpers import LIGHT, bounds, encloses, exponential, lognormal, lomax, problem
 from tests.marginals.examples import LOWER, UPPER, compound, marginal, poisson
 

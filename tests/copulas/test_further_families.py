@@ -9,8 +9,8 @@ from scipy import stats
 from scipy.special import ndtr
 
 from dmrisk import InputError, load_spec
-from dmrisk.copulas.pairs import pair_copula
 from dmrisk.copulas.points import Points
+from dmrisk.copulas.vine.pairs import pair_copula
 from tests.copulas.examples import EDGES, GROUPS, MATRIX, copula
 
 U = np.random.default_rng(0).random((4, 200))

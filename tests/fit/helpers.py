@@ -3,7 +3,7 @@
 import numpy as np
 
 from dmrisk import fit
-from dmrisk.methods.fit.ranked import Ranked
+from dmrisk.methods.fit.copulas.pseudo_observations import Ranked
 
 
 def normals(count, rho, dim=2, seed=0):

@@ -8,11 +8,11 @@ from scipy.special import ndtr
 
 import dmrisk
 from dmrisk.copulas.points import Points
-from dmrisk.methods.fit.copulas import fit_copula
+from dmrisk.methods.fit.copulas.ranking import fit_copula
+from dmrisk.methods.fit.copulas.shortcuts import SHORTCUTS
+from dmrisk.methods.fit.copulas.ties import TiedPair
 from dmrisk.methods.fit.diagnostics import LEVELS, bound_section, model_concentration, observed_concentration
 from dmrisk.methods.fit.settings import COPULA_METHODS, CopulaChoice, MixSettings
-from dmrisk.methods.fit.shortcuts import SHORTCUTS
-from dmrisk.methods.fit.ties import TiedPair
 from tests.copulas.examples import MATRIX, copula
 from tests.fit.helpers import normals, ranked
 

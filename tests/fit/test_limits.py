@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from dmrisk.methods.fit import estimators
+from dmrisk.methods.fit.marginals import estimators
 from dmrisk.methods.fit.settings import MOST_COLUMNS
 from dmrisk.tables.sources import GridSource
 from tests.support import cli

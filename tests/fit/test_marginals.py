@@ -5,11 +5,11 @@ import pytest
 from scipy import stats
 
 from dmrisk import InputError, load_spec
-from dmrisk.methods.fit import goodness
-from dmrisk.methods.fit.estimators import ESTIMATORS
-from dmrisk.methods.fit.frequency import rank_frequencies
-from dmrisk.methods.fit.gpd import bootstrap_p_values, fit_gpd
-from dmrisk.methods.fit.parametric import rank_families, with_p_values
+from dmrisk.methods.fit.marginals import goodness
+from dmrisk.methods.fit.marginals.estimators import ESTIMATORS
+from dmrisk.methods.fit.marginals.frequency import rank_frequencies
+from dmrisk.methods.fit.marginals.gpd import bootstrap_p_values, fit_gpd
+from dmrisk.methods.fit.marginals.parametric import rank_families, with_p_values
 from dmrisk.methods.fit.series import runs_of
 from dmrisk.methods.fit.settings import PARAMETRIC
 from tests.fit.helpers import fit_file, write

@@ -9,8 +9,8 @@ from scipy.stats import multivariate_t
 from dmrisk.config.loading import load_spec
 from dmrisk.copulas.base import Copula
 from dmrisk.copulas.corner import corner_draws
-from dmrisk.copulas.pairs import pair_copula
 from dmrisk.copulas.points import Points
+from dmrisk.copulas.vine.pairs import pair_copula
 from dmrisk.dependence.mix import DistortedMix
 from dmrisk.methods.tails.functions import joint_tail, pair_coefficients
 from dmrisk.methods.tails.ratios import ratios

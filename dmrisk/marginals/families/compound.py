@@ -11,8 +11,8 @@ from dmrisk.core.errors import InputError
 from dmrisk.marginals.base import Delegating
 from dmrisk.marginals.frequency import AnyFrequency
 from dmrisk.marginals.law import Law
-from dmrisk.marginals.laws.compound_lattice import lattice_sum
-from dmrisk.marginals.laws.compound_table import CompoundTable
+from dmrisk.marginals.laws.compound.lattice import lattice_sum
+from dmrisk.marginals.laws.compound.table import CompoundTable
 from dmrisk.marginals.position import Position
 
 if TYPE_CHECKING:

@@ -7,8 +7,8 @@ import numpy as np
 
 from dmrisk.core.arrays import Array
 from dmrisk.methods.bounds.bracket import Bracket
+from dmrisk.methods.bounds.convolution.shapes import simple_ceiling
 from dmrisk.methods.bounds.problem import Problem
-from dmrisk.methods.bounds.shapes import simple_ceiling
 
 
 @dataclass(frozen=True)

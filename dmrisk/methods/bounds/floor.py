@@ -7,15 +7,15 @@ import numpy as np
 
 from dmrisk.methods.bounds.block import Block
 from dmrisk.methods.bounds.bracket import Bracket, End, between
-from dmrisk.methods.bounds.cells import row_floors
-from dmrisk.methods.bounds.pair import pair_floor
+from dmrisk.methods.bounds.convolution.bound import Windows
+from dmrisk.methods.bounds.convolution.search import balanced_windows, led_windows, perturbed_windows
+from dmrisk.methods.bounds.convolution.shapes import densities_fall, simple_ceiling
+from dmrisk.methods.bounds.convolution.staircase import just_mixing, staircase
+from dmrisk.methods.bounds.convolution.table import QuantileTable
+from dmrisk.methods.bounds.exact.pair import pair_floor
+from dmrisk.methods.bounds.exact.transport import discrete_floor
 from dmrisk.methods.bounds.problem import Problem, Step, figure_of
-from dmrisk.methods.bounds.search import balanced_windows, led_windows, perturbed_windows
-from dmrisk.methods.bounds.shapes import densities_fall, simple_ceiling
-from dmrisk.methods.bounds.staircase import just_mixing, staircase
-from dmrisk.methods.bounds.table import QuantileTable
-from dmrisk.methods.bounds.transport import discrete_floor
-from dmrisk.methods.bounds.windows import Windows
+from dmrisk.methods.bounds.rearrangement.cells import row_floors
 
 FIRST_ROWS = 1024
 MOST_PERTURBED_LAWS = 24

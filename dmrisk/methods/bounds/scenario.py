@@ -3,8 +3,8 @@
 import numpy as np
 
 from dmrisk.core.arrays import Array
-from dmrisk.methods.bounds.arrangement import Arrangement
 from dmrisk.methods.bounds.problem import Problem
+from dmrisk.methods.bounds.rearrangement.algorithm import Arrangement
 from dmrisk.methods.bounds.solvers.ra import edge_values
 
 

@@ -10,17 +10,17 @@ from scipy.special import expit, logit
 from dmrisk.core.arrays import Array
 from dmrisk.marginals import Law
 from dmrisk.measures import var_and_es
-from dmrisk.methods.bounds.arrangement import Arrangement
 from dmrisk.methods.bounds.block import Block, means_between
 from dmrisk.methods.bounds.bracket import Bracket, End, between
-from dmrisk.methods.bounds.cells import edges, row_floors
+from dmrisk.methods.bounds.convolution.bound import Windows
+from dmrisk.methods.bounds.convolution.search import balanced_windows, led_windows, levelled_windows
+from dmrisk.methods.bounds.convolution.shapes import densities_fall, simple_ceiling
+from dmrisk.methods.bounds.convolution.staircase import staircase
+from dmrisk.methods.bounds.convolution.table import QuantileTable
 from dmrisk.methods.bounds.floor import FIRST_ROWS, PATIENT_ROWS, row_counts
 from dmrisk.methods.bounds.problem import Problem, Step
-from dmrisk.methods.bounds.search import balanced_windows, led_windows, levelled_windows
-from dmrisk.methods.bounds.shapes import densities_fall, simple_ceiling
-from dmrisk.methods.bounds.staircase import staircase
-from dmrisk.methods.bounds.table import QuantileTable
-from dmrisk.methods.bounds.windows import Windows
+from dmrisk.methods.bounds.rearrangement.algorithm import Arrangement
+from dmrisk.methods.bounds.rearrangement.cells import edges, row_floors
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from dmrisk.core.arrays import Array
 from dmrisk.dependence.mix import DistortedMix, bind
 from dmrisk.dependence.settings import Dependence
 from dmrisk.marginals import Law
-from dmrisk.methods.fit.ranked import Ranked
+from dmrisk.methods.fit.copulas.pseudo_observations import Ranked
 
 LEVELS = expit(np.linspace(-4.6, 4.6, 24))
 _POINTS = 80

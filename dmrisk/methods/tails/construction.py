@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from dmrisk.copulas.base import Copula
-from dmrisk.copulas.extremes import Comonotonic
-from dmrisk.copulas.nested import Blocks, Group
+from dmrisk.copulas.families.extremes import Comonotonic
+from dmrisk.copulas.families.nested import Blocks, Group
 from dmrisk.copulas.tails import Side
 from dmrisk.core.arrays import Array
 from dmrisk.dependence.mix import Component, DistortedMix

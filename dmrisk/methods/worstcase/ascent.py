@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dmrisk.copulas.nested import WEIGHT_SLACK
+from dmrisk.copulas.families.nested import WEIGHT_SLACK
 from dmrisk.core.arrays import Array
 from dmrisk.core.errors import InputError, suggestion, under
 from dmrisk.dependence.mix import DistortedMix

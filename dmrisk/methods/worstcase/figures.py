@@ -6,7 +6,7 @@ from itertools import chain
 
 import numpy as np
 
-from dmrisk.copulas.extremes import Independence
+from dmrisk.copulas.families.extremes import Independence
 from dmrisk.core.arrays import Array
 from dmrisk.dependence.mix import DistortedMix
 from dmrisk.dependence.model import Model

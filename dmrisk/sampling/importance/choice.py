@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from dmrisk.copulas.base import Copula, Unavailable
-from dmrisk.copulas.gaussian import Gaussian
+from dmrisk.copulas.families.gaussian import Gaussian
 from dmrisk.copulas.points import Points
 from dmrisk.core.arrays import Array, IntArray
 from dmrisk.core.errors import InputError, listing

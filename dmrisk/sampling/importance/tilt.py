@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
 from dmrisk.copulas.base import Construction, Copula
-from dmrisk.copulas.gaussian import Gaussian
+from dmrisk.copulas.families.gaussian import Gaussian
 from dmrisk.copulas.points import Points
 from dmrisk.core.arrays import Array
 from dmrisk.sampling.tables import LossTable

@@ -11,14 +11,14 @@ from scipy.special import expit, logit
 
 from dmrisk.methods.bounds.block import Block
 from dmrisk.methods.bounds.bracket import Bracket
+from dmrisk.methods.bounds.convolution.bound import Windows, window_bounds
+from dmrisk.methods.bounds.convolution.search import GREATEST_LOGIT
+from dmrisk.methods.bounds.convolution.shapes import densities_fall, simple_ceiling
+from dmrisk.methods.bounds.convolution.table import QuantileTable
 from dmrisk.methods.bounds.floor import floor_by_stairs
 from dmrisk.methods.bounds.problem import Answer, Problem
-from dmrisk.methods.bounds.search import GREATEST_LOGIT
-from dmrisk.methods.bounds.shapes import densities_fall, simple_ceiling
 from dmrisk.methods.bounds.shortfall import es_by_stairs, es_floor, without_means
 from dmrisk.methods.bounds.solvers import auto
-from dmrisk.methods.bounds.table import QuantileTable
-from dmrisk.methods.bounds.windows import Windows, window_bounds
 
 LEAST_LOGIT = -650.0
 FORMULA_RTOL = 1e-7

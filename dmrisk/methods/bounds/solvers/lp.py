@@ -5,10 +5,10 @@ import numpy as np
 from dmrisk.core.arrays import IntArray
 from dmrisk.core.errors import InputError
 from dmrisk.methods.bounds.bracket import Bracket
-from dmrisk.methods.bounds.cells import edges
+from dmrisk.methods.bounds.exact.transport import Undecided, can_hold, highest
 from dmrisk.methods.bounds.problem import Answer, Problem
+from dmrisk.methods.bounds.rearrangement.cells import edges
 from dmrisk.methods.bounds.solvers.tangent import NOT_THE_WORST
-from dmrisk.methods.bounds.transport import Undecided, can_hold, highest
 
 MOST_CELLS = 50_000
 MOST_RISKS = 5

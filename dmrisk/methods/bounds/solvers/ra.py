@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from dmrisk.core.arrays import Array
-from dmrisk.methods.bounds.arrangement import Arrangement
 from dmrisk.methods.bounds.block import Block
 from dmrisk.methods.bounds.bracket import Bracket
-from dmrisk.methods.bounds.cells import LARGEST, edges
 from dmrisk.methods.bounds.problem import Answer, Problem
+from dmrisk.methods.bounds.rearrangement.algorithm import Arrangement
+from dmrisk.methods.bounds.rearrangement.cells import LARGEST, edges
 from dmrisk.methods.bounds.shortfall import arranged_rows, without_means
 
 

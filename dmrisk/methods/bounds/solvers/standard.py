@@ -4,10 +4,10 @@ import numpy as np
 
 from dmrisk.methods.bounds.block import Block
 from dmrisk.methods.bounds.bracket import Bracket
+from dmrisk.methods.bounds.convolution.bound import Windows
+from dmrisk.methods.bounds.convolution.search import GREATEST_LOGIT, balance, led_windows
+from dmrisk.methods.bounds.convolution.table import QuantileTable
 from dmrisk.methods.bounds.problem import Answer, Problem
-from dmrisk.methods.bounds.search import GREATEST_LOGIT, balance, led_windows
-from dmrisk.methods.bounds.table import QuantileTable
-from dmrisk.methods.bounds.windows import Windows
 
 COARSE_LOGITS = (2.0, 5.0, GREATEST_LOGIT)
 """Narrow windows measure slopes best, and wider ones see past the steps of a discrete law."""

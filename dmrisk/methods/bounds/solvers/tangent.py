@@ -10,9 +10,9 @@ from dmrisk.core.arrays import Array
 from dmrisk.core.numerics import bisect
 from dmrisk.methods.bounds.block import Block
 from dmrisk.methods.bounds.bracket import Bracket
-from dmrisk.methods.bounds.cells import LARGEST, edges
-from dmrisk.methods.bounds.pair import least_sum
+from dmrisk.methods.bounds.exact.pair import least_sum
 from dmrisk.methods.bounds.problem import Answer, Problem
+from dmrisk.methods.bounds.rearrangement.cells import LARGEST, edges
 
 GRID = 2**13
 NOT_THE_WORST = (

@@ -1,0 +1,1 @@
+"""What the Gaussian, t and grouped t copulas share."""

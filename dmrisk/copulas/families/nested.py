@@ -1,0 +1,237 @@
+"""Copulas made of other copulas: independent blocks, and mixtures."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from dmrisk.copulas.base import Copula
+from dmrisk.copulas.families.extremes import Independence
+from dmrisk.copulas.points import Points
+from dmrisk.copulas.tails import Side, no_tail
+from dmrisk.core.arrays import Array, IntArray
+from dmrisk.core.errors import InputError, suggestion, under
+from dmrisk.core.model import Frozen, Probability, Text
+
+if TYPE_CHECKING:
+    from dmrisk.copulas import AnyCopula
+
+WEIGHT_SLACK = 1e-6
+"""Weights written in decimals, such as three thirds, may miss 1 by this much."""
+
+
+def rows_of(wanted: tuple[str, ...], names: tuple[str, ...]) -> list[int]:
+    """The places of marginals by name. The name of a marginal with a `count` stands for all its copies."""
+    places = {name: place for place, name in enumerate(names)}
+    rows: list[int] = []
+    for item, name in enumerate(wanted):
+        copies = [places[name]] if name in places else []
+        while name not in places and (copy := f"{name}_{len(copies) + 1}") in places:
+            copies.append(places[copy])
+        if not copies:
+            raise InputError(f"is {name}, which is not a marginal here; {suggestion(name, names)}", (item,))
+        rows += copies
+    return rows
+
+
+class Group(Frozen):
+    marginals: tuple[Text, ...] = Field(min_length=1)
+    copula: "AnyCopula"
+
+
+class Blocks(Copula):
+    """Independent groups of marginals, each with its own copula. A marginal in no group is independent."""
+
+    family: Literal["blocks"] = "blocks"
+    groups: tuple[Group, ...] = Field(min_length=1)
+
+    @cached_property
+    def blocks(self) -> list[tuple[IntArray, Copula]]:
+        """Each group's rows and its bound copula."""
+        blocks: list[tuple[IntArray, Copula]] = []
+        free = dict.fromkeys(range(self.dim))
+        for number, group in enumerate(self.groups):
+            with under("groups", number, "marginals"):
+                rows = rows_of(group.marginals, self.names)
+                for row in rows:
+                    if row not in free:
+                        raise InputError(f"names {self.names[row]} again; a marginal belongs to one group")
+                    del free[row]
+            with under("groups", number, "copula"):
+                blocks.append((np.array(rows), group.copula.bind([self.names[row] for row in rows])))
+        if free:
+            blocks.append((np.array(list(free)), Independence().bind([self.names[row] for row in free])))
+        return blocks
+
+    def _check(self) -> None:
+        _ = self.blocks
+
+    def notes(self) -> list[str]:
+        return [note for _, copula in self.blocks for note in copula.notes()]
+
+    def leaves(self) -> list[Copula]:
+        return [leaf for _, copula in self.blocks for leaf in copula.leaves()]
+
+    @property
+    def full_support(self) -> bool:
+        return all(copula.full_support for _, copula in self.blocks)
+
+    @property
+    def cost(self) -> float:
+        return sum(copula.cost * copula.dim for _, copula in self.blocks) / self.dim
+
+    def _inputs(self) -> int:
+        return sum(copula.inputs() for _, copula in self.blocks)
+
+    def inputs_given(self) -> int:
+        return sum(max(copula.inputs(), copula.inputs_given()) for _, copula in self.blocks)
+
+    def _draw(self, points: Points) -> Array:
+        scores, used = np.empty((self.dim, points.size)), 0
+        for rows, copula in self.blocks:
+            scores[rows] = copula.draw(points.rows(slice(used, used + copula.inputs())))
+            used += copula.inputs()
+        return scores
+
+    def _draw_parts(self, points: Points) -> list[tuple[float, Array]]:
+        """One block at a time is held to one of its parts."""
+        whole, parts, used = self._draw(points), [], 0
+        for rows, copula in self.blocks:
+            own = copula.draw_parts(points.rows(slice(used, used := used + copula.inputs())))
+            for weight, scores in own if len(own) > 1 else ():
+                parts.append((weight, whole.copy()))
+                parts[-1][1][rows] = scores
+        return parts or [(1.0, whole)]
+
+    def _draw_given(self, index: IntArray, score: Array, points: Points) -> Array:
+        scores, used = np.empty((self.dim, points.size)), 0
+        for rows, copula in self.blocks:
+            own = points.rows(slice(used, used := used + max(copula.inputs(), copula.inputs_given())))
+            scores[rows] = copula.draw(own)
+            places, columns = np.nonzero(rows[:, None] == index)
+            scores[np.ix_(rows, columns)] = copula.draw_given(places, score[columns], own.columns(columns))
+        return scores
+
+    @property
+    def _has_rosenblatt(self) -> bool:
+        return all(copula._has_rosenblatt for _, copula in self.blocks)
+
+    def _inverse_rosenblatt(self, points: Points) -> Array:
+        scores = np.empty((self.dim, points.size))
+        for rows, copula in self.blocks:
+            scores[rows] = copula.inverse_rosenblatt(points.rows(rows))
+        return scores
+
+    def _rosenblatt(self, points: Points) -> Array:
+        uniforms = np.empty((self.dim, points.size))
+        for rows, copula in self.blocks:
+            uniforms[rows] = copula.rosenblatt(points.rows(rows))
+        return uniforms
+
+    def _cdf(self, points: Points) -> Array:
+        return np.prod([copula.cdf(points.rows(rows)) for rows, copula in self.blocks], axis=0)
+
+    def _joint_survival(self, points: Points) -> Array:
+        return np.prod([copula.joint_survival(points.rows(rows)) for rows, copula in self.blocks], axis=0)
+
+    def _logpdf(self, points: Points) -> Array:
+        return np.sum([copula.logpdf(points.rows(rows)) for rows, copula in self.blocks], axis=0)
+
+    def _tail(self, side: Side, rows: IntArray, w: Array) -> Array:
+        found = no_tail(w)
+        for members, copula in self.blocks:
+            places = np.full(self.dim, -1)
+            places[members] = np.arange(members.size)
+            inside = (places[rows] >= 0).all(axis=0)
+            found[:, inside] = copula.tail(side, places[rows[:, inside]], w[:, inside])
+        return found
+
+
+class Part(Frozen):
+    weight: Probability
+    copula: "AnyCopula"
+
+
+class Mixture(Copula):
+    """C(u) = Σ weight · copula(u)."""
+
+    family: Literal["mixture"] = "mixture"
+    parts: tuple[Part, ...] = Field(min_length=1)
+
+    @model_validator(mode="after")
+    def _weights_sum_to_one(self) -> Self:
+        total = sum(part.weight for part in self.parts)
+        if abs(total - 1) > WEIGHT_SLACK:
+            raise InputError(f"have weights that sum to {total:.9g}; they must sum to 1", ("parts",))
+        return self
+
+    @cached_property
+    def members(self) -> list[tuple[float, Copula]]:
+        """The weight and the bound copula of each part that has any weight."""
+        members: list[tuple[float, Copula]] = []
+        total = sum(part.weight for part in self.parts)
+        for number, part in enumerate(self.parts):
+            with under("parts", number, "copula"):
+                members.append((part.weight / total, part.copula.bind(self.names)))
+        return [member for member in members if member[0] > 0]
+
+    def _check(self) -> None:
+        _ = self.members
+
+    def notes(self) -> list[str]:
+        return [note for _, copula in self.members for note in copula.notes()]
+
+    def leaves(self) -> list[Copula]:
+        return [leaf for _, copula in self.members for leaf in copula.leaves()]
+
+    @property
+    def full_support(self) -> bool:
+        return any(copula.full_support for _, copula in self.members)
+
+    @property
+    def cost(self) -> float:
+        return sum(weight * copula.cost for weight, copula in self.members)
+
+    def _inputs(self) -> int:
+        return 1 + max(copula.inputs() for _, copula in self.members)
+
+    def inputs_given(self) -> int:
+        return 1 + max(copula.inputs_given() for _, copula in self.members)
+
+    def _split(self, points: Points) -> list[tuple[Copula, IntArray, Points]]:
+        """The first coordinate picks each column's part."""
+        chosen = np.searchsorted(np.cumsum([weight for weight, _ in self.members])[:-1], points.u[0])
+        shares = [(copula, np.flatnonzero(chosen == k)) for k, (_, copula) in enumerate(self.members)]
+        return [(copula, own, points.rows(slice(1, None)).columns(own)) for copula, own in shares if own.size]
+
+    def _draw(self, points: Points) -> Array:
+        scores = np.empty((self.dim, points.size))
+        for copula, columns, own in self._split(points):
+            scores[:, columns] = copula.draw(own)
+        return scores
+
+    def _draw_parts(self, points: Points) -> list[tuple[float, Array]]:
+        return [
+            (weight * share, scores)
+            for weight, copula in self.members
+            for share, scores in copula.draw_parts(points.rows(slice(1, 1 + copula.inputs())))
+        ]
+
+    def _draw_given(self, index: IntArray, score: Array, points: Points) -> Array:
+        scores = np.empty((self.dim, points.size))
+        for copula, columns, own in self._split(points):
+            scores[:, columns] = copula.draw_given(index[columns], score[columns], own)
+        return scores
+
+    def _cdf(self, points: Points) -> Array:
+        return np.sum([weight * copula.cdf(points) for weight, copula in self.members], axis=0)
+
+    def _joint_survival(self, points: Points) -> Array:
+        return np.sum([weight * copula.joint_survival(points) for weight, copula in self.members], axis=0)
+
+    def _logpdf(self, points: Points) -> Array:
+        return np.logaddexp.reduce([np.log(weight) + copula.logpdf(points) for weight, copula in self.members])
+
+    def _tail(self, side: Side, rows: IntArray, w: Array) -> Array:
+        return np.sum([weight * copula.tail(side, rows, w) for weight, copula in self.members], axis=0)

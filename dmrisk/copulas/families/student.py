@@ -1,0 +1,123 @@
+"""The t copula: the same dependence in both tails."""
+
+import math
+from functools import cached_property, lru_cache, partial
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+from scipy.special import poch, stdtr
+
+from dmrisk.copulas.elliptical.base import Elliptical
+from dmrisk.copulas.elliptical.normal_cdf import normal_cdf
+from dmrisk.copulas.elliptical.student_tail import student_tail
+from dmrisk.copulas.points import SCORE_CELLS, Points
+from dmrisk.copulas.tails import Side
+from dmrisk.copulas.variates import LARGEST_STUDENT, log_gamma_variate, student_scores, student_variate
+from dmrisk.core.arrays import Array, IntArray
+from dmrisk.core.lookup import Cells, Lookup
+
+LEAST_DF = 0.1
+
+
+def _mixing(df: float, scores: Array) -> Array:
+    """sqrt(df / W) for a chi-squared W, rising with the score."""
+    return np.exp(np.minimum(0.5 * (math.log(df / 2) - log_gamma_variate(df / 2, -scores)), math.log(LARGEST_STUDENT)))
+
+
+@lru_cache(maxsize=256)
+def mixing_table(df: float) -> Lookup:
+    return Lookup(partial(_mixing, df), SCORE_CELLS, 2e-5, relative=True)
+
+
+@lru_cache(maxsize=256)
+def score_table(df: float) -> Lookup:
+    """Student variates to scores. The table reaches further, on more cells, as the tails get heavier."""
+    reach = min(float(student_variate(df, np.array(5.0))), 200.0)
+    return Lookup(partial(student_scores, df), Cells(-reach, reach, 2**12 if reach < 15 else 2**15), 2e-5)
+
+
+def _spearman(df: float, rho: Array) -> Array:
+    """Spearman's rho: 6/π · E asin(ρ / sqrt((1 + W/W')(1 + W/W''))) for three independent chi-squared W."""
+    z = np.arange(-6.0, 6.01, 0.3 * min(1.0, math.sqrt(df)))
+    weights = np.exp(-(z**2) / 2) / np.exp(-(z**2) / 2).sum()
+    logs = log_gamma_variate(df / 2, z)
+    shrink = np.exp(-0.5 * np.logaddexp(0.0, logs[:, None] - logs))
+    products = (shrink[:, :, None] * shrink[:, None, :]).ravel()
+    mass = np.einsum("i,j,k->ijk", weights, weights, weights).ravel()
+    return np.array([np.arcsin(value * products) @ mass for value in rho]) * 6 / np.pi
+
+
+class Student(Elliptical):
+    """The copula of Z / sqrt(W / df), for a normal vector Z and one chi-squared W."""
+
+    family: Literal["t"] = "t"
+    df: float = Field(ge=LEAST_DF, le=1e9, description="The degrees of freedom.")
+
+    def _from_spearman(self, rho: Array) -> Array:
+        from scipy.interpolate import CubicSpline
+
+        angles = np.linspace(0.0, np.pi / 2, 49)
+        ranks = _spearman(self.df, np.sin(angles))
+        # The rank correlation is flat in the angle at 1, so the spline runs on the root of its distance from 1.
+        spline = CubicSpline(-np.sqrt(np.maximum(1 - ranks / ranks[-1], 0.0)), angles)
+        return np.sign(rho) * np.sin(spline(-np.sqrt(1 - np.abs(rho))))
+
+    def inputs_given(self) -> int:
+        return self.dim + 1
+
+    def _inputs(self) -> int:
+        return self.dim + 1
+
+    def _draw(self, points: Points) -> Array:
+        x = self.structure.mix(points.z[1:])
+        x *= points.through(mixing_table(self.df), points.z[0])
+        return self._scores(points, x)
+
+    def _scores(self, points: Points, x: Array) -> Array:
+        # A variate too large for a cell number turns into an arbitrary one past the table's end.
+        with np.errstate(invalid="ignore"):
+            return points.through(score_table(self.df), x)
+
+    @cached_property
+    def _variate_table(self) -> Lookup:
+        return Lookup(partial(student_variate, self.df), SCORE_CELLS, 2e-5, relative=True)
+
+    def _draw_given(self, index: IntArray, score: Array, points: Points) -> Array:
+        given = points.through(self._variate_table, score)
+        mixing = points.through(mixing_table(self.df + 1), points.z[0]) * np.sqrt((self.df + given**2) / (self.df + 1))
+        scores = self._scores(points, self._normals_given(index, given / mixing, points.z[1:]) * mixing)
+        scores[index, np.arange(index.size)] = score
+        return scores
+
+    def _inverse_rosenblatt(self, points: Points) -> Array:
+        white, squares = np.empty((self.dim, points.size)), np.full(points.size, self.df)
+        for k in range(self.dim):
+            white[k] = student_variate(self.df + k, points.z[k]) * np.sqrt(squares / (self.df + k))
+            squares += np.minimum(np.abs(white[k]), LARGEST_STUDENT) ** 2
+        return self._scores(points, self.structure.cholesky @ white)
+
+    def _rosenblatt(self, points: Points) -> Array:
+        white = self._whitened(student_variate(self.df, points.z))[0]
+        dfs = self.df + np.arange(self.dim)[:, None]
+        before = np.vstack([np.zeros(points.size), np.cumsum(white[:-1] ** 2, axis=0)])
+        return stdtr(dfs, white * np.sqrt(dfs / (self.df + before)))
+
+    def _cdf(self, points: Points) -> Array:
+        """The normal distribution function, averaged over the mixing variable by the trapezoid rule."""
+        x = student_variate(self.df, points.z)
+        step = 0.1 * min(1.0, self.df)
+        z = np.arange(-8.5, 8.5, step)
+        terms = zip(_mixing(self.df, z), np.exp(-(z**2) / 2) * step / math.sqrt(2 * math.pi), strict=True)
+        return np.sum([weight * normal_cdf(x / mixing, self.structure) for mixing, weight in terms], axis=0)
+
+    def _logpdf(self, points: Points) -> Array:
+        df, x = self.df, student_variate(self.df, points.z)
+        white, log_determinant = self._whitened(x)
+        # Ratios of gamma functions by half steps, as differences of their logarithms cancel when df is large.
+        constant = np.log(poch((df + np.arange(self.dim)) / 2, 0.5) / poch(df / 2, 0.5)).sum()
+        joint = (df + self.dim) / 2 * np.log1p((white**2).sum(axis=0) / df)
+        return constant - log_determinant - joint + (df + 1) / 2 * np.log1p(x**2 / df).sum(axis=0)
+
+    def _tail(self, side: Side, rows: IntArray, w: Array) -> Array:
+        return student_tail(np.full(self.dim, float(self.df)), self.structure, rows, w)

@@ -1,0 +1,1 @@
+"""The law of a random number of claims, by Fourier transforms."""

@@ -1,0 +1,1 @@
+"""The convolution bound, and the couplings that reach it."""

@@ -1,0 +1,84 @@
+"""The coupling that the optimum of the convolution bound points to, built and checked.
+
+The rows outside the windows each hold one large value, from the top of one column, and small ones from the
+bottoms of all the others. They are laid out in stairs: on each, every column gives up a little more of its
+top, and the stair is valued at the least that each of its entries can be. So its floor is proven whatever
+the marginals, and however roughly the stairs were placed.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit
+
+from dmrisk.core.arrays import Array
+from dmrisk.methods.bounds.convolution.bound import Windows
+from dmrisk.methods.bounds.convolution.search import balance
+from dmrisk.methods.bounds.convolution.shapes import densities_fall, mixes
+from dmrisk.methods.bounds.convolution.table import QuantileTable
+
+NEGLIGIBLE_TOP = 1e-30
+"""A smaller top gets no rows: leaving it out lowers the column, and moves no level that a float can hold."""
+MOST_CORNERS = 60_000
+"""Stairs times laws that are placed at once. Many laws may still have `FEW_STAIRS` in all."""
+FEW_STAIRS, MOST_STAIRS = 250, 4_000
+
+
+def _least_sums(windows: Windows, tops: Array) -> Array:
+    """The least row sum, by the law that holds the large value and by stair, from the tops given up by its end."""
+    block = windows.block
+    bottoms = np.pad(np.maximum(block.total(tops) - tops, 0.0)[:, :-1], ((0, 0), (1, 0)))
+    values = block.values_at(np.hstack([bottoms, 1 - tops]), np.hstack([1 - bottoms, tops]))
+    small, large = np.split(values, 2, axis=1)
+    if not np.isfinite(small).all():
+        return np.full(tops.shape, -np.inf)
+    return block.total(small) + np.where(tops > NEGLIGIBLE_TOP, large - small, np.inf)
+
+
+@dataclass(frozen=True)
+class Stairs:
+    """The rows outside the windows, in groups. Each has a share of the block's rows, and a least sum."""
+
+    shares: Array
+    floors: Array
+
+    @property
+    def floor(self) -> float:
+        return float(self.floors.min())
+
+
+def staircase(table: QuantileTable, windows: Windows, target: float) -> Stairs:
+    """The stairs up to balanced windows. They are split until their floor reaches `target`."""
+    logits = windows.logit - np.geomspace(8, 1e-7, 24)
+    tops = np.column_stack([balance(table, logits), windows.tops])
+    logits = np.append(logits, windows.logit)
+    for _ in range(8):
+        given_up = np.maximum.accumulate(np.minimum(tops, windows.tops[:, None]), axis=1)
+        least_sums = _least_sums(windows, given_up)
+        floors = least_sums.min(axis=0)
+        # The last stair is as fine as it can be, so the others need only come near it.
+        low = np.flatnonzero(floors < min(target, 2 * floors[-1] - target))
+        size = logits.size + 3 * low.size
+        if not low.size or size > np.clip(MOST_CORNERS / len(tops), FEW_STAIRS, MOST_STAIRS):
+            break
+        starts = np.append(logits[0] - 16, logits)[low]
+        added = np.linspace(starts, logits[low], 5)[1:-1].ravel()
+        order = np.argsort(np.append(logits, added))
+        batches = np.array_split(added, 1 + added.size * len(tops) // MOST_CORNERS)
+        tops = np.hstack([tops, *(balance(table, batch) for batch in batches)])[:, order]
+        logits = np.append(logits, added)[order]
+    shares: Array = np.diff(given_up, axis=1, prepend=0.0) * windows.block.counts[:, None]
+    return Stairs(shares.ravel(), least_sums.ravel())
+
+
+def just_mixing(table: QuantileTable, windows: Windows) -> Windows | None:
+    """Balanced windows, at this cut or a little past it, that are proven to mix to a constant sum."""
+    if not densities_fall(windows.middle):
+        return None
+    logits = windows.logit + np.geomspace(1e-7, 0.1, 13)
+    logits = logits[expit(-logits) > 1e-6]
+    tops = balance(table, logits) if logits.size else np.empty((0, 0))
+    for candidate in (Windows(table.block, top, logit) for top, logit in zip(tops.T, logits, strict=True)):
+        if mixes(candidate.middle):
+            return candidate
+    return None

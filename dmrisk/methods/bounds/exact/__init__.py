@@ -1,0 +1,1 @@
+"""The cases that can be solved outright: two risks, and few atoms."""

@@ -1,0 +1,65 @@
+"""Two risks, for which the opposite order is optimal.
+
+The least sum in that order is the floor of a coupling. No coupling has a higher one: the lowest share `v` of one
+column and the lowest share `1 - v` of the other, each a hair larger, must have rows in common.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import expit
+
+from dmrisk.core.arrays import Array
+from dmrisk.methods.bounds.block import Block
+from dmrisk.methods.bounds.bracket import Bracket
+from dmrisk.methods.bounds.convolution.shapes import densities_fall
+
+Curve = Callable[[Array, Array], Array]
+"""A function of a share, given from the bottom and from the top."""
+SPLIT = 8
+
+
+def least_sum(rising: Curve, falling: Curve, rtol: float, most_cells: int) -> tuple[float, float]:
+    """A proven bracket of the minimum on [0, 1] of a rising plus a falling function, by branch and bound."""
+    logits = np.sinh(np.linspace(-7.32, 7.32, 257))[None, :]  # the outermost shares round to 0
+    settled = found = np.inf
+    for _ in range(16):
+        v, w = expit(logits), expit(-logits)
+        up, down = rising(v, w), falling(v, w)
+        found = min(found, float((up + down).min()))
+        floors = up[:, :-1] + down[:, 1:]
+        doubtful = floors < found - rtol * abs(found)
+        if not 0 < SPLIT * doubtful.sum() <= most_cells:
+            break
+        settled = min(settled, float(floors[~doubtful].min(initial=np.inf)))
+        logits = np.linspace(logits[:, :-1][doubtful], logits[:, 1:][doubtful], SPLIT + 1, axis=1)
+    return min(settled, float(floors.min()), found), found
+
+
+def pair_floor(block: Block, rtol: float, most_cells: int) -> Bracket:
+    """The floor of a block with two columns."""
+    first, second = block.columns
+    if block.discrete:
+        steps = np.concatenate([[0.0, 1.0], 1 - block.shares_above(first), block.shares_above(second)])
+        steps = np.unique(steps)
+        v = (steps[:-1] + steps[1:]) / 2
+        return Bracket.exactly(float((block.value(first, v, 1 - v) + block.value(second, 1 - v, v)).min()), "pair")
+    lower, upper = least_sum(
+        lambda v, w: block.value(first, v, w), lambda v, w: block.value(second, w, v), rtol, most_cells
+    )
+    lower = max(lower, float(block.total(block.ends[0])))
+    if upper - lower > rtol * abs(upper) and densities_fall(block):
+        lower = max(lower, _convex_floor(block))
+    return Bracket(min(lower, upper), upper, "pair")
+
+
+def _convex_floor(block: Block) -> float:
+    """The least value of a convex sum, which cannot dip between grid points by more than it rises beside."""
+    first, second = block.columns
+    low, high = 0.0, 1.0
+    for _ in range(8):
+        v = np.linspace(low, high, 65)
+        sums = block.value(first, v, 1 - v) + block.value(second, 1 - v, v)
+        best = int(sums.argmin())
+        low, high = v[max(best - 1, 0)], v[min(best + 1, 64)]
+    return float(2 * sums[best] - sums[max(best - 2, 0) : best + 3].max())

@@ -1,0 +1,1 @@
+"""The rearrangement algorithm, and what its matrices prove."""

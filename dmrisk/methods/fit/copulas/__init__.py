@@ -1,0 +1,1 @@
+"""Fitting copulas to the ranks of a sample."""

@@ -1,0 +1,175 @@
+"""A whole distorted mix copula by pseudo-likelihood (Li, Yuen and Yang, section 2.4).
+
+The paper freezes the centre at a plain Gaussian fit. That is biased, because the tails add correlation of their
+own, so here the centre's matrix is maximised afresh for each choice of the tails.
+"""
+
+from functools import lru_cache
+from typing import Any, Literal
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import expit, logit
+
+from dmrisk.copulas.base import Unavailable
+from dmrisk.copulas.points import Points
+from dmrisk.core.arrays import Array
+from dmrisk.distortions.base import Curve
+from dmrisk.distortions.kinds import Fractional
+from dmrisk.distortions.remainder import Remainder
+from dmrisk.methods.fit.copulas.correlations import is_definite, scoring_step
+from dmrisk.methods.fit.copulas.elliptical import score_correlation
+from dmrisk.methods.fit.copulas.fitted import CopulaFit, as_written, correlation_as_written
+from dmrisk.methods.fit.copulas.one_parameter import Family
+from dmrisk.methods.fit.copulas.pseudo_observations import Ranked
+from dmrisk.methods.fit.search import STEP, jacobian, short
+from dmrisk.methods.fit.settings import MixSettings
+
+_SIDES: tuple[Literal["lower", "upper"], ...] = ("lower", "upper")
+_WEIGHTS = (1e-4, 0.49)
+_LOG_BETAS = (-3.0, 3.0)
+_STARTS = (0.05, 0.3)
+"""The weight of each tail."""
+_ROWS_PER_COLUMN = 25
+_FORWARD_STEP = 1e-6
+_LEAST_LEVEL = 1e-15
+"""The centre's distortion is a difference, which rounding can take to 0."""
+_WALL = 1e3
+"""The cost of distortions that leave the centre's decreasing."""
+
+
+class _Likelihood:
+    """A place has a column for each tail: the logit of its weight, its copula's x, and log β if that is fitted."""
+
+    def __init__(self, sample: Ranked, settings: MixSettings, matrix: Array) -> None:
+        self.sample, self.settings, self.matrix = sample, settings, matrix
+        self.families = Family(settings.lower), Family(settings.upper)
+        self._levels, places = np.unique(sample.points.u, return_inverse=True)
+        self._places = places.reshape(sample.values.shape)
+        # A step of the gradient leaves most terms as they were.
+        self._tail, self._centre = lru_cache(4)(self._tail_term), lru_cache(3)(self._centre_term)
+
+    def curves(self, place: Array) -> tuple[Fractional, ...]:
+        tails, beta = place.reshape(-1, 2).T, self.settings.beta
+        return tuple(
+            Fractional(side=side, weight=float(expit(own[0])), beta=float(np.exp(own[2])) if beta == "fit" else beta)
+            for side, own in zip(_SIDES, tails, strict=True)
+        )
+
+    def _distorted(self, curve: Curve, share: float, floor: float) -> tuple[Points, Array]:
+        """The component's points, and the logarithm of its weight times its slopes."""
+        u, q = (np.maximum(part, floor)[self._places] for part in curve.split(self._levels, 1 - self._levels))
+        slopes = np.log(np.maximum(curve.slope(self._levels, 1 - self._levels), floor))
+        return Points.of(u, q), np.log(share) + slopes[self._places].sum(axis=0)
+
+    def _tail_term(self, family: Family, curve: Fractional, x: float) -> Array:
+        points, factor = self._distorted(curve, curve.share, 1e-300)
+        return factor + family.copula(x, self.sample.names).logpdf(points)
+
+    def _centre_term(self, remainder: Remainder) -> tuple[Array, Array]:
+        """The centre's normal scores, and the part of its log density that does not depend on the matrix."""
+        points, factor = self._distorted(remainder, remainder.share, _LEAST_LEVEL)
+        return points.z, factor + (points.z**2).sum(axis=0) / 2
+
+    def mean(self, place: Array, refit: bool = False) -> float:
+        """The mean log density. With `refit`, the centre's matrix is first maximised by the EM algorithm."""
+        curves, moving = self.curves(place), refit
+        z, factor = self._centre(Remainder(curves))
+        tails = np.logaddexp(*map(self._tail, self.families, curves, place[2:4]))
+        for _ in range(200):
+            squares = np.einsum("ij,ij->j", np.linalg.inv(self.matrix) @ z, z)
+            centre = factor - (squares + np.linalg.slogdet(self.matrix)[1]) / 2
+            total = np.logaddexp(centre, tails)
+            if not moving:
+                break
+            shares = np.exp(centre - total) + 1e-300
+            before, self.matrix = self.matrix, scoring_step(self.matrix, (z * shares) @ z.T / shares.sum())
+            moving = bool(np.abs(self.matrix - before).max() > 1e-6)
+        return float(total.mean())
+
+    def cost(self, place: Array) -> tuple[float, Array]:
+        """With its gradient, to which the matrix adds nothing, since it is at its maximum."""
+        if self.settings.beta != 1 and Remainder(self.curves(place)).excess():
+            return _WALL, np.zeros(place.size)
+        value = self.mean(place, refit=True)
+        moved = np.array([self.mean(place + move) for move in _FORWARD_STEP * np.eye(place.size)])
+        return -value, (value - moved) / _FORWARD_STEP
+
+    def values(self, place: Array) -> Array:
+        """The weights, the thetas and the betas in pairs, and then the matrix."""
+        curves, thetas = self.curves(place), map(Family.theta, self.families, place[2:4])
+        return np.array([*(c.weight for c in curves), *thetas, *(c.beta for c in curves), *self.matrix.ravel()])
+
+
+def _errors(fitted: _Likelihood, place: Array, free: Array) -> Array | None:
+    """By the jackknife, with one step of Newton's method in the parameters that are not at an edge."""
+    sample, settings, matrix = fitted.sample, fitted.settings, fitted.matrix
+
+    def gradient(likelihood: _Likelihood, move: Array) -> Array:
+        return free @ likelihood.cost(place + move @ free)[1]
+
+    origin = np.zeros(len(free))
+    hessian = jacobian(lambda move: gradient(_Likelihood(sample, settings, matrix), move), origin, origin + 10 * STEP)
+    if not len(free) or np.linalg.eigvalsh(hessian + hessian.T)[0] <= 0:
+        return None
+
+    def again(part: Ranked) -> Array:
+        likelihood = _Likelihood(part, settings, matrix)
+        moved = place - np.linalg.solve(hessian, gradient(likelihood, origin)) @ free
+        moved[:2] = np.minimum(moved[:2], logit(_WEIGHTS[1]))
+        moved[4:] = np.clip(moved[4:], *_LOG_BETAS)
+        likelihood.mean(moved, refit=True)
+        return likelihood.values(moved)
+
+    return sample.jackknife(again)
+
+
+def _section(fitted: _Likelihood, place: Array) -> dict[str, Any]:
+    regions, candidates = [], []
+    for curve, family, x in zip(fitted.curves(place), fitted.families, place[2:4], strict=True):
+        shape = {
+            "distortion": "fractional",
+            "side": curve.side,
+            "weight": short(curve.weight),
+            "beta": short(curve.beta),
+        }
+        regions.append({"name": curve.side, **shape, "mix": {curve.side: 1.0}})
+        candidates.append({"name": curve.side, "family": family.name, **family.params(x, fitted.sample.dim)})
+    center = {"family": "gaussian", "correlation": correlation_as_written(fitted.matrix)}
+    return {"center": center, "regions": regions, "candidates": candidates}
+
+
+def fit_distorted(settings: MixSettings, sample: Ranked, errors: bool = True) -> CopulaFit:
+    start, dim = score_correlation(sample), sample.dim
+    if sample.count < (least := _ROWS_PER_COLUMN * dim):
+        raise Unavailable(f"it needs {least} rows")
+    if not is_definite(start):
+        raise Unavailable("some columns are perfectly dependent, so it has no density")
+    ranges = [Family(label).range(dim) for label in (settings.lower, settings.upper)]
+    betas = [_LOG_BETAS] * 2 * (settings.beta == "fit")
+    bounds = np.array([logit(_WEIGHTS), logit(_WEIGHTS), *ranges, *betas])
+    attempts = []
+    for weight in _STARTS:
+        likelihood = _Likelihood(sample, settings, start)
+        first = np.clip([logit(weight), logit(weight), 0.7, 0.7, 0.0, 0.0][: len(bounds)], *bounds.T)
+        options = {"ftol": 1e-12, "gtol": 3e-6, "maxiter": 200}
+        attempts.append((minimize(likelihood.cost, first, jac=True, bounds=bounds, options=options), likelihood))
+    found, fitted = min(attempts, key=lambda attempt: attempt[0].fun)
+    if found.fun >= _WALL:
+        raise Unavailable(f"with beta {settings.beta} the centre's distortion would decrease; use beta: 1")
+    loglik = sample.count * fitted.mean(found.x, refit=True)
+
+    inside = (np.abs(found.x[:, None] - bounds) > 20 * STEP).all(axis=1)
+    names = [f"the {side} {key}" for key in ("weight", "theta", "beta") for side in _SIDES]
+    edge = " and ".join(names[k] for k in np.flatnonzero(~inside)) or None
+    stderr: dict[str, Any] = {}
+    if errors and (spread := _errors(fitted, found.x, np.eye(inside.size)[inside])) is not None:
+        own = [float(error) if k < inside.size and inside[k] else None for k, error in enumerate(spread[:6])]
+        stderr = {
+            "center": {"correlation": as_written(spread[6:].reshape(dim, dim))},
+            "regions": [{"weight": own[k], "beta": own[4 + k]} for k in (0, 1)],
+            "candidates": [{"theta": own[2 + k]} for k in (0, 1)],
+        }
+    settled = bool(np.abs(found.jac[inside]).max(initial=0.0) < 1e-3)
+    count = dim * (dim - 1) // 2 + inside.size
+    return CopulaFit("dm", _section(fitted, found.x), count, loglik, "ranks", "likelihood", stderr, edge, settled)

@@ -1,0 +1,186 @@
+"""Gaussian and t copulas: by pseudo-likelihood, or with the matrix from Kendall's tau or linear correlation."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from itertools import combinations
+
+import numpy as np
+
+from dmrisk.copulas.base import Copula
+from dmrisk.copulas.correlation import nearest_correlation
+from dmrisk.copulas.families.gaussian import Gaussian
+from dmrisk.copulas.families.student import Student
+from dmrisk.core.arrays import Array
+from dmrisk.methods.fit.copulas.correlations import DEFINITE, Variates, is_definite, normalised
+from dmrisk.methods.fit.copulas.fitted import PERFECT, CopulaFit, as_written, correlation_as_written
+from dmrisk.methods.fit.copulas.one_parameter import one_step
+from dmrisk.methods.fit.copulas.pseudo_observations import Ranked
+from dmrisk.methods.fit.copulas.ties import PAIR, TiedPair, pairwise_loglik, tied_pair
+from dmrisk.methods.fit.search import Peak, curvature, maximise, short
+
+_LOG_DF = (math.log(0.5), math.log(1000.0))
+_DF_STEP = 0.02
+_LARGEST_ANGLE = 6.0
+"""Of atanh(ρ), by which a tied pair is searched."""
+_MOST_REFINED = 5
+"""With ties in more columns than this, a t copula keeps the Gaussian's correlations, to save time."""
+_SHRINKAGE = 1e-3
+"""The share of the identity that gives a repaired matrix a density."""
+
+
+@dataclass(frozen=True)
+class _Estimate:
+    matrix: Array
+    df: Peak | None
+    """Of the logarithm of the degrees of freedom."""
+    loglik: float | None
+    matrix_error: Callable[[], Array]
+    profile: Callable[[Ranked, float], float] | None = None
+    """The log-likelihood of a sample as a function of log df."""
+    converged: bool = True
+    repaired: bool = False
+
+
+def _pair(rho: float, df: float | None) -> Copula:
+    rho = float(np.clip(rho, -math.tanh(_LARGEST_ANGLE), math.tanh(_LARGEST_ANGLE)))
+    return (Gaussian(correlation=rho) if df is None else Student(correlation=rho, df=df)).bind(PAIR)
+
+
+def _loglik(matrix: Array, sample: Ranked, df: float | None) -> float:
+    if sample.intervals:
+        return pairwise_loglik(sample, lambda i, j: _pair(matrix[i, j], df))
+    return Variates(sample, df).loglik(matrix)
+
+
+def _free_columns(matrix: Array) -> list[int]:
+    """As many columns as are not determined by the others."""
+    kept: list[int] = []
+    for column in range(len(matrix)):
+        if is_definite(matrix[np.ix_([*kept, column], [*kept, column])]):
+            kept.append(column)
+    return kept
+
+
+def _given_matrix(sample: Ranked, student: bool, estimate: Callable[[Ranked], Array]) -> _Estimate:
+    """Only the degrees of freedom come from the likelihood."""
+    matrix = estimate(sample)
+    repaired = bool(np.linalg.eigvalsh(matrix)[0] < -DEFINITE)
+    if repaired:
+        matrix = (1 - _SHRINKAGE) * nearest_correlation(matrix) + _SHRINKAGE * np.eye(sample.dim)
+    error = partial(sample.jackknife, estimate)
+    if not is_definite(matrix):
+        kept = _free_columns(matrix)
+        part = Ranked(tuple(sample.names[k] for k in kept), sample.values[kept], sample.intervals, sample.rows)
+        df = _given_matrix(part, student, estimate).df if len(kept) > 1 else Peak(_LOG_DF[1], 0.0, True)
+        return _Estimate(matrix, df if student else None, None, error)
+    if not student:
+        return _Estimate(matrix, None, _loglik(matrix, sample, None), error, repaired=repaired)
+
+    def profile(part: Ranked, log_df: float) -> float:
+        return _loglik(matrix, part, math.exp(log_df))
+
+    peak = maximise(partial(profile, sample), *_LOG_DF)
+    return _Estimate(matrix, peak, peak.height, error, profile, repaired=repaired)
+
+
+def score_correlation(sample: Ranked) -> Array:
+    return normalised(sample.points.z @ sample.points.z.T)
+
+
+def _by_ranks(sample: Ranked, student: bool) -> _Estimate:
+    """The degrees of freedom by their profile likelihood, with each search for the matrix started at the last."""
+    matrix = score_correlation(sample)
+
+    def profile(part: Ranked, log_df: float) -> float:
+        nonlocal matrix
+        variates = Variates(part, math.exp(log_df))
+        best = variates.best_matrix(matrix, 1e-5)[0]
+        matrix = best if part is sample else matrix
+        return variates.loglik(best)
+
+    peak = maximise(partial(profile, sample), *_LOG_DF) if student else None
+    df = math.exp(peak.place) if peak else None
+    variates = Variates(sample, df)
+    matrix, converged = variates.best_matrix(matrix)
+    error = partial(sample.jackknife, lambda part: Variates(part, df).best_matrix(matrix, 1e-5)[0])
+    return _Estimate(matrix, peak, variates.loglik(matrix), error, profile, converged)
+
+
+def _tied_loglik(pair: TiedPair, df: float | None, angle: float) -> float:
+    return pair.loglik(_pair(math.tanh(angle), df))
+
+
+def _tied_matrix(sample: Ranked, df: float | None) -> tuple[Array, Array]:
+    """Each correlation from its own pair, and its error from the curvature of that pair's likelihood."""
+    if ("matrix", df) not in sample.memo:
+        matrix, errors = np.eye(sample.dim), np.zeros((sample.dim, sample.dim))
+        for i, j in combinations(range(sample.dim), 2):
+            objective = partial(_tied_loglik, TiedPair(sample, (i, j)), df)
+            angle = maximise(objective, -_LARGEST_ANGLE, _LARGEST_ANGLE).place
+            bend = curvature(objective, angle)
+            matrix[i, j] = matrix[j, i] = math.tanh(angle) if abs(angle) < _LARGEST_ANGLE else np.sign(angle)
+            errors[i, j] = errors[j, i] = min((1 - matrix[i, j] ** 2) / math.sqrt(max(bend, 1e-9)), 1.0)
+        sample.memo["matrix", df] = matrix, errors
+    return sample.memo["matrix", df]
+
+
+def _tied_correlations(df: float | None, sample: Ranked) -> Array:
+    return _tied_matrix(sample, df)[0]
+
+
+def _by_intervals(sample: Ranked, student: bool) -> _Estimate:
+    """For a t copula, the correlations and the degrees of freedom are improved in turn."""
+    df, few = None, sample.dim <= _MOST_REFINED
+    found = _given_matrix(sample, student, partial(_tied_correlations, None))
+    for _ in range(2 if few and found.df and found.loglik is not None else 0):
+        assert found.df is not None
+        df = math.exp(found.df.place)
+        found = _given_matrix(sample, True, partial(_tied_correlations, df))
+
+    def objective(columns: tuple[int, int], part: Ranked, angle: float) -> float:
+        return _tied_loglik(tied_pair(part, columns), df, angle)
+
+    def error() -> Array:
+        matrix, errors = (each.copy() for each in _tied_matrix(sample, df))
+        for i, j in combinations(range(sample.dim), 2) if few else ():
+            if abs(matrix[i, j]) < 1:
+                spread = one_step(partial(objective, (i, j)), sample, math.atanh(matrix[i, j]))
+                errors[i, j] = errors[j, i] = (1 - matrix[i, j] ** 2) * spread if spread else errors[i, j]
+        return errors
+
+    return _Estimate(found.matrix, found.df, found.loglik, error, found.profile, repaired=found.repaired)
+
+
+def _pearson(sample: Ranked) -> Array:
+    centred = sample.values - sample.values.mean(axis=1, keepdims=True)
+    return normalised(centred @ centred.T)
+
+
+def _estimate(sample: Ranked, student: bool, method: str) -> _Estimate:
+    if method == "tau":
+        return _given_matrix(sample, student, lambda part: np.sin(np.pi / 2 * part.kendall))
+    if method == "pearson":
+        return _given_matrix(sample, student, _pearson)
+    if sample.intervals:
+        return _by_intervals(sample, student)
+    if not is_definite(score_correlation(sample)):
+        return _given_matrix(sample, student, score_correlation)
+    return _by_ranks(sample, student)
+
+
+def fit_elliptical(family: str, method: str, sample: Ranked, errors: bool = True) -> CopulaFit:
+    found = _estimate(sample, family == "t", method)
+    params: dict[str, object] = {"correlation": correlation_as_written(found.matrix)}
+    stderr: dict[str, object] = {"correlation": as_written(found.matrix_error()) if errors else None}
+    singular = PERFECT if sample.count > sample.dim else "a singular matrix, for lack of rows"
+    edge = singular if found.loglik is None else "the nearest valid matrix" if found.repaired else None
+    if found.df:
+        df, spread = math.exp(found.df.place), None
+        if errors and found.profile and not found.df.at_edge:
+            spread = one_step(found.profile, sample, found.df.place, _DF_STEP)
+        params, stderr = {"df": short(df), **params}, {"df": spread and df * spread, **stderr}
+        edge = edge or (f"df = {df:g}" if found.df.at_edge else None)
+    count = sample.dim * (sample.dim - 1) // 2 + (family == "t")
+    return CopulaFit(family, params, count, found.loglik, sample.likelihood, method, stderr, edge, found.converged)

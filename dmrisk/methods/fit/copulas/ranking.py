@@ -1,0 +1,53 @@
+"""Fitting a list of copulas to one sample, and ranking them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from dmrisk.copulas.base import Unavailable
+from dmrisk.core.errors import listing, under
+from dmrisk.methods.fit.copulas.distorted import fit_distorted
+from dmrisk.methods.fit.copulas.elliptical import fit_elliptical
+from dmrisk.methods.fit.copulas.fitted import CopulaFit
+from dmrisk.methods.fit.copulas.one_parameter import fit_one_parameter
+from dmrisk.methods.fit.copulas.pseudo_observations import Ranked
+from dmrisk.methods.fit.copulas.vines import fit_vine
+from dmrisk.methods.fit.settings import CopulaChoice, MixSettings
+
+
+@dataclass(frozen=True)
+class Ranking:
+    fits: dict[str, CopulaFit]
+    """By name, the best first."""
+    warnings: list[str]
+
+
+def fit_copula(choice: CopulaChoice, sample: Ranked, mix: MixSettings | None = None, errors: bool = True) -> CopulaFit:
+    """Raises `Unavailable` if this family cannot be fitted to this sample."""
+    if choice.family == "independence":
+        return CopulaFit("independence", {}, 0, 0.0, sample.likelihood)
+    if choice.family in ("gaussian", "t"):
+        return fit_elliptical(choice.family, choice.way, sample, errors)
+    if choice.family == "dm":
+        return fit_distorted(mix or MixSettings(), sample, errors)
+    if choice.family == "vine":
+        return fit_vine(choice.criterion, sample, errors)
+    return fit_one_parameter(choice.family, choice.way, sample, errors)
+
+
+def rank_copulas(choices: Sequence[CopulaChoice], sample: Ranked, mix: MixSettings, where: str) -> Ranking:
+    """`where` names the sample in warnings, as in "in the band upper"."""
+    fits, warnings = {}, []
+    for place, choice in enumerate(choices):
+        try:
+            with under("copulas", place):
+                fits[choice.label] = fit_copula(choice, sample, mix)
+        except Unavailable as lack:
+            warnings.append(f"{choice.label} is left out {where}: {lack}")
+    if edges := [f"{name} ({fit.edge})" for name, fit in fits.items() if fit.edge]:
+        warnings.append(f"{where}, fitted at the edge of the range: {listing(edges)}")
+    if unsettled := [name for name, fit in fits.items() if not fit.converged]:
+        warnings.append(f"{where}, the search did not settle for {listing(unsettled)}")
+    blind = [name for name, fit in fits.items() if fit.method in ("tau", "pearson") or fit.likelihood == "ranks"]
+    if sample.intervals and blind:
+        warnings.append(f"{where}, many values are tied, which biases {listing(blind)}")
+    return Ranking(dict(sorted(fits.items(), key=lambda item: item[1].order(sample.likelihood))), warnings)

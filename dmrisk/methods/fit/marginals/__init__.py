@@ -1,0 +1,1 @@
+"""Fitting one column at a time."""

@@ -1,0 +1,115 @@
+"""The maximum likelihood estimate of each parametric marginal, under the spec's own keys."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import brentq, minimize
+from scipy.special import digamma, poch
+
+from dmrisk.core.arrays import Array
+from dmrisk.methods.fit.marginals.gpd import fit_gpd
+
+Params = dict[str, float]
+_DF_RANGE = (0.2, 1e4)
+_FLAT_SLOPE = 1e-4
+"""Of the mean log-likelihood, where a search may end. Searches that reach the maximum end below 1e-6."""
+
+
+class NoMaximum(Exception):
+    """The family cannot be fitted to these values. The text says why, and follows the family's name."""
+
+
+@dataclass(frozen=True)
+class Estimator:
+    estimate: Callable[[Array], Params]
+    positive: bool = True
+    """Whether the family holds positive values only."""
+    ends: tuple[str, ...] = ()
+    """Parameters that are an end of the support, where the usual theory of errors does not hold."""
+
+
+def _root(function: Callable[[float], float]) -> float:
+    """The positive root of a monotone function."""
+    try:
+        return math.exp(brentq(lambda x: function(math.exp(x)), -4.5, 25.0, xtol=1e-13))
+    except ValueError:
+        raise NoMaximum("has no maximum of its likelihood at any usable shape") from None
+
+
+def _lognormal(x: Array) -> Params:
+    return {"mu": np.log(x).mean(), "sigma": np.log(x).std()}
+
+
+def _gamma(x: Array) -> Params:
+    gap = -np.log(x / x.mean()).mean()
+    shape = _root(lambda shape: math.log(shape) - digamma(shape) - gap)
+    return {"shape": shape, "scale": x.mean() / shape}
+
+
+def _weibull(x: Array) -> Params:
+    logs = np.log(x / x.max())
+    shape = _root(lambda shape: np.average(logs, weights=np.exp(shape * logs)) - logs.mean() - 1 / shape)
+    return {"shape": shape, "scale": x.max() * np.exp(shape * logs).mean() ** (1 / shape)}
+
+
+def _inverse_gaussian(x: Array) -> Params:
+    mean = x.mean()
+    return {"mean": mean, "shape": mean / np.mean((x / mean - 1) ** 2 / (x / mean))}
+
+
+def _gpd(x: Array) -> Params:
+    fit = fit_gpd(x[None])
+    if not fit.interior[0]:
+        raise NoMaximum("has no interior maximum of its likelihood, which keeps rising towards xi = -1")
+    return {"xi": fit.xi[0], "scale": fit.scale[0]}
+
+
+def _lomax(x: Array) -> Params:
+    fit = fit_gpd(x[None])
+    if fit.xi[0] <= 0:
+        raise NoMaximum("has no interior maximum of its likelihood, as the tail is no heavier than an exponential")
+    return {"alpha": 1 / fit.xi[0], "scale": fit.scale[0] / fit.xi[0]}
+
+
+def _student(x: Array) -> Params:
+    middle = np.median(x)
+    spread = np.median(np.abs(x - middle)) or x.std()
+    standard = (x - middle) / spread
+
+    def cost(place: Array) -> tuple[float, Array]:
+        df, scale = math.exp(place[0]), math.exp(place[2])
+        z = (standard - place[1]) / scale
+        logs, weights = np.log1p(z**2 / df).mean(), (df + 1) / (df + z**2)
+        pull = np.mean(weights * z**2) - 1
+        by_df = df / 2 * (digamma((df + 1) / 2) - digamma(df / 2) - logs) + pull / 2
+        value = math.log(poch(df / 2, 0.5) / math.sqrt(df)) - place[2] - (df + 1) / 2 * logs
+        return -value, -np.array([by_df, np.mean(weights * z) / scale, pull])
+
+    bounds = [np.log(_DF_RANGE), (None, None), (-12.0, 12.0)]
+    search = minimize(cost, [1.5, 0.0, 0.0], jac=True, bounds=bounds, options={"ftol": 1e-15, "gtol": 1e-9})
+    found = search.x
+    if found[0] > math.log(_DF_RANGE[1]) - 0.1:
+        raise NoMaximum("has no interior maximum of its likelihood, as the tails are no heavier than a normal's")
+    if found[0] < math.log(_DF_RANGE[0]) + 1e-6 or found[2] < -11.9:
+        raise NoMaximum("has no interior maximum of its likelihood, as too many values are equal or nearly so")
+    # The slope is judged, not the status: at this tolerance the search often reports a failure at the very top.
+    if not np.abs(search.jac * [1.0, math.exp(found[2]), 1.0]).max() < _FLAT_SLOPE:
+        raise NoMaximum("has a likelihood whose maximum the search did not reach")
+    return {"df": math.exp(found[0]), "location": middle + spread * found[1], "scale": spread * math.exp(found[2])}
+
+
+ESTIMATORS = {
+    "normal": Estimator(lambda x: {"mean": x.mean(), "sd": x.std()}, positive=False),
+    "student_t": Estimator(_student, positive=False),
+    "uniform": Estimator(lambda x: {"low": x.min(), "high": x.max()}, positive=False, ends=("low", "high")),
+    "lognormal": Estimator(_lognormal),
+    "gamma": Estimator(_gamma),
+    "weibull": Estimator(_weibull),
+    "exponential": Estimator(lambda x: {"mean": x.mean()}),
+    "inverse_gaussian": Estimator(_inverse_gaussian),
+    "lomax": Estimator(_lomax),
+    "pareto": Estimator(lambda x: {"alpha": 1 / np.log(x / x.min()).mean(), "scale": x.min()}, ends=("scale",)),
+    "gpd": Estimator(_gpd),
+}

@@ -1,0 +1,41 @@
+"""The number of claims in a period: Poisson or negative binomial, by maximum likelihood."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy.special import betaln, gammaln, xlogy
+
+from dmrisk.core.arrays import Array
+from dmrisk.methods.fit.marginals.parametric import likelihood_errors
+from dmrisk.methods.fit.search import maximise
+
+_SIZES = (1e-4, 1e7)
+
+
+def _negative_binomial(counts: Array, r: float, mean: float) -> Array:
+    choose = -np.log(counts + r) - betaln(r, counts + 1)
+    return choose - r * math.log1p(mean / r) - counts * math.log1p(r / mean)
+
+
+def _entry(family: str, params: dict[str, float], errors: list[float | None], loglik: float) -> dict[str, Any]:
+    fields = {"family": family, "params": params, "stderr": dict(zip(params, errors, strict=True))}
+    return fields | {"loglik": loglik, "aic": 2 * len(params) - 2 * loglik}
+
+
+def rank_frequencies(counts: Array) -> list[dict[str, Any]]:
+    """Both fits, best first. The negative binomial has one only if the variance exceeds the mean."""
+    mean = float(counts.mean())
+    poisson = float((xlogy(counts, mean) - mean - gammaln(counts + 1)).sum())
+    fits = [_entry("poisson", {"mean": mean}, [math.sqrt(mean / counts.size)], poisson)]
+    if counts.var() > mean:
+        peak = maximise(lambda x: float(_negative_binomial(counts, math.exp(x), mean).sum()), *np.log(_SIZES))
+        r = math.exp(peak.place)
+        p = r / (r + mean)
+        errors = likelihood_errors(
+            lambda at: _negative_binomial(counts, at[0], at[0] * (1 - at[1]) / at[1]),
+            np.array([r, p]),
+            np.array([r, p * (1 - p)]),
+        )
+        fits.append(_entry("negative_binomial", {"r": r, "p": p}, errors, peak.height))
+    return sorted(fits, key=lambda fit: fit["aic"])

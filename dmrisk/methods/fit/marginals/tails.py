@@ -1,0 +1,82 @@
+"""Generalised Pareto tails above a threshold, with tests and a table of their stability."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dmrisk.core.arrays import Array, IntArray
+from dmrisk.core.errors import InputError
+from dmrisk.methods.fit.marginals import goodness
+from dmrisk.methods.fit.marginals.gpd import bootstrap_p_values, fit_gpd, gpd_statistics
+from dmrisk.methods.fit.marginals.parametric import ParametricFit, assess
+from dmrisk.methods.fit.search import short
+
+LEAST_EXCESSES = 3
+FEW_EXCESSES = 30
+_STABILITY_SHARES = (0.2, 0.15, 0.1, 0.075, 0.05, 0.025, 0.01)
+
+
+@dataclass(frozen=True)
+class TailFit:
+    """The fit to the `excesses` over `threshold`. A lower tail is fitted as the upper one of `sign * x`."""
+
+    sign: int
+    threshold: float
+    probability: float
+    excesses: Array
+    fit: ParametricFit
+    interior: bool
+
+    @property
+    def params(self) -> dict[str, float]:
+        shape = {key: short(value) for key, value in self.fit.params.items()}
+        return {"threshold": self.threshold, "probability": self.probability, **shape}
+
+    def to_json(self) -> dict[str, Any]:
+        counts = {"excesses": self.excesses.size, "interior": self.interior}
+        return self.params | counts | {"stderr": self.fit.stderr, "loglik": self.fit.loglik}
+
+
+def threshold_at(x: Array, sign: int, share: float) -> float:
+    """The value beyond which `share` of the rows lie, or fewer where values are tied."""
+    return sign * float(np.sort(sign * x)[max(x.size - 1 - round(share * x.size), 0)])
+
+
+def fit_tail(x: Array, sign: int, threshold: float, runs: IntArray | None = None) -> TailFit:
+    beyond = sign * x > sign * threshold
+    excesses = sign * (x[beyond] - threshold)
+    if not LEAST_EXCESSES <= excesses.size < x.size:
+        raise InputError(
+            f"has {excesses.size} of {x.size} values {'above' if sign > 0 else 'below'} the threshold {threshold:g}; "
+            f"a tail needs at least {LEAST_EXCESSES} and not all, so change spliced.probability or spliced.thresholds"
+        )
+    fits = fit_gpd(excesses[None])
+    params = {"xi": fits.xi[0], "scale": fits.scale[0]}
+    fit = assess("gpd", params, excesses, None if runs is None else runs[beyond])
+    return TailFit(sign, threshold, excesses.size / x.size, excesses, fit, bool(fits.interior[0]))
+
+
+def tail_tests(excesses: Array, samples: int, rng: np.random.Generator) -> dict[str, Any]:
+    """Both tests of the GPD that fits these excesses, with p-values from so many bootstrap samples."""
+    ordered = np.sort(excesses)[None]
+    fits = fit_gpd(ordered)
+    observed = gpd_statistics(ordered, fits)[:, 0]
+    p_values = bootstrap_p_values(observed, float(fits.xi[0]), excesses.size, samples, rng) if samples else None
+    return goodness.as_json(observed, p_values)
+
+
+def stability(x: Array, sign: int, runs: IntArray | None = None) -> list[dict[str, Any]]:
+    """The fit at rising thresholds. From where a GPD holds, xi stays the same within its error."""
+    thresholds = dict.fromkeys(threshold_at(x, sign, share) for share in _STABILITY_SHARES)
+    usable = (each for each in thresholds if np.count_nonzero(sign * x > sign * each) >= FEW_EXCESSES / 2)
+    return [fit_tail(x, sign, threshold, runs).to_json() for threshold in usable]
+
+
+def doubts(tail: TailFit, what: str) -> list[str]:
+    if not tail.interior:
+        return [
+            f"the GPD likelihood of {what} has no interior maximum on its {tail.excesses.size} excesses; "
+            "an exponential tail (xi = 0) stands in, so move the threshold or use empirical"
+        ]
+    return [f"{what} rests on only {tail.excesses.size} excesses"] * (tail.excesses.size < FEW_EXCESSES)

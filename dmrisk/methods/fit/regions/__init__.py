@@ -1,0 +1,1 @@
+"""A centre, regions and their candidates from joint observations."""

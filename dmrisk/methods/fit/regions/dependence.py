@@ -1,0 +1,181 @@
+"""From joint observations to a `dependence` section: a centre, bands, and candidates fitted in each band."""
+
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from dmrisk.core.arrays import Array, Progress, no_progress
+from dmrisk.core.errors import InputError
+from dmrisk.methods.fit.copulas.fitted import INDEPENDENT, CopulaFit
+from dmrisk.methods.fit.copulas.pseudo_observations import MOST_ROWS, Ranked
+from dmrisk.methods.fit.copulas.ranking import rank_copulas
+from dmrisk.methods.fit.regions.bands import edges_of, least_rows, split, width_logliks
+from dmrisk.methods.fit.series import Observations
+from dmrisk.methods.fit.settings import CopulaChoice, FitSettings
+
+Keys = dict[str, Any]
+_USUAL_WIDTH = 0.04
+
+
+@dataclass(frozen=True)
+class Band:
+    name: str
+    start: float
+    end: float
+    """Levels of the columns themselves, so for gains they lie near 0."""
+    rows: int
+    fits: dict[str, CopulaFit]
+    """Empty if the band has too few rows."""
+    candidates: dict[str, Keys]
+    """Its own, the best first."""
+
+
+@dataclass
+class DependenceFit:
+    sample: Ranked
+    overall: dict[str, CopulaFit] = field(default_factory=dict)
+    """Fitted to all rows, the best first."""
+    center: dict[str, CopulaFit] = field(default_factory=dict)
+    """Fitted to the `center_rows`, the chosen one first."""
+    center_rows: int = 0
+    bands: list[Band] = field(default_factory=list)
+    widths: dict[float, float] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def converged(self) -> bool:
+        groups = (self.overall, self.center, *(band.fits for band in self.bands))
+        return all(fit.converged for fits in groups for fit in fits.values())
+
+    def section(self) -> Keys:
+        """Every band may use every candidate, as in the paper. Its default is its own best fit."""
+        if not self.center:
+            return {"center": {"family": "independence"}}
+        section = next(iter(self.center.values())).dependence
+        candidates = {name: keys for band in self.bands for name, keys in band.candidates.items()}
+        regions = [
+            {"name": band.name, "distortion": "band", "from": band.start, "to": band.end}
+            | {"default": next(iter(band.candidates))}
+            for band in self.bands
+        ]
+        listed = [{"name": name, **keys} for name, keys in candidates.items()]
+        return section | ({"regions": regions, "candidates": listed} if regions else {})
+
+
+def _band_names(count: int, sign: int) -> list[str]:
+    side = "upper" if sign > 0 else "lower"
+    return [side, "extreme"][:count] if count <= 2 else [f"{side}_{k}" for k in range(1, count + 1)]
+
+
+def _stand_ins(overall: dict[str, CopulaFit], sign: int) -> dict[str, Keys]:
+    """For a band that the data do not describe: the best fit to all rows, and a range up to the worst there is."""
+    best = [(f"{name}_all_rows", fit.keys) for name, fit in overall.items() if fit.family != "dm"][:1]
+    return dict(best) | {
+        "independence": {"family": "independence"},
+        "t_default": {"family": "t", "df": 3, "tau": 0.5},
+        "gumbel_default": {"family": "gumbel", "tau": 0.5} | ({"survival": True} if sign < 0 else {}),
+        "comonotonic": {"family": "comonotonic"},
+    }
+
+
+def _candidates(fits: dict[str, CopulaFit], band: str) -> dict[str, Keys]:
+    """Families that came out as independence are one candidate."""
+    return dict(
+        ("independence", {"family": "independence"})
+        if fit.edge == INDEPENDENT or fit.family == "independence"
+        else (f"{name}_{band}", fit.keys)
+        for name, fit in fits.items()
+    )
+
+
+def _flaw(names: tuple[str, ...], values: Array) -> str | None:
+    """Why no copula should be fitted to these rows."""
+    if values.shape[1] < (least := least_rows(len(names))):
+        return f"has {values.shape[1]} row(s), and a fit needs {least}"
+    constant = np.flatnonzero(np.ptp(values, axis=1) == 0)
+    return f"has only one value of {names[constant[0]]}" if constant.size else None
+
+
+class _Fitter:
+    def __init__(self, data: Observations, settings: FitSettings, sign: int, progress: Progress) -> None:
+        self.data, self.settings, self.sign, self.progress = data, settings, sign, progress
+        self.found = DependenceFit(self.ranked(data.values))
+        self.plain = [choice for choice in settings.copulas if choice.family != "dm"]
+        self.plain = self.plain or [CopulaChoice(family="gaussian")]
+
+    def ranked(self, values: Array) -> Ranked:
+        return Ranked.of(self.data.names, values, self.data.serial, self.settings.ties)
+
+    def rank(self, choices: list[CopulaChoice], sample: Ranked, where: str) -> dict[str, CopulaFit]:
+        ranking = rank_copulas(choices, sample, self.settings.dm, where)
+        self.found.warnings += ranking.warnings
+        return ranking.fits
+
+    def overall(self) -> None:
+        found, sample = self.found, self.found.sample
+        for first, second, sign in sample.perfect_pairs():
+            found.warnings.append(f"{first} and {second} are perfectly dependent: Kendall's tau is {sign}")
+        if self.data.count > MOST_ROWS:
+            found.warnings.append(f"each copula is fitted to at most {MOST_ROWS:,} of the {self.data.count:,} rows")
+        if self.data.count < least_rows(sample.dim):
+            found.warnings.append(f"{self.data.count} observations say little about dependence")
+        found.overall = self.rank(list(self.settings.copulas), sample, "on all rows")
+
+    def edges(self, level: float) -> tuple[float, ...]:
+        if self.settings.bands != "auto":
+            return self.settings.bands
+        widths = self.found.widths = width_logliks(self.data.names, self.sign * self.data.values, level)
+        width = max(widths, key=widths.__getitem__, default=_USUAL_WIDTH)
+        if not widths:
+            self.found.warnings.append(f"there are too few rows to choose the bands' width, so it is {width:g}")
+        elif width in (min(widths), max(widths)):
+            self.found.warnings.append(f"the bands' most likely width, {width:g}, is an end of the range searched")
+        return edges_of(width)
+
+    def center(self, values: Array, banded: bool) -> None:
+        found, given = self.found, self.settings.center
+        choices, flaw = [given] if given else self.plain, _flaw(self.data.names, values) if banded else None
+        if flaw:
+            found.warnings.append(f"the centre {flaw}; it takes the fit to all rows")
+        if banded and not flaw:
+            found.center = self.rank(choices, self.ranked(values), "in the centre")
+        elif not given:
+            found.center = {name: fit for name, fit in found.overall.items() if not banded or fit.family != "dm"}
+        if not found.center and (flaw or not banded):
+            found.center = self.rank(choices, found.sample, "on all rows")
+        if not found.center:
+            raise InputError("has no family that can be fitted to these data; add gaussian", ("copulas",))
+        found.center_rows = self.data.count if flaw else values.shape[1]
+
+    def band(self, name: str, low: float, high: float, values: Array) -> None:
+        flaw = _flaw(self.data.names, values)
+        fits = {} if flaw else self.rank(self.plain, self.ranked(values), f"in the band {name}")
+        if not fits:
+            self.found.warnings.append(
+                f"the band {name} {flaw or 'has no fit'}; it gets default candidates, from independent to "
+                "comonotonic, so review them or widen the bands"
+            )
+        start, end = (low, high) if self.sign > 0 else (round(1 - high, 12), round(1 - low, 12))
+        candidates = _candidates(fits, name) or _stand_ins(self.found.overall, self.sign)
+        self.found.bands.append(Band(name, start, end, values.shape[1], fits, candidates))
+
+
+def fit_dependence(
+    data: Observations, settings: FitSettings, level: float, sign: int = 1, progress: Progress = no_progress
+) -> DependenceFit:
+    """`sign` is -1 if the columns are gains, whose bad tail is the lower one. Each part is ranked on its own."""
+    fitter = _Fitter(data, settings, sign, progress)
+    if len(data.names) == 1:
+        return fitter.found
+    progress("copulas", 0.0)
+    fitter.overall()
+    edges = fitter.edges(level)
+    center, *parts = (sign * part for part in split(sign * data.values, edges))
+    progress("copulas", 0.45)
+    fitter.center(center, bool(edges))
+    progress("copulas", 0.9)
+    for name, (low, high), values in zip(_band_names(len(edges), sign), pairwise((*edges, 1.0)), parts, strict=True):
+        fitter.band(name, low, high, values)
+    return fitter.found
