@@ -12,9 +12,9 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.measure import fastest, table
 from dmrisk import load_spec
-from dmrisk.sampling.engine import Engine
-from dmrisk.sampling.executors import Threads, drain
-from dmrisk.sampling.summaries import summarise
+from dmrisk.estimation.adaptive import Engine
+from dmrisk.estimation.histograms import summarise
+from dmrisk.parallel.executors import Threads, drain
 
 DIMENSIONS = (2, 16, 128)
 VALUES = 2**23

@@ -13,9 +13,9 @@ from threadpoolctl import threadpool_limits
 
 import dmrisk
 from benchmarks.measure import CONFIGS, fastest, table
+from dmrisk.estimation.adaptive import Engine
 from dmrisk.methods.evaluation.figures import MODEL, families
-from dmrisk.sampling.engine import Engine
-from dmrisk.sampling.executors import Threads
+from dmrisk.parallel.executors import Threads
 
 Plain = Callable[[np.random.Generator, int], np.ndarray]
 CHUNK = 2**15

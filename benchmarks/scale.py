@@ -80,10 +80,10 @@ def growth() -> None:
     from distributed import LocalCluster
 
     from dmrisk import load_spec
+    from dmrisk.estimation.adaptive import Engine
+    from dmrisk.estimation.histograms import summarise
     from dmrisk.methods.worstcase.figures import families
-    from dmrisk.sampling.engine import Engine
-    from dmrisk.sampling.executors import Threads, drain
-    from dmrisk.sampling.summaries import summarise
+    from dmrisk.parallel.executors import Threads, drain
 
     row = table(["change", "before", "after", "ratio"])
 

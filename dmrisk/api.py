@@ -7,15 +7,15 @@ from typing import Any, TypedDict, Unpack
 
 import numpy as np
 
+from dmrisk.commands.context import Job
 from dmrisk.config.loading import build, load_spec
 from dmrisk.config.overrides import as_document
 from dmrisk.config.spec import Spec
 from dmrisk.core.arrays import Array
 from dmrisk.core.errors import InputError
-from dmrisk.pipelines.job import Job
-from dmrisk.pipelines.runner import execute
+from dmrisk.parallel.executors import Threads
 from dmrisk.report.page import write_report
-from dmrisk.sampling.executors import Threads
+from dmrisk.runner.runner import execute
 from dmrisk.store.codec import plain
 
 __all__ = ["InputError", "Result", "Spec", "load_spec"]
@@ -97,7 +97,7 @@ def tail(spec: Source, **settings: Unpack[Settings]) -> Result:
 
 def fit(spec: Source, **settings: Unpack[Settings]) -> Result:
     """Marginals and copulas fitted to data. `spec` may also be the path of a bare data file."""
-    from dmrisk.pipelines.fit_data import load_spec_or_data
+    from dmrisk.commands.fit.data import load_spec_or_data
 
     if isinstance(spec, str | os.PathLike):
         spec = load_spec_or_data(Path(spec), list(settings.pop("overrides", {}).items()))
@@ -123,7 +123,7 @@ def sweep(
 
 def sample(spec: Source, n: int, uniforms: bool = False, **settings: Unpack[Settings]) -> dict[str, Array]:
     """`n` joint draws as one array for each marginal, and `weight` under importance sampling. Nothing is saved."""
-    from dmrisk.pipelines.sample import Export
+    from dmrisk.commands.sample.run import Export
 
     checked = _spec(spec, settings, {})
     with checked.origin.locating():

@@ -10,16 +10,16 @@ from typing import Any
 from dmrisk.cli import exits
 from dmrisk.cli.running import DEFAULT_SPEC, Flags, Request
 from dmrisk.cli.terminal import complain, print_blocks, print_json, print_line, print_result, progress_bar
+from dmrisk.commands.context import Job
 from dmrisk.config.loading import load_spec
 from dmrisk.core.errors import InputError, Outage
 from dmrisk.core.version import RESULT_FORMAT
-from dmrisk.pipelines.job import Job
-from dmrisk.pipelines.runner import Finished, execute, resume
+from dmrisk.parallel.cluster import Cluster
+from dmrisk.parallel.executors import Executor, Threads
 from dmrisk.report.blocks import Table
 from dmrisk.report.numbers import number
 from dmrisk.report.page import write_report
-from dmrisk.sampling.cluster import Cluster
-from dmrisk.sampling.executors import Executor, Threads
+from dmrisk.runner.runner import Finished, execute, resume
 from dmrisk.store.catalog import find_run
 
 _MEANING = {

@@ -11,9 +11,6 @@ from dmrisk.core import limits
 from dmrisk.core.errors import InputError, Key, under
 from dmrisk.core.model import Frozen, Level, Text, Whole
 from dmrisk.core.version import SPEC_VERSION
-from dmrisk.dependence.mix import DistortedMix, bind
-from dmrisk.dependence.model import Model, aggregation
-from dmrisk.dependence.settings import Dependence
 from dmrisk.expressions import Expression
 from dmrisk.marginals import AnyMarginal, Position, positions
 from dmrisk.methods.bounds.settings import BoundsSettings
@@ -23,6 +20,9 @@ from dmrisk.methods.replication.settings import ReplicationSettings
 from dmrisk.methods.scenarios.settings import ScenarioSettings
 from dmrisk.methods.tails.settings import TailSettings
 from dmrisk.methods.worstcase.settings import SolverSettings
+from dmrisk.model.distorted_mix import DistortedMix, bind
+from dmrisk.model.model import Model, aggregation
+from dmrisk.model.settings import Dependence
 from dmrisk.sampling.settings import SamplingSettings
 from dmrisk.tables.files import Files
 

@@ -93,4 +93,4 @@ def main_table(blocks: Sequence[Block]) -> Table | None:
 
 
 def presenter(command: str) -> ModuleType:
-    return importlib.import_module(f"dmrisk.report.commands.{command}")
+    return importlib.import_module(f"dmrisk.commands.{command}.view")

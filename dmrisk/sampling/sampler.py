@@ -10,11 +10,11 @@ from dmrisk.copulas.base import Construction, Copula
 from dmrisk.copulas.points import Points
 from dmrisk.core.arrays import Array
 from dmrisk.core.lookup import BLOCK
-from dmrisk.dependence.mix import Component
-from dmrisk.dependence.model import Model
+from dmrisk.model.distorted_mix import Component
+from dmrisk.model.model import Model
+from dmrisk.sampling.loss_tables import LossTable, cells_for
 from dmrisk.sampling.settings import SamplingSettings
 from dmrisk.sampling.streams import chunk_size, stream
-from dmrisk.sampling.tables import LossTable, cells_for
 
 
 class Proposal(Protocol):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from dmrisk.report.commands.bounds import summary
+from dmrisk.commands.bounds.view import summary
 from dmrisk.report.numbers import bracket
 from tests.support import CONFIGS, SHARED, cli, cli_json, needs_shared
 

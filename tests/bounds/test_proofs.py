@@ -9,7 +9,6 @@ from pytest import approx
 from scipy.optimize import linprog
 
 from dmrisk.marginals import positions
-from dmrisk.measures import var_and_es
 from dmrisk.methods.bounds.bracket import Bracket
 from dmrisk.methods.bounds.exact.transport import discrete_floor
 from dmrisk.methods.bounds.floor import proven_floor
@@ -18,6 +17,7 @@ from dmrisk.methods.bounds.rearrangement.cells import row_floors
 from dmrisk.methods.bounds.scenario import worst_arrangement
 from dmrisk.methods.bounds.shortfall import arranged_rows
 from dmrisk.methods.bounds.solve import solve
+from dmrisk.risk.estimate import var_and_es
 from tests.bounds.helpers import LIGHT, bounds, encloses, exponential, lognormal, lomax, problem
 from tests.marginals.examples import LOWER, UPPER, compound, marginal, poisson
 

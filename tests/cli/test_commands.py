@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 from dmrisk.config.starters import starters
+from dmrisk.estimation.adaptive import Engine
 from dmrisk.report.numbers import with_error
-from dmrisk.sampling.engine import Engine
 from tests.support import cli, cli_json, small_spec, write_spec
 
 
@@ -166,6 +166,6 @@ def test_verify_outlives_the_inputs_and_sees_any_change(tmp_path, victim):
 
 def test_verify_compares_the_figures(spec, monkeypatch):
     cli_json("worstcase", spec)
-    monkeypatch.setattr("dmrisk.sampling.readings.FACTOR", 3.0)
+    monkeypatch.setattr("dmrisk.estimation.errors.FACTOR", 3.0)
     done = cli("runs", "verify", "latest")
     assert done.exit_code == 5 and "es.worst.ci" in done.stdout

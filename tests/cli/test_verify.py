@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import dmrisk
-from dmrisk.pipelines.agreement import differences_beyond_errors
+from dmrisk.runner.agreement import differences_beyond_errors
 from dmrisk.store.folder import RunFolder, sha256
 from tests.support import CONFIGS, ROOT, cli, cli_json, small_spec, write_spec
 

@@ -8,8 +8,8 @@ import pytest
 from scipy import stats
 
 from dmrisk.config.loading import load_spec
-from dmrisk.dependence.ties import tie_warnings
-from dmrisk.pipelines.check import check
+from dmrisk.model.ties import tie_warnings
+from dmrisk.runner.check import check
 from tests.support import CONFIGS, cli, cli_json, small_spec, write_spec
 
 INDEFINITE = [[1, 0.9, 0.7, -0.3], [0.9, 1, -0.4, 0.5], [0.7, -0.4, 1, 0.6], [-0.3, 0.5, 0.6, 1]]

@@ -8,7 +8,7 @@ import pytest
 
 import dmrisk
 from dmrisk import InputError, load_spec
-from dmrisk.pipelines.observed import historical
+from dmrisk.commands.observed import historical
 from tests.fit.helpers import fit_file, normals, write
 from tests.support import cli, cli_json
 

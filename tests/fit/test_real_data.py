@@ -5,7 +5,7 @@ import pytest
 
 import dmrisk
 from dmrisk import load_spec
-from dmrisk.pipelines.observed import historical
+from dmrisk.commands.observed import historical
 from tests.fit.helpers import fit_file
 from tests.support import SHARED, cli_json, needs_shared
 

@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 import dmrisk
-from dmrisk.pipelines.job import Job
-from dmrisk.pipelines.runner import execute, stored_spec
+from dmrisk.commands.context import Job
+from dmrisk.runner.runner import execute, stored_spec
 from dmrisk.store.folder import RunFolder
 from tests.promises import draws
 from tests.promises.surface import fields, surface

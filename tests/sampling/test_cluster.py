@@ -7,10 +7,10 @@ import time
 
 import pytest
 
+from dmrisk.commands.context import Job
 from dmrisk.config.loading import load_spec
-from dmrisk.pipelines.job import Job
-from dmrisk.pipelines.runner import compute
-from dmrisk.sampling.cluster import Cluster
+from dmrisk.parallel.cluster import Cluster
+from dmrisk.runner.runner import compute
 from tests.support import cli, cli_json, small_spec, write_spec
 
 distributed = pytest.importorskip("distributed")
@@ -64,7 +64,7 @@ def test_a_lost_scheduler_gets_a_message_and_the_run_is_kept(tmp_path, runs_dir,
                 return send(self, task, shared, items, lambda share: scheduler.kill())
 
             monkeypatch.setattr(Cluster, "map", send_and_lose)
-            monkeypatch.setattr("dmrisk.sampling.cluster.CONNECT_SECONDS", 1)
+            monkeypatch.setattr("dmrisk.parallel.cluster.CONNECT_SECONDS", 1)
             done = cli("sweep", spec, "--vary", "level=0.9,0.95", "--scheduler", address_file.read_text())
         finally:
             scheduler.kill()
@@ -73,7 +73,7 @@ def test_a_lost_scheduler_gets_a_message_and_the_run_is_kept(tmp_path, runs_dir,
 
 
 def test_an_unreachable_scheduler_is_bad_input(tmp_path, runs_dir, monkeypatch):
-    monkeypatch.setattr("dmrisk.sampling.cluster.CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr("dmrisk.parallel.cluster.CONNECT_SECONDS", 0.2)
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"

@@ -9,16 +9,16 @@ from scipy import stats
 
 import dmrisk
 from dmrisk.core.lookup import Cells
+from dmrisk.estimation import grid as grids
+from dmrisk.estimation.errors import Gauge, Limits
+from dmrisk.estimation.euler import Shares
+from dmrisk.estimation.histograms import Ledger, Summary
+from dmrisk.estimation.probes import Probes
 from dmrisk.marginals.families.gamma import Gamma
-from dmrisk.measures import Estimate
-from dmrisk.sampling import grids
-from dmrisk.sampling.allocation import Shares
-from dmrisk.sampling.curves import Mixes, extreme_var, worst_es
-from dmrisk.sampling.probes import Probes
-from dmrisk.sampling.readings import Gauge, Limits
+from dmrisk.risk.curves import Mixes, extreme_var, worst_es
+from dmrisk.risk.estimate import Estimate
 from dmrisk.sampling.sampler import Draws
 from dmrisk.sampling.settings import SCRAMBLES
-from dmrisk.sampling.summaries import Ledger, Summary
 from tests.support import assert_within_error
 
 LEVEL = 0.9
@@ -175,7 +175,7 @@ def test_what_forcing_adds_to_a_share():
 
 
 def test_the_cells_of_the_comonotonic_quadrature(monkeypatch):
-    monkeypatch.setattr("dmrisk.sampling.comonotonic._VALUES", 1)
+    monkeypatch.setattr("dmrisk.model.comonotonic._VALUES", 1)
     result = together({"family": "gamma", "shape": 1}, aggregation="max(x1_1, x1_2) + 1e-9", sampling={"samples": 64})
     assert_within_error(result.comonotonic.es, EXPONENTIAL["es"] + 1e-9)
 

@@ -7,11 +7,11 @@ import pytest
 from scipy import stats
 
 import dmrisk
+from dmrisk.estimation import euler as allocation
+from dmrisk.estimation.adaptive import Engine
+from dmrisk.estimation.pilot import Control
 from dmrisk.methods.evaluation.figures import MODEL, families
-from dmrisk.sampling import allocation
-from dmrisk.sampling.engine import Engine
-from dmrisk.sampling.executors import Threads
-from dmrisk.sampling.pilot import Control
+from dmrisk.parallel.executors import Threads
 from tests.support import assert_within_error
 
 SPREADS = np.array([1.0, 2.0, 4.0])

@@ -84,7 +84,7 @@ def test_premiums_below_and_above_a_catastrophe(seed):
 @pytest.mark.parametrize("spec", [RECOVERED, UNRECOVERED], ids=["recovered", "unrecovered"])
 @pytest.mark.parametrize("control", [True, False])
 def test_what_cannot_be_drawn_on_purpose_is_in_every_error(monkeypatch, spec, control):
-    monkeypatch.setattr("dmrisk.sampling.importance.rare.DEAREST", 0.0)
+    monkeypatch.setattr("dmrisk.estimation.rare_losses.DEAREST", 0.0)
     result = dmrisk.evaluate(spec | {"sampling": {"samples": 2**12, "control": control}})
     assert not result.sampling.components[0].rare_losses and result.warnings
     figures = {"es": result.es, "variance_covariance.es": result.variance_covariance.es}

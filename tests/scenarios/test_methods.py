@@ -3,12 +3,12 @@ import pytest
 from scipy.optimize import LinearConstraint, linprog, minimize
 
 from dmrisk.core.errors import InputError
-from dmrisk.measures import var_and_es
 from dmrisk.methods.scenarios.atoms import group
 from dmrisk.methods.scenarios.covering import cheapest_cover
 from dmrisk.methods.scenarios.divergences import Entropy, Hellinger, Power
-from dmrisk.methods.scenarios.risk import Law
 from dmrisk.methods.scenarios.solver import nearest
+from dmrisk.risk.empirical import Law
+from dmrisk.risk.estimate import var_and_es
 from tests.scenarios.helpers import HUNDRED, aggregated, figures
 
 REWEIGHTING = [("entropy", None), ("hellinger", None), ("l2", None), ("lp", 1.1), ("lp", 3.0), ("lp", 5.0)]

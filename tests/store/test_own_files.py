@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from dmrisk.pipelines import runner
+from dmrisk.runner import runner
 from dmrisk.store.folder import RunFolder
 from tests.promises.surface import surface
 from tests.support import cli, cli_json, write_spec

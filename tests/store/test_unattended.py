@@ -191,7 +191,7 @@ def test_a_damaged_run_is_named_as_such(tmp_path, file, field):
 
 def test_our_own_fault_is_not_blamed_on_a_sound_run(tmp_path, monkeypatch):
     run = cli_json("bounds", write_spec(tmp_path / "a.yaml", small_spec()))["run_dir"]
-    monkeypatch.setattr("dmrisk.report.commands.bounds.summary", lambda result: result["none"])
+    monkeypatch.setattr("dmrisk.commands.bounds.view.summary", lambda result: result["none"])
     assert cli("runs", "show", run).exit_code == 1
 
 

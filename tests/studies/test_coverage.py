@@ -5,10 +5,10 @@ import pytest
 from scipy import stats
 
 import dmrisk
+from dmrisk.estimation.adaptive import Engine
+from dmrisk.estimation.euler import breakdown
 from dmrisk.methods.worstcase.figures import MIX
-from dmrisk.sampling.allocation import breakdown
-from dmrisk.sampling.engine import Engine
-from dmrisk.sampling.executors import Threads
+from dmrisk.parallel.executors import Threads
 from tests import oracle
 from tests.exact.figures import Exact
 from tests.sampling.test_rare_losses import RECOVERED

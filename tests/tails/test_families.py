@@ -11,9 +11,9 @@ from dmrisk.copulas.base import Copula
 from dmrisk.copulas.corner import corner_draws
 from dmrisk.copulas.points import Points
 from dmrisk.copulas.vine.pairs import pair_copula
-from dmrisk.dependence.mix import DistortedMix
 from dmrisk.methods.tails.functions import joint_tail, pair_coefficients
 from dmrisk.methods.tails.ratios import ratios
+from dmrisk.model.distorted_mix import DistortedMix
 from tests.copulas.examples import EDGES, EXAMPLES, GROUPS, GUMBEL, MATRIX, copula
 
 SIDES = ("lower", "upper")

@@ -8,7 +8,7 @@ import pytest
 from scipy import integrate, stats
 
 import dmrisk
-from dmrisk.measures import var_and_es
+from dmrisk.risk.estimate import var_and_es
 from tests.support import assert_within_error, small_spec
 
 INDEPENDENT = {"center": {"family": "independence"}}

@@ -8,7 +8,7 @@ from scipy import optimize
 
 import dmrisk
 from dmrisk.methods.worstcase import simplex
-from dmrisk.sampling.curves import Curves, Mixes, best_es, worst_es
+from dmrisk.risk.curves import Curves, Mixes, best_es, worst_es
 from tests.support import CONFIGS, small_spec
 
 QUICK = {"sampling.rtol": 0.01}

@@ -11,8 +11,8 @@ from dmrisk.cli.running import DEFAULT_SPEC, AsJson, Overrides, Specs
 def _check(path: Path, overrides: list[str], as_json: bool, found: list[dict[str, Any]]) -> None:
     from dmrisk.cli.terminal import complain, print_blocks, print_line
     from dmrisk.config.loading import load_spec
-    from dmrisk.pipelines.check import check
     from dmrisk.report.repairs import repair_tables
+    from dmrisk.runner.check import check
 
     found.append(facts := check(load_spec(path, overrides)))
     if not as_json:

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 
 def _load(path: Path, overrides: list[Any]) -> "Spec":
-    from dmrisk.pipelines.fit_data import load_spec_or_data
+    from dmrisk.commands.fit.data import load_spec_or_data
 
     return load_spec_or_data(path, overrides)
 

@@ -53,8 +53,8 @@ def diff(first: Run, second: Run, runs_dir: RunsDir = _RUNS, as_json: AsJson = F
 
     def work() -> None:
         from dmrisk.cli.terminal import print_blocks, print_json
-        from dmrisk.pipelines import audit
         from dmrisk.report.runs import diff_blocks
+        from dmrisk.runner import audit
         from dmrisk.store.catalog import find_run
 
         old, new = find_run(runs_dir, first), find_run(runs_dir, second)
@@ -74,10 +74,10 @@ def verify(run: Run, runs_dir: RunsDir = _RUNS, workers: Workers = None, as_json
 
     def work() -> int:
         from dmrisk.cli.terminal import print_blocks, print_json, progress_bar
-        from dmrisk.pipelines import audit
-        from dmrisk.pipelines.job import Job
+        from dmrisk.commands.context import Job
+        from dmrisk.parallel.executors import Threads
         from dmrisk.report.runs import verification_blocks
-        from dmrisk.sampling.executors import Threads
+        from dmrisk.runner import audit
         from dmrisk.store.catalog import find_run
 
         with progress_bar(True) as progress:

@@ -17,7 +17,7 @@ def command(
 
     A point that fails is reported, and the others are kept. The headline for --fail-above is the largest one.
     """
-    from dmrisk.pipelines.sweep import parse_vary
+    from dmrisk.commands.sweep.run import parse_vary
 
     varied, doubts = parse_vary(vary or [])
     return Request(options={"command": swept, "vary": varied} | ({"doubts": doubts} if doubts else {}))

@@ -9,7 +9,6 @@ from scipy.special import expit, logit
 
 from dmrisk.core.arrays import Array
 from dmrisk.marginals import Law
-from dmrisk.measures import var_and_es
 from dmrisk.methods.bounds.block import Block, means_between
 from dmrisk.methods.bounds.bracket import Bracket, End, between
 from dmrisk.methods.bounds.convolution.bound import Windows
@@ -21,6 +20,7 @@ from dmrisk.methods.bounds.floor import FIRST_ROWS, PATIENT_ROWS, row_counts
 from dmrisk.methods.bounds.problem import Problem, Step
 from dmrisk.methods.bounds.rearrangement.algorithm import Arrangement
 from dmrisk.methods.bounds.rearrangement.cells import edges, row_floors
+from dmrisk.risk.estimate import var_and_es
 
 
 @dataclass(frozen=True)

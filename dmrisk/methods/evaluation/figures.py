@@ -5,14 +5,14 @@ from dataclasses import dataclass
 from itertools import chain
 
 from dmrisk.core.arrays import Array
-from dmrisk.dependence.mix import DistortedMix
-from dmrisk.dependence.model import Model
-from dmrisk.measures import Estimate
+from dmrisk.estimation.adaptive import Engine
+from dmrisk.estimation.errors import FACTOR
+from dmrisk.estimation.euler import Efficiency, breakdown
 from dmrisk.methods.evaluation.statistics import JointStatistics
-from dmrisk.sampling.allocation import Efficiency, breakdown
-from dmrisk.sampling.comonotonic import capped, comonotonic
-from dmrisk.sampling.engine import Engine
-from dmrisk.sampling.readings import FACTOR
+from dmrisk.model.comonotonic import capped, comonotonic
+from dmrisk.model.distorted_mix import DistortedMix
+from dmrisk.model.model import Model
+from dmrisk.risk.estimate import Estimate
 from dmrisk.sampling.settings import SCRAMBLES
 
 MODEL = "model"

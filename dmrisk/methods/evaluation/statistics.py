@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from dmrisk.core.arrays import Array
-from dmrisk.dependence.model import Model
-from dmrisk.measures import Estimate
-from dmrisk.sampling.readings import FACTOR
+from dmrisk.estimation.errors import FACTOR
+from dmrisk.model.model import Model
+from dmrisk.risk.estimate import Estimate
 
 _EVENTS = ("all", "at_least_two", "any")
 _MEASURES = ("var", "es")

@@ -8,10 +8,10 @@ from scipy.special import expit, logit, ndtri
 
 from dmrisk.copulas.points import Points
 from dmrisk.core.arrays import Array
-from dmrisk.dependence.mix import DistortedMix, bind
-from dmrisk.dependence.settings import Dependence
 from dmrisk.marginals import Law
 from dmrisk.methods.fit.copulas.pseudo_observations import Ranked
+from dmrisk.model.distorted_mix import DistortedMix, bind
+from dmrisk.model.settings import Dependence
 
 LEVELS = expit(np.linspace(-4.6, 4.6, 24))
 _POINTS = 80

@@ -15,7 +15,7 @@ from dmrisk.methods.replication.basis import Basis
 from dmrisk.methods.replication.paths import Paths
 from dmrisk.methods.replication.regression import Design, Regression, regress
 from dmrisk.methods.replication.settings import Measure, ReplicationSettings
-from dmrisk.methods.scenarios.risk import FEW_ROWS, Law, Payoff, Risk, centred, effective_size, measure
+from dmrisk.risk.empirical import FEW_ROWS, Law, Payoff, Risk, centred, effective_size, measure
 
 _PATHS_PER_PARAMETER = 10
 _ILL_CONDITIONED = 1e3

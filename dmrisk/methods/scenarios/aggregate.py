@@ -12,9 +12,9 @@ from dmrisk.methods.scenarios.divergences import Divergence, Entropy, Hellinger,
 from dmrisk.methods.scenarios.point_masses import add_points
 from dmrisk.methods.scenarios.problem import Problem, Stressed
 from dmrisk.methods.scenarios.reweighting import reweight
-from dmrisk.methods.scenarios.risk import FEW_ROWS, Law, Risk, centred, effective_size, measure
 from dmrisk.methods.scenarios.settings import Method, ScenarioSettings
 from dmrisk.methods.scenarios.shifting import shift
+from dmrisk.risk.empirical import FEW_ROWS, Law, Risk, centred, effective_size, measure
 
 
 @dataclass(frozen=True)

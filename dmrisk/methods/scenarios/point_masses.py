@@ -6,7 +6,7 @@ from dmrisk.core.arrays import Array, BoolArray
 from dmrisk.core.numerics import LEVEL_SLACK
 from dmrisk.methods.scenarios.covering import cheapest_cover
 from dmrisk.methods.scenarios.problem import Problem, Stressed
-from dmrisk.methods.scenarios.risk import Law, Payoff, centred
+from dmrisk.risk.empirical import Law, Payoff, centred
 
 _TIE_BREAK = 1e-6
 """The least weight can often be split in several ways. This discount picks that with the largest losses."""

@@ -10,8 +10,8 @@ from dmrisk.core.arrays import Array, BoolArray, IntArray
 from dmrisk.core.errors import InputError, listing
 from dmrisk.core.numerics import LEVEL_SLACK
 from dmrisk.methods.scenarios.atoms import Atoms, group
-from dmrisk.methods.scenarios.risk import Influence, Law
 from dmrisk.methods.scenarios.settings import LARGEST_LOSS, View
+from dmrisk.risk.empirical import Influence, Law
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ from dmrisk.core.numerics import LEVEL_SLACK
 from dmrisk.methods.scenarios.covering import cheapest_cover
 from dmrisk.methods.scenarios.divergences import Divergence
 from dmrisk.methods.scenarios.problem import Problem, Stressed
-from dmrisk.methods.scenarios.risk import Law, Payoff, centred
 from dmrisk.methods.scenarios.solver import ACCEPTABLE, gram, nearest
+from dmrisk.risk.empirical import Law, Payoff, centred
 
 _ENOUGH_FOR_ES = 1e-7
 """ES is continuous in the weights, so what a view adds to it does not hang on ties."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from dmrisk.core.arrays import Array
 from dmrisk.methods.scenarios.problem import Problem, Stressed
-from dmrisk.methods.scenarios.risk import Law, Payoff, centred
+from dmrisk.risk.empirical import Law, Payoff, centred
 
 
 def shift(problem: Problem) -> Stressed:

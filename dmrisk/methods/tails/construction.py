@@ -10,11 +10,11 @@ from dmrisk.copulas.families.extremes import Comonotonic
 from dmrisk.copulas.families.nested import Blocks, Group
 from dmrisk.copulas.tails import Side
 from dmrisk.core.arrays import Array
-from dmrisk.dependence.mix import Component, DistortedMix
 from dmrisk.distortions.base import Curve
 from dmrisk.distortions.kinds import Power
 from dmrisk.distortions.remainder import Remainder
 from dmrisk.methods.tails.compatibility import Wanted
+from dmrisk.model.distorted_mix import Component, DistortedMix
 
 _DECIMALS = 13
 """Masses are written to this many places, which drops the rounding of their sums."""

@@ -10,9 +10,9 @@ import numpy as np
 
 from dmrisk.copulas.tails import Side
 from dmrisk.core.arrays import Array, IntArray
-from dmrisk.dependence.mix import DistortedMix
 from dmrisk.distortions.base import Curve
 from dmrisk.distortions.remainder import Remainder
+from dmrisk.model.distorted_mix import DistortedMix
 
 _ROUNDING = 1e-12
 

@@ -7,7 +7,7 @@ from dmrisk.copulas.corner import corner_draws, share_of
 from dmrisk.copulas.points import Points
 from dmrisk.copulas.tails import Side
 from dmrisk.core.arrays import Array
-from dmrisk.dependence.mix import DistortedMix
+from dmrisk.model.distorted_mix import DistortedMix
 
 MOST_FOR_SAMPLING = 100
 """Draws given one coordinate can cost the square of the dimension."""

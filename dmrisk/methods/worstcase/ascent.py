@@ -7,13 +7,13 @@ import numpy as np
 from dmrisk.copulas.families.nested import WEIGHT_SLACK
 from dmrisk.core.arrays import Array
 from dmrisk.core.errors import InputError, suggestion, under
-from dmrisk.dependence.mix import DistortedMix
+from dmrisk.estimation.adaptive import Engine
 from dmrisk.methods.worstcase.figures import MIX
 from dmrisk.methods.worstcase.gradients import Batch, Densities
 from dmrisk.methods.worstcase.settings import MOST_BATCH, AscentSettings
 from dmrisk.methods.worstcase.simplex import project
-from dmrisk.sampling.curves import Mixes
-from dmrisk.sampling.engine import Engine
+from dmrisk.model.distorted_mix import DistortedMix
+from dmrisk.risk.curves import Mixes
 from dmrisk.sampling.streams import Purpose
 
 _BATCH_VALUES = 2**18

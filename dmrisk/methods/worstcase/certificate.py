@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 
-from dmrisk.dependence.mix import DistortedMix, Mix
-from dmrisk.measures import Estimate
+from dmrisk.estimation.errors import FACTOR
 from dmrisk.methods.worstcase.ascent import Ascent
 from dmrisk.methods.worstcase.figures import Sample
 from dmrisk.methods.worstcase.grid import GridSearch
-from dmrisk.sampling.curves import Mixes
-from dmrisk.sampling.readings import FACTOR
+from dmrisk.model.distorted_mix import DistortedMix, Mix
+from dmrisk.risk.curves import Mixes
+from dmrisk.risk.estimate import Estimate
 
 
 @dataclass(frozen=True)

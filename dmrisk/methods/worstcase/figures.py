@@ -8,15 +8,15 @@ import numpy as np
 
 from dmrisk.copulas.families.extremes import Independence
 from dmrisk.core.arrays import Array
-from dmrisk.dependence.mix import DistortedMix
-from dmrisk.dependence.model import Model
-from dmrisk.measures import Estimate
-from dmrisk.sampling.allocation import Efficiency, breakdown
-from dmrisk.sampling.comonotonic import capped, comonotonic
-from dmrisk.sampling.curves import Curves
-from dmrisk.sampling.engine import Engine, Sampled
+from dmrisk.estimation.adaptive import Engine, Sampled
+from dmrisk.estimation.euler import Efficiency, breakdown
+from dmrisk.estimation.refinement import Figures
+from dmrisk.model.comonotonic import capped, comonotonic
+from dmrisk.model.distorted_mix import DistortedMix
+from dmrisk.model.model import Model
+from dmrisk.risk.curves import Curves
+from dmrisk.risk.estimate import Estimate
 from dmrisk.sampling.settings import SCRAMBLES
-from dmrisk.sampling.tracks import Figures
 
 MIX, CENTER, INDEPENDENT = "mix", "center", "independent"
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dmrisk.core.arrays import Array
-from dmrisk.measures import value_at_risk
+from dmrisk.risk.estimate import value_at_risk
 from dmrisk.sampling.sampler import Draws, pool
 
 _DENSITY_NODES = 1000

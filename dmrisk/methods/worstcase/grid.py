@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from dmrisk.core.arrays import Array, IntArray
-from dmrisk.dependence.mix import DistortedMix
 from dmrisk.methods.worstcase import simplex
 from dmrisk.methods.worstcase.reduction import Reduction
 from dmrisk.methods.worstcase.settings import GridSettings
-from dmrisk.sampling.curves import Curves, Mixes
+from dmrisk.model.distorted_mix import DistortedMix
+from dmrisk.risk.curves import Curves, Mixes
 
 MOST_POINTS = 20_000
 """A larger product of the regions' grids is searched one region at a time."""

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from dmrisk.core.arrays import Array
-from dmrisk.dependence.mix import DistortedMix
 from dmrisk.methods.worstcase.settings import ReduceSettings
-from dmrisk.sampling.curves import Curves
+from dmrisk.model.distorted_mix import DistortedMix
+from dmrisk.risk.curves import Curves
 
 _SAME_WEIGHT = 0.02
 """Weights closer than this to the largest are a tie, which the larger gradient wins."""

@@ -14,7 +14,7 @@ from dmrisk.copulas.base import Construction, Copula
 from dmrisk.copulas.families.gaussian import Gaussian
 from dmrisk.copulas.points import Points
 from dmrisk.core.arrays import Array
-from dmrisk.sampling.tables import LossTable
+from dmrisk.sampling.loss_tables import LossTable
 
 UNTILTED = 0.125
 _SCORES = np.linspace(-7.5, 7.5, 601)

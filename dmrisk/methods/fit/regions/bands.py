@@ -8,9 +8,9 @@ from scipy.special import ndtr, ndtri
 
 from dmrisk.copulas.correlation import Correlation
 from dmrisk.core.arrays import Array
-from dmrisk.measures import var_and_es
 from dmrisk.methods.fit.copulas.elliptical import score_correlation
 from dmrisk.methods.fit.copulas.pseudo_observations import Ranked
+from dmrisk.risk.estimate import var_and_es
 
 WIDTHS = tuple(percent / 100 for percent in range(1, 26))
 _DRAWS = 2**14

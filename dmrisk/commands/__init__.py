@@ -1,0 +1,1 @@
+"""One folder for each command: how it runs, its result, and how that is shown."""

@@ -1,0 +1,151 @@
+"""The spec that `dmrisk fit` writes, with its comments, and where its data are kept."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from dmrisk.commands.context import Job
+from dmrisk.config.paths import rebased, relocate
+from dmrisk.config.spec import Spec
+from dmrisk.config.writer import dump
+from dmrisk.core.errors import InputError, Key
+from dmrisk.core.files import TableFormat
+from dmrisk.core.version import SPEC_VERSION
+from dmrisk.methods.fit.marginals.column import MarginalFit
+from dmrisk.methods.fit.regions.dependence import DependenceFit
+from dmrisk.methods.fit.series import Observations
+from dmrisk.methods.fit.settings import FitData
+from dmrisk.store.atomic import replacing, write_text
+from dmrisk.store.outputs import followed
+from dmrisk.tables.writing import write_csv
+
+FITTED, OBSERVATIONS = "fitted.yaml", "observations.csv"
+_MARK = "Written by dmrisk fit"
+_CARRIED_OVER = ("seed", "levels", "aggregation", "sampling", "solver", "bounds", "evaluate")
+
+Keys = dict[str, Any]
+Locator = Callable[[str], Keys]
+"""From a column's name to the keys by which an empirical marginal finds its values."""
+
+
+def observations_beside(output: Path) -> Path:
+    return output.parent / f"{output.stem}.{OBSERVATIONS}"
+
+
+def check_output(output: Path, force: bool) -> None:
+    """Refuse, before any work, a place where a file of the user's would be lost."""
+    if output.suffix.lower() not in (".yaml", ".yml"):
+        raise InputError(f"-o is {output}; its name must end in .yaml")
+    if force:
+        return
+    try:
+        ours = output.exists() and output.read_bytes().startswith(f"# {_MARK}".encode())
+    except OSError:
+        ours = False
+    for path in (output, observations_beside(output)):
+        if path.exists() and not ours:
+            raise InputError(f"{path} exists, and dmrisk fit did not write it; choose another -o, or add --force")
+
+
+@dataclass(frozen=True)
+class FittedSpec:
+    spec: Spec
+    source: FitData
+    data: Observations
+    marginals: Mapping[str, MarginalFit]
+    dependence: DependenceFit
+    verbatim: bool
+    """Whether the observations are the file's own columns, whole, so that a marginal can read them there."""
+
+    @property
+    def needs_own_file(self) -> bool:
+        families = (fit.keys.get("body", fit.keys)["family"] for fit in self.marginals.values())
+        return not self.verbatim and "empirical" in families
+
+    def _file_keys(self, *keys: str) -> Keys:
+        given = (key for key in (*TableFormat.model_fields, *keys) if key in self.source.model_fields_set)
+        return {"file": self.source.file} | {key: getattr(self.source, key) for key in given}
+
+    def marginal(self, name: str, locate: Locator) -> Keys:
+        """The family and its parameters."""
+
+        def located(keys: Keys) -> Keys:
+            if "body" in keys:
+                return keys | {"body": located(keys["body"])}
+            return keys | locate(name) if keys["family"] == "empirical" else keys
+
+        return located(self.marginals[name].keys)
+
+    def document(self, own_file: str | None, move: Callable[[str], str]) -> Keys:
+        """`move` takes the data file's path to the new place. Derived values are in `own_file`, or else inline."""
+
+        def locate(name: str) -> Keys:
+            if self.verbatim:
+                return relocate(self._file_keys(), move) | {"column": name}
+            if own_file is None:
+                return {"values": self.data.values[self.data.names.index(name)].tolist()}
+            return {"file": own_file, "column": name}
+
+        gains = {"weight": -1} if self.source.transform == "log_return" else {}
+        given = self.spec.origin.document
+        return {
+            "version": SPEC_VERSION,
+            "name": self.spec.name,
+            "level": self.spec.level,
+            **{key: given[key] for key in _CARRIED_OVER if key in given},
+            "marginals": [{"name": name, **self.marginal(name, locate), **gains} for name in self.marginals],
+            "dependence": self.dependence.section(),
+            "observed": relocate(self._file_keys("transform", "horizon", "period"), move),
+        }
+
+    def comments(self) -> dict[Key, str]:
+        fit = self.dependence
+        notes: dict[Key, str] = {
+            (): f"{_MARK}, from {self.data.count:,} observations. Remove this line to stop -o replacing it.",
+            ("observed",): "The data, whose historical VaR and ES are shown beside the model's.",
+        }
+        if self.source.transform == "log_return":
+            notes["marginals",] = "These describe returns. Their weight of -1 makes losses of them."
+        for place, marginal in enumerate(self.marginals.values()):
+            if len(ranking := marginal.facts.get("ranking", ())) > 1:
+                gap = ranking[1]["aic"] - ranking[0]["aic"]
+                notes["marginals", place] = f"The best by AIC; {ranking[1]['family']} is {gap:.1f} behind."
+        if fit.center:
+            choice = f", and the best by AIC of {', '.join(fit.center)}" if len(fit.center) > 1 else ""
+            notes["dependence", "center"] = f"Fitted to {fit.center_rows:,} rows{choice}."
+        for place, band in enumerate(fit.bands):
+            how = "the default fits them best" if band.fits else "no copula was fitted to so few"
+            notes["dependence", "regions", place] = f"{band.rows:,} rows by their total; {how}."
+        if fit.bands:
+            notes["dependence", "candidates"] = "Each is named after the rows that it was fitted to. Add your own."
+        return notes
+
+    def absolute(self, path: str) -> str:
+        return self.spec.files.opened[path].as_posix()
+
+    def _write_observations(self, path: Path) -> None:
+        with replacing(path, copy_of=self.spec.files.opened[self.source.file]) as stream:
+            write_csv(stream, self.data.names, self.data.values.T.tolist())
+
+    def save(self, job: Job) -> Keys:
+        """Write the run's copy, which finds its data in the run folder. Returns one that runs from any folder."""
+        if job.record is None:
+            return self.document(None, self.absolute)
+        own_file = job.record.folder.path / OBSERVATIONS
+        if self.needs_own_file:
+            self._write_observations(own_file)
+        kept = {entry["file"]: entry["path"] for entry in job.record.manifest["inputs"]}
+        document = self.document(OBSERVATIONS, lambda path: kept.get(path, path))
+        job.record.folder.write_text(FITTED, dump(document, self.comments()))
+        return self.document(own_file.resolve().as_posix(), self.absolute)
+
+    def copy_to(self, output: Path) -> None:
+        """This copy does not depend on the run folder. Derived values go into a file beside it."""
+        if self.needs_own_file:
+            self._write_observations(followed(observations_beside(output)))
+        moved = rebased({"file": self.source.file}, self.spec.origin.base, output.parent)["file"]
+        if not (output.parent / moved).is_file():
+            moved = self.absolute(self.source.file)
+        document = self.document(observations_beside(output).name, lambda _: moved)
+        write_text(followed(output), dump(document, self.comments()))

@@ -1,0 +1,91 @@
+"""`sample`: joint draws of one fully given model, streamed to a file."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from dmrisk.commands.context import Job, Outcome
+from dmrisk.commands.simulated import copula_picture, engine_for, leading_pair
+from dmrisk.config.spec import Spec
+from dmrisk.core.arrays import Array, Progress, no_progress
+from dmrisk.core.errors import InputError
+from dmrisk.methods.evaluation.figures import families
+from dmrisk.sampling.export import joint_rows
+from dmrisk.sampling.streams import MOST_POINTS
+from dmrisk.store.atomic import replacing
+from dmrisk.store.folder import sha256
+from dmrisk.store.outputs import followed
+from dmrisk.tables.writing import write_chunks
+
+NEEDS_LEVEL = False
+WEIGHT = "weight"
+_DEFAULT_FILE = "draws.csv"
+_KINDS: dict[str, Literal["csv", "parquet"]] = {".csv": "csv", ".parquet": "parquet", ".pq": "parquet"}
+
+
+class Export:
+    """The columns of the draws, their chunks, and running totals of what has been drawn."""
+
+    def __init__(self, spec: Spec, job: Job, count: int, uniforms: bool) -> None:
+        if not 1 <= count <= MOST_POINTS // 2:
+            raise InputError(f"-n is {count:,}; it must be between 1 and the limit of {MOST_POINTS // 2:,} draws")
+        self.spec, self.count, self.uniforms = spec, count, uniforms
+        self.engine = engine_for(spec, job, families)
+        self.weighted = spec.sampling.importance != "none"
+        self.columns = [*self.engine.model.names, *([WEIGHT] if self.weighted else [])]
+        if self.weighted and WEIGHT in self.engine.model.names:
+            raise InputError(
+                "has one called weight, which is the column of importance weights; rename it", ("marginals",)
+            )
+        self.sources = self.engine.calibrated.sources if self.weighted else None
+        self.least, self.greatest = np.full((2, len(self.engine.model.names)), [[np.inf], [-np.inf]])
+        self.weight_sums = np.zeros(2)
+
+    def chunks(self, progress: Progress = no_progress) -> Iterator[Array]:
+        spec, done = self.spec, 0
+        for rows in joint_rows(self.engine.model, self.count, spec.seed, spec.sampling, self.uniforms, self.sources):
+            self.least = np.minimum(self.least, rows.values.min(axis=1, initial=np.inf))
+            self.greatest = np.maximum(self.greatest, rows.values.max(axis=1, initial=-np.inf))
+            self.weight_sums += rows.weights.sum(), rows.weights @ rows.weights
+            done += rows.weights.size
+            progress("drawing", done / self.count)
+            yield np.vstack([rows.values, rows.weights]) if self.weighted else rows.values
+        if done < self.count:
+            raise InputError(
+                f"keeps too few points for {self.count:,} draws; use threshold_direct",
+                ("sampling", "importance"),
+            )
+
+
+def _destination(job: Job) -> Path:
+    if job.output:
+        return job.output
+    if job.record is None:
+        raise InputError("sample needs a file to write to; give one with -o")
+    return job.record.folder.path / _DEFAULT_FILE
+
+
+def run(spec: Spec, job: Job) -> Outcome:
+    path = _destination(job)
+    if (kind := _KINDS.get(path.suffix.lower())) is None:
+        raise InputError(f"-o is {path}; it must end in .csv or .parquet")
+    export = Export(spec, job, job.options["count"], job.options["uniforms"])
+    model = export.engine.model
+    with replacing(followed(path) if job.output else path) as stream:
+        write_chunks(stream, kind, export.columns, export.chunks(job.progress))
+    job.save_json("pictures.json", {"scatter": copula_picture(model, spec.seed, leading_pair(len(model.names), None))})
+    ranges = zip(model.names, export.least, export.greatest, strict=True)
+    fields = {
+        "file": path.as_posix(),
+        "sha256": sha256(path),
+        "rows": export.count,
+        "columns": export.columns,
+        "uniforms": export.uniforms,
+        "method": spec.sampling.method,
+        "importance": spec.sampling.importance,
+        "effective_sample_size": export.weight_sums[0] ** 2 / export.weight_sums[1],
+        "ranges": {name: {"min": least, "max": greatest} for name, least, greatest in ranges},
+    }
+    return Outcome(fields, warnings=model.copula.notes())

@@ -1,0 +1,36 @@
+"""What `sample` shows."""
+
+from typing import Any
+
+from dmrisk.commands.simulated_view import scatter_plot
+from dmrisk.report.blocks import Block, Cell, Paragraph, Table
+from dmrisk.report.numbers import number
+from dmrisk.store.folder import RunFolder
+
+LEADING = {"effective_sample_size": "effective sample size"}
+
+
+def summary(result: dict[str, Any]) -> list[Block]:
+    what = "the copula's uniforms" if result["uniforms"] else "the joint losses"
+    text = f"{number(result['rows'])} draws of {what} are in {result['file']}."
+    if result["importance"] != "none":
+        text += " Give each row the probability weight / rows, and do not rescale the weights."
+    rows: list[list[Cell]] = [[name, ends["min"], ends["max"]] for name, ends in result["ranges"].items()]
+    return [Paragraph(text, lead=True), Table("", ["column", "least", "greatest"], rows, most=12)]
+
+
+def details(result: dict[str, Any], folder: RunFolder) -> list[Block]:
+    return scatter_plot("The copula", folder.read_json("pictures.json")["scatter"])
+
+
+def assumptions(result: dict[str, Any]) -> list[str]:
+    sentences = [
+        f"The file's SHA-256 is {result['sha256']}.",
+        "Losses are positions: after retention, limit and weight.",
+    ]
+    if result["method"] != "random":
+        sentences.append(
+            "The rows are quasi-random: they cover the distribution more evenly than independent draws, so they are "
+            "not independent of each other. Use them all or the first ones, never every second row."
+        )
+    return sentences

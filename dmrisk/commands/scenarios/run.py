@@ -1,0 +1,163 @@
+"""`dmrisk scenarios`: read or draw the rows, aggregate the views, and save the weights."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from dmrisk.commands.context import Job, Outcome
+from dmrisk.config.spec import Spec
+from dmrisk.core.arrays import Array, IntArray
+from dmrisk.core.errors import InputError, listing, under
+from dmrisk.methods.scenarios.aggregate import Aggregation, aggregate
+from dmrisk.methods.scenarios.problem import Problem
+from dmrisk.methods.scenarios.settings import ScenarioSettings, ScenarioTable
+from dmrisk.risk.empirical import tail_curves
+from dmrisk.tables.writing import write_chunks
+
+_CSV_ROWS = 2**17
+
+
+@dataclass(frozen=True)
+class _Rows:
+    losses: Array
+    columns: dict[str, Array]
+    weights: Array | None
+    places: IntArray
+    """Where each row stands among the `count` rows of the table."""
+    count: int
+    warnings: list[str]
+
+
+def run(spec: Spec, job: Job) -> Outcome:
+    settings: ScenarioSettings = spec.need("scenarios")
+    rows = _read(spec, settings, settings.table) if settings.table else _draw(spec, settings, job)
+    with under("scenarios"):
+        problem = Problem.of(settings.views, rows.losses, rows.columns, rows.weights)
+        done = aggregate(problem, settings, spec.all_levels, job.progress)
+
+    # Rows that were left out keep their place with a weight of 0, so the file can be pasted beside the table.
+    weights = np.zeros((2, rows.count))
+    weights[:, rows.places[problem.order]] = done.law_before.weights, done.law_after.weights
+    if settings.table is None:
+        weights[0] = rows.losses
+    header = ["prior" if settings.table else "loss", "weight"]
+    chunks = (weights[:, start : start + _CSV_ROWS] for start in range(0, rows.count, _CSV_ROWS))
+    job.save("weights.csv", lambda stream: write_chunks(stream, "csv", header, chunks))
+    job.save_json("tails.json", tail_curves({"before": done.law_before, "after": done.law_after}, spec.level))
+    warnings = [*rows.warnings, *done.warnings, *_misplaced_points(settings)]
+    return Outcome(_fields(settings, problem, done), done.after[0].es.value, done.converged, warnings)
+
+
+def _names(settings: ScenarioSettings) -> list[str]:
+    return list(dict.fromkeys(name for view in settings.views if view.condition for name in view.condition.names))
+
+
+def _check_names(settings: ScenarioSettings, known: list[str]) -> None:
+    for view in settings.views:
+        if view.condition:
+            with under("scenarios", "views", view.name, "when"):
+                view.condition.check_names(known)
+
+
+def _read(spec: Spec, settings: ScenarioSettings, source: ScenarioTable) -> _Rows:
+    with under("scenarios", "table", "file"):
+        table = spec.files.table(source.file, source)
+    own = {"loss": source.loss} | ({"weights": source.weights} if source.weights else {})
+    for key, column in own.items():
+        with under("scenarios", "table", key):
+            table.find(column)
+    # `loss` stands for the column of losses unless the table has a column of that name.
+    meant = {name: name for name in _names(settings) if table.has(name)}
+    meant.setdefault("loss", source.loss)
+    _check_names(settings, [*table.names, *meant])
+
+    wanted = list(dict.fromkeys([*own.values(), *meant.values()]))
+    with under("scenarios", "table"):
+        numbers = table.numbers(wanted)
+        values = dict(zip(wanted, numbers.values, strict=True))
+        if source.weights:
+            table.check_weights(source.weights, values[source.weights], numbers.rows)
+    spec.files.release()
+    columns = {name: values[column] for name, column in meant.items()}
+    weights = values[source.weights] if source.weights else None
+    return _Rows(values[source.loss], columns, weights, numbers.rows, table.row_count, [])
+
+
+def _draw(spec: Spec, settings: ScenarioSettings, job: Job) -> _Rows:
+    from dmrisk.sampling.export import joint_draws
+
+    if not spec.marginals:
+        raise InputError("is missing; name a table of losses, or give marginals to draw from", ("scenarios", "table"))
+    model = spec.model()
+    _check_names(settings, [*model.names, "loss", "total"])
+    position = {name: k for k, name in enumerate(model.names)}
+    columns = {name: np.empty(settings.samples) for name in [*_names(settings), "loss"]}
+    done = 0
+    for chunk in joint_draws(model, settings.samples, spec.seed):
+        job.progress("drawing", done / settings.samples)
+        block = slice(done, done + chunk.shape[1])
+        for name, column in columns.items():
+            if name == "loss":
+                column[block] = model.aggregate(chunk)
+            else:
+                column[block] = chunk[position[name]] if name in position else chunk.sum(axis=0)
+        done = block.stop
+
+    warnings = []
+    for order, moment, doubt in (
+        (1, "mean", "the true ES may be infinite"),
+        (2, "variance", "errors may be larger"),
+    ):
+        if heavy := [each.name for each in spec.positions if each.upper_index <= order]:
+            warnings.append(f"the upper tail of {listing(heavy)} has no finite {moment}, so {doubt}")
+            break
+    if "loss" in position and len(position) > 1:
+        warnings.append("in a view, loss is the aggregate and not the marginal of that name")
+    return _Rows(columns["loss"], columns, None, np.arange(done), done, warnings)
+
+
+def _misplaced_points(settings: ScenarioSettings) -> list[str]:
+    """Warnings for added losses that do not meet their own view's condition on the loss."""
+    names = ("loss", settings.table.loss) if settings.table else ("loss",)
+    return [
+        f"the view {view.name} adds a loss of {view.loss:g}, which does not meet its condition {view.when}"
+        for view in settings.views
+        if settings.method == "point_mass"
+        and view.condition
+        and set(view.condition.names) <= set(names)
+        and view.condition.evaluate(dict.fromkeys(names, np.array(view.loss))) != 1
+    ]
+
+
+def _fields(settings: ScenarioSettings, problem: Problem, done: Aggregation) -> dict[str, Any]:
+    law = done.law_after
+    fields: dict[str, Any] = {
+        "method": settings.method,
+        "p": settings.p if settings.method == "lp" else None,
+        "source": "table" if settings.table else "model",
+        "rows": problem.losses.size,
+        "atoms": problem.prior.size,
+        "before": done.before[0].to_json(),
+        "after": done.after[0].to_json(),
+        "views": {name: asdict(outcome) for name, outcome in done.views.items()},
+        "divergence": done.divergence,
+        "effective_sample_size": done.effective_sample_size,
+    }
+    if settings.method == "point_mass":
+        fields["points"] = [{"loss": x, "weight": r} for x, r in zip(law.points, law.masses, strict=True)]
+    if settings.compare:
+        fields["methods"] = {
+            name: {
+                **each.risk.to_json(),
+                "divergence": each.divergence,
+                "effective_sample_size": each.effective_sample_size,
+            }
+            for name, each in done.methods.items()
+        }
+    if len(done.before) > 1:
+        fields["by_level"] = [
+            {"level": before.level, "before": before.to_json(), "after": after.to_json()}
+            for before, after in zip(done.before, done.after, strict=True)
+        ]
+    return fields

@@ -1,0 +1,1 @@
+"""From draws to figures with errors, until each is as exact as was asked."""

@@ -1,0 +1,163 @@
+"""Summaries of the aggregate loss that add across chunks, so memory does not grow with the draws."""
+
+from collections.abc import Callable, Generator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import TypeVar
+
+import numpy as np
+
+from dmrisk.core.arrays import Array, IntArray
+from dmrisk.parallel.executors import Executor, Task, drain
+from dmrisk.risk.curves import Curves, interpolate
+from dmrisk.sampling.sampler import Draws, Sampler
+from dmrisk.sampling.settings import SCRAMBLES
+from dmrisk.sampling.streams import Purpose
+
+Extra = TypeVar("Extra")
+Part = TypeVar("Part")
+_SHORT = 2**15
+"""Values in a span."""
+Spans = dict[int, tuple[int, int]]
+"""The points `[start, stop)` of a scramble that each source is to use."""
+
+
+@dataclass
+class Summary:
+    """One source's draws in one scramble. Cell b holds those in (node b, node b + 1]; the last has no end."""
+
+    mass: Array
+    excess: Array
+    """The sum of the draws' distances from their cell's lower node."""
+    controls: Array
+    example: Array
+    """One draw from each cell. A value that comes up in several scrambles is an atom."""
+
+    @classmethod
+    def empty(cls, cells: int, controls: int) -> "Summary":
+        return cls(np.zeros(cells), np.zeros(cells), np.zeros(controls), np.full(cells, np.nan))
+
+    def add(self, nodes: Array, draws: Draws) -> None:
+        self.controls += draws.controls.sum(axis=1) if draws.weights is None else draws.controls @ draws.weights
+        inside = np.flatnonzero(draws.total > nodes[0])
+        if not inside.size:
+            return
+        total, weights = draws.total[inside], None if draws.weights is None else draws.weights[inside]
+        cells = np.searchsorted(nodes, total) - 1
+        excess = total - nodes[cells]
+        self.mass += np.bincount(cells, weights, nodes.size)
+        self.excess += np.bincount(cells, excess if weights is None else excess * weights, nodes.size)
+        self.example[cells[:4096]] = total[:4096]
+
+
+def spanned_draws(
+    sampler: Sampler, scramble: int, spans: Spans, keep: bool = False
+) -> Generator[tuple[float, int, Draws], None, None]:
+    """Each source's draws over its span, with the share of the work that is done."""
+    cuts = sorted({end for span in spans.values() for end in span})
+    pieces = [piece for piece in pairwise(cuts) if any(start <= piece[0] < stop for start, stop in spans.values())]
+    done, work = 0, sum(stop - start for start, stop in spans.values())
+    for first, points in sampler.points((Purpose.MAIN, scramble), pieces):
+        active = [number for number, (start, stop) in spans.items() if start <= first < stop]
+        for number, draws in sampler.draw(points, active, keep):
+            done += draws.count
+            yield done / work, number, draws
+
+
+def over_scrambles(
+    executor: Executor,
+    task: Task[Sampler, tuple[int, Spans, Extra], dict[int, Part]],
+    sampler: Sampler,
+    spans: Spans,
+    extra: Extra,
+    done: Callable[[float], None],
+) -> list[dict[int, Part]]:
+    """Run a task on every scramble. Short spans stay on this thread: threads would spend them on handing over."""
+    dim = len(sampler.model.positions)
+    short = {n: (a, b) for n, (a, b) in spans.items() if (b - a) * dim * sampler.sources[n].proposal.cost <= _SHORT}
+    long = {number: span for number, span in spans.items() if number not in short}
+    results = [drain(task(sampler, (scramble, short, extra))) if short else {} for scramble in range(SCRAMBLES)]
+    if long:
+        others = executor.map(task, sampler, [(scramble, long, extra) for scramble in range(SCRAMBLES)], done)
+        results = [own | other for own, other in zip(results, others, strict=True)]
+    return results
+
+
+def summarise(
+    sampler: Sampler, order: tuple[int, Spans, dict[int, Array]]
+) -> Generator[float, None, dict[int, Summary]]:
+    """The task of one scramble: summaries of the given spans, on each source's nodes."""
+    scramble, spans, nodes = order
+    summaries = {n: Summary.empty(nodes[n].size, len(sampler.sources[n].thresholds)) for n in spans}
+    for share, number, draws in spanned_draws(sampler, scramble, spans):
+        summaries[number].add(nodes[number], draws)
+        yield share
+    return summaries
+
+
+def _from_the_top(values: Array) -> Array:
+    return np.cumsum(values[..., ::-1], axis=-1)[..., ::-1]
+
+
+class Ledger:
+    """The summaries of several components on one grid, by component, scramble and cell."""
+
+    def __init__(self, nodes: Array, size: float, components: int, control_means: Sequence[float]) -> None:
+        self.nodes, self.size, self.control_means = nodes, size, control_means
+        self.mass = np.zeros((components, SCRAMBLES, nodes.size))
+        self.excess = np.zeros_like(self.mass)
+        self.examples = np.full(self.mass.shape, np.nan)
+        self.controls = np.zeros((components, SCRAMBLES, len(control_means)))
+        self.counts: IntArray = np.zeros(components, dtype=np.intp)
+        """Each component's points in one scramble."""
+
+    def add(self, component: int, scramble: int, summary: Summary) -> None:
+        self.mass[component, scramble] += summary.mass
+        self.excess[component, scramble] += summary.excess
+        self.controls[component, scramble] += summary.controls
+        np.copyto(self.examples[component, scramble], summary.example, where=~np.isnan(summary.example))
+
+    def _correction(self, control: int | None) -> Array:
+        """What the control variate adds to a stop-loss, by component and scramble."""
+        if control is None or not self.control_means:
+            return np.zeros(self.mass.shape[:2])
+        return self.control_means[control] - self.controls[:, :, control] / self.counts[:, None]
+
+    def curves(self, level: float, control: int) -> Curves:
+        draws = (self.counts * SCRAMBLES)[:, None]
+        tail = _from_the_top(self.mass.sum(axis=1)) / draws
+        pieces = self.excess.sum(axis=1) / draws
+        pieces[:, :-1] += tail[:, 1:] * np.diff(self.nodes)
+        stop_loss = _from_the_top(pieces) + self._correction(control).mean(axis=1, keepdims=True)
+        return Curves(level, self.nodes, tail, stop_loss, self.size)
+
+    def replicates(
+        self, index: int, share: float, control: int | None, rows: IntArray | slice = slice(None)
+    ) -> tuple[Array, Array]:
+        """The tail and stop-loss at a point of cell `index`, by component and scramble."""
+        tails, stop_losses = [], []
+        for node in (index, index + 1):
+            mass = self.mass[rows, :, node:]
+            tails.append(mass.sum(axis=2))
+            stop_losses.append(self.excess[rows, :, node:].sum(axis=2) + mass @ (self.nodes[node:] - self.nodes[node]))
+        width = self.nodes[index + 1] - self.nodes[index]
+        tail, stop_loss = interpolate(np.stack(tails, axis=2), np.stack(stop_losses, axis=2), share, width)
+        counts = self.counts[rows, None]
+        return tail / counts, stop_loss / counts + self._correction(control)[rows]
+
+    def atoms(self, weights: Array, first: int, last: int) -> tuple[Array, Array]:
+        """Values that repeat in the cells `first` to `last`, and roughly their probabilities under a mix."""
+        used = np.flatnonzero(weights)
+        cells = slice(first, last + 1)
+        examples = self.examples[used, :, cells]
+        seen = ~np.isnan(examples)
+        mass = self.mass[used, :, cells] * (weights[used] / (self.counts[used] * SCRAMBLES))[:, None, None]
+        order = np.argsort(examples[seen])
+        values, mass = examples[seen][order], mass[seen][order]
+        scrambles = np.nonzero(seen)[1][order]
+        if not values.size:
+            return values, mass
+        starts = np.flatnonzero(np.append(True, np.diff(values) > 1e-14 * np.maximum(np.abs(values[1:]), self.size)))
+        # Components share their points, so equal values within one scramble prove nothing.
+        repeated = np.maximum.reduceat(scrambles, starts) > np.minimum.reduceat(scrambles, starts)
+        return values[starts][repeated], np.add.reduceat(mass, starts)[repeated]

@@ -1,0 +1,163 @@
+"""Drawing rare large losses on purpose, beside whatever proposal a component has."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtri
+
+from dmrisk.copulas.base import Copula, Unavailable
+from dmrisk.copulas.points import Points
+from dmrisk.core.arrays import Array
+from dmrisk.estimation.pilot import Pilot
+from dmrisk.estimation.probes import Probes
+from dmrisk.estimation.rays import DEPTHS, TAILS, influence_of, moves_of
+from dmrisk.model.model import Model
+from dmrisk.sampling.importance.threshold import DEAREST, conditional_cost
+from dmrisk.sampling.sampler import Proposal, Source
+
+SHARE = 0.125
+"""The share of the points that go to rare losses. It costs the other figures at most 7% in their errors."""
+_RARE = 3
+"""The step of a ray beyond which losses are rare. It has the tail probability 1/256, which every run sees."""
+_COMMON = 1
+"""The step of a ray that one year in 16 reaches."""
+_LARGE = 4.0
+"""A loss is large if it counts for this many times the figure. What a control variate leaves of a heavy tail is
+about once the figure, and more draws deal with that."""
+_LONG_RUN = 2**22
+"""The draws of one component that take a second or more."""
+_NEGLIGIBLE = 0.1
+"""Large losses that together move a figure by less than this share of its target are left to its error."""
+
+
+@dataclass(frozen=True, eq=False)
+class WithRareLosses:
+    """A defensive mixture: most draws come from `usual`, and the others have one position far out.
+
+    The position, its side and its depth are picked in proportion to what they add to its stop-loss, and the other
+    positions are drawn given it. So a draw's weight falls as its loss grows, and no draw counts for much.
+    """
+
+    usual: Proposal
+    chances: Array
+    """Of each position, side and step beyond `_RARE`. They sum to 1."""
+
+    @property
+    def copula(self) -> Copula:
+        return self.usual.copula
+
+    @property
+    def name(self) -> str:
+        return self.usual.name
+
+    @property
+    def inputs(self) -> int:
+        return 1 + max(self.usual.inputs, self.copula.inputs_given())
+
+    @property
+    def cost(self) -> float:
+        return self.usual.cost + SHARE * conditional_cost(self.copula)
+
+    @property
+    def acceptance(self) -> float:
+        return SHARE + (1 - SHARE) * self.usual.acceptance
+
+    @cached_property
+    def _edges(self) -> Array:
+        return np.append(0.0, np.cumsum(self.chances))
+
+    def _rare_scores(self, points: Points) -> Array:
+        """The uniform that made a draw rare also picks its position, side and level, so these are evenly spread."""
+        picked = points.u[0] / SHARE * self._edges[-1]
+        cell = np.searchsorted(self._edges, picked) - 1
+        row, side, step = np.unravel_index(cell, self.chances.shape)
+        within = (picked - self._edges[cell]) / (self._edges[cell + 1] - self._edges[cell])
+        tail = TAILS[_RARE + step] + within * np.diff(TAILS)[_RARE + step]
+        return self.copula.draw_given(row, np.where(side, -1.0, 1.0) * ndtri(tail), points.rows(slice(1, None)))
+
+    def draw(self, points: Points) -> tuple[Array, Array]:
+        rare = points.u[0] < SHARE
+        parts = [np.empty((self.copula.dim, 0))]
+        if not rare.all():
+            parts.append(self.usual.draw(points.rows(slice(1, 1 + self.usual.inputs)).columns(~rare))[0])
+        if rare.any():
+            parts.append(self._rare_scores(points.rows(slice(1 + self.copula.inputs_given())).columns(rare)))
+        scores = np.hstack(parts)
+        return scores, self.weights(scores)
+
+    def weights(self, scores: Array) -> Array:
+        """The copula's density over the mixture's, which is Veach's balance heuristic."""
+        rows, columns = np.nonzero((np.abs(scores) > DEPTHS[_RARE]) & (np.abs(scores) <= DEPTHS[-1]))
+        far = scores[rows, columns]
+        step = np.searchsorted(DEPTHS, np.abs(far)) - 1
+        densities = self.chances[rows, (far > 0).astype(np.intp), step - _RARE] / -np.diff(TAILS)[step]
+        rare = np.bincount(columns, densities, scores.shape[1])
+        usual = self.usual.weights(scores)
+        usual = np.ones(rare.size) if usual is None else usual
+        return usual / (1 - SHARE + SHARE * rare * usual)
+
+
+def _in_doubt(probes: Probes, effects: Array, scale: float, tolerance: float) -> bool:
+    """Whether rare large effects matter to their mean, or any that a long run would still miss."""
+    excess = np.maximum(effects - _LARGE * scale, 0.0) * ~probes.extreme
+    large = (excess * probes.probability)[:, _RARE + 1 :].sum(axis=1).max()
+    return bool(large > _NEGLIGIBLE * tolerance or probes.unseen(effects, _LONG_RUN, cap=0.0) > tolerance)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stakes:
+    """The figures that are wanted of one family of copulas, as far as its pilot knows them."""
+
+    pilot: Pilot
+    levels: Sequence[float]
+    rtol: float
+    retentions: Sequence[float]
+    allocated: bool
+
+    def _effects(self, place: int, source: Source, probes: Probes, losses: Array) -> Iterator[tuple[Array, float]]:
+        """For each figure at one level: what each probe adds to it, and the figure's size."""
+        level, controlled = self.levels[place], bool(len(probes.controls))
+        var, control = self.pilot.var(level), probes.controls[place] if controlled else 0.0
+        scale = max(abs(var), self.pilot.tail_width(level), self.pilot.spread_below(level))
+        yield np.abs(np.maximum(probes.total - var, 0.0) - control), scale
+        for retention in self.retentions if place == 0 else ():
+            # A premium uses the control variate only where that helps.
+            excess = np.maximum(probes.total - retention, 0.0)
+            yield np.minimum(excess, np.abs(excess - control)), scale
+        if self.allocated:
+            thresholds = source.thresholds[place, :, None, None] if controlled else np.inf
+            moves = losses - source.table.medians[:, None, None]
+            shares = moves * (probes.total > var) - np.maximum(losses - thresholds, 0.0)
+            # In a hedge the shares are far larger than their sum.
+            yield np.abs(shares).max(axis=0), max(scale, moves_of(source.table)[:, :, _COMMON].max())
+
+    def doubts(self, source: Source, share: float, probes: Probes, losses: Array) -> list[Array]:
+        """The probes' effects on each figure that rare large losses leave in doubt."""
+        return [
+            effects
+            for place, level in enumerate(self.levels)
+            for effects, scale in self._effects(place, source, probes, losses)
+            if _in_doubt(probes, effects, scale, self.rtol * scale * (1 - level) / share)
+        ]
+
+
+def with_rare_losses(model: Model, source: Source, doubts: Sequence[Array]) -> Proposal:
+    """The source's proposal, with draws for rare losses if some figure needs them and the copula allows them."""
+    usual = source.proposal
+    if not doubts or conditional_cost(usual.copula) > DEAREST:
+        return usual
+    moves = influence_of(model, source.table)
+    # A move that is far larger than anything that it does to a figure, such as a huge gain, would take all draws.
+    largest = np.max(doubts, axis=(0, 1))
+    sizes = np.minimum(moves - moves[:, :, _RARE, None], np.maximum.accumulate(largest))[:, :, _RARE + 1 :]
+    chances = np.maximum(sizes, 0.0) * -np.diff(TAILS)[_RARE:]
+    if not chances.any():
+        return usual
+    proposal = WithRareLosses(usual, chances / chances.sum())
+    try:
+        proposal.draw(Points.of(np.full((proposal.inputs, 1), SHARE / 2)))
+    except Unavailable:
+        return usual
+    return proposal

@@ -1,0 +1,1 @@
+"""Who runs the tasks: threads, or a Dask cluster."""

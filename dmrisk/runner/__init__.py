@@ -1,0 +1,1 @@
+"""Runs a command in a run folder, and compares and verifies past runs."""

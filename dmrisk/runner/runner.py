@@ -1,0 +1,180 @@
+"""Runs one command's pipeline on one spec, in a new run folder, in an unfinished one, or in none."""
+
+import importlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from dmrisk.commands.context import Job
+from dmrisk.commands.copula_notes import copula_fields, copula_warnings
+from dmrisk.config.loading import load_spec
+from dmrisk.config.paths import relocate
+from dmrisk.config.spec import Spec
+from dmrisk.config.writer import dump
+from dmrisk.core.errors import InputError, Outage
+from dmrisk.core.version import RESULT_FORMAT, VERSION
+from dmrisk.report.blocks import main_table, presenter
+from dmrisk.store.atomic import StorageError
+from dmrisk.store.catalog import status_of
+from dmrisk.store.claim import SILENCE_SECONDS, claiming
+from dmrisk.store.codec import encode, plain
+from dmrisk.store.folder import RESULT, SPEC, RunFolder
+from dmrisk.store.outputs import check_outputs, same_file
+from dmrisk.store.permissions import as_private_as
+from dmrisk.store.record import Record, keep_inputs
+
+
+@dataclass(frozen=True)
+class Finished:
+    result: dict[str, Any]
+    headline: float | None
+    folder: RunFolder | None
+
+
+def _pipeline(command: str) -> ModuleType:
+    return importlib.import_module(f"dmrisk.commands.{command}.run")
+
+
+def _protect_inputs(command: str, spec: Spec, job: Job) -> None:
+    """The one guard of every command with `-o`."""
+    if job.output:
+        pipeline = _pipeline(command)
+        others = pipeline.beside(job.output) if hasattr(pipeline, "beside") else []
+        check_outputs(command, [job.output, *others], spec.origin.sources())
+
+
+def compute(command: str, spec: Spec, job: Job) -> Finished:
+    """The pipeline's outcome with the fields that every result has."""
+    pipeline = _pipeline(command)
+    with spec.origin.locating():
+        if getattr(pipeline, "NEEDS_LEVEL", True):
+            spec.need("level")
+        outcome = pipeline.run(spec, job)
+    folder = job.record.folder if job.record else None
+    result = {
+        "format": RESULT_FORMAT,
+        "command": command,
+        "name": spec.name,
+        "level": spec.level,
+        "seed": spec.seed,
+        "run_dir": folder.path.as_posix() if folder else None,
+        "converged": bool(outcome.converged),
+        **outcome.fields,
+        **copula_fields(command, spec),
+        "warnings": list(dict.fromkeys([*spec.warnings, *outcome.warnings, *copula_warnings(command, spec)])),
+    }
+    return Finished(plain(result), outcome.headline, folder)
+
+
+@contextmanager
+def _marking_the_end(record: Record) -> Iterator[None]:
+    try:
+        yield
+    except BaseException as error:
+        with suppress(StorageError):
+            stopped = isinstance(error, KeyboardInterrupt)
+            record.log("stopped by a signal" if stopped else f"{type(error).__name__}: {error}")
+            record.finish("interrupted" if stopped else "failed")
+        raise
+    record.finish("complete")
+
+
+def _recorded(command: str, spec: Spec, job: Job, record: Record) -> Finished:
+    job = replace(job, record=record)
+    with _marking_the_end(record):
+        record.log(f"dmrisk {VERSION} {command}, seed {spec.seed}")
+        finished = compute(command, spec, job)
+        spec.files.refuse_changes()
+        if table := main_table(presenter(command).summary(finished.result)):
+            job.save_csv("summary.csv", *table.as_numbers())
+        for warning in finished.result["warnings"]:
+            record.log(f"warning: {warning}")
+        record.folder.write_json(RESULT, finished.result)
+        record.manifest["headline"] = encode(finished.headline)
+    return finished
+
+
+def _start(command: str, spec: Spec, job: Job, folder: RunFolder) -> Record:
+    """Fill a new folder with the inputs, the spec and the manifest."""
+    as_private_as(folder.path, spec.origin.sources())
+    files = spec.origin.input_files()
+    spec.files.watch(files.values())
+    inputs = keep_inputs(folder, files)
+    spec.files.watch(files.values())
+    spec.files.refuse_changes()
+    kept = {entry["file"]: entry["path"] for entry in inputs}
+    folder.write_text(SPEC, dump(relocate(spec.origin.document, lambda path: kept.get(path, path))))
+    facts: dict[str, Any] = {"command": command, "name": spec.name, "seed": spec.seed, "options": dict(job.options)}
+    if job.output:
+        facts["output_path"] = str(job.output.absolute())
+    return Record.start(folder, **facts, source=spec.origin.label, inputs=inputs, versions={"dmrisk": VERSION})
+
+
+def execute(command: str, spec: Spec, job: Job, runs_dir: Path | None) -> Finished:
+    """Run a command in a new folder under `runs_dir`. Bad input leaves no folder behind."""
+    _protect_inputs(command, spec, job)
+    if runs_dir is None:
+        return compute(command, spec, job)
+    folder = RunFolder.create(runs_dir, spec.name)
+    try:
+        with claiming(folder):
+            return _recorded(command, spec, job, _start(command, spec, job, folder))
+    except InputError as error:
+        if not isinstance(error, Outage) or not folder.has(SPEC):
+            folder.discard()
+        raise
+
+
+def changed_inputs(folder: RunFolder) -> list[str]:
+    """The input files, as the run keeps them, that are gone or no longer have their recorded hash."""
+    return folder.changed({entry["path"]: entry["sha256"] for entry in folder.manifest()["inputs"]})
+
+
+def stored_spec(folder: RunFolder) -> Spec:
+    """The resolved spec that a run keeps."""
+    return load_spec(folder.path / SPEC)
+
+
+def _shown_again(folder: RunFolder) -> Finished:
+    with folder.reading():
+        headline = folder.manifest().get("headline")
+        return Finished(folder.result(), None if headline is None else float(headline), folder)
+
+
+def _own_options(folder: RunFolder, manifest: dict[str, Any], job: Job) -> dict[str, Any]:
+    """The flags of the first attempt. Its `-o` means the same file from any working folder."""
+    first = manifest.get("output_path")
+    if job.output and not (first and same_file(job.output, Path(first))):
+        raise InputError(f"--resume writes where the run began to, {first or folder.path}; leave out -o")
+    if first is None or same_file(Path(manifest["options"]["output"]), Path(first)):
+        return manifest["options"]
+    return manifest["options"] | {"output": first}
+
+
+def resume(command: str, folder: RunFolder, job: Job) -> Finished:
+    """Go on from the last finished stage. Stages are seeded by what they are, so the numbers are the same."""
+    manifest = folder.manifest()
+    if manifest["command"] != command:
+        raise InputError(f"{folder.path} is a run of {manifest['command']}; resume it with that command")
+    status = status_of(folder, manifest)
+    if status == "complete":
+        return _shown_again(folder)
+    if status == "running":
+        where = f"as process {manifest.get('pid')} on {manifest.get('host')}"
+        cure = f"wait for it to end, or for {SILENCE_SECONDS} s if that host has just died"
+        raise InputError(f"{folder.path} is still running {where}; {cure}")
+    if manifest["versions"]["dmrisk"] != VERSION:
+        started_by = manifest["versions"]["dmrisk"]
+        raise InputError(f"{folder.path} was started by dmrisk {started_by}; run {folder.path / SPEC} afresh")
+    if changed := changed_inputs(folder):
+        raise InputError(f"{folder.path} cannot be resumed: its input {changed[0]} has changed; start a new run")
+    spec, job = stored_spec(folder), replace(job, options=_own_options(folder, manifest, job))
+    _protect_inputs(command, spec, job)
+    with claiming(folder):
+        # Another attempt may have finished the run since its status was read.
+        if folder.manifest()["status"] == "complete":
+            return _shown_again(folder)
+        return _recorded(command, spec, job, Record(folder, manifest))

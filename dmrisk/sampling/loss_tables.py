@@ -1,0 +1,127 @@
+"""From a copula's normal scores to losses: F_k⁻¹(D⁻¹(Φ(z))) as a table for each region and marginal."""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import expit, ndtr
+
+from dmrisk.core.arrays import Array, BoolArray, IntArray
+from dmrisk.core.lookup import Cells, Lines, read
+from dmrisk.distortions.base import Curve
+from dmrisk.distortions.inverse import SCORE_CELLS, inverse_of
+from dmrisk.marginals import Marginal, Position
+from dmrisk.model.model import LARGEST_LOSS
+
+_REACH = 6.5
+"""The scores between which a region's least and greatest loss are read."""
+
+
+def cells_for(tables: int, rtol: float) -> Cells:
+    """Coarser cells for many tables, so that they stay small, unless the target asks for more."""
+    wanted = 2**13 if tables <= 64 or rtol < 1e-5 else 2**11 if tables <= 512 or rtol < 2e-4 else 2**10
+    return Cells(SCORE_CELLS.low, SCORE_CELLS.high, wanted)
+
+
+def _unlayered(marginal: Marginal, logits: Array) -> Array:
+    """weight · (X - retention). The layer's ends are applied after the look-up, so its atoms are exact."""
+    x = np.clip(marginal.quantile(expit(logits), expit(-logits)), -LARGEST_LOSS, LARGEST_LOSS)
+    return marginal.weight * (x - (marginal.retention or 0.0))
+
+
+def _layer(marginal: Marginal) -> list[float]:
+    ends = (
+        -math.inf if marginal.retention is None else 0.0,
+        math.inf if marginal.limit is None else marginal.limit,
+    )
+    return sorted(marginal.weight * end if marginal.weight else 0.0 for end in ends)
+
+
+@lru_cache(maxsize=64)
+def _node_logits(curve: Curve, cells: Cells) -> Array:
+    return inverse_of(curve).exact(cells.nodes())
+
+
+@lru_cache(maxsize=8)
+def _cell_masses(cells: Cells) -> tuple[Array, Array]:
+    """Each cell's probability, and the share of a line's error that is left once its mean has been removed."""
+    middles = cells.nodes()[1::2]
+    mass = ndtr(cells.width / 2 - np.abs(middles)) - ndtr(-cells.width / 2 - np.abs(middles))
+    return mass, (cells.width * (1 + np.abs(middles))) ** 2
+
+
+def _tabulate(marginal: Marginal, curve: Curve, cells: Cells) -> tuple[Lines, Array]:
+    """The lines, and how far each can be off."""
+    values = _unlayered(marginal, _node_logits(curve, cells))
+    bulge = np.abs(cells.bulge(values))
+    flat = values[:-1:2] == values[2::2]
+    low, median, high = _unlayered(marginal, np.array([-2.0, 0.0, 2.0]))
+    smooth = bulge <= 5 * cells.width**2 * (np.abs(values[1::2] - median) + abs(high - low))
+    # Next to an atom a line would blur it. Steps count as smooth only where they are far finer than the cells.
+    smooth &= ~(np.append(flat[1:], False) | np.append(False, flat[:-1]))
+    if marginal.discrete and (np.diff(_unlayered(marginal, np.linspace(-4.0, 4.0, 4001))) == 0).any():
+        smooth[:] = False
+    return cells.lines(values, flat | smooth), np.where(smooth, bulge, 0.0)
+
+
+class LossTable:
+    """The losses of all positions under one region's distortions. Copies of a marginal share a row."""
+
+    def __init__(self, positions: Sequence[Position], curves: Sequence[Curve], cells: Cells, levels: Sequence[float]):
+        self.cells = cells
+        keys = [(id(position.marginal), id(curve)) for position, curve in zip(positions, curves, strict=True)]
+        numbers = {key: number for number, key in enumerate(dict.fromkeys(keys))}
+        self.row_of = np.array([numbers[key] for key in keys])
+        first = np.unique(self.row_of, return_index=True)[1]
+        self.sources = [(positions[k].marginal, inverse_of(curves[k])) for k in first]
+        self.offsets = (self.row_of * (cells.count + 2))[:, None]
+        self.layers = np.array([_layer(position.marginal) for position in positions]).T[:, :, None]
+        self.layered = np.isfinite(self.layers).any(axis=(0, 2))
+
+        self.lines = np.empty((first.size, cells.count + 2), dtype=complex)
+        errors = np.empty((first.size, len(levels), 2))
+        for row, k in enumerate(first):
+            self.lines[row], bulge = _tabulate(positions[k].marginal, curves[k], cells)
+            outward = _node_logits(curves[k], cells)[1::2] * (1 if positions[k].increasing else -1)
+            for place, level in enumerate(levels):
+                errors[row, place] = self._errors(bulge, expit(-outward) <= 1 - level)
+        self.stop_loss_error = dict(zip(levels, errors[self.row_of, :, 0].sum(axis=0), strict=True))
+        """By level: how far the table can move this region's stop-loss premium."""
+        self.value_error = dict(zip(levels, np.linalg.norm(errors[self.row_of, :, 1], axis=0), strict=True))
+        """By level: the typical error of one aggregate loss in the tail, times the probability of that tail."""
+        hard = np.isnan(self.lines.real[:, 1:-1]) @ _cell_masses(cells)[0]
+        self.extra_cost = 3 * float(hard[self.row_of].mean())
+        """Roughly what the values that need an exact look-up add to the time of a draw, as a multiple of it."""
+        ends = np.tile([-_REACH, _REACH], (len(positions), 1))
+        self.least, self.greatest = np.sort(self.losses(ends), axis=1).T
+        self.medians = self.losses(np.zeros((len(positions), 1)))[:, 0]
+
+    def _errors(self, bulge: Array, in_tail: BoolArray) -> tuple[float, float]:
+        mass, left = _cell_masses(self.cells)
+        effect = mass * bulge * in_tail
+        return float(np.linalg.norm(effect) + effect @ left), float(effect.sum())
+
+    def cell_of(self, scores: Array) -> IntArray:
+        """Each score's cell, which is the same in every table."""
+        index = self.cells.index(scores)
+        return np.clip(index, 0, self.cells.count + 1, out=index)
+
+    def losses(self, scores: Array, index: IntArray | None = None, rows: slice = slice(None)) -> Array:
+        """The losses of the positions in `rows`, from their scores."""
+        scores = np.ascontiguousarray(scores)
+        index = self.cell_of(scores) if index is None else index
+        values = read(self.lines.reshape(-1), index + self.offsets[rows], scores)
+        hard = np.flatnonzero(np.isnan(values))
+        if hard.size:
+            row_of = self.row_of[rows]
+            starts = np.flatnonzero(np.append(True, row_of[1:] != row_of[:-1]))
+            cuts = np.append(np.searchsorted(hard, starts * scores.shape[1]), hard.size)
+            hard_scores = scores.reshape(-1)[hard]
+            for run in np.flatnonzero(np.diff(cuts)):
+                marginal, inverse = self.sources[row_of[starts[run]]]
+                part = slice(cuts[run], cuts[run + 1])
+                values.reshape(-1)[hard[part]] = _unlayered(marginal, inverse.table(hard_scores[part]))
+        if self.layered[rows].any():
+            np.clip(values, self.layers[0, rows], self.layers[1, rows], out=values)
+        return values
