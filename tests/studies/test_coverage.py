@@ -9,9 +9,9 @@ from dmrisk.estimation.adaptive import Engine
 from dmrisk.estimation.euler import breakdown
 from dmrisk.methods.worstcase.figures import MIX
 from dmrisk.parallel.executors import Threads
-from tests import oracle
+from tests.estimation.test_rare_losses import RECOVERED
+from tests.exact import quadrature as oracle
 from tests.exact.figures import Exact
-from tests.sampling.test_rare_losses import RECOVERED
 from tests.support import CONFIGS, SHARED, needs_shared
 
 pytestmark = pytest.mark.study

@@ -14,7 +14,7 @@ from dmrisk.methods.fit.copulas.ties import TiedPair
 from dmrisk.methods.fit.diagnostics import LEVELS, bound_section, model_concentration, observed_concentration
 from dmrisk.methods.fit.settings import COPULA_METHODS, CopulaChoice, MixSettings
 from tests.copulas.examples import MATRIX, copula
-from tests.fit.helpers import normals, ranked
+from tests.methods.fit.helpers import normals, ranked
 
 THETAS = {"gumbel": 2, "clayton": 1.5, "frank": 5, "joe": 2, "amh": 0.6, "fgm": 0.4, "cuadras_auge": 0.5}
 ONE_PARAMETER = [

@@ -5,7 +5,7 @@ from functools import cache
 import pytest
 
 import dmrisk
-from tests import oracle
+from tests.exact import quadrature as oracle
 from tests.support import CONFIGS, SHARED, assert_within_error, needs_shared
 
 EXAMPLES = SHARED / "examples"

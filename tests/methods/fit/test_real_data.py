@@ -6,7 +6,7 @@ import pytest
 import dmrisk
 from dmrisk import load_spec
 from dmrisk.commands.observed import historical
-from tests.fit.helpers import fit_file
+from tests.methods.fit.helpers import fit_file
 from tests.support import SHARED, cli_json, needs_shared
 
 pytestmark = needs_shared

@@ -5,7 +5,7 @@ from pytest import approx
 
 from dmrisk.methods.bounds.solvers.ra import floor_estimates
 from dmrisk.methods.bounds.solvers.tangent import tangent_bound
-from tests.bounds.helpers import bounds, encloses, lomax, problem
+from tests.methods.bounds.helpers import bounds, encloses, lomax, problem
 
 SHAPES = {"I": (0.7, 0.7, 0.7), "II": (0.7504, 0.6607, 0.2815), "III": (1.1905, 1.3889, 1.2195)}
 LEVELS = (0.9, 0.95, 0.99, 0.995, 0.999, 0.9999)

@@ -8,9 +8,9 @@ import pytest
 from dmrisk.marginals import positions
 from dmrisk.methods.bounds.outer import quick_bounds
 from dmrisk.methods.bounds.solve import solve
-from tests.bounds.helpers import problem
-from tests.bounds.oracle import YEARS, Excess, continuous_truth, discrete_truth
 from tests.marginals.examples import marginal
+from tests.methods.bounds.helpers import problem
+from tests.methods.bounds.oracle import YEARS, Excess, continuous_truth, discrete_truth
 
 FIGURES = {"var_best": "best VaR", "var_worst": "worst VaR", "es_best": "best ES", "es_worst": "worst ES"}
 ESTIMATES = ("ra", "ara", "block_ra")

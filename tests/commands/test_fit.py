@@ -9,7 +9,7 @@ import pytest
 import dmrisk
 from dmrisk import InputError, load_spec
 from dmrisk.commands.observed import historical
-from tests.fit.helpers import fit_file, normals, write
+from tests.methods.fit.helpers import fit_file, normals, write
 from tests.support import cli, cli_json
 
 A, B = np.exp(normals(600, 0.5))

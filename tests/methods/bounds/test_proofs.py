@@ -18,8 +18,8 @@ from dmrisk.methods.bounds.scenario import worst_arrangement
 from dmrisk.methods.bounds.shortfall import arranged_rows
 from dmrisk.methods.bounds.solve import solve
 from dmrisk.risk.estimate import var_and_es
-from tests.bounds.helpers import LIGHT, bounds, encloses, exponential, lognormal, lomax, problem
 from tests.marginals.examples import LOWER, UPPER, compound, marginal, poisson
+from tests.methods.bounds.helpers import LIGHT, bounds, encloses, exponential, lognormal, lomax, problem
 
 ONE_SIDED = ("convolution", "dual", "standard", "tangent")
 

@@ -12,7 +12,7 @@ from dmrisk.methods.fit.marginals.gpd import bootstrap_p_values, fit_gpd
 from dmrisk.methods.fit.marginals.parametric import rank_families, with_p_values
 from dmrisk.methods.fit.series import runs_of
 from dmrisk.methods.fit.settings import PARAMETRIC
-from tests.fit.helpers import fit_file, write
+from tests.methods.fit.helpers import fit_file, write
 
 LAWS = {
     "normal": (stats.norm(3, 2), {"mean": 3, "sd": 2}),

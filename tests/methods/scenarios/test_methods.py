@@ -9,7 +9,7 @@ from dmrisk.methods.scenarios.divergences import Entropy, Hellinger, Power
 from dmrisk.methods.scenarios.solver import nearest
 from dmrisk.risk.empirical import Law
 from dmrisk.risk.estimate import var_and_es
-from tests.scenarios.helpers import HUNDRED, aggregated, figures
+from tests.methods.scenarios.helpers import HUNDRED, aggregated, figures
 
 REWEIGHTING = [("entropy", None), ("hellinger", None), ("l2", None), ("lp", 1.1), ("lp", 3.0), ("lp", 5.0)]
 SLOPES = {

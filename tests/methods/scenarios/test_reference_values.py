@@ -6,7 +6,7 @@ from scipy.special import ndtr, ndtri
 
 from dmrisk.methods.scenarios.aggregate import stress
 from dmrisk.methods.scenarios.problem import Problem
-from tests.scenarios.helpers import HUNDRED, aggregated, figures, views_of
+from tests.methods.scenarios.helpers import HUNDRED, aggregated, figures, views_of
 
 BASE = (4.0294, 4.6163)
 TABLE_1 = {

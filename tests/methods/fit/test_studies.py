@@ -3,7 +3,7 @@
 import pytest
 
 import dmrisk
-from tests.fit.helpers import fit_file, write
+from tests.methods.fit.helpers import fit_file, write
 from tests.support import CONFIGS
 
 CALIBRATION = CONFIGS / "calibration.yaml"

@@ -9,8 +9,8 @@ from scipy.optimize import brentq
 
 from dmrisk.methods.bounds.solvers.explicit import first_crossing
 from dmrisk.methods.bounds.solvers.ra import es_estimates, floor_estimates
-from tests.bounds.helpers import bounds, diagnostics, encloses, exponential, lognormal, lomax, problem
 from tests.marginals.examples import marginal
+from tests.methods.bounds.helpers import bounds, diagnostics, encloses, exponential, lognormal, lomax, problem
 
 EQUAL = [
     (lomax(2, 4), 3.472136, 9.0, 26.983867, 65.282032, 16.917209, 39.005646, 31.777088, 76),
