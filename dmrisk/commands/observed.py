@@ -10,7 +10,7 @@ from dmrisk.core.arrays import Array
 from dmrisk.core.errors import InputError, suggestion, under
 from dmrisk.methods.fit.series import Observations, returns, runs_of, totals
 from dmrisk.methods.fit.settings import Series
-from dmrisk.risk.empirical import Law, Payoff, centred, measure
+from dmrisk.risk.empirical import Payoff, WeightedSample, centred, measure
 from dmrisk.tables.table import Table
 
 
@@ -63,5 +63,5 @@ def historical(spec: Spec, level: float | None = None) -> dict[str, Any] | None:
         parts = centred(payoff(losses), weights)
         return np.bincount(runs_of(observed.count), parts).astype(float) if observed.serial else parts
 
-    risk = measure(Law(np.sort(losses), weights), spec.level if level is None else level, influence)
+    risk = measure(WeightedSample(losses, weights), spec.level if level is None else level, influence)
     return {**risk.to_json(), "observations": observed.count, "warnings": list(observed.warnings)}

@@ -11,7 +11,8 @@ from dmrisk.core.arrays import Array
 from dmrisk.marginals import Position
 from dmrisk.model.model import Model
 from dmrisk.risk.curves import Mixes
-from dmrisk.risk.estimate import value_at_risk
+from dmrisk.risk.empirical import WeightedSample
+from dmrisk.risk.measures import VaR
 from dmrisk.sampling.sampler import Draws, pool
 
 _FEW_DRAWS = 16
@@ -71,35 +72,24 @@ class Pilot:
         return self.mixes.weights([np.full(places.size, 1 / places.size) for places in self.mixes.regions])
 
     @cached_property
-    def pooled(self) -> tuple[Array, Array]:
+    def pooled(self) -> WeightedSample:
         """All draws, with their probabilities under the even mix."""
         return pool(self.draws, self.even)
 
     def var(self, level: float) -> float:
-        if level not in self._quantiles:
-            self._quantiles[level] = value_at_risk(self.pooled[0], level, self.pooled[1])
-        return self._quantiles[level]
-
-    @cached_property
-    def _quantiles(self) -> dict[float, float]:
-        return {}
-
-    @cached_property
-    def _last_draws(self) -> float:
-        """The probability of the few largest draws."""
-        total, mass = self.pooled
-        return float(mass[np.argsort(total)[-_FEW_DRAWS:]].sum())
+        return VaR(level).of(self.pooled)
 
     @cached_property
     def size(self) -> float:
         """The typical size of the losses; 1 if they are all 0."""
-        sizes = np.abs(self.pooled[0])
+        sizes = np.abs(self.pooled.losses)
         return float(np.median(sizes[sizes > 0])) if sizes.any() else 1.0
 
     def tail_width(self, level: float) -> float:
         """The distance over which the tail probability falls by a factor of about e."""
         # Further out than its last few draws the pilot would see a width of 0.
-        beyond = max(1 - level, min(self._last_draws, 0.25))
+        last_draws = float(self.pooled.exceedance[1][:_FEW_DRAWS][-1])
+        beyond = max(1 - level, min(last_draws, 0.25))
         return (self.var(1 - beyond / 2) - self.var(max(1 - 2 * beyond, 0.01))) / math.log(4)
 
     def spread_below(self, level: float) -> float:
@@ -120,16 +110,14 @@ class Pilot:
 
     def exceedance(self, weights: Array, level: float) -> Array:
         """Rows of x and P(S > x) around a mix's VaR: rough, but good enough to draw."""
-        total, mass = pool(self.draws, weights)
-        order = np.argsort(total)[::-1]
-        tail = np.cumsum(mass[order])
+        total, tail = pool(self.draws, weights).exceedance
         least = max((1 - level) / 30, tail[min(8, tail.size - 1)])
         wanted = np.geomspace(least, min(max(30 * (1 - level), 30 * least), 0.9), 60)
-        return np.array([total[order][np.minimum(np.searchsorted(tail, wanted), tail.size - 1)], wanted])
+        return np.array([total[np.minimum(np.searchsorted(tail, wanted), tail.size - 1)], wanted])
 
     def nodes(self, levels: Sequence[float]) -> Array:
         """A first grid, from below the best VaR to above the worst."""
-        values = np.unique(self.pooled[0])
+        values = np.unique(self.pooled.losses)
         ranks = np.geomspace(1, values.size, 600).astype(int)
         probes = np.unique(np.concatenate([values[-ranks], values[ranks - 1], values[:: values.size // 400 + 1]]))
         tails, squares = np.empty((2, len(self.draws), probes.size))

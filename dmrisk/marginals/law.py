@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from dmrisk.core.arrays import Array
 from dmrisk.marginals.quadrature import TailIntegrals, variance_by_quadrature
+from dmrisk.risk.measures import ES, VaR
 
 
 def _elementwise(formula: Callable[..., Array], *arguments: ArrayLike) -> Array:
@@ -255,10 +256,7 @@ class Law:
         return _elementwise(everywhere, low, high)
 
     def var(self, level: float) -> float:
-        """Value at risk: the lower quantile."""
-        return float(self.ppf(level))
+        return VaR(level).of(self)
 
     def es(self, level: float) -> float:
-        """Expected shortfall, `VaR + E(X - VaR)+ / (1 - level)`."""
-        var = self.var(level)
-        return var + float(self.stop_loss(var)) / (1 - level)
+        return ES(level).of(self)

@@ -8,7 +8,9 @@ from scipy.special import ndtr
 from dmrisk.core.arrays import Array
 from dmrisk.model.model import Model
 from dmrisk.model.tails import quantiles
-from dmrisk.risk.estimate import MOST_FORCED, Estimate, var_and_es
+from dmrisk.risk.empirical import WeightedSample
+from dmrisk.risk.estimate import MOST_FORCED, Estimate
+from dmrisk.risk.measures import ES, VaR
 
 _SCORES = (-8.0, 12.0)
 """The range of the quadrature. It reaches further up, where a heavy tail still adds to the ES."""
@@ -51,7 +53,8 @@ def _by_midpoints(model: Model, level: float, cells: int) -> tuple[float, float,
     edges = _edges(model, cells)
     middles = (edges[:-1] + edges[1:]) / 2
     total = model.aggregate(quantiles(model, ndtr(middles), ndtr(-middles)))
-    return *var_and_es(total, level, _masses(edges[:-1], edges[1:])), bool(np.all(np.diff(total) >= 0))
+    loss = WeightedSample(total, _masses(edges[:-1], edges[1:]))
+    return VaR(level).of(loss), ES(level).of(loss), bool(np.all(np.diff(total) >= 0))
 
 
 def comonotonic(model: Model, level: float, infinite: bool) -> tuple[Estimate, Estimate]:

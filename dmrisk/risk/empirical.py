@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from dmrisk.core.arrays import Array
 from dmrisk.core.numerics import LEVEL_SLACK
 from dmrisk.risk.estimate import NORMAL_95, Estimate
+from dmrisk.risk.measures import ES, VaR
 
 FEW_ROWS = 30
 """Below this many rows, an average is not close to normal and its standard error is itself uncertain."""
@@ -20,45 +21,41 @@ _DOMINANT = 0.25
 
 
 @dataclass(frozen=True)
-class Law:
-    """A weighted table's distribution, mixed over `shifts` with probabilities `shares`, plus points."""
+class WeightedSample:
+    """The distribution of a table of losses, in any order.
+
+    The weights are the rows' probabilities, and are equal if none are given. They are used as given and added from
+    the largest loss down, so importance weights need not sum to 1.
+    """
 
     losses: Array
-    """In ascending order."""
-    weights: Array
-    shifts: Array = field(default_factory=lambda: np.zeros(1))
-    shares: Array = field(default_factory=lambda: np.ones(1))
-    points: Array = field(default_factory=lambda: np.zeros(0))
-    masses: Array = field(default_factory=lambda: np.zeros(0))
+    weights: Array | None = None
+
+    @property
+    def probabilities(self) -> Array:
+        return np.full(self.losses.size, 1 / self.losses.size) if self.weights is None else self.weights
 
     @cached_property
-    def _weight_from(self) -> Array:
-        """The weight of each row and all later ones, added from the largest loss down."""
-        return np.append(np.cumsum(self.weights[::-1])[::-1], 0.0)
+    def exceedance(self) -> tuple[Array, Array]:
+        """The losses that have any weight, the largest first, and the weight of each with those before it."""
+        order = np.argsort(self.losses)[::-1]
+        order = order[self.probabilities[order] > 0]
+        return self.losses[order], np.cumsum(self.probabilities[order])
 
-    def survival(self, x: float) -> float:
-        first_above = self.losses.searchsorted(x - self.shifts, side="right")
-        return float(self.shares @ self._weight_from[first_above] + self.masses[self.points > x].sum())
+    def ppf(self, level: float) -> float:
+        if self.weights is None:
+            rank = min(max(math.ceil(self.losses.size * (level - LEVEL_SLACK)), 1), self.losses.size) - 1
+            return float(np.partition(self.losses, rank)[rank])
+        losses, above = self.exceedance
+        return float(losses[min(int(above.searchsorted(1 - level + LEVEL_SLACK, "right")), losses.size - 1)])
 
     def stop_loss(self, x: float) -> float:
-        total = self.masses @ np.maximum(self.points - x, 0.0)
-        for shift, share in zip(self.shifts, self.shares, strict=True):
-            first = self.losses.searchsorted(x - shift, side="right")
-            total += share * (self.weights[first:] @ (self.losses[first:] - (x - shift)))
-        return float(total)
+        excess = np.maximum(self.losses - x, 0.0)
+        return float(excess.mean() if self.weights is None else excess @ self.weights)
 
-    def quantile(self, level: float) -> float:
-        """`inf{x: F(x) >= level}`, by bisection to the last bit, so that no shifted copy is ever built."""
-        tail = min(max(1 - level + LEVEL_SLACK, 0.0), 1 - 1e-9)
-        ends = np.concatenate([self.losses[0] + self.shifts, self.losses[-1] + self.shifts, self.points])
-        low, high = math.nextafter(ends.min(), -math.inf), float(ends.max())
-        while low < (middle := low / 2 + high / 2) < high:
-            low, high = (low, middle) if self.survival(middle) <= tail else (middle, high)
-        return high + 0.0
-
-    def expected_shortfall(self, level: float) -> float:
-        var = self.quantile(level)
-        return var + self.stop_loss(var) / (1 - level)
+    def rows_from(self, x: float) -> float:
+        """The effective number of rows with a loss of `x` or more."""
+        return effective_size(self.probabilities[self.losses >= x])
 
 
 @dataclass(frozen=True)
@@ -87,6 +84,8 @@ Influence = Callable[[Payoff], Array]
 
 @dataclass(frozen=True)
 class Risk:
+    """The VaR and ES of a table at one level, and what shows whether their errors hold."""
+
     level: float
     var: Estimate
     es: Estimate
@@ -119,30 +118,27 @@ def effective_size(weights: Array) -> float:
     return float(weights.sum() / largest) ** 2 / float(np.sum((weights / largest) ** 2)) if largest else 0.0
 
 
-def measure(law: Law, level: float, influence: Influence) -> Risk:
+def measure(law: WeightedSample, level: float, influence: Influence) -> Risk:
     """VaR with Woodruff's interval, and ES with the error of its stop-loss: that of the VaR cancels."""
-    var, tail = law.quantile(level), 1 - level
+    var, tail = VaR(level).of(law), 1 - level
     window = _WINDOW * min(level, tail)
-    width = (law.quantile(level + window) - law.quantile(level - window)) / 2
+    width = (law.ppf(level + window) - law.ppf(level - window)) / 2
     # A view can fix the tail's probability exactly. The VaR is then still only known to the next row.
     reach = max(NORMAL_95 * float(np.linalg.norm(influence(Payoff(var, width)))), 10 * LEVEL_SLACK)
-    low, high = law.quantile(level - reach), law.quantile(level + reach)
+    low, high = law.ppf(level - reach), law.ppf(level + reach)
 
     errors = influence(Payoff(var))
     stderr = float(np.linalg.norm(errors))
-    first = law.losses.searchsorted(var - law.shifts.max(), side="left")
     return Risk(
         level,
         Estimate(var, (high - low) / (2 * NORMAL_95), low, high),
-        Estimate.of(var + law.stop_loss(var) / tail, stderr / tail),
-        tail_rows=effective_size(law.weights[first:]),
+        Estimate.of(ES(level).of(law), stderr / tail),
+        tail_rows=law.rows_from(var),
         heavy_tailed=stderr > 1e-9 * abs(var) * tail and bool(np.abs(errors).max() > math.sqrt(_DOMINANT) * stderr),
     )
 
 
-def tail_curves(laws: Mapping[str, Law], level: float) -> dict[str, dict[str, list[float]]]:
+def tail_curves(laws: Mapping[str, WeightedSample], level: float) -> dict[str, dict[str, list[float]]]:
     """Points of each law's survival function, from the median to well beyond `level`, for a plot."""
     tails = np.geomspace(max(0.5, 1 - level), (1 - level) / 50, 60).tolist()
-    return {
-        name: {"probability": tails, "loss": [law.quantile(1 - tail) for tail in tails]} for name, law in laws.items()
-    }
+    return {name: {"probability": tails, "loss": [law.ppf(1 - tail) for tail in tails]} for name, law in laws.items()}

@@ -1,12 +1,7 @@
-"""Risk measures of a weighted sample, and the type in which an estimate travels with its error."""
+"""The type in which an estimate travels with its error."""
 
 import math
 from dataclasses import dataclass
-
-import numpy as np
-
-from dmrisk.core.arrays import Array
-from dmrisk.core.numerics import LEVEL_SLACK
 
 NORMAL_95 = 1.959963984540054
 MOST_FORCED = 5.0
@@ -49,25 +44,3 @@ class Estimate:
         if math.isinf(self.value):
             return {"value": None, "infinite": True, "stderr": None, "ci": None}
         return {"value": self.value, "stderr": self.stderr, "ci": [self.low, self.high]}
-
-
-def value_at_risk(losses: Array, level: float, weights: Array | None = None) -> float:
-    """`inf{x: P(L > x) <= 1 - level}`.
-
-    `weights` are the rows' probabilities. They are used as given and added from the largest loss down, so
-    importance weights need not sum to 1.
-    """
-    if weights is None:
-        rank = max(math.ceil(losses.size * (level - LEVEL_SLACK)) - 1, 0)
-        return float(np.partition(losses, rank)[rank])
-    order = np.argsort(losses)[::-1]
-    order = order[weights[order] > 0]
-    above = int(np.searchsorted(np.cumsum(weights[order]), 1 - level + LEVEL_SLACK, side="right"))
-    return float(losses[order[min(above, order.size - 1)]])
-
-
-def var_and_es(losses: Array, level: float, weights: Array | None = None) -> tuple[float, float]:
-    """VaR, and `ES = VaR + E(L - VaR)+ / (1 - level)`, which is right with atoms too."""
-    var = value_at_risk(losses, level, weights)
-    excess = np.maximum(losses - var, 0.0)
-    return var, var + float(excess.mean() if weights is None else excess @ weights) / (1 - level)

@@ -12,6 +12,7 @@ from dmrisk.core.arrays import Array
 from dmrisk.core.lookup import BLOCK
 from dmrisk.model.distorted_mix import Component
 from dmrisk.model.model import Model
+from dmrisk.risk.empirical import WeightedSample
 from dmrisk.sampling.loss_tables import LossTable, cells_for
 from dmrisk.sampling.settings import SamplingSettings
 from dmrisk.sampling.streams import chunk_size, stream
@@ -98,10 +99,11 @@ class Draws:
         return cls(np.concatenate([part.total for part in parts]), controls, weights, sum(p.count for p in parts))
 
 
-def pool(draws: Sequence[Draws], weights: Array) -> tuple[Array, Array]:
-    """The aggregates of several components, with their probabilities under a mix."""
+def pool(draws: Sequence[Draws], weights: Array) -> WeightedSample:
+    """The totals of several components, with their probabilities under a mix."""
     used = np.flatnonzero(weights).tolist()
-    return np.concatenate([draws[k].total for k in used]), np.concatenate([weights[k] * draws[k].mass for k in used])
+    masses = np.concatenate([weights[k] * draws[k].mass for k in used])
+    return WeightedSample(np.concatenate([draws[k].total for k in used]), masses)
 
 
 class _Totals:

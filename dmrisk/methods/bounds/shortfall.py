@@ -20,7 +20,8 @@ from dmrisk.methods.bounds.floor import FIRST_ROWS, PATIENT_ROWS, row_counts
 from dmrisk.methods.bounds.problem import Problem, Step
 from dmrisk.methods.bounds.rearrangement.algorithm import Arrangement
 from dmrisk.methods.bounds.rearrangement.cells import edges, row_floors
-from dmrisk.risk.estimate import var_and_es
+from dmrisk.risk.empirical import WeightedSample
+from dmrisk.risk.measures import ES
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class Rows:
     overflows: Array
 
     def es_of_means(self, level: float) -> float:
-        return var_and_es(self.means, level, self.masses)[1]
+        return ES(level).of(WeightedSample(self.means, self.masses))
 
     def es_ceiling(self, level: float) -> float:
         """An upper bound on the ES, however the cells within a row are coupled."""
@@ -45,7 +46,7 @@ class Rows:
         # The riskiest law with a given range and mean sits at the two ends of the range.
         values = np.append(self.tops, np.where(at_top < 1, self.bottoms, self.tops))
         masses = np.append(self.masses * at_top, self.masses * (1 - at_top))
-        return var_and_es(values, level, masses)[1] + float(self.masses @ self.overflows) / (1 - level)
+        return ES(level).of(WeightedSample(values, masses)) + float(self.masses @ self.overflows) / (1 - level)
 
 
 def _cells(values: Array, means: Array) -> tuple[Array, Array, Array, Array]:
@@ -68,7 +69,9 @@ def arranged_rows(problem: Problem, size: int, blocks: bool = False) -> Rows:
         [means_between(law, x[:-1], x[1:], v[:-1], w[1:], 1 / size) for law, x in zip(block.laws, values, strict=True)]
     )
     arrangement = Arrangement(block.columns, size, problem.rng(2, size))
-    arrangement.improve(means, lambda sums: -var_and_es(sums, problem.level)[1], blocks, problem.settings.rtol / 20)
+    arrangement.improve(
+        means, lambda sums: -ES(problem.level).of(WeightedSample(sums)), blocks, problem.settings.rtol / 20
+    )
     cells = _cells(values, means)
     return Rows(np.full(size, 1 / size), *(arrangement.row_sums(part) for part in cells))
 
@@ -139,7 +142,7 @@ def es_by_stairs(problem: Problem, table: QuantileTable, windows: Windows, rows:
     floors = np.minimum(stairs.floors, peaks.max())
     excess = float(problem.whole.total(problem.whole.means) - windows.share * windows.bound - stairs.shares @ floors)
     masses = np.append(np.full(peaks.size, windows.share / peaks.size), stairs.shares)
-    return var_and_es(np.append(peaks, floors), problem.level, masses)[1] + excess / (1 - problem.level)
+    return ES(problem.level).of(WeightedSample(np.append(peaks, floors), masses)) + excess / (1 - problem.level)
 
 
 def _narrowing(problem: Problem) -> Iterator[tuple[int, Bracket]]:

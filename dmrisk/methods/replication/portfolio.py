@@ -15,7 +15,7 @@ from dmrisk.methods.replication.basis import Basis
 from dmrisk.methods.replication.paths import Paths
 from dmrisk.methods.replication.regression import Design, Regression, regress
 from dmrisk.methods.replication.settings import Measure, ReplicationSettings
-from dmrisk.risk.empirical import FEW_ROWS, Law, Payoff, Risk, centred, effective_size, measure
+from dmrisk.risk.empirical import FEW_ROWS, Payoff, Risk, WeightedSample, centred, effective_size, measure
 
 _PATHS_PER_PARAMETER = 10
 _ILL_CONDITIONED = 1e3
@@ -44,7 +44,7 @@ class Replication:
     k1: Sequence[Risk]
     """One for each level."""
     k2: Sequence[Risk]
-    laws: tuple[Law, Law]
+    laws: tuple[WeightedSample, WeightedSample]
     """Of the two proxies for the loss at the horizon."""
     fitted: Array
     residual: float
@@ -74,10 +74,9 @@ def replicate(
     fit = regress(design, paths.losses - value, weights, parameters, progress)
     coefficients = np.append(fit.coefficients[0] + value, fit.coefficients[1:])
 
-    def proxy(losses: Array, exposure: Array) -> tuple[Law, list[Risk]]:
+    def proxy(losses: Array, exposure: Array) -> tuple[WeightedSample, list[Risk]]:
         """`exposure` is the derivative of the losses by each coefficient, over its term."""
-        order = np.argsort(losses)
-        law = Law(losses[order], paths.real_world[order])
+        law = WeightedSample(losses, paths.real_world)
 
         def influence(payoff: Payoff) -> Array:
             gradient = exposure * design.moments(paths.real_world * payoff.slope(losses))

@@ -13,8 +13,10 @@ from dmrisk.methods.scenarios.point_masses import add_points
 from dmrisk.methods.scenarios.problem import Problem, Stressed
 from dmrisk.methods.scenarios.reweighting import reweight
 from dmrisk.methods.scenarios.settings import Method, ScenarioSettings
+from dmrisk.methods.scenarios.shifted_sample import ShiftedSample
 from dmrisk.methods.scenarios.shifting import shift
-from dmrisk.risk.empirical import FEW_ROWS, Law, Risk, centred, effective_size, measure
+from dmrisk.risk.empirical import FEW_ROWS, Risk, centred, effective_size, measure
+from dmrisk.risk.measures import ES
 
 
 @dataclass(frozen=True)
@@ -45,8 +47,8 @@ class Aggregation:
     before: Sequence[Risk]
     """One for each level."""
     after: Sequence[Risk]
-    law_before: Law
-    law_after: Law
+    law_before: ShiftedSample
+    law_after: ShiftedSample
     views: dict[str, ViewOutcome]
     divergence: float | None
     effective_sample_size: float
@@ -69,7 +71,7 @@ def aggregate(
     problem: Problem, settings: ScenarioSettings, levels: Sequence[float], progress: Progress = no_progress
 ) -> Aggregation:
     """Aggregate the views. What each adds to ES, and the comparison of methods, are at the first level."""
-    base = Law(problem.losses, problem.weights)
+    base = ShiftedSample(problem.losses, problem.weights)
     before = [measure(base, level, lambda payoff: centred(payoff(base.losses), base.weights)) for level in levels]
     stressed = stress(problem, settings.method, settings.p)
     after = [measure(stressed.law, level, stressed.influence) for level in levels]
@@ -115,7 +117,7 @@ def _outcomes(problem: Problem, stressed: Stressed, after: Risk, progress: Progr
     outcomes = {}
     for k, view in enumerate(problem.views):
         progress("leaving out each view", k / len(problem.views))
-        es_without = stressed.without(k).expected_shortfall(after.level) if stressed.binding[k] else after.es.value
+        es_without = ES(after.level).of(stressed.without(k)) if stressed.binding[k] else after.es.value
         outcomes[view.name] = ViewOutcome(
             target=view.probability,
             before=float(problem.held[k]) if view.when else None,

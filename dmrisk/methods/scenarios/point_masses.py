@@ -6,7 +6,8 @@ from dmrisk.core.arrays import Array, BoolArray
 from dmrisk.core.numerics import LEVEL_SLACK
 from dmrisk.methods.scenarios.covering import cheapest_cover
 from dmrisk.methods.scenarios.problem import Problem, Stressed
-from dmrisk.risk.empirical import Law, Payoff, centred
+from dmrisk.methods.scenarios.shifted_sample import ShiftedSample
+from dmrisk.risk.empirical import Payoff, centred
 
 _TIE_BREAK = 1e-6
 """The least weight can often be split in several ways. This discount picks that with the largest losses."""
@@ -22,10 +23,10 @@ def add_points(problem: Problem) -> Stressed:
     member = np.hstack([occurring[:, occurring.any(axis=0)], np.eye(held.size, dtype=bool)[:, held == 0]])
     view_losses = np.array([view.loss for view in problem.views], dtype=float)
 
-    def solve(targets: Array) -> tuple[Law, BoolArray, BoolArray]:
+    def solve(targets: Array) -> tuple[ShiftedSample, BoolArray, BoolArray]:
         """The law, the views that each of its points meets, and the views that need added weight."""
         if problem.holds(targets):
-            return Law(losses, weights), member[:, :0], np.zeros(held.size, dtype=bool)
+            return ShiftedSample(losses, weights), member[:, :0], np.zeros(held.size, dtype=bool)
         cover = cheapest_cover(member, held, targets, np.ones(member.shape[1]))
         if not cover.possible:
             raise problem.contradiction(cover.tight)
@@ -37,7 +38,7 @@ def add_points(problem: Problem) -> Stressed:
         if np.ptp(points) > 0:
             cover = cheapest_cover(member, held, targets, 1 - _TIE_BREAK * (points - points.min()) / np.ptp(points))
             kept = max(1 - cover.masses.sum(), 0.0)
-        law = Law(losses, kept * weights, points=points[cover.atoms], masses=cover.masses)
+        law = ShiftedSample(losses, kept * weights, points=points[cover.atoms], masses=cover.masses)
         return law, member[:, cover.atoms], needy
 
     law, met, needy = solve(problem.targets)

@@ -11,7 +11,8 @@ from dmrisk.core.errors import InputError, listing
 from dmrisk.core.numerics import LEVEL_SLACK
 from dmrisk.methods.scenarios.atoms import Atoms, group
 from dmrisk.methods.scenarios.settings import LARGEST_LOSS, View
-from dmrisk.risk.empirical import Influence, Law
+from dmrisk.methods.scenarios.shifted_sample import ShiftedSample
+from dmrisk.risk.empirical import Influence
 
 
 @dataclass(frozen=True)
@@ -85,13 +86,13 @@ def _events(views: Sequence[View], columns: Mapping[str, Array], counted: BoolAr
 class Stressed:
     """The model after one method has aggregated the views."""
 
-    law: Law
+    law: ShiftedSample
     influence: Influence
     probabilities: Array
     """Of each view."""
     binding: BoolArray
     divergence: float | None
-    without: Callable[[int], Law]
+    without: Callable[[int], ShiftedSample]
     """The law had one view not been given."""
     converged: bool = True
     warnings: Sequence[str] = ()

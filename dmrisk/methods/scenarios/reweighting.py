@@ -7,8 +7,9 @@ from dmrisk.core.numerics import LEVEL_SLACK
 from dmrisk.methods.scenarios.covering import cheapest_cover
 from dmrisk.methods.scenarios.divergences import Divergence
 from dmrisk.methods.scenarios.problem import Problem, Stressed
+from dmrisk.methods.scenarios.shifted_sample import ShiftedSample
 from dmrisk.methods.scenarios.solver import ACCEPTABLE, gram, nearest
-from dmrisk.risk.empirical import Law, Payoff, centred
+from dmrisk.risk.empirical import Payoff, centred
 
 _ENOUGH_FOR_ES = 1e-7
 """ES is continuous in the weights, so what a view adds to it does not hang on ties."""
@@ -23,10 +24,10 @@ def reweight(problem: Problem, divergence: Divergence) -> Stressed:
     ratio = np.zeros(prior.size)
     ratio[kept] = solution.ratio
 
-    def law_of(ratio: Array) -> Law:
-        return Law(problem.losses, problem.weights * ratio[atoms.of_row])
+    def law_of(ratio: Array) -> ShiftedSample:
+        return ShiftedSample(problem.losses, problem.weights * ratio[atoms.of_row])
 
-    def without(view: int) -> Law:
+    def without(view: int) -> ShiftedSample:
         start = np.where(np.arange(len(design)) == view + 1, 0.0, solution.multipliers * kept.all())
         others = np.where(np.arange(targets.size) == view, 0.0, targets)
         found = nearest(divergence, design, prior, others, start, _ENOUGH_FOR_ES)

@@ -4,7 +4,8 @@ import numpy as np
 
 from dmrisk.core.arrays import Array
 from dmrisk.methods.scenarios.problem import Problem, Stressed
-from dmrisk.risk.empirical import Law, Payoff, centred
+from dmrisk.methods.scenarios.shifted_sample import ShiftedSample
+from dmrisk.risk.empirical import Payoff, centred
 
 
 def shift(problem: Problem) -> Stressed:
@@ -19,8 +20,8 @@ def shift(problem: Problem) -> Stressed:
             raise problem.never_met(view, "give its effect")
         effects[view] = excess[view] / problem.held[view]
 
-    def law_of(shares: Array) -> Law:
-        return Law(losses, weights, np.append(0.0, effects), np.append(max(1 - shares.sum(), 0.0), shares))
+    def law_of(shares: Array) -> ShiftedSample:
+        return ShiftedSample(losses, weights, np.append(0.0, effects), np.append(max(1 - shares.sum(), 0.0), shares))
 
     law = law_of(targets)
 

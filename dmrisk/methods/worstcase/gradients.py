@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dmrisk.core.arrays import Array
-from dmrisk.risk.estimate import value_at_risk
+from dmrisk.risk.measures import VaR
 from dmrisk.sampling.sampler import Draws, pool
 
 _DENSITY_NODES = 1000
@@ -22,8 +22,7 @@ class Batch:
     control: int | None
 
     def var(self) -> float:
-        total, mass = pool(self.draws, self.weights)
-        return value_at_risk(total, self.level, mass)
+        return VaR(self.level).of(pool(self.draws, self.weights))
 
     def direct(self, var: float) -> Array:
         """π_ij(VaR) / (1 - p), which needs no density.
@@ -39,10 +38,10 @@ class Batch:
 
     def likelihood_ratio(self, var: float, densities: "Densities") -> Array:
         """Kim and Weber's equation 8: the mean of g_ij(L) / f(L) · (L - VaR)+ / (1 - p) under the mix."""
-        total, mass = pool(self.draws, self.weights)
-        tail = total > var
-        each = densities.at(total[tail])
-        return (each / (self.weights @ each)) @ ((total[tail] - var) * mass[tail]) / (1 - self.level)
+        pooled = pool(self.draws, self.weights)
+        total, mass = (values[pooled.losses > var] for values in (pooled.losses, pooled.probabilities))
+        each = densities.at(total)
+        return (each / (self.weights @ each)) @ ((total - var) * mass) / (1 - self.level)
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,8 @@ from dmrisk.methods.bounds.rearrangement.cells import row_floors
 from dmrisk.methods.bounds.scenario import worst_arrangement
 from dmrisk.methods.bounds.shortfall import arranged_rows
 from dmrisk.methods.bounds.solve import solve
-from dmrisk.risk.estimate import var_and_es
+from dmrisk.risk.empirical import WeightedSample
+from dmrisk.risk.measures import VaR
 from tests.marginals.examples import LOWER, UPPER, compound, marginal, poisson
 from tests.methods.bounds.helpers import LIGHT, bounds, encloses, exponential, lognormal, lomax, problem
 
@@ -196,7 +197,7 @@ def test_the_worst_arrangement_has_the_marginals_and_nears_the_bound():
     levels = 0.99 + 0.01 * np.arange(4000) / 4000
     assert np.sort(matrix) == approx(np.array([risk.ppf(levels) for risk in (lomax(2), exponential(), lomax(2))]))
     worst = bounds([lomax(2, 2), exponential()]).var_worst.upper
-    assert 0.999 * worst < var_and_es(matrix.sum(axis=0), 1e-6)[0] < worst
+    assert 0.999 * worst < VaR(1e-6).of(WeightedSample(matrix.sum(axis=0))) < worst
 
 
 @pytest.mark.parametrize("search", [QUICK, LIGHT])

@@ -6,9 +6,10 @@ from dmrisk.core.errors import InputError
 from dmrisk.methods.scenarios.atoms import group
 from dmrisk.methods.scenarios.covering import cheapest_cover
 from dmrisk.methods.scenarios.divergences import Entropy, Hellinger, Power
+from dmrisk.methods.scenarios.shifted_sample import ShiftedSample
 from dmrisk.methods.scenarios.solver import nearest
-from dmrisk.risk.empirical import Law
-from dmrisk.risk.estimate import var_and_es
+from dmrisk.risk.empirical import WeightedSample
+from dmrisk.risk.measures import ES, VaR
 from tests.methods.scenarios.helpers import HUNDRED, aggregated, figures
 
 REWEIGHTING = [("entropy", None), ("hellinger", None), ("l2", None), ("lp", 1.1), ("lp", 3.0), ("lp", 5.0)]
@@ -161,14 +162,14 @@ def test_what_a_view_adds_is_what_leaving_it_out_takes_away(method):
 def test_a_mixture_of_shifts_equals_its_copies_laid_out():
     rng = np.random.default_rng(0)
     losses, weights = np.sort(rng.integers(-20, 20, 50)).astype(float), rng.dirichlet(np.ones(50))
-    law = Law(losses, weights, np.array([0.0, 7]), np.array([0.7, 0.2]), np.array([30.0]), np.array([0.1]))
+    law = ShiftedSample(losses, weights, np.array([0.0, 7]), np.array([0.7, 0.2]), np.array([30.0]), np.array([0.1]))
     laid_out = (
         np.concatenate([losses, losses + 7, [30]]),
         np.concatenate([0.7 * weights, 0.2 * weights, [0.1]]),
     )
     for level in (0.01, 0.5, 0.85, 0.9, 0.99999):
-        expected = var_and_es(laid_out[0], level, laid_out[1])
-        assert (law.quantile(level), law.expected_shortfall(level)) == pytest.approx(expected, abs=1e-9)
+        for measure in (VaR(level), ES(level)):
+            assert measure.of(law) == pytest.approx(measure.of(WeightedSample(*laid_out)), abs=1e-9)
 
 
 @pytest.mark.parametrize("unit", [1e-9, 1e9])

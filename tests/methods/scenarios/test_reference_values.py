@@ -6,6 +6,7 @@ from scipy.special import ndtr, ndtri
 
 from dmrisk.methods.scenarios.aggregate import stress
 from dmrisk.methods.scenarios.problem import Problem
+from dmrisk.risk.measures import ES, VaR
 from tests.methods.scenarios.helpers import HUNDRED, aggregated, figures, views_of
 
 BASE = (4.0294, 4.6163)
@@ -28,7 +29,7 @@ def normal_cells(edges):
 
 def var_es(problem, method):
     law = stress(problem, method).law
-    return law.quantile(0.99), law.expected_shortfall(0.99)
+    return VaR(0.99).of(law), ES(0.99).of(law)
 
 
 @pytest.mark.parametrize(("method", "target"), TABLE_1)

@@ -8,7 +8,8 @@ import pytest
 from scipy import integrate, stats
 
 import dmrisk
-from dmrisk.risk.estimate import var_and_es
+from dmrisk.risk.empirical import WeightedSample
+from dmrisk.risk.measures import ES, VaR
 from tests.support import assert_within_error, small_spec
 
 INDEPENDENT = {"center": {"family": "independence"}}
@@ -24,7 +25,8 @@ def test_an_atom_at_the_var_is_exact(unit):
     marginal = {"family": "discrete", "values": [unit * v for v in values], "probabilities": chances, "count": 3}
     result = independent([marginal])
     outcomes = np.array(list(itertools.product(zip(values, chances, strict=True), repeat=3)))
-    var, es = var_and_es(unit * outcomes[:, :, 0].sum(axis=1), 0.99, outcomes[:, :, 1].prod(axis=1))
+    total = WeightedSample(unit * outcomes[:, :, 0].sum(axis=1), outcomes[:, :, 1].prod(axis=1))
+    var, es = VaR(0.99).of(total), ES(0.99).of(total)
     assert result["var"].worst.value == pytest.approx(var, rel=1e-12) and result["var"].worst.stderr == 0
     assert_within_error(result.es.worst, es)
     for share in result.allocation.values():

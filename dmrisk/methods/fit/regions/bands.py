@@ -10,7 +10,8 @@ from dmrisk.copulas.correlation import Correlation
 from dmrisk.core.arrays import Array
 from dmrisk.methods.fit.copulas.elliptical import score_correlation
 from dmrisk.methods.fit.copulas.pseudo_observations import Ranked
-from dmrisk.risk.estimate import var_and_es
+from dmrisk.risk.empirical import WeightedSample
+from dmrisk.risk.measures import ES, VaR
 
 WIDTHS = tuple(percent / 100 for percent in range(1, 26))
 _DRAWS = 2**14
@@ -61,13 +62,13 @@ def width_logliks(names: tuple[str, ...], losses: Array, level: float) -> dict[f
     widths = [width for width in WIDTHS if width * count >= least_rows(dim)]
     if not widths:
         return {}
-    var, observed = var_and_es(totals, level)
+    var, observed = (measure(level).of(WeightedSample(totals)) for measure in (VaR, ES))
     error = float(np.maximum(totals - var, 0.0).std()) / (1 - level) / count**0.5
     if error == 0:
         return {}
     normals = ndtri(Sobol(dim, rng=0).random(_DRAWS).T + 2.0**-31)
     logliks = {}
     for width in widths:
-        drawn, weights = _banded_totals(names, losses, width, normals)
-        logliks[width] = -0.5 * ((var_and_es(drawn, level, weights)[1] - observed) / error) ** 2
+        drawn = WeightedSample(*_banded_totals(names, losses, width, normals))
+        logliks[width] = -0.5 * ((ES(level).of(drawn) - observed) / error) ** 2
     return logliks
