@@ -30,7 +30,7 @@ def floor(dim: int) -> None:
 def engine_time(dim: int, copula: dict[str, object]) -> float:
     marginals = [{"family": "lognormal", "mu": k / dim, "sigma": 1} for k in range(dim)]
     spec = load_spec({"level": 0.99, "marginals": marginals, "dependence": {"center": copula}})
-    engine = Engine(spec.model(), {"": spec.copula}, (spec.level,), spec.sampling, 0, Threads(1))
+    engine = Engine(spec.aggregate, {"": spec.copula}, (spec.level,), spec.sampling, 0, Threads(1))
     order = 0, {0: (0, VALUES // dim)}, {0: np.unique(engine.pilot("").nodes([spec.level]))}
     return fastest(lambda: drain(summarise(engine.sampler, order)))
 

@@ -60,7 +60,7 @@ def engine_cost(spec: dmrisk.Spec) -> tuple[float, float, float]:
     figures = []
     for seed in range(3):
         started = time.perf_counter()
-        engine = Engine(spec.model(), families(spec.model()), (spec.level,), spec.sampling, seed, Threads(1))
+        engine = Engine(spec.aggregate, families(spec.model()), (spec.level,), spec.sampling, seed, Threads(1))
         error = engine.sampled.figures[MODEL][0].es["worst"].estimate.stderr
         draws = 32 * engine.sampled.counts[MODEL][0] * engine.sampler.sources[0].proposal.acceptance
         figures.append((error**2, time.perf_counter() - started, draws))

@@ -106,7 +106,7 @@ def growth() -> None:
     compare("threads, then a local cluster", long.wall, remote.wall, "s", same_numbers(long, remote))
 
     spec = load_spec(model(marginals(100), 3, 16))
-    engine = Engine(spec.model(), families(spec.model()), (spec.level,), spec.sampling, 0, Threads())
+    engine = Engine(spec.aggregate, families(spec.model()), (spec.level,), spec.sampling, 0, Threads())
     nodes, sources = np.linspace(0, 3000, 700), range(len(engine.components))
     order = 0, dict.fromkeys(sources, (0, 256)), dict.fromkeys(sources, nodes)
     sizes = [

@@ -34,7 +34,7 @@ def _check_size(model: Model, levels: Sequence[float]) -> None:
     ):
         if size > limit:
             raise InputError(f"has {size:,} {what}; the limit is {limit:,}", ("dependence",))
-    (least, most), loss = limits.LOSS_RANGE, sum(model.each(lambda position: abs(position.var(max(levels)))))
+    (least, most), loss = limits.LOSS_RANGE, sum(model.aggregate.each(lambda position: abs(position.var(max(levels)))))
     if loss and not least <= loss <= most:
         problem = (
             f"have VaRs that add up to {loss:.3g}, outside the limits of {least:g} and {most:g}; change their unit"
@@ -56,7 +56,7 @@ def engine_for(
         model = replace(spec.model(), copula=next(iter(named.values())))
         _check_size(model, levels)
         engine = Engine(
-            model, named, levels, spec.sampling.at(levels), spec.seed, job.executor, job.progress, retentions
+            model.aggregate, named, levels, spec.sampling.at(levels), spec.seed, job.executor, job.progress, retentions
         )
         job.memo["engine"] = key, engine
     return job.memo["engine"][1]

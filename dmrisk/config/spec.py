@@ -20,8 +20,9 @@ from dmrisk.methods.replication.settings import ReplicationSettings
 from dmrisk.methods.scenarios.settings import ScenarioSettings
 from dmrisk.methods.tails.settings import TailSettings
 from dmrisk.methods.worstcase.settings import SolverSettings
+from dmrisk.model.aggregate import Aggregate, Formula, Sum, parse_aggregation
 from dmrisk.model.distorted_mix import DistortedMix, bind
-from dmrisk.model.model import Model, aggregation
+from dmrisk.model.model import Model
 from dmrisk.model.settings import Dependence
 from dmrisk.sampling.settings import SamplingSettings
 from dmrisk.tables.files import Files
@@ -106,7 +107,11 @@ class Spec(Frozen):
         """The aggregation, or None if it is the sum."""
         names = [position.name for position in self.positions]
         with under("aggregation"):
-            return aggregation(self.aggregation, names)
+            return parse_aggregation(self.aggregation, names)
+
+    @cached_property
+    def aggregate(self) -> Aggregate:
+        return Formula(self.positions, self.expression) if self.expression else Sum(self.positions)
 
     @cached_property
     def copula(self) -> DistortedMix:
@@ -115,4 +120,4 @@ class Spec(Frozen):
             return bind(dependence, names)
 
     def model(self) -> Model:
-        return Model(self.positions, self.copula, self.expression)
+        return Model(self.aggregate, self.copula)

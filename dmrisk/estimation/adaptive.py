@@ -15,6 +15,7 @@ from dmrisk.estimation.pilot import Control, Pilot, control_options
 from dmrisk.estimation.probes import Probes, probe
 from dmrisk.estimation.rare_losses import Stakes, with_rare_losses
 from dmrisk.estimation.refinement import Figures, Goal, Track
+from dmrisk.model.aggregate import Aggregate
 from dmrisk.model.distorted_mix import Component, DistortedMix
 from dmrisk.model.model import Model
 from dmrisk.model.tails import Heaviness, heaviness, tail_warnings
@@ -70,7 +71,7 @@ class _Plan:
 class Engine:
     """Samples several families of copulas on the same points. The first family has the headline figure."""
 
-    model: Model
+    aggregate: Aggregate
     families: Mapping[str, DistortedMix]
     levels: tuple[float, ...]
     settings: SamplingSettings
@@ -79,18 +80,22 @@ class Engine:
     progress: Progress = no_progress
     retentions: tuple[float, ...] = ()
 
+    @property
+    def model(self) -> Model:
+        return Model(self.aggregate, next(iter(self.families.values())))
+
     @cached_property
     def heaviness(self) -> Heaviness:
-        return heaviness(self.model)
+        return heaviness(self.aggregate)
 
     @property
     def controlled(self) -> bool:
-        return self.settings.control and self.model.is_sum and not self.heaviness.infinite
+        return self.settings.control and self.aggregate.additive and not self.heaviness.infinite
 
     @property
     def exact(self) -> bool:
         """Whether the aggregate is one position, whose figures follow from its own distribution."""
-        return self.model.is_sum and len(self.model.positions) == 1
+        return self.aggregate.additive and len(self.aggregate.positions) == 1
 
     @cached_property
     def numbers(self) -> dict[str, IntArray]:
@@ -109,19 +114,24 @@ class Engine:
     def _control_options(self) -> list[list[Control]]:
         """By level."""
         heavy = self.heaviness.heavy
-        return [control_options(self.model, level, heavy) for level in self.levels] if self.controlled else []
+        return [control_options(self.aggregate, level, heavy) for level in self.levels] if self.controlled else []
 
     @cached_property
     def calibrated(self) -> Sampler:
         """The sampler with the importance sampling that the settings ask for, and every option for the control."""
         self.progress("preparing tables", 0.0)
         thresholds = np.array([control.thresholds for options in self._control_options for control in options])
-        sources = plain_sources(self.model, self.components, self.settings, self.levels)
+        sources = plain_sources(self.aggregate.positions, self.components, self.settings, self.levels)
         sampler = Sampler(
-            self.model, tuple(replace(s, thresholds=thresholds) for s in sources), self.settings, self.seed
+            tuple(replace(s, thresholds=thresholds) for s in sources),
+            self.settings,
+            self.seed,
+            None if self.aggregate.additive else self.aggregate,
         )
         heavy = bool(self.heaviness.heavy)
-        return with_importance(sampler, self.families, self.numbers, self.levels, self._pilot_size, heavy)
+        return with_importance(
+            self.aggregate, sampler, self.families, self.numbers, self.levels, self._pilot_size, heavy
+        )
 
     def _chosen_controls(self, pilot: Pilot, sources: Sequence[Source]) -> list[Control]:
         # A tilt seldom visits the marginals' own tails, so it gets the last option, which has the least control.
@@ -142,16 +152,16 @@ class Engine:
             levels=() if self.heaviness.infinite or self.exact else self.levels,
             rtol=self.settings.rtol,
             retentions=self.retentions if first else (),
-            allocated=first and self.model.is_sum,
+            allocated=first and self.aggregate.additive,
         )
         thresholds, probed = np.array([control.thresholds for control in controls]), []
         for place, component in enumerate(family.components):
             source = sources[place] = replace(sources[place], thresholds=thresholds)
-            probes, losses = probe(self.calibrated, source)
-            proposal = with_rare_losses(self.model, source, stakes.doubts(source, component.share, probes, losses))
+            probes, losses = probe(self.aggregate, source, self.seed)
+            proposal = with_rare_losses(self.aggregate, source, stakes.doubts(source, component.share, probes, losses))
             if proposal is not source.proposal:
                 sources[place] = replace(source, proposal=proposal)
-                probes = probe(self.calibrated, sources[place])[0]
+                probes = probe(self.aggregate, sources[place], self.seed)[0]
             probed.append(probes)
         return _Plan(sources, pilot, controls, Probes.stacked(probed))
 
@@ -173,7 +183,7 @@ class Engine:
 
     def control(self, family: str, place: int) -> Control:
         """The control at the level `levels[place]`, which may leave out every position."""
-        return self.controls(family)[place] if self.controlled else Control.none(self.model, self.levels[place])
+        return self.controls(family)[place] if self.controlled else Control.none(self.aggregate, self.levels[place])
 
     @property
     def _pilot_size(self) -> int:
@@ -182,7 +192,7 @@ class Engine:
     @property
     def _width(self) -> int:
         """The values in one draw of every component, with slow copulas counted several times."""
-        return round(len(self.model.positions) * sum(component.copula.cost for component in self.components))
+        return round(len(self.aggregate.positions) * sum(component.copula.cost for component in self.components))
 
     @property
     def _first_count(self) -> int:
@@ -204,7 +214,7 @@ class Engine:
         work = (
             _SIDE_WORK * 8 if self.heaviness.heavy and not (self.controlled or self.heaviness.infinite) else _MOST_WORK
         )
-        width = len(self.model.positions) * self._costs.sum()
+        width = len(self.aggregate.positions) * self._costs.sum()
         return int(2 ** np.clip(np.floor(np.log2(work / (SCRAMBLES * width))), 12, 23))
 
     def _draw(self, tracks: Sequence[Track], counts: IntArray, label: str) -> None:
@@ -224,7 +234,7 @@ class Engine:
         tracks = [
             Track(
                 name=name,
-                model=self.model,
+                aggregate=self.aggregate,
                 numbers=self.numbers[name],
                 sources=plan.sources,
                 pilot=plan.pilot,
@@ -236,7 +246,7 @@ class Engine:
             )
             for place, (name, plan) in enumerate(self._plans.items())
         ]
-        dim, sources, fixed = len(self.model.positions), len(self.components), bool(self.settings.samples)
+        dim, sources, fixed = len(self.aggregate.positions), len(self.components), bool(self.settings.samples)
         budget = (_SIDE_WORK + _SIDE_WORK_PER_MARGINAL * dim) / (dim * SCRAMBLES)
         rate = 1.0 if self.settings.method == "random" else 1.35
         counts, rounds = np.full(sources, min(self._first_count, self._cap)), 0

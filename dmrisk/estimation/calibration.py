@@ -14,6 +14,7 @@ from dmrisk.copulas.points import Points
 from dmrisk.core.arrays import Array, IntArray
 from dmrisk.core.errors import InputError, listing
 from dmrisk.estimation.pilot import Pilot
+from dmrisk.model.aggregate import Aggregate
 from dmrisk.model.distorted_mix import Component, DistortedMix
 from dmrisk.risk.curves import Mixes
 from dmrisk.sampling.importance.threshold import (
@@ -45,6 +46,7 @@ _TRIALS = (Purpose.PILOT, 1)
 class _Case:
     """One component, and the proposals that can be made for it."""
 
+    aggregate: Aggregate
     sampler: Sampler
     source: Source
     component: Component
@@ -60,19 +62,19 @@ class _Case:
     def tails(self) -> Array:
         return threshold_tails(min(self.beyond / self.component.share, 1.0))
 
-    def aggregate(self, scores: Array) -> Array:
-        return self.sampler.model.aggregate(self.source.table.losses(scores))
+    def total(self, scores: Array) -> Array:
+        return self.aggregate(self.source.table.losses(scores))
 
     def gradient(self, at: float, step: float = 5.0) -> Array:
         """How much the aggregate rises across a step in each score, with the others at `at` on the diagonal."""
         dim = self.copula.dim
-        centre = at * np.array([1.0 if position.increasing else -1.0 for position in self.sampler.model.positions])
+        centre = at * self.aggregate.directions
         steps = np.hstack([np.eye(dim), -np.eye(dim)]) * step
-        return -np.diff(self.aggregate(centre[:, None] + steps).reshape(2, dim), axis=0)[0]
+        return -np.diff(self.total(centre[:, None] + steps).reshape(2, dim), axis=0)[0]
 
     @cached_property
     def signs(self) -> Array:
-        own = np.array([1.0 if position.increasing else -1.0 for position in self.sampler.model.positions])
+        own = self.aggregate.directions
         # A layer is flat around the middle, so look from both ends of the diagonal too.
         gradient = self.gradient(0.0) + self.gradient(2.5) + self.gradient(-2.5)
         return np.where(gradient != 0, np.sign(gradient), own)
@@ -81,7 +83,7 @@ class _Case:
         even = calibrate(np.zeros(tails.size), exceedance)
         if deductible is None:
             return even
-        diagonal = self.aggregate(self.signs[:, None] * np.maximum(threshold_scores(tails), -6.0))
+        diagonal = self.total(self.signs[:, None] * np.maximum(threshold_scores(tails), -6.0))
         return _EVEN_SHARE * even + (1 - _EVEN_SHARE) * calibrate(np.maximum(diagonal - deductible, 0.0), exceedance)
 
     def direct(self, deductible: float | None) -> Direct:
@@ -100,9 +102,9 @@ class _Case:
         construction, reach = self.sampler.settings.construction, threshold_scores(self.tails)[-3:][0]
         distances = max(reach, 0.5) * np.array([0.4, 0.7, 1.0])
         if isinstance(self.copula, Gaussian):
-            gradient = np.abs(self.gradient(1.0, 1.0)) * self.signs if self.sampler.model.is_sum else self.signs
+            gradient = np.abs(self.gradient(1.0, 1.0)) * self.signs if self.aggregate.additive else self.signs
             return [Shift.along(self.copula, gradient, distance, construction) for distance in distances]
-        if heavy := [position.name for position in self.sampler.model.positions if not position.light_tailed]:
+        if heavy := [position.name for position in self.aggregate.positions if not position.light_tailed]:
             raise Unavailable(f"{self.copula.label} is not Gaussian and the tail of {listing(heavy, 4)} is not light")
         self.copula.logpdf(Points.of(np.full((self.copula.dim, 1), 0.5)))
         return [Esscher.of(self.copula, self.source.table, distance / 2, construction) for distance in distances]
@@ -163,6 +165,7 @@ def _refusal(method: str, case: _Case, lack: Unavailable) -> InputError:
 
 
 def with_importance(
+    aggregate: Aggregate,
     sampler: Sampler,
     families: Mapping[str, DistortedMix],
     numbers: Mapping[str, IntArray],
@@ -181,13 +184,13 @@ def with_importance(
         raise InputError(problem, ("sampling", "importance"))
     if max(levels) < _LEAST_LEVEL or min(levels) < _LEAST_SIDE_LEVEL:
         return sampler
-    few = len(sampler.model.positions) <= _FEW_MARGINALS
+    few = len(aggregate.positions) <= _FEW_MARGINALS
     for place, (name, family) in enumerate(families.items()):
         method = asked if place == 0 else "auto" if few or asked != "none" else "none"
         if method == "none":
             continue
         cases = [
-            _Case(sampler, sources[number], component, 1 - max(levels), size, heavy)
+            _Case(aggregate, sampler, sources[number], component, 1 - max(levels), size, heavy)
             for number, component in zip(numbers[name], family.components, strict=True)
         ]
         pilot = Pilot([case.scout for case in cases], Mixes.of(family))

@@ -174,9 +174,9 @@ class _Euler:
         return in_tail - np.maximum(losses - self.windows.thresholds[:, None, None], 0.0)
 
 
-def _unseen(sampler: Sampler, source: Source, draws: int, euler: _Euler) -> tuple[Array, Array]:
+def _unseen(engine: Engine, source: Source, draws: int, euler: _Euler) -> tuple[Array, Array]:
     """What one component's draws may have missed of each position's share, and of the caller's statistic."""
-    probes, losses = probe(sampler, source)
+    probes, losses = probe(engine.aggregate, source, engine.seed)
     on_rays = probes.unseen(euler.effects(probes.total, losses), draws)
     # The rays pass few of a position's years. The rest hide no more than its own losses, nor than any ray does.
     far = unseen_error(moves_of(source.table), np.minimum(ENTRY_TAILS, UNSEEN_DRAWS / draws)).max(axis=1)
@@ -228,7 +228,7 @@ def _warnings(
             "further off than their errors allow; trust neither before a run with another seed agrees"
         )
     scale = max(scale, *(abs(share.value) for share in allocation))
-    errors = {name: share.stderr / scale for name, share in zip(engine.model.names, allocation, strict=True)}
+    errors = {name: share.stderr / scale for name, share in zip(engine.aggregate.names, allocation, strict=True)}
     return warnings + engine.rough({f"allocation to {name}": error for name, error in errors.items()})
 
 
@@ -248,7 +248,7 @@ def _breakdown(
 
     means = _mixed(results, numbers, weights / counts)
     euler = _Euler.of(windows, means, beyond)
-    missed = [_unseen(engine.sampler, engine.sampler.sources[n], spans[n][1] * SCRAMBLES, euler) for n in numbers]
+    missed = [_unseen(engine, engine.sampler.sources[n], spans[n][1] * SCRAMBLES, euler) for n in numbers]
     unseen_shares, unseen_extra = (
         np.linalg.norm(weights * np.transpose(part), axis=1) for part in zip(*missed, strict=True)
     )
@@ -262,7 +262,7 @@ def _breakdown(
         Efficiency(effective * thinning, reduction, evaluated),
         _estimates(means.extra, unseen_extra),
     )
-    if not (figures.es and engine.model.is_sum):
+    if not (figures.es and engine.aggregate.additive):
         return Breakdown(None, None, efficiency, statistic, [])
     if engine.exact:
         return Breakdown([es], Shares([es], es), efficiency, statistic, [])

@@ -73,7 +73,7 @@ def over_scrambles(
     done: Callable[[float], None],
 ) -> list[dict[int, Part]]:
     """Run a task on every scramble. Short spans stay on this thread: threads would spend them on handing over."""
-    dim = len(sampler.model.positions)
+    dim = sampler.dim
     short = {n: (a, b) for n, (a, b) in spans.items() if (b - a) * dim * sampler.sources[n].proposal.cost <= _SHORT}
     long = {number: span for number, span in spans.items() if number not in short}
     results = [drain(task(sampler, (scramble, short, extra))) if short else {} for scramble in range(SCRAMBLES)]

@@ -9,7 +9,7 @@ import numpy as np
 
 from dmrisk.core.arrays import Array
 from dmrisk.marginals import Position
-from dmrisk.model.model import Model
+from dmrisk.model.aggregate import Aggregate
 from dmrisk.risk.curves import Mixes
 from dmrisk.risk.empirical import WeightedSample
 from dmrisk.risk.measures import VaR
@@ -32,13 +32,13 @@ class Control:
     """What each marginal's numerical error does to a stop-loss: through its mean here, or else through the draws."""
 
     @classmethod
-    def none(cls, model: Model, level: float) -> "Control":
+    def none(cls, aggregate: Aggregate, level: float) -> "Control":
         """Leaves out every position."""
-        dim = len(model.positions)
-        return cls(np.full(dim, np.inf), np.zeros(dim), model.var_errors(level) * (1 - level))
+        dim = len(aggregate.positions)
+        return cls(np.full(dim, np.inf), np.zeros(dim), aggregate.var_errors(level) * (1 - level))
 
     @classmethod
-    def at(cls, model: Model, beyond: float) -> "Control":
+    def at(cls, aggregate: Aggregate, beyond: float) -> "Control":
         """With each threshold at its position's tail probability `beyond`."""
 
         def facts(position: Position) -> tuple[float, float, float]:
@@ -46,19 +46,19 @@ class Control:
             mean = float(position.stop_loss(threshold)[0])
             return threshold[0], mean, (mean + beyond * abs(threshold[0])) * position.relative_error
 
-        return cls(*np.array(model.each(facts)).T)
+        return cls(*np.array(aggregate.each(facts)).T)
 
 
-def control_options(model: Model, level: float, heavy: Sequence[str]) -> list[Control]:
+def control_options(aggregate: Aggregate, level: float, heavy: Sequence[str]) -> list[Control]:
     """Thresholds at the VaR suit risks that move together; for independent ones they belong d times further out.
 
     The last option keeps only the `heavy` positions, which cannot do without a control. That of the others may be
     all noise, as in a hedge.
     """
-    dim = len(model.positions)
-    options = [Control.at(model, (1 - level) / share) for share in ([1] if dim < 4 else [1, math.sqrt(dim), dim])]
-    kept = np.isin(model.names, heavy)
-    return [*options, Control(*np.where(kept, astuple(options[0]), astuple(Control.none(model, level))))]
+    dim = len(aggregate.positions)
+    options = [Control.at(aggregate, (1 - level) / share) for share in ([1] if dim < 4 else [1, math.sqrt(dim), dim])]
+    kept = np.isin(aggregate.names, heavy)
+    return [*options, Control(*np.where(kept, astuple(options[0]), astuple(Control.none(aggregate, level))))]
 
 
 @dataclass(frozen=True)

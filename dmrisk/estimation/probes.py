@@ -14,8 +14,8 @@ import numpy as np
 
 from dmrisk.core.arrays import Array, BoolArray, IntArray
 from dmrisk.estimation.rays import EXTREME_RAYS, Rays, rays_of
-from dmrisk.model.model import LARGEST_LOSS
-from dmrisk.sampling.sampler import Proposal, Sampler, Source
+from dmrisk.model.aggregate import LARGEST_LOSS, Aggregate
+from dmrisk.sampling.sampler import Proposal, Source
 
 UNSEEN_DRAWS = 1.5
 """An event's error is at least this many draws. Five such errors are passed by 1 in 1,800 of the events that are
@@ -100,13 +100,13 @@ def _weights(proposal: Proposal, rays: Rays) -> Array:
     return np.maximum(at_ends, at_starts).reshape(scores.shape[1:])
 
 
-def probe(sampler: Sampler, source: Source) -> tuple[Probes, Array]:
+def probe(aggregate: Aggregate, source: Source, seed: int) -> tuple[Probes, Array]:
     """A component's probes, and the loss of each position at them, shape `(d, rays, steps)`."""
-    rays = rays_of(sampler.model, source.proposal.copula, source.table, sampler.seed)
+    rays = rays_of(aggregate, source.proposal.copula, source.table, seed)
     losses = source.table.losses(rays.scores.reshape(len(rays.scores), -1)).reshape(rays.scores.shape)
-    total = sampler.model.evaluate(losses)
+    total = aggregate.evaluate(losses)
     # Where an expression is not defined, a draw would stop the run. A probe only gives way to the median year.
-    median = np.nan_to_num(sampler.model.evaluate(source.table.medians[:, None]))[0]
+    median = np.nan_to_num(aggregate.evaluate(source.table.medians[:, None]))[0]
     total = np.clip(np.where(np.isnan(total), median, total), -LARGEST_LOSS, LARGEST_LOSS)
     controls = [np.maximum(losses - row[:, None, None], 0.0).sum(axis=0) for row in source.thresholds]
     probes = Probes(

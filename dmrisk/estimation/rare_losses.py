@@ -13,7 +13,7 @@ from dmrisk.core.arrays import Array
 from dmrisk.estimation.pilot import Pilot
 from dmrisk.estimation.probes import Probes
 from dmrisk.estimation.rays import DEPTHS, TAILS, influence_of, moves_of
-from dmrisk.model.model import Model
+from dmrisk.model.aggregate import Aggregate
 from dmrisk.sampling.importance.threshold import DEAREST, conditional_cost
 from dmrisk.sampling.sampler import Proposal, Source
 
@@ -143,12 +143,12 @@ class Stakes:
         ]
 
 
-def with_rare_losses(model: Model, source: Source, doubts: Sequence[Array]) -> Proposal:
+def with_rare_losses(aggregate: Aggregate, source: Source, doubts: Sequence[Array]) -> Proposal:
     """The source's proposal, with draws for rare losses if some figure needs them and the copula allows them."""
     usual = source.proposal
     if not doubts or conditional_cost(usual.copula) > DEAREST:
         return usual
-    moves = influence_of(model, source.table)
+    moves = influence_of(aggregate, source.table)
     # A move that is far larger than anything that it does to a figure, such as a huge gain, would take all draws.
     largest = np.max(doubts, axis=(0, 1))
     sizes = np.minimum(moves - moves[:, :, _RARE, None], np.maximum.accumulate(largest))[:, :, _RARE + 1 :]

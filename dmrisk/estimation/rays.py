@@ -11,7 +11,7 @@ from scipy.special import ndtri
 from dmrisk.copulas.base import Copula
 from dmrisk.core.arrays import Array, BoolArray, IntArray
 from dmrisk.core.numerics import bisect
-from dmrisk.model.model import LARGEST_LOSS, TOTAL, Model
+from dmrisk.model.aggregate import LARGEST_LOSS, TOTAL, Aggregate, Formula
 from dmrisk.sampling.loss_tables import LossTable
 from dmrisk.sampling.streams import Purpose, stream
 
@@ -86,31 +86,31 @@ def _mixed_states(dim: int) -> IntArray:
 
 
 @lru_cache(maxsize=2)
-def influence_of(model: Model, table: LossTable) -> Array:
+def influence_of(aggregate: Aggregate, table: LossTable) -> Array:
     """As `moves_of`, but for the aggregate.
 
     In an expression a position may count only when others are extreme, as a default does beside a recovery. So it
     is moved with the others all low, all at their medians, all high, and in some random mixtures of the three.
     """
     moves = moves_of(table)
-    if model.expression is None:
+    if not isinstance(aggregate, Formula):
         return moves
-    named = np.isin(model.names, model.expression.names)
-    influence = moves * (named | (TOTAL in model.expression.names))[:, None, None]
+    named = np.isin(aggregate.names, aggregate.expression.names)
+    influence = moves * (named | (TOTAL in aggregate.expression.names))[:, None, None]
     states = _losses_at(table, ndtri(np.array([_TYPICAL_REACH, 0.5, 1 - _TYPICAL_REACH])))
     others = np.hstack([states, np.take_along_axis(states, _mixed_states(len(moves)), axis=1)])
     own = np.column_stack([table.medians, _losses_at(table, np.outer(_SIDES, DEPTHS)).reshape(len(moves), -1)])
     for row in np.lexsort((-_hidden_size(influence), ~named))[:_MOST_TRIED]:
         losses = np.repeat(others[:, :, None], own.shape[1], axis=2)
         losses[row] = own[row]
-        totals = np.clip(model.evaluate(losses), -LARGEST_LOSS, LARGEST_LOSS)
+        totals = np.clip(aggregate.evaluate(losses), -LARGEST_LOSS, LARGEST_LOSS)
         influence[row] = np.nan_to_num(np.abs(totals[:, 1:] - totals[:, :1])).max(axis=0).reshape(moves.shape[1:])
     return influence
 
 
-def _ranked(model: Model, table: LossTable) -> tuple[IntArray, IntArray]:
+def _ranked(aggregate: Aggregate, table: LossTable) -> tuple[IntArray, IntArray]:
     """The positions, from the one that can hide most, and those of them that jump."""
-    sizes = _hidden_size(influence_of(model, table))
+    sizes = _hidden_size(influence_of(aggregate, table))
     rows = np.argsort(-sizes, kind="stable")
     rises = np.diff(moves_of(table)[rows], axis=-1, prepend=0.0)
     beside = np.concatenate([rises[..., 1:2], rises[..., :-1]], axis=-1)
@@ -150,11 +150,11 @@ def _towards(plain: Array, start: Array, rows: IntArray, targets: Array, least_s
     )
 
 
-def _of_one_part(model: Model, table: LossTable, plain: Array, singular: bool) -> Iterator[Rays]:
-    rows, jumping = _ranked(model, table)
+def _of_one_part(aggregate: Aggregate, table: LossTable, plain: Array, singular: bool) -> Iterator[Rays]:
+    rows, jumping = _ranked(aggregate, table)
     # A further loss counts for most in a year that is already bad, and a gain that offsets it in an ordinary one.
     ordinary = np.zeros(len(plain))
-    bad = plain[:, np.argmax(np.nan_to_num(model.evaluate(table.losses(plain)), nan=-LARGEST_LOSS))]
+    bad = plain[:, np.argmax(np.nan_to_num(aggregate.evaluate(table.losses(plain)), nan=-LARGEST_LOSS))]
 
     def alone(start: Array, row: int, targets: Array) -> Rays:
         rays = _towards(plain, start, np.array([row]), targets[None])
@@ -173,23 +173,18 @@ def _of_one_part(model: Model, table: LossTable, plain: Array, singular: bool) -
     yield _towards(plain, bad, few, corners[:, :, None] * DEPTHS, least_share)
 
     groups = [jumping[:_MOST_AT_ONCE]] if jumping.size > _MOST_TOGETHER else []
-    sides = _rising(model)
-    if model.expression is not None:
+    sides = aggregate.directions
+    if isinstance(aggregate, Formula):
         # In a sum a second loss adds no more than it does to a bad year, but in an expression it may unlock a first.
         groups += map(np.array, itertools.combinations(jumping[:_MOST_IN_PAIRS], 2))
-        sides = _SIDES[influence_of(model, table)[:, :, -1].argmax(axis=1)]
+        sides = _SIDES[influence_of(aggregate, table)[:, :, -1].argmax(axis=1)]
     for group in groups:
         yield _towards(plain, bad, group, sides[group, None, None] * DEPTHS)
 
 
-def _rising(model: Model) -> Array:
-    """The sign of the scores at which each position's loss is large."""
-    return np.array([1.0 if position.increasing else -1.0 for position in model.positions])
-
-
-def _extreme(model: Model, copula: Copula, plain: Array) -> Rays:
+def _extreme(aggregate: Aggregate, copula: Copula, plain: Array) -> Rays:
     """Rays on which all losses fall, and all rise, or as many of them as the copula lets."""
-    corners = np.outer(_rising(model), _SIDES)
+    corners = np.outer(aggregate.directions, _SIDES)
     if not copula.full_support:
         signs = np.sign(plain)
         corners = signs[:, np.argmax(corners.T @ signs, axis=1)]
@@ -198,15 +193,15 @@ def _extreme(model: Model, copula: Copula, plain: Array) -> Rays:
     )
 
 
-def rays_of(model: Model, copula: Copula, table: LossTable, seed: int) -> Rays:
+def rays_of(aggregate: Aggregate, copula: Copula, table: LossTable, seed: int) -> Rays:
     """All rays of a component. Each part of a mixture has its own, since a rare part is not among a few draws."""
     _, points = next(stream("random", copula.inputs(), seed, (Purpose.PROBES,), [(0, _PLAIN_DRAWS)], _PLAIN_DRAWS))
     parts = copula.draw_parts(points)
     if len(parts) > _MOST_PARTS:
         parts = [(1.0, copula.draw(points)), *sorted(parts, key=lambda part: part[0])[: _MOST_PARTS - 1]]
-    rays = [_extreme(model, copula, np.hstack([plain for _, plain in parts]))]
+    rays = [_extreme(aggregate, copula, np.hstack([plain for _, plain in parts]))]
     for weight, plain in parts:
-        own = _of_one_part(model, table, plain, len(parts) > 1 or not copula.full_support)
+        own = _of_one_part(aggregate, table, plain, len(parts) > 1 or not copula.full_support)
         rays += [ray._replace(probability=weight * ray.probability) for ray in own]
     scores = np.clip(np.concatenate([ray.scores for ray in rays], axis=1), -DEPTHS[-1], DEPTHS[-1])
     return Rays(

@@ -13,7 +13,7 @@ from dmrisk.estimation.errors import Gauge, Limits, Reading
 from dmrisk.estimation.histograms import Ledger
 from dmrisk.estimation.pilot import Control, Pilot
 from dmrisk.estimation.probes import Probes
-from dmrisk.model.model import Model
+from dmrisk.model.aggregate import Aggregate
 from dmrisk.risk.curves import Curves, Mixes, best_es, extreme_var, worst_es
 from dmrisk.risk.estimate import Estimate
 from dmrisk.sampling.sampler import Source
@@ -75,11 +75,11 @@ class Goal:
         return math.sqrt(max(0.95 * self.target**2 - fixed, fixed / 9))
 
 
-def _flat_scale(model: Model, level: float) -> float:
+def _flat_scale(aggregate: Aggregate, level: float) -> float:
     """A scale for a sum whose positions cancel."""
-    if not model.is_sum:
+    if not aggregate.additive:
         return 0.0
-    return sum(model.each(lambda p: p.var(level) - p.var(max(1 - 4 * (1 - level), level / 4)))) / 100
+    return sum(aggregate.each(lambda p: p.var(level) - p.var(max(1 - 4 * (1 - level), level / 4)))) / 100
 
 
 class Track:
@@ -89,7 +89,7 @@ class Track:
         self,
         *,
         name: str,
-        model: Model,
+        aggregate: Aggregate,
         numbers: IntArray,
         sources: Sequence[Source],
         pilot: Pilot,
@@ -108,7 +108,7 @@ class Track:
         )
         self.mixes: Mixes = pilot.mixes
         self.size, self.probes, self.heavy = pilot.size, probes, heavy
-        self.limits = [self._limits(model, sources, pilot, place) for place in range(len(levels))]
+        self.limits = [self._limits(aggregate, sources, pilot, place) for place in range(len(levels))]
         self.cover = np.concatenate([pilot.nodes(levels), retentions, np.subtract(retentions, 1e-6 * self.size)])
         self.zooms = 0
         self.ledger = self._ledger(grids.tidy(self.cover, np.empty(0), self.size))
@@ -118,18 +118,20 @@ class Track:
     def _ledger(self, nodes: Array) -> Ledger:
         return Ledger(nodes, self.size, self.numbers.size, [float(control.means.sum()) for control in self.controls])
 
-    def _limits(self, model: Model, sources: Sequence[Source], pilot: Pilot, place: int) -> Limits:
+    def _limits(self, aggregate: Aggregate, sources: Sequence[Source], pilot: Pilot, place: int) -> Limits:
         level, tables = self.levels[place], [source.table for source in sources]
-        ends = np.array([(t.least.sum(), t.greatest.sum()) if model.is_sum else (-np.inf, np.inf) for t in tables])
+        ends = np.array(
+            [(t.least.sum(), t.greatest.sum()) if aggregate.additive else (-np.inf, np.inf) for t in tables]
+        )
         # What the tables do to an expression is not known, so their error is taken relative to the tail's size.
-        total = sum(abs(position.var(level)) for position in model.positions) if not model.is_sum else 0.0
+        total = sum(abs(position.var(level)) for position in aggregate.positions) if not aggregate.additive else 0.0
         unit = max(abs(pilot.var(level)), pilot.tail_width(level)) / total if total else 1.0
-        relative_error = max(position.quantile_error for position in model.positions)
-        var_error = float(model.var_errors(level).sum())
+        relative_error = max(position.quantile_error for position in aggregate.positions)
+        var_error = float(aggregate.var_errors(level).sum())
         return Limits(
             least=ends[:, 0],
             greatest=ends[:, 1],
-            attained=np.array([model.is_sum and source.proposal.copula.full_support for source in sources]),
+            attained=np.array([aggregate.additive and source.proposal.copula.full_support for source in sources]),
             stop_loss_error=np.array([table.stop_loss_error[level] for table in tables]) * unit,
             value_error=np.array([table.value_error[level] for table in tables]) * unit,
             control_error=float(self.controls[place].errors.sum())
@@ -138,7 +140,7 @@ class Track:
             quantile_error=relative_error,
             var_error=var_error,
             tail_width=pilot.tail_width(level),
-            least_scale=max(pilot.spread_below(level), _flat_scale(model, level)),
+            least_scale=max(pilot.spread_below(level), _flat_scale(aggregate, level)),
             heavy=self.heavy,
         )
 

@@ -6,8 +6,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from dmrisk.core.arrays import Array
-from dmrisk.model.model import Model
-from dmrisk.model.tails import quantiles
+from dmrisk.model.aggregate import Aggregate
 from dmrisk.risk.empirical import WeightedSample
 from dmrisk.risk.estimate import MOST_FORCED, Estimate
 from dmrisk.risk.measures import ES, VaR
@@ -29,14 +28,14 @@ def _masses(low: Array, high: Array) -> Array:
     return np.where(low > 0, ndtr(-low) - ndtr(-high), ndtr(high) - ndtr(low))
 
 
-def _edges(model: Model, cells: int) -> Array:
+def _edges(aggregate: Aggregate, cells: int) -> Array:
     """Equal cells of the common score, halved again and again wherever a position's quantile jumps."""
     edges = [np.linspace(*_SCORES, cells + 1)]
     low, high = edges[0][:-1], edges[0][1:]
-    discrete = np.array([position.discrete for position in model.positions])[:, None]
+    discrete = np.array([position.discrete for position in aggregate.positions])[:, None]
     for _ in range(_HALVINGS):
         scores = np.array([low, (low + high) / 2, high])
-        first, middle, last = quantiles(model, ndtr(scores), ndtr(-scores)).swapaxes(0, 1)
+        first, middle, last = aggregate.quantiles(ndtr(scores), ndtr(-scores)).swapaxes(0, 1)
         rises = (last - first) * (discrete | (np.abs(middle - (first + last) / 2) > _KINK * (last - first)))
         stakes = rises.max(axis=0) * _masses(low, high)
         # Where the steps are too many to follow, they are small, and those that matter most go first.
@@ -48,27 +47,30 @@ def _edges(model: Model, cells: int) -> Array:
     return np.unique(np.concatenate(edges))
 
 
-def _by_midpoints(model: Model, level: float, cells: int) -> tuple[float, float, bool]:
+def _by_midpoints(aggregate: Aggregate, level: float, cells: int) -> tuple[float, float, bool]:
     """VaR, ES, and whether the aggregate rises with the positions."""
-    edges = _edges(model, cells)
+    edges = _edges(aggregate, cells)
     middles = (edges[:-1] + edges[1:]) / 2
-    total = model.aggregate(quantiles(model, ndtr(middles), ndtr(-middles)))
+    total = aggregate(aggregate.quantiles(ndtr(middles), ndtr(-middles)))
     loss = WeightedSample(total, _masses(edges[:-1], edges[1:]))
     return VaR(level).of(loss), ES(level).of(loss), bool(np.all(np.diff(total) >= 0))
 
 
-def comonotonic(model: Model, level: float, infinite: bool) -> tuple[Estimate, Estimate]:
+def comonotonic(aggregate: Aggregate, level: float, infinite: bool) -> tuple[Estimate, Estimate]:
     """VaR and ES: exact for a sum, and by quadrature for an expression."""
-    own_error, es_errors = float(model.var_errors(level).sum()), np.array([p.relative_error for p in model.positions])
-    if model.is_sum:
-        var, es = np.array(model.each(lambda p: (p.var(level), p.es(level)))).T
+    own_error, es_errors = (
+        float(aggregate.var_errors(level).sum()),
+        np.array([p.relative_error for p in aggregate.positions]),
+    )
+    if aggregate.additive:
+        var, es = np.array(aggregate.each(lambda p: (p.var(level), p.es(level)))).T
         return Estimate.of(var.sum(), own_error), Estimate.of(es.sum(), 0.0 if infinite else np.abs(es) @ es_errors)
 
-    cells = int(np.clip(_VALUES // len(model.positions), 2**12, 2**16))
-    (var, es, rising), rough = _by_midpoints(model, level, cells), _by_midpoints(model, level, cells // 2 + 1)
+    cells = int(np.clip(_VALUES // len(aggregate.positions), 2**12, 2**16))
+    (var, es, rising), rough = _by_midpoints(aggregate, level, cells), _by_midpoints(aggregate, level, cells // 2 + 1)
     var_error = abs(var - rough[0])
     if rising:
-        var, var_error = float(model.aggregate(quantiles(model, np.array([level]), np.array([1 - level])))[0]), 0.0
+        var, var_error = float(aggregate(aggregate.quantiles(np.array([level]), np.array([1 - level])))[0]), 0.0
     return (
         Estimate.of(var, math.hypot(var_error, own_error)),
         Estimate.of(

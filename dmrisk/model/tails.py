@@ -6,7 +6,7 @@ import numpy as np
 
 from dmrisk.core.arrays import Array
 from dmrisk.core.errors import listing
-from dmrisk.model.model import LARGEST_LOSS, Model
+from dmrisk.model.aggregate import LARGEST_LOSS, Aggregate
 
 _TAILS = np.array([1e-5, 1e-7, 1e-9, 1e-30, 1e-45])
 """Three tail probabilities that sampling can feel, and two that show the limit."""
@@ -26,11 +26,6 @@ class Heaviness:
     """Those whose gains are as heavy, which the control variate does not cover."""
 
 
-def quantiles(model: Model, u: Array, q: Array) -> Array:
-    """Every position's quantiles, shape `(d, n)`."""
-    return np.clip(model.each(lambda position: position.quantile(u, q)), -LARGEST_LOSS, LARGEST_LOSS)
-
-
 def _growth(values: Array, tails: Array) -> Array:
     """The powers ξ in values ≈ q^-ξ between successive tail probabilities (the last axis)."""
     with np.errstate(all="ignore"):
@@ -38,27 +33,27 @@ def _growth(values: Array, tails: Array) -> Array:
     return np.where(values[..., 1:] >= 1e-20 * LARGEST_LOSS, np.inf, np.where(values[..., :-1] > 0, powers, 0.0))
 
 
-def _along_the_axes(model: Model, tails: Array, level: float) -> tuple[Array, float]:
+def _along_the_axes(aggregate: Aggregate, tails: Array, level: float) -> tuple[Array, float]:
     """The aggregate as each marginal goes to either end with the others at `level`, and last as all do.
 
     The shape is `(d + 1, 2, tails)`. The second value is the aggregate with all at `level`.
     """
-    dim, typical = len(model.positions), quantiles(model, np.array([level]), np.array([1 - level]))
-    ends = np.hstack([quantiles(model, 1 - tails, tails), quantiles(model, tails, 1 - tails)])
+    dim, typical = len(aggregate.positions), aggregate.quantiles(np.array([level]), np.array([1 - level]))
+    ends = np.hstack([aggregate.quantiles(1 - tails, tails), aggregate.quantiles(tails, 1 - tails)])
     parts = []
     for probes in np.array_split(np.arange(dim + 1), min(1 + dim**2 * tails.size // 2**20, dim + 1)):
         moved = (probes == np.arange(dim)[:, None]) | (probes == dim)
         parts.append(
-            model.evaluate(np.where(moved[:, :, None], ends[:, None, :], typical[:, :, None]).reshape(dim, -1))
+            aggregate.evaluate(np.where(moved[:, :, None], ends[:, None, :], typical[:, :, None]).reshape(dim, -1))
         )
-    return np.concatenate(parts).reshape(dim + 1, 2, tails.size), float(model.evaluate(typical)[0])
+    return np.concatenate(parts).reshape(dim + 1, 2, tails.size), float(aggregate.evaluate(typical)[0])
 
 
-def _probed(model: Model) -> Heaviness:
+def _probed(aggregate: Aggregate) -> Heaviness:
     """An expression's growth along each axis and the diagonal."""
-    tails, names, rises = _TAILS, model.names, np.zeros(1)
+    tails, names, rises = _TAILS, aggregate.names, np.zeros(1)
     for level in (0.5, 0.9):
-        values, typical = _along_the_axes(model, tails, level)
+        values, typical = _along_the_axes(aggregate, tails, level)
         with np.errstate(invalid="ignore"):
             rises = np.fmax(rises, values - typical)
     powers = _growth(rises, tails)
@@ -69,15 +64,15 @@ def _probed(model: Model) -> Heaviness:
     return Heaviness(causes, bool(infinite[-1]), alone or (names if heavy[-1] else ()))
 
 
-def heaviness(model: Model) -> Heaviness:
-    if not model.is_sum:
-        return _probed(model)
-    infinite = tuple(position.name for position in model.positions if position.upper_index <= 1)
+def heaviness(aggregate: Aggregate) -> Heaviness:
+    if not aggregate.additive:
+        return _probed(aggregate)
+    infinite = tuple(position.name for position in aggregate.positions if position.upper_index <= 1)
     # A lognormal has every moment, but with a large σ no sample shows that.
-    rises = quantiles(model, 1 - _TAILS[:3], _TAILS[:3]) - quantiles(model, np.array([0.5]), np.array([0.5]))
+    rises = aggregate.quantiles(1 - _TAILS[:3], _TAILS[:3]) - aggregate.quantiles(np.array([0.5]), np.array([0.5]))
     wild = _growth(rises, _TAILS[:3]).min(axis=1) >= _NEARLY_SQUARE_ROOT
-    heavy = tuple(p.name for p, flag in zip(model.positions, wild, strict=True) if flag or p.upper_index <= 2)
-    gains = any(position.lower_index <= 2 for position in model.positions) and len(model.positions) > 1
+    heavy = tuple(p.name for p, flag in zip(aggregate.positions, wild, strict=True) if flag or p.upper_index <= 2)
+    gains = any(position.lower_index <= 2 for position in aggregate.positions) and len(aggregate.positions) > 1
     return Heaviness(infinite, bool(infinite), heavy, heavy if gains else ())
 
 

@@ -31,7 +31,7 @@ def check(spec: Spec) -> dict[str, Any]:
                 *([] if set(copula.free) - set(copula.defaults) else ["evaluate", "sample", "tail"]),
             ]
             warnings += copula_warnings("check", spec)
-            warnings += tail_warnings(heaviness(spec.model()), spec.expression is None)
+            warnings += tail_warnings(heaviness(spec.aggregate), spec.expression is None)
             regions = {name: [copula.components[k].candidate for k in copula.places(name)] for name in copula.regions}
     return {
         "format": RESULT_FORMAT,

@@ -41,7 +41,7 @@ def joint_rows(
     """
     weights, components = zip(*model.copula.terms(), strict=True)
     if sources is None and not uniforms:
-        sources = plain_sources(model, components, settings)
+        sources = plain_sources(model.positions, components, settings)
     proposals = (
         [s.proposal for s in sources] if sources else [Plain(c.copula, settings.construction) for c in components]
     )

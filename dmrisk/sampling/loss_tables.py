@@ -12,7 +12,7 @@ from dmrisk.core.lookup import Cells, Lines, read
 from dmrisk.distortions.base import Curve
 from dmrisk.distortions.inverse import SCORE_CELLS, inverse_of
 from dmrisk.marginals import Marginal, Position
-from dmrisk.model.model import LARGEST_LOSS
+from dmrisk.model.aggregate import LARGEST_LOSS
 
 _REACH = 6.5
 """The scores between which a region's least and greatest loss are read."""

@@ -1,6 +1,6 @@
 """Kim and Weber's Algorithm 1, one component at a time, with the same points for all."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -10,8 +10,8 @@ from dmrisk.copulas.base import Construction, Copula
 from dmrisk.copulas.points import Points
 from dmrisk.core.arrays import Array
 from dmrisk.core.lookup import BLOCK
+from dmrisk.marginals import Position
 from dmrisk.model.distorted_mix import Component
-from dmrisk.model.model import Model
 from dmrisk.risk.empirical import WeightedSample
 from dmrisk.sampling.loss_tables import LossTable, cells_for
 from dmrisk.sampling.settings import SamplingSettings
@@ -130,21 +130,26 @@ class _Totals:
 
 @dataclass(frozen=True, eq=False)
 class Sampler:
-    model: Model
     sources: tuple[Source, ...]
     settings: SamplingSettings
     seed: int
+    combine: Callable[[Array], Array] | None = None
+    """Makes the losses of a draw its total. Without it they are added up block by block, and never held at once."""
+
+    @property
+    def dim(self) -> int:
+        return self.sources[0].proposal.copula.dim
 
     def points(self, key: tuple[int, ...], spans: Iterable[tuple[int, int]]) -> Iterator[tuple[int, Points]]:
         dims = max(source.proposal.inputs for source in self.sources)
-        return stream(self.settings.method, dims, self.seed, key, spans, chunk_size(len(self.model.positions)))
+        return stream(self.settings.method, dims, self.seed, key, spans, chunk_size(self.dim))
 
     def draw(self, points: Points, active: Iterable[int], keep: bool = False) -> Iterator[tuple[int, Draws]]:
         """The draws of the active sources. Those of one copula share its variates, whatever their regions."""
         groups: dict[int, list[int]] = {}
         for number in active:
             groups.setdefault(id(self.sources[number].proposal), []).append(number)
-        keep = keep or not self.model.is_sum
+        keep = keep or self.combine is not None
         for numbers in groups.values():
             sources = [self.sources[number] for number in numbers]
             scores, weights = sources[0].proposal.draw(points.rows(slice(sources[0].proposal.inputs)))
@@ -157,8 +162,8 @@ class Sampler:
                     gathered.add(rows, source.table.losses(scores[rows], index, rows))
             for number, gathered in zip(numbers, totals, strict=True):
                 total = gathered.total
-                if gathered.losses is not None and not self.model.is_sum:
-                    total = self.model.aggregate(gathered.losses)
+                if self.combine and gathered.losses is not None:
+                    total = self.combine(gathered.losses)
                 yield number, Draws(total, gathered.controls, weights, points.size, gathered.losses)
 
     def batch(self, key: tuple[int, ...], size: int) -> list[Draws]:
@@ -171,11 +176,14 @@ class Sampler:
 
 
 def plain_sources(
-    model: Model, components: Sequence[Component], settings: SamplingSettings, levels: Sequence[float] = ()
+    positions: Sequence[Position],
+    components: Sequence[Component],
+    settings: SamplingSettings,
+    levels: Sequence[float] = (),
 ) -> tuple[Source, ...]:
     """Sources with one table for each region and one proposal for each copula."""
     curves = {id(component.curves): component.curves for component in components}
-    cells = cells_for(len(curves) * len({id(position.marginal) for position in model.positions}), settings.rtol)
-    tables = {key: LossTable(model.positions, item, cells, levels) for key, item in curves.items()}
+    cells = cells_for(len(curves) * len({id(position.marginal) for position in positions}), settings.rtol)
+    tables = {key: LossTable(positions, item, cells, levels) for key, item in curves.items()}
     proposals = {id(c.copula): Plain(c.copula, settings.construction) for c in components}
     return tuple(Source(proposals[id(c.copula)], tables[id(c.curves)]) for c in components)

@@ -31,7 +31,7 @@ def normal_spec(correlation, **sampling):
 @pytest.mark.parametrize("correlation", [-0.4, 0.3, 1.0])
 def test_the_figures_before_they_are_forced(correlation, sampling):
     spec = dmrisk.load_spec(normal_spec(correlation, **sampling))
-    engine = Engine(spec.model(), families(spec.model()), (0.99,), spec.sampling, 0, Threads(1))
+    engine = Engine(spec.aggregate, families(spec.model()), (0.99,), spec.sampling, 0, Threads(1))
     es = engine.sampled.figures[MODEL][0].es["worst"].estimate
     shares = allocation.breakdown(engine, MODEL, 0, es).unforced
     with_total = SPREADS * ((correlation + (1 - correlation) * np.eye(3)) @ SPREADS)

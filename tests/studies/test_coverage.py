@@ -25,7 +25,7 @@ SAMPLERS = {
 def figures(spec, seed, allocated):
     """The worst ES and VaR and the first share, without the figures that are only shown beside them."""
     model = spec.model()
-    engine = Engine(model, {MIX: model.copula}, (spec.level,), spec.sampling, seed, Threads(1))
+    engine = Engine(model.aggregate, {MIX: model.copula}, (spec.level,), spec.sampling, seed, Threads(1))
     found = engine.sampled.figures[MIX][0]
     es, var = found.es["worst"].estimate, found.var["worst"].estimate
     return {"ES": es, "VaR": var, "share": breakdown(engine, MIX, 0, es).allocation[0] if allocated else None}

@@ -18,7 +18,7 @@ from dmrisk.methods.fit.marginals.column import MarginalFit, fit_marginal
 from dmrisk.methods.fit.regions.dependence import DependenceFit, fit_dependence
 from dmrisk.methods.fit.series import Observations
 from dmrisk.methods.fit.settings import FitSettings
-from dmrisk.model.model import aggregation
+from dmrisk.model.aggregate import parse_aggregation
 from dmrisk.tables.cells import folded
 
 NEEDS_LEVEL = False
@@ -120,7 +120,7 @@ def run(spec: Spec, job: Job) -> Outcome:
     if job.record:
         spec.files.refuse_changes()
     with under("aggregation"):
-        aggregation(spec.aggregation, data.names)
+        parse_aggregation(spec.aggregation, data.names)
     # Matrices here are small, and one thread adds their products in one order.
     with under("fit"), threadpool_limits(1):
         marginals = _fit_marginals(data, settings, spec.seed, job)

@@ -117,7 +117,7 @@ def run(spec: Spec, job: Job) -> Outcome:
         region: {name: effect.change.to_json() | {"tied": effect.tied} for name, effect in by_name.items()}
         for region, by_name in certificate.effects.items()
     }
-    outer = quick_bounds(model.positions, spec.level) if model.is_sum else None
+    outer = quick_bounds(model.positions, spec.level) if spec.expression is None else None
     fields = {
         **_figures(copula, drawn.rungs[0]),
         **search,

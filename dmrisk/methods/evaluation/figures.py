@@ -56,19 +56,19 @@ def _difference(whole: Estimate, part: Estimate) -> Estimate | None:
 
 
 def _at_level(engine: Engine, level: float) -> tuple[AtLevel, Efficiency, list[str]]:
-    place, model = engine.levels.index(level), engine.model
+    place, aggregate = engine.levels.index(level), engine.aggregate
     figures = engine.sampled.figures[MODEL][place]
     warnings: list[str] = []
-    together = dict(zip(("var", "es"), comonotonic(model, level, engine.heaviness.jointly_infinite), strict=True))
+    together = dict(zip(("var", "es"), comonotonic(aggregate, level, engine.heaviness.jointly_infinite), strict=True))
     measures = {
         "var": figures.var["worst"].estimate,
         "es": figures.es["worst"].estimate if figures.es else Estimate.of(math.inf),
     }
     if engine.exact:
         measures = together
-    elif model.is_sum:
+    elif aggregate.additive:
         measures["es"], warnings = capped(measures["es"], together["es"], f"ES at {level:g}")
-    statistics = JointStatistics.of(model, level)
+    statistics = JointStatistics.of(aggregate, level)
     parts = breakdown(engine, MODEL, place, measures["es"], statistics)
     benefit = {name: _difference(together[name], measures[name]) for name in measures}
     square_root = statistics.variance_covariance(parts.extra, together)
@@ -85,7 +85,7 @@ def _at_level(engine: Engine, level: float) -> tuple[AtLevel, Efficiency, list[s
 
 def _premiums(engine: Engine) -> list[Estimate]:
     if engine.exact:
-        position = engine.model.positions[0]
+        position = engine.aggregate.positions[0]
         return [Estimate.of(float(position.stop_loss(x)), position.premium_error(x)) for x in engine.retentions]
     return engine.sampled.figures[MODEL][0].stop_loss or [Estimate.of(math.inf)] * len(engine.retentions)
 
@@ -98,7 +98,7 @@ def evaluate(engine: Engine, levels: tuple[float, ...]) -> Evaluation:
         levels=list(found),
         stop_loss=_premiums(engine),
         efficiency=efficiencies[0],
-        tail=engine.pilot(MODEL).exceedance(engine.model.copula.weights(), levels[0]),
+        tail=engine.pilot(MODEL).exceedance(engine.families[MODEL].weights(), levels[0]),
         draws=(sampled.counts[MODEL] * SCRAMBLES).tolist(),
         proposals=[source.proposal.name for source in engine.sampler.sources],
         converged=sampled.converged_at(levels),

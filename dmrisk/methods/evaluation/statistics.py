@@ -8,7 +8,7 @@ import numpy as np
 
 from dmrisk.core.arrays import Array
 from dmrisk.estimation.errors import FACTOR
-from dmrisk.model.model import Model
+from dmrisk.model.aggregate import Aggregate
 from dmrisk.risk.estimate import Estimate
 
 _EVENTS = ("all", "at_least_two", "any")
@@ -27,9 +27,9 @@ class JointStatistics:
     """The capitals over the standard deviations."""
 
     @classmethod
-    def of(cls, model: Model, level: float) -> "JointStatistics":
-        usable = model.is_sum and all(min(p.upper_index, p.lower_index) > 2 for p in model.positions)
-        facts = model.each(
+    def of(cls, aggregate: Aggregate, level: float) -> "JointStatistics":
+        usable = aggregate.additive and all(min(p.upper_index, p.lower_index) > 2 for p in aggregate.positions)
+        facts = aggregate.each(
             lambda p: (p.var(level), *((p.es(level), p.expectation, p.variance) if usable else (0, 0, 0)))
         )
         var, es, means, variances = np.array(facts, dtype=float).T

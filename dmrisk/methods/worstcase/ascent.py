@@ -63,12 +63,12 @@ def starting_mix(copula: DistortedMix, settings: AscentSettings) -> list[Array]:
 
 
 def ascend(engine: Engine, level: float, settings: AscentSettings) -> Ascent:
-    copula, mixes = engine.model.copula, Mixes.of(engine.model.copula)
+    copula, mixes = engine.families[MIX], Mixes.of(engine.families[MIX])
     gammas = starting_mix(copula, settings)
     sampler = replace(engine.sampler, sources=tuple(engine.sampler.sources[n] for n in engine.numbers[MIX]))
     control = engine.levels.index(level) if engine.controls(MIX) else None
     known = float(engine.controls(MIX)[control].means.sum()) / (1 - level) if control is not None else 0.0
-    width = sum(source.proposal.cost for source in sampler.sources) * len(engine.model.positions)
+    width = sum(source.proposal.cost for source in sampler.sources) * sampler.dim
     size = float(settings.batch_size or 2 ** np.clip(np.round(np.log2(_BATCH_VALUES / width)), 8, 12))
     most = max(size, min(MOST_BATCH, _MOST_DRAWS // len(sampler.sources)))
     densities = None

@@ -70,11 +70,11 @@ def _rungs(engine: Engine, sampled: Sampled, place: int) -> tuple[Rungs, list[st
         for rung, (name, side) in sources.items()
     }
     level, mix = engine.levels[place], figures[MIX]
-    var["comonotonic"], es["comonotonic"] = comonotonic(engine.model, level, engine.heaviness.jointly_infinite)
+    var["comonotonic"], es["comonotonic"] = comonotonic(engine.aggregate, level, engine.heaviness.jointly_infinite)
     if engine.exact:
         var, es = (dict.fromkeys(rungs, rungs["comonotonic"]) for rungs in (var, es))
     warnings = []
-    for rung in sources if engine.model.is_sum else ():
+    for rung in sources if engine.aggregate.additive else ():
         es[rung], doubts = capped(es[rung], es["comonotonic"], f"{rung} ES at {level:g}")
         warnings += doubts
     var_weights = {side: reading.weights for side, reading in mix.var.items()}
@@ -102,7 +102,7 @@ def sample(engine: Engine, levels: tuple[float, ...]) -> Sample:
     figures = sampled.figures[MIX][main]
     rungs, warnings = zip(*(_rungs(engine, sampled, engine.levels.index(p)) for p in levels), strict=True)
     headline = figures.headline
-    wanted = (engine.model.is_sum and figures.es) or engine.settings.importance != "none"
+    wanted = (engine.aggregate.additive and figures.es) or engine.settings.importance != "none"
     parts = breakdown(engine, MIX, main, rungs[0].es["worst"]) if wanted else None
     return Sample(
         rungs=list(rungs),
