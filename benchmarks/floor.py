@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.measure import fastest, table
 from dmrisk import load_spec
 from dmrisk.estimation.adaptive import Engine
-from dmrisk.estimation.histograms import summarise
+from dmrisk.estimation.histograms import histograms_of
 from dmrisk.parallel.executors import Threads, drain
 
 DIMENSIONS = (2, 16, 128)
@@ -32,7 +32,7 @@ def engine_time(dim: int, copula: dict[str, object]) -> float:
     spec = load_spec({"level": 0.99, "marginals": marginals, "dependence": {"center": copula}})
     engine = Engine(spec.aggregate, {"": spec.copula}, (spec.level,), spec.sampling, 0, Threads(1))
     order = 0, {0: (0, VALUES // dim)}, {0: np.unique(engine.pilot("").nodes([spec.level]))}
-    return fastest(lambda: drain(summarise(engine.sampler, order)))
+    return fastest(lambda: drain(histograms_of(engine.sampler, order)))
 
 
 def main() -> None:

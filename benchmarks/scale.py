@@ -81,7 +81,7 @@ def growth() -> None:
 
     from dmrisk import load_spec
     from dmrisk.estimation.adaptive import Engine
-    from dmrisk.estimation.histograms import summarise
+    from dmrisk.estimation.histograms import histograms_of
     from dmrisk.methods.worstcase.figures import families
     from dmrisk.parallel.executors import Threads, drain
 
@@ -110,7 +110,8 @@ def growth() -> None:
     nodes, sources = np.linspace(0, 3000, 700), range(len(engine.components))
     order = 0, dict.fromkeys(sources, (0, 256)), dict.fromkeys(sources, nodes)
     sizes = [
-        len(cloudpickle.dumps(item)) / 1e3 for item in (engine.sampler, order, drain(summarise(engine.sampler, order)))
+        len(cloudpickle.dumps(item)) / 1e3
+        for item in (engine.sampler, order, drain(histograms_of(engine.sampler, order)))
     ]
     print(
         "\nWith 100 marginals and 51 components: {:,.0f} kB to each worker, {:,.0f} kB a task, {:,.0f} kB back.".format(

@@ -1,8 +1,9 @@
 """What the commands that use the sampling engine share."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, replace
-from typing import Any
+from dataclasses import asdict
+from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -10,9 +11,11 @@ from dmrisk.commands.context import Job
 from dmrisk.config.spec import Spec
 from dmrisk.core import limits
 from dmrisk.core.errors import InputError
-from dmrisk.estimation.adaptive import Engine
-from dmrisk.estimation.euler import Efficiency
-from dmrisk.estimation.rare_losses import WithRareLosses
+from dmrisk.estimation.adaptive import estimate
+from dmrisk.estimation.effort import Effort
+from dmrisk.estimation.plan import Plan, prepare
+from dmrisk.estimation.query import Question
+from dmrisk.estimation.simulation import Simulation
 from dmrisk.model.distorted_mix import DistortedMix
 from dmrisk.model.model import Model
 from dmrisk.risk.estimate import Estimate
@@ -20,6 +23,9 @@ from dmrisk.sampling.export import joint_rows
 from dmrisk.sampling.settings import SCRAMBLES, SamplingSettings
 from dmrisk.sampling.streams import Purpose
 
+T = TypeVar("T")
+AFTER_SAMPLING = ("level", "solver")
+"""The keys of a spec that do not change the draws, once the levels of all points are sampled together."""
 SWEPT_LEVELS = "levels"
 """The entry of `Job.memo` in which a sweep lists its levels, so that one set of draws serves them all."""
 _PICTURE_POINTS = 1024
@@ -42,53 +48,50 @@ def _check_size(model: Model, levels: Sequence[float]) -> None:
         raise InputError(problem, ("marginals",))
 
 
-def engine_for(
-    spec: Spec,
-    job: Job,
-    families: Callable[[Model], Mapping[str, DistortedMix]],
-    retentions: tuple[float, ...] = (),
-) -> Engine:
-    """The engine for a spec. Points of a sweep that differ in nothing that it reads get the same one."""
-    levels = tuple(dict.fromkeys((*job.memo.get(SWEPT_LEVELS, ()), *spec.all_levels)))
-    key = (spec.marginals, spec.aggregation, spec.dependence, spec.sampling, spec.seed, levels, retentions)
-    if job.memo.get("engine", (None,))[0] != key:
-        named = families(spec.model())
-        model = replace(spec.model(), copula=next(iter(named.values())))
-        _check_size(model, levels)
-        engine = Engine(
-            model.aggregate, named, levels, spec.sampling.at(levels), spec.seed, job.executor, job.progress, retentions
-        )
-        job.memo["engine"] = key, engine
-    return job.memo["engine"][1]
+class Simulator:
+    """Plans and answers a spec's question when asked to, and only once.
+
+    Points of a sweep share that work if they differ only in keys that are known not to change the draws.
+    """
+
+    def __init__(self, spec: Spec, job: Job, copulas: Mapping[str, DistortedMix], retentions: Sequence[float] = ()):
+        levels = tuple(dict.fromkeys((*job.memo.get(SWEPT_LEVELS, ()), *spec.all_levels)))
+        self.job, self.model = job, Model(spec.aggregate, next(iter(copulas.values())))
+        _check_size(self.model, levels)
+        settings = spec.sampling.at(levels)
+        self.question = partial(Question.of, spec.aggregate, copulas, levels, settings, spec.seed, retentions)
+        self._key = [levels, settings, *(getattr(spec, key) for key in Spec.model_fields if key not in AFTER_SAMPLING)]
+
+    def _once(self, step: str, compute: Callable[[], T]) -> T:
+        if self.job.memo.get(step, (None,))[0] != self._key:
+            self.job.memo[step] = self._key, compute()
+        return self.job.memo[step][1]
+
+    def plan(self) -> Plan:
+        return self._once("plan", lambda: prepare(self.question(), self.job.progress))
+
+    def simulate(self) -> Simulation:
+        return self._once("simulation", lambda: estimate(self.plan(), self.job.executor, self.job.progress))
 
 
 def allocation_json(names: Sequence[str], shares: Sequence[Estimate] | None) -> dict[str, Any] | None:
     return None if shares is None else {name: share.to_json() for name, share in zip(names, shares, strict=True)}
 
 
-def sampling_json(
-    spec: Spec, engine: Engine, draws: Sequence[int], proposals: Sequence[str], efficiency: Efficiency | None
-) -> dict[str, Any]:
+def sampling_json(spec: Spec, copula: DistortedMix, effort: Effort) -> dict[str, Any]:
+    each = zip(copula.components, effort.draws, effort.proposals, effort.rare_losses, strict=True)
     components = [
-        {
-            "region": component.region,
-            "copula": component.candidate,
-            "samples": count,
-            "importance": proposal,
-            "rare_losses": isinstance(source.proposal, WithRareLosses),
-        }
-        for component, count, proposal, source in zip(
-            engine.model.copula.components, draws, proposals, engine.sampler.sources, strict=False
-        )
+        {"region": c.region, "copula": c.candidate, "samples": count, "importance": proposal, "rare_losses": rare}
+        for c, count, proposal, rare in each
     ]
-    figures = asdict(efficiency) if efficiency else {}
+    figures = asdict(effort.efficiency) if effort.efficiency else {}
     return {
         "method": spec.sampling.method,
-        "importance": engine.settings.importance,
+        "importance": effort.importance,
         "rtol": spec.sampling.rtol,
-        "control": bool(engine.controls(next(iter(engine.families)))),
+        "control": effort.controlled,
         "scrambles": SCRAMBLES,
-        "samples": sum(draws),
+        "samples": sum(effort.draws),
         "variance_reduction": figures.get("variance_reduction"),
         "effective_sample_size": figures.get("effective_sample_size"),
         "components": components,

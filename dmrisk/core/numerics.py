@@ -21,6 +21,11 @@ def log_expm1(a: Array) -> Array:
     return a + log1mexp(a)
 
 
+def power_of_two(most: float, low: int, high: int) -> int:
+    """The largest power of two up to `most`, kept between `low` and `high`."""
+    return int(np.clip(2 ** np.floor(np.log2(most)), low, high))
+
+
 def bisect(increasing: Callable[[Array], Array], target: Array, low: Array, high: Array, steps: int = 60) -> Array:
     """The least `x` in `[low, high]` with `increasing(x) >= target`, for each element."""
     for _ in range(steps):

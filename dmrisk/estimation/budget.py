@@ -1,19 +1,43 @@
-"""Spending the next round's draws where the error is."""
+"""How many draws a run may take, and spending each round's where the error is."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from dmrisk.core.arrays import Array, IntArray
+from dmrisk.core.numerics import power_of_two
+from dmrisk.estimation.query import Question
+from dmrisk.sampling.sampler import Sampler
+from dmrisk.sampling.settings import SCRAMBLES
+from dmrisk.sampling.streams import MOST_POINTS
 
-_AIM = 0.75
-"""A round aims at this share of the headline's target, so that runs seldom end on a lucky error estimate."""
+# Work is counted in values: draws, times marginals, times the cost of a draw.
+_FIRST_WORK, _FIRST_POINTS = 2**22, (2**8, 2**11)
+"""The first round takes a tenth of a second, within these points for each scramble."""
+_MOST_WORK, _CAP_POINTS = 2**34, (2**12, 2**23)
+"""By default a run takes about a minute if every component reaches its cap."""
+_UNSOUND_WORK = 9.6e8
+"""The same where the error bars cannot hold, since a long run would only look more exact."""
+_SIDE_WORK, _SIDE_WORK_PER_MARGINAL = 1.2e8, 2e6
+"""Figures other than the headline may take a few seconds."""
+_PILOT_ROUNDS = 4
+"""The pilot has as many points as so many scrambles of the first round."""
+_QUASI_RATE = 1.35
+"""On Sobol and Halton points the variance of our figures falls about like n to minus this power."""
+_HEADLINE_AIM, _SIDE_AIM = 0.75, 0.95
+"""A round aims at this share of a target, so that runs seldom end on a lucky estimate of the error."""
 _MOST_GROWTH = 64
+"""In one round, since the variances that ask for more are only estimates."""
+_MOSTLY_CAPPED = 0.8
+"""Once sources that have reached their cap make this share of a variance, the others cannot help."""
+_RIVAL = 10
+"""Sources within this factor of the noisiest one's variance get its points too, so that differences stay sharp."""
 
 
 @dataclass(frozen=True)
-class Demand:
+class SampleRequest:
     """A figure whose sampling error is still too large."""
 
     error: float
@@ -22,50 +46,83 @@ class Demand:
     """The sources that the figure may rest on: one group for each region, of which it needs the noisiest."""
     variances: Array
     """By source."""
-    essential: bool
-    """The headline, which may overrun the budget."""
+    headline: bool
 
 
-def _double(
-    demand: Demand, now: IntArray, planned: IntArray, most: IntArray, costs: Array, rate: float
-) -> IntArray | None:
-    """The counts after the one doubling that helps this figure most for its cost; None if it needs or allows none."""
-    expected = demand.variances * (now / planned) ** rate
-    before = sum(demand.variances[group].max() for group in demand.groups)
-    after = sum(expected[group].max() for group in demand.groups)
-    if not before or demand.error * np.sqrt(after / before) <= (_AIM if demand.essential else 0.95) * demand.target:
-        return None
-    capped = sum(expected[group][planned[group] >= most[group]].max(initial=0.0) for group in demand.groups)
-    # Once sources that have reached their cap make most of the error, the others cannot help.
-    if capped > 0.8 * after:
-        return None
-    best, best_gain = None, 0.0
-    for group in demand.groups:
-        noisiest = group[np.argmax(expected[group])]
-        # Rivals get the same points, so that their differences stay sharp.
-        rivals = group[expected[group] >= expected[noisiest] / 10]
-        counts = planned.copy()
-        counts[rivals] = np.maximum(counts[rivals], 2 * planned[noisiest])
-        gain = expected[noisiest] / float((counts - planned) @ costs)
-        if gain > best_gain and planned[noisiest] < most[noisiest]:
-            best, best_gain = np.minimum(counts, most), gain
-    return best
+def _first_count(question: Question) -> int:
+    costs = sum(component.copula.cost for over in question.sets for component in over.components)
+    return power_of_two(_FIRST_WORK / (SCRAMBLES * round(len(question.aggregate.positions) * costs)), *_FIRST_POINTS)
 
 
-def next_counts(
-    demands: Sequence[Demand], now: IntArray, cap: int, costs: Array, budget: float, rate: float
-) -> IntArray:
-    """Points per scramble for each source. Variances are taken to fall like n^-rate.
+def pilot_size(question: Question) -> int:
+    return _PILOT_ROUNDS * _first_count(question)
 
-    Figures other than the headline take turns while the counts times their `costs` stay within `budget`.
-    """
-    planned, most = now.copy(), np.minimum(now * _MOST_GROWTH, cap)
-    for essential in (True, False):
-        waiting = [demand for demand in demands if demand.essential == essential]
-        while waiting:
-            demand = waiting.pop(0)
-            counts = _double(demand, now, planned, most, costs, rate)
-            if counts is not None and (essential or counts @ costs <= budget):
-                planned = counts
-                waiting.append(demand)
-    return planned
+
+@dataclass(frozen=True, kw_only=True)
+class Budget:
+    """The points that each source may take in one scramble."""
+
+    first: int
+    cap: int
+    fixed: bool
+    """Whether every source is to reach the cap, whatever the errors."""
+    costs: Array
+    """The time of a draw from each source, as a multiple of a plain Gaussian one's."""
+    side: float
+    """The counts times their costs up to which figures other than the headline are served."""
+    rate: float
+    """Variances are taken to fall like n^-rate."""
+
+    @classmethod
+    def of(cls, question: Question, sampler: Sampler) -> Self:
+        settings, tails, dim = question.settings, question.tails, sampler.dim
+        costs = np.array([source.proposal.cost + source.table.extra_cost for source in sampler.sources])
+        if settings.samples:
+            cap = -(-settings.samples // SCRAMBLES)
+        elif settings.max_samples:
+            cap = min(settings.max_samples // SCRAMBLES, MOST_POINTS)
+        else:
+            work = _UNSOUND_WORK if tails.heavy and not (question.controlled or tails.infinite) else _MOST_WORK
+            cap = power_of_two(work / (SCRAMBLES * dim * costs.sum()), *_CAP_POINTS)
+        return cls(
+            first=min(_first_count(question), cap),
+            cap=cap,
+            fixed=bool(settings.samples),
+            costs=costs,
+            side=(_SIDE_WORK + _SIDE_WORK_PER_MARGINAL * dim) / (dim * SCRAMBLES),
+            rate=1.0 if settings.method == "random" else _QUASI_RATE,
+        )
+
+    def next_counts(self, requests: Sequence[SampleRequest], now: IntArray) -> IntArray:
+        """The headline is served first. The other figures then take turns while their budget lasts."""
+        if self.fixed:
+            return np.full(now.size, self.cap)
+        planned = now.copy()
+        for headline in (True, False):
+            waiting = [request for request in requests if request.headline == headline]
+            while waiting:
+                request = waiting.pop(0)
+                counts = self._doubled(request, now, planned)
+                if counts is not None and (headline or counts @ self.costs <= self.side):
+                    planned = counts
+                    waiting.append(request)
+        return planned
+
+    def _doubled(self, request: SampleRequest, now: IntArray, planned: IntArray) -> IntArray | None:
+        """The counts after the doubling that helps this figure most for its cost; None if it needs or allows none."""
+        expected, most = request.variances * (now / planned) ** self.rate, np.minimum(now * _MOST_GROWTH, self.cap)
+        before, after = (sum(each[group].max() for group in request.groups) for each in (request.variances, expected))
+        aim = (_HEADLINE_AIM if request.headline else _SIDE_AIM) * request.target
+        capped = sum(expected[group][planned[group] >= most[group]].max(initial=0.0) for group in request.groups)
+        if not before or request.error * np.sqrt(after / before) <= aim or capped > _MOSTLY_CAPPED * after:
+            return None
+        best, best_gain = None, 0.0
+        for group in request.groups:
+            noisiest = group[np.argmax(expected[group])]
+            rivals = group[expected[group] >= expected[noisiest] / _RIVAL]
+            counts = planned.copy()
+            counts[rivals] = np.maximum(counts[rivals], 2 * planned[noisiest])
+            gain = expected[noisiest] / float((counts - planned) @ self.costs)
+            if gain > best_gain and planned[noisiest] < most[noisiest]:
+                best, best_gain = np.minimum(counts, most), gain
+        return best

@@ -1,7 +1,6 @@
 """Calibrates a proposal for each component on a pilot, and under `auto` chooses between them."""
 
 import math
-from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,12 +10,12 @@ import numpy as np
 from dmrisk.copulas.base import Copula, Unavailable
 from dmrisk.copulas.families.gaussian import Gaussian
 from dmrisk.copulas.points import Points
-from dmrisk.core.arrays import Array, IntArray
+from dmrisk.core.arrays import Array
 from dmrisk.core.errors import InputError, listing
+from dmrisk.estimation.budget import pilot_size
 from dmrisk.estimation.pilot import Pilot
-from dmrisk.model.aggregate import Aggregate
-from dmrisk.model.distorted_mix import Component, DistortedMix
-from dmrisk.risk.curves import Mixes
+from dmrisk.estimation.query import Question
+from dmrisk.model.distorted_mix import Component
 from dmrisk.sampling.importance.threshold import (
     DEAREST,
     Direct,
@@ -27,7 +26,7 @@ from dmrisk.sampling.importance.threshold import (
     threshold_tails,
 )
 from dmrisk.sampling.importance.tilt import Esscher, Shift
-from dmrisk.sampling.sampler import Draws, Proposal, Sampler, Source
+from dmrisk.sampling.sampler import ComponentSource, Draws, Proposal, Sampler
 from dmrisk.sampling.streams import Purpose
 
 _WORTHWHILE = 6.0
@@ -35,24 +34,33 @@ _WORTHWHILE = 6.0
 _EVEN_SHARE = 0.2
 """The diagonal can mislead, so this share of the draws is spread evenly over all thresholds."""
 _LEAST_LEVEL = 0.5
+"""Every proposal aims at the upper tail, which is of no use to a lower level."""
 _LEAST_SIDE_LEVEL = 0.1
 """Under `auto` a lower level may stand beside a high one. The few unweighted draws still serve it down to here."""
 _DEEPER = 32
+"""Thresholds this much deeper cost the direct method nothing. Without them the far tail makes its error lopsided."""
 _FEW_MARGINALS = 24
+"""With more, draws given one coordinate seldom repay their trials."""
 _TRIALS = (Purpose.PILOT, 1)
+_LEAST_HITS = 10
+"""A trial with fewer draws beyond the VaR shows no variance that can be trusted."""
+_WIDE_STEP = 5.0
+"""A step in a normal score that crosses nearly any retention. A layer is flat around the middle, so the direction of
+the loss is also looked at half this far to each side."""
+_LOWEST_SCORE = -6.0
+"""Stands for the score of the first threshold, which is minus infinity."""
+_TILTS = np.array([0.4, 0.7, 1.0])
+"""The tilts that are tried, as shares of the distance to the VaR."""
 
 
 @dataclass(frozen=True, eq=False)
-class _Case:
+class _Calibration:
     """One component, and the proposals that can be made for it."""
 
-    aggregate: Aggregate
+    question: Question
     sampler: Sampler
-    source: Source
+    source: ComponentSource
     component: Component
-    beyond: float
-    size: int
-    heavy: bool
 
     @property
     def copula(self) -> Copula:
@@ -60,34 +68,32 @@ class _Case:
 
     @cached_property
     def tails(self) -> Array:
-        return threshold_tails(min(self.beyond / self.component.share, 1.0))
+        return threshold_tails(min((1 - max(self.question.levels)) / self.component.share, 1.0))
 
     def total(self, scores: Array) -> Array:
-        return self.aggregate(self.source.table.losses(scores))
+        return self.question.aggregate(self.source.table.losses(scores))
 
-    def gradient(self, at: float, step: float = 5.0) -> Array:
+    def gradient(self, at: float, step: float = _WIDE_STEP) -> Array:
         """How much the aggregate rises across a step in each score, with the others at `at` on the diagonal."""
         dim = self.copula.dim
-        centre = at * self.aggregate.directions
+        centre = at * self.question.aggregate.directions
         steps = np.hstack([np.eye(dim), -np.eye(dim)]) * step
         return -np.diff(self.total(centre[:, None] + steps).reshape(2, dim), axis=0)[0]
 
     @cached_property
     def signs(self) -> Array:
-        own = self.aggregate.directions
-        # A layer is flat around the middle, so look from both ends of the diagonal too.
-        gradient = self.gradient(0.0) + self.gradient(2.5) + self.gradient(-2.5)
-        return np.where(gradient != 0, np.sign(gradient), own)
+        """1 where the aggregate rises with a score, and -1 where it falls."""
+        gradient = self.gradient(0.0) + self.gradient(_WIDE_STEP / 2) + self.gradient(-_WIDE_STEP / 2)
+        return np.where(gradient != 0, np.sign(gradient), self.question.aggregate.directions)
 
     def _calibrated(self, deductible: float | None, tails: Array, exceedance: Array) -> Array:
         even = calibrate(np.zeros(tails.size), exceedance)
         if deductible is None:
             return even
-        diagonal = self.total(self.signs[:, None] * np.maximum(threshold_scores(tails), -6.0))
+        diagonal = self.total(self.signs[:, None] * np.maximum(threshold_scores(tails), _LOWEST_SCORE))
         return _EVEN_SHARE * even + (1 - _EVEN_SHARE) * calibrate(np.maximum(diagonal - deductible, 0.0), exceedance)
 
     def direct(self, deductible: float | None) -> Direct:
-        # Deeper thresholds cost this method nothing, and without them the far tail makes its error lopsided.
         tails = threshold_tails(self.tails[-1] / _DEEPER)
         return Direct(self.copula, self.signs, tails, tails, self._calibrated(deductible, tails, tails))
 
@@ -100,21 +106,23 @@ class _Case:
 
     def tilts(self) -> list[Proposal]:
         construction, reach = self.sampler.settings.construction, threshold_scores(self.tails)[-3:][0]
-        distances = max(reach, 0.5) * np.array([0.4, 0.7, 1.0])
+        distances = max(reach, 0.5) * _TILTS
         if isinstance(self.copula, Gaussian):
-            gradient = np.abs(self.gradient(1.0, 1.0)) * self.signs if self.aggregate.additive else self.signs
+            gradient = np.abs(self.gradient(1.0, 1.0)) * self.signs if self.question.aggregate.additive else self.signs
             return [Shift.along(self.copula, gradient, distance, construction) for distance in distances]
-        if heavy := [position.name for position in self.aggregate.positions if not position.light_tailed]:
+        if heavy := [position.name for position in self.question.aggregate.positions if not position.light_tailed]:
             raise Unavailable(f"{self.copula.label} is not Gaussian and the tail of {listing(heavy, 4)} is not light")
         self.copula.logpdf(Points.of(np.full((self.copula.dim, 1), 0.5)))
         return [Esscher.of(self.copula, self.source.table, distance / 2, construction) for distance in distances]
 
     def trial(self, proposal: Proposal) -> Draws:
-        source = replace(self.source, proposal=proposal, thresholds=self.source.thresholds[: int(self.heavy)])
-        return replace(self.sampler, sources=(source,)).batch(_TRIALS, self.size)[0]
+        # Only heavy tails need the control variate for a variance that can be compared.
+        thresholds = self.source.thresholds[: 1 if self.question.tails.heavy else 0]
+        source = replace(self.source, proposal=proposal, thresholds=thresholds)
+        return replace(self.sampler, sources=(source,)).batch(_TRIALS, pilot_size(self.question))[0]
 
     @cached_property
-    def scout(self) -> Draws:
+    def pilot_draws(self) -> Draws:
         """Draws that reach far into the tail, if the copula allows that."""
         with suppress(Unavailable):
             if (direct := self.direct(None)).cost <= DEAREST:
@@ -131,7 +139,7 @@ def _spread(draws: Draws, var: float, width: float, as_plain: bool = False) -> f
     return float((second - (parts @ draws.mass) ** 2).sum())
 
 
-def _choose(case: _Case, method: str, pilot: Pilot, level: float, top: float) -> Proposal:
+def _choose(case: _Calibration, method: str, pilot: Pilot, level: float, top: float) -> Proposal:
     # The first threshold in use lies up to a halving beyond the deductible, and must still be below the VaR.
     deductible = pilot.var(max(1 - 4 * (1 - level), level / 2))
     if method == "threshold_direct":
@@ -144,60 +152,46 @@ def _choose(case: _Case, method: str, pilot: Pilot, level: float, top: float) ->
 
     def spread(proposal: Proposal) -> float:
         draws = case.trial(proposal)
-        # A proposal that never gets there shows no variance at all.
-        return _spread(draws, var, width) if np.count_nonzero(draws.total > var) >= 10 else math.inf
+        return _spread(draws, var, width) if np.count_nonzero(draws.total > var) >= _LEAST_HITS else math.inf
 
     if method == "tilt":
         return min(reversed(case.tilts()), key=spread)
     options: list[Proposal] = []
-    if case.scout.weights is not None:
+    if case.pilot_draws.weights is not None:
         options += [case.direct(None), *([case.direct(deductible)] if level == top else [])]
-    if isinstance(case.copula, Gaussian) and not case.heavy:
+    if isinstance(case.copula, Gaussian) and not case.question.tails.heavy:
         options += case.tilts()
-    scored = min(((spread(option) * option.cost, place) for place, option in enumerate(options)), default=(math.inf, 0))
-    plain = _spread(case.scout, var, width, as_plain=True)
+    scored = min(((spread(option) * option.cost, index) for index, option in enumerate(options)), default=(math.inf, 0))
+    plain = _spread(case.pilot_draws, var, width, as_plain=True)
     return options[scored[1]] if scored[0] * _WORTHWHILE < plain else case.source.proposal
 
 
-def _refusal(method: str, case: _Case, lack: Unavailable) -> InputError:
-    other = "threshold_direct" if case.scout.weights is not None else "auto"
-    return InputError(f"is {method}, which does not apply here: {lack}; use {other}", ("sampling", "importance"))
-
-
-def with_importance(
-    aggregate: Aggregate,
-    sampler: Sampler,
-    families: Mapping[str, DistortedMix],
-    numbers: Mapping[str, IntArray],
-    levels: Sequence[float],
-    size: int,
-    heavy: bool,
-) -> Sampler:
-    """The sampler with the proposals that its settings ask for in the first family.
+def with_importance(question: Question, sampler: Sampler) -> Sampler:
+    """The sampler with the proposals that its settings ask for in the main set of models.
 
     The others are single copulas shown for comparison. No band brings their draws into the tail, so with a few
     marginals they always get `auto`.
     """
-    sources, asked = list(sampler.sources), sampler.settings.importance
-    if min(levels) < _LEAST_LEVEL and asked not in ("none", "auto"):
+    asked, lowest, highest = sampler.settings.importance, min(question.levels), max(question.levels)
+    if lowest < _LEAST_LEVEL and asked not in ("none", "auto"):
         problem = f"is {asked}, which aims at the upper tail and needs levels of {_LEAST_LEVEL} or more; use none"
         raise InputError(problem, ("sampling", "importance"))
-    if max(levels) < _LEAST_LEVEL or min(levels) < _LEAST_SIDE_LEVEL:
+    if highest < _LEAST_LEVEL or lowest < _LEAST_SIDE_LEVEL:
         return sampler
-    few = len(aggregate.positions) <= _FEW_MARGINALS
-    for place, (name, family) in enumerate(families.items()):
-        method = asked if place == 0 else "auto" if few or asked != "none" else "none"
+    beside = "auto" if sampler.dim <= _FEW_MARGINALS or asked != "none" else "none"
+    plain, sources = iter(sampler.sources), []
+    for over in question.sets:
+        method = asked if over is question.sets[0] else beside
+        cases = [_Calibration(question, sampler, next(plain), component) for component in over.components]
         if method == "none":
+            sources += [case.source for case in cases]
             continue
-        cases = [
-            _Case(aggregate, sampler, sources[number], component, 1 - max(levels), size, heavy)
-            for number, component in zip(numbers[name], family.components, strict=True)
-        ]
-        pilot = Pilot([case.scout for case in cases], Mixes.of(family))
-        for number, case in zip(numbers[name], cases, strict=True):
+        pilot = Pilot([case.pilot_draws for case in cases], over.mixtures)
+        for case in cases:
             try:
-                proposal = _choose(case, method, pilot, min(levels), max(levels))
+                sources.append(replace(case.source, proposal=_choose(case, method, pilot, lowest, highest)))
             except Unavailable as lack:
-                raise _refusal(method, case, lack) from None
-            sources[number] = replace(case.source, proposal=proposal)
+                other = "threshold_direct" if case.pilot_draws.weights is not None else "auto"
+                problem = f"is {method}, which does not apply here: {lack}; use {other}"
+                raise InputError(problem, ("sampling", "importance")) from None
     return replace(sampler, sources=tuple(sources))

@@ -1,23 +1,32 @@
 """A second pass over the draws of one mix: the Euler allocation, and how well the sampler did."""
 
 import math
-from collections.abc import Generator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Generator, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from dmrisk.core.arrays import Array, IntArray
-from dmrisk.estimation.adaptive import Engine
-from dmrisk.estimation.errors import FACTOR, Reading, standard_error
+from dmrisk.core.arrays import Array, Progress, no_progress
+from dmrisk.core.numerics import power_of_two
+from dmrisk.estimation.control import Control
+from dmrisk.estimation.errors import FACTOR, standard_error
 from dmrisk.estimation.histograms import Spans, over_scrambles, spanned_draws
 from dmrisk.estimation.probes import UNSEEN_DRAWS, probe, unseen_error
+from dmrisk.estimation.query import Question
 from dmrisk.estimation.rays import ENTRY_TAILS, moves_of
-from dmrisk.risk.curves import Curves
+from dmrisk.estimation.refinement import Answer
+from dmrisk.estimation.simulation import Simulation
+from dmrisk.parallel.executors import Executor
 from dmrisk.risk.estimate import MOST_FORCED, Estimate
-from dmrisk.sampling.sampler import Draws, Sampler, Source
+from dmrisk.sampling.sampler import ComponentSource, Draws, Sampler
 from dmrisk.sampling.settings import SCRAMBLES
+
+_NEARBY = (1.1, 0.9)
+"""Losses are near the VaR between these multiples of its tail probability."""
+_LEAST_POINTS, _MOST_THINNING = 256, 8
+"""Thinning keeps so many points in each scramble, and one draw in so many, for errors that can be trusted."""
 
 
 class Statistic(Protocol):
@@ -33,23 +42,23 @@ class Statistic(Protocol):
 
 @dataclass(frozen=True)
 class Efficiency:
+    """How well the sampler did."""
+
     effective_sample_size: float
     """Kish's figure for the weighted draws at or above the VaR."""
     variance_reduction: float | None
     """The ES's variance under plain Monte Carlo with as many evaluated draws, over the variance reached."""
-    evaluated: int
-    """The draws of the second pass."""
 
 
 @dataclass(frozen=True)
-class Shares:
+class Allocation:
     """Each position's part of the ES as the draws give it, and their sum, which estimates the ES once more."""
 
     each: list[Estimate]
     whole: Estimate
 
     def forced_to(self, es: float) -> list[Estimate]:
-        """With the rest spread over them. It is noise: of the VaR's cell, and of the draws that this pass left out."""
+        """Made to sum to `es`. The gap is noise, of the VaR's cell and of thinning, and goes into their errors."""
         sizes = np.abs([share.value for share in self.each])
         rests = (es - self.whole.value) * (sizes / sizes.sum() if sizes.any() else np.full(sizes.size, 1 / sizes.size))
         return [
@@ -60,12 +69,14 @@ class Shares:
 
 @dataclass(frozen=True)
 class Breakdown:
-    allocation: list[Estimate] | None
-    unforced: Shares | None
+    """What the second pass found. Only a sum with a finite ES has an allocation."""
+
     efficiency: Efficiency
     extra: list[Estimate]
     """The means of the caller's statistic under the mix."""
-    warnings: list[str]
+    allocation: list[Estimate] | None = None
+    unforced: Allocation | None = None
+    warnings: Sequence[str] = ()
 
 
 class _Sums(NamedTuple):
@@ -127,45 +138,50 @@ class _Windows:
         )
 
 
+_Run = Callable[[Spans, _Windows], list[dict[int, _Sums]]]
+
+
 def _second_pass(sampler: Sampler, order: tuple[int, Spans, _Windows]) -> Generator[float, None, dict[int, _Sums]]:
     scramble, spans, windows = order
     totals: dict[int, _Sums] = {}
-    for share, number, draws in spanned_draws(sampler, scramble, spans, keep=True):
+    for share, index, draws in spanned_draws(sampler, scramble, spans, keep=True):
         sums = windows.sums(draws)
-        totals[number] = _Sums(*map(np.add, totals[number], sums)) if number in totals else sums
+        totals[index] = _Sums(*map(np.add, totals[index], sums)) if index in totals else sums
         yield share
     return totals
 
 
-def _windows(curves: Curves, reading: Reading, thresholds: Array, extra: Statistic | None) -> _Windows:
-    index, tail = curves.cell(reading.at)[0], reading.weights @ curves.tail
+def _windows(answer: Answer, thresholds: Array, extra: Statistic | None) -> _Windows:
+    curves, var = answer.estimator.curves, answer.found.at
+    index, tail = curves.cell(var)[0], answer.found.weights @ curves.tail
     low, high = curves.nodes[index : index + 2]
-    near = [curves.crossing(tail, curves.beyond * factor) for factor in (1.1, 0.9)]
-    lows, highs = np.array([high, low, min(low, near[0])]), np.array([np.inf, high, max(high, near[1])])
-    return _Windows(reading.at, lows, highs, thresholds, extra)
+    below, above = (curves.crossing(tail, answer.estimator.tail_probability * factor) for factor in _NEARBY)
+    return _Windows(
+        var, np.array([high, low, min(low, below)]), np.array([np.inf, high, max(high, above)]), thresholds, extra
+    )
 
 
 @dataclass(frozen=True)
 class _Euler:
-    """E[X_k | the tail], where the draws at the VaR count for just the share that fills the tail."""
+    """The Euler allocation E[X_k | the tail]. Draws at the VaR count for just the share that fills the tail."""
 
     windows: _Windows
-    beyond: float
+    tail_probability: float
     share: float
     centre: Array
     """Each X_k's mean near the VaR. Centring on it lets the VaR's error into the replicates, to first order."""
 
     @classmethod
-    def of(cls, windows: _Windows, means: _Sums, beyond: float) -> "_Euler":
+    def of(cls, windows: _Windows, means: _Sums, tail_probability: float) -> "_Euler":
         above, at, near = means.mass.mean(axis=1)
-        share = float(np.clip((beyond - above) / at, 0.0, 1.0)) if at else 0.0
-        return cls(windows, beyond, share, means.losses[_NEAR].mean(axis=1) / (near or 1.0))
+        share = float(np.clip((tail_probability - above) / at, 0.0, 1.0)) if at else 0.0
+        return cls(windows, tail_probability, share, means.losses[_NEAR].mean(axis=1) / (near or 1.0))
 
     def replicates(self, means: _Sums, known: Array) -> Array:
         """By position and scramble. `known` are the means of the controls."""
         mass, losses = (part[_ABOVE] + self.share * part[_AT] for part in (means.mass, means.losses))
         centre = self.centre[:, None]
-        return centre + (losses - centre * mass + known[:, None] - means.controls) / self.beyond
+        return centre + (losses - centre * mass + known[:, None] - means.controls) / self.tail_probability
 
     def effects(self, total: Array, losses: Array) -> Array:
         """What each probe would add to each position's mean over all years."""
@@ -174,13 +190,13 @@ class _Euler:
         return in_tail - np.maximum(losses - self.windows.thresholds[:, None, None], 0.0)
 
 
-def _unseen(engine: Engine, source: Source, draws: int, euler: _Euler) -> tuple[Array, Array]:
+def _unseen(question: Question, source: ComponentSource, draws: int, euler: _Euler) -> tuple[Array, Array]:
     """What one component's draws may have missed of each position's share, and of the caller's statistic."""
-    probes, losses = probe(engine.aggregate, source, engine.seed)
+    probes, losses = probe(question.aggregate, source, question.seed)
     on_rays = probes.unseen(euler.effects(probes.total, losses), draws)
     # The rays pass few of a position's years. The rest hide no more than its own losses, nor than any ray does.
     far = unseen_error(moves_of(source.table), np.minimum(ENTRY_TAILS, UNSEEN_DRAWS / draws)).max(axis=1)
-    shares = np.maximum(on_rays, np.minimum(far, on_rays.max())) / euler.beyond
+    shares = np.maximum(on_rays, np.minimum(far, on_rays.max())) / euler.tail_probability
     if not (extra := euler.windows.extra):
         return shares, np.empty(0)
     terms = extra.terms(losses.reshape(len(losses), -1)).reshape(-1, *probes.total.shape)
@@ -192,91 +208,83 @@ def _estimates(replicates: Array, other_errors: Array | float) -> list[Estimate]
     return [Estimate.of(value, error, FACTOR) for value, error in zip(replicates.mean(axis=1), errors, strict=True)]
 
 
-def _thinning(engine: Engine, family: str, reading: Reading) -> int:
+def _thinning(answer: Answer) -> int:
     """The pass may use one draw in so many: those beyond what the ES needed were drawn for the VaR."""
-    least = engine.sampled.counts[family][reading.weights > 0].min()
-    room = engine.settings.rtol * reading.scale / reading.sampling if reading.sampling else 1.0
-    return 1 if engine.settings.samples else int(2 ** np.clip(np.floor(np.log2(min(room, least / 256))), 0, 3))
+    found, least = answer.found, answer.estimator.histograms.counts[answer.found.weights > 0].min()
+    room = answer.query.accuracy.rtol * found.scale / found.sampling if found.sampling else 1.0
+    return power_of_two(min(room, least / _LEAST_POINTS), 1, _MOST_THINNING)
 
 
-def _mixed(results: Sequence[dict[int, _Sums]], numbers: Sequence[int], factors: Array) -> _Sums:
+def _mixed(results: Sequence[dict[int, _Sums]], indices: Sequence[int], factors: Array) -> _Sums:
     """The components' sums, each times its factor, added up. The scrambles are the last axis."""
     parts = (
-        [sum(f * result[n][field] for f, n in zip(factors, numbers, strict=True)) for result in results]
+        [sum(f * result[n][field] for f, n in zip(factors, indices, strict=True)) for result in results]
         for field in range(len(_Sums._fields))
     )
     return _Sums(*(np.stack(part, axis=-1) for part in parts))
 
 
-def _efficiency(
-    results: Sequence[dict[int, _Sums]], numbers: Sequence[int], counts: IntArray, means: _Sums, weights: Array
-) -> tuple[float, int]:
-    """Kish's effective sample size in the tail, and the number of draws."""
-    squares = _mixed(results, numbers, (weights / (counts * SCRAMBLES)) ** 2).squared_weights.sum()
-    tail = (means.mass[_ABOVE] + means.mass[_AT]).mean()
-    evaluated = sum(int(sums.evaluated) for result in results for sums in result.values())
-    return float(tail**2 / squares) if squares else 0.0, evaluated
-
-
-def _warnings(
-    engine: Engine, unforced: Shares, allocation: Sequence[Estimate], es: Estimate, scale: float
-) -> list[str]:
-    warnings = []
+def _warnings(simulation: Simulation, unforced: Allocation, es: Estimate, scale: float) -> list[str]:
+    warnings, shares = [], unforced.forced_to(es.value)
     if es.distance_to(unforced.whole) > MOST_FORCED:
         warnings.append(
             f"the allocation was made to sum to the ES, but its own draws give {unforced.whole.value:.6g}, which is "
             "further off than their errors allow; trust neither before a run with another seed agrees"
         )
-    scale = max(scale, *(abs(share.value) for share in allocation))
-    errors = {name: share.stderr / scale for name, share in zip(engine.aggregate.names, allocation, strict=True)}
-    return warnings + engine.rough({f"allocation to {name}": error for name, error in errors.items()})
+    scale, names = max(scale, *(abs(share.value) for share in shares)), simulation.plan.question.aggregate.names
+    errors = {f"allocation to {name}": share.stderr / scale for name, share in zip(names, shares, strict=True)}
+    return warnings + simulation.rough(errors)
 
 
 def _breakdown(
-    engine: Engine, family: str, place: int, es: Estimate, extra: Statistic | None, thinning: int
+    simulation: Simulation, level: float, es: Estimate, extra: Statistic | None, thinning: int, run: _Run
 ) -> Breakdown:
-    figures = engine.sampled.figures[family][place]
-    reading, beyond = figures.headline, figures.curves.beyond
-    used = np.flatnonzero(reading.weights)
-    numbers, weights = engine.numbers[family][used].tolist(), reading.weights[used]
-    counts = engine.sampled.counts[family][used] // thinning
-    spans = {number: (0, int(count)) for number, count in zip(numbers, counts, strict=True)}
-    control = engine.control(family, place)
-    windows = _windows(figures.curves, reading, control.thresholds, extra)
-    done = partial(engine.progress, "allocating")
-    results = over_scrambles(engine.executor, _second_pass, engine.sampler, spans, windows, done)
+    question, plan, answer = simulation.plan.question, simulation.plan.main, simulation.headline(level)
+    used, tail_probability = np.flatnonzero(answer.found.weights), 1 - level
+    indices, weights = plan.indices[used].tolist(), answer.found.weights[used]
+    counts = answer.estimator.histograms.counts[used] // thinning
+    control = plan.controls[question.levels.index(level)] if plan.controls else Control.none(question.aggregate, level)
+    windows = _windows(answer, control.thresholds, extra)
+    results = run({index: (0, int(count)) for index, count in zip(indices, counts, strict=True)}, windows)
 
-    means = _mixed(results, numbers, weights / counts)
-    euler = _Euler.of(windows, means, beyond)
-    missed = [_unseen(engine, engine.sampler.sources[n], spans[n][1] * SCRAMBLES, euler) for n in numbers]
+    means = _mixed(results, indices, weights / counts)
+    euler = _Euler.of(windows, means, tail_probability)
+    missed = [_unseen(question, plan.sources[k], n * SCRAMBLES, euler) for k, n in zip(used, counts, strict=True)]
     unseen_shares, unseen_extra = (
         np.linalg.norm(weights * np.transpose(part), axis=1) for part in zip(*missed, strict=True)
     )
 
-    effective, evaluated = _efficiency(results, numbers, counts, means, weights)
+    squares = _mixed(results, indices, (weights / (counts * SCRAMBLES)) ** 2).squared_weights.sum()
+    effective = float((means.mass[_ABOVE] + means.mass[_AT]).mean() ** 2 / squares) if squares else 0.0
     reduction = None
-    if figures.es and reading.sampling and not engine.heaviness.heavy:
+    if answer.found.sampling and not question.tails.heavy:
+        evaluated = thinning * sum(int(sums.evaluated) for result in results for sums in result.values())
         first, second = means.excess.mean(axis=1)
-        reduction = float((second - first**2) / (beyond**2 * evaluated * thinning) / reading.sampling**2)
-    efficiency, statistic = (
-        Efficiency(effective * thinning, reduction, evaluated),
-        _estimates(means.extra, unseen_extra),
-    )
-    if not (figures.es and engine.aggregate.additive):
-        return Breakdown(None, None, efficiency, statistic, [])
-    if engine.exact:
-        return Breakdown([es], Shares([es], es), efficiency, statistic, [])
+        reduction = float((second - first**2) / (tail_probability**2 * evaluated) / answer.found.sampling**2)
+    found = Breakdown(Efficiency(effective * thinning, reduction), _estimates(means.extra, unseen_extra))
+    if question.tails.infinite or not question.aggregate.additive:
+        return found
+    if question.exact:
+        return replace(found, allocation=[es])
 
-    replicates, errors = euler.replicates(means, control.means), np.hypot(unseen_shares, control.errors / beyond)
+    replicates = euler.replicates(means, control.means)
+    errors = np.hypot(unseen_shares, control.errors / tail_probability)
     whole = _estimates(replicates.sum(axis=0, keepdims=True), float(np.linalg.norm(errors)))[0]
-    unforced = Shares(_estimates(replicates, errors), whole)
-    allocation = unforced.forced_to(es.value)
-    warnings = _warnings(engine, unforced, allocation, es, reading.scale)
-    return Breakdown(allocation, unforced, efficiency, statistic, warnings)
+    unforced = Allocation(_estimates(replicates, errors), whole)
+    warnings = _warnings(simulation, unforced, es, answer.found.scale)
+    return replace(found, allocation=unforced.forced_to(es.value), unforced=unforced, warnings=warnings)
 
 
-def breakdown(engine: Engine, family: str, place: int, es: Estimate, extra: Statistic | None = None) -> Breakdown:
-    """For the family's worst mix at the level `engine.levels[place]`, on the draws that gave its `es`."""
-    thinning = _thinning(engine, family, engine.sampled.figures[family][place].headline)
-    found = _breakdown(engine, family, place, es, extra, thinning)
-    return _breakdown(engine, family, place, es, extra, 1) if found.warnings and thinning > 1 else found
+def breakdown(
+    simulation: Simulation,
+    level: float,
+    es: Estimate,
+    executor: Executor,
+    progress: Progress = no_progress,
+    extra: Statistic | None = None,
+) -> Breakdown:
+    """For the headline's mix, on the draws that gave its `es`. A thinned pass that warns is made again in full."""
+    run = partial(over_scrambles, executor, _second_pass, simulation.plan.sampler, done=partial(progress, "allocating"))
+    thinning = 1 if simulation.plan.question.settings.samples else _thinning(simulation.headline(level))
+    found = _breakdown(simulation, level, es, extra, thinning, run)
+    return _breakdown(simulation, level, es, extra, 1, run) if found.warnings and thinning > 1 else found

@@ -1,4 +1,4 @@
-"""Summaries of the aggregate loss that add across chunks, so memory does not grow with the draws."""
+"""Histograms of the aggregate loss, which add across chunks, so memory does not grow with the draws."""
 
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ import numpy as np
 
 from dmrisk.core.arrays import Array, IntArray
 from dmrisk.parallel.executors import Executor, Task, drain
-from dmrisk.risk.curves import Curves, interpolate
+from dmrisk.risk.curves import ComponentCurves, interpolate
 from dmrisk.sampling.sampler import Draws, Sampler
 from dmrisk.sampling.settings import SCRAMBLES
 from dmrisk.sampling.streams import Purpose
@@ -17,13 +17,17 @@ from dmrisk.sampling.streams import Purpose
 Extra = TypeVar("Extra")
 Part = TypeVar("Part")
 _SHORT = 2**15
-"""Values in a span."""
+"""A span of up to so many values (draws times marginals) is done sooner than it is handed to a thread."""
+_EXAMPLES = 4096
+"""So many draws of each chunk are kept as examples, which is enough to meet any atom that matters."""
+_SAME = 1e-14
+"""Sums of the same atoms differ by at most this share, through their rounding."""
 Spans = dict[int, tuple[int, int]]
 """The points `[start, stop)` of a scramble that each source is to use."""
 
 
 @dataclass
-class Summary:
+class Histogram:
     """One source's draws in one scramble. Cell b holds those in (node b, node b + 1]; the last has no end."""
 
     mass: Array
@@ -34,7 +38,7 @@ class Summary:
     """One draw from each cell. A value that comes up in several scrambles is an atom."""
 
     @classmethod
-    def empty(cls, cells: int, controls: int) -> "Summary":
+    def empty(cls, cells: int, controls: int) -> "Histogram":
         return cls(np.zeros(cells), np.zeros(cells), np.zeros(controls), np.full(cells, np.nan))
 
     def add(self, nodes: Array, draws: Draws) -> None:
@@ -47,7 +51,7 @@ class Summary:
         excess = total - nodes[cells]
         self.mass += np.bincount(cells, weights, nodes.size)
         self.excess += np.bincount(cells, excess if weights is None else excess * weights, nodes.size)
-        self.example[cells[:4096]] = total[:4096]
+        self.example[cells[:_EXAMPLES]] = total[:_EXAMPLES]
 
 
 def spanned_draws(
@@ -58,10 +62,10 @@ def spanned_draws(
     pieces = [piece for piece in pairwise(cuts) if any(start <= piece[0] < stop for start, stop in spans.values())]
     done, work = 0, sum(stop - start for start, stop in spans.values())
     for first, points in sampler.points((Purpose.MAIN, scramble), pieces):
-        active = [number for number, (start, stop) in spans.items() if start <= first < stop]
-        for number, draws in sampler.draw(points, active, keep):
+        active = [index for index, (start, stop) in spans.items() if start <= first < stop]
+        for index, draws in sampler.draw(points, active, keep):
             done += draws.count
-            yield done / work, number, draws
+            yield done / work, index, draws
 
 
 def over_scrambles(
@@ -72,10 +76,10 @@ def over_scrambles(
     extra: Extra,
     done: Callable[[float], None],
 ) -> list[dict[int, Part]]:
-    """Run a task on every scramble. Short spans stay on this thread: threads would spend them on handing over."""
+    """Run a task on every scramble. Short spans stay on this thread."""
     dim = sampler.dim
     short = {n: (a, b) for n, (a, b) in spans.items() if (b - a) * dim * sampler.sources[n].proposal.cost <= _SHORT}
-    long = {number: span for number, span in spans.items() if number not in short}
+    long = {index: span for index, span in spans.items() if index not in short}
     results = [drain(task(sampler, (scramble, short, extra))) if short else {} for scramble in range(SCRAMBLES)]
     if long:
         others = executor.map(task, sampler, [(scramble, long, extra) for scramble in range(SCRAMBLES)], done)
@@ -83,24 +87,24 @@ def over_scrambles(
     return results
 
 
-def summarise(
+def histograms_of(
     sampler: Sampler, order: tuple[int, Spans, dict[int, Array]]
-) -> Generator[float, None, dict[int, Summary]]:
-    """The task of one scramble: summaries of the given spans, on each source's nodes."""
+) -> Generator[float, None, dict[int, Histogram]]:
+    """The task of one scramble: histograms of the given spans, on each source's nodes."""
     scramble, spans, nodes = order
-    summaries = {n: Summary.empty(nodes[n].size, len(sampler.sources[n].thresholds)) for n in spans}
-    for share, number, draws in spanned_draws(sampler, scramble, spans):
-        summaries[number].add(nodes[number], draws)
+    histograms = {n: Histogram.empty(nodes[n].size, len(sampler.sources[n].thresholds)) for n in spans}
+    for share, index, draws in spanned_draws(sampler, scramble, spans):
+        histograms[index].add(nodes[index], draws)
         yield share
-    return summaries
+    return histograms
 
 
 def _from_the_top(values: Array) -> Array:
     return np.cumsum(values[..., ::-1], axis=-1)[..., ::-1]
 
 
-class Ledger:
-    """The summaries of several components on one grid, by component, scramble and cell."""
+class ScrambleHistograms:
+    """The histograms of several components on one grid, by component, scramble and cell."""
 
     def __init__(self, nodes: Array, size: float, components: int, control_means: Sequence[float]) -> None:
         self.nodes, self.size, self.control_means = nodes, size, control_means
@@ -111,11 +115,11 @@ class Ledger:
         self.counts: IntArray = np.zeros(components, dtype=np.intp)
         """Each component's points in one scramble."""
 
-    def add(self, component: int, scramble: int, summary: Summary) -> None:
-        self.mass[component, scramble] += summary.mass
-        self.excess[component, scramble] += summary.excess
-        self.controls[component, scramble] += summary.controls
-        np.copyto(self.examples[component, scramble], summary.example, where=~np.isnan(summary.example))
+    def add(self, component: int, scramble: int, histogram: Histogram) -> None:
+        self.mass[component, scramble] += histogram.mass
+        self.excess[component, scramble] += histogram.excess
+        self.controls[component, scramble] += histogram.controls
+        np.copyto(self.examples[component, scramble], histogram.example, where=~np.isnan(histogram.example))
 
     def _correction(self, control: int | None) -> Array:
         """What the control variate adds to a stop-loss, by component and scramble."""
@@ -123,13 +127,13 @@ class Ledger:
             return np.zeros(self.mass.shape[:2])
         return self.control_means[control] - self.controls[:, :, control] / self.counts[:, None]
 
-    def curves(self, level: float, control: int) -> Curves:
+    def curves(self, control: int) -> ComponentCurves:
         draws = (self.counts * SCRAMBLES)[:, None]
         tail = _from_the_top(self.mass.sum(axis=1)) / draws
         pieces = self.excess.sum(axis=1) / draws
         pieces[:, :-1] += tail[:, 1:] * np.diff(self.nodes)
         stop_loss = _from_the_top(pieces) + self._correction(control).mean(axis=1, keepdims=True)
-        return Curves(level, self.nodes, tail, stop_loss, self.size)
+        return ComponentCurves(self.nodes, tail, stop_loss, self.size)
 
     def replicates(
         self, index: int, share: float, control: int | None, rows: IntArray | slice = slice(None)
@@ -157,7 +161,7 @@ class Ledger:
         scrambles = np.nonzero(seen)[1][order]
         if not values.size:
             return values, mass
-        starts = np.flatnonzero(np.append(True, np.diff(values) > 1e-14 * np.maximum(np.abs(values[1:]), self.size)))
+        starts = np.flatnonzero(np.append(True, np.diff(values) > _SAME * np.maximum(np.abs(values[1:]), self.size)))
         # Components share their points, so equal values within one scramble prove nothing.
         repeated = np.maximum.reduceat(scrambles, starts) > np.minimum.reduceat(scrambles, starts)
         return values[starts][repeated], np.add.reduceat(mass, starts)[repeated]

@@ -15,7 +15,7 @@ import numpy as np
 from dmrisk.core.arrays import Array, BoolArray, IntArray
 from dmrisk.estimation.rays import EXTREME_RAYS, Rays, rays_of
 from dmrisk.model.aggregate import LARGEST_LOSS, Aggregate
-from dmrisk.sampling.sampler import Proposal, Source
+from dmrisk.sampling.sampler import ComponentSource, Proposal
 
 UNSEEN_DRAWS = 1.5
 """An event's error is at least this many draws. Five such errors are passed by 1 in 1,800 of the events that are
@@ -100,7 +100,7 @@ def _weights(proposal: Proposal, rays: Rays) -> Array:
     return np.maximum(at_ends, at_starts).reshape(scores.shape[1:])
 
 
-def probe(aggregate: Aggregate, source: Source, seed: int) -> tuple[Probes, Array]:
+def probe(aggregate: Aggregate, source: ComponentSource, seed: int) -> tuple[Probes, Array]:
     """A component's probes, and the loss of each position at them, shape `(d, rays, steps)`."""
     rays = rays_of(aggregate, source.proposal.copula, source.table, seed)
     losses = source.table.losses(rays.scores.reshape(len(rays.scores), -1)).reshape(rays.scores.shape)

@@ -1,7 +1,7 @@
 """Drawing rare large losses on purpose, beside whatever proposal a component has."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,10 +12,11 @@ from dmrisk.copulas.points import Points
 from dmrisk.core.arrays import Array
 from dmrisk.estimation.pilot import Pilot
 from dmrisk.estimation.probes import Probes
+from dmrisk.estimation.query import ModelSet, Question
 from dmrisk.estimation.rays import DEPTHS, TAILS, influence_of, moves_of
 from dmrisk.model.aggregate import Aggregate
 from dmrisk.sampling.importance.threshold import DEAREST, conditional_cost
-from dmrisk.sampling.sampler import Proposal, Source
+from dmrisk.sampling.sampler import ComponentSource, Proposal
 
 SHARE = 0.125
 """The share of the points that go to rare losses. It costs the other figures at most 7% in their errors."""
@@ -106,58 +107,50 @@ def _in_doubt(probes: Probes, effects: Array, scale: float, tolerance: float) ->
     return bool(large > _NEGLIGIBLE * tolerance or probes.unseen(effects, _LONG_RUN, cap=0.0) > tolerance)
 
 
-@dataclass(frozen=True, kw_only=True)
-class Stakes:
-    """The figures that are wanted of one family of copulas, as far as its pilot knows them."""
-
-    pilot: Pilot
-    levels: Sequence[float]
-    rtol: float
-    retentions: Sequence[float]
-    allocated: bool
-
-    def _effects(self, place: int, source: Source, probes: Probes, losses: Array) -> Iterator[tuple[Array, float]]:
-        """For each figure at one level: what each probe adds to it, and the figure's size."""
-        level, controlled = self.levels[place], bool(len(probes.controls))
-        var, control = self.pilot.var(level), probes.controls[place] if controlled else 0.0
-        scale = max(abs(var), self.pilot.tail_width(level), self.pilot.spread_below(level))
-        yield np.abs(np.maximum(probes.total - var, 0.0) - control), scale
-        for retention in self.retentions if place == 0 else ():
+def doubtful_effects(
+    question: Question,
+    over: ModelSet,
+    pilot: Pilot,
+    share: float,
+    source: ComponentSource,
+    probes: Probes,
+    losses: Array,
+) -> Iterator[Array]:
+    """What a component's probes add to each figure that rare large losses leave in doubt."""
+    for index, level in enumerate(() if question.tails.infinite or question.exact else question.levels):
+        var, control = pilot.var(level), probes.controls[index] if question.controlled else 0.0
+        scale = max(abs(var), pilot.tail_width(level), pilot.spread_below(level))
+        figures = [(np.abs(np.maximum(probes.total - var, 0.0) - control), scale)]
+        for retention in question.retentions(over) if index == 0 else ():
             # A premium uses the control variate only where that helps.
             excess = np.maximum(probes.total - retention, 0.0)
-            yield np.minimum(excess, np.abs(excess - control)), scale
-        if self.allocated:
-            thresholds = source.thresholds[place, :, None, None] if controlled else np.inf
+            figures.append((np.minimum(excess, np.abs(excess - control)), scale))
+        if over is question.sets[0] and question.aggregate.additive:
+            thresholds = source.thresholds[index, :, None, None] if question.controlled else np.inf
             moves = losses - source.table.medians[:, None, None]
-            shares = moves * (probes.total > var) - np.maximum(losses - thresholds, 0.0)
-            # In a hedge the shares are far larger than their sum.
-            yield np.abs(shares).max(axis=0), max(scale, moves_of(source.table)[:, :, _COMMON].max())
-
-    def doubts(self, source: Source, share: float, probes: Probes, losses: Array) -> list[Array]:
-        """The probes' effects on each figure that rare large losses leave in doubt."""
-        return [
-            effects
-            for place, level in enumerate(self.levels)
-            for effects, scale in self._effects(place, source, probes, losses)
-            if _in_doubt(probes, effects, scale, self.rtol * scale * (1 - level) / share)
-        ]
+            allocation = moves * (probes.total > var) - np.maximum(losses - thresholds, 0.0)
+            # In a hedge the allocations are far larger than their sum.
+            figures.append((np.abs(allocation).max(axis=0), max(scale, moves_of(source.table)[:, :, _COMMON].max())))
+        for effects, size in figures:
+            if _in_doubt(probes, effects, size, question.settings.rtol * size * (1 - level) / share):
+                yield effects
 
 
-def with_rare_losses(aggregate: Aggregate, source: Source, doubts: Sequence[Array]) -> Proposal:
-    """The source's proposal, with draws for rare losses if some figure needs them and the copula allows them."""
+def with_rare_losses(aggregate: Aggregate, source: ComponentSource, doubts: Sequence[Array]) -> ComponentSource:
+    """The source with draws for rare losses, if some figure needs them and the copula allows them."""
     usual = source.proposal
     if not doubts or conditional_cost(usual.copula) > DEAREST:
-        return usual
+        return source
     moves = influence_of(aggregate, source.table)
     # A move that is far larger than anything that it does to a figure, such as a huge gain, would take all draws.
     largest = np.max(doubts, axis=(0, 1))
     sizes = np.minimum(moves - moves[:, :, _RARE, None], np.maximum.accumulate(largest))[:, :, _RARE + 1 :]
     chances = np.maximum(sizes, 0.0) * -np.diff(TAILS)[_RARE:]
     if not chances.any():
-        return usual
+        return source
     proposal = WithRareLosses(usual, chances / chances.sum())
     try:
         proposal.draw(Points.of(np.full((proposal.inputs, 1), SHARE / 2)))
     except Unavailable:
-        return usual
-    return proposal
+        return source
+    return replace(source, proposal=proposal)

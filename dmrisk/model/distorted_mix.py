@@ -14,6 +14,7 @@ from dmrisk.core.errors import InputError, listing, suggestion, under
 from dmrisk.distortions.base import Curve, Distortion
 from dmrisk.distortions.remainder import Remainder
 from dmrisk.model.settings import Dependence, Region
+from dmrisk.risk.mixtures import CandidateMixtures
 
 Mix = dict[str, dict[str, float]]
 """The weight of each candidate, by region."""
@@ -59,9 +60,15 @@ class DistortedMix:
     def free(self) -> tuple[str, ...]:
         return tuple(region for region in self.regions if region not in self.fixed)
 
-    def places(self, region: str) -> list[int]:
+    def indices(self, region: str) -> list[int]:
         """Where a region's components stand in `components`."""
-        return [place for place, component in enumerate(self.components) if component.region == region]
+        return [index for index, component in enumerate(self.components) if component.region == region]
+
+    @property
+    def mixtures(self) -> CandidateMixtures:
+        """The weights of the components that are allowed."""
+        regions = tuple(np.array(self.indices(region)) for region in self.free)
+        return CandidateMixtures(self.weights(), regions, tuple(self.components[own[0]].share for own in regions))
 
     def weights(self, mix: Mapping[str, Mapping[str, float]] | None = None) -> Array:
         """Each component's probability α·γ. A free region that `mix` leaves out gets none."""
@@ -86,7 +93,7 @@ class DistortedMix:
         """The single copula that the spec gives, with each free region at its default candidate."""
         for region in self.free:
             if region not in self.defaults:
-                first = self.components[self.places(region)[0]].candidate
+                first = self.components[self.indices(region)[0]].candidate
                 cure = f"give it mix: {{{first}: 1}} or default: {first}, or use the worst.yaml of a run"
                 key = ("dependence", "regions", self.regions.index(region))
                 raise InputError(f"has no mix, and this command needs one model; {cure}", key)
@@ -139,8 +146,8 @@ def _curves(region: Region, names: tuple[str, ...]) -> tuple[Distortion, ...]:
 def _checked(remainder: Remainder, regions: list[str], marginal: str) -> Remainder:
     if (excess := remainder.excess()) is None:
         return remainder
-    culprits = listing(regions[place] for place in excess.culprits)
-    if all(remainder.regions[place].kinks for place in excess.culprits):
+    culprits = listing(regions[index] for index in excess.culprits)
+    if all(remainder.regions[index].kinks for index in excess.culprits):
         problem = f"has bands that overlap{marginal}: {culprits} cover the level {excess.level:.4g} together"
         cure = "end each band where the next one starts"
     else:
@@ -156,15 +163,15 @@ def bind(dependence: Dependence, marginals: Sequence[str]) -> DistortedMix:
     with under("center"):
         center = dependence.center.bind(names)
     candidates: dict[str, Copula] = {}
-    for place, candidate in enumerate(dependence.candidates):
-        with under("candidates", place):
+    for index, candidate in enumerate(dependence.candidates):
+        with under("candidates", index):
             candidates[candidate.label] = candidate.bind(names)
 
     components: list[Component] = []
     fixed: Mix = {}
     shapes: list[tuple[Distortion, ...]] = []
-    for place, (name, region) in enumerate(zip(regions, dependence.regions, strict=True)):
-        with under("regions", place):
+    for index, (name, region) in enumerate(zip(regions, dependence.regions, strict=True)):
+        with under("regions", index):
             shapes.append(_curves(region, names))
         allowed = list(dict.fromkeys(region.candidates or candidates))
         if region.mix is not None or len(allowed) == 1:

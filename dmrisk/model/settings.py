@@ -84,9 +84,9 @@ AnyRegion = Annotated[
 
 
 def _refuse_repeats(names: list[str], key: str) -> None:
-    for place, name in enumerate(names):
-        if name in names[:place]:
-            raise InputError(f"is the second one called {name}; give each its own name", (key, place))
+    for index, name in enumerate(names):
+        if name in names[:index]:
+            raise InputError(f"is the second one called {name}; give each its own name", (key, index))
 
 
 class Dependence(Frozen):
@@ -96,7 +96,7 @@ class Dependence(Frozen):
 
     @property
     def region_names(self) -> list[str]:
-        return [region.name or f"region_{place}" for place, region in enumerate(self.regions, 1)]
+        return [region.name or f"region_{index}" for index, region in enumerate(self.regions, 1)]
 
     @model_validator(mode="after")
     def _names_agree(self) -> Self:
@@ -105,14 +105,14 @@ class Dependence(Frozen):
         _refuse_repeats(self.region_names, "regions")
         if self.regions and not names:
             raise InputError("is missing; regions need at least one candidate copula", ("candidates",))
-        for place, region in enumerate(self.regions):
+        for index, region in enumerate(self.regions):
             for item, name in enumerate(region.candidates or ()):
                 if name not in names:
                     problem = f"is {name}, which is not a candidate; {suggestion(name, names)}"
-                    raise InputError(problem, ("regions", place, "candidates", item))
+                    raise InputError(problem, ("regions", index, "candidates", item))
             chosen = {("mix", name): name for name in region.mix or ()}
             for key, name in (chosen | ({("default",): region.default} if region.default else {})).items():
                 if name not in (allowed := region.candidates or names):
                     problem = f"is not a candidate of this region; {suggestion(name, allowed)}"
-                    raise InputError(problem, ("regions", place, *key))
+                    raise InputError(problem, ("regions", index, *key))
         return self

@@ -6,7 +6,7 @@ from dmrisk.commands.copula_notes import copula_fields, copula_warnings
 from dmrisk.config.spec import Spec
 from dmrisk.core.version import RESULT_FORMAT
 from dmrisk.methods.worstcase.ascent import starting_mix
-from dmrisk.model.tails import heaviness, tail_warnings
+from dmrisk.model.tails import diagnose_tails
 
 _OWN_INPUT = ("fit", "tail", "scenarios", "replicate")
 """Sections with which a spec need not have marginals."""
@@ -31,8 +31,8 @@ def check(spec: Spec) -> dict[str, Any]:
                 *([] if set(copula.free) - set(copula.defaults) else ["evaluate", "sample", "tail"]),
             ]
             warnings += copula_warnings("check", spec)
-            warnings += tail_warnings(heaviness(spec.aggregate), spec.expression is None)
-            regions = {name: [copula.components[k].candidate for k in copula.places(name)] for name in copula.regions}
+            warnings += diagnose_tails(spec.aggregate).warnings(spec.aggregate.additive)
+            regions = {name: [copula.components[k].candidate for k in copula.indices(name)] for name in copula.regions}
     return {
         "format": RESULT_FORMAT,
         "command": "check",

@@ -10,7 +10,7 @@ from dmrisk.core.arrays import Array
 from dmrisk.distortions.inverse import inverse_of
 from dmrisk.model.distorted_mix import Component
 from dmrisk.model.model import Model
-from dmrisk.sampling.sampler import Plain, Source, plain_sources
+from dmrisk.sampling.sampler import ComponentSource, Plain, plain_sources
 from dmrisk.sampling.settings import SamplingSettings
 from dmrisk.sampling.streams import MOST_POINTS, Purpose, chunk_size, stream
 
@@ -32,7 +32,7 @@ def joint_rows(
     seed: int,
     settings: SamplingSettings,
     uniforms: bool = False,
-    sources: Sequence[Source] | None = None,
+    sources: Sequence[ComponentSource] | None = None,
     purpose: Purpose = Purpose.EXPORT,
 ) -> Iterator[Rows]:
     """`count` draws of the positions, or of the copula. One more coordinate picks each draw's component.
@@ -57,16 +57,16 @@ def joint_rows(
             continue
         chosen = np.searchsorted(edges[:-1], points.u[0] * edges[-1])
         values, row_weights = np.empty((dim, points.size)), np.zeros(points.size)
-        for number, (proposal, component) in enumerate(zip(proposals, components, strict=True)):
-            columns = np.flatnonzero(chosen == number)
+        for index, (proposal, component) in enumerate(zip(proposals, components, strict=True)):
+            columns = np.flatnonzero(chosen == index)
             if not columns.size:
                 continue
             own = points.rows(slice(1, 1 + proposal.inputs)).columns(columns) if mixed else points
             scores, drawn_weights = proposal.draw(own)
             # The draws that a proposal kept are spread over the chunk, so that components stay interleaved.
             columns = columns[np.arange(scores.shape[1]) * columns.size // max(scores.shape[1], 1)]
-            row_weights[columns] = 1.0 if drawn_weights is None else drawn_weights * yields[number]
-            drawn = sources[number].table.losses(scores) if sources and not uniforms else _levels(component, scores)
+            row_weights[columns] = 1.0 if drawn_weights is None else drawn_weights * yields[index]
+            drawn = sources[index].table.losses(scores) if sources and not uniforms else _levels(component, scores)
             if columns.size == points.size:
                 values = drawn
             else:

@@ -71,8 +71,8 @@ class LossTable:
     def __init__(self, positions: Sequence[Position], curves: Sequence[Curve], cells: Cells, levels: Sequence[float]):
         self.cells = cells
         keys = [(id(position.marginal), id(curve)) for position, curve in zip(positions, curves, strict=True)]
-        numbers = {key: number for number, key in enumerate(dict.fromkeys(keys))}
-        self.row_of = np.array([numbers[key] for key in keys])
+        indices = {key: index for index, key in enumerate(dict.fromkeys(keys))}
+        self.row_of = np.array([indices[key] for key in keys])
         first = np.unique(self.row_of, return_index=True)[1]
         self.sources = [(positions[k].marginal, inverse_of(curves[k])) for k in first]
         self.offsets = (self.row_of * (cells.count + 2))[:, None]
@@ -84,8 +84,8 @@ class LossTable:
         for row, k in enumerate(first):
             self.lines[row], bulge = _tabulate(positions[k].marginal, curves[k], cells)
             outward = _node_logits(curves[k], cells)[1::2] * (1 if positions[k].increasing else -1)
-            for place, level in enumerate(levels):
-                errors[row, place] = self._errors(bulge, expit(-outward) <= 1 - level)
+            for index, level in enumerate(levels):
+                errors[row, index] = self._errors(bulge, expit(-outward) <= 1 - level)
         self.stop_loss_error = dict(zip(levels, errors[self.row_of, :, 0].sum(axis=0), strict=True))
         """By level: how far the table can move this region's stop-loss premium."""
         self.value_error = dict(zip(levels, np.linalg.norm(errors[self.row_of, :, 1], axis=0), strict=True))

@@ -68,7 +68,7 @@ class Plain:
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class ComponentSource:
     """All that it takes to draw from one component."""
 
     proposal: Proposal
@@ -109,7 +109,7 @@ def pool(draws: Sequence[Draws], weights: Array) -> WeightedSample:
 class _Totals:
     """One source's aggregate and controls, gathered block by block."""
 
-    def __init__(self, source: Source, shape: tuple[int, ...], keep: bool) -> None:
+    def __init__(self, source: ComponentSource, shape: tuple[int, ...], keep: bool) -> None:
         self.thresholds = source.thresholds
         self.total = np.zeros(shape[1])
         self.controls = np.zeros((len(source.thresholds), shape[1]))
@@ -130,7 +130,7 @@ class _Totals:
 
 @dataclass(frozen=True, eq=False)
 class Sampler:
-    sources: tuple[Source, ...]
+    sources: tuple[ComponentSource, ...]
     settings: SamplingSettings
     seed: int
     combine: Callable[[Array], Array] | None = None
@@ -147,11 +147,11 @@ class Sampler:
     def draw(self, points: Points, active: Iterable[int], keep: bool = False) -> Iterator[tuple[int, Draws]]:
         """The draws of the active sources. Those of one copula share its variates, whatever their regions."""
         groups: dict[int, list[int]] = {}
-        for number in active:
-            groups.setdefault(id(self.sources[number].proposal), []).append(number)
+        for member in active:
+            groups.setdefault(id(self.sources[member].proposal), []).append(member)
         keep = keep or self.combine is not None
-        for numbers in groups.values():
-            sources = [self.sources[number] for number in numbers]
+        for members in groups.values():
+            sources = [self.sources[member] for member in members]
             scores, weights = sources[0].proposal.draw(points.rows(slice(sources[0].proposal.inputs)))
             totals = [_Totals(source, scores.shape, keep) for source in sources]
             height = max(1, BLOCK // max(scores.shape[1], 1))
@@ -160,18 +160,18 @@ class Sampler:
                 index = sources[0].table.cell_of(scores[rows])
                 for source, gathered in zip(sources, totals, strict=True):
                     gathered.add(rows, source.table.losses(scores[rows], index, rows))
-            for number, gathered in zip(numbers, totals, strict=True):
+            for member, gathered in zip(members, totals, strict=True):
                 total = gathered.total
                 if self.combine and gathered.losses is not None:
                     total = self.combine(gathered.losses)
-                yield number, Draws(total, gathered.controls, weights, points.size, gathered.losses)
+                yield member, Draws(total, gathered.controls, weights, points.size, gathered.losses)
 
     def batch(self, key: tuple[int, ...], size: int) -> list[Draws]:
         """`size` draws of every source, held in memory."""
         parts: list[list[Draws]] = [[] for _ in self.sources]
         for _, points in self.points(key, [(0, size)]):
-            for number, draws in self.draw(points, range(len(self.sources))):
-                parts[number].append(Draws(draws.total, draws.controls, draws.weights, draws.count))
+            for member, draws in self.draw(points, range(len(self.sources))):
+                parts[member].append(Draws(draws.total, draws.controls, draws.weights, draws.count))
         return [Draws.joined(chunks) for chunks in parts]
 
 
@@ -180,10 +180,10 @@ def plain_sources(
     components: Sequence[Component],
     settings: SamplingSettings,
     levels: Sequence[float] = (),
-) -> tuple[Source, ...]:
+) -> tuple[ComponentSource, ...]:
     """Sources with one table for each region and one proposal for each copula."""
     curves = {id(component.curves): component.curves for component in components}
     cells = cells_for(len(curves) * len({id(position.marginal) for position in positions}), settings.rtol)
     tables = {key: LossTable(positions, item, cells, levels) for key, item in curves.items()}
     proposals = {id(c.copula): Plain(c.copula, settings.construction) for c in components}
-    return tuple(Source(proposals[id(c.copula)], tables[id(c.curves)]) for c in components)
+    return tuple(ComponentSource(proposals[id(c.copula)], tables[id(c.curves)]) for c in components)

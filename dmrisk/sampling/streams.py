@@ -53,12 +53,12 @@ class _Sobol:
         return np.ascontiguousarray((self.engine.random(count) * 2.0 ** (BITS + 1)).astype(np.int32).T) | 1
 
     def read(self, start: int, stop: int) -> Array:
-        number, place = divmod(start, self.block)
+        number, within = divmod(start, self.block)
         if number != self.number:
             if skip := number * self.block - self.engine.num_generated:
                 self.engine.fast_forward(skip)
             self.number, self.offset = number, self._integers(1)
-        return (self.pattern[:, place : place + stop - start] ^ self.offset) * 2.0 ** -(BITS + 1)
+        return (self.pattern[:, within : within + stop - start] ^ self.offset) * 2.0 ** -(BITS + 1)
 
 
 class _Halton:

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from dmrisk.config.starters import starters
-from dmrisk.estimation.adaptive import Engine
+from dmrisk.estimation.adaptive import estimate
 from dmrisk.report.numbers import with_error
 from tests.support import cli, cli_json, small_spec, write_spec
 
@@ -123,11 +123,10 @@ def test_a_sweep_keeps_the_points_that_work(spec):
 
 
 def test_a_sweep_over_levels_samples_once(spec, monkeypatch):
-    engines = []
-    finished = Engine._finished
-    monkeypatch.setattr(Engine, "_finished", lambda self, *rest: engines.append(self) or finished(self, *rest))
+    plans = []
+    monkeypatch.setattr("dmrisk.commands.simulated.estimate", lambda *given: plans.append(given) or estimate(*given))
     rows = cli_json("sweep", spec, "--vary", "level=0.9,0.95,0.99")["rows"]
-    assert len(engines) == 1 and [row["result"]["level"] for row in rows] == [0.9, 0.95, 0.99]
+    assert len(plans) == 1 and [row["result"]["level"] for row in rows] == [0.9, 0.95, 0.99]
     for row in rows:
         allocated = sum(share["value"] for share in row["result"]["allocation"].values())
         assert allocated == pytest.approx(row["result"]["es"]["worst"]["value"])

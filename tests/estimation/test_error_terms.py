@@ -10,12 +10,15 @@ from scipy import stats
 import dmrisk
 from dmrisk.core.lookup import Cells
 from dmrisk.estimation import grid as grids
-from dmrisk.estimation.errors import Gauge, Limits
-from dmrisk.estimation.euler import Shares
-from dmrisk.estimation.histograms import Ledger, Summary
+from dmrisk.estimation.errors import ErrorEstimator
+from dmrisk.estimation.known import KnownErrors
+from dmrisk.estimation.euler import Allocation
+from dmrisk.estimation.histograms import Histogram, ScrambleHistograms
 from dmrisk.estimation.probes import Probes
 from dmrisk.marginals.families.gamma import Gamma
-from dmrisk.risk.curves import Mixes, extreme_var, worst_es
+from dmrisk.risk.closed_search import extremum
+from dmrisk.risk.measures import ES, VaR
+from dmrisk.risk.mixtures import CandidateMixtures, Side
 from dmrisk.risk.estimate import Estimate
 from dmrisk.sampling.sampler import Draws
 from dmrisk.sampling.settings import SCRAMBLES
@@ -28,16 +31,16 @@ EVENLY = stats.expon.ppf((np.arange(20_000) + 0.5) / 20_000)
 FINE = np.linspace(0.0, 6.0, 601)
 
 
-def gauge_of(draws, nodes, level=LEVEL, tail_width=0.0):
+def estimator_of(draws, nodes, level=LEVEL, tail_width=0.0):
     """Reads draws of shape (candidate, scramble, n), with no probes and no errors of tables or marginals."""
     count, none = len(draws), np.zeros(len(draws))
-    ledger = Ledger(nodes, 1.0, count, [])
+    histograms = ScrambleHistograms(nodes, 1.0, count, [])
     for candidate, scramble in np.ndindex(draws.shape[:2]):
-        summary, total = Summary.empty(nodes.size, 0), draws[candidate, scramble]
-        summary.add(nodes, Draws(total, np.empty((0, total.size)), None, total.size))
-        ledger.add(candidate, scramble, summary)
-    ledger.counts += draws.shape[2]
-    limits = Limits(
+        histogram, total = Histogram.empty(nodes.size, 0), draws[candidate, scramble]
+        histogram.add(nodes, Draws(total, np.empty((0, total.size)), None, total.size))
+        histograms.add(candidate, scramble, histogram)
+    histograms.counts += draws.shape[2]
+    known = KnownErrors(
         least=none - np.inf,
         greatest=none + np.inf,
         attained=none > 0,
@@ -52,20 +55,22 @@ def gauge_of(draws, nodes, level=LEVEL, tail_width=0.0):
     )
     nowhere = np.zeros((count, 3, 2))
     probes = Probes(nowhere, nowhere[None][:0], nowhere, nowhere)
-    mixes = Mixes(none, (np.arange(count),), (1.0,))
-    return Gauge(ledger, ledger.curves(level, 0), None, mixes, limits, probes)
+    mixtures = CandidateMixtures(none, (np.arange(count),), (1.0,))
+    return ErrorEstimator(level=level, histograms=histograms, curves=histograms.curves(0), control=None, mixtures=mixtures, known=known, probes=probes)
 
 
-def worst(gauge):
-    curves, mixes = gauge.curves, gauge.mixes
-    readings = {"var": gauge.var(extreme_var(curves, mixes, 1), 1), "es": gauge.es(worst_es(curves, mixes), 1)}
-    return {measure: reading.estimate.to_json() for measure, reading in readings.items()}
+def worst(estimator):
+    figures = {}
+    for key, measure in (("var", VaR(estimator.level)), ("es", ES(estimator.level))):
+        weights = extremum(measure, estimator.curves, estimator.mixtures, Side.WORST)
+        figures[key] = estimator.estimate(measure, weights, Side.WORST).estimate.to_json()
+    return figures
 
 
 def scores(candidates, measure, trials=60):
     rng = np.random.default_rng(0)
     figures = [
-        worst(gauge_of(rng.exponential(size=(candidates, SCRAMBLES, 200)), FINE))[measure] for _ in range(trials)
+        worst(estimator_of(rng.exponential(size=(candidates, SCRAMBLES, 200)), FINE))[measure] for _ in range(trials)
     ]
     return np.array([(figure["value"] - EXPONENTIAL[measure]) / figure["stderr"] for figure in figures])
 
@@ -87,56 +92,58 @@ def test_the_luck_of_the_largest_candidate():
 def test_a_rival_that_is_known_less_well_than_the_leader():
     """The leader is a constant 1. The rival has the mean 1.03, but its draws are three of their errors too low."""
     rival = 0.999 + 0.056 * np.resize([-1, 1], SCRAMBLES)
-    gauge = gauge_of(np.array([np.ones(SCRAMBLES), rival])[:, :, None], FINE)
-    assert_within_error(gauge.stop_loss(np.array([1.0, 0.0]), 0.5).estimate.to_json(), 1.03 - 0.5)
+    estimator = estimator_of(np.array([np.ones(SCRAMBLES), rival])[:, :, None], FINE)
+    assert_within_error(estimator.stop_loss(np.array([1.0, 0.0]), 0.5, Side.WORST).estimate.to_json(), 1.03 - 0.5)
 
 
 @pytest.mark.parametrize("measure", EXPONENTIAL)
 def test_the_width_of_the_grid(measure):
-    assert_within_error(worst(gauge_of(in_every_scramble(EVENLY), np.arange(7.0)))[measure], EXPONENTIAL[measure])
+    assert_within_error(worst(estimator_of(in_every_scramble(EVENLY), np.arange(7.0)))[measure], EXPONENTIAL[measure])
 
 
 def test_what_the_tables_add_to_the_stop_loss():
-    gauge = gauge_of(in_every_scramble(1.01 * EVENLY), FINE)
+    estimator = estimator_of(in_every_scramble(1.01 * EVENLY), FINE)
     off = np.array([0.01 * EXPONENTIAL["es"] * (1 - LEVEL)])
     assert_within_error(
-        worst(replace(gauge, limits=replace(gauge.limits, stop_loss_error=off)))["es"], EXPONENTIAL["es"]
+        worst(replace(estimator, known=replace(estimator.known, stop_loss_error=off)))["es"], EXPONENTIAL["es"]
     )
 
 
-def effect(gauge):
+def effect(estimator):
     """The change in the ES from the first candidate to the second."""
     first, second = np.eye(2)
     return {
-        "value": gauge.curves.es(second) - gauge.curves.es(first),
-        "stderr": next(gauge.change_errors(first, [second])),
+        "value": estimator.curves.value(ES(LEVEL), second) - estimator.curves.value(ES(LEVEL), first),
+        "stderr": next(estimator.change_errors(first, [second])),
     }
 
 
 def test_the_spread_of_an_effect():
     draws = np.random.default_rng(0).exponential(size=(2, SCRAMBLES, 200))
-    assert_within_error(effect(gauge_of(draws, FINE)), 0.0)
+    assert_within_error(effect(estimator_of(draws, FINE)), 0.0)
 
 
 def test_the_width_of_the_grid_in_an_effect():
     draws = np.concatenate([in_every_scramble(EVENLY), in_every_scramble(EVENLY + 0.6)])
-    assert_within_error(effect(gauge_of(draws, np.arange(7.0))), 0.6)
+    assert_within_error(effect(estimator_of(draws, np.arange(7.0))), 0.6)
 
 
 def test_what_an_effect_can_have_missed():
     """The second candidate also has a loss of 1,000, which is too rare for its draws."""
-    gauge, chance = gauge_of(np.tile(EVENLY, (2, SCRAMBLES, 1)), FINE), np.full((2, 3, 3), 1e-6)
+    estimator, chance = estimator_of(np.tile(EVENLY, (2, SCRAMBLES, 1)), FINE), np.full((2, 3, 3), 1e-6)
     total = np.array([np.zeros((3, 3)), np.full((3, 3), 1e3)])
-    gauge = replace(gauge, probes=Probes(total, total[None][:0], chance, np.ones(total.shape)))
-    assert_within_error(effect(gauge), 1e3 * 1e-6 / (1 - LEVEL))
+    estimator = replace(estimator, probes=Probes(total, total[None][:0], chance, np.ones(total.shape)))
+    assert_within_error(effect(estimator), 1e3 * 1e-6 / (1 - LEVEL))
 
 
 def test_a_quantile_beyond_the_last_draw():
     draws = np.random.default_rng(0).exponential(size=(1, SCRAMBLES, 8))
-    gauge = gauge_of(draws, np.linspace(0, 20, 2001), level=1 - 1e-6, tail_width=1.0)
+    estimator = estimator_of(draws, np.linspace(0, 20, 2001), level=1 - 1e-6, tail_width=1.0)
     one_draw = np.full((1, 3, 2), 1 / draws.size)
-    gauge = replace(gauge, probes=Probes(np.tile([0.0, 20.0], (1, 3, 1)), one_draw[None][:0], one_draw, one_draw + 1))
-    assert_within_error(worst(gauge)["var"], math.log(1e6))
+    estimator = replace(
+        estimator, probes=Probes(np.tile([0.0, 20.0], (1, 3, 1)), one_draw[None][:0], one_draw, one_draw + 1)
+    )
+    assert_within_error(worst(estimator)["var"], math.log(1e6))
 
 
 @pytest.mark.parametrize(("measure", "drawn", "found", "truth"), [("var", 97, 0, 100), ("es", 103, 100, 99.9)])
@@ -145,7 +152,7 @@ def test_the_gap_between_two_atoms(measure, drawn, found, truth):
     hits = drawn + np.resize([-6, 6], SCRAMBLES)
     draws = 100.0 * (np.arange(1000) < hits[:, None])[None]
     nodes = grids.tidy(np.array([-1.0, 50.0, 101.0]), np.array([0.0, 100.0]), 1.0)
-    figure = worst(gauge_of(draws, nodes))[measure]
+    figure = worst(estimator_of(draws, nodes))[measure]
     assert figure["value"] == found and abs(found - truth) < 5 * figure["stderr"]
 
 
@@ -170,7 +177,7 @@ def test_the_spread_of_an_allocation():
 
 
 def test_what_forcing_adds_to_a_share():
-    forced = Shares([Estimate.of(1.0), Estimate.of(3.0)], Estimate.of(4.0)).forced_to(4.4)
+    forced = Allocation([Estimate.of(1.0), Estimate.of(3.0)], Estimate.of(4.0)).forced_to(4.4)
     assert [(share.value, share.stderr) for share in forced] == [pytest.approx((1.1, 0.1)), pytest.approx((3.3, 0.3))]
 
 

@@ -8,11 +8,9 @@ from scipy import stats
 
 import dmrisk
 from dmrisk.estimation import euler as allocation
-from dmrisk.estimation.adaptive import Engine
-from dmrisk.estimation.pilot import Control
-from dmrisk.methods.evaluation.figures import MODEL, families
+from dmrisk.estimation.control import Control
 from dmrisk.parallel.executors import Threads
-from tests.support import assert_within_error
+from tests.support import assert_within_error, simulate
 
 SPREADS = np.array([1.0, 2.0, 4.0])
 NORMAL_ES = stats.norm.pdf(stats.norm.ppf(0.99)) / 0.01
@@ -30,10 +28,9 @@ def normal_spec(correlation, **sampling):
 @pytest.mark.parametrize("sampling", [{}, {"control": False}, {"importance": "threshold_direct"}], ids=str)
 @pytest.mark.parametrize("correlation", [-0.4, 0.3, 1.0])
 def test_the_figures_before_they_are_forced(correlation, sampling):
-    spec = dmrisk.load_spec(normal_spec(correlation, **sampling))
-    engine = Engine(spec.aggregate, families(spec.model()), (0.99,), spec.sampling, 0, Threads(1))
-    es = engine.sampled.figures[MODEL][0].es["worst"].estimate
-    shares = allocation.breakdown(engine, MODEL, 0, es).unforced
+    simulation = simulate(dmrisk.load_spec(normal_spec(correlation, **sampling)))
+    es = simulation.headline(0.99).found.estimate
+    shares = allocation.breakdown(simulation, 0.99, es, Threads(1)).unforced
     with_total = SPREADS * ((correlation + (1 - correlation) * np.eye(3)) @ SPREADS)
     truths = 10 + with_total / np.sqrt(with_total.sum()) * NORMAL_ES
     for figure, truth in zip((es, shares.whole, *shares.each), (truths.sum(), truths.sum(), *truths), strict=True):

@@ -5,14 +5,13 @@ import pytest
 from scipy import stats
 
 import dmrisk
-from dmrisk.estimation.adaptive import Engine
 from dmrisk.estimation.euler import breakdown
-from dmrisk.methods.worstcase.figures import MIX
+from dmrisk.risk.measures import ES, VaR
 from dmrisk.parallel.executors import Threads
 from tests.estimation.test_rare_losses import RECOVERED
 from tests.exact import quadrature as oracle
 from tests.exact.figures import Exact
-from tests.support import CONFIGS, SHARED, needs_shared
+from tests.support import CONFIGS, SHARED, needs_shared, simulate
 
 pytestmark = pytest.mark.study
 SEEDS = range(200)
@@ -24,11 +23,10 @@ SAMPLERS = {
 
 def figures(spec, seed, allocated):
     """The worst ES and VaR and the first share, without the figures that are only shown beside them."""
-    model = spec.model()
-    engine = Engine(model.aggregate, {MIX: model.copula}, (spec.level,), spec.sampling, seed, Threads(1))
-    found = engine.sampled.figures[MIX][0]
-    es, var = found.es["worst"].estimate, found.var["worst"].estimate
-    return {"ES": es, "VaR": var, "share": breakdown(engine, MIX, 0, es).allocation[0] if allocated else None}
+    simulation = simulate(spec, seed)
+    es, var = (simulation.answer(measure(spec.level)).found.estimate for measure in (ES, VaR))
+    share = breakdown(simulation, spec.level, es, Threads(1)).allocation[0] if allocated else None
+    return {"ES": es, "VaR": var, "share": share}
 
 
 def assert_covers(name, spec, most=0.99, **truths):
@@ -58,7 +56,7 @@ def test_lomax():
 
 
 def test_tied_candidates():
-    """Four ways to write the independence copula use the points differently, so the largest wins by luck."""
+    """Four ways to write the independence copula use the points differently, so the largest wins by bias."""
     same = [{"family": "independence"}, {"family": "independence", "survival": True}]
     same += [{"family": "gaussian", "correlation": 0}, {"family": "t", "df": 1e9, "correlation": 0}]
     spec = dmrisk.load_spec(oracle.LOMAX_SPEC, {"dependence.candidates": same, "sampling.samples": 2**16})

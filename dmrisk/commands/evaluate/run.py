@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from dmrisk.commands.context import Job, Outcome
-from dmrisk.commands.simulated import allocation_json, copula_picture, engine_for, leading_pair, sampling_json
+from dmrisk.commands.simulated import Simulator, allocation_json, copula_picture, leading_pair, sampling_json
 from dmrisk.config.spec import Spec
-from dmrisk.methods.evaluation.figures import AtLevel, Evaluation, evaluate, families
+from dmrisk.methods.evaluation.figures import AtLevel, Evaluation, evaluate, single_copula
 from dmrisk.risk.estimate import Estimate
 
 
@@ -26,16 +26,20 @@ def _figures(at: AtLevel, names: Sequence[str]) -> dict[str, Any]:
 
 
 def run(spec: Spec, job: Job) -> Outcome:
-    engine = engine_for(spec, job, families, spec.evaluate.stop_loss)
-    model = engine.model
-    found = job.stage("sample", Evaluation, lambda: evaluate(engine, spec.all_levels))
+    simulator = Simulator(spec, job, single_copula(spec.model()), spec.evaluate.stop_loss)
+    model = simulator.model
+    found = job.stage(
+        "sample",
+        Evaluation,
+        lambda: evaluate(simulator.simulate(), spec.all_levels, spec.evaluate.stop_loss, job.executor, job.progress),
+    )
     main = found.levels[0]
     premiums = zip(spec.evaluate.stop_loss, found.stop_loss, strict=True)
     fields = {
         **_figures(main, model.names),
         "stop_loss": [{"retention": retention, **premium.to_json()} for retention, premium in premiums],
         "aggregation": spec.aggregation,
-        "sampling": sampling_json(spec, engine, found.draws, found.proposals, found.efficiency),
+        "sampling": sampling_json(spec, model.copula, found.effort),
     }
     if spec.levels:
         by_level = sorted(found.levels, key=lambda at: at.level)

@@ -7,11 +7,13 @@ from typing import Literal
 import numpy as np
 
 from dmrisk.commands.context import Job, Outcome
-from dmrisk.commands.simulated import copula_picture, engine_for, leading_pair
+from dmrisk.commands.simulated import Simulator, copula_picture, leading_pair
 from dmrisk.config.spec import Spec
 from dmrisk.core.arrays import Array, Progress, no_progress
 from dmrisk.core.errors import InputError
-from dmrisk.methods.evaluation.figures import families
+from dmrisk.estimation.plan import calibrate
+from dmrisk.estimation.control import control_options
+from dmrisk.methods.evaluation.figures import single_copula
 from dmrisk.sampling.export import joint_rows
 from dmrisk.sampling.streams import MOST_POINTS
 from dmrisk.store.atomic import replacing
@@ -32,20 +34,22 @@ class Export:
         if not 1 <= count <= MOST_POINTS // 2:
             raise InputError(f"-n is {count:,}; it must be between 1 and the limit of {MOST_POINTS // 2:,} draws")
         self.spec, self.count, self.uniforms = spec, count, uniforms
-        self.engine = engine_for(spec, job, families)
+        simulator = Simulator(spec, job, single_copula(spec.model()))
+        self.model = simulator.model
         self.weighted = spec.sampling.importance != "none"
-        self.columns = [*self.engine.model.names, *([WEIGHT] if self.weighted else [])]
-        if self.weighted and WEIGHT in self.engine.model.names:
+        self.columns = [*self.model.names, *([WEIGHT] if self.weighted else [])]
+        if self.weighted and WEIGHT in self.model.names:
             raise InputError(
                 "has one called weight, which is the column of importance weights; rename it", ("marginals",)
             )
-        self.sources = self.engine.calibrated.sources if self.weighted else None
-        self.least, self.greatest = np.full((2, len(self.engine.model.names)), [[np.inf], [-np.inf]])
+        question = simulator.question() if self.weighted else None
+        self.sources = calibrate(question, control_options(question)).sources if question else None
+        self.least, self.greatest = np.full((2, len(self.model.names)), [[np.inf], [-np.inf]])
         self.weight_sums = np.zeros(2)
 
     def chunks(self, progress: Progress = no_progress) -> Iterator[Array]:
         spec, done = self.spec, 0
-        for rows in joint_rows(self.engine.model, self.count, spec.seed, spec.sampling, self.uniforms, self.sources):
+        for rows in joint_rows(self.model, self.count, spec.seed, spec.sampling, self.uniforms, self.sources):
             self.least = np.minimum(self.least, rows.values.min(axis=1, initial=np.inf))
             self.greatest = np.maximum(self.greatest, rows.values.max(axis=1, initial=-np.inf))
             self.weight_sums += rows.weights.sum(), rows.weights @ rows.weights
@@ -72,7 +76,7 @@ def run(spec: Spec, job: Job) -> Outcome:
     if (kind := _KINDS.get(path.suffix.lower())) is None:
         raise InputError(f"-o is {path}; it must end in .csv or .parquet")
     export = Export(spec, job, job.options["count"], job.options["uniforms"])
-    model = export.engine.model
+    model = export.model
     with replacing(followed(path) if job.output else path) as stream:
         write_chunks(stream, kind, export.columns, export.chunks(job.progress))
     job.save_json("pictures.json", {"scatter": copula_picture(model, spec.seed, leading_pair(len(model.names), None))})

@@ -12,7 +12,7 @@ from functools import partial
 from typing import Any
 
 from dmrisk.commands.context import Job, Outcome
-from dmrisk.commands.simulated import SWEPT_LEVELS
+from dmrisk.commands.simulated import AFTER_SAMPLING, SWEPT_LEVELS
 from dmrisk.config.loading import build
 from dmrisk.config.parser import parse
 from dmrisk.config.spec import Spec
@@ -26,7 +26,6 @@ from dmrisk.store.codec import plain
 
 NEEDS_LEVEL = False
 COMMANDS = ("worstcase", "bounds", "evaluate", "tail", "scenarios", "replicate", "fit")
-_AFTER_SAMPLING = ("level", "solver")
 
 
 @dataclass(frozen=True)
@@ -126,7 +125,7 @@ def run(spec: Spec, job: Job) -> Outcome:
         return [
             varied[key].index(value)
             for key, value in changes[number].items()
-            if key.split(".")[0] not in _AFTER_SAMPLING
+            if key.split(".")[0] not in AFTER_SAMPLING
         ]
 
     def work(number: int) -> Point:

@@ -6,19 +6,19 @@ from typing import Any
 import numpy as np
 
 from dmrisk.commands.context import Job, Outcome
-from dmrisk.commands.simulated import allocation_json, copula_picture, engine_for, leading_pair, sampling_json
+from dmrisk.commands.simulated import Simulator, allocation_json, copula_picture, leading_pair, sampling_json
 from dmrisk.config.spec import Spec
 from dmrisk.methods.bounds.outer import quick_bounds
 from dmrisk.methods.worstcase.ascent import Ascent, ascend, starting_mix
 from dmrisk.methods.worstcase.certificate import Certificate, certify
-from dmrisk.methods.worstcase.figures import Rungs, Sample, families, sample
+from dmrisk.methods.worstcase.figures import Comparison, WorstCase, compared_copulas, worst_case
 from dmrisk.methods.worstcase.grid import MOST_POINTS, GridSearch, search_grid
 from dmrisk.methods.worstcase.reduction import Reduction, reduce
 from dmrisk.model.distorted_mix import DistortedMix, Mix
 from dmrisk.model.model import Model
 
 
-def _figures(copula: DistortedMix, rungs: Rungs) -> dict[str, Any]:
+def _figures(copula: DistortedMix, rungs: Comparison) -> dict[str, Any]:
     figures: dict[str, Any] = {}
     for measure, values, weights in (
         ("es", rungs.es, rungs.es_weights),
@@ -65,7 +65,7 @@ def _worst_document(spec: Spec, mix: Mix) -> dict[str, Any]:
     return kept | {"dependence": dependence | ({"regions": regions} if regions else {})}
 
 
-def _save_pictures(job: Job, model: Model, seed: int, drawn: Sample, mix: Mix) -> None:
+def _save_pictures(job: Job, model: Model, seed: int, drawn: WorstCase, mix: Mix) -> None:
     copula = model.copula
     levels = np.union1d(np.linspace(0.0, 1.0, 201), [k for c in copula.components for k in c.curves[0].kinks])
     curves = {c.region or "": c.curves[0].split(levels, 1 - levels)[0].round(5) for c in copula.components}
@@ -79,8 +79,8 @@ def _save_pictures(job: Job, model: Model, seed: int, drawn: Sample, mix: Mix) -
 
 
 def run(spec: Spec, job: Job) -> Outcome:
-    engine = engine_for(spec, job, families)
-    model, copula, solver = engine.model, engine.model.copula, spec.solver
+    simulator = Simulator(spec, job, compared_copulas(spec.model()))
+    model, copula, solver = simulator.model, spec.copula, spec.solver
     starting_mix(copula, solver.sa)
     warnings, observed = copula.notes(), None
     if spec.observed:
@@ -88,14 +88,18 @@ def run(spec: Spec, job: Job) -> Outcome:
 
         observed = historical(spec)
 
-    drawn = job.stage("sample", Sample, lambda: sample(engine, spec.all_levels))
+    drawn = job.stage(
+        "sample", WorstCase, lambda: worst_case(simulator.simulate(), spec.all_levels, job.executor, job.progress)
+    )
     search: dict[str, Any] = dict.fromkeys(("sa", "reduce", "saa"))
     if drawn.infinite:
         certificate = job.stage("certify", Certificate, lambda: certify(copula, drawn, None, None))
     else:
-        ascent = job.stage("sa", Ascent, lambda: ascend(engine, spec.level, solver.sa))
-        kept = job.stage("reduce", Reduction, lambda: reduce(copula, drawn.curves, ascent.weights, solver.reduce))
-        grid = job.stage("saa", GridSearch, lambda: search_grid(copula, drawn.curves, kept, solver.saa))
+        ascent = job.stage("sa", Ascent, lambda: ascend(simulator.plan(), copula, spec.level, solver.sa, job.progress))
+        kept = job.stage(
+            "reduce", Reduction, lambda: reduce(copula, spec.level, drawn.curves, ascent.weights, solver.reduce)
+        )
+        grid = job.stage("saa", GridSearch, lambda: search_grid(copula, spec.level, drawn.curves, kept, solver.saa))
         certificate = job.stage("certify", Certificate, lambda: certify(copula, drawn, ascent, grid))
         search = _search_json(copula, ascent, kept, grid, certificate)
         if grid.capped:
@@ -104,7 +108,7 @@ def run(spec: Spec, job: Job) -> Outcome:
                 "region at a time; the worst ES does not depend on it"
             )
 
-    worst = drawn.rungs[0].es["worst"]
+    worst = drawn.comparisons[0].es["worst"]
     if observed:
         warnings += observed.pop("warnings")
         if observed["es"]["value"] > worst.high:
@@ -119,7 +123,7 @@ def run(spec: Spec, job: Job) -> Outcome:
     }
     outer = quick_bounds(model.positions, spec.level) if spec.expression is None else None
     fields = {
-        **_figures(copula, drawn.rungs[0]),
+        **_figures(copula, drawn.comparisons[0]),
         **search,
         "effects": effects,
         "allocation": allocation_json(model.names, drawn.allocation),
@@ -127,10 +131,10 @@ def run(spec: Spec, job: Job) -> Outcome:
         "observed": observed,
         "infinite_marginals": list(drawn.infinite),
         "aggregation": spec.aggregation,
-        "sampling": sampling_json(spec, engine, drawn.draws, drawn.proposals, drawn.efficiency),
+        "sampling": sampling_json(spec, copula, drawn.effort),
     }
     if spec.levels:
-        by_level = sorted(drawn.rungs, key=lambda rungs: rungs.level)
+        by_level = sorted(drawn.comparisons, key=lambda rungs: rungs.level)
         fields["by_level"] = [{"level": rungs.level, **_figures(copula, rungs)} for rungs in by_level]
     if job.record:
         job.save_spec(

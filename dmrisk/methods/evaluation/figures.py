@@ -1,26 +1,28 @@
 """Everything that `evaluate` reports about one fully given model."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import chain
 
-from dmrisk.core.arrays import Array
-from dmrisk.estimation.adaptive import Engine
+from dmrisk.core.arrays import Array, Progress
+from dmrisk.estimation.effort import Effort
 from dmrisk.estimation.errors import FACTOR
 from dmrisk.estimation.euler import Efficiency, breakdown
+from dmrisk.estimation.simulation import Simulation
 from dmrisk.methods.evaluation.statistics import JointStatistics
-from dmrisk.model.comonotonic import capped, comonotonic
+from dmrisk.model.comonotonic import comonotonic
 from dmrisk.model.distorted_mix import DistortedMix
 from dmrisk.model.model import Model
+from dmrisk.parallel.executors import Executor
 from dmrisk.risk.estimate import Estimate
-from dmrisk.sampling.settings import SCRAMBLES
-
-MODEL = "model"
-_TITLES = {"var": "VaR", "es": "ES"}
+from dmrisk.risk.measures import ES, StopLoss, VaR
 
 
 @dataclass(frozen=True)
 class AtLevel:
+    """The figures at one level."""
+
     level: float
     measures: dict[str, Estimate]
     """By "var" and "es", as are the next three."""
@@ -33,20 +35,21 @@ class AtLevel:
     """The probability that all, at least two, or any of the positions exceed their own VaR."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Evaluation:
+    """All that the draws say. The main level comes first."""
+
     levels: list[AtLevel]
     stop_loss: list[Estimate]
-    efficiency: Efficiency
     tail: Array
-    draws: list[int]
-    proposals: list[str]
+    """Rows of x and P(S > x) around the main level."""
+    effort: Effort
     converged: bool
     warnings: list[str]
 
 
-def families(model: Model) -> dict[str, DistortedMix]:
-    return {MODEL: model.copula.settled()}
+def single_copula(model: Model) -> dict[str, DistortedMix]:
+    return {"model": model.copula.settled()}
 
 
 def _difference(whole: Estimate, part: Estimate) -> Estimate | None:
@@ -55,52 +58,46 @@ def _difference(whole: Estimate, part: Estimate) -> Estimate | None:
     return Estimate.of(whole.value - part.value, math.hypot(whole.stderr, part.stderr), FACTOR)
 
 
-def _at_level(engine: Engine, level: float) -> tuple[AtLevel, Efficiency, list[str]]:
-    place, aggregate = engine.levels.index(level), engine.aggregate
-    figures = engine.sampled.figures[MODEL][place]
-    warnings: list[str] = []
-    together = dict(zip(("var", "es"), comonotonic(aggregate, level, engine.heaviness.jointly_infinite), strict=True))
-    measures = {
-        "var": figures.var["worst"].estimate,
-        "es": figures.es["worst"].estimate if figures.es else Estimate.of(math.inf),
-    }
-    if engine.exact:
-        measures = together
-    elif aggregate.additive:
-        measures["es"], warnings = capped(measures["es"], together["es"], f"ES at {level:g}")
-    statistics = JointStatistics.of(aggregate, level)
-    parts = breakdown(engine, MODEL, place, measures["es"], statistics)
-    benefit = {name: _difference(together[name], measures[name]) for name in measures}
+def _at_level(
+    simulation: Simulation, level: float, executor: Executor, progress: Progress
+) -> tuple[AtLevel, Efficiency, list[str]]:
+    question, measures = simulation.plan.question, dict[str, VaR | ES](var=VaR(level), es=ES(level))
+    together = dict(zip(measures, comonotonic(question.aggregate, level, question.tails.jointly_infinite), strict=True))
+    figures, warnings, errors = {}, [], {}
+    for key, measure in measures.items():
+        figures[key], doubts = simulation.figure(measure, together[key], measure.title)
+        warnings += doubts
+    statistics = JointStatistics.of(question.aggregate, level)
+    parts = breakdown(simulation, level, figures["es"], executor, progress, statistics)
     square_root = statistics.variance_covariance(parts.extra, together)
-    errors = {
-        f"variance-covariance {_TITLES[name]}": figure.stderr / max(abs(figure.value), reading.scale)
-        for name, figure in square_root.items()
-        if figure and (reading := getattr(figures, name)["worst"])
-    }
-    found = AtLevel(
-        level, measures, together, benefit, square_root, parts.allocation, statistics.exceedance(parts.extra)
-    )
-    return found, parts.efficiency, [*warnings, *parts.warnings, *engine.rough(errors)]
+    for key, measure in measures.items():
+        if figure := square_root[key]:
+            scale = max(abs(figure.value), simulation.answer(measure).found.scale)
+            errors[f"variance-covariance {measure.title}"] = figure.stderr / scale
+    benefit = {key: _difference(together[key], figures[key]) for key in measures}
+    at = AtLevel(level, figures, together, benefit, square_root, parts.allocation, statistics.exceedance(parts.extra))
+    return at, parts.efficiency, [*warnings, *parts.warnings, *simulation.rough(errors)]
 
 
-def _premiums(engine: Engine) -> list[Estimate]:
-    if engine.exact:
-        position = engine.aggregate.positions[0]
-        return [Estimate.of(float(position.stop_loss(x)), position.premium_error(x)) for x in engine.retentions]
-    return engine.sampled.figures[MODEL][0].stop_loss or [Estimate.of(math.inf)] * len(engine.retentions)
+def _premium(simulation: Simulation, premium: StopLoss) -> Estimate:
+    question = simulation.plan.question
+    if question.exact:
+        position = question.aggregate.positions[0]
+        return Estimate.of(premium.of(position), position.premium_error(premium.retention))
+    return Estimate.of(math.inf) if question.tails.infinite else simulation.answer(premium).found.estimate
 
 
-def evaluate(engine: Engine, levels: tuple[float, ...]) -> Evaluation:
-    """The first of `levels` is the main one. All come from the same draws."""
-    sampled = engine.sampled
-    found, efficiencies, warnings = zip(*(_at_level(engine, level) for level in levels), strict=True)
+def evaluate(
+    simulation: Simulation, levels: Sequence[float], retentions: Sequence[float], executor: Executor, progress: Progress
+) -> Evaluation:
+    """The figures at `levels`, of which the first is the main one. The simulation may have further levels."""
+    found, efficiencies, warnings = zip(*(_at_level(simulation, p, executor, progress) for p in levels), strict=True)
+    plan = simulation.plan.main
     return Evaluation(
         levels=list(found),
-        stop_loss=_premiums(engine),
-        efficiency=efficiencies[0],
-        tail=engine.pilot(MODEL).exceedance(engine.families[MODEL].weights(), levels[0]),
-        draws=(sampled.counts[MODEL] * SCRAMBLES).tolist(),
-        proposals=[source.proposal.name for source in engine.sampler.sources],
-        converged=sampled.converged_at(levels),
-        warnings=[*sampled.warnings_at(levels), *chain.from_iterable(warnings)],
+        stop_loss=[_premium(simulation, StopLoss(retention)) for retention in retentions],
+        tail=plan.pilot.exceedance(plan.over.mixtures.fixed, levels[0]),
+        effort=Effort.of(simulation, efficiencies[0]),
+        converged=simulation.converged(levels),
+        warnings=[*simulation.warnings(levels), *chain.from_iterable(warnings)],
     )

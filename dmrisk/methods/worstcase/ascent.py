@@ -5,25 +5,27 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dmrisk.copulas.families.nested import WEIGHT_SLACK
-from dmrisk.core.arrays import Array
+from dmrisk.core.arrays import Array, Progress
 from dmrisk.core.errors import InputError, suggestion, under
-from dmrisk.estimation.adaptive import Engine
-from dmrisk.methods.worstcase.figures import MIX
+from dmrisk.estimation.plan import Plan
 from dmrisk.methods.worstcase.gradients import Batch, Densities
 from dmrisk.methods.worstcase.settings import MOST_BATCH, AscentSettings
 from dmrisk.methods.worstcase.simplex import project
 from dmrisk.model.distorted_mix import DistortedMix
-from dmrisk.risk.curves import Mixes
 from dmrisk.sampling.streams import Purpose
 
 _BATCH_VALUES = 2**18
 """The default batch has about this many values (draws times marginals), within 256 to 4,096 draws a component."""
 _MOST_DRAWS = 2**24
 """Growing batches stop growing at this many draws over all components, which are held in memory."""
+_DENSITY_BATCHES = 16
+"""The densities serve every step, so they get the draws of so many."""
 
 
 @dataclass(frozen=True)
 class Ascent:
+    """Where the ascent went, and where it ended."""
+
     weights: Array
     """By component, after the last step."""
     settled: bool
@@ -55,32 +57,31 @@ def starting_mix(copula: DistortedMix, settings: AscentSettings) -> list[Array]:
             if name not in copula.free:
                 raise InputError(f"is not a region with a choice; {suggestion(name, copula.free)}", (name,))
         for region in copula.free:
-            candidates = [copula.components[place].candidate for place in copula.places(region)]
+            candidates = [copula.components[index].candidate for index in copula.indices(region)]
             with under(*([region] if by_region else [])):
                 weights = by_region.get(region, for_all)
                 gammas.append(_given(weights, candidates) if weights else np.full(len(candidates), 1 / len(candidates)))
     return gammas
 
 
-def ascend(engine: Engine, level: float, settings: AscentSettings) -> Ascent:
-    copula, mixes = engine.families[MIX], Mixes.of(engine.families[MIX])
-    gammas = starting_mix(copula, settings)
-    sampler = replace(engine.sampler, sources=tuple(engine.sampler.sources[n] for n in engine.numbers[MIX]))
-    control = engine.levels.index(level) if engine.controls(MIX) else None
-    known = float(engine.controls(MIX)[control].means.sum()) / (1 - level) if control is not None else 0.0
+def ascend(plan: Plan, copula: DistortedMix, level: float, settings: AscentSettings, progress: Progress) -> Ascent:
+    mixtures, controls, gammas = copula.mixtures, plan.main.controls, starting_mix(copula, settings)
+    sampler = replace(plan.sampler, sources=tuple(plan.main.sources))
+    control = plan.question.levels.index(level) if controls else None
+    known = float(controls[control].means.sum()) / (1 - level) if control is not None else 0.0
     width = sum(source.proposal.cost for source in sampler.sources) * sampler.dim
     size = float(settings.batch_size or 2 ** np.clip(np.round(np.log2(_BATCH_VALUES / width)), 8, 12))
     most = max(size, min(MOST_BATCH, _MOST_DRAWS // len(sampler.sources)))
     densities = None
     if settings.gradient == "likelihood_ratio" and gammas:
-        densities = Densities.estimate(sampler.batch((Purpose.DENSITIES,), int(min(16 * size, most))))
+        densities = Densities.estimate(sampler.batch((Purpose.DENSITIES,), int(min(_DENSITY_BATCHES * size, most))))
 
-    path, batches = [mixes.weights(gammas)], []
+    path, batches = [mixtures.weights(gammas)], []
     estimates: list[float] = []
     steepest, settled = 0.0, not gammas
     while not settled and len(estimates) < settings.most_iterations:
         step = len(estimates) + 1
-        engine.progress("gradient ascent", step / settings.most_iterations)
+        progress("gradient ascent", step / settings.most_iterations)
         batches.append(round(size))
         batch = Batch(sampler.batch((Purpose.ASCENT, step), batches[-1]), path[-1], level, control)
         var = batch.var()
@@ -88,7 +89,7 @@ def ascend(engine: Engine, level: float, settings: AscentSettings) -> Ascent:
         estimates.append(var + float(path[-1] @ direct) + known)
         slopes = batch.likelihood_ratio(var, densities) if densities else direct
         gradients = [
-            share * (slopes[k] - slopes[k].mean()) for k, share in zip(mixes.regions, mixes.shares, strict=True)
+            share * (slopes[k] - slopes[k].mean()) for k, share in zip(mixtures.regions, mixtures.shares, strict=True)
         ]
         # The steepest slope so far sets the unit, so steps still shrink as an interior optimum comes near.
         steepest = max(steepest, *(float(np.abs(gradient).max()) for gradient in gradients))
@@ -98,5 +99,5 @@ def ascend(engine: Engine, level: float, settings: AscentSettings) -> Ascent:
         distance = sum(float(np.abs(new - old).sum()) for new, old in zip(moved, gammas, strict=True))
         settled = step >= settings.min_iterations and distance < settings.tolerance
         gammas, size = moved, min(size * settings.batch_growth, most)
-        path.append(mixes.weights(gammas))
+        path.append(mixtures.weights(gammas))
     return Ascent(path[-1], settled, np.array(path), np.array(estimates), batches)

@@ -1,14 +1,15 @@
-"""The stage `certify`: the exact optimum over all candidates, and how far the paper's stages fell short of it."""
+"""The stage `certify`: how far each candidate, and each of the paper's stages, falls short of the closed search."""
 
 from dataclasses import dataclass
+from functools import partial
 
 from dmrisk.estimation.errors import FACTOR
 from dmrisk.methods.worstcase.ascent import Ascent
-from dmrisk.methods.worstcase.figures import Sample
+from dmrisk.methods.worstcase.figures import WorstCase
 from dmrisk.methods.worstcase.grid import GridSearch
 from dmrisk.model.distorted_mix import DistortedMix, Mix
-from dmrisk.risk.curves import Mixes
 from dmrisk.risk.estimate import Estimate
+from dmrisk.risk.measures import ES, VaR
 
 
 @dataclass(frozen=True)
@@ -22,8 +23,8 @@ class Effect:
 
 @dataclass(frozen=True)
 class Certificate:
-    headline: Estimate
-    """The worst ES, or the worst VaR where the ES is infinite."""
+    """The worst mix, for the VaR where the ES is infinite, and the gaps to it."""
+
     mix: Mix
     effects: dict[str, dict[str, Effect]]
     ascent_value: float | None
@@ -32,21 +33,20 @@ class Certificate:
     grid_gap: float | None
 
 
-def certify(copula: DistortedMix, sample: Sample, ascent: Ascent | None, grid: GridSearch | None) -> Certificate:
-    """The optimum is `sampling.curves.worst_es`, which the sampler has also used to decide when to stop."""
-    curves, mixes, rungs = sample.curves, Mixes.of(copula), sample.rungs[0]
-    measure, headline = (curves.var, rungs.var["worst"]) if sample.infinite else (curves.es, rungs.es["worst"])
-    weights = rungs.es_weights["worst"]
-    optimum = measure(weights)
+def certify(copula: DistortedMix, found: WorstCase, ascent: Ascent | None, grid: GridSearch | None) -> Certificate:
+    main = found.comparisons[0]
+    value = partial(found.curves.value, VaR(main.level) if found.infinite else ES(main.level))
+    headline, weights = (main.var if found.infinite else main.es)["worst"], main.es_weights["worst"]
+    optimum = value(weights)
 
     effects: dict[str, dict[str, Effect]] = {region: {} for region in copula.free}
-    for place, alone in mixes.turned(weights):
-        change = Estimate.of(min(measure(alone) - optimum, 0.0), sample.behind_error[place], FACTOR)
+    for index, alone in copula.mixtures.turned(weights):
+        change = Estimate.of(min(value(alone) - optimum, 0.0), found.change_errors[index], FACTOR)
         tied = -change.value <= FACTOR * max(headline.stderr, change.stderr)
-        component = copula.components[place]
+        component = copula.components[index]
         effects[str(component.region)][component.candidate] = Effect(change, bool(tied))
     if ascent is None or grid is None:
-        return Certificate(headline, copula.mix_of(weights), effects, None, None, None)
-    reached = curves.es(ascent.weights)
+        return Certificate(copula.mix_of(weights), effects, None, None, None)
+    reached = value(ascent.weights)
     gaps = max(optimum - reached, 0.0), max(optimum - grid.value, 0.0)
-    return Certificate(headline, copula.mix_of(weights), effects, reached, *gaps)
+    return Certificate(copula.mix_of(weights), effects, reached, *gaps)

@@ -1,28 +1,32 @@
-"""The stage `sample`: what the later stages need to know of the draws."""
+"""The stage `sample`: the worst and best figures, and what the later stages need to know of the draws."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import chain
 
 import numpy as np
 
 from dmrisk.copulas.families.extremes import Independence
-from dmrisk.core.arrays import Array
-from dmrisk.estimation.adaptive import Engine, Sampled
-from dmrisk.estimation.euler import Efficiency, breakdown
-from dmrisk.estimation.refinement import Figures
-from dmrisk.model.comonotonic import capped, comonotonic
+from dmrisk.core.arrays import Array, Progress
+from dmrisk.estimation.effort import Effort
+from dmrisk.estimation.euler import breakdown
+from dmrisk.estimation.refinement import Answer
+from dmrisk.estimation.simulation import Simulation
+from dmrisk.model.comonotonic import comonotonic
 from dmrisk.model.distorted_mix import DistortedMix
 from dmrisk.model.model import Model
-from dmrisk.risk.curves import Curves
+from dmrisk.parallel.executors import Executor
+from dmrisk.risk.curves import ComponentCurves
 from dmrisk.risk.estimate import Estimate
-from dmrisk.sampling.settings import SCRAMBLES
+from dmrisk.risk.measures import ES, VaR
+from dmrisk.risk.mixtures import Side
 
 MIX, CENTER, INDEPENDENT = "mix", "center", "independent"
 
 
 @dataclass(frozen=True)
-class Rungs:
+class Comparison:
     """One level's figures: worst, best, center, independent and comonotonic."""
 
     level: float
@@ -33,26 +37,24 @@ class Rungs:
     var_weights: dict[str, Array]
 
 
-@dataclass(frozen=True)
-class Sample:
-    rungs: list[Rungs]
-    curves: Curves
-    """Of the distorted mix's components at the first level."""
-    behind_error: Array
-    """The error of the headline's fall when a region turns wholly to this component."""
+@dataclass(frozen=True, kw_only=True)
+class WorstCase:
+    """All that the draws say. The main level comes first, and the fields after `comparisons` are for that level."""
+
+    comparisons: list[Comparison]
+    curves: ComponentCurves
+    change_errors: Array
+    """The error of the headline's change when a region turns wholly to this component."""
     infinite: tuple[str, ...]
-    draws: list[int]
-    proposals: list[str]
-    rounds: int
-    converged: bool
-    warnings: list[str]
     allocation: list[Estimate] | None
-    efficiency: Efficiency | None
     exceedance: dict[str, Array]
     """Rows of x and P(S > x), under the worst mix and under the centre alone."""
+    effort: Effort
+    converged: bool
+    warnings: list[str]
 
 
-def families(model: Model) -> dict[str, DistortedMix]:
+def compared_copulas(model: Model) -> dict[str, DistortedMix]:
     """The distorted mix and the two copulas that it is set beside."""
     named = {MIX: model.copula}
     if model.copula.regions:
@@ -60,65 +62,59 @@ def families(model: Model) -> dict[str, DistortedMix]:
     return named | {INDEPENDENT: DistortedMix.plain(Independence().bind(model.names))}
 
 
-def _rungs(engine: Engine, sampled: Sampled, place: int) -> tuple[Rungs, list[str]]:
-    figures = {name: by_level[place] for name, by_level in sampled.figures.items()}
-    sources = {"worst": (MIX, "worst"), "best": (MIX, "best")}
-    sources |= {name: (name if name in figures else MIX, "worst") for name in (CENTER, INDEPENDENT)}
-    var = {rung: figures[name].var[side].estimate for rung, (name, side) in sources.items()}
-    es = {
-        rung: figures[name].es[side].estimate if figures[name].es else Estimate.of(math.inf)
-        for rung, (name, side) in sources.items()
-    }
-    level, mix = engine.levels[place], figures[MIX]
-    var["comonotonic"], es["comonotonic"] = comonotonic(engine.aggregate, level, engine.heaviness.jointly_infinite)
-    if engine.exact:
-        var, es = (dict.fromkeys(rungs, rungs["comonotonic"]) for rungs in (var, es))
-    warnings = []
-    for rung in sources if engine.aggregate.additive else ():
-        es[rung], doubts = capped(es[rung], es["comonotonic"], f"{rung} ES at {level:g}")
-        warnings += doubts
-    var_weights = {side: reading.weights for side, reading in mix.var.items()}
-    es_weights = {side: reading.weights for side, reading in mix.es.items()} or var_weights
-    return Rungs(level, es, var, es_weights, var_weights), warnings
+def _compare(simulation: Simulation, level: float) -> tuple[Comparison, list[str]]:
+    question, warnings = simulation.plan.question, []
+    cases = {side.label: (MIX, side) for side in Side}
+    cases |= {name: (name if name in simulation.plan.sets else MIX, Side.WORST) for name in (CENTER, INDEPENDENT)}
+
+    def figures(measure: VaR | ES, together: Estimate) -> dict[str, Estimate]:
+        found = {}
+        for case, (over, side) in cases.items():
+            found[case], doubts = simulation.figure(measure, together, f"{case} {measure.title}", over, side)
+            warnings.extend(doubts)
+        return found | {"comonotonic": together}
+
+    def weights(measure: VaR | ES) -> dict[str, Array]:
+        return {side.label: simulation.answer(measure, MIX, side).found.weights for side in Side}
+
+    var, es = comonotonic(question.aggregate, level, question.tails.jointly_infinite)
+    es_weights = weights(VaR(level) if question.tails.infinite else ES(level))
+    return Comparison(
+        level, figures(ES(level), es), figures(VaR(level), var), es_weights, weights(VaR(level))
+    ), warnings
 
 
-def _change_errors(figures: Figures) -> Array:
-    """The error of the headline's change when a region turns wholly to a component."""
-    gauge, headline = figures.gauge, figures.headline
-    turned = {k: mix for k, mix in gauge.mixes.turned(headline.weights) if not np.array_equal(mix, headline.weights)}
-    errors = np.zeros(headline.weights.size)
-    if figures.es:
-        errors[list(turned)] = list(gauge.change_errors(headline.weights, turned.values()))
+def _change_errors(headline: Answer) -> Array:
+    estimator, weights = headline.estimator, headline.found.weights
+    turned = {index: mix for index, mix in estimator.mixtures.turned(weights) if not np.array_equal(mix, weights)}
+    errors = np.zeros(weights.size)
+    if isinstance(headline.query.measure, ES):
+        errors[list(turned)] = list(estimator.change_errors(weights, turned.values()))
     else:
-        own = headline.estimate.stderr
-        errors[list(turned)] = [math.hypot(own, gauge.var(mix, 1).estimate.stderr) for mix in turned.values()]
+        others = (estimator.var(mix, Side.WORST).estimate.stderr for mix in turned.values())
+        errors[list(turned)] = [math.hypot(headline.found.estimate.stderr, other) for other in others]
     return errors
 
 
-def sample(engine: Engine, levels: tuple[float, ...]) -> Sample:
-    """The figures at `levels`, of which the first is the main one. The engine may sample further levels."""
-    sampled, level = engine.sampled, levels[0]
-    main = engine.levels.index(level)
-    figures = sampled.figures[MIX][main]
-    rungs, warnings = zip(*(_rungs(engine, sampled, engine.levels.index(p)) for p in levels), strict=True)
-    headline = figures.headline
-    wanted = (engine.aggregate.additive and figures.es) or engine.settings.importance != "none"
-    parts = breakdown(engine, MIX, main, rungs[0].es["worst"]) if wanted else None
-    return Sample(
-        rungs=list(rungs),
-        curves=figures.curves,
-        behind_error=_change_errors(figures),
-        infinite=engine.heaviness.infinite,
-        draws=(sampled.counts[MIX] * SCRAMBLES).tolist(),
-        proposals=[engine.sampler.sources[number].proposal.name for number in engine.numbers[MIX]],
-        rounds=sampled.rounds,
-        converged=sampled.converged_at(levels),
-        warnings=[*sampled.warnings_at(levels), *chain.from_iterable(warnings), *(parts.warnings if parts else ())],
+def worst_case(simulation: Simulation, levels: Sequence[float], executor: Executor, progress: Progress) -> WorstCase:
+    """The figures at `levels`, of which the first is the main one. The simulation may have further levels."""
+    plan, question, headline = simulation.plan, simulation.plan.question, simulation.headline(levels[0])
+    comparisons, warnings = zip(*(_compare(simulation, level) for level in levels), strict=True)
+    parts = None
+    if (question.aggregate.additive and not question.tails.infinite) or question.settings.importance != "none":
+        parts = breakdown(simulation, levels[0], comparisons[0].es["worst"], executor, progress)
+    return WorstCase(
+        comparisons=list(comparisons),
+        curves=headline.estimator.curves,
+        change_errors=_change_errors(headline),
+        infinite=question.tails.infinite,
         allocation=parts.allocation if parts else None,
-        efficiency=parts.efficiency if parts else None,
         exceedance={
-            name: engine.pilot(name).exceedance(weights, level)
-            for name, weights in ((MIX, headline.weights), (CENTER, np.ones(1)))
-            if name in engine.families
+            name: plan.sets[name].pilot.exceedance(weights, levels[0])
+            for name, weights in ((MIX, headline.found.weights), (CENTER, np.ones(1)))
+            if name in plan.sets
         },
+        effort=Effort.of(simulation, parts.efficiency if parts else None),
+        converged=simulation.converged(levels),
+        warnings=[*simulation.warnings(levels), *chain.from_iterable(warnings), *(parts.warnings if parts else ())],
     )

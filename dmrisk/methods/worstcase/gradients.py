@@ -10,6 +10,9 @@ from dmrisk.risk.measures import VaR
 from dmrisk.sampling.sampler import Draws, pool
 
 _DENSITY_NODES = 1000
+"""The cells into which the draws are counted before they are smoothed. The kernel is never narrower than one."""
+_LEAST_DENSITY, _FARTHEST = 1e-100, 200.0
+"""Both keep the ratios of densities finite far from every draw. The second is a squared distance in bandwidths."""
 
 
 @dataclass(frozen=True)
@@ -65,10 +68,11 @@ class Densities:
         scaled = np.arcsinh((total - centre) / spread)
         edges = np.linspace(scaled.min() - 0.1, scaled.max() + 0.1, _DENSITY_NODES + 1)
         nodes = (edges[1:] + edges[:-1]) / 2
+        # Half of Scott's rule, since the aggregate is far from normal.
         bandwidth = max(0.5 * (scaled.std() or 1.0) * max(part.count for part in draws) ** -0.2, edges[1] - edges[0])
-        kernel = np.exp(-0.5 * np.minimum(((nodes[:, None] - nodes) / bandwidth) ** 2, 200.0))
+        kernel = np.exp(-0.5 * np.minimum(((nodes[:, None] - nodes) / bandwidth) ** 2, _FARTHEST))
         counts = [np.histogram(np.arcsinh((p.total - centre) / spread), edges, weights=p.mass)[0] for p in draws]
-        return cls(float(centre), float(spread), nodes, np.array(counts) @ kernel + 1e-100)
+        return cls(float(centre), float(spread), nodes, np.array(counts) @ kernel + _LEAST_DENSITY)
 
     def at(self, total: Array) -> Array:
         scaled = np.arcsinh((total - self.centre) / self.spread)

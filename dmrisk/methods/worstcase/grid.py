@@ -10,15 +10,23 @@ from dmrisk.methods.worstcase import simplex
 from dmrisk.methods.worstcase.reduction import Reduction
 from dmrisk.methods.worstcase.settings import GridSettings
 from dmrisk.model.distorted_mix import DistortedMix
-from dmrisk.risk.curves import Curves, Mixes
+from dmrisk.risk.closed_search import var_range
+from dmrisk.risk.curves import ComponentCurves
+from dmrisk.risk.measures import ES
+from dmrisk.risk.mixtures import CandidateMixtures
 
 MOST_POINTS = 20_000
 """A larger product of the regions' grids is searched one region at a time."""
 _SWEEPS = 4
+"""Passes over the regions in that case. They interact only through the VaR, so a few settle it."""
+_BLOCK, _PROFILE_POINTS = 512, 300
+"""The points that are valued at once, to bound the memory, and the most that a plot shows of one region."""
 
 
 @dataclass(frozen=True)
 class GridSearch:
+    """The best mix on the grid, and its ES."""
+
     weights: Array
     value: float
     points: int
@@ -27,35 +35,37 @@ class GridSearch:
     """By region: rows of (the weight of its first kept candidate, ES) for the first grid, the rest held at the best."""
 
 
-def _digits(numbers: IntArray, grids: list[Array]) -> list[IntArray]:
+def _digits(indices: IntArray, grids: list[Array]) -> list[IntArray]:
     """The point of each region's grid that a point of their product stands for."""
     digits = []
     for grid in grids:
-        numbers, digit = np.divmod(numbers, len(grid))
+        indices, digit = np.divmod(indices, len(grid))
         digits.append(digit)
     return digits
 
 
 class _Search:
-    def __init__(self, curves: Curves, mixes: Mixes, start: list[Array]) -> None:
-        self.curves, self.mixes, self.best = curves, mixes, start
+    """The best point so far, as the weights γ of each region."""
+
+    def __init__(self, level: float, curves: ComponentCurves, mixtures: CandidateMixtures, start: list[Array]) -> None:
+        self.mixtures, self.best = mixtures, start
         self.points, self.capped = 0, False
         # Every mix has its VaR, and so the minimum of its Rockafellar-Uryasev function, between these nodes.
-        ends = [curves.cell(curves.crossing(mixes.envelope(curves.tail, sign), curves.beyond))[0] for sign in (-1, 1)]
-        span = slice(ends[0], ends[1] + 2)
-        self.objective = curves.nodes[span] + curves.stop_loss[:, span] / curves.beyond
+        first, last = (curves.cell(var)[0] for var in var_range(level, curves, mixtures))
+        span = slice(first, last + 2)
+        self.objective = curves.nodes[span] + curves.stop_loss[:, span] / (1 - level)
 
     def values(self, grids: list[Array]) -> Array:
         """The ES at every point of the product of the regions' grids."""
         parts = [
             share * g @ self.objective[k]
-            for g, k, share in zip(grids, self.mixes.regions, self.mixes.shares, strict=True)
+            for g, k, share in zip(grids, self.mixtures.regions, self.mixtures.shares, strict=True)
         ]
-        values = np.empty(math.prod(len(part) for part in parts))
-        for start in range(0, values.size, 512):
-            picks = _digits(np.arange(start, min(start + 512, values.size)), grids)
-            total = self.mixes.fixed @ self.objective + sum(part[pick] for part, pick in zip(parts, picks, strict=True))
-            values[start : start + 512] = total.min(axis=1)
+        fixed, values = self.mixtures.fixed @ self.objective, np.empty(math.prod(len(part) for part in parts))
+        for start in range(0, values.size, _BLOCK):
+            picks = _digits(np.arange(start, min(start + _BLOCK, values.size)), grids)
+            total = fixed + sum(part[pick] for part, pick in zip(parts, picks, strict=True))
+            values[start : start + _BLOCK] = total.min(axis=1)
         self.points += values.size
         return values
 
@@ -77,27 +87,29 @@ class _Search:
                 self._take_best(self.alone(region, grid))
 
 
-def search_grid(copula: DistortedMix, curves: Curves, reduction: Reduction, settings: GridSettings) -> GridSearch:
-    whole = Mixes.of(copula)
+def search_grid(
+    copula: DistortedMix, level: float, curves: ComponentCurves, reduction: Reduction, settings: GridSettings
+) -> GridSearch:
+    whole = copula.mixtures
     if not whole.regions:
-        return GridSearch(whole.fixed, curves.es(whole.fixed), 1, False, {})
-    place_of = {(component.region, component.candidate): k for k, component in enumerate(copula.components)}
-    regions = tuple(np.array([place_of[region, name] for name in reduction.kept[region]]) for region in copula.free)
-    mixes = Mixes(whole.fixed, regions, whole.shares)
+        return GridSearch(whole.fixed, curves.value(ES(level), whole.fixed), 1, False, {})
+    index_of = {(component.region, component.candidate): k for k, component in enumerate(copula.components)}
+    regions = tuple(np.array([index_of[region, name] for name in reduction.kept[region]]) for region in copula.free)
+    mixtures = CandidateMixtures(whole.fixed, regions, whole.shares)
 
     wanted = divisions = math.ceil(1 / settings.grid_step - 1e-9)
-    while divisions > 1 and max(simplex.grid_size(places.size, divisions) for places in regions) > MOST_POINTS:
+    while divisions > 1 and max(simplex.grid_size(indices.size, divisions) for indices in regions) > MOST_POINTS:
         divisions //= 2
-    grids = [simplex.grid(places.size, divisions) for places in regions]
-    search = _Search(curves, mixes, [np.eye(places.size)[0] for places in regions])
+    grids = [simplex.grid(indices.size, divisions) for indices in regions]
+    search = _Search(level, curves, mixtures, [np.eye(indices.size)[0] for indices in regions])
     search.search(grids)
     capped = search.capped or divisions < wanted
     for halving in range(1, settings.refinements + 1):
         search.search([simplex.neighbours(gamma, 0.5**halving / divisions) for gamma in search.best])
-    weights, points = mixes.weights(search.best), search.points
+    weights, points = mixtures.weights(search.best), search.points
 
     profiles = {}
     for k, region in enumerate(copula.free):
-        shown = grids[k][:: len(grids[k]) // 300 + 1]
+        shown = grids[k][:: len(grids[k]) // _PROFILE_POINTS + 1]
         profiles[region] = np.column_stack([shown[:, 0], search.values(search.alone(k, shown))])
-    return GridSearch(weights, curves.es(weights), points, capped, profiles)
+    return GridSearch(weights, curves.value(ES(level), weights), points, capped, profiles)

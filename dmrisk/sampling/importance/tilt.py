@@ -108,10 +108,10 @@ class Esscher:
 
     def weights(self, scores: Array) -> Array:
         scores = np.clip(scores, _SCORES[0], _SCORES[-1])
-        place = (scores - _SCORES[0]) / (_SCORES[1] - _SCORES[0])
-        cell = np.minimum(place.astype(np.intp), _SCORES.size - 2)
+        position = (scores - _SCORES[0]) / (_SCORES[1] - _SCORES[0])
+        cell = np.minimum(position.astype(np.intp), _SCORES.size - 2)
         rise = np.take_along_axis(np.diff(self.sources, axis=1), cell, axis=1)
-        origin = np.take_along_axis(self.sources, cell, axis=1) + (place - cell) * rise
+        origin = np.take_along_axis(self.sources, cell, axis=1) + (position - cell) * rise
         margins = ((scores**2 - origin**2) / 2 + np.log(rise / (_SCORES[1] - _SCORES[0]))).sum(axis=0)
         before, after = (self.copula.logpdf(Points.of_scores(np.clip(z, -30, 30), True)) for z in (origin, scores))
         # Outside the copula's support the original density is 0, and so is the weight.

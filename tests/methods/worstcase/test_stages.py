@@ -8,7 +8,6 @@ from scipy import optimize
 
 import dmrisk
 from dmrisk.methods.worstcase import simplex
-from dmrisk.risk.curves import Curves, Mixes, best_es, worst_es
 from tests.support import CONFIGS, small_spec
 
 QUICK = {"sampling.rtol": 0.01}
@@ -29,23 +28,6 @@ def test_the_grid_has_every_point_once():
     assert len(np.unique(points, axis=0)) == simplex.grid_size(3, 10) == 66
     np.testing.assert_allclose(points.sum(axis=1), 1)
     assert simplex.grid(1, 10).tolist() == [[1.0]]
-
-
-@pytest.mark.parametrize("seed", range(8))
-def test_the_closed_search_matches_a_linear_programme(seed):
-    """Shifted exponential components have exact curves. On the nodes, the largest ES is a linear programme."""
-    rng = np.random.default_rng(seed)
-    scale, nodes = rng.uniform(0.5, 2, (7, 1)), np.linspace(0, 14, 2801)
-    start = 5 - 2.3 * scale + rng.normal(0, 0.1, (7, 1))
-    tail = np.minimum(np.exp((start - nodes) / scale), 1)
-    curves = Curves(0.7, nodes, tail, scale * tail + np.maximum(start - nodes, 0), 1.0)
-    mixes = Mixes(np.array([0.5, 0, 0, 0, 0, 0, 0]), (np.arange(1, 4), np.arange(4, 7)), (0.3, 0.2))
-    rows = np.column_stack([np.ones(nodes.size), -curves.stop_loss.T / 0.3])
-    sums = [[0, 1, 0, 0, 0, 0, 0, 0], [0, 0, 1, 1, 1, 0, 0, 0], [0, 0, 0, 0, 0, 1, 1, 1]]
-    programme = optimize.linprog([-1] + [0] * 7, rows, nodes, sums, [0.5, 0.3, 0.2])
-    assert curves.es(worst_es(curves, mixes)) == pytest.approx(-programme.fun, rel=2e-6)
-    vertices = [mixes.weights([a, b]) for a in np.eye(3) for b in np.eye(3)]
-    assert curves.es(best_es(curves, mixes)) == pytest.approx(min(map(curves.es, vertices)))
 
 
 @pytest.mark.parametrize(

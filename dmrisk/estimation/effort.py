@@ -1,0 +1,33 @@
+"""How a run sampled, as its result states it."""
+
+from dataclasses import dataclass
+from typing import Self
+
+from dmrisk.estimation.euler import Efficiency
+from dmrisk.estimation.rare_losses import WithRareLosses
+from dmrisk.estimation.simulation import Simulation
+from dmrisk.sampling.settings import SCRAMBLES
+
+
+@dataclass(frozen=True, kw_only=True)
+class Effort:
+    """The draws of the main set of models. Each list has an entry for each component."""
+
+    importance: str
+    controlled: bool
+    draws: list[int]
+    proposals: list[str]
+    rare_losses: list[bool]
+    efficiency: Efficiency | None
+
+    @classmethod
+    def of(cls, simulation: Simulation, efficiency: Efficiency | None) -> Self:
+        question, proposals = simulation.plan.question, [source.proposal for source in simulation.plan.main.sources]
+        return cls(
+            importance=question.settings.importance,
+            controlled=question.controlled,
+            draws=(simulation.answers[0].estimator.histograms.counts * SCRAMBLES).tolist(),
+            proposals=[proposal.name for proposal in proposals],
+            rare_losses=[isinstance(proposal, WithRareLosses) for proposal in proposals],
+            efficiency=efficiency,
+        )

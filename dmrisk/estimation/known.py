@@ -1,0 +1,67 @@
+"""What is known before the main draws: each component's range, and the errors that no draws can remove."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dmrisk.core.arrays import Array, BoolArray
+from dmrisk.estimation.pilot import lower_level
+from dmrisk.estimation.plan import SetPlan
+from dmrisk.estimation.query import Question
+
+_HEDGED = 100
+"""A sum whose positions cancel has its target from one part in so many of their own spreads."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class KnownErrors:
+    """Those facts at one level. Arrays have an entry for each component."""
+
+    least: Array
+    greatest: Array
+    attained: BoolArray
+    """Whether the aggregate comes arbitrarily close to `greatest`."""
+    stop_loss_error: Array
+    value_error: Array
+    """What the look-up tables do to a stop-loss, and to one loss in the tail times that tail's probability."""
+    control_error: float
+    """What the marginals' numerical error does to a stop-loss."""
+    quantile_error: float
+    var_error: float
+    """The marginals' numerical error, relative to a VaR and in the unit of the losses. A hedge needs the second."""
+    tail_width: float
+    least_scale: float
+    """No target is relative to less: the spread of the losses, for a figure near 0."""
+    heavy: bool
+    """Whether some tail is too heavy for a figure to do without the control variate."""
+
+
+def known_errors(question: Question, plan: SetPlan, level: float) -> KnownErrors:
+    aggregate, pilot, tables = question.aggregate, plan.pilot, [source.table for source in plan.sources]
+    if aggregate.additive:
+        unit, ends = 1.0, np.array([(table.least.sum(), table.greatest.sum()) for table in tables])
+        spreads = sum(aggregate.each(lambda position: position.var(level) - position.var(lower_level(level))))
+    else:
+        # What the tables do to an expression is not known, so their error is taken relative to the tail's size.
+        total = sum(aggregate.each(lambda position: abs(position.var(level))))
+        unit = max(abs(pilot.var(level)), pilot.tail_width(level)) / total if total else 1.0
+        ends, spreads = np.tile([-np.inf, np.inf], (len(tables), 1)), 0.0
+    quantile_error = max(position.quantile_error for position in aggregate.positions)
+    var_error = float(aggregate.var_errors(level).sum())
+    if plan.controls:
+        control_error = float(plan.controls[question.levels.index(level)].errors.sum())
+    else:
+        control_error = max(var_error, quantile_error * abs(pilot.var(level))) * (1 - level)
+    return KnownErrors(
+        least=ends[:, 0],
+        greatest=ends[:, 1],
+        attained=np.array([aggregate.additive and source.proposal.copula.full_support for source in plan.sources]),
+        stop_loss_error=np.array([table.stop_loss_error[level] for table in tables]) * unit,
+        value_error=np.array([table.value_error[level] for table in tables]) * unit,
+        control_error=control_error,
+        quantile_error=quantile_error,
+        var_error=var_error,
+        tail_width=pilot.tail_width(level),
+        least_scale=max(pilot.spread_below(level), spreads / _HEDGED),
+        heavy=bool(question.tails.heavy),
+    )

@@ -1,0 +1,95 @@
+"""Before the main draws: the tables, the proposals, a pilot, the control variates and the probes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dmrisk.core.arrays import IntArray, Progress, no_progress
+from dmrisk.estimation.budget import pilot_size
+from dmrisk.estimation.calibration import with_importance
+from dmrisk.estimation.control import Control, best_control, control_options
+from dmrisk.estimation.pilot import Pilot
+from dmrisk.estimation.probes import Probes, probe
+from dmrisk.estimation.query import ModelSet, Question
+from dmrisk.estimation.rare_losses import doubtful_effects, with_rare_losses
+from dmrisk.sampling.sampler import ComponentSource, Sampler, plain_sources
+from dmrisk.sampling.streams import Purpose
+
+
+@dataclass(frozen=True, kw_only=True)
+class SetPlan:
+    """How the components of one set of models are drawn, and what is known of them before that."""
+
+    over: ModelSet
+    indices: IntArray
+    """Where its sources stand among the sampler's."""
+    sources: list[ComponentSource]
+    pilot: Pilot
+    controls: list[Control]
+    """One for each level, or none."""
+    probes: Probes
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A question, and the sampler that is to answer it."""
+
+    question: Question
+    sampler: Sampler
+    sets: dict[str, SetPlan]
+
+    @property
+    def main(self) -> SetPlan:
+        return self.sets[self.question.sets[0].name]
+
+
+def calibrate(question: Question, options: Sequence[Sequence[Control]]) -> Sampler:
+    """A sampler of all components, with the importance sampling that the settings ask for and every control."""
+    aggregate, components = question.aggregate, [each for over in question.sets for each in over.components]
+    thresholds = np.array([control.thresholds for controls in options for control in controls])
+    plain = plain_sources(aggregate.positions, components, question.settings, question.levels)
+    sources = tuple(replace(source, thresholds=thresholds) for source in plain)
+    sampler = Sampler(sources, question.settings, question.seed, None if aggregate.additive else aggregate)
+    return with_importance(question, sampler)
+
+
+def _chosen_controls(
+    question: Question, pilot: Pilot, sources: Sequence[ComponentSource], options: Sequence[Sequence[Control]]
+) -> list[Control]:
+    # A tilt seldom visits the marginals' own tails, so it gets the last option, which has the least control.
+    tilted = any(source.proposal.name == "tilt" for source in sources)
+    chosen = []
+    for index, (level, controls) in enumerate(zip(question.levels, options, strict=False)):
+        rows = range(index * len(controls), (index + 1) * len(controls))
+        chosen.append(controls[-1 if tilted else best_control(pilot, level, rows)])
+    return chosen
+
+
+def prepare(question: Question, progress: Progress = no_progress) -> Plan:
+    """Settle, on a small pilot sample, how each component is to be drawn."""
+    progress("preparing tables", 0.0)
+    aggregate, options = question.aggregate, control_options(question)
+    sampler = calibrate(question, options)
+    draws = sampler.batch((Purpose.PILOT,), pilot_size(question))
+    plans, start = {}, 0
+    for over in question.sets:
+        stop = start + len(over.components)
+        pilot, sources, probes = Pilot(draws[start:stop], over.mixtures), [], []
+        controls = _chosen_controls(question, pilot, sampler.sources[start:stop], options)
+        for component, calibrated in zip(over.components, sampler.sources[start:stop], strict=True):
+            source = replace(calibrated, thresholds=np.array([control.thresholds for control in controls]))
+            probed, losses = probe(aggregate, source, question.seed)
+            effects = list(doubtful_effects(question, over, pilot, component.share, source, probed, losses))
+            sources.append(with_rare_losses(aggregate, source, effects))
+            probes.append(probed if sources[-1] is source else probe(aggregate, sources[-1], question.seed)[0])
+        plans[over.name] = SetPlan(
+            over=over,
+            indices=np.arange(start, stop),
+            sources=sources,
+            pilot=pilot,
+            controls=controls,
+            probes=Probes.stacked(probes),
+        )
+        start = stop
+    return Plan(question, replace(sampler, sources=tuple(s for plan in plans.values() for s in plan.sources)), plans)

@@ -1,0 +1,73 @@
+"""The closed search: the exact worst and best mixture of the candidates, read off their curves."""
+
+from functools import partial
+
+import numpy as np
+
+from dmrisk.core.arrays import Array
+from dmrisk.risk.curves import TIE_SLACK, ComponentCurves
+from dmrisk.risk.measures import ES, RiskMeasure, StopLoss, VaR
+from dmrisk.risk.mixtures import CandidateMixtures, Side
+
+_HALVINGS = 50
+"""Enough to take the range of the VaRs down to its rounding."""
+
+
+def extremum(measure: RiskMeasure, curves: ComponentCurves, mixtures: CandidateMixtures, side: Side) -> Array:
+    """The weights of the mix under which the measure is largest or smallest."""
+    match measure:
+        case VaR():
+            return _extreme_var(measure, curves, mixtures, side)
+        case ES():
+            return (_worst_es if side is Side.WORST else _best_es)(measure, curves, mixtures)
+        case StopLoss():
+            return mixtures.vertex(side * curves.at(measure.retention)[1])
+
+
+def var_range(level: float, curves: ComponentCurves, mixtures: CandidateMixtures) -> tuple[float, float]:
+    """The best and the worst VaR, which are where the envelopes of the tails cross 1 - level."""
+    best, worst = (curves.crossing(mixtures.envelope(curves.tail, side), 1 - level) for side in (Side.BEST, Side.WORST))
+    return best, worst
+
+
+def _extreme_var(var: VaR, curves: ComponentCurves, mixtures: CandidateMixtures, side: Side) -> Array:
+    """The leading candidates can change within the VaR's cell, so both of its ends are tried too."""
+    u = curves.crossing(mixtures.envelope(curves.tail, side), 1 - var.level)
+    index = curves.cell(u)[0]
+    trials = (curves.at(u)[0], curves.tail[:, index], curves.tail[:, index + 1])
+    return max((mixtures.vertex(side * tail) for tail in trials), key=lambda weights: side * curves.value(var, weights))
+
+
+def _worst_es(es: ES, curves: ComponentCurves, mixtures: CandidateMixtures) -> Array:
+    """The worst ES is the minimum over u of u + [α_0 π_0(u) + Σ_i α_i max_j π_ij(u)] / (1 - p).
+
+    That is convex in u, so bisection on its slope finds the minimum. At a kink the leading candidates differ on the
+    two sides, and the answer is the mixture of both that has u as its VaR.
+    """
+
+    def leaders(u: float) -> tuple[Array, float]:
+        tail, stop_loss = curves.at(u)
+        weights = mixtures.vertex(stop_loss)
+        return weights, float(weights @ tail) - (1 - es.level) * (1 + TIE_SLACK)
+
+    low, high = var_range(es.level, curves, mixtures)
+    (left, surplus), (right, deficit) = leaders(low), leaders(high)
+    for _ in range(_HALVINGS):
+        if np.array_equal(left, right):
+            return left
+        middle = 0.5 * (low + high)
+        weights, excess = leaders(middle)
+        if excess > 0:
+            low, left, surplus = middle, weights, excess
+        else:
+            high, right, deficit = middle, weights, excess
+    share = float(np.clip(deficit / (deficit - surplus), 0.0, 1.0)) if surplus > deficit else 0.0
+    return max((left, right, right + share * (left - right)), key=partial(curves.value, es))
+
+
+def _best_es(es: ES, curves: ComponentCurves, mixtures: CandidateMixtures) -> Array:
+    """ES is concave in the mix, so its minimum is at a vertex. The formula is not convex in u: try every node."""
+    values = curves.nodes + mixtures.envelope(curves.stop_loss, Side.BEST) / (1 - es.level)
+    start = mixtures.vertex(-curves.stop_loss[:, np.argmin(values)])
+    at_its_var = mixtures.vertex(-curves.at(curves.value(VaR(es.level), start))[1])
+    return min((start, at_its_var), key=partial(curves.value, es))
