@@ -15,9 +15,9 @@ from pathlib import Path
 import numpy as np
 
 from dmrisk.marginals import FAMILIES, positions
-from dmrisk.methods.bounds.floor import proven_floor
+from dmrisk.methods.bounds.min_row_sum import proven_floor
 from dmrisk.methods.bounds.problem import Portfolio, Problem
-from dmrisk.methods.bounds.solvers.ra import floor_estimates
+from dmrisk.methods.bounds.solvers.rearranged import floor_estimates
 
 LEVEL, RTOL = 0.99, 1e-4
 POINTS = {8: 2**16, 20: 2**16, 100: 2**15, 1000: 2**12}

@@ -14,8 +14,8 @@ from dmrisk.methods.bounds.allowance import comonotonic_var
 from dmrisk.methods.bounds.bracket import Bracket
 from dmrisk.methods.bounds.diagnostics import diagnose
 from dmrisk.methods.bounds.problem import Portfolio, Problem
-from dmrisk.methods.bounds.scenario import worst_arrangement
 from dmrisk.methods.bounds.solve import Solution, solve
+from dmrisk.methods.bounds.solvers.rearranged import worst_arrangement
 from dmrisk.store.atomic import replacing
 from dmrisk.store.outputs import followed
 from dmrisk.tables.writing import write_chunks

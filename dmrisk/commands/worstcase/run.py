@@ -8,7 +8,7 @@ import numpy as np
 from dmrisk.commands.context import Job, Outcome
 from dmrisk.commands.simulated import allocation_json, copula_picture, engine_for, leading_pair, sampling_json
 from dmrisk.config.spec import Spec
-from dmrisk.methods.bounds.outer import quick_bounds
+from dmrisk.methods.bounds.solve import quick_bounds
 from dmrisk.methods.worstcase.ascent import Ascent, ascend, starting_mix
 from dmrisk.methods.worstcase.certificate import Certificate, certify
 from dmrisk.methods.worstcase.figures import Rungs, Sample, families, sample

@@ -1,18 +1,42 @@
 """Runs the chosen method, allows for the marginals' own errors, and says what falls short."""
 
-import importlib
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 from dmrisk.core.errors import listing
+from dmrisk.marginals import Position
 from dmrisk.methods.bounds import allowance
 from dmrisk.methods.bounds.bracket import Bounds, Bracket
-from dmrisk.methods.bounds.problem import Answer, Problem, Step
+from dmrisk.methods.bounds.problem import Answer, Effort, Portfolio, Problem, Step
+from dmrisk.methods.bounds.settings import MethodName
+from dmrisk.methods.bounds.solvers.auto import solve_auto
+from dmrisk.methods.bounds.solvers.explicit import solve_explicit
+from dmrisk.methods.bounds.solvers.inequalities import convolution_bound, dual_bound, solve_one_sided, standard_bound
+from dmrisk.methods.bounds.solvers.plane import solve_lp, solve_tangent
+from dmrisk.methods.bounds.solvers.rearranged import solve_ara, solve_ra
 
+SOLVERS: dict[MethodName, Callable[[Problem], Answer]] = {
+    "auto": solve_auto,
+    "ra": solve_ra,
+    "ara": solve_ara,
+    "block_ra": partial(solve_ra, blocks=True),
+    "explicit": solve_explicit,
+    "convolution": partial(solve_one_sided, convolution_bound),
+    "dual": partial(solve_one_sided, dual_bound),
+    "standard": partial(solve_one_sided, standard_bound),
+    "tangent": solve_tangent,
+    "lp": solve_lp,
+}
 _CURES = {
     "auto": "the figure lies inside it, but no method here proves more",
     "ra": "raise bounds.points, or use the method auto",
     "block_ra": "raise bounds.points, or use the method auto",
 }
+MOST_LAWS = 20
+MOST_POSITIONS = 200
+MOST_ATOMS = 100_000
+QUICK = Effort(cells=2**14, rows=2**12, thorough=False)
 
 
 @dataclass(frozen=True)
@@ -38,7 +62,7 @@ def _shortcoming(problem: Problem, figure: str, bracket: Bracket) -> str | None:
 
 
 def solve(problem: Problem) -> Solution:
-    answer: Answer = importlib.import_module(f"{__package__}.solvers.{problem.settings.method}").solve(problem)
+    answer = SOLVERS[problem.settings.method](problem)
     portfolio = problem.portfolio
     bounds = Bounds(
         allowance.best_var(problem, answer.var_best),
@@ -55,3 +79,13 @@ def solve(problem: Problem) -> Solution:
         warnings.append(f"The worst ES is infinite, because these have no finite mean: {listing(endless)}.")
     converged = bounds.var_worst.width(portfolio.unit) <= problem.settings.rtol
     return Solution(bounds, converged, answer.steps, tuple(warnings))
+
+
+def quick_bounds(positions: Sequence[Position], level: float) -> Bounds | None:
+    """Proven brackets, which may be wider than those of `auto`, or None if they would take long."""
+    distinct = {id(position.marginal): position.marginal for position in positions}.values()
+    if len(positions) > MOST_POSITIONS or len(distinct) > MOST_LAWS:
+        return None
+    if sum(atoms[0].size for marginal in distinct if (atoms := marginal.atoms)) > MOST_ATOMS:
+        return None
+    return solve(Problem(Portfolio.of(positions), level, effort=QUICK)).bounds

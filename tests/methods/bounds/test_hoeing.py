@@ -3,8 +3,8 @@
 import pytest
 from pytest import approx
 
-from dmrisk.methods.bounds.solvers.ra import floor_estimates
-from dmrisk.methods.bounds.solvers.tangent import tangent_bound
+from dmrisk.methods.bounds.solvers.plane import tangent_bound
+from dmrisk.methods.bounds.solvers.rearranged import floor_estimates
 from tests.methods.bounds.helpers import bounds, encloses, lomax, problem
 
 SHAPES = {"I": (0.7, 0.7, 0.7), "II": (0.7504, 0.6607, 0.2815), "III": (1.1905, 1.3889, 1.2195)}

@@ -8,7 +8,7 @@ from pytest import approx
 from scipy.optimize import brentq
 
 from dmrisk.methods.bounds.solvers.explicit import first_crossing
-from dmrisk.methods.bounds.solvers.ra import es_estimates, floor_estimates
+from dmrisk.methods.bounds.solvers.rearranged import es_estimates, floor_estimates
 from tests.marginals.examples import marginal
 from tests.methods.bounds.helpers import bounds, diagnostics, encloses, exponential, lognormal, lomax, problem
 

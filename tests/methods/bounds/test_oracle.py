@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 from dmrisk.marginals import positions
-from dmrisk.methods.bounds.outer import quick_bounds
-from dmrisk.methods.bounds.solve import solve
+from dmrisk.methods.bounds.solve import quick_bounds, solve
 from tests.marginals.examples import marginal
 from tests.methods.bounds.helpers import problem
 from tests.methods.bounds.oracle import YEARS, Excess, continuous_truth, discrete_truth

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import typing
 
 import numpy as np
 import pytest
@@ -9,19 +10,23 @@ from pytest import approx
 from scipy.optimize import linprog
 
 from dmrisk.marginals import positions
+from dmrisk.methods.bounds.best_es import arranged_rows
 from dmrisk.methods.bounds.bracket import Bracket
 from dmrisk.methods.bounds.exact.transport import discrete_floor
-from dmrisk.methods.bounds.floor import proven_floor
-from dmrisk.methods.bounds.outer import QUICK, quick_bounds
+from dmrisk.methods.bounds.min_row_sum import proven_floor
 from dmrisk.methods.bounds.rearrangement.cells import row_floors
-from dmrisk.methods.bounds.scenario import worst_arrangement
-from dmrisk.methods.bounds.shortfall import arranged_rows
-from dmrisk.methods.bounds.solve import solve
+from dmrisk.methods.bounds.settings import MethodName
+from dmrisk.methods.bounds.solve import QUICK, SOLVERS, quick_bounds, solve
+from dmrisk.methods.bounds.solvers.rearranged import worst_arrangement
 from dmrisk.risk.estimate import var_and_es
 from tests.marginals.examples import LOWER, UPPER, compound, marginal, poisson
 from tests.methods.bounds.helpers import LIGHT, bounds, encloses, exponential, lognormal, lomax, problem
 
 ONE_SIDED = ("convolution", "dual", "standard", "tangent")
+
+
+def test_every_method_has_a_solver():
+    assert set(SOLVERS) == set(typing.get_args(MethodName))
 
 
 def brute_force(columns, masses, level):

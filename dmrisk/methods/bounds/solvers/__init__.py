@@ -1,1 +1,1 @@
-"""The values of `--method`. Each module defines `solve(problem) -> Answer`."""
+"""The values of `--method`. Each is a function from a `Problem` to an `Answer`, listed in `solve.SOLVERS`."""

@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
-from dmrisk.methods.bounds.floor import proven_floor
+from dmrisk.methods.bounds.best_es import proven_best_es
+from dmrisk.methods.bounds.min_row_sum import proven_floor
 from dmrisk.methods.bounds.problem import Answer, Problem
-from dmrisk.methods.bounds.shortfall import proven_best_es
 
 
-def solve(problem: Problem) -> Answer:
+def solve_auto(problem: Problem) -> Answer:
     problem.progress("worst VaR", 0.0)
     worst, worst_steps = proven_floor(problem, problem.worst)
     worst = replace(worst, lower=max(worst.lower, problem.comonotonic_var))

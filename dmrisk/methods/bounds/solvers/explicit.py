@@ -9,16 +9,16 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import expit, logit
 
+from dmrisk.methods.bounds.best_es import es_by_stairs, es_floor, without_means
 from dmrisk.methods.bounds.block import Block
 from dmrisk.methods.bounds.bracket import Bracket
 from dmrisk.methods.bounds.convolution.bound import Windows, window_bounds
 from dmrisk.methods.bounds.convolution.search import GREATEST_LOGIT
 from dmrisk.methods.bounds.convolution.shapes import densities_fall, simple_ceiling
 from dmrisk.methods.bounds.convolution.table import QuantileTable
-from dmrisk.methods.bounds.floor import floor_by_stairs
+from dmrisk.methods.bounds.min_row_sum import floor_by_stairs
 from dmrisk.methods.bounds.problem import Answer, Problem
-from dmrisk.methods.bounds.shortfall import es_by_stairs, es_floor, without_means
-from dmrisk.methods.bounds.solvers import auto
+from dmrisk.methods.bounds.solvers.auto import solve_auto
 
 LEAST_LOGIT = -650.0
 FORMULA_RTOL = 1e-7
@@ -70,10 +70,10 @@ def _equal_best_es(problem: Problem) -> Bracket:
     return _ceiling(-value, built).times(-1)
 
 
-def solve(problem: Problem) -> Answer:
+def solve_explicit(problem: Problem) -> Answer:
     portfolio, problem = problem.portfolio, replace(problem, settings=problem.settings.tightened(FORMULA_RTOL))
     if portfolio.dimension <= 2:
-        answer = auto.solve(problem)
+        answer = solve_auto(problem)
         brackets = (answer.var_best, answer.var_worst, answer.es_best)
         best, worst, es = (replace(bracket, method="explicit") for bracket in brackets)
         return Answer(best, worst, es)

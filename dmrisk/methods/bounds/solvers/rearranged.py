@@ -1,16 +1,19 @@
-"""The classic pair of estimates: the cells' bottoms rearranged, and their tops rearranged."""
+"""The methods `ra`, `block_ra` and `ara`, whose two ends are estimates, and the worst arrangement as a table."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from dmrisk.core.arrays import Array
+from dmrisk.methods.bounds.best_es import arranged_rows, without_means
 from dmrisk.methods.bounds.block import Block
 from dmrisk.methods.bounds.bracket import Bracket
-from dmrisk.methods.bounds.problem import Answer, Problem
+from dmrisk.methods.bounds.problem import Answer, Problem, Step
 from dmrisk.methods.bounds.rearrangement.algorithm import Arrangement
 from dmrisk.methods.bounds.rearrangement.cells import LARGEST, edges
-from dmrisk.methods.bounds.shortfall import arranged_rows, without_means
+
+FIRST_POINTS, MOST_POINTS, MOST_CELLS = 2**8, 2**20, 2**24
 
 
 def edge_values(block: Block, points: int) -> Array:
@@ -25,6 +28,7 @@ def edge_values(block: Block, points: int) -> Array:
 
 
 def floor_estimates(problem: Problem, block: Block, points: int, blocks: bool = False) -> Bracket:
+    """The classic pair of estimates: the cells' bottoms rearranged, and their tops rearranged."""
     values = edge_values(block, points)
     arrangement = Arrangement(block.columns, points, problem.rng(1, points))
     # The second run starts from the first one's result, which is nearly right for it too.
@@ -44,7 +48,7 @@ def es_estimates(problem: Problem, points: int, blocks: bool = False) -> Bracket
     return Bracket(rows.es_of_means(problem.level), ceiling, problem.settings.method, proven=False)
 
 
-def solve(problem: Problem, blocks: bool = False) -> Answer:
+def solve_ra(problem: Problem, blocks: bool = False) -> Answer:
     problem.check_points()
     points = problem.settings.points
     problem.progress("worst VaR", 0.0)
@@ -53,3 +57,34 @@ def solve(problem: Problem, blocks: bool = False) -> Answer:
     answer = replace(answer, var_best=floor_estimates(problem, problem.best, points, blocks).times(-1))
     problem.progress("best ES", 2 / 3)
     return replace(answer, es_best=es_estimates(problem, points, blocks))
+
+
+def solve_ara(problem: Problem) -> Answer:
+    """The adaptive rearrangement algorithm (Hofert and others 2017): double the points until the two ends agree."""
+    most = min(MOST_POINTS, MOST_CELLS // problem.portfolio.dimension)
+    steps: list[Step] = []
+
+    def refined(figure: str, estimates: Callable[[int], Bracket]) -> Bracket:
+        points = FIRST_POINTS
+        while True:
+            problem.progress(figure, points / most)
+            bracket = estimates(points)
+            steps.append(Step(figure, points, bracket))
+            if problem.narrow(bracket) or 2 * points > most or len(bracket.known_ends) < 2:
+                return bracket
+            points *= 2
+
+    worst = refined("worst VaR", lambda points: floor_estimates(problem, problem.worst, points))
+    best = refined("best VaR", lambda points: floor_estimates(problem, problem.best, points).times(-1))
+    es = refined("best ES", lambda points: es_estimates(problem, points))
+    return Answer(best, worst, es, tuple(steps))
+
+
+def worst_arrangement(problem: Problem, points: int) -> Array:
+    """Equally likely scenarios that fill the tail, shape `(positions, points)`, by rising total.
+
+    The least total is a VaR that the marginals can reach, and it nears the worst VaR as the points grow.
+    """
+    values = edge_values(problem.worst, points)[:, :-1]
+    matrix = Arrangement(problem.portfolio.law_of, points, problem.rng(1, points)).improve(values).matrix(values)
+    return matrix[:, np.argsort(matrix.sum(axis=0), kind="stable")]

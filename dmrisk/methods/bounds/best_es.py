@@ -16,7 +16,7 @@ from dmrisk.methods.bounds.convolution.search import balanced_windows, led_windo
 from dmrisk.methods.bounds.convolution.shapes import densities_fall, simple_ceiling
 from dmrisk.methods.bounds.convolution.staircase import staircase
 from dmrisk.methods.bounds.convolution.table import QuantileTable
-from dmrisk.methods.bounds.floor import FIRST_ROWS, PATIENT_ROWS, row_counts
+from dmrisk.methods.bounds.min_row_sum import FIRST_ROWS, PATIENT_ROWS, row_counts
 from dmrisk.methods.bounds.problem import Problem, Step
 from dmrisk.methods.bounds.rearrangement.algorithm import Arrangement
 from dmrisk.methods.bounds.rearrangement.cells import edges, row_floors
