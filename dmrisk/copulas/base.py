@@ -12,6 +12,7 @@ from dmrisk.copulas.correlation import Repair
 from dmrisk.copulas.points import UNIFORM, Points
 from dmrisk.copulas.tails import Side, exact, opposite
 from dmrisk.core.arrays import Array, IntArray
+from dmrisk.core.errors import InputError, suggestion
 from dmrisk.core.model import Frozen, Text
 
 Construction = Literal["auto", "conditional", "frailty"]
@@ -31,6 +32,20 @@ class RankCorrelation:
     """One number for all pairs, or a matrix."""
     parameter: str
     """The key that it stands in for."""
+
+
+def rows_of(wanted: tuple[str, ...], names: tuple[str, ...]) -> list[int]:
+    """The places of marginals by name. The name of a marginal with a `count` stands for all its copies."""
+    places = {name: place for place, name in enumerate(names)}
+    rows: list[int] = []
+    for item, name in enumerate(wanted):
+        copies = [places[name]] if name in places else []
+        while name not in places and (copy := f"{name}_{len(copies) + 1}") in places:
+            copies.append(places[copy])
+        if not copies:
+            raise InputError(f"is {name}, which is not a marginal here; {suggestion(name, names)}", (item,))
+        rows += copies
+    return rows
 
 
 class Copula(Frozen):

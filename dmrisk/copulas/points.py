@@ -1,4 +1,4 @@
-"""Points of the unit cube, on each of the scales that copulas work in."""
+"""Points of the unit cube, on each of the scales that copulas work in, and the ranks of a sample."""
 
 from collections.abc import Callable
 
@@ -113,3 +113,13 @@ _Whole = tuple[Points, slice | IntArray | list[int]]
 
 def bounded(scores: Array) -> Array:
     return np.clip(scores, -LARGEST_SCORE, LARGEST_SCORE)
+
+
+def rank_intervals(values: Array) -> tuple[IntArray, IntArray]:
+    """For each entry of each row, how many entries of that row are below it, and how many are not above it."""
+    below, through = np.empty(values.shape, dtype=np.intp), np.empty(values.shape, dtype=np.intp)
+    for k, row in enumerate(values):
+        _, places, counts = np.unique(row, return_inverse=True, return_counts=True)
+        ends = np.cumsum(counts)
+        below[k], through[k] = (ends - counts)[places], ends[places]
+    return below, through

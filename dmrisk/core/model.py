@@ -1,6 +1,6 @@
 """The base of every class whose fields are YAML keys, and the field types that they share."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema
 
@@ -76,3 +76,8 @@ class Frozen(BaseModel):
 
     def __hash__(self) -> int:
         return hash((type(self), *map(_hashable, self._values())))
+
+
+def by_family(union: Any) -> dict[str, Any]:
+    """The classes of a union, by the name that a spec gives as `family`."""
+    return {kind.model_fields["family"].default: kind for kind in get_args(union)}

@@ -1,8 +1,13 @@
 """Single losses: the families of a spec, and the positions that weights, retentions and limits make."""
 
+from typing import get_args
+
+from dmrisk.core.model import by_family
 from dmrisk.marginals.base import Marginal
+from dmrisk.marginals.families.nested import AnyMarginal
 from dmrisk.marginals.law import Law
 from dmrisk.marginals.position import Position, positions
-from dmrisk.marginals.union import FAMILIES, AnyMarginal
+
+FAMILIES: dict[str, type[Marginal]] = by_family(get_args(AnyMarginal)[0])
 
 __all__ = ["FAMILIES", "AnyMarginal", "Law", "Marginal", "Position", "positions"]

@@ -5,9 +5,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from dmrisk.copulas.base import Copula
+from dmrisk.copulas.base import Copula, rows_of
 from dmrisk.copulas.correlation import Repair
-from dmrisk.copulas.families.nested import rows_of
 from dmrisk.copulas.points import Points
 from dmrisk.core.arrays import Array
 from dmrisk.core.errors import InputError, listing, suggestion, under

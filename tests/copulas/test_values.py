@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 from scipy.special import ndtr
 
+from dmrisk import load_spec
 from dmrisk.copulas.correlation import Correlation
 from dmrisk.copulas.points import Points
 from dmrisk.core.errors import InputError
@@ -165,3 +166,13 @@ def test_gaussian_cdf_matches_scipy(dim, rho):
     expected = stats.multivariate_normal.cdf(z, cov=rho + (1 - rho) * np.eye(dim), abseps=1e-6, releps=0)
     found = copula(dim, family="gaussian", correlation=rho).cdf(Points.of_scores(z[:, None]))[0]
     assert found == pytest.approx(expected, abs=5e-6)
+
+
+def test_a_misspelt_key_of_a_nested_copula_gets_a_suggestion():
+    parts = [{"weight": 1, "copula": {"family": "gumbel", "theta": 2, "survivl": True}}]
+    spec = {
+        "marginals": [{"family": "normal", "count": 2}],
+        "dependence": {"center": {"family": "mixture", "parts": parts}},
+    }
+    with pytest.raises(InputError, match="did you mean survival"):
+        load_spec(spec)

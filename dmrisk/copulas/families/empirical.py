@@ -9,8 +9,7 @@ from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 from scipy.special import ndtr
 
 from dmrisk.copulas.base import Copula
-from dmrisk.copulas.points import Points
-from dmrisk.copulas.ranks import rank_intervals
+from dmrisk.copulas.points import Points, rank_intervals
 from dmrisk.copulas.tails import Side, no_tail
 from dmrisk.core.arrays import Array, IntArray
 from dmrisk.core.errors import InputError, under

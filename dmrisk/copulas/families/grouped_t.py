@@ -9,10 +9,10 @@ import numpy as np
 from pydantic import Field
 from scipy.special import gammainc, gammaincc, poch
 
+from dmrisk.copulas.base import rows_of
 from dmrisk.copulas.elliptical.base import Elliptical
 from dmrisk.copulas.elliptical.normal_cdf import normal_cdf
 from dmrisk.copulas.elliptical.student_tail import student_tail
-from dmrisk.copulas.families.nested import rows_of
 from dmrisk.copulas.families.student import LEAST_DF, mixing_table, score_table
 from dmrisk.copulas.points import Points
 from dmrisk.copulas.tails import Side

@@ -1,38 +1,23 @@
-"""Copulas made of other copulas: independent blocks, and mixtures."""
+"""Copulas made of other copulas, and so the union of all families, to which they refer."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from dmrisk.copulas.base import Copula
+from dmrisk.copulas.base import Copula, rows_of
 from dmrisk.copulas.families.extremes import Independence
 from dmrisk.copulas.points import Points
 from dmrisk.copulas.tails import Side, no_tail
+from dmrisk.copulas.union import PlainCopula
+from dmrisk.copulas.vine.regular import Vine
 from dmrisk.core.arrays import Array, IntArray
-from dmrisk.core.errors import InputError, suggestion, under
+from dmrisk.core.errors import InputError, under
 from dmrisk.core.model import Frozen, Probability, Text
-
-if TYPE_CHECKING:
-    from dmrisk.copulas import AnyCopula
 
 WEIGHT_SLACK = 1e-6
 """Weights written in decimals, such as three thirds, may miss 1 by this much."""
-
-
-def rows_of(wanted: tuple[str, ...], names: tuple[str, ...]) -> list[int]:
-    """The places of marginals by name. The name of a marginal with a `count` stands for all its copies."""
-    places = {name: place for place, name in enumerate(names)}
-    rows: list[int] = []
-    for item, name in enumerate(wanted):
-        copies = [places[name]] if name in places else []
-        while name not in places and (copy := f"{name}_{len(copies) + 1}") in places:
-            copies.append(places[copy])
-        if not copies:
-            raise InputError(f"is {name}, which is not a marginal here; {suggestion(name, names)}", (item,))
-        rows += copies
-    return rows
 
 
 class Group(Frozen):
@@ -235,3 +220,10 @@ class Mixture(Copula):
 
     def _tail(self, side: Side, rows: IntArray, w: Array) -> Array:
         return np.sum([weight * copula.tail(side, rows, w) for weight, copula in self.members], axis=0)
+
+
+AnyCopula = Annotated[PlainCopula | Vine | Blocks | Mixture, Field(discriminator="family")]
+
+# These two refer to the union, so they can be completed only now.
+Group.model_rebuild()
+Part.model_rebuild()

@@ -11,8 +11,7 @@ import numpy as np
 from pydantic import Field, model_validator
 from scipy.special import log_ndtr, ndtri_exp
 
-from dmrisk.copulas.base import Copula
-from dmrisk.copulas.families.nested import rows_of
+from dmrisk.copulas.base import Copula, rows_of
 from dmrisk.copulas.one_parameter import OneParameter
 from dmrisk.copulas.points import Points, bounded
 from dmrisk.copulas.tails import Side, exact

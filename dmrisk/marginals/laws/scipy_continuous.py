@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from dmrisk.core.arrays import Array
-from dmrisk.marginals.law import Law, by_tail
-from dmrisk.marginals.quadrature import TailIntegrals
+from dmrisk.marginals.law import Law, TailIntegrals, by_tail
 
 _DEPTHS = 10.0 ** -np.array([6, 8, 10, 12, 14, 20, 30, 50, 100])
 

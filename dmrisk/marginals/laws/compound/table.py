@@ -8,11 +8,11 @@ from scipy.special import expit
 
 from dmrisk.core.arrays import Array
 from dmrisk.marginals.frequency import Frequency, compound_support
-from dmrisk.marginals.law import Law
+from dmrisk.marginals.law import Law, TailIntegrals
 from dmrisk.marginals.laws.compound.fft import RandomSum
 from dmrisk.marginals.laws.compound.octaves import LEVEL_ROUNDING, TOLERANCE, Knots, tabulate
 from dmrisk.marginals.position import Position
-from dmrisk.marginals.quadrature import LARGEST, TailIntegrals
+from dmrisk.marginals.quadrature import LARGEST
 
 
 def _interpolate(at: Array, knots: Array, values: Array) -> Array:

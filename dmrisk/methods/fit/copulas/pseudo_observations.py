@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from dmrisk.copulas.points import Points
-from dmrisk.copulas.ranks import rank_intervals
+from dmrisk.copulas.points import Points, rank_intervals
 from dmrisk.core.arrays import Array, BoolArray, IntArray
 from dmrisk.methods.fit.series import GROUPS, runs_of
 
