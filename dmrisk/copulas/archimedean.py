@@ -19,7 +19,7 @@ from dmrisk.copulas.one_parameter import OneParameter
 from dmrisk.copulas.points import Points, bounded
 from dmrisk.core.arrays import Array
 from dmrisk.core.lookup import Cells, Lookup
-from dmrisk.core.numerics import bisect, log1mexp
+from dmrisk.core.numerics import SAFE_EXPONENT, bisect, log1mexp
 
 LARGEST_THETA = 1e4
 """Beyond this a copula is comonotonic in all but name."""
@@ -193,7 +193,7 @@ def log_polynomial(log_x: Array, order: int, recurrence: Recurrence, alpha: floa
         return log_x
     coefficients = _log_coefficients(recurrence, alpha, order)
     largest = float(np.max(log_x, initial=0.0))
-    if order * largest + np.abs(coefficients).max() < 600:
+    if order * largest + np.abs(coefficients).max() < SAFE_EXPONENT:
         x, total = np.exp(log_x), np.full(log_x.shape, math.exp(coefficients[-1]))
         for coefficient in np.exp(coefficients[-2::-1]):
             total *= x

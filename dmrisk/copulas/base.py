@@ -16,6 +16,7 @@ from dmrisk.core.errors import InputError, suggestion
 from dmrisk.core.model import Frozen, Text
 
 Construction = Literal["auto", "conditional", "frailty"]
+FitMethod = Literal["likelihood", "tau", "pearson", "cvm"]
 _MOST_FOR_INCLUSION_EXCLUSION = 12
 
 
@@ -32,6 +33,16 @@ class RankCorrelation:
     """One number for all pairs, or a matrix."""
     parameter: str
     """The key that it stands in for."""
+
+
+@dataclass(frozen=True)
+class PairFamily:
+    """How a family serves as a pair copula of a vine."""
+
+    ranges: dict[str, tuple[float, float]]
+    """The least and the greatest value of each parameter, by key, in pyvinecopulib's order."""
+    fitted_as: str | None = None
+    """Its name in pyvinecopulib, if the fit of a vine may choose it."""
 
 
 def rows_of(wanted: tuple[str, ...], names: tuple[str, ...]) -> list[int]:
@@ -60,6 +71,10 @@ class Copula(Frozen):
     _names: tuple[str, ...] = PrivateAttr(())
 
     radially_symmetric: ClassVar[bool] = False
+    tail_independent: ClassVar[bool] = False  # whether both tail functions are 0, whatever the parameters
+    fit_methods: ClassVar[tuple[FitMethod, ...]] = ()  # the ways in which it can be fitted, the default first
+    fit_survival: ClassVar[bool] = False  # whether `survival_<family>` can be fitted too
+    as_pair: ClassVar[PairFamily | None] = None  # only for an exchangeable family with conditional distributions
 
     def bind(self, names: Sequence[str]) -> Self:
         """The copula of these marginals. Raises `InputError` if it cannot join them."""
@@ -140,9 +155,13 @@ class Copula(Frozen):
         if len(rows) == 1:
             return exact(w[0])
         found, open_ = np.zeros((2, w.shape[1])), (w > 0).all(axis=0)
-        if open_.any():
+        if open_.any() and not self.tail_independent:
             found[:, open_] = self._tail(opposite(side) if self.survival else side, rows[:, open_], w[:, open_])
         return found
+
+    def reflected(self) -> "Copula | None":
+        """For two risks: a copula with the tails of (U, 1 - V), or None if that pair has no tail dependence."""
+        return None
 
     @property
     def full_support(self) -> bool:

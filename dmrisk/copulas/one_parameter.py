@@ -2,18 +2,22 @@
 
 from abc import abstractmethod
 from functools import cached_property
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from dmrisk.copulas.base import Copula, RankCorrelation
+from dmrisk.copulas.base import Copula, FitMethod, RankCorrelation
+from dmrisk.copulas.points import Points
 from dmrisk.core.errors import InputError
 
 
 class OneParameter(Copula):
+    """The base of such a family. It is fitted by all three methods, unless it narrows `fit_methods`."""
+
     theta: float | None = Field(None, description="The parameter; or give tau.")
     tau: float | None = Field(None, ge=-1, le=1, description="Kendall's tau of each pair.")
+    fit_methods: ClassVar[tuple[FitMethod, ...]] = ("likelihood", "tau", "cvm")
 
     @model_validator(mode="after")
     def _one_parameter(self) -> Self:
@@ -35,14 +39,20 @@ class OneParameter(Copula):
     @abstractmethod
     def theta_range(cls, dim: int) -> tuple[float, float]: ...
 
+    @classmethod
+    def fit_range(cls, dim: int) -> tuple[float, float]:
+        """The values of θ that a fit searches."""
+        return cls.theta_range(dim)
+
+    @classmethod
+    def quick_loglik(cls, theta: float, points: Points) -> float | None:
+        """The sum of `logpdf` by a faster formula, where there is one. It need hold only well inside the cube."""
+        return None
+
     @cached_property
     def parameter(self) -> float:
         """θ, however it was given."""
         return float(self.theta) if self.theta is not None else self.theta_of(self.tau or 0.0)
-
-    @property
-    def kendall_tau(self) -> float:
-        return self.tau_of(self.parameter)
 
     def stated_rank_correlation(self) -> RankCorrelation | None:
         return None if self.tau is None else RankCorrelation("tau", np.array(self.tau), "theta")

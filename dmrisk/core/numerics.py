@@ -8,6 +8,7 @@ from dmrisk.core.arrays import Array
 
 LEVEL_SLACK = 1e-12
 """Cumulative probabilities this close to a level count as equal to it: exact ties are common."""
+SAFE_EXPONENT = 600.0  # many terms as large as exp(600) can be added up without overflow
 
 
 def log1mexp(a: Array) -> Array:

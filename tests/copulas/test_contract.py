@@ -56,7 +56,7 @@ def test_every_family_has_an_example():
 
 @pytest.mark.parametrize(("declared", "copula"), EXAMPLES, ids=[describe(copula) for _, copula in EXAMPLES])
 def test_an_example_supports_just_what_it_declares(declared, copula):
-    found = TAU if hasattr(type(copula), "kendall_tau") else Supports(0)
+    found = TAU if hasattr(type(copula), "tau_of") else Supports(0)
     for flag, method in ((CDF, copula.cdf), (CONDITIONAL, copula.inverse_rosenblatt), (DENSITY, copula.logpdf)):
         with suppress(Unavailable):
             method(Points.of(uniforms(copula.dim, 2)))
@@ -135,7 +135,9 @@ def test_the_density_is_the_jacobian_of_rosenblatt(copula):
 @having(TAU)
 def test_kendalls_tau_matches_the_draws(copula):
     scores = draws(copula)
-    assert stats.kendalltau(scores[0], scores[1]).statistic == pytest.approx(copula.kendall_tau, abs=3 / np.sqrt(N))
+    assert stats.kendalltau(scores[0], scores[1]).statistic == pytest.approx(
+        copula.tau_of(copula.parameter), abs=3 / np.sqrt(N)
+    )
 
 
 @every

@@ -50,7 +50,7 @@ def test_density(family, theta, point, value):
     [("frank", 60, 0.93516103785), ("frank", 1e-6, 1.1111111e-7), ("clayton", -0.3, -0.1764705882)],
 )
 def test_kendalls_tau_both_ways(family, theta, tau):
-    assert copula(2, family=family, theta=theta).kendall_tau == pytest.approx(tau, rel=2e-8)
+    assert copula(2, family=family, theta=theta).tau_of(theta) == pytest.approx(tau, rel=2e-8)
     assert copula(2, family=family, tau=tau).parameter == pytest.approx(theta, rel=2e-8)
 
 

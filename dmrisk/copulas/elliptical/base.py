@@ -15,6 +15,7 @@ from dmrisk.core.files import Data, TableFile, reader_of
 Coefficient = Annotated[float, Field(ge=-1, le=1)]
 Given = Coefficient | tuple[tuple[Coefficient, ...], ...] | str | TableFile | None
 _KEYS = ("correlation", "tau", "spearman")
+PAIR_CORRELATIONS = (-0.999999, 0.999999)  # a pair of a vine needs a density
 
 
 class Elliptical(Copula):

@@ -7,8 +7,7 @@ import numpy as np
 
 from dmrisk.copulas.archimedean import Archimedean, geometric_recurrence, log_polynomial
 from dmrisk.copulas.points import Points
-from dmrisk.copulas.tails import Side, no_tail
-from dmrisk.core.arrays import Array, IntArray
+from dmrisk.core.arrays import Array
 from dmrisk.core.numerics import exp_capped, log1mexp_of_log, log_log1p
 
 _LARGEST_THETA = 0.999999
@@ -22,6 +21,7 @@ class AliMikhailHaq(Archimedean):
     """
 
     family: Literal["amh"] = "amh"
+    tail_independent: ClassVar[bool] = True
     independent_at: ClassVar[float] = 0.0
 
     @classmethod
@@ -64,6 +64,3 @@ class AliMikhailHaq(Archimedean):
         rest = 2 * (1 - w) * lost / (1 - w + 2 * w * kept + root)
         log_r = 2 * (math.log(2) - np.log(1 - w + root)) - drop
         return np.log(np.maximum(np.where(rest < 0.5, -np.log1p(-np.minimum(rest, 0.5)), -log_r), 1e-300))
-
-    def _tail(self, side: Side, rows: IntArray, w: Array) -> Array:
-        return no_tail(w)

@@ -6,13 +6,13 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from dmrisk.copulas.archimedean import LARGEST_THETA, Archimedean
-from dmrisk.copulas.base import Unavailable
+from dmrisk.copulas.base import PairFamily, Unavailable
 from dmrisk.copulas.points import SCORE_CELLS, Points
 from dmrisk.copulas.tails import Side, clayton_tail, no_tail
 from dmrisk.copulas.variates import log_gamma_variate
 from dmrisk.core.arrays import Array, IntArray
 from dmrisk.core.lookup import Lookup
-from dmrisk.core.numerics import log1mexp, log_expm1
+from dmrisk.core.numerics import SAFE_EXPONENT, log1mexp, log_expm1
 
 
 class Clayton(Archimedean):
@@ -22,6 +22,8 @@ class Clayton(Archimedean):
     """
 
     family: Literal["clayton"] = "clayton"
+    fit_survival: ClassVar[bool] = True
+    as_pair: ClassVar[PairFamily] = PairFamily({"theta": (0, LARGEST_THETA)}, fitted_as="clayton")
     independent_at: ClassVar[float] = 0.0
 
     @classmethod
@@ -35,6 +37,21 @@ class Clayton(Archimedean):
     @classmethod
     def theta_range(cls, dim: int) -> tuple[float, float]:
         return -1 / max(dim - 1, 1), LARGEST_THETA
+
+    @classmethod
+    def fit_range(cls, dim: int) -> tuple[float, float]:
+        """A negative θ rules out part of the square, so its likelihood is not regular."""
+        return 0.0, LARGEST_THETA
+
+    @classmethod
+    def quick_loglik(cls, theta: float, points: Points) -> float | None:
+        logs = points.log_u
+        if theta <= 0 or -theta * logs.min() > SAFE_EXPONENT:
+            return None
+        dim, count = logs.shape
+        joint = np.log1p(np.expm1(-theta * logs).sum(axis=0)).sum()
+        constant = count * np.log1p(theta * np.arange(dim)).sum()
+        return float(constant - (1 + theta) * logs.sum() - (dim + 1 / theta) * joint)
 
     def _log_base(self, y: Array) -> Array:
         """log(1 ± t)."""

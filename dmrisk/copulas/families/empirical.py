@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
@@ -10,7 +10,6 @@ from scipy.special import ndtr
 
 from dmrisk.copulas.base import Copula
 from dmrisk.copulas.points import Points, rank_intervals
-from dmrisk.copulas.tails import Side, no_tail
 from dmrisk.core.arrays import Array, IntArray
 from dmrisk.core.errors import InputError, under
 from dmrisk.core.files import Data, Reader, TableFormat, reader_of
@@ -40,6 +39,7 @@ class EmpiricalCopula(Copula, TableFormat):
     )
     _pending: _Pending | None = PrivateAttr(None)
     _sample: Data | None = PrivateAttr(None)
+    tail_independent: ClassVar[bool] = True  # inside the outermost boxes the coordinates are independent
 
     @model_validator(mode="after")
     def _one_source(self, info: ValidationInfo) -> Self:
@@ -124,7 +124,3 @@ class EmpiricalCopula(Copula, TableFormat):
 
     def _joint_survival(self, points: Points) -> Array:
         return self._mass(points.q, self._count - self._boxes[1])
-
-    def _tail(self, side: Side, rows: IntArray, w: Array) -> Array:
-        """Inside the outermost boxes the coordinates are independent."""
-        return no_tail(w)

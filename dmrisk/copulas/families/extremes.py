@@ -4,9 +4,9 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from dmrisk.copulas.base import Exchangeable
+from dmrisk.copulas.base import Exchangeable, FitMethod, PairFamily
 from dmrisk.copulas.points import Points
-from dmrisk.copulas.tails import Side, exact, no_tail
+from dmrisk.copulas.tails import Side, exact
 from dmrisk.core.arrays import Array, IntArray
 from dmrisk.core.errors import InputError
 
@@ -15,6 +15,9 @@ class Independence(Exchangeable):
     """C(u) = u_1 · … · u_d."""
 
     family: Literal["independence"] = "independence"
+    tail_independent: ClassVar[bool] = True
+    fit_methods: ClassVar[tuple[FitMethod, ...]] = ("likelihood",)
+    as_pair: ClassVar[PairFamily] = PairFamily({}, fitted_as="indep")
     radially_symmetric: ClassVar[bool] = True
 
     @property
@@ -32,9 +35,6 @@ class Independence(Exchangeable):
 
     def _logpdf(self, points: Points) -> Array:
         return np.zeros(points.size)
-
-    def _tail(self, side: Side, rows: IntArray, w: Array) -> Array:
-        return no_tail(w)
 
 
 class Comonotonic(Exchangeable):
@@ -60,6 +60,7 @@ class Countermonotonic(Exchangeable):
     """C(u, v) = max(u + v - 1, 0): one risk is large when the other is small. Two risks only."""
 
     family: Literal["countermonotonic"] = "countermonotonic"
+    tail_independent: ClassVar[bool] = True
     radially_symmetric: ClassVar[bool] = True
 
     def _check(self) -> None:
@@ -75,6 +76,3 @@ class Countermonotonic(Exchangeable):
 
     def _cdf(self, points: Points) -> Array:
         return np.maximum(points.u[0] - points.q[1:].sum(axis=0), 0.0)
-
-    def _tail(self, side: Side, rows: IntArray, w: Array) -> Array:
-        return no_tail(w)

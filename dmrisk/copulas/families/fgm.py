@@ -7,8 +7,7 @@ import numpy as np
 from dmrisk.copulas.base import Exchangeable
 from dmrisk.copulas.one_parameter import OneParameter
 from dmrisk.copulas.points import Points
-from dmrisk.copulas.tails import Side, no_tail
-from dmrisk.core.arrays import Array, IntArray
+from dmrisk.core.arrays import Array
 from dmrisk.core.numerics import score_of
 
 _TINY = 1e-300
@@ -28,6 +27,7 @@ class FarlieGumbelMorgenstern(OneParameter, Exchangeable):
     """
 
     family: Literal["fgm"] = "fgm"
+    tail_independent: ClassVar[bool] = True
     radially_symmetric: ClassVar[bool] = True
 
     @classmethod
@@ -70,6 +70,3 @@ class FarlieGumbelMorgenstern(OneParameter, Exchangeable):
 
     def _logpdf(self, points: Points) -> Array:
         return np.log(np.maximum(1 + self.parameter * _pair_sum(points.q - points.u), _TINY))
-
-    def _tail(self, side: Side, rows: IntArray, w: Array) -> Array:
-        return no_tail(w)

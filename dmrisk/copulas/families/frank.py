@@ -8,10 +8,18 @@ import numpy as np
 from scipy.special import spence
 
 from dmrisk.copulas.archimedean import LARGEST_THETA, Archimedean, geometric_recurrence, log_polynomial
+from dmrisk.copulas.base import PairFamily
 from dmrisk.copulas.points import Points
-from dmrisk.copulas.tails import Side, no_tail
-from dmrisk.core.arrays import Array, IntArray
-from dmrisk.core.numerics import exp_capped, log1mexp, log1mexp_of_log, log_expm1, log_log1p, log_neg_log1m
+from dmrisk.core.arrays import Array
+from dmrisk.core.numerics import (
+    SAFE_EXPONENT,
+    exp_capped,
+    log1mexp,
+    log1mexp_of_log,
+    log_expm1,
+    log_log1p,
+    log_neg_log1m,
+)
 
 
 def _mirrored(points: Points) -> Points:
@@ -26,6 +34,8 @@ class Frank(Archimedean):
     """
 
     family: Literal["frank"] = "frank"
+    tail_independent: ClassVar[bool] = True
+    as_pair: ClassVar[PairFamily] = PairFamily({"theta": (-LARGEST_THETA, LARGEST_THETA)}, fitted_as="frank")
     independent_at: ClassVar[float] = 0.0
     frailty_inputs: ClassVar[int] = 2
 
@@ -40,6 +50,17 @@ class Frank(Archimedean):
     @classmethod
     def theta_range(cls, dim: int) -> tuple[float, float]:
         return -LARGEST_THETA if dim <= 2 else 0.0, LARGEST_THETA
+
+    @classmethod
+    def quick_loglik(cls, theta: float, points: Points) -> float | None:
+        """For two columns. The usual denominator is a difference; here it is a sum of positive terms."""
+        if len(points.u) != 2 or not 0 < abs(theta) <= SAFE_EXPONENT:
+            return None
+        size, u = abs(theta), points.u[0]
+        v, rest = (points.u[1], points.q[1]) if theta > 0 else (points.q[1], points.u[1])
+        half = np.exp(size / 2 * (v - u))
+        root = -half * np.expm1(-size * v) - np.expm1(-size * rest) / half
+        return float(u.size * math.log(-size * math.expm1(-size)) - 2 * np.log(root).sum())
 
     @cached_property
     def _mirror(self) -> "Frank | None":
@@ -92,6 +113,3 @@ class Frank(Archimedean):
         if self._mirror:
             return self._mirror.inverse_rosenblatt(_mirrored(points)) * np.array([[1.0], [-1.0]])
         return super()._inverse_rosenblatt(points)
-
-    def _tail(self, side: Side, rows: IntArray, w: Array) -> Array:
-        return no_tail(w)

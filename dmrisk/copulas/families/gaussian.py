@@ -1,10 +1,11 @@
 """The Gaussian copula: no dependence in either tail."""
 
-from typing import Literal
+from typing import ClassVar, Literal
 
 from scipy.special import ndtr
 
-from dmrisk.copulas.elliptical.base import Elliptical
+from dmrisk.copulas.base import FitMethod, PairFamily
+from dmrisk.copulas.elliptical.base import PAIR_CORRELATIONS, Elliptical
 from dmrisk.copulas.elliptical.normal_cdf import normal_cdf
 from dmrisk.copulas.points import Points
 from dmrisk.copulas.tails import Side, exact
@@ -15,6 +16,8 @@ class Gaussian(Elliptical):
     """The copula of a normal vector with the given correlations."""
 
     family: Literal["gaussian"] = "gaussian"
+    fit_methods: ClassVar[tuple[FitMethod, ...]] = ("likelihood", "tau", "pearson")
+    as_pair: ClassVar[PairFamily] = PairFamily({"correlation": PAIR_CORRELATIONS}, fitted_as="gaussian")
 
     def inputs_given(self) -> int:
         return self.dim

@@ -13,7 +13,7 @@ from dmrisk.copulas.base import rows_of
 from dmrisk.copulas.elliptical.base import Elliptical
 from dmrisk.copulas.elliptical.normal_cdf import normal_cdf
 from dmrisk.copulas.elliptical.student_tail import student_tail
-from dmrisk.copulas.families.student import LEAST_DF, mixing_table, score_table
+from dmrisk.copulas.families.student import LARGEST_DF, LEAST_DF, mixing_table, score_table
 from dmrisk.copulas.points import Points
 from dmrisk.copulas.tails import Side
 from dmrisk.copulas.variates import student_variate
@@ -25,7 +25,7 @@ from dmrisk.core.numerics import score_of
 
 class StudentGroup(Frozen):
     marginals: tuple[Text, ...] = Field(min_length=1)
-    df: float = Field(ge=LEAST_DF, le=1e9, description="The degrees of freedom.")
+    df: float = Field(ge=LEAST_DF, le=LARGEST_DF, description="The degrees of freedom.")
 
 
 class GroupedStudent(Elliptical):

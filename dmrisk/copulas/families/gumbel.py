@@ -6,12 +6,13 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from dmrisk.copulas.archimedean import Archimedean, log_polynomial
+from dmrisk.copulas.archimedean import LARGEST_THETA, Archimedean, log_polynomial
+from dmrisk.copulas.base import PairFamily
 from dmrisk.copulas.points import UNIT_CELLS, Points
 from dmrisk.copulas.tails import Side, logistic_tail, no_tail
 from dmrisk.core.arrays import Array, IntArray
 from dmrisk.core.lookup import Lookup
-from dmrisk.core.numerics import exp_capped
+from dmrisk.core.numerics import SAFE_EXPONENT, exp_capped
 
 
 def _recurrence(order: int, powers: Array, alpha: float) -> tuple[Array, Array]:
@@ -22,6 +23,8 @@ class Gumbel(Archimedean):
     """C(u) = exp(-(Σ (-log u_k)^θ)^(1/θ)), for θ ≥ 1. At θ = 1 it is independence."""
 
     family: Literal["gumbel"] = "gumbel"
+    fit_survival: ClassVar[bool] = True
+    as_pair: ClassVar[PairFamily] = PairFamily({"theta": (1, LARGEST_THETA)}, fitted_as="gumbel")
     independent_at: ClassVar[float] = 1.0
     frailty_inputs: ClassVar[int] = 2
 
@@ -32,6 +35,17 @@ class Gumbel(Archimedean):
     @classmethod
     def theta_of(cls, tau: float) -> float:
         return 1 / (1 - tau)
+
+    @classmethod
+    def quick_loglik(cls, theta: float, points: Points) -> float | None:
+        """For two columns."""
+        logs = points.log_exponential
+        if len(logs) != 2 or theta <= 1 or theta * np.abs(logs).max() > SAFE_EXPONENT:
+            return None
+        log_sum = np.log(np.exp(theta * logs).sum(axis=0))
+        root = np.exp(log_sum / theta)
+        joint = (np.log(root + theta - 1) - root + (1 / theta - 2) * log_sum).sum()
+        return float(joint + (theta - 1) * logs.sum() - points.log_u.sum())
 
     def _log_inverse(self, points: Points) -> Array:
         return self.parameter * points.log_exponential

@@ -6,7 +6,8 @@ from typing import ClassVar, Literal
 import numpy as np
 from scipy.special import digamma, gammaln, poch, polygamma
 
-from dmrisk.copulas.archimedean import Archimedean, geometric_recurrence, log_polynomial
+from dmrisk.copulas.archimedean import LARGEST_THETA, Archimedean, geometric_recurrence, log_polynomial
+from dmrisk.copulas.base import PairFamily
 from dmrisk.copulas.points import Points
 from dmrisk.copulas.tails import Side, logistic_tail, no_tail
 from dmrisk.core.arrays import Array, IntArray
@@ -20,6 +21,8 @@ class Joe(Archimedean):
     """C(u) = 1 - (1 - Π (1 - (1 - u_k)^θ))^(1/θ), for θ ≥ 1. At θ = 1 it is independence."""
 
     family: Literal["joe"] = "joe"
+    fit_survival: ClassVar[bool] = True
+    as_pair: ClassVar[PairFamily] = PairFamily({"theta": (1, LARGEST_THETA)}, fitted_as="joe")
     independent_at: ClassVar[float] = 1.0
 
     @classmethod

@@ -5,13 +5,13 @@ They put probability on a curve, so they have no density.
 
 from abc import abstractmethod
 from functools import cached_property
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 from scipy.special import log_ndtr, ndtri_exp
 
-from dmrisk.copulas.base import Copula, rows_of
+from dmrisk.copulas.base import Copula, FitMethod, rows_of
 from dmrisk.copulas.one_parameter import OneParameter
 from dmrisk.copulas.points import Points, bounded
 from dmrisk.copulas.tails import Side, exact
@@ -90,6 +90,7 @@ class CuadrasAuge(OneParameter, CommonShock):
     """C(u) = min(u)^θ · (Π u_k)^(1 - θ), for θ from 0 (independence) to 1 (comonotonic)."""
 
     family: Literal["cuadras_auge"] = "cuadras_auge"
+    fit_methods: ClassVar[tuple[FitMethod, ...]] = ("tau", "cvm")
 
     @classmethod
     def tau_of(cls, theta: float) -> float:

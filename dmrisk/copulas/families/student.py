@@ -2,13 +2,14 @@
 
 import math
 from functools import cached_property, lru_cache, partial
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
 from scipy.special import poch, stdtr
 
-from dmrisk.copulas.elliptical.base import Elliptical
+from dmrisk.copulas.base import FitMethod, PairFamily
+from dmrisk.copulas.elliptical.base import PAIR_CORRELATIONS, Elliptical
 from dmrisk.copulas.elliptical.normal_cdf import normal_cdf
 from dmrisk.copulas.elliptical.student_tail import student_tail
 from dmrisk.copulas.points import SCORE_CELLS, Points
@@ -17,7 +18,7 @@ from dmrisk.copulas.variates import LARGEST_STUDENT, log_gamma_variate, student_
 from dmrisk.core.arrays import Array, IntArray
 from dmrisk.core.lookup import Cells, Lookup
 
-LEAST_DF = 0.1
+LEAST_DF, LARGEST_DF = 0.1, 1e9
 
 
 def _mixing(df: float, scores: Array) -> Array:
@@ -52,7 +53,14 @@ class Student(Elliptical):
     """The copula of Z / sqrt(W / df), for a normal vector Z and one chi-squared W."""
 
     family: Literal["t"] = "t"
-    df: float = Field(ge=LEAST_DF, le=1e9, description="The degrees of freedom.")
+    df: float = Field(ge=LEAST_DF, le=LARGEST_DF, description="The degrees of freedom.")
+    fit_methods: ClassVar[tuple[FitMethod, ...]] = ("likelihood", "tau", "pearson")
+    as_pair: ClassVar[PairFamily] = PairFamily(
+        {"correlation": PAIR_CORRELATIONS, "df": (LEAST_DF, LARGEST_DF)}, fitted_as="student"
+    )
+
+    def reflected(self) -> "Student":
+        return Student(correlation=-float(self.structure.matrix[0, 1]), df=self.df).bind(self.names)
 
     def _from_spearman(self, rho: Array) -> Array:
         from scipy.interpolate import CubicSpline

@@ -9,39 +9,24 @@ from typing import Any, Protocol
 import numpy as np
 from scipy.special import ndtr
 
-from dmrisk.copulas.archimedean import LARGEST_THETA, Archimedean
-from dmrisk.copulas.base import Copula
-from dmrisk.copulas.families.clayton import Clayton
-from dmrisk.copulas.families.extremes import Independence
-from dmrisk.copulas.families.frank import Frank
-from dmrisk.copulas.families.gaussian import Gaussian
-from dmrisk.copulas.families.gumbel import Gumbel
-from dmrisk.copulas.families.joe import Joe
-from dmrisk.copulas.families.student import LEAST_DF, Student
+from dmrisk.copulas.base import Copula, PairFamily
 from dmrisk.copulas.points import Points
 from dmrisk.copulas.tails import Side, clayton_tail, logistic_tail, no_tail, opposite
+from dmrisk.copulas.union import FAMILIES
 from dmrisk.core.arrays import Array
 from dmrisk.core.errors import missing_extra
 from dmrisk.core.numerics import score_of
 
-_CORRELATION = ("correlation", -0.999999, 0.999999)
-RANGES: dict[str, tuple[tuple[str, float, float], ...]] = {
-    "independence": (),
-    "gaussian": (_CORRELATION,),
-    "t": (_CORRELATION, ("df", LEAST_DF, 1e9)),
-    "clayton": (("theta", 0, LARGEST_THETA),),
-    "gumbel": (("theta", 1, LARGEST_THETA),),
-    "frank": (("theta", -LARGEST_THETA, LARGEST_THETA),),
-    "joe": (("theta", 1, LARGEST_THETA),),
-    "bb1": (("theta", 1e-10, 7), ("delta", 1, 7)),
-    "bb6": (("theta", 1, 6), ("delta", 1, 8)),
-    "bb7": (("theta", 1, 6), ("delta", 0.01, 25)),
-    "bb8": (("theta", 1, 8), ("delta", 1e-4, 1)),
-    "tawn": (("psi1", 0, 1), ("psi2", 0, 1), ("theta", 1, 60)),
+PAIR = ("first", "second")  # names to which a copula of two risks is bound
+PAIR_FAMILIES = {name: kind.as_pair for name, kind in FAMILIES.items() if kind.as_pair} | {
+    "bb1": PairFamily({"theta": (1e-10, 7), "delta": (1, 7)}, fitted_as="bb1"),
+    "bb6": PairFamily({"theta": (1, 6), "delta": (1, 8)}),
+    "bb7": PairFamily({"theta": (1, 6), "delta": (0.01, 25)}),
+    "bb8": PairFamily({"theta": (1, 8), "delta": (1e-4, 1)}),
+    "tawn": PairFamily({"psi1": (0, 1), "psi2": (0, 1), "theta": (1, 60)}),
 }
-"""Each family's parameters in order, with their least and greatest values."""
-LIBRARY_NAMES = {"indep": "independence", "student": "t"}
-_ARCHIMEDEAN: dict[str, type[Archimedean]] = {"clayton": Clayton, "gumbel": Gumbel, "frank": Frank, "joe": Joe}
+"""Our own families that declare `as_pair`, and those that only pyvinecopulib has."""
+LIBRARY_NAMES = {pair.fitted_as: name for name, pair in PAIR_FAMILIES.items() if pair.fitted_as}
 _LIBRARY_TAILS: dict[tuple[str, Side], Callable[..., Array]] = {
     ("bb1", "lower"): lambda w, theta, delta: clayton_tail(theta * delta, w),
     ("bb1", "upper"): lambda w, theta, delta: logistic_tail(delta, w),
@@ -80,8 +65,6 @@ class _OwnPair:
 
     copula: Copula
     signs: tuple[int, int]
-    crossed: Copula
-    """A copula with the tails that this one has once a single coordinate is turned round."""
 
     def _points(self, given: int, known: Array, other: Array, tabulated: bool = False) -> Points:
         return Points.of_scores(np.array([self.signs[given] * known, self.signs[1 - given] * other]), tabulated)
@@ -96,7 +79,9 @@ class _OwnPair:
         return self.copula.logpdf(self._points(0, first, second))
 
     def tail(self, side: Side, w: Array) -> float:
-        copula = self.copula if self.signs[0] == self.signs[1] else self.crossed
+        copula = self.copula if self.signs[0] == self.signs[1] else self.copula.reflected()
+        if copula is None:
+            return 0.0
         return float(copula.tail(side if self.signs[0] > 0 else opposite(side), np.array([[0], [1]]), w[:, None])[0, 0])
 
 
@@ -145,18 +130,10 @@ class _LibraryPair:
 @lru_cache(maxsize=4096)
 def pair_copula(family: str, rotation: int, params: tuple[float, ...]) -> Pair:
     """Kept here and not in the vine, which must pickle."""
-    copula: Copula
-    crossed: Copula = Independence()
-    if family in _ARCHIMEDEAN:
-        copula = _ARCHIMEDEAN[family](theta=params[0])
-    elif family == "t":
-        copula = Student(correlation=params[0], df=params[1])
-        crossed = Student(correlation=-params[0], df=params[1])
-    elif family in ("gaussian", "independence"):
-        copula = Gaussian(correlation=params[0]) if params else Independence()
-    else:
+    if family not in FAMILIES:
         pair = _LibraryPair(family, rotation, params)
         _ = pair.bicop
         return pair
+    copula = FAMILIES[family].model_validate(dict(zip(PAIR_FAMILIES[family].ranges, params, strict=True)))
     signs = -1 if rotation in (90, 180) else 1, -1 if rotation in (180, 270) else 1
-    return _OwnPair(copula.bind(("first", "second")), signs, crossed.bind(("first", "second")))
+    return _OwnPair(copula.bind(PAIR), signs)

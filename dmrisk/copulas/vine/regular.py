@@ -2,16 +2,19 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 from scipy.special import ndtr
 
-from dmrisk.copulas.base import Copula
+from dmrisk.copulas.base import Copula, FitMethod
+from dmrisk.copulas.families.extremes import Independence
+from dmrisk.copulas.families.gaussian import Gaussian
 from dmrisk.copulas.points import Points
 from dmrisk.copulas.tails import Side, no_tail
-from dmrisk.copulas.vine.pairs import LIBRARY_NAMES, RANGES, Pair, pair_copula
+from dmrisk.copulas.union import FAMILIES
+from dmrisk.copulas.vine.pairs import LIBRARY_NAMES, PAIR_FAMILIES, Pair, pair_copula
 from dmrisk.copulas.vine.tail import vine_tail
 from dmrisk.core.arrays import Array, IntArray
 from dmrisk.core.errors import InputError, listing, suggestion, under
@@ -26,7 +29,7 @@ class Edge(Frozen):
 
     pair: tuple[Text, ...] = Field(min_length=2, max_length=2, description="Its first and second argument.")
     given: tuple[Text, ...] = ()
-    family: Text = Field(description=f"One of {', '.join(RANGES)}.")
+    family: Text = Field(description=f"One of {', '.join(PAIR_FAMILIES)}.")
     rotation: Literal[0, 90, 180, 270] = Field(0, description="90 turns the first argument round, 270 the second.")
     params: float | tuple[float, ...] = Field((), description="In pyvinecopulib's order; t has [correlation, df].")
 
@@ -40,13 +43,13 @@ class Edge(Frozen):
 
     @model_validator(mode="after")
     def _valid(self) -> Self:
-        if self.kind not in RANGES:
-            raise InputError(f"is {self.family}; {suggestion(self.family, RANGES)}", ("family",))
-        ranges = RANGES[self.kind]
+        if self.kind not in PAIR_FAMILIES:
+            raise InputError(f"is {self.family}; {suggestion(self.family, PAIR_FAMILIES)}", ("family",))
+        ranges = PAIR_FAMILIES[self.kind].ranges
         if len(self.numbers) != len(ranges):
-            wanted = f"[{listing(name for name, _, _ in ranges)}]"
+            wanted = f"[{listing(ranges)}]"
             raise InputError(f"has {len(self.numbers)} number(s); {self.family} takes {wanted}", ("params",))
-        for value, (name, low, high) in zip(self.numbers, ranges, strict=True):
+        for value, (name, (low, high)) in zip(self.numbers, ranges.items(), strict=True):
             if not low <= value <= high:
                 hint = "; a rotation does not change its sign" if value < 0 and self.rotation else ""
                 raise InputError(f"has {name} = {value:g}; it must be from {low:g} to {high:g}{hint}", ("params",))
@@ -88,6 +91,7 @@ class Vine(Copula):
 
     family: Literal["vine"] = "vine"
     edges: tuple[Edge, ...] = Field(min_length=1)
+    fit_methods: ClassVar[tuple[FitMethod, ...]] = ("likelihood",)
 
     def _rows(self, edge: Edge, key: str) -> list[int]:
         for place, name in enumerate(getattr(edge, key)):
@@ -189,5 +193,5 @@ class Vine(Copula):
             for (row, _), link in self._links.items()
             if not link.given and link.other_place == 1
         }
-        gaussian = all(edge.kind in ("gaussian", "independence") for edge in self.edges)
+        gaussian = all(FAMILIES.get(edge.kind) in (Gaussian, Independence) for edge in self.edges)
         return no_tail(w) if gaussian else vine_tail(Vine(edges=self.edges).bind(self.names), tree, side, rows, w)

@@ -5,33 +5,22 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from dmrisk.copulas.archimedean import Archimedean
+from dmrisk.copulas.base import FitMethod
+from dmrisk.copulas.union import FAMILIES
+from dmrisk.copulas.vine.regular import Vine
 from dmrisk.core.errors import InputError, Key, listing, suggestion
 from dmrisk.core.files import TableFile
 from dmrisk.core.model import Count, Frozen, Level, Text, Whole
 
-PARAMETRIC = (
-    *("normal", "student_t", "lognormal", "gamma", "weibull", "exponential", "inverse_gaussian"),
-    *("lomax", "pareto", "gpd", "uniform"),
-)
 MARGINAL_MODELS = ("empirical", "interpolated", "spliced", "compound", "auto")
-ARCHIMEDEAN = (
-    *("gumbel", "clayton", "frank", "joe", "amh"),
-    *("survival_gumbel", "survival_clayton", "survival_joe"),
-)
-COPULA_METHODS = {
-    "independence": ("likelihood",),
-    "gaussian": ("likelihood", "tau", "pearson"),
-    "t": ("likelihood", "tau", "pearson"),
-    **dict.fromkeys((*ARCHIMEDEAN, "fgm"), ("likelihood", "tau", "cvm")),
-    "cuadras_auge": ("tau", "cvm"),
-    "vine": ("likelihood",),
-    "dm": ("likelihood",),
-}
-"""The ways in which each family can be fitted, the default first."""
+_FITTED = {name: kind for name, kind in (FAMILIES | {"vine": Vine}).items() if kind.fit_methods}
+COPULA_KINDS = _FITTED | {f"survival_{name}": kind for name, kind in _FITTED.items() if kind.fit_survival}
+"""The class of each copula that declares a fit, by the name that `fit.copulas` gives it."""
+COPULA_METHODS = {name: kind.fit_methods for name, kind in COPULA_KINDS.items()} | {"dm": ("likelihood",)}
 MOST_COLUMNS = 200
 MOST_BANDS = 10
 
-Method = Literal["likelihood", "tau", "pearson", "cvm"]
 Families = Text | tuple[Text, ...]
 
 
@@ -41,12 +30,14 @@ def _check_known(name: str, known: tuple[str, ...], key: Key) -> None:
 
 
 def _check_marginal(choice: Families, key: Key, models: tuple[str, ...] = MARGINAL_MODELS) -> None:
+    from dmrisk.methods.fit.marginals.estimators import ESTIMATORS  # it loads scipy.optimize, which is slow
+
     if isinstance(choice, str):
-        _check_known(choice, (*models, *PARAMETRIC), key)
+        _check_known(choice, (*models, *ESTIMATORS), key)
     elif not choice:
         raise InputError("is empty; list some families, or write auto", key)
     for place, name in enumerate(() if isinstance(choice, str) else choice):
-        _check_known(name, PARAMETRIC, (*key, place))
+        _check_known(name, tuple(ESTIMATORS), (*key, place))
 
 
 class Series(TableFile):
@@ -116,7 +107,7 @@ class CopulaChoice(Frozen):
     """A copula to fit. A family's name alone stands for its default method."""
 
     family: Text
-    method: Method | None = None
+    method: FitMethod | None = None
     name: Text | None = None
     criterion: Literal["aic", "bic"] = Field("aic", description="How a vine chooses its pair copulas.")
 
@@ -128,18 +119,18 @@ class CopulaChoice(Frozen):
     @model_validator(mode="after")
     def _known(self) -> Self:
         _check_known(self.family, tuple(COPULA_METHODS), ())
-        if self.way not in (methods := COPULA_METHODS[self.family]):
+        if self.chosen_method not in (methods := COPULA_METHODS[self.family]):
             raise InputError(f"is {self.method}; {self.family} can be fitted by {listing(methods)}", ("method",))
         return self
 
     @property
-    def way(self) -> str:
+    def chosen_method(self) -> str:
         return self.method or COPULA_METHODS[self.family][0]
 
     @property
     def label(self) -> str:
-        default = self.way == COPULA_METHODS[self.family][0]
-        return self.name or (self.family if default else f"{self.family}_{self.way}")
+        default = self.chosen_method == COPULA_METHODS[self.family][0]
+        return self.name or (self.family if default else f"{self.family}_{self.chosen_method}")
 
 
 class MixSettings(Frozen):
@@ -153,8 +144,9 @@ class MixSettings(Frozen):
 
     @model_validator(mode="after")
     def _known(self) -> Self:
-        _check_known(self.lower, ARCHIMEDEAN, ("lower",))
-        _check_known(self.upper, ARCHIMEDEAN, ("upper",))
+        archimedean = tuple(name for name, kind in COPULA_KINDS.items() if issubclass(kind, Archimedean))
+        _check_known(self.lower, archimedean, ("lower",))
+        _check_known(self.upper, archimedean, ("upper",))
         return self
 
 

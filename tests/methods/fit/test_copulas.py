@@ -8,21 +8,24 @@ from scipy.special import ndtr
 
 import dmrisk
 from dmrisk.copulas.points import Points
+from dmrisk.copulas.union import FAMILIES
 from dmrisk.methods.fit.copulas.ranking import fit_copula
-from dmrisk.methods.fit.copulas.shortcuts import SHORTCUTS
 from dmrisk.methods.fit.copulas.ties import TiedPair
 from dmrisk.methods.fit.diagnostics import LEVELS, bound_section, model_concentration, observed_concentration
-from dmrisk.methods.fit.settings import COPULA_METHODS, CopulaChoice, MixSettings
+from dmrisk.methods.fit.settings import COPULA_KINDS, COPULA_METHODS, CopulaChoice, MixSettings
 from tests.copulas.examples import MATRIX, copula
 from tests.methods.fit.helpers import normals, ranked
 
+VINE = [{"pair": ["a", "b"], "family": "frank", "params": [6]}]
 THETAS = {"gumbel": 2, "clayton": 1.5, "frank": 5, "joe": 2, "amh": 0.6, "fgm": 0.4, "cuadras_auge": 0.5}
-ONE_PARAMETER = [
-    (label, method)
-    for label, methods in COPULA_METHODS.items()
-    for method in methods
-    if label.removeprefix("survival_") in THETAS
-]
+EXAMPLES = {
+    "independence": (copula(3, family="independence"), 600, {}),
+    "gaussian": (copula(3, family="gaussian", correlation=MATRIX), 600, {"correlation": 0.2}),
+    "t": (copula(3, family="t", df=4, correlation=MATRIX), 2000, {"correlation": 0.2, "df": 4}),
+    "vine": (copula(2, family="vine", edges=VINE), 1000, {"edges": 1.5}),
+    **{name: (copula(3, family=name, theta=theta), 600, {"theta": 1.5}) for name, theta in THETAS.items()},
+}
+"""For each family that declares a fit: a copula, the rows to draw, and the most that four errors may be, by key."""
 
 
 def draws(model, count, seed=0):
@@ -33,20 +36,46 @@ def fitted(family, sample, method=None, **options):
     return fit_copula(CopulaChoice(family=family, method=method), sample, **options)
 
 
-@pytest.mark.parametrize(("label", "method"), ONE_PARAMETER)
-def test_one_parameter_families_are_recovered(label, method):
+def numbers(keys, key):
+    return np.ravel([edge["params"] for edge in keys[key]] if key == "edges" else keys[key])
+
+
+@pytest.mark.parametrize(
+    ("label", "method"), [(label, method) for label, kind in COPULA_KINDS.items() for method in kind.fit_methods]
+)
+def test_every_family_that_declares_a_fit_is_recovered(label, method):
     family = label.removeprefix("survival_")
-    sample = ranked(draws(copula(3, family=family, theta=THETAS[family], survival=family != label), 600))
-    fit = fitted(label, sample, method)
-    assert abs(fit.params["theta"] - THETAS[family]) < 4 * fit.stderr["theta"] < 1.5
+    assert family in EXAMPLES, f"add {family} to EXAMPLES"
+    if family == "vine":
+        pytest.importorskip("pyvinecopulib")
+    example, rows, widest = EXAMPLES[family]
+    truth = example.model_dump(exclude_unset=True) | {"survival": family != label}
+    scores = draws(copula(example.dim, **truth), rows)
+    # Linear correlation estimates the parameter only on the copula's own margins.
+    values = stats.t.ppf(ndtr(scores), truth["df"]) if method == "pearson" and "df" in truth else scores
+    fit = fitted(label, ranked(values), method)
+    found = copula(example.dim, **fit.keys)
+    assert type(found) is type(example) and found.survival == truth["survival"] and set(fit.stderr) == set(widest)
+    for key, most in widest.items():
+        allowed = 4 * numbers(fit.stderr, key)
+        assert (np.abs(numbers(fit.params, key) - numbers(truth, key)) <= allowed).all() and allowed.max() < most
+
+
+def test_the_copulas_that_a_spec_could_always_fit_still_declare_it():
+    full = ("gumbel", "clayton", "frank", "joe", "amh", "fgm", "survival_gumbel", "survival_clayton", "survival_joe")
+    expected = {
+        **dict.fromkeys(("independence", "vine", "dm"), ("likelihood",)),
+        **dict.fromkeys(("gaussian", "t"), ("likelihood", "tau", "pearson")),
+        **dict.fromkeys(full, ("likelihood", "tau", "cvm")),
+        "cuadras_auge": ("tau", "cvm"),
+    }
+    assert expected.items() <= COPULA_METHODS.items()
 
 
 @pytest.mark.parametrize("method", ["likelihood", "tau"])
-def test_a_t_copula_is_recovered(method):
+def test_a_t_fit_reports_the_likelihood_of_its_copula(method):
     sample = ranked(draws(copula(3, family="t", df=4, correlation=MATRIX), 2000))
     fit = fitted("t", sample, method)
-    assert abs(fit.params["df"] - 4) < 4 * fit.stderr["df"] < 4
-    assert (np.abs(np.subtract(fit.params["correlation"], MATRIX)) <= 4 * np.array(fit.stderr["correlation"])).all()
     assert fit.loglik == pytest.approx(copula(3, **fit.keys).logpdf(sample.points).sum(), abs=1e-3)
 
 
@@ -70,7 +99,7 @@ def test_the_t_fit_is_the_maximum_that_a_general_search_finds():
 def test_closed_form_likelihoods_match_the_densities(family, dim, theta):
     points = ranked(normals(300, 0.5, dim)).points
     expected = copula(dim, family=family, theta=theta).logpdf(points).sum()
-    assert SHORTCUTS[family](theta, points) == pytest.approx(expected, rel=1e-9, abs=1e-9)
+    assert FAMILIES[family].quick_loglik(theta, points) == pytest.approx(expected, rel=1e-9, abs=1e-9)
 
 
 def test_linear_correlation_is_numpys():

@@ -5,13 +5,13 @@ import pytest
 from scipy import stats
 
 from dmrisk import InputError, load_spec
+from dmrisk.marginals import FAMILIES
 from dmrisk.methods.fit.marginals import goodness
 from dmrisk.methods.fit.marginals.estimators import ESTIMATORS
 from dmrisk.methods.fit.marginals.frequency import rank_frequencies
 from dmrisk.methods.fit.marginals.gpd import bootstrap_p_values, fit_gpd
 from dmrisk.methods.fit.marginals.parametric import rank_families, with_p_values
 from dmrisk.methods.fit.series import runs_of
-from dmrisk.methods.fit.settings import PARAMETRIC
 from tests.methods.fit.helpers import fit_file, write
 
 LAWS = {
@@ -34,7 +34,7 @@ def fitted(family, x, runs=None):
 
 
 def test_every_family_that_a_spec_may_ask_for_is_tested():
-    assert set(LAWS) == set(ESTIMATORS) == set(PARAMETRIC)
+    assert set(LAWS) == set(ESTIMATORS) <= set(FAMILIES)
 
 
 @pytest.mark.parametrize("family", LAWS)

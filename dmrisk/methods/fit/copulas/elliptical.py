@@ -12,13 +12,15 @@ from dmrisk.copulas.base import Copula
 from dmrisk.copulas.correlation import nearest_correlation
 from dmrisk.copulas.families.gaussian import Gaussian
 from dmrisk.copulas.families.student import Student
+from dmrisk.copulas.vine.pairs import PAIR
 from dmrisk.core.arrays import Array
 from dmrisk.methods.fit.copulas.correlations import DEFINITE, Variates, is_definite, normalised
 from dmrisk.methods.fit.copulas.fitted import PERFECT, CopulaFit, as_written, correlation_as_written
 from dmrisk.methods.fit.copulas.one_parameter import one_step
 from dmrisk.methods.fit.copulas.pseudo_observations import Ranked
-from dmrisk.methods.fit.copulas.ties import PAIR, TiedPair, pairwise_loglik, tied_pair
+from dmrisk.methods.fit.copulas.ties import TiedPair, pairwise_loglik, tied_pair
 from dmrisk.methods.fit.search import Peak, curvature, maximise, short
+from dmrisk.methods.fit.settings import COPULA_KINDS
 
 _LOG_DF = (math.log(0.5), math.log(1000.0))
 _DF_STEP = 0.02
@@ -171,7 +173,8 @@ def _estimate(sample: Ranked, student: bool, method: str) -> _Estimate:
 
 
 def fit_elliptical(family: str, method: str, sample: Ranked, errors: bool = True) -> CopulaFit:
-    found = _estimate(sample, family == "t", method)
+    student = "df" in COPULA_KINDS[family].model_fields
+    found = _estimate(sample, student, method)
     params: dict[str, object] = {"correlation": correlation_as_written(found.matrix)}
     stderr: dict[str, object] = {"correlation": as_written(found.matrix_error()) if errors else None}
     singular = PERFECT if sample.count > sample.dim else "a singular matrix, for lack of rows"
@@ -182,5 +185,5 @@ def fit_elliptical(family: str, method: str, sample: Ranked, errors: bool = True
             spread = one_step(found.profile, sample, found.df.place, _DF_STEP)
         params, stderr = {"df": short(df), **params}, {"df": spread and df * spread, **stderr}
         edge = edge or (f"df = {df:g}" if found.df.at_edge else None)
-    count = sample.dim * (sample.dim - 1) // 2 + (family == "t")
+    count = sample.dim * (sample.dim - 1) // 2 + student
     return CopulaFit(family, params, count, found.loglik, sample.likelihood, method, stderr, edge, found.converged)

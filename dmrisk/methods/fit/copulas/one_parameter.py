@@ -4,35 +4,20 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import cast
 
 import numpy as np
 
-from dmrisk.copulas.archimedean import Archimedean
 from dmrisk.copulas.base import Copula, Unavailable
-from dmrisk.copulas.families.amh import AliMikhailHaq
-from dmrisk.copulas.families.clayton import Clayton
-from dmrisk.copulas.families.fgm import FarlieGumbelMorgenstern
-from dmrisk.copulas.families.frank import Frank
-from dmrisk.copulas.families.gumbel import Gumbel
-from dmrisk.copulas.families.joe import Joe
-from dmrisk.copulas.families.shocks import CuadrasAuge
 from dmrisk.copulas.one_parameter import OneParameter
+from dmrisk.copulas.vine.pairs import PAIR
 from dmrisk.methods.fit.copulas.fitted import INDEPENDENT, CopulaFit
 from dmrisk.methods.fit.copulas.pseudo_observations import Ranked
-from dmrisk.methods.fit.copulas.shortcuts import SHORTCUTS
-from dmrisk.methods.fit.copulas.ties import PAIR, pairwise_loglik
+from dmrisk.methods.fit.copulas.ties import pairwise_loglik
 from dmrisk.methods.fit.search import STEP, Peak, curvature, maximise, short, slope
+from dmrisk.methods.fit.settings import COPULA_KINDS
 
-_KINDS: dict[str, type[Archimedean] | type[OneParameter]] = {
-    "gumbel": Gumbel,
-    "clayton": Clayton,
-    "frank": Frank,
-    "joe": Joe,
-    "amh": AliMikhailHaq,
-    "fgm": FarlieGumbelMorgenstern,
-    "cuadras_auge": CuadrasAuge,
-}
-_LARGEST_THETA = 500.0
+_THETA_SEARCH_LIMIT = 500.0  # Kendall's tau is above 0.99 there, and ranks cannot tell a larger θ from it
 
 
 @dataclass(frozen=True)
@@ -46,8 +31,12 @@ class Family:
         return self.label.removeprefix("survival_")
 
     @property
-    def kind(self) -> type[Archimedean] | type[OneParameter]:
-        return _KINDS[self.name]
+    def survival(self) -> bool:
+        return self.name != self.label
+
+    @property
+    def kind(self) -> type[OneParameter]:
+        return cast(type[OneParameter], COPULA_KINDS[self.label])
 
     def theta(self, x: float) -> float:
         return self.kind.theta_of(0.0) + math.sinh(x)
@@ -56,27 +45,24 @@ class Family:
         return math.asinh(theta - self.kind.theta_of(0.0))
 
     def range(self, dim: int) -> tuple[float, float]:
-        """Clayton's negative θ is left out: it rules out part of the square, so its likelihood is not regular."""
-        low, high = self.kind.theta_range(dim)
-        low = 0.0 if self.name == "clayton" else max(low, -_LARGEST_THETA)
-        return self.place(low), self.place(min(high, _LARGEST_THETA))
+        low, high = self.kind.fit_range(dim)
+        return self.place(max(low, -_THETA_SEARCH_LIMIT)), self.place(min(high, _THETA_SEARCH_LIMIT))
 
     def params(self, x: float, dim: int) -> dict[str, float | bool]:
         theta = float(np.clip(short(self.theta(x)), *self.kind.theta_range(dim)))
-        return {"theta": theta} | ({"survival": True} if self.name != self.label else {})
+        return {"theta": theta} | ({"survival": True} if self.survival else {})
 
     def copula(self, x: float, names: Sequence[str]) -> Copula:
         low, high = self.kind.theta_range(len(names))
         theta = min(max(self.theta(x), low), high)
-        return self.kind(theta=theta, survival=self.name != self.label).bind(names)
+        return self.kind(theta=theta, survival=self.survival).bind(names)
 
 
 def _loglik(family: Family, sample: Ranked, x: float) -> float:
     if sample.intervals:
         pair = family.copula(x, PAIR)
         return pairwise_loglik(sample, lambda i, j: pair)
-    shortcut = SHORTCUTS.get(family.label)
-    if shortcut and (loglik := shortcut(family.theta(x), sample.points)) is not None:
+    if not family.survival and (loglik := family.kind.quick_loglik(family.theta(x), sample.points)) is not None:
         return loglik
     return float(family.copula(x, sample.names).logpdf(sample.points).sum())
 

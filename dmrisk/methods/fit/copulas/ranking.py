@@ -4,6 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from dmrisk.copulas.base import Unavailable
+from dmrisk.copulas.elliptical.base import Elliptical
+from dmrisk.copulas.one_parameter import OneParameter
+from dmrisk.copulas.vine.regular import Vine
 from dmrisk.core.errors import listing, under
 from dmrisk.methods.fit.copulas.distorted import fit_distorted
 from dmrisk.methods.fit.copulas.elliptical import fit_elliptical
@@ -11,7 +14,7 @@ from dmrisk.methods.fit.copulas.fitted import CopulaFit
 from dmrisk.methods.fit.copulas.one_parameter import fit_one_parameter
 from dmrisk.methods.fit.copulas.pseudo_observations import Ranked
 from dmrisk.methods.fit.copulas.vines import fit_vine
-from dmrisk.methods.fit.settings import CopulaChoice, MixSettings
+from dmrisk.methods.fit.settings import COPULA_KINDS, CopulaChoice, MixSettings
 
 
 @dataclass(frozen=True)
@@ -23,15 +26,18 @@ class Ranking:
 
 def fit_copula(choice: CopulaChoice, sample: Ranked, mix: MixSettings | None = None, errors: bool = True) -> CopulaFit:
     """Raises `Unavailable` if this family cannot be fitted to this sample."""
-    if choice.family == "independence":
-        return CopulaFit("independence", {}, 0, 0.0, sample.likelihood)
-    if choice.family in ("gaussian", "t"):
-        return fit_elliptical(choice.family, choice.way, sample, errors)
     if choice.family == "dm":
         return fit_distorted(mix or MixSettings(), sample, errors)
-    if choice.family == "vine":
+    kind = COPULA_KINDS[choice.family]
+    if issubclass(kind, OneParameter):
+        return fit_one_parameter(choice.family, choice.chosen_method, sample, errors)
+    if issubclass(kind, Elliptical):
+        return fit_elliptical(choice.family, choice.chosen_method, sample, errors)
+    if issubclass(kind, Vine):
         return fit_vine(choice.criterion, sample, errors)
-    return fit_one_parameter(choice.family, choice.way, sample, errors)
+    # What is left has no parameter to estimate.
+    loglik = float(kind().bind(sample.names).logpdf(sample.points).sum())
+    return CopulaFit(family=choice.family, params={}, parameters=0, loglik=loglik, likelihood=sample.likelihood)
 
 
 def rank_copulas(choices: Sequence[CopulaChoice], sample: Ranked, mix: MixSettings, where: str) -> Ranking:

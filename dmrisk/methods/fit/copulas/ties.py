@@ -14,7 +14,6 @@ from dmrisk.copulas.points import Points
 from dmrisk.core.arrays import Array
 from dmrisk.methods.fit.copulas.pseudo_observations import Ranked
 
-PAIR = ("first", "second")
 _LEAST_SHARE = 0.005
 """A narrower interval is as good as its middle."""
 _MOST_PAIRS = 30

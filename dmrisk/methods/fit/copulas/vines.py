@@ -5,13 +5,12 @@ from typing import Any
 import numpy as np
 
 from dmrisk.copulas.base import Unavailable
-from dmrisk.copulas.vine.pairs import LIBRARY_NAMES, RANGES, vine_library
+from dmrisk.copulas.vine.pairs import LIBRARY_NAMES, PAIR_FAMILIES, vine_library
 from dmrisk.core.arrays import Array, BoolArray
 from dmrisk.methods.fit.copulas.fitted import CopulaFit
 from dmrisk.methods.fit.copulas.pseudo_observations import Ranked
 from dmrisk.methods.fit.search import short
 
-_FAMILIES = ("indep", "gaussian", "student", "clayton", "gumbel", "frank", "joe", "bb1")
 _LEAST_ROWS = 10
 _MOST_FOR_ERRORS = 10
 """The Hessian of a vine of more columns takes too long."""
@@ -19,9 +18,9 @@ _MOST_FOR_ERRORS = 10
 
 def _edge(names: list[str], bicop: Any) -> dict[str, Any]:
     """`names` are the pair, and then those that are given."""
-    family = LIBRARY_NAMES.get(bicop.family.name, bicop.family.name)
-    ranges = zip(bicop.parameters.ravel(), RANGES[family], strict=True)
-    params = [min(max(short(value), low), high) for value, (_, low, high) in ranges]
+    family = LIBRARY_NAMES[bicop.family.name]
+    ranges = zip(bicop.parameters.ravel(), PAIR_FAMILIES[family].ranges.values(), strict=True)
+    params = [min(max(short(value), low), high) for value, (low, high) in ranges]
     keys = {"pair": names[:2], "given": names[2:], "family": family, "rotation": bicop.rotation, "params": params}
     return {key: value for key, value in keys.items() if value}
 
@@ -50,7 +49,7 @@ def fit_vine(criterion: str, sample: Ranked, errors: bool = True) -> CopulaFit:
     library = vine_library("is vine, whose fit")
     if sample.count < _LEAST_ROWS:
         raise Unavailable(f"it needs {_LEAST_ROWS} rows")
-    families = [getattr(library.BicopFamily, name) for name in _FAMILIES]
+    families = [getattr(library.BicopFamily, name) for name in LIBRARY_NAMES]
     controls = library.FitControlsVinecop(family_set=families, selection_criterion=criterion)
     tied = ((sample.ranks[1] - sample.ranks[0]).max(axis=1) > 1) & sample.intervals
     vine = library.Vinecop.from_data(_data(sample, tied), controls, var_types=["d" if each else "c" for each in tied])

@@ -64,17 +64,16 @@ class _Column:
 
 
 def _families(choice: Families, positive: bool) -> list[str]:
-    """A uniform law denies any loss beyond the largest seen, so it must be asked for."""
     if choice != "auto":
         return [choice] if isinstance(choice, str) else list(choice)
-    return [name for name, way in ESTIMATORS.items() if name != "uniform" and (way.positive or not positive)]
+    return [name for name, estimator in ESTIMATORS.items() if estimator.auto and (estimator.positive or not positive)]
 
 
 def _parametric(column: _Column, choice: Families, positive: bool = False) -> MarginalFit:
     families = _families(choice, positive)
     fits, failures = rank_families(families, column.values, column.runs)
     best, samples = fits[0], column.settings.spliced.bootstrap
-    if best.family in ("gpd", "lomax"):
+    if ESTIMATORS[best.family].generalised_pareto:
         best = replace(best, tests=tails.tail_tests(column.values, samples, column.rng))
     else:
         best = with_p_values(best)

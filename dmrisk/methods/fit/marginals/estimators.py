@@ -28,6 +28,8 @@ class Estimator:
     """Whether the family holds positive values only."""
     ends: tuple[str, ...] = ()
     """Parameters that are an end of the support, where the usual theory of errors does not hold."""
+    auto: bool = True  # whether `auto` tries it
+    generalised_pareto: bool = False  # if so, its p-values come from the bootstrap of a GPD
 
 
 def _root(function: Callable[[float], float]) -> float:
@@ -103,13 +105,14 @@ def _student(x: Array) -> Params:
 ESTIMATORS = {
     "normal": Estimator(lambda x: {"mean": x.mean(), "sd": x.std()}, positive=False),
     "student_t": Estimator(_student, positive=False),
-    "uniform": Estimator(lambda x: {"low": x.min(), "high": x.max()}, positive=False, ends=("low", "high")),
+    # A uniform law denies any loss beyond the largest seen, so it must be asked for.
+    "uniform": Estimator(lambda x: {"low": x.min(), "high": x.max()}, positive=False, ends=("low", "high"), auto=False),
     "lognormal": Estimator(_lognormal),
     "gamma": Estimator(_gamma),
     "weibull": Estimator(_weibull),
     "exponential": Estimator(lambda x: {"mean": x.mean()}),
     "inverse_gaussian": Estimator(_inverse_gaussian),
-    "lomax": Estimator(_lomax),
+    "lomax": Estimator(_lomax, generalised_pareto=True),
     "pareto": Estimator(lambda x: {"alpha": 1 / np.log(x / x.min()).mean(), "scale": x.min()}, ends=("scale",)),
-    "gpd": Estimator(_gpd),
+    "gpd": Estimator(_gpd, generalised_pareto=True),
 }

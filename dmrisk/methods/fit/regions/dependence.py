@@ -84,7 +84,7 @@ def _candidates(fits: dict[str, CopulaFit], band: str) -> dict[str, Keys]:
     """Families that came out as independence are one candidate."""
     return dict(
         ("independence", {"family": "independence"})
-        if fit.edge == INDEPENDENT or fit.family == "independence"
+        if fit.edge == INDEPENDENT or not fit.params
         else (f"{name}_{band}", fit.keys)
         for name, fit in fits.items()
     )
