@@ -40,6 +40,7 @@ def _shown(value: Any) -> str:
 
 def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        annotation.model_rebuild()  # a family that contains another is completed only on demand
         yield annotation
     for argument in typing.get_args(annotation):
         yield from _models_in(argument)

@@ -3,10 +3,11 @@
 import math
 from collections.abc import Sequence
 from functools import cached_property
+from operator import attrgetter
+from typing import Any, ClassVar
 
 from pydantic import Field
 
-from dmrisk.core.arrays import Array
 from dmrisk.core.errors import InputError
 from dmrisk.core.model import Count, Frozen, Positive, Text
 from dmrisk.marginals.law import Law
@@ -43,6 +44,11 @@ def check_sums_to_one(key: str, probabilities: Sequence[float]) -> None:
         raise InputError(f"add up to {total:.12g}; they must add up to 1", (key,))
 
 
+def _from_law(name: str) -> Any:
+    """The method or property of that name of `self.law`."""
+    return property(attrgetter(f"law.{name}"))
+
+
 class Delegating(Marginal):
     """A family whose mathematics is that of the law that `_build` returns, on first use."""
 
@@ -53,77 +59,24 @@ class Delegating(Marginal):
     def law(self) -> Law:
         return self._build()
 
-    def _cdf(self, x: Array) -> Array:
-        return self.law._cdf(x)
-
-    def _sf(self, x: Array) -> Array:
-        return self.law._sf(x)
-
-    def _quantile(self, u: Array, q: Array) -> Array:
-        return self.law._quantile(u, q)
-
-    def _upper_quantile(self, u: Array, q: Array) -> Array:
-        return self.law._upper_quantile(u, q)
-
-    def _logpdf(self, x: Array) -> Array:
-        return self.law._logpdf(x)
-
-    def _stop_loss(self, x: Array) -> Array:
-        return self.law._stop_loss(x)
-
-    def _shortfall(self, x: Array) -> Array:
-        return self.law._shortfall(x)
-
-    def _layer(self, low: Array, high: Array) -> Array:
-        return self.law._layer(low, high)
-
-    def _layer_below(self, low: Array, high: Array) -> Array:
-        return self.law._layer_below(low, high)
-
-    @property
-    def discrete(self) -> bool:
-        return self.law.discrete
-
-    @property
-    def atoms(self) -> tuple[Array, Array] | None:
-        return self.law.atoms
-
-    @property
-    def continuous(self) -> bool:
-        return self.law.continuous
-
-    @property
-    def upper_index(self) -> float:
-        return self.law.upper_index
-
-    @property
-    def lower_index(self) -> float:
-        return self.law.lower_index
-
-    @property
-    def light_tailed(self) -> bool:
-        return self.law.light_tailed
-
-    @property
-    def light_lower_tail(self) -> bool:
-        return self.law.light_lower_tail
-
-    @property
-    def mode(self) -> float | None:
-        return self.law.mode
-
-    @property
-    def relative_error(self) -> float:
-        return self.law.relative_error
-
-    @property
-    def quantile_error(self) -> float:
-        return self.law.quantile_error
-
-    @property
-    def resolution(self) -> float:
-        return self.law.resolution
-
-    @cached_property
-    def expectation(self) -> float:
-        return self.law.expectation
+    _cdf = _from_law("_cdf")
+    _sf = _from_law("_sf")
+    _quantile = _from_law("_quantile")
+    _upper_quantile = _from_law("_upper_quantile")
+    _logpdf = _from_law("_logpdf")
+    _stop_loss = _from_law("_stop_loss")
+    _shortfall = _from_law("_shortfall")
+    _layer = _from_law("_layer")
+    _layer_below = _from_law("_layer_below")
+    discrete: ClassVar[Any] = _from_law("discrete")
+    atoms: ClassVar[Any] = _from_law("atoms")
+    continuous: ClassVar[Any] = _from_law("continuous")
+    upper_index: ClassVar[Any] = _from_law("upper_index")
+    lower_index: ClassVar[Any] = _from_law("lower_index")
+    light_tailed: ClassVar[Any] = _from_law("light_tailed")
+    light_lower_tail: ClassVar[Any] = _from_law("light_lower_tail")
+    mode: ClassVar[Any] = _from_law("mode")
+    relative_error: ClassVar[Any] = _from_law("relative_error")
+    quantile_error: ClassVar[Any] = _from_law("quantile_error")
+    resolution: ClassVar[Any] = _from_law("resolution")
+    expectation: ClassVar[Any] = _from_law("expectation")

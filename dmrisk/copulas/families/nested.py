@@ -223,7 +223,3 @@ class Mixture(Copula):
 
 
 AnyCopula = Annotated[PlainCopula | Vine | Blocks | Mixture, Field(discriminator="family")]
-
-# These two refer to the union, so they can be completed only now.
-Group.model_rebuild()
-Part.model_rebuild()

@@ -113,7 +113,3 @@ class Compound(Delegating):
 
 
 AnyMarginal = Annotated[PlainMarginal | Spliced | Compound, Field(discriminator="family")]
-
-# These two refer to the union, so they can be completed only now.
-Spliced.model_rebuild()
-Compound.model_rebuild()
