@@ -15,9 +15,9 @@ from pathlib import Path
 import numpy as np
 
 from dmrisk.marginals import FAMILIES, positions
-from dmrisk.methods.bounds.min_row_sum import proven_floor
+from dmrisk.methods.bounds.min_row_sum import proven_min_row_sum
 from dmrisk.methods.bounds.problem import Portfolio, Problem
-from dmrisk.methods.bounds.solvers.rearranged import floor_estimates
+from dmrisk.methods.bounds.solvers.rearranged import min_row_sum_estimates
 
 LEVEL, RTOL = 0.99, 1e-4
 POINTS = {8: 2**16, 20: 2**16, 100: 2**15, 1000: 2**12}
@@ -65,12 +65,12 @@ def package_ra(alphas, points):
 
 def our_ra(alphas, points):
     posed = problem(alphas)
-    return floor_estimates(posed, posed.worst, points)
+    return min_row_sum_estimates(posed, posed.worst, points)
 
 
 def our_bracket(alphas):
     posed = problem(alphas)
-    return proven_floor(posed, posed.worst)[0]
+    return proven_min_row_sum(posed, posed.worst)[0]
 
 
 def whole_command(alphas):

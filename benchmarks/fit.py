@@ -15,7 +15,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from dmrisk.core.arrays import Array
-from dmrisk.methods.fit.copulas.pseudo_observations import Ranked
+from dmrisk.methods.fit.copulas.pseudo_observations import PseudoObservations
 from dmrisk.methods.fit.copulas.ranking import fit_copula
 from dmrisk.methods.fit.settings import CopulaChoice
 
@@ -39,7 +39,7 @@ def compare(returns: Array) -> None:
     import pyvinecopulib as pv
 
     def ours(family: str, errors: bool) -> float | None:
-        sample = Ranked.of(("sp500", "ftse"), returns, serial=True)
+        sample = PseudoObservations.of(("sp500", "ftse"), returns, serial=True)
         return fit_copula(CopulaChoice(family=family), sample, errors=errors).loglik
 
     def theirs(family: str) -> float:

@@ -9,7 +9,7 @@ from dmrisk.core.arrays import Array, BoolArray
 from dmrisk.methods.scenarios.aggregate import aggregate
 from dmrisk.methods.scenarios.atoms import group
 from dmrisk.methods.scenarios.divergences import Entropy
-from dmrisk.methods.scenarios.problem import Problem
+from dmrisk.methods.scenarios.problem import ScenarioProblem
 from dmrisk.methods.scenarios.settings import ScenarioSettings, View
 from dmrisk.methods.scenarios.solver import nearest
 
@@ -54,7 +54,7 @@ def main() -> None:
     marks.append(time.process_time())
     weights = on_atoms(events, targets)
     marks.append(time.process_time())
-    aggregate(Problem.of(views, losses, columns), ScenarioSettings(views=views), [0.99])
+    aggregate(ScenarioProblem.of(views, losses, columns), ScenarioSettings(views=views), [0.99])
     marks.append(time.process_time())
 
     titles = (

@@ -46,15 +46,15 @@ class PairFamily:
 
 
 def rows_of(wanted: tuple[str, ...], names: tuple[str, ...]) -> list[int]:
-    """The places of marginals by name. The name of a marginal with a `count` stands for all its copies."""
-    places = {name: place for place, name in enumerate(names)}
+    """The indices of marginals by name. The name of a marginal with a `count` stands for all its copies."""
+    indices = {name: index for index, name in enumerate(names)}
     rows: list[int] = []
-    for item, name in enumerate(wanted):
-        copies = [places[name]] if name in places else []
-        while name not in places and (copy := f"{name}_{len(copies) + 1}") in places:
-            copies.append(places[copy])
+    for entry, name in enumerate(wanted):
+        copies = [indices[name]] if name in indices else []
+        while name not in indices and (copy := f"{name}_{len(copies) + 1}") in indices:
+            copies.append(indices[copy])
         if not copies:
-            raise InputError(f"is {name}, which is not a marginal here; {suggestion(name, names)}", (item,))
+            raise InputError(f"is {name}, which is not a marginal here; {suggestion(name, names)}", (entry,))
         rows += copies
     return rows
 

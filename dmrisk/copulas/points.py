@@ -10,7 +10,7 @@ from dmrisk.core.lookup import Cells, Lookup
 from dmrisk.core.numerics import LARGEST_SCORE, score_of
 
 UNIT_CELLS = Cells(0.0, 1.0, 2**13)
-SCORE_CELLS = Cells(-7.0, 7.0, 2**12)
+VARIATE_CELLS = Cells(-7.0, 7.0, 2**12)
 
 
 def _log_exponential(u: Array) -> Array:
@@ -28,8 +28,8 @@ class Points:
     `tabulated` points are for sampling in bulk: slow functions of them are read from checked tables.
     """
 
-    def __init__(self, scales: dict[str, Array], tabulated: bool = False, whole: "_Whole | None" = None) -> None:
-        self._scales, self.tabulated, self._whole = scales, tabulated, whole
+    def __init__(self, scales: dict[str, Array], tabulated: bool = False, parent: "_Parent | None" = None) -> None:
+        self._scales, self.tabulated, self._parent = scales, tabulated, parent
 
     @classmethod
     def of(cls, u: Array, q: Array | None = None, tabulated: bool = False) -> "Points":
@@ -42,10 +42,10 @@ class Points:
 
     def _scale(self, name: str, compute: Callable[["Points"], Array]) -> Array:
         if name not in self._scales:
-            if self._whole is None:
+            if self._parent is None:
                 self._scales[name] = compute(self)
             else:
-                self._scales[name] = self._whole[0]._scale(name, compute)[self._whole[1]]
+                self._scales[name] = self._parent[0]._scale(name, compute)[self._parent[1]]
         return self._scales[name]
 
     @property
@@ -108,7 +108,7 @@ class Points:
         return Points.of(self.q, self.u, self.tabulated)
 
 
-_Whole = tuple[Points, slice | IntArray | list[int]]
+_Parent = tuple[Points, slice | IntArray | list[int]]
 
 
 def bounded(scores: Array) -> Array:
@@ -119,7 +119,7 @@ def rank_intervals(values: Array) -> tuple[IntArray, IntArray]:
     """For each entry of each row, how many entries of that row are below it, and how many are not above it."""
     below, through = np.empty(values.shape, dtype=np.intp), np.empty(values.shape, dtype=np.intp)
     for k, row in enumerate(values):
-        _, places, counts = np.unique(row, return_inverse=True, return_counts=True)
+        _, indices, counts = np.unique(row, return_inverse=True, return_counts=True)
         ends = np.cumsum(counts)
-        below[k], through[k] = (ends - counts)[places], ends[places]
+        below[k], through[k] = (ends - counts)[indices], ends[indices]
     return below, through

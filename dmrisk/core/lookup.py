@@ -31,9 +31,9 @@ class Cells:
 
     def index(self, x: Array) -> IntArray:
         """Each value's cell. Far outside it is out of range: look it up with `mode="clip"`."""
-        place = x * (1 / self.width)
-        place += 1 - self.low / self.width
-        return place.astype(np.intp)
+        scaled = x * (1 / self.width)
+        scaled += 1 - self.low / self.width
+        return scaled.astype(np.intp)
 
     def bulge(self, values: Array) -> Array:
         """How far each midpoint lies off its cell's chord, given the values at `nodes`."""

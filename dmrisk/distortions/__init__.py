@@ -4,6 +4,8 @@ from typing import Annotated
 
 from pydantic import Field
 
-from dmrisk.distortions.kinds import Band, Exponential, Fractional, Identity, Power
+from dmrisk.distortions.kinds import Band, ExponentialDistortion, Fractional, Identity, Power
 
-AnyDistortion = Annotated[Band | Fractional | Power | Exponential | Identity, Field(discriminator="distortion")]
+AnyDistortion = Annotated[
+    Band | Fractional | Power | ExponentialDistortion | Identity, Field(discriminator="distortion")
+]

@@ -9,7 +9,7 @@ from dmrisk.core.arrays import Array
 from dmrisk.core.model import Frozen
 
 
-class Curve(Protocol):
+class DistortionFunction(Protocol):
     """An increasing map of [0, 1] onto itself. Levels come as `u` with `q = 1 - u`, and so do its values."""
 
     def split(self, u: Array, q: Array) -> tuple[Array, Array]:

@@ -7,17 +7,17 @@ from scipy.special import expit, logit, ndtr
 
 from dmrisk.core.arrays import Array
 from dmrisk.core.lookup import Cells, Lookup
-from dmrisk.distortions.base import Curve
+from dmrisk.distortions.base import DistortionFunction
 
 SCORE_CELLS = Cells(-7.5, 7.5, 2**13)
 """Scores are taken to end here, at a probability of 3e-14: further out the centre's remainder is rounding noise."""
 _NEWTON_STEPS = 4
 
 
-class Inverse:
+class DistortionInverse:
     """Brackets each root in a forward table, and polishes it by Newton's method."""
 
-    def __init__(self, curve: Curve) -> None:
+    def __init__(self, curve: DistortionFunction) -> None:
         self.curve = curve
         kinks = logit(np.array(curve.kinks))
         near_kinks = (kinks[:, None, None] + np.array([-1, 1])[:, None] * np.geomspace(1e-13, 1e-2, 100)).ravel()
@@ -44,5 +44,5 @@ class Inverse:
 
 
 @lru_cache(maxsize=256)
-def inverse_of(curve: Curve) -> Inverse:
-    return Inverse(curve)
+def inverse_of(curve: DistortionFunction) -> DistortionInverse:
+    return DistortionInverse(curve)

@@ -81,7 +81,7 @@ class Power(TailDistortion):
         return np.full(log_x.shape, 1 / self.weight)
 
 
-class Exponential(TailDistortion):
+class ExponentialDistortion(TailDistortion):
     """H(x) = x² exp((1/α - 2)(x - 1))."""
 
     distortion: Literal["exponential"] = "exponential"

@@ -57,6 +57,6 @@ class Remainder:
         if total.max() <= 1 + SLOPE_SLACK:
             return None
         worst = np.flatnonzero(total >= total.max() - SLOPE_SLACK / 2)
-        place = worst[worst.size // 2]
-        culprits = np.flatnonzero(claims[:, place] > (total[place] - 1) / (10 * len(self.regions)))
-        return Excess(float(u[place]), float(total[place]), tuple(culprits.tolist()))
+        index = worst[worst.size // 2]
+        culprits = np.flatnonzero(claims[:, index] > (total[index] - 1) / (10 * len(self.regions)))
+        return Excess(float(u[index]), float(total[index]), tuple(culprits.tolist()))

@@ -49,7 +49,7 @@ BINARY: dict[str, Callable[[Any, Any], Any]] = {
 }
 
 
-class Step(NamedTuple):
+class Instruction(NamedTuple):
     """Push a `number` or a `name`, or apply an operation to the top of the stack."""
 
     operation: str
@@ -62,7 +62,7 @@ class Expression:
     """A formula or a condition over named columns. `parse` makes one."""
 
     text: str
-    steps: tuple[Step, ...]
+    steps: tuple[Instruction, ...]
     is_condition: bool
     doubts: tuple[str, ...] = ()
     """Commas that may belong inside a number. Each continues a sentence that starts with the key."""

@@ -9,7 +9,7 @@ from typing import NamedTuple, NoReturn
 from dmrisk.core.errors import InputError, suggestion
 from dmrisk.core.limits import EXPRESSION_LENGTH
 from dmrisk.core.spelling import doubtful_commas, how_to_write
-from dmrisk.expressions.expression import Expression, Step
+from dmrisk.expressions.expression import Expression, Instruction
 
 DEPTH = 100
 """Brackets, signs and powers inside one another. A flat sum has a depth of two, however long it is."""
@@ -111,7 +111,7 @@ class _Parser:
     def __init__(self, text: str) -> None:
         self.text = text
         self.pending = list(_tokens(text))[::-1]
-        self.steps: list[Step] = []
+        self.steps: list[Instruction] = []
         self.depth = 0
         self.doubts: list[str] = []
 
@@ -161,21 +161,21 @@ class _Parser:
             else:
                 operator = self.pending.pop()
                 self.operand(operator, _SIGN if precedence == _POWER else precedence + 1)
-                self.steps.append(Step(operator.kind))
+                self.steps.append(Instruction(operator.kind))
             is_condition = precedence <= _COMPARE
         self.depth -= 1
         return is_condition
 
     def comparisons(self) -> None:
         """`a < b < c` becomes `a < b and b < c`."""
-        middle: list[Step] = []
+        middle: list[Instruction] = []
         while _PRECEDENCE.get(self.next.kind) == _COMPARE:
             operator = self.pending.pop()
             self.steps += middle
             start, chained = len(self.steps), bool(middle)
             self.operand(operator, _ADD)
             middle = self.steps[start:]
-            self.steps += [Step(operator.kind), Step("and")] if chained else [Step(operator.kind)]
+            self.steps += [Instruction(operator.kind), Instruction("and")] if chained else [Instruction(operator.kind)]
 
     def primary(self) -> bool:
         token = self.pending.pop()
@@ -185,22 +185,22 @@ class _Parser:
             return is_condition
         if token.kind == "not":
             self.operand(token, _NOT)
-            self.steps.append(Step("not"))
+            self.steps.append(Instruction("not"))
             return True
         if token.kind in ("+", "-"):
             self.operand(token, _SIGN)
             if token.kind == "-":
-                self.steps.append(Step("negate"))
+                self.steps.append(Instruction("negate"))
         elif token.kind == "number":
             if math.isinf(float(token.text)):
                 self.refuse(token, "the number is too large; it must be below 1e308")
-            self.steps.append(Step("number", number=float(token.text)))
+            self.steps.append(Instruction("number", number=float(token.text)))
         elif token.kind != "name":
             self.refuse(token, "a name, a number or an opening bracket is missing")
         elif self.next.kind == "(":
             self.call(token)
         else:
-            self.steps.append(Step("name", token.text))
+            self.steps.append(Instruction("name", token.text))
         return False
 
     def call(self, function: _Token) -> None:
@@ -213,9 +213,9 @@ class _Parser:
             if not folds:
                 self.refuse(self.next, f"{name} takes one argument")
             arguments.append(self.argument(function))
-            self.steps.append(Step(name))
+            self.steps.append(Instruction(name))
         if not folds:
-            self.steps.append(Step(name))
+            self.steps.append(Instruction(name))
         self.close(")")
         self.check_commas(arguments)
 

@@ -25,11 +25,11 @@ class Marginal(Frozen, Law):
     retention: float | None = Field(None, description="Only the part of the loss above this counts.")
     limit: Positive | None = Field(None, description="The most that counts, after the retention.")
 
-    def refuse_keys(self, keys: Sequence[str], place: str) -> None:
-        """Raise if this marginal, nested under the key `place`, sets one of the position's keys."""
+    def refuse_keys(self, keys: Sequence[str], parent: str) -> None:
+        """Raise if this marginal, nested under the key `parent`, sets one of the position's keys."""
         for key in keys:
             if getattr(self, key) != Marginal.model_fields[key].default:
-                raise InputError(f"has no meaning in a {place}; move it to the outer marginal", (place, key))
+                raise InputError(f"has no meaning in a {parent}; move it to the outer marginal", (parent, key))
 
 
 def check_same_length(key: str, items: Sequence[float], values: Sequence[float]) -> None:
@@ -65,7 +65,7 @@ class Delegating(Marginal):
     _upper_quantile = _from_law("_upper_quantile")
     _logpdf = _from_law("_logpdf")
     _stop_loss = _from_law("_stop_loss")
-    _shortfall = _from_law("_shortfall")
+    _lower_stop_loss = _from_law("_lower_stop_loss")
     _layer = _from_law("_layer")
     _layer_below = _from_law("_layer_below")
     discrete: ClassVar[Any] = _from_law("discrete")

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.special import expit
 
 from dmrisk.core.arrays import Array, IntArray
-from dmrisk.marginals.quadrature import LARGEST, integrate, integrate_adaptively
+from dmrisk.marginals.quadrature import LARGEST_KNOT, integrate, integrate_adaptively
 
 
 def _elementwise(formula: Callable[..., Array], *arguments: ArrayLike) -> Array:
@@ -52,8 +52,8 @@ class Law:
     def _stop_loss(self, x: Array) -> Array:
         return self._integrals.stop_loss(x)
 
-    def _shortfall(self, x: Array) -> Array:
-        return self._integrals.shortfall(x)
+    def _lower_stop_loss(self, x: Array) -> Array:
+        return self._integrals.lower_stop_loss(x)
 
     def _layer(self, low: Array, high: Array) -> Array:
         if self.upper_index <= 1 and not self.discrete:
@@ -63,13 +63,13 @@ class Law:
         if self.lower_index <= 1:
             return by_stop_loss
         # Of two equal differences, the one between smaller numbers loses fewer digits.
-        below = self._shortfall(high)
-        return np.where(below < above, high - low - (below - self._shortfall(low)), by_stop_loss)
+        below = self._lower_stop_loss(high)
+        return np.where(below < above, high - low - (below - self._lower_stop_loss(low)), by_stop_loss)
 
     def _layer_below(self, low: Array, high: Array) -> Array:
         if self.lower_index <= 1:
             return self._integrals.layer_below(low, high)
-        return self._shortfall(high) - self._shortfall(low)
+        return self._lower_stop_loss(high) - self._lower_stop_loss(low)
 
     @cached_property
     def _integrals(self) -> "TailIntegrals":
@@ -142,7 +142,7 @@ class Law:
         if self.upper_index <= 1:
             return math.inf
         median = self.ppf(0.5)
-        return float(median + self.stop_loss(median) - self.shortfall(median))
+        return float(median + self.stop_loss(median) - self.lower_stop_loss(median))
 
     @cached_property
     def variance(self) -> float:
@@ -208,14 +208,14 @@ class Law:
 
         return _elementwise(everywhere, x)
 
-    def shortfall(self, x: ArrayLike) -> Array:
+    def lower_stop_loss(self, x: ArrayLike) -> Array:
         """`E(x - X)+`, infinite when the lower tail has no mean."""
         low, high = self.support
 
         def everywhere(x: Array) -> Array:
             if self.lower_index <= 1:
                 return np.where(x == -np.inf, 0.0, np.inf)
-            inside = np.maximum(self._shortfall(np.clip(x, low, high)), 0.0)
+            inside = np.maximum(self._lower_stop_loss(np.clip(x, low, high)), 0.0)
             inside = np.where(x <= low, 0.0, inside) + np.fmax(x - high, 0.0)
             return np.where(x == np.inf, np.inf, inside)
 
@@ -248,7 +248,7 @@ class Law:
             unlimited = (start < stop) & (start == bottom)
             limited = (start < stop) & ~unlimited & (stop < np.inf)
             if unlimited.any():
-                area[unlimited] = self.shortfall(stop[unlimited])
+                area[unlimited] = self.lower_stop_loss(stop[unlimited])
             if limited.any():
                 area[limited] = np.maximum(self._layer_below(start[limited], stop[limited]), 0.0)
             return np.where(low < high, area + np.fmax(high - np.maximum(low, top), 0.0), 0.0)
@@ -284,7 +284,7 @@ class TailIntegrals:
             logits = _logits(law)
             knots = np.concatenate([law.quantile(expit(logits), expit(-logits)), law.support])
         self._law, self._order = law, order
-        self._knots = knots = np.unique(knots[np.abs(knots) < LARGEST])
+        self._knots = knots = np.unique(knots[np.abs(knots) < LARGEST_KNOT])
         self._median = float(law.ppf(0.5))
         above = integrate(law.sf, knots[:-1], knots[1:], order)
         below = integrate(law.cdf, knots[:-1], knots[1:], order)
@@ -307,7 +307,7 @@ class TailIntegrals:
         partial = integrate(law.sf, inside, knots[edge], self._order)
         return np.maximum(knots[0] - x, 0.0) + partial + self._to_last[edge] + beyond
 
-    def shortfall(self, x: Array) -> Array:
+    def lower_stop_loss(self, x: Array) -> Array:
         law, knots = self._law, self._knots
         inside, far = np.clip(x, knots[0], knots[-1]), np.minimum(x, knots[0])
         edge = self._panel(inside)

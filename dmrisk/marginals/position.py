@@ -99,7 +99,7 @@ class Position(Law):
     def _stop_loss(self, x: Array) -> Array:
         return self._layer(x, np.full_like(x, self.support[1]))
 
-    def _shortfall(self, x: Array) -> Array:
+    def _lower_stop_loss(self, x: Array) -> Array:
         return self._layer_below(np.full_like(x, self.support[0]), x)
 
     @property

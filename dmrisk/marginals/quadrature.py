@@ -7,7 +7,7 @@ import numpy as np
 
 from dmrisk.core.arrays import Array
 
-LARGEST = 1e300
+LARGEST_KNOT = 1e300
 """Knots stop here, so that sums of them do not overflow."""
 
 

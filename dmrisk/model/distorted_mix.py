@@ -10,7 +10,7 @@ from dmrisk.copulas.correlation import Repair
 from dmrisk.copulas.points import Points
 from dmrisk.core.arrays import Array
 from dmrisk.core.errors import InputError, listing, suggestion, under
-from dmrisk.distortions.base import Curve, Distortion
+from dmrisk.distortions.base import Distortion, DistortionFunction
 from dmrisk.distortions.remainder import Remainder
 from dmrisk.model.settings import Dependence, Region
 
@@ -28,7 +28,7 @@ class Component:
     """None for the centre."""
     candidate: str
     copula: Copula
-    curves: tuple[Curve, ...]
+    curves: tuple[DistortionFunction, ...]
     share: float
     """The region's weight α."""
 

@@ -12,7 +12,7 @@ from dmrisk.core.errors import InputError, suggestion
 from dmrisk.core.model import Frozen, Probability, Text
 from dmrisk.distortions import AnyDistortion
 from dmrisk.distortions.base import Distortion
-from dmrisk.distortions.kinds import Band, Exponential, Fractional, Identity, Power
+from dmrisk.distortions.kinds import Band, ExponentialDistortion, Fractional, Identity, Power
 
 
 class Region(Distortion):
@@ -69,7 +69,7 @@ class PowerRegion(Power, Region):
     """One tail, with the distortion x^(1/weight)."""
 
 
-class ExponentialRegion(Exponential, Region):
+class ExponentialRegion(ExponentialDistortion, Region):
     """One tail, fading exponentially into the centre."""
 
 

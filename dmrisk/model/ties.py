@@ -10,7 +10,7 @@ from scipy.special import expit, ndtri
 from dmrisk.copulas.base import Copula, RankCorrelation
 from dmrisk.copulas.points import Points
 from dmrisk.core.arrays import Array
-from dmrisk.distortions.base import Curve
+from dmrisk.distortions.base import DistortionFunction
 from dmrisk.distortions.inverse import inverse_of
 from dmrisk.marginals import Marginal, Position
 from dmrisk.model.distorted_mix import DistortedMix
@@ -31,7 +31,7 @@ class _Margin:
 
     name: str
     marginal: Marginal
-    curve: Curve
+    curve: DistortionFunction
 
     def losses(self, scores: Array) -> Array:
         logits = inverse_of(self.curve).table(scores)

@@ -9,7 +9,7 @@ from scipy.special import expit, ndtr
 
 from dmrisk.core.arrays import Array, BoolArray, IntArray
 from dmrisk.core.lookup import Cells, Lines, read
-from dmrisk.distortions.base import Curve
+from dmrisk.distortions.base import DistortionFunction
 from dmrisk.distortions.inverse import SCORE_CELLS, inverse_of
 from dmrisk.marginals import Marginal, Position
 from dmrisk.model.model import LARGEST_LOSS
@@ -39,7 +39,7 @@ def _layer(marginal: Marginal) -> list[float]:
 
 
 @lru_cache(maxsize=64)
-def _node_logits(curve: Curve, cells: Cells) -> Array:
+def _node_logits(curve: DistortionFunction, cells: Cells) -> Array:
     return inverse_of(curve).exact(cells.nodes())
 
 
@@ -51,7 +51,7 @@ def _cell_masses(cells: Cells) -> tuple[Array, Array]:
     return mass, (cells.width * (1 + np.abs(middles))) ** 2
 
 
-def _tabulate(marginal: Marginal, curve: Curve, cells: Cells) -> tuple[Lines, Array]:
+def _tabulate(marginal: Marginal, curve: DistortionFunction, cells: Cells) -> tuple[Lines, Array]:
     """The lines, and how far each can be off."""
     values = _unlayered(marginal, _node_logits(curve, cells))
     bulge = np.abs(cells.bulge(values))
@@ -68,7 +68,9 @@ def _tabulate(marginal: Marginal, curve: Curve, cells: Cells) -> tuple[Lines, Ar
 class LossTable:
     """The losses of all positions under one region's distortions. Copies of a marginal share a row."""
 
-    def __init__(self, positions: Sequence[Position], curves: Sequence[Curve], cells: Cells, levels: Sequence[float]):
+    def __init__(
+        self, positions: Sequence[Position], curves: Sequence[DistortionFunction], cells: Cells, levels: Sequence[float]
+    ):
         self.cells = cells
         keys = [(id(position.marginal), id(curve)) for position, curve in zip(positions, curves, strict=True)]
         numbers = {key: number for number, key in enumerate(dict.fromkeys(keys))}

@@ -77,7 +77,7 @@ def test_quantiles_rise_from_one_end_of_the_support_to_the_other(law):
     x = law.quantile(expit(logits), expit(-logits))
     assert (x[1:] >= x[:-1]).all()
     assert (x[0], x[-1]) == law.support
-    for method in (law.cdf, law.sf, law.stop_loss, law.shortfall):
+    for method in (law.cdf, law.sf, law.stop_loss, law.lower_stop_loss):
         assert (method(x) >= 0).all()
     assert_allclose(law.cdf(x) + law.sf(x), 1, atol=1e-12)
     assert law.cdf([-np.inf, np.inf]).tolist() == [0, 1]
@@ -111,7 +111,7 @@ def test_partial_means_match_quadrature(law):
     for x in (low - (high - low), low, middle, high):
         above = average(lambda v, x=x: np.maximum(v - x, 0)) if law.upper_index > 1 else np.inf
         below = average(lambda v, x=x: np.maximum(x - v, 0)) if law.lower_index > 1 else np.inf
-        assert_allclose([law.stop_loss(x), law.shortfall(x)], [above, below], **close)
+        assert_allclose([law.stop_loss(x), law.lower_stop_loss(x)], [above, below], **close)
     layer = average(lambda v: np.clip(v, low, high) - low)
     assert_allclose([law.layer(low, high), law.layer_below(low, high)], [layer, high - low - layer], **close)
     if min(law.lower_index, law.upper_index) > 2:

@@ -10,7 +10,7 @@ from dmrisk.config.spec import Spec
 from dmrisk.core.arrays import Array, IntArray
 from dmrisk.core.errors import InputError, listing, under
 from dmrisk.methods.scenarios.aggregate import Aggregation, aggregate
-from dmrisk.methods.scenarios.problem import Problem
+from dmrisk.methods.scenarios.problem import ScenarioProblem
 from dmrisk.methods.scenarios.settings import ScenarioSettings, ScenarioTable
 from dmrisk.risk.empirical import tail_curves
 from dmrisk.tables.writing import write_chunks
@@ -33,7 +33,7 @@ def run(spec: Spec, job: Job) -> Outcome:
     settings: ScenarioSettings = spec.need("scenarios")
     rows = _read(spec, settings, settings.table) if settings.table else _draw(spec, settings, job)
     with under("scenarios"):
-        problem = Problem.of(settings.views, rows.losses, rows.columns, rows.weights)
+        problem = ScenarioProblem.of(settings.views, rows.losses, rows.columns, rows.weights)
         done = aggregate(problem, settings, spec.all_levels, job.progress)
 
     # Rows that were left out keep their place with a weight of 0, so the file can be pasted beside the table.
@@ -130,7 +130,7 @@ def _misplaced_points(settings: ScenarioSettings) -> list[str]:
     ]
 
 
-def _fields(settings: ScenarioSettings, problem: Problem, done: Aggregation) -> dict[str, Any]:
+def _fields(settings: ScenarioSettings, problem: ScenarioProblem, done: Aggregation) -> dict[str, Any]:
     law = done.law_after
     fields: dict[str, Any] = {
         "method": settings.method,

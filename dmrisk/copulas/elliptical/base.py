@@ -56,9 +56,9 @@ class Elliptical(Copula):
         return np.where(np.abs(values) == 1, values, converted)
 
     def _from_file(self, labels: tuple[str, ...], values: Array) -> Array:
-        places = {label.strip().casefold(): place for place, label in enumerate(labels)}
-        places |= {label: place for place, label in enumerate(labels)}
-        found = [places.get(name, places.get(name.strip().casefold())) for name in self.names]
+        indices = {label.strip().casefold(): index for index, label in enumerate(labels)}
+        indices |= {label: index for index, label in enumerate(labels)}
+        found = [indices.get(name, indices.get(name.strip().casefold())) for name in self.names]
         if None in found:
             missing = self.names[found.index(None)]
             raise InputError(f"has no row for the marginal {missing}; the file has {listing(labels)}")

@@ -95,6 +95,6 @@ def student_tail(dfs: Array, structure: Correlation, rows: IntArray, w: Array) -
     rho = structure.matrix[rows[0], rows[1]]
     found, mixed = _pairs_of_one_df(df[0], rho, w), df[0] != df[1]
     if mixed.any():
-        cases, places = np.unique(np.vstack([df, w, rho]).T[mixed], axis=0, return_inverse=True)
-        found[:, mixed] = np.array([_pair_of_two_dfs(case[:2], case[4], case[2:4]) for case in cases])[places].T
+        cases, indices = np.unique(np.vstack([df, w, rho]).T[mixed], axis=0, return_inverse=True)
+        found[:, mixed] = np.array([_pair_of_two_dfs(case[:2], case[4], case[2:4]) for case in cases])[indices].T
     return found

@@ -10,7 +10,7 @@ from dmrisk.copulas.points import Points
 from dmrisk.core.arrays import Array
 from dmrisk.core.numerics import exp_capped, log1mexp_of_log, log_log1p
 
-_LARGEST_THETA = 0.999999
+_NEARLY_ONE = 0.999999
 """The generator degenerates at 1, where the copula is Clayton's with θ = 1."""
 
 
@@ -32,7 +32,7 @@ class AliMikhailHaq(Archimedean):
 
     @classmethod
     def theta_range(cls, dim: int) -> tuple[float, float]:
-        return -1.0 if dim <= 2 else 0.0, _LARGEST_THETA
+        return -1.0 if dim <= 2 else 0.0, _NEARLY_ONE
 
     def _log_inverse(self, points: Points) -> Array:
         return log_log1p(math.log1p(-self.parameter) + points.flipped().log_u - points.log_u)

@@ -7,7 +7,7 @@ import numpy as np
 
 from dmrisk.copulas.archimedean import LARGEST_THETA, Archimedean
 from dmrisk.copulas.base import PairFamily, Unavailable
-from dmrisk.copulas.points import SCORE_CELLS, Points
+from dmrisk.copulas.points import VARIATE_CELLS, Points
 from dmrisk.copulas.tails import Side, clayton_tail, no_tail
 from dmrisk.copulas.variates import log_gamma_variate
 from dmrisk.core.arrays import Array, IntArray
@@ -76,7 +76,7 @@ class Clayton(Archimedean):
 
     @cached_property
     def _frailty_table(self) -> Lookup:
-        return Lookup(partial(log_gamma_variate, 1 / self.parameter), SCORE_CELLS, 1e-5 * max(self.parameter, 1))
+        return Lookup(partial(log_gamma_variate, 1 / self.parameter), VARIATE_CELLS, 1e-5 * max(self.parameter, 1))
 
     def _log_frailty(self, points: Points) -> Array:
         return points.through(self._frailty_table, Points.of(points.u[:1], tabulated=points.tabulated).z[0])

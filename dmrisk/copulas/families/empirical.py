@@ -54,8 +54,8 @@ class EmpiricalCopula(Copula, TableFormat):
 
     def _check(self) -> None:
         if self.values is not None:
-            for place, row in enumerate(self.values):
-                self._check_length(len(row), "values", place)
+            for index, row in enumerate(self.values):
+                self._check_length(len(row), "values", index)
             self._sample = Data(np.array(self.values).T)
             return
         assert self.file is not None and self._pending is not None

@@ -41,8 +41,8 @@ class GroupedStudent(Elliptical):
     def dfs(self) -> Array:
         """The degrees of freedom of each marginal."""
         dfs = np.zeros(self.dim)
-        for number, group in enumerate(self.groups):
-            with under("groups", number, "marginals"):
+        for index, group in enumerate(self.groups):
+            with under("groups", index, "marginals"):
                 for row in rows_of(group.marginals, self.names):
                     if dfs[row]:
                         raise InputError(f"names {self.names[row]} again; a marginal belongs to one group")

@@ -20,7 +20,7 @@ WEIGHT_SLACK = 1e-6
 """Weights written in decimals, such as three thirds, may miss 1 by this much."""
 
 
-class Group(Frozen):
+class BlockGroup(Frozen):
     marginals: tuple[Text, ...] = Field(min_length=1)
     copula: "AnyCopula"
 
@@ -29,21 +29,21 @@ class Blocks(Copula):
     """Independent groups of marginals, each with its own copula. A marginal in no group is independent."""
 
     family: Literal["blocks"] = "blocks"
-    groups: tuple[Group, ...] = Field(min_length=1)
+    groups: tuple[BlockGroup, ...] = Field(min_length=1)
 
     @cached_property
     def blocks(self) -> list[tuple[IntArray, Copula]]:
         """Each group's rows and its bound copula."""
         blocks: list[tuple[IntArray, Copula]] = []
         free = dict.fromkeys(range(self.dim))
-        for number, group in enumerate(self.groups):
-            with under("groups", number, "marginals"):
+        for index, group in enumerate(self.groups):
+            with under("groups", index, "marginals"):
                 rows = rows_of(group.marginals, self.names)
                 for row in rows:
                     if row not in free:
                         raise InputError(f"names {self.names[row]} again; a marginal belongs to one group")
                     del free[row]
-            with under("groups", number, "copula"):
+            with under("groups", index, "copula"):
                 blocks.append((np.array(rows), group.copula.bind([self.names[row] for row in rows])))
         if free:
             blocks.append((np.array(list(free)), Independence().bind([self.names[row] for row in free])))
@@ -94,8 +94,8 @@ class Blocks(Copula):
         for rows, copula in self.blocks:
             own = points.rows(slice(used, used := used + max(copula.inputs(), copula.inputs_given())))
             scores[rows] = copula.draw(own)
-            places, columns = np.nonzero(rows[:, None] == index)
-            scores[np.ix_(rows, columns)] = copula.draw_given(places, score[columns], own.columns(columns))
+            indices, columns = np.nonzero(rows[:, None] == index)
+            scores[np.ix_(rows, columns)] = copula.draw_given(indices, score[columns], own.columns(columns))
         return scores
 
     @property
@@ -126,14 +126,14 @@ class Blocks(Copula):
     def _tail(self, side: Side, rows: IntArray, w: Array) -> Array:
         found = no_tail(w)
         for members, copula in self.blocks:
-            places = np.full(self.dim, -1)
-            places[members] = np.arange(members.size)
-            inside = (places[rows] >= 0).all(axis=0)
-            found[:, inside] = copula.tail(side, places[rows[:, inside]], w[:, inside])
+            indices = np.full(self.dim, -1)
+            indices[members] = np.arange(members.size)
+            inside = (indices[rows] >= 0).all(axis=0)
+            found[:, inside] = copula.tail(side, indices[rows[:, inside]], w[:, inside])
         return found
 
 
-class Part(Frozen):
+class MixturePart(Frozen):
     weight: Probability
     copula: "AnyCopula"
 
@@ -142,7 +142,7 @@ class Mixture(Copula):
     """C(u) = Σ weight · copula(u)."""
 
     family: Literal["mixture"] = "mixture"
-    parts: tuple[Part, ...] = Field(min_length=1)
+    parts: tuple[MixturePart, ...] = Field(min_length=1)
 
     @model_validator(mode="after")
     def _weights_sum_to_one(self) -> Self:
@@ -156,8 +156,8 @@ class Mixture(Copula):
         """The weight and the bound copula of each part that has any weight."""
         members: list[tuple[float, Copula]] = []
         total = sum(part.weight for part in self.parts)
-        for number, part in enumerate(self.parts):
-            with under("parts", number, "copula"):
+        for index, part in enumerate(self.parts):
+            with under("parts", index, "copula"):
                 members.append((part.weight / total, part.copula.bind(self.names)))
         return [member for member in members if member[0] > 0]
 

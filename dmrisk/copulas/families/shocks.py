@@ -67,9 +67,9 @@ class CommonShock(Copula):
         log_shocks, left, unset = alphas * log_ndtr(score), np.ones(score.size), np.ones(score.size, dtype=bool)
         for shock, alpha in enumerate(alphas):
             missed = np.where(unset, 1 - alpha / np.maximum(left, _NO_SHARE), 1.0)
-            shortfall = points.log_u[shock] - np.log(np.maximum(missed, _NO_SHARE))
-            log_shocks[shock] += np.minimum(shortfall, 0.0)
-            left, unset = left - alpha, unset & (shortfall < 0)
+            log_ratio = points.log_u[shock] - np.log(np.maximum(missed, _NO_SHARE))
+            log_shocks[shock] += np.minimum(log_ratio, 0.0)
+            left, unset = left - alpha, unset & (log_ratio < 0)
         scores = self._scores(log_shocks, points)
         scores[index, np.arange(index.size)] = score
         return scores
@@ -155,7 +155,7 @@ class MarshallOlkin(CommonShock):
         if self.shocks is None:
             return np.full((1, self.dim), self.alpha, dtype=float)
         exposures = np.zeros((len(self.shocks), self.dim))
-        for number, shock in enumerate(self.shocks):
-            with under("shocks", number, "marginals"):
-                exposures[number, rows_of(shock.marginals, self.names)] = shock.weight
+        for index, shock in enumerate(self.shocks):
+            with under("shocks", index, "marginals"):
+                exposures[index, rows_of(shock.marginals, self.names)] = shock.weight
         return exposures

@@ -12,7 +12,7 @@ from dmrisk.copulas.base import FitMethod, PairFamily
 from dmrisk.copulas.elliptical.base import PAIR_CORRELATIONS, Elliptical
 from dmrisk.copulas.elliptical.normal_cdf import normal_cdf
 from dmrisk.copulas.elliptical.student_tail import student_tail
-from dmrisk.copulas.points import SCORE_CELLS, Points
+from dmrisk.copulas.points import VARIATE_CELLS, Points
 from dmrisk.copulas.tails import Side
 from dmrisk.copulas.variates import LARGEST_STUDENT, log_gamma_variate, student_scores, student_variate
 from dmrisk.core.arrays import Array, IntArray
@@ -28,7 +28,7 @@ def _mixing(df: float, scores: Array) -> Array:
 
 @lru_cache(maxsize=256)
 def mixing_table(df: float) -> Lookup:
-    return Lookup(partial(_mixing, df), SCORE_CELLS, 2e-5, relative=True)
+    return Lookup(partial(_mixing, df), VARIATE_CELLS, 2e-5, relative=True)
 
 
 @lru_cache(maxsize=256)
@@ -89,7 +89,7 @@ class Student(Elliptical):
 
     @cached_property
     def _variate_table(self) -> Lookup:
-        return Lookup(partial(student_variate, self.df), SCORE_CELLS, 2e-5, relative=True)
+        return Lookup(partial(student_variate, self.df), VARIATE_CELLS, 2e-5, relative=True)
 
     def _draw_given(self, index: IntArray, score: Array, points: Points) -> Array:
         given = points.through(self._variate_table, score)

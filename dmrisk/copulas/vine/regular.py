@@ -68,7 +68,7 @@ class _Link:
 
     edge: Edge
     other: int
-    other_place: int
+    other_argument: int
     given: frozenset[int]
 
 
@@ -82,7 +82,7 @@ class _Conditionals(dict[_Conditional, Array]):
     def __missing__(self, key: _Conditional) -> Array:
         link = self._links[key]
         known, own = self[link.other, link.given], self[key[0], link.given]
-        self[key] = link.edge.copula.conditional(link.other_place, known, own)
+        self[key] = link.edge.copula.conditional(link.other_argument, known, own)
         return self[key]
 
 
@@ -94,30 +94,30 @@ class Vine(Copula):
     fit_methods: ClassVar[tuple[FitMethod, ...]] = ("likelihood",)
 
     def _rows(self, edge: Edge, key: str) -> list[int]:
-        for place, name in enumerate(getattr(edge, key)):
+        for index, name in enumerate(getattr(edge, key)):
             if name not in self.names:
                 problem = f"is {name}, which is not a marginal here; {suggestion(name, self.names)}"
-                raise InputError(problem, (key, place))
+                raise InputError(problem, (key, index))
         return [self.names.index(name) for name in getattr(edge, key)]
 
     @cached_property
     def _links(self) -> dict[_Conditional, _Link]:
         """The edge that gives each conditional distribution."""
         links: dict[_Conditional, _Link] = {}
-        for number, edge in sorted(enumerate(self.edges), key=lambda item: len(item[1].given)):
-            with under("edges", number):
+        for index, edge in sorted(enumerate(self.edges), key=lambda item: len(item[1].given)):
+            with under("edges", index):
                 pair, given = self._rows(edge, "pair"), frozenset(self._rows(edge, "given"))
                 with under("family"):
                     _ = edge.copula
-                for place, row in enumerate(pair):
+                for argument, row in enumerate(pair):
                     if given and (row, given) not in links:
                         raise InputError(
                             f"needs {self.names[row]} given {listing(edge.given)}, which no edge of the tree before "
                             "provides; add that edge, if need be with family: independence"
                         )
-                    if (key := (row, given | {pair[1 - place]})) in links:
+                    if (key := (row, given | {pair[1 - argument]})) in links:
                         raise InputError("joins marginals that another edge has joined; remove one of the two")
-                    links[key] = _Link(edge, pair[1 - place], 1 - place, given)
+                    links[key] = _Link(edge, pair[1 - argument], 1 - argument, given)
         return links
 
     @cached_property
@@ -171,7 +171,7 @@ class Vine(Copula):
             for link in reversed(chain):
                 known[row, link.given | {link.other}] = score
                 other = known[link.other, link.given]
-                score = link.edge.copula.inverse(link.other_place, other, score, points.tabulated)
+                score = link.edge.copula.inverse(link.other_argument, other, score, points.tabulated)
             known[row, frozenset()] = score
         return np.array([known[row, frozenset()] for row in range(self.dim)])
 
@@ -183,7 +183,7 @@ class Vine(Copula):
     def _logpdf(self, points: Points) -> Array:
         known, total = _Conditionals(self._links, points.z), np.zeros(points.size)
         for (row, _), link in self._links.items():
-            if link.other_place == 1:
+            if link.other_argument == 1:
                 total += link.edge.copula.logpdf(known[row, link.given], known[link.other, link.given])
         return total
 
@@ -191,7 +191,7 @@ class Vine(Copula):
         tree = {
             (row, link.other): link.edge.copula
             for (row, _), link in self._links.items()
-            if not link.given and link.other_place == 1
+            if not link.given and link.other_argument == 1
         }
         gaussian = all(FAMILIES.get(edge.kind) in (Gaussian, Independence) for edge in self.edges)
         return no_tail(w) if gaussian else vine_tail(Vine(edges=self.edges).bind(self.names), tree, side, rows, w)

@@ -35,7 +35,7 @@ class Gamma(Marginal):
     def _stop_loss(self, x: Array) -> Array:
         return self.shape * self.scale * gammaincc(self.shape + 1, x / self.scale) - x * self._sf(x)
 
-    def _shortfall(self, x: Array) -> Array:
+    def _lower_stop_loss(self, x: Array) -> Array:
         return x * self._cdf(x) - self.shape * self.scale * gammainc(self.shape + 1, x / self.scale)
 
     @property

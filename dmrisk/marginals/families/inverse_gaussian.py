@@ -68,14 +68,14 @@ class InverseGaussian(Marginal):
         return np.where(u == 0, 0.0, np.where(q == 0, np.inf, x))
 
     def _near_side(self, x: Array) -> Array:
-        """The shortfall below the mean, and the stop-loss above it."""
+        """The lower stop-loss below the mean, and the stop-loss above it."""
         exponent, first, second = self._terms(x)
         return np.exp(exponent) * ((x + self.mean) * second - np.abs(x - self.mean) * first)
 
     def _stop_loss(self, x: Array) -> Array:
         return self._near_side(x) + np.maximum(self.mean - x, 0.0)
 
-    def _shortfall(self, x: Array) -> Array:
+    def _lower_stop_loss(self, x: Array) -> Array:
         return self._near_side(x) + np.maximum(x - self.mean, 0.0)
 
     @property

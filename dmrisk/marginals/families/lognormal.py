@@ -72,7 +72,7 @@ class Lognormal(Marginal):
         z = self._score(x)
         return self.expectation * ndtr(self.log_moments[1] - z) - x * ndtr(-z)
 
-    def _shortfall(self, x: Array) -> Array:
+    def _lower_stop_loss(self, x: Array) -> Array:
         z = self._score(x)
         return x * ndtr(z) - np.exp(math.log(self.expectation) + log_ndtr(z - self.log_moments[1]))
 

@@ -46,7 +46,7 @@ class Normal(Marginal):
     def _stop_loss(self, x: Array) -> Array:
         return self.sd * _standard_stop_loss((x - self.mean) / self.sd)
 
-    def _shortfall(self, x: Array) -> Array:
+    def _lower_stop_loss(self, x: Array) -> Array:
         return self.sd * _standard_stop_loss((self.mean - x) / self.sd)
 
     @property

@@ -66,7 +66,7 @@ class StudentT(Marginal):
     def _stop_loss(self, x: Array) -> Array:
         return self.scale * self._standard_stop_loss((x - self.location) / self.scale)
 
-    def _shortfall(self, x: Array) -> Array:
+    def _lower_stop_loss(self, x: Array) -> Array:
         return self.scale * self._standard_stop_loss((self.location - x) / self.scale)
 
     @property

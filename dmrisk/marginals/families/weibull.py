@@ -38,7 +38,7 @@ class Weibull(Marginal):
     def _stop_loss(self, x: Array) -> Array:
         return self.expectation * gammaincc(1 + 1 / self.shape, self._hazard(x)) - x * self._sf(x)
 
-    def _shortfall(self, x: Array) -> Array:
+    def _lower_stop_loss(self, x: Array) -> Array:
         return x * self._cdf(x) - self.expectation * gammainc(1 + 1 / self.shape, self._hazard(x))
 
     @cached_property

@@ -46,7 +46,7 @@ class GeneralisedPareto(Law):
         growth = np.where(np.isinf(width), np.divide(1, 1 - self.xi), width * exprel((self.xi - 1) * width))
         return np.where(np.isinf(start), 0.0, self.scale * np.exp((self.xi - 1) * start) * growth)
 
-    def _shortfall(self, x: Array) -> Array:
+    def _lower_stop_loss(self, x: Array) -> Array:
         z, xi = (x - self.location) / self.scale, self.xi
         # Near the lower end the difference cancels, and three terms of its series do better.
         series = self.scale * z**2 / 2 * (1 - (1 + xi) * z / 3 * (1 - (1 + 2 * xi) * z / 4))

@@ -49,16 +49,16 @@ class Polyline(Law):
         return np.append(np.cumsum(areas[::-1])[::-1], 0.0)
 
     @cached_property
-    def _shortfalls(self) -> Array:
+    def _lower_stop_losses(self) -> Array:
         return np.append(0.0, np.cumsum(np.diff(self._values) * (self._levels[:-1] + self._levels[1:]) / 2))
 
     def _stop_loss(self, x: Array) -> Array:
         end = self._segment(x)[0] + 1
         return self._stop_losses[end] + (self._values[end] - x) * (self._sf(x) + self._tails[end]) / 2
 
-    def _shortfall(self, x: Array) -> Array:
+    def _lower_stop_loss(self, x: Array) -> Array:
         start = self._segment(x)[0]
-        return self._shortfalls[start] + (x - self._values[start]) * (self._cdf(x) + self._levels[start]) / 2
+        return self._lower_stop_losses[start] + (x - self._values[start]) * (self._cdf(x) + self._levels[start]) / 2
 
     @property
     def continuous(self) -> bool:

@@ -77,7 +77,7 @@ class Steps(Law):
         return np.append(0.0, np.cumsum(areas))[::-1]
 
     @cached_property
-    def _shortfalls(self) -> Array:
+    def _lower_stop_losses(self) -> Array:
         areas = np.diff(self.values) * self._mass(np.arange(1, self.values.size), False)
         return np.append(0.0, np.cumsum(areas))
 
@@ -87,10 +87,10 @@ class Steps(Law):
         gap = np.maximum(self.values[following] - x, 0.0)
         return self._stop_losses[following] + gap * self._mass(size - following, True)
 
-    def _shortfall(self, x: Array) -> Array:
+    def _lower_stop_loss(self, x: Array) -> Array:
         previous = np.maximum(np.searchsorted(self.values, x, side="right") - 1, 0)
         gap = np.maximum(x - self.values[previous], 0.0)
-        return self._shortfalls[previous] + gap * self._mass(previous + 1, False)
+        return self._lower_stop_losses[previous] + gap * self._mass(previous + 1, False)
 
     @property
     def discrete(self) -> bool:

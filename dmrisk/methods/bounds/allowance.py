@@ -11,7 +11,7 @@ import numpy as np
 
 from dmrisk.core.arrays import Array
 from dmrisk.marginals import Position
-from dmrisk.methods.bounds.block import Block
+from dmrisk.methods.bounds.block import QuantileBlock
 from dmrisk.methods.bounds.bracket import Bracket
 from dmrisk.methods.bounds.problem import Problem
 
@@ -19,7 +19,7 @@ FORMULA_ERROR = 1e-10
 """Allowed for rounding in the formulas of continuous marginals."""
 MEAN_ERROR = 1e-14
 """Allowed for rounding in a mean, which an ES divides by the probability of the tail."""
-SLIVER_ERROR = 2e-7
+EXTRA_TAIL_ERROR = 2e-7
 """Allowed for the sliver by which the tails are enlarged for atoms, since it lowers smooth quantiles."""
 SHAPE_FACTOR = 2
 """A marginal's error counts once for its values, and once more as its density is checked only to within it."""
@@ -53,14 +53,14 @@ def _chances_of_a_loss(problem: Problem, errors: Array) -> Array:
     return np.array([chance(law, error) for law, error in zip(problem.portfolio.laws, errors, strict=True)])
 
 
-def _row_size(block: Block, total: float) -> float:
+def _row_size(block: QuantileBlock, total: float) -> float:
     """The most that the absolute values can add up to in a row with this total."""
     bottoms, tops = block.ends
     negative, positive = block.total(np.maximum(-bottoms, 0.0)), block.total(np.maximum(tops, 0.0))
     return max(min(total + 2 * float(negative), 2 * float(positive) - total), abs(total))
 
 
-def _floor(problem: Problem, block: Block, bracket: Bracket, more_above: float = 0.0) -> Bracket:
+def _widened(problem: Problem, block: QuantileBlock, bracket: Bracket, more_above: float = 0.0) -> Bracket:
     def room(end: float, errors: Array) -> float:
         if not math.isfinite(end):
             return 0.0
@@ -76,18 +76,18 @@ def _floor(problem: Problem, block: Block, bracket: Bracket, more_above: float =
 
 
 def worst_var(problem: Problem, bracket: Bracket) -> Bracket:
-    for_sliver = SLIVER_ERROR if problem.sliver and not problem.whole.discrete else 0.0
-    return _floor(problem, problem.worst, bracket, for_sliver)
+    for_extra_tail = EXTRA_TAIL_ERROR if problem.extra_tail and not problem.whole.discrete else 0.0
+    return _widened(problem, problem.worst, bracket, for_extra_tail)
 
 
 def best_var(problem: Problem, bracket: Bracket) -> Bracket:
-    return _floor(problem, problem.best, bracket.times(-1)).times(-1)
+    return _widened(problem, problem.best, bracket.times(-1)).times(-1)
 
 
 def _absolute_es(law: Position, level: float) -> float:
     """The ES of the position's losses plus that of its gains, which is at least the ES of its absolute value."""
     high, low = max(law.var(level), 0.0), min(law.var(1 - level), 0.0)
-    return high - low + float(law.stop_loss(high) + law.shortfall(low)) / (1 - level)
+    return high - low + float(law.stop_loss(high) + law.lower_stop_loss(low)) / (1 - level)
 
 
 def best_es(problem: Problem, bracket: Bracket) -> Bracket:

@@ -9,22 +9,22 @@ from scipy.special import expit, logit
 
 from dmrisk.core.arrays import Array
 from dmrisk.marginals import Law
-from dmrisk.methods.bounds.block import Block, means_between
-from dmrisk.methods.bounds.bracket import Bracket, End, between
-from dmrisk.methods.bounds.convolution.bound import Windows
-from dmrisk.methods.bounds.convolution.search import balanced_windows, led_windows, levelled_windows
-from dmrisk.methods.bounds.convolution.shapes import densities_fall, simple_ceiling
+from dmrisk.methods.bounds.block import QuantileBlock, means_between
+from dmrisk.methods.bounds.bracket import Bracket, ProvenEnd, between
+from dmrisk.methods.bounds.convolution.bound import ConvolutionWeights
+from dmrisk.methods.bounds.convolution.search import balanced_weights, led_weights, levelled_weights
+from dmrisk.methods.bounds.convolution.shapes import densities_fall, simple_upper_bound
 from dmrisk.methods.bounds.convolution.staircase import staircase
 from dmrisk.methods.bounds.convolution.table import QuantileTable
 from dmrisk.methods.bounds.min_row_sum import FIRST_ROWS, PATIENT_ROWS, row_counts
 from dmrisk.methods.bounds.problem import Problem, Step
 from dmrisk.methods.bounds.rearrangement.algorithm import Arrangement
-from dmrisk.methods.bounds.rearrangement.cells import edges, row_floors
+from dmrisk.methods.bounds.rearrangement.cells import edges, row_lower_bounds
 from dmrisk.risk.estimate import var_and_es
 
 
 @dataclass(frozen=True)
-class Rows:
+class CoupledRows:
     """Rows with probabilities `masses`. An unbounded cell is cut at its bottom, and the rest overflows."""
 
     masses: Array
@@ -36,7 +36,7 @@ class Rows:
     def es_of_means(self, level: float) -> float:
         return var_and_es(self.means, level, self.masses)[1]
 
-    def es_ceiling(self, level: float) -> float:
+    def es_upper_bound(self, level: float) -> float:
         """An upper bound on the ES, however the cells within a row are coupled."""
         spans = self.tops - self.bottoms
         with np.errstate(invalid="ignore", divide="ignore"):
@@ -59,7 +59,7 @@ def _cells(values: Array, means: Array) -> tuple[Array, Array, Array, Array]:
     )
 
 
-def arranged_rows(problem: Problem, size: int, blocks: bool = False) -> Rows:
+def arranged_rows(problem: Problem, size: int, blocks: bool = False) -> CoupledRows:
     """The whole marginals, in equal cells that are rearranged for the least ES of their means."""
     block = problem.whole
     v, w = edges(size)
@@ -70,7 +70,7 @@ def arranged_rows(problem: Problem, size: int, blocks: bool = False) -> Rows:
     arrangement = Arrangement(block.columns, size, problem.rng(2, size))
     arrangement.improve(means, lambda sums: -var_and_es(sums, problem.level)[1], blocks, problem.settings.rtol / 20)
     cells = _cells(values, means)
-    return Rows(np.full(size, 1 / size), *(arrangement.row_sums(part) for part in cells))
+    return CoupledRows(np.full(size, 1 / size), *(arrangement.row_sums(part) for part in cells))
 
 
 def _step_logits(law: Law) -> Array:
@@ -82,7 +82,7 @@ def _step_logits(law: Law) -> Array:
         return np.log(law.cdf(values)) - np.log(law.sf(values))
 
 
-def opposed_rows(block: Block, size: int) -> Rows:
+def opposed_rows(block: QuantileBlock, size: int) -> CoupledRows:
     """Two risks in opposite order, on cells that shrink towards both ends and never straddle a step."""
     first, second = block.columns
     steps = np.append(_step_logits(block.laws[first]), -_step_logits(block.laws[second]))
@@ -99,7 +99,7 @@ def opposed_rows(block: Block, size: int) -> Rows:
             share = np.maximum(masses[::order], 1e-300)
             cells = _cells(block.value(k, up, down), block.mean(k, up[:-1], down[1:], share))
         parts.append([part[::order] for part in cells])
-    return Rows(masses, *(np.where(masses > 0, a + b, 0.0) for a, b in zip(*parts, strict=True)))
+    return CoupledRows(masses, *(np.where(masses > 0, a + b, 0.0) for a, b in zip(*parts, strict=True)))
 
 
 def without_means(problem: Problem) -> Bracket | None:
@@ -111,35 +111,35 @@ def without_means(problem: Problem) -> Bracket | None:
     return Bracket(upper=problem.comonotonic_es, method="comonotonic") if endless_gains else None
 
 
-def es_floor(problem: Problem, windows: Windows) -> float:
+def es_lower_bound(problem: Problem, weights: ConvolutionWeights) -> float:
     """A lower bound on the ES from windows of the whole marginals, or of their negatives.
 
     With a cut of at most `1 - level`, the windows bound the mean of the sum below its VaR, and so the mean
     above it. For equal marginals this is (8) of Embrechts and Jakobsons.
     """
-    if windows.block.sign < 0:
-        return -windows.bound
+    if weights.block.sign < 0:
+        return -weights.bound
     mean = float(problem.whole.total(problem.whole.means))
-    return windows.bound + (mean - windows.bound) / (1 - problem.level)
+    return weights.bound + (mean - weights.bound) / (1 - problem.level)
 
 
-def es_by_stairs(problem: Problem, table: QuantileTable, windows: Windows, rows: int = FIRST_ROWS) -> float:
+def es_by_stairs(problem: Problem, table: QuantileTable, weights: ConvolutionWeights, rows: int = FIRST_ROWS) -> float:
     """An upper bound on the ES from stairs outside the windows, and as flat a sum as can be proven inside."""
-    flipped = windows.middle.mirrored()
-    if densities_fall(windows.middle):
-        peaks = np.array([-simple_ceiling(flipped)])
+    flipped = weights.middle.mirrored()
+    if densities_fall(weights.middle):
+        peaks = np.array([-simple_upper_bound(flipped)])
     else:
-        peaks = -row_floors(flipped, rows, problem.rng(3, rows))
+        peaks = -row_lower_bounds(flipped, rows, problem.rng(3, rows))
     if not np.isfinite(peaks).all():
         return math.inf
-    stairs = staircase(table, windows, windows.bound - problem.settings.rtol / 4 * abs(windows.bound))
-    if stairs.floor == -math.inf:
+    stairs = staircase(table, weights, weights.bound - problem.settings.rtol / 4 * abs(weights.bound))
+    if stairs.min_row_sum == -math.inf:
         return math.inf
     # Every row of the stairs is its floor plus an excess, and the mean of the excess is known.
-    floors = np.minimum(stairs.floors, peaks.max())
-    excess = float(problem.whole.total(problem.whole.means) - windows.share * windows.bound - stairs.shares @ floors)
-    masses = np.append(np.full(peaks.size, windows.share / peaks.size), stairs.shares)
-    return var_and_es(np.append(peaks, floors), problem.level, masses)[1] + excess / (1 - problem.level)
+    least = np.minimum(stairs.least_sums, peaks.max())
+    excess = float(problem.whole.total(problem.whole.means) - weights.share * weights.bound - stairs.shares @ least)
+    masses = np.append(np.full(peaks.size, weights.share / peaks.size), stairs.shares)
+    return var_and_es(np.append(peaks, least), problem.level, masses)[1] + excess / (1 - problem.level)
 
 
 def _narrowing(problem: Problem) -> Iterator[tuple[int, Bracket]]:
@@ -153,31 +153,36 @@ def _narrowing(problem: Problem) -> Iterator[tuple[int, Bracket]]:
     if block.dimension == 2:
         for size in row_counts(problem):
             rows = opposed_rows(block, size)
-            yield size, Bracket(rows.es_of_means(level), rows.es_ceiling(level), "pair")
+            yield size, Bracket(rows.es_of_means(level), rows.es_upper_bound(level), "pair")
         return
     table = QuantileTable(block)
-    windows = balanced_windows(table, float(-logit(level)))
-    floors = [End(float(block.total(block.means)), "mean"), End(es_floor(problem, windows), "convolution")]
-    tops = [End(problem.comonotonic_es, "comonotonic")]
+    weights = balanced_weights(table, float(-logit(level)))
+    lowers = [
+        ProvenEnd(float(block.total(block.means)), "mean"),
+        ProvenEnd(es_lower_bound(problem, weights), "convolution"),
+    ]
+    uppers = [ProvenEnd(problem.comonotonic_es, "comonotonic")]
     if densities_fall(block):
-        tops.append(End(es_by_stairs(problem, table, windows), "staircase"))
-        yield 0, between(floors, tops)
+        uppers.append(ProvenEnd(es_by_stairs(problem, table, weights), "staircase"))
+        yield 0, between(lowers, uppers)
     if not all(law.continuous for law in block.laws):
-        windows = levelled_windows(windows)
-        floors.append(End(es_floor(problem, windows), "convolution"))
-        if densities_fall(windows.middle):
-            tops.append(End(es_by_stairs(problem, table, windows), "staircase"))
-            yield 0, between(floors, tops)
-    floors.append(End(es_floor(problem, led_windows(table, greatest=float(-logit(level)))), "convolution"))
+        weights = levelled_weights(weights)
+        lowers.append(ProvenEnd(es_lower_bound(problem, weights), "convolution"))
+        if densities_fall(weights.middle):
+            uppers.append(ProvenEnd(es_by_stairs(problem, table, weights), "staircase"))
+            yield 0, between(lowers, uppers)
+    lowers.append(ProvenEnd(es_lower_bound(problem, led_weights(table, greatest=float(-logit(level)))), "convolution"))
     if problem.effort.thorough:
         mirrored = QuantileTable(block.mirrored())
-        floors.append(End(es_floor(problem, led_windows(mirrored, greatest=float(logit(level)))), "convolution"))
+        lowers.append(
+            ProvenEnd(es_lower_bound(problem, led_weights(mirrored, greatest=float(logit(level)))), "convolution")
+        )
     last_width = math.inf
     for size in row_counts(problem):
-        tops.append(End(arranged_rows(problem, size).es_ceiling(level), "ra"))
-        if not problem.narrow(between(floors, tops)) and not block.discrete and problem.effort.thorough:
-            tops.append(End(es_by_stairs(problem, table, windows, size), "staircase"))
-        bracket = between(floors, tops)
+        uppers.append(ProvenEnd(arranged_rows(problem, size).es_upper_bound(level), "ra"))
+        if not problem.is_narrow(between(lowers, uppers)) and not block.discrete and problem.effort.thorough:
+            uppers.append(ProvenEnd(es_by_stairs(problem, table, weights, size), "staircase"))
+        bracket = between(lowers, uppers)
         yield size, bracket
         if size >= max(PATIENT_ROWS, 100 / (1 - level)) and bracket.upper - bracket.lower > 0.8 * last_width:
             return
@@ -189,6 +194,6 @@ def proven_best_es(problem: Problem) -> tuple[Bracket, list[Step]]:
     steps = []
     for rows, bracket in _narrowing(problem):
         steps.append(Step("best ES", rows, bracket))
-        if problem.narrow(bracket):
+        if problem.is_narrow(bracket):
             break
     return bracket, steps

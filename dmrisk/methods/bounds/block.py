@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from dmrisk.core.arrays import Array, IntArray
 from dmrisk.marginals import Law, Position
 
-NARROW = 1e-7
+LEAST_WINDOW = 1e-7
 """The mean over a share smaller than this would be lost to rounding."""
 
 
@@ -35,7 +35,7 @@ def means_between(law: Law, low: Array, high: Array, below: Array, above: Array,
 
 
 @dataclass(frozen=True)
-class Block:
+class QuantileBlock:
     """`counts[k]` columns hold `sign * X_k` on the levels from `below[k]` to `1 - above[k]`.
 
     Each slice has probability `mass`. A place within a slice is given by both its share `v` from the bottom
@@ -104,16 +104,16 @@ class Block:
         shares = ((law.sf(values) if self.sign > 0 else law.cdf(values)) - self.above[k]) / self.mass
         return shares[(shares > 0) & (shares < 1)]
 
-    def mirrored(self) -> "Block":
+    def mirrored(self) -> "QuantileBlock":
         """The same slices, negated."""
         return replace(self, below=self.above, above=self.below, sign=-self.sign)
 
-    def inner(self, v: Array, w: Array, share: float) -> "Block":
+    def inner(self, v: Array, w: Array, share: float) -> "QuantileBlock":
         """What is left when each law loses its own `v` at the bottom and `w` at the top."""
         mass = self.mass
         return replace(self, below=self.below + mass * v, above=self.above + mass * w, mass=mass * share)
 
-    def singled_out(self, k: int) -> "Block":
+    def singled_out(self, k: int) -> "QuantileBlock":
         """The block with one column of law `k` listed on its own, last."""
         order = np.append(np.arange(len(self.laws)), k)
         counts = np.append(self.counts, 1)

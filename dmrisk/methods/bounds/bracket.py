@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 
-ROUNDING = 1e-11
+CROSSING_ROUNDING = 1e-11
 """Ends that cross by less than this, relative to their size, differ only by rounding."""
 
 
@@ -44,7 +44,7 @@ class Bracket:
         """With room on each side, and its ends in order. Ends that contradict each other prove nothing."""
         lower = self.lower - below if math.isfinite(self.lower) else self.lower
         upper = self.upper + above if math.isfinite(self.upper) else self.upper
-        proven = self.proven and bool(lower <= upper or self.width(0.0) < ROUNDING)
+        proven = self.proven and bool(lower <= upper or self.width(0.0) < CROSSING_ROUNDING)
         return Bracket(min(lower, upper), max(lower, upper), self.method, proven)
 
     def at_most(self, bound: float) -> "Bracket":
@@ -58,18 +58,17 @@ class Bracket:
 
 
 @dataclass(frozen=True)
-class End:
+class ProvenEnd:
     """One proven end of a bracket, and the argument that proves it."""
 
     value: float
     source: str
 
 
-def between(floors: list[End], ceilings: list[End]) -> Bracket:
+def between(lowers: list[ProvenEnd], uppers: list[ProvenEnd]) -> Bracket:
     """The tightest bracket that the ends allow. Of equal ends the first is named."""
-    floor = max(floors, key=lambda end: end.value)
-    ceiling = min(ceilings, key=lambda end: end.value)
-    return Bracket(floor.value, ceiling.value, " + ".join(sorted({floor.source, ceiling.source})))
+    lower, upper = max(lowers, key=lambda end: end.value), min(uppers, key=lambda end: end.value)
+    return Bracket(lower.value, upper.value, " + ".join(sorted({lower.source, upper.source})))
 
 
 @dataclass(frozen=True)

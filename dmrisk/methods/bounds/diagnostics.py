@@ -7,7 +7,7 @@ import numpy as np
 
 from dmrisk.core.arrays import Array
 from dmrisk.methods.bounds.bracket import Bracket
-from dmrisk.methods.bounds.convolution.shapes import simple_ceiling
+from dmrisk.methods.bounds.convolution.shapes import simple_upper_bound
 from dmrisk.methods.bounds.problem import Problem
 
 
@@ -77,7 +77,7 @@ def diagnose(problem: Problem, worst_var: Bracket) -> Diagnostics:
         critical_dimension=_finite(critical),
         worst_var_over_es=_ratio(worst, es),
         best_es_equal=_finite(equal),
-        best_var_simple=_finite(-simple_ceiling(problem.best)),
+        best_var_simple=_finite(-simple_upper_bound(problem.best)),
         best_es_simple=_finite(exclusive),
         exclusion_threshold=_finite(threshold),
     )

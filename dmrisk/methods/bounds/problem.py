@@ -11,7 +11,7 @@ from dmrisk.core.arrays import IntArray, Progress, no_progress
 from dmrisk.core.errors import InputError
 from dmrisk.marginals import Marginal, Position
 from dmrisk.marginals.laws.steps import RELATIVE_SLACK
-from dmrisk.methods.bounds.block import Block
+from dmrisk.methods.bounds.block import QuantileBlock
 from dmrisk.methods.bounds.bracket import Bracket
 from dmrisk.methods.bounds.settings import BoundsSettings
 
@@ -49,9 +49,9 @@ class Portfolio:
         """The size below which a figure counts as near 0: a tenth of the widest interquartile range."""
         return max(max(float(np.ptp(law.ppf([0.25, 0.75]))) for law in self.laws) / 10, 1e-300)
 
-    def block(self, below: float, above: float, mass: float, sign: int = 1) -> Block:
+    def block(self, below: float, above: float, mass: float, sign: int = 1) -> QuantileBlock:
         size = len(self.laws)
-        return Block(self.laws, self.counts, np.full(size, below), np.full(size, above), mass, sign)
+        return QuantileBlock(self.laws, self.counts, np.full(size, below), np.full(size, above), mass, sign)
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ class Problem:
     progress: Progress = no_progress
 
     @cached_property
-    def sliver(self) -> float:
+    def extra_tail(self) -> float:
         """The probability by which the upper tails are taken larger.
 
         VaR is the lower quantile, so a sum must reach a value with a probability *above* `1 - level`. That
@@ -85,17 +85,17 @@ class Problem:
         return 0.0 if continuous else 10 * RELATIVE_SLACK * min(self.level, 1 - self.level)
 
     @cached_property
-    def worst(self) -> Block:
+    def worst(self) -> QuantileBlock:
         """The upper tails, whose floor is the worst VaR."""
-        return self.portfolio.block(self.level - self.sliver, 0.0, 1 - self.level + self.sliver)
+        return self.portfolio.block(self.level - self.extra_tail, 0.0, 1 - self.level + self.extra_tail)
 
     @cached_property
-    def best(self) -> Block:
+    def best(self) -> QuantileBlock:
         """The negated lower parts, whose floor is minus the best VaR."""
         return self.portfolio.block(1 - self.level, 0.0, self.level, sign=-1)
 
     @cached_property
-    def whole(self) -> Block:
+    def whole(self) -> QuantileBlock:
         return self.portfolio.block(0.0, 0.0, 1.0)
 
     @cached_property
@@ -107,7 +107,7 @@ class Problem:
         """This is the worst ES too."""
         return float(self.whole.total(np.array([law.es(self.level) for law in self.portfolio.laws])))
 
-    def narrow(self, bracket: Bracket) -> bool:
+    def is_narrow(self, bracket: Bracket) -> bool:
         """Whether a bracket meets the target, with some room left for the marginals' own error."""
         return bracket.width(self.portfolio.unit) <= 0.9 * self.settings.rtol
 
@@ -148,6 +148,6 @@ class Answer:
     warnings: tuple[str, ...] = ()
 
 
-def figure_of(block: Block) -> str:
+def figure_name(block: QuantileBlock) -> str:
     """The name of the VaR bound that one of a problem's two blocks stands for."""
     return "worst VaR" if block.sign > 0 else "best VaR"

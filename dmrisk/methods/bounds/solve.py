@@ -33,9 +33,9 @@ _CURES = {
     "ra": "raise bounds.points, or use the method auto",
     "block_ra": "raise bounds.points, or use the method auto",
 }
-MOST_LAWS = 20
-MOST_POSITIONS = 200
-MOST_ATOMS = 100_000
+QUICK_MOST_LAWS = 20
+QUICK_MOST_POSITIONS = 200
+QUICK_MOST_ATOMS = 100_000
 QUICK = Effort(cells=2**14, rows=2**12, thorough=False)
 
 
@@ -84,8 +84,8 @@ def solve(problem: Problem) -> Solution:
 def quick_bounds(positions: Sequence[Position], level: float) -> Bounds | None:
     """Proven brackets, which may be wider than those of `auto`, or None if they would take long."""
     distinct = {id(position.marginal): position.marginal for position in positions}.values()
-    if len(positions) > MOST_POSITIONS or len(distinct) > MOST_LAWS:
+    if len(positions) > QUICK_MOST_POSITIONS or len(distinct) > QUICK_MOST_LAWS:
         return None
-    if sum(atoms[0].size for marginal in distinct if (atoms := marginal.atoms)) > MOST_ATOMS:
+    if sum(atoms[0].size for marginal in distinct if (atoms := marginal.atoms)) > QUICK_MOST_ATOMS:
         return None
     return solve(Problem(Portfolio.of(positions), level, effort=QUICK)).bounds

@@ -9,7 +9,7 @@ from scipy.special import expit, logit, ndtri
 from dmrisk.copulas.points import Points
 from dmrisk.core.arrays import Array
 from dmrisk.marginals import Law
-from dmrisk.methods.fit.copulas.pseudo_observations import Ranked
+from dmrisk.methods.fit.copulas.pseudo_observations import PseudoObservations
 from dmrisk.model.distorted_mix import DistortedMix, bind
 from dmrisk.model.settings import Dependence
 
@@ -42,7 +42,7 @@ def _both_beyond(below: Array, level: float) -> float:
     return float(np.mean(outside.sum(axis=0) ** 2 - (outside**2).sum(axis=0))) / (dim * (dim - 1))
 
 
-def observed_concentration(sample: Ranked) -> Array:
+def observed_concentration(sample: PseudoObservations) -> Array:
     """The tail concentration function at `LEVELS`: the chance that one is beyond a level if another is."""
     below, through = sample.ranks
     both = [_both_beyond(np.clip((u * sample.count - below) / (through - below), 0, 1), u) for u in LEVELS]

@@ -15,7 +15,7 @@ _FLAT = 1e-9
 
 @dataclass(frozen=True)
 class Peak:
-    place: float
+    point: float
     height: float
     at_edge: bool
 
@@ -29,19 +29,19 @@ def maximise(objective: Callable[[float], float], low: float, high: float) -> Pe
     return Peak(float(found.x), -float(found.fun), False)
 
 
-def slope(objective: Callable[[float], float], place: float, step: float = STEP) -> float:
-    return (objective(place + step) - objective(place - step)) / (2 * step)
+def slope(objective: Callable[[float], float], point: float, step: float = STEP) -> float:
+    return (objective(point + step) - objective(point - step)) / (2 * step)
 
 
-def curvature(objective: Callable[[float], float], place: float, step: float = STEP) -> float:
+def curvature(objective: Callable[[float], float], point: float, step: float = STEP) -> float:
     """Minus the second derivative."""
-    return (2 * objective(place) - objective(place + step) - objective(place - step)) / step**2
+    return (2 * objective(point) - objective(point + step) - objective(point - step)) / step**2
 
 
-def jacobian(function: Callable[[Array], Array], place: Array, steps: Array) -> Array:
-    """One row for each coordinate of `place`."""
+def jacobian(function: Callable[[Array], Array], point: Array, steps: Array) -> Array:
+    """One row for each coordinate of `point`."""
     moves = zip(np.diag(steps), steps, strict=True)
-    return np.array([(function(place + move) - function(place - move)) / (2 * step) for move, step in moves])
+    return np.array([(function(point + move) - function(point - move)) / (2 * step) for move, step in moves])
 
 
 def short(value: float) -> float:

@@ -36,8 +36,8 @@ def _check_marginal(choice: Families, key: Key, models: tuple[str, ...] = MARGIN
         _check_known(choice, (*models, *ESTIMATORS), key)
     elif not choice:
         raise InputError("is empty; list some families, or write auto", key)
-    for place, name in enumerate(() if isinstance(choice, str) else choice):
-        _check_known(name, tuple(ESTIMATORS), (*key, place))
+    for index, name in enumerate(() if isinstance(choice, str) else choice):
+        _check_known(name, tuple(ESTIMATORS), (*key, index))
 
 
 class Series(TableFile):
@@ -182,9 +182,9 @@ class FitSettings(Frozen):
                 problem = "is missing; compound marginals count dated claims by period, such as period: year"
                 raise InputError(problem, ("data", "period"))
         labels = [choice.label for choice in self.copulas]
-        for place, label in enumerate(labels):
-            if label in labels[:place]:
-                raise InputError(f"is the second one called {label}; give each its own name", ("copulas", place))
+        for index, label in enumerate(labels):
+            if label in labels[:index]:
+                raise InputError(f"is the second one called {label}; give each its own name", ("copulas", index))
         if self.bands != "auto":
             if len(self.bands) > MOST_BANDS:
                 raise InputError(f"has {len(self.bands)} edges; the limit is {MOST_BANDS}", ("bands",))

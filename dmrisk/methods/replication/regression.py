@@ -41,7 +41,7 @@ class Design:
 
 
 @dataclass(frozen=True)
-class Inverse:
+class GramInverse:
     """The pseudo-inverse of a Gram matrix, taken after scaling so that units do not matter."""
 
     matrix: Array
@@ -51,7 +51,7 @@ class Inverse:
     collinear: BoolArray
 
     @classmethod
-    def of(cls, gram: Array) -> "Inverse":
+    def of(cls, gram: Array) -> "GramInverse":
         scale = np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), 1.0))
         values, vectors = np.linalg.eigh(gram / np.outer(scale, scale))
         kept = values > _NEGLIGIBLE * values[-1]
@@ -69,7 +69,7 @@ class Regression:
     residuals: Array
     held_out: Array | None
     """Each row's residual from a fit without its fold. None if the other folds do not determine the fit."""
-    inverse: Inverse
+    inverse: GramInverse
     """In the fitted parameters."""
     sensitivity: Array
     """The inverse in the terms: a row moves the coefficients by `sensitivity @ terms * weight * residual`."""
@@ -88,7 +88,7 @@ def regress(
         grams.append(parameters.T @ fold_gram @ parameters)
         moments.append(parameters.T @ fold_moments)
     gram, moment = np.sum(grams, axis=0), np.sum(moments, axis=0)
-    inverse = Inverse.of(gram)
+    inverse = GramInverse.of(gram)
     sensitivity = parameters @ inverse.matrix @ parameters.T
     coefficients = parameters @ (inverse.matrix @ moment)
     if inverse.condition > _REFINE_FROM:
@@ -99,7 +99,7 @@ def regress(
     determined = True
     for fold, members in enumerate(folds):
         progress("testing out of sample", fold / FOLDS)
-        others = Inverse.of(sum(grams[k] for k in range(FOLDS) if k != fold) + np.zeros_like(gram))
+        others = GramInverse.of(sum(grams[k] for k in range(FOLDS) if k != fold) + np.zeros_like(gram))
         determined &= others.rank >= inverse.rank
         trained = parameters @ (others.matrix @ (moment - moments[fold]))
         for rows, terms in design.blocks(members):

@@ -8,11 +8,11 @@ import numpy as np
 
 from dmrisk.core.arrays import Array, Progress, no_progress
 from dmrisk.core.errors import InputError
-from dmrisk.methods.scenarios.divergences import Divergence, Entropy, Hellinger, Power
+from dmrisk.methods.scenarios.divergences import Divergence, Entropy, Hellinger, PowerDivergence
 from dmrisk.methods.scenarios.point_masses import add_points
-from dmrisk.methods.scenarios.problem import Problem, Stressed
+from dmrisk.methods.scenarios.problem import ScenarioProblem, Stressed
 from dmrisk.methods.scenarios.reweighting import reweight
-from dmrisk.methods.scenarios.settings import Method, ScenarioSettings
+from dmrisk.methods.scenarios.settings import ScenarioMethod, ScenarioSettings
 from dmrisk.methods.scenarios.shifting import shift
 from dmrisk.risk.empirical import FEW_ROWS, Law, Risk, centred, effective_size, measure
 
@@ -56,17 +56,17 @@ class Aggregation:
     warnings: Sequence[str]
 
 
-def stress(problem: Problem, method: Method, p: float | None = None) -> Stressed:
+def stress(problem: ScenarioProblem, method: ScenarioMethod, p: float | None = None) -> Stressed:
     if method == "sst":
         return shift(problem)
     if method == "point_mass":
         return add_points(problem)
-    named: dict[str, Divergence] = {"entropy": Entropy(), "hellinger": Hellinger(), "l2": Power(2)}
-    return reweight(problem, Power(p) if method == "lp" and p else named[method])
+    named: dict[str, Divergence] = {"entropy": Entropy(), "hellinger": Hellinger(), "l2": PowerDivergence(2)}
+    return reweight(problem, PowerDivergence(p) if method == "lp" and p else named[method])
 
 
 def aggregate(
-    problem: Problem, settings: ScenarioSettings, levels: Sequence[float], progress: Progress = no_progress
+    problem: ScenarioProblem, settings: ScenarioSettings, levels: Sequence[float], progress: Progress = no_progress
 ) -> Aggregation:
     """Aggregate the views. What each adds to ES, and the comparison of methods, are at the first level."""
     base = Law(problem.losses, problem.weights)
@@ -79,7 +79,7 @@ def aggregate(
     for old, new in zip(before, after, strict=True):
         warnings += new.doubts("the ES after the views") or old.doubts("the ES before the views")
     methods: dict[str, Alternative] = {}
-    for method in get_args(Method) if settings.compare else ():
+    for method in get_args(ScenarioMethod) if settings.compare else ():
         if settings.obstacle(method):
             continue
         try:
@@ -106,7 +106,7 @@ def aggregate(
     )
 
 
-def _outcomes(problem: Problem, stressed: Stressed, after: Risk, progress: Progress) -> dict[str, ViewOutcome]:
+def _outcomes(problem: ScenarioProblem, stressed: Stressed, after: Risk, progress: Progress) -> dict[str, ViewOutcome]:
     atoms, law = problem.atoms, stressed.law
     rows = atoms.by_view(np.bincount(atoms.of_row).astype(float))
     squares = atoms.by_view(atoms.total(problem.weights**2))

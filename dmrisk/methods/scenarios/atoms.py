@@ -9,7 +9,7 @@ import numpy as np
 from dmrisk.core.arrays import Array, BoolArray, IntArray
 from dmrisk.core.errors import InputError
 
-MOST_CELLS = 2**27
+MOST_MEMBERSHIPS = 2**27
 """Atoms times views."""
 _VIEWS_AT_ONCE = 24
 
@@ -30,14 +30,14 @@ class Atoms:
 
 
 def _distinct(codes: IntArray) -> tuple[IntArray, IntArray]:
-    """The codes that occur and each row's place among them. Small codes are marked off instead of sorted."""
+    """The codes that occur and each row's index among them. Small codes are marked off instead of sorted."""
     if codes.max() > 16 * codes.size:
         return np.unique(codes, return_inverse=True)
-    places = np.zeros(codes.max() + 1, dtype=np.intp)
-    places[codes] = 1
-    found = np.flatnonzero(places)
-    places[found] = np.arange(found.size)
-    return found, places[codes]
+    indices = np.zeros(codes.max() + 1, dtype=np.intp)
+    indices[codes] = 1
+    found = np.flatnonzero(indices)
+    indices[found] = np.arange(found.size)
+    return found, indices[codes]
 
 
 def group(events: Iterable[BoolArray], rows: int) -> Atoms:
@@ -51,9 +51,9 @@ def group(events: Iterable[BoolArray], rows: int) -> Atoms:
             bits <<= 1
             bits |= event
         codes, of_row = _distinct(of_row << len(batch) | bits)
-        if codes.size * (len(member) + len(batch)) > MOST_CELLS:
+        if codes.size * (len(member) + len(batch)) > MOST_MEMBERSHIPS:
             problem = f"split the rows into over {codes.size:,} groups; groups × views must be at most"
-            raise InputError(f"{problem} {MOST_CELLS:,}, so use fewer views or rows", ("views",))
+            raise InputError(f"{problem} {MOST_MEMBERSHIPS:,}, so use fewer views or rows", ("views",))
         met = [(codes >> bit & 1).astype(bool) for bit in range(len(batch))]
         member = np.vstack([member[:, codes >> len(batch)], *met])
     return Atoms(of_row, member)

@@ -55,6 +55,6 @@ def cheapest_cover(member: BoolArray, held: Array, targets: Array, costs: Array)
         if useful.size == 0:
             break
         chosen = np.append(chosen, useful[np.argsort(-gain[useful], kind="stable")[:_NEW_ATOMS]])
-    masses, shortfall = unit * solved.x[: chosen.size], solved.x[chosen.size :].sum()
-    possible = bool(shortfall <= 10 * _TOLERANCE and masses.sum() <= 1 + _TOLERANCE)
+    masses, unmet = unit * solved.x[: chosen.size], solved.x[chosen.size :].sum()
+    possible = bool(unmet <= 10 * _TOLERANCE and masses.sum() <= 1 + _TOLERANCE)
     return Cover(chosen[masses > 0], masses[masses > 0], prices > 10 * _TOLERANCE, gain > -10 * _TOLERANCE, possible)

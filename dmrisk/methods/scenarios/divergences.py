@@ -46,7 +46,7 @@ class Hellinger:
 
 
 @dataclass(frozen=True)
-class Power:
+class PowerDivergence:
     """`phi(t) = |t - 1|^p` for `p > 1`."""
 
     p: float

@@ -5,14 +5,14 @@ import numpy as np
 from dmrisk.core.arrays import Array, BoolArray
 from dmrisk.core.numerics import LEVEL_SLACK
 from dmrisk.methods.scenarios.covering import cheapest_cover
-from dmrisk.methods.scenarios.problem import Problem, Stressed
+from dmrisk.methods.scenarios.problem import ScenarioProblem, Stressed
 from dmrisk.risk.empirical import Law, Payoff, centred
 
 _TIE_BREAK = 1e-6
 """The least weight can often be split in several ways. This discount picks that with the largest losses."""
 
 
-def add_points(problem: Problem) -> Stressed:
+def add_points(problem: ScenarioProblem) -> Stressed:
     """A point may lie in any atom that occurs, or alone in a view that no row meets.
 
     Its loss is the largest among those of the views that it meets and that need added weight.

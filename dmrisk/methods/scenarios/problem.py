@@ -10,12 +10,12 @@ from dmrisk.core.arrays import Array, BoolArray, IntArray
 from dmrisk.core.errors import InputError, listing
 from dmrisk.core.numerics import LEVEL_SLACK
 from dmrisk.methods.scenarios.atoms import Atoms, group
-from dmrisk.methods.scenarios.settings import LARGEST_LOSS, View
+from dmrisk.methods.scenarios.settings import LARGEST_SCENARIO_LOSS, View
 from dmrisk.risk.empirical import Influence, Law
 
 
 @dataclass(frozen=True)
-class Problem:
+class ScenarioProblem:
     """Rows in ascending order of loss, grouped by the views that they meet."""
 
     views: Sequence[View]
@@ -29,10 +29,10 @@ class Problem:
     @classmethod
     def of(
         cls, views: Sequence[View], losses: Array, columns: Mapping[str, Array], weights: Array | None = None
-    ) -> "Problem":
+    ) -> "ScenarioProblem":
         """`columns` holds what the views' conditions name. Rows of weight 0 are set aside."""
-        if not np.abs(losses).max() <= LARGEST_LOSS:
-            raise InputError(f"has losses that are undefined or beyond {LARGEST_LOSS:g}; use a larger unit")
+        if not np.abs(losses).max() <= LARGEST_SCENARIO_LOSS:
+            raise InputError(f"has losses that are undefined or beyond {LARGEST_SCENARIO_LOSS:g}; use a larger unit")
         weights = np.ones(losses.size) if weights is None else weights / weights.max()
         counted = weights > 0
         order = np.argsort(losses)

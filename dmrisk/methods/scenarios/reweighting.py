@@ -6,15 +6,15 @@ from dmrisk.core.arrays import Array, BoolArray
 from dmrisk.core.numerics import LEVEL_SLACK
 from dmrisk.methods.scenarios.covering import cheapest_cover
 from dmrisk.methods.scenarios.divergences import Divergence
-from dmrisk.methods.scenarios.problem import Problem, Stressed
-from dmrisk.methods.scenarios.solver import ACCEPTABLE, gram, nearest
+from dmrisk.methods.scenarios.problem import ScenarioProblem, Stressed
+from dmrisk.methods.scenarios.solver import ACCEPTABLE_ERROR, gram, nearest
 from dmrisk.risk.empirical import Law, Payoff, centred
 
 _ENOUGH_FOR_ES = 1e-7
 """ES is continuous in the weights, so what a view adds to it does not hang on ties."""
 
 
-def reweight(problem: Problem, divergence: Divergence) -> Stressed:
+def reweight(problem: ScenarioProblem, divergence: Divergence) -> Stressed:
     kept, exhausting = _support(problem)
     atoms, prior, targets = problem.atoms, problem.prior, problem.targets
     design = np.vstack([np.ones(prior.size), atoms.member])
@@ -45,7 +45,7 @@ def reweight(problem: Problem, divergence: Divergence) -> Stressed:
         slopes = np.linalg.lstsq(hessian / np.outer(scale, scale), moments / scale, rcond=1e-12)[0] / scale
         return centred(ratio[atoms.of_row] * (values - (slopes @ fixed)[atoms.of_row]), problem.weights)
 
-    converged = solution.error <= ACCEPTABLE
+    converged = solution.error <= ACCEPTABLE_ERROR
     missed = f"the weights miss the views by a relative {solution.error:.1g}; try entropy, or a p nearer to 2"
     return Stressed(
         law_of(ratio),
@@ -59,7 +59,7 @@ def reweight(problem: Problem, divergence: Divergence) -> Stressed:
     )
 
 
-def _support(problem: Problem) -> tuple[BoolArray, BoolArray]:
+def _support(problem: ScenarioProblem) -> tuple[BoolArray, BoolArray]:
     """The atoms that may keep some weight, and the views that take it all from the others.
 
     Views that use up all the probability have infinite multipliers, so the atoms they empty are found first.

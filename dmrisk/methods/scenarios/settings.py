@@ -10,15 +10,15 @@ from dmrisk.core.files import TableFile
 from dmrisk.core.model import Frozen, Probability, Text, Whole
 from dmrisk.expressions import Expression, parse
 
-Method = Literal["entropy", "hellinger", "l2", "lp", "sst", "point_mass"]
+ScenarioMethod = Literal["entropy", "hellinger", "l2", "lp", "sst", "point_mass"]
 
 MOST_VIEWS = 500
-MOST_DRAWS = 2**24
+MOST_SCENARIO_DRAWS = 2**24
 DEFAULT_DRAWS = 2**20
-LARGEST_LOSS = 1e100
+LARGEST_SCENARIO_LOSS = 1e100
 """Standard errors need squares, which must not overflow."""
 
-Loss = Annotated[float, Field(ge=-LARGEST_LOSS, le=LARGEST_LOSS)]
+Loss = Annotated[float, Field(ge=-LARGEST_SCENARIO_LOSS, le=LARGEST_SCENARIO_LOSS)]
 
 
 class ScenarioTable(TableFile):
@@ -53,15 +53,15 @@ class ScenarioSettings(Frozen):
     """Views, and how to bring the model into line with them."""
 
     table: ScenarioTable | None = Field(None, description="If left out, the spec's own model is drawn from.")
-    samples: Annotated[Whole, Field(ge=2, le=MOST_DRAWS)] = Field(
+    samples: Annotated[Whole, Field(ge=2, le=MOST_SCENARIO_DRAWS)] = Field(
         DEFAULT_DRAWS, description="How many rows to draw when there is no table."
     )
-    method: Method = "entropy"
+    method: ScenarioMethod = "entropy"
     p: float | None = Field(None, ge=1.1, le=5, description="The power of the lp divergence.")
     compare: bool = Field(False, description="Also show every other method that the views allow.")
     views: tuple[View, ...] = Field(min_length=1, max_length=MOST_VIEWS)
 
-    def obstacle(self, method: Method) -> InputError | None:
+    def obstacle(self, method: ScenarioMethod) -> InputError | None:
         """Why these settings do not allow `method`, if they do not."""
         if method == "lp" and self.p is None:
             return InputError("is missing; the method lp needs a power, such as 3", ("p",))

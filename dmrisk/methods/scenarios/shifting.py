@@ -3,11 +3,11 @@
 import numpy as np
 
 from dmrisk.core.arrays import Array
-from dmrisk.methods.scenarios.problem import Problem, Stressed
+from dmrisk.methods.scenarios.problem import ScenarioProblem, Stressed
 from dmrisk.risk.empirical import Law, Payoff, centred
 
 
-def shift(problem: Problem) -> Stressed:
+def shift(problem: ScenarioProblem) -> Stressed:
     """`F(x) = c_0 F_L(x) + sum_i c_i F_L(x - z_i)`, where `z_i = E[L | view i] - E[L]` unless it is given."""
     losses, weights, atoms, targets = problem.losses, problem.weights, problem.atoms, problem.targets
     mean = weights @ losses

@@ -13,9 +13,9 @@ import numpy as np
 from dmrisk.core.arrays import Array, BoolArray
 from dmrisk.methods.scenarios.divergences import Divergence
 
-EXACT = 1e-13
+TARGET_ERROR = 1e-13
 """The relative error aimed at: a target often equals `1 - level`, and the VaR then hangs on the tie."""
-ACCEPTABLE = 1e-9
+ACCEPTABLE_ERROR = 1e-9
 _MOST_STEPS = 300
 _PATIENCE = 3
 _RIDGE = 1e-13
@@ -24,7 +24,7 @@ _BLOCK = 4096
 
 
 @dataclass(frozen=True)
-class Solution:
+class DualSolution:
     ratio: Array
     """`dQ/dP` on each atom."""
     multipliers: Array
@@ -49,8 +49,8 @@ def nearest(
     prior: Array,
     targets: Array,
     start: Array | None = None,
-    tolerance: float = EXACT,
-) -> Solution:
+    tolerance: float = TARGET_ERROR,
+) -> DualSolution:
     """Minimise `sum prior * phi(ratio)` subject to the views, which must not contradict each other.
 
     `design` has shape `(1 + views, atoms)`: a row of ones, then each view's indicator.
@@ -67,9 +67,9 @@ def nearest(
             free[0] = True
             misses = np.abs(gradient[free]) / np.maximum(goal[free], np.finfo(float).tiny)
             error = float(misses.max())
-            stalled = stalled + 1 if best and best.error <= ACCEPTABLE and error > best.error / 2 else 0
+            stalled = stalled + 1 if best and best.error <= ACCEPTABLE_ERROR and error > best.error / 2 else 0
             if best is None or error < best.error:
-                best = Solution(ratio, multipliers, error)
+                best = DualSolution(ratio, multipliers, error)
             if error <= tolerance or stalled >= _PATIENCE:
                 break
             # Rounding noise in a view with a huge multiplier would drown the others in the line search.

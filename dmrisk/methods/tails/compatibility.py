@@ -27,7 +27,7 @@ class Wanted:
     coefficients: Mapping[int, float]
 
     def members(self, mask: int) -> list[str]:
-        return [name for place, name in enumerate(self.names) if mask >> place & 1]
+        return [name for index, name in enumerate(self.names) if mask >> index & 1]
 
     def label(self, mask: int) -> str:
         return ",".join(self.members(mask))
@@ -79,8 +79,8 @@ def read_sets(coefficients: Mapping[str, float], marginals: Sequence[str] | None
 def _over_supersets(values: Array, sign: float) -> Array:
     """Σ sign^(|T| - |S|) · values[T] over the supersets T of each S."""
     values = values.copy()
-    for place in range(values.size.bit_length() - 1):
-        halves = values.reshape(-1, 2, 1 << place)
+    for index in range(values.size.bit_length() - 1):
+        halves = values.reshape(-1, 2, 1 << index)
         halves[:, 0] += sign * halves[:, 1]
     values[0] = 0.0
     return values
@@ -105,7 +105,7 @@ def check(wanted: Wanted, most: bool = False) -> Compatibility:
     from scipy import sparse
 
     dim, open_sets = len(wanted.names), wanted.open_sets
-    known = {1 << place: 1.0 for place in range(dim)} | dict(wanted.coefficients)
+    known = {1 << index: 1.0 for index in range(dim)} | dict(wanted.coefficients)
     masks, targets, every = np.array(list(known)), np.array(list(known.values())), np.arange(2**dim)
     negative: dict[int, float] = {}
     if not open_sets:

@@ -7,10 +7,10 @@ import numpy as np
 
 from dmrisk.copulas.base import Copula
 from dmrisk.copulas.families.extremes import Comonotonic
-from dmrisk.copulas.families.nested import Blocks, Group
+from dmrisk.copulas.families.nested import BlockGroup, Blocks
 from dmrisk.copulas.tails import Side
 from dmrisk.core.arrays import Array
-from dmrisk.distortions.base import Curve
+from dmrisk.distortions.base import DistortionFunction
 from dmrisk.distortions.kinds import Power
 from dmrisk.distortions.remainder import Remainder
 from dmrisk.methods.tails.compatibility import Wanted
@@ -61,12 +61,12 @@ def mix_of_sets(masses: Mapping[tuple[str, ...], float], base: Copula, kappa: fl
     totals = {name: sum(mass for names, mass in masses.items() if name in names) for name in base.names}
     steep = {name: Power(weight=total / kappa, side=side) for name, total in totals.items()}
 
-    def curves(names: Sequence[str]) -> tuple[Curve, ...]:
+    def curves(names: Sequence[str]) -> tuple[DistortionFunction, ...]:
         return tuple(curve if name in names else Remainder((curve,)) for name, curve in steep.items())
 
     parts = [Component(None, base.label, base, curves(()), 1 - sum(masses.values()) / kappa)]
     for names, mass in masses.items():
-        together = Blocks(groups=(Group(marginals=names, copula=Comonotonic()),)).bind(base.names)
+        together = Blocks(groups=(BlockGroup(marginals=names, copula=Comonotonic()),)).bind(base.names)
         parts.append(Component(",".join(names), "together", together, curves(names), mass / kappa))
     fixed = {",".join(names): {"together": 1.0} for names in masses}
     return DistortedMix(base, tuple(parts), tuple(fixed), fixed)

@@ -10,7 +10,7 @@ import numpy as np
 
 from dmrisk.copulas.tails import Side
 from dmrisk.core.arrays import Array, IntArray
-from dmrisk.distortions.base import Curve
+from dmrisk.distortions.base import DistortionFunction
 from dmrisk.distortions.remainder import Remainder
 from dmrisk.model.distorted_mix import DistortedMix
 
@@ -18,7 +18,7 @@ _ROUNDING = 1e-12
 
 
 @lru_cache(maxsize=1024)
-def end_slope(curve: Curve, side: Side) -> float:
+def end_slope(curve: DistortionFunction, side: Side) -> float:
     """The limit of a distortion's slope at 0 or at 1."""
     if isinstance(curve, Remainder):
         left = 1 - sum(region.share * end_slope(region, side) for region in curve.regions)

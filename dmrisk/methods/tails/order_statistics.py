@@ -25,7 +25,7 @@ def limit_ratio(scales: Array, index: float, rank: int) -> float:
 
 
 def attaining_masses(scales: Array, index: float, rank: int) -> dict[tuple[int, ...], float]:
-    """Equations 30 and 31: the masses of the sets of places in `scales` that reach the bound, in units of bound^index.
+    """Equations 30 and 31: the masses of the sets (indices of `scales`) that reach the bound, over bound^index.
 
     The smaller σ^δ are laid end to end round a circle of length 1, and the larger ones all start at 0.
     """

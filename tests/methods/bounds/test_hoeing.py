@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 from dmrisk.methods.bounds.solvers.plane import tangent_bound
-from dmrisk.methods.bounds.solvers.rearranged import floor_estimates
+from dmrisk.methods.bounds.solvers.rearranged import min_row_sum_estimates
 from tests.methods.bounds.helpers import bounds, encloses, lomax, problem
 
 SHAPES = {"I": (0.7, 0.7, 0.7), "II": (0.7504, 0.6607, 0.2815), "III": (1.1905, 1.3889, 1.2195)}
@@ -55,7 +55,7 @@ def test_tables_one_to_three(case, level, comonotonic, tangent, worst):
     assert proven.proven and proven.width(0) < 1e-4
     assert proven.upper == printed(worst)
     assert encloses(proven, float(worst), half_unit(worst))
-    estimates = floor_estimates(posed, posed.worst, 50_000)
+    estimates = min_row_sum_estimates(posed, posed.worst, 50_000)
     assert estimates.known_ends == approx([float(worst)] * 2, rel=2e-4)
 
 

@@ -8,7 +8,7 @@ from pytest import approx
 from scipy.optimize import brentq
 
 from dmrisk.methods.bounds.solvers.explicit import first_crossing
-from dmrisk.methods.bounds.solvers.rearranged import es_estimates, floor_estimates
+from dmrisk.methods.bounds.solvers.rearranged import es_estimates, min_row_sum_estimates
 from tests.marginals.examples import marginal
 from tests.methods.bounds.helpers import bounds, diagnostics, encloses, exponential, lognormal, lomax, problem
 
@@ -72,7 +72,7 @@ def test_equal_marginals(row, level, column):
         assert encloses(proven.var_best, best_var, 5e-7)
 
     posed = problem(risks, level)
-    estimates = floor_estimates(posed, posed.worst, 20_000)
+    estimates = min_row_sum_estimates(posed, posed.worst, 20_000)
     assert encloses(estimates, worst_var)
     assert estimates.known_ends == approx([worst_var] * 2, rel=1e-3)
 
@@ -87,7 +87,7 @@ def test_equal_marginals(row, level, column):
 )
 def test_best_var_where_the_formula_is_not_sharp(risks, level, ends):
     posed = problem([risks], level)
-    assert floor_estimates(posed, posed.best, 50_000).times(-1).known_ends == approx(ends, rel=2e-3)
+    assert min_row_sum_estimates(posed, posed.best, 50_000).times(-1).known_ends == approx(ends, rel=2e-3)
     proven = bounds([risks], level).var_best
     assert bounds([risks], level, method="explicit").var_best.lower < proven.lower < ends[1]
     assert proven.upper > ends[0]
@@ -99,7 +99,7 @@ def test_the_normalised_bounds_of_figure_seven():
         -3 * posed.best.means[0],
         diagnostics([lognormal(0.59, 3)], method="explicit").best_var_simple,
     )
-    estimate = -floor_estimates(posed, posed.best, 50_000).upper
+    estimate = -min_row_sum_estimates(posed, posed.best, 50_000).upper
     assert formula == approx(3.945380, rel=1e-6)
     assert (np.array([formula, estimate]) - mean) / (posed.comonotonic_var - mean) == approx([0.058, 0.091], abs=1e-3)
 

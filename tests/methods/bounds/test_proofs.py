@@ -12,9 +12,9 @@ from scipy.optimize import linprog
 from dmrisk.marginals import positions
 from dmrisk.methods.bounds.best_es import arranged_rows
 from dmrisk.methods.bounds.bracket import Bracket
-from dmrisk.methods.bounds.exact.transport import discrete_floor
-from dmrisk.methods.bounds.min_row_sum import proven_floor
-from dmrisk.methods.bounds.rearrangement.cells import row_floors
+from dmrisk.methods.bounds.exact.transport import discrete_min_row_sum
+from dmrisk.methods.bounds.min_row_sum import proven_min_row_sum
+from dmrisk.methods.bounds.rearrangement.cells import row_lower_bounds
 from dmrisk.methods.bounds.settings import MethodName
 from dmrisk.methods.bounds.solve import QUICK, SOLVERS, quick_bounds, solve
 from dmrisk.methods.bounds.solvers.rearranged import worst_arrangement
@@ -100,13 +100,13 @@ def check_random_portfolio(seed):
     assert found.var_worst.lower <= found.es_worst.upper + slack
     assert found.var_best.lower <= found.es_best.upper + slack
     for block, bracket in ((posed.worst, found.var_worst), (posed.best, found.var_best.times(-1))):
-        assert row_floors(block, 3000, rng).min() <= bracket.upper + slack
+        assert row_lower_bounds(block, 3000, rng).min() <= bracket.upper + slack
     outer = bounds(risks, level, method="convolution")
     assert found.var_worst.lower <= outer.var_worst.upper + slack
     assert found.var_best.upper >= outer.var_best.lower - slack
     assert worst_arrangement(posed, 2000).sum(axis=0).min() <= found.var_worst.upper + slack
     if math.isfinite(posed.comonotonic_es) and min(law.lower_index for law in posed.portfolio.laws) > 1:
-        assert found.es_best.lower <= arranged_rows(posed, 3000).es_ceiling(level) + slack
+        assert found.es_best.lower <= arranged_rows(posed, 3000).es_upper_bound(level) + slack
 
 
 @pytest.mark.parametrize("seed", [*range(12), 61, 63])
@@ -133,8 +133,8 @@ def test_the_best_es_of_normal_risks(sds):
 def test_the_theorems_for_falling_densities_agree_with_built_couplings(level):
     risks = [lomax(3), exponential(2), marginal("gpd", xi=-0.3, scale=2), marginal("weibull", shape=0.8)]
     posed, found = problem(risks, level), bounds(risks, level)
-    built_var = -row_floors(posed.best, 2**15, np.random.default_rng(0)).min()
-    built_es = arranged_rows(posed, 2**16).es_ceiling(level)
+    built_var = -row_lower_bounds(posed.best, 2**15, np.random.default_rng(0)).min()
+    built_es = arranged_rows(posed, 2**16).es_upper_bound(level)
     assert found.var_best.lower <= built_var < 1.001 * found.var_best.upper
     assert found.es_best.lower <= built_es < 1.001 * found.es_best.upper
     assert max(found.var_best.width(0), found.es_best.width(0)) < 1e-6
@@ -166,7 +166,7 @@ def test_falling_tail_densities_give_a_narrow_bracket(risks):
 def test_a_thousand_light_and_heavy_tails():
     shapes = np.random.default_rng(0).random(500).tolist()
     posed = problem([risk for shape in shapes for risk in (lomax(1.5 + shape), lognormal(0.3 + shape))])
-    assert proven_floor(posed, posed.worst)[0].width(0) < 1e-4
+    assert proven_min_row_sum(posed, posed.worst)[0].width(0) < 1e-4
 
 
 @pytest.mark.parametrize("scale", [1e-9, 1e9])
@@ -263,9 +263,12 @@ SPOILT = {
 def test_a_bad_answer_of_the_solver_proves_nothing(monkeypatch, change):
     dice = [marginal("discrete", values=(0, 1, 3, 7), probabilities=(0.4, 0.3, 0.2, 0.1), count=3)]
     posed = problem(dice, 0.5)
-    exact, plane = discrete_floor(posed.worst, Bracket()), bounds([lomax(2, 3)], method="lp", lp_points=7).var_worst
+    exact, plane = (
+        discrete_min_row_sum(posed.worst, Bracket()),
+        bounds([lomax(2, 3)], method="lp", lp_points=7).var_worst,
+    )
     spoil_the_solver(monkeypatch, change)
-    assert exact == 7 and discrete_floor(posed.worst, Bracket()) is None
+    assert exact == 7 and discrete_min_row_sum(posed.worst, Bracket()) is None
     solution = solve(problem([lomax(2, 3)], method="lp", lp_points=7))
     assert solution.bounds.var_worst.lower < plane.lower and "was not solved" in solution.warnings[1]
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dmrisk import fit
-from dmrisk.methods.fit.copulas.pseudo_observations import Ranked
+from dmrisk.methods.fit.copulas.pseudo_observations import PseudoObservations
 
 
 def normals(count, rho, dim=2, seed=0):
@@ -12,7 +12,7 @@ def normals(count, rho, dim=2, seed=0):
 
 
 def ranked(values, ties="average", serial=False):
-    return Ranked.of(tuple("abcdefgh"[: len(values)]), values, serial, ties)
+    return PseudoObservations.of(tuple("abcdefgh"[: len(values)]), values, serial, ties)
 
 
 def write(path, **columns):

@@ -1,7 +1,7 @@
 import numpy as np
 
 from dmrisk.methods.scenarios.aggregate import aggregate
-from dmrisk.methods.scenarios.problem import Problem
+from dmrisk.methods.scenarios.problem import ScenarioProblem
 from dmrisk.methods.scenarios.settings import ScenarioSettings, View
 
 HUNDRED = np.arange(1.0, 101.0)
@@ -17,7 +17,7 @@ def views_of(*views):
 
 def aggregated(losses, views, method="entropy", levels=(0.95,), columns=None, weights=None, **keys):
     settings = ScenarioSettings(method=method, views=views_of(*views), **keys)
-    problem = Problem.of(settings.views, losses, {"loss": losses, **(columns or {})}, weights)
+    problem = ScenarioProblem.of(settings.views, losses, {"loss": losses, **(columns or {})}, weights)
     return aggregate(problem, settings, levels)
 
 

@@ -5,7 +5,7 @@ from scipy.optimize import LinearConstraint, linprog, minimize
 from dmrisk.core.errors import InputError
 from dmrisk.methods.scenarios.atoms import group
 from dmrisk.methods.scenarios.covering import cheapest_cover
-from dmrisk.methods.scenarios.divergences import Entropy, Hellinger, Power
+from dmrisk.methods.scenarios.divergences import Entropy, Hellinger, PowerDivergence
 from dmrisk.methods.scenarios.solver import nearest
 from dmrisk.risk.empirical import Law
 from dmrisk.risk.estimate import var_and_es
@@ -15,7 +15,9 @@ REWEIGHTING = [("entropy", None), ("hellinger", None), ("l2", None), ("lp", 1.1)
 SLOPES = {
     "entropy": (Entropy(), np.log),
     "hellinger": (Hellinger(), lambda t: 1 - t**-0.5),
-    **{f"l{p}": (Power(p), lambda t, p=p: p * np.sign(t - 1) * np.abs(t - 1) ** (p - 1)) for p in (1.5, 2, 3)},
+    **{
+        f"l{p}": (PowerDivergence(p), lambda t, p=p: p * np.sign(t - 1) * np.abs(t - 1) ** (p - 1)) for p in (1.5, 2, 3)
+    },
 }
 
 

@@ -5,7 +5,7 @@ import pytest
 from scipy.special import ndtr, ndtri
 
 from dmrisk.methods.scenarios.aggregate import stress
-from dmrisk.methods.scenarios.problem import Problem
+from dmrisk.methods.scenarios.problem import ScenarioProblem
 from tests.methods.scenarios.helpers import HUNDRED, aggregated, figures, views_of
 
 BASE = (4.0294, 4.6163)
@@ -37,7 +37,7 @@ def test_a_tail_view_on_a_normal_loss(method, target):
         edges = np.concatenate([np.arange(-8, -1, 1e-3), np.arange(-1, 4, 2e-5), np.arange(4, 8, 1e-3)])
         z, weights = normal_cells(np.union1d(edges, [ndtri(level)]))
         views = views_of((f"z >= {float(ndtri(level))!r}", target))
-        problem = Problem.of(views, np.sqrt(3) * z, {"z": z}, weights)
+        problem = ScenarioProblem.of(views, np.sqrt(3) * z, {"z": z}, weights)
         assert var_es(problem, method) == pytest.approx(expected, abs=1e-4)
 
 
@@ -61,12 +61,12 @@ def two_factors():
     weights = np.exp(-(x1**2 + x1 * x2 / 2 + x2**2 / 4) / 1.5)
     losses = np.maximum(x1, -1) + np.clip(x2, -1, 5)
     views = views_of(("x1 >= 1 and x2 >= 1", 0.0), ("x1 < -2", 0.0))
-    return Problem.of(views, losses, {"x1": x1, "x2": x2}, weights)
+    return ScenarioProblem.of(views, losses, {"x1": x1, "x2": x2}, weights)
 
 
 def with_targets(problem, *targets):
     views = views_of(*zip((view.when for view in problem.views), targets, strict=True))
-    return Problem(views, problem.losses, problem.weights, problem.atoms, problem.order)
+    return ScenarioProblem(views, problem.losses, problem.weights, problem.atoms, problem.order)
 
 
 @pytest.mark.parametrize(("method", "second"), TABLE_2)

@@ -43,7 +43,7 @@ _SHARING_ERROR = 1e-3
 
 
 @dataclass(frozen=True)
-class Grid:
+class SurvivalGrid:
     """`P(total > start + excess)` at evenly spaced `excesses`."""
 
     excesses: Array
@@ -129,7 +129,7 @@ class RandomSum:
         nodes = np.unique(np.append(step * places, min(self.severity.support[1], step * cells)))
         return nodes[1:] / step, _spread(self.severity, nodes)
 
-    def grid(self, reach: float, cells: int, damping: float = FULL_DAMPING, sharpened: bool = False) -> Grid:
+    def grid(self, reach: float, cells: int, damping: float = FULL_DAMPING, sharpened: bool = False) -> SurvivalGrid:
         """The law from `start` to `reach` above it.
 
         A claim that does not fit on the grid takes the total past it, so only the probability of such a claim is
@@ -142,7 +142,7 @@ class RandomSum:
         with np.errstate(divide="ignore"):
             log_all_fit = float(count.log_pgf(too_large))
         if log_all_fit < math.log(NEGLIGIBLE):
-            return Grid(excesses, np.ones(cells), NEGLIGIBLE, BLUR * step, damping)
+            return SurvivalGrid(excesses, np.ones(cells), NEGLIGIBLE, BLUR * step, damping)
         places, masses = self._claims(step, cells)
         small = places < 1
         s = (damping + 2j * np.pi * np.arange(size // 2 + 1)) / size
@@ -169,7 +169,7 @@ class RandomSum:
         noise = rounding / decay[-1] + beyond * math.exp(-damping)
         # Sharing blurs too, but its width grows only as the eighth root of the number of claims.
         shared = min(count.expectation * abs(float(masses[~small].sum())), cells)
-        return Grid(
+        return SurvivalGrid(
             excesses,
             np.where(inside > noise, inside, 0.0) - math.expm1(log_all_fit),
             noise,

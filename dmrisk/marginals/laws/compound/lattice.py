@@ -11,8 +11,8 @@ from dmrisk.marginals.frequency import Frequency, compound_support
 from dmrisk.marginals.law import Law
 from dmrisk.marginals.laws.steps import Steps, TruncatedSteps
 
-MOST_STEPS = 2**20
-NEGLIGIBLE = 1e-40
+MOST_LATTICE_POINTS = 2**20
+NEGLIGIBLE_TAIL = 1e-40
 TILTS = (0.0, 0.25, 0.5, 0.7, -0.35, -0.7)
 """Exponential tilts, as shares of the one that is centred on the far end of the table."""
 LOST_SHARE = 1e-7
@@ -22,12 +22,12 @@ LOST_SHARE = 1e-7
 def _lattice_step(values: Array) -> float | None:
     """The largest step of which all the values are multiples, unless it is too fine."""
     top, divisions = values[-1], 1
-    while divisions <= MOST_STEPS:
+    while divisions <= MOST_LATTICE_POINTS:
         multiples = values / top * divisions
         off = np.abs(multiples - np.rint(multiples)) > 1e-14 * divisions
         if not off.any():
             return float(f"{top / divisions:.15g}")
-        finer = Fraction(float(multiples[off][0])).limit_denominator(MOST_STEPS).denominator
+        finer = Fraction(float(multiples[off][0])).limit_denominator(MOST_LATTICE_POINTS).denominator
         if finer == 1:
             break
         divisions *= finer
@@ -39,7 +39,7 @@ def _reach(frequency: Frequency, multiples: IntArray, masses: Array) -> tuple[fl
     tilts = np.geomspace(1e-9, 100, 400) / multiples[-1]
     with np.errstate(all="ignore"):
         cumulants = frequency.log_pgf(np.array([-np.expm1(tilt * multiples) @ masses for tilt in tilts]))
-        reaches = np.nan_to_num((cumulants - math.log(NEGLIGIBLE)) / tilts, nan=np.inf, posinf=np.inf)
+        reaches = np.nan_to_num((cumulants - math.log(NEGLIGIBLE_TAIL)) / tilts, nan=np.inf, posinf=np.inf)
     best = int(reaches.argmin())
     return float(reaches[best]), float(tilts[best])
 
@@ -64,7 +64,7 @@ def lattice_sum(frequency: Frequency, severity: Law) -> Steps | None:
     masses = pooled[multiples].astype(float)
     reach, far_tilt = _reach(frequency, multiples, masses)
     reach = max(min(reach, frequency.support[1] * multiples[-1]), multiples[-1])
-    if reach > MOST_STEPS:
+    if reach > MOST_LATTICE_POINTS:
         return None
     totals = np.arange(int(reach) + 1)
     size = 2 ** math.ceil(math.log2(2 * totals.size))

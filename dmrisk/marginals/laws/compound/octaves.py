@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from dmrisk.core.arrays import Array, BoolArray
-from dmrisk.marginals.laws.compound.fft import Grid, RandomSum
-from dmrisk.marginals.laws.compound.teeth import Teeth
-from dmrisk.marginals.quadrature import LARGEST
+from dmrisk.marginals.laws.compound.combs import Combs
+from dmrisk.marginals.laws.compound.fft import RandomSum, SurvivalGrid
+from dmrisk.marginals.quadrature import LARGEST_KNOT
 
 PILOT_CELLS, FIRST_CELLS = 2**8, 2**10
 SMOOTH_CELLS = 2**12
@@ -111,10 +111,10 @@ class _Tabulation:
     def __init__(self, total: RandomSum) -> None:
         self._total = total
         self._positive = -math.expm1(total.log_zero)
-        self._teeth = Teeth.of(total.frequency, total.severity)
+        self._combs = Combs.of(total.frequency, total.severity)
         self._has_atoms = not total.severity.marginal.continuous or total.severity.marginal.limit is not None
 
-    def _curve(self, grid: Grid, reach: float) -> tuple[Array, Array, Array]:
+    def _curve(self, grid: SurvivalGrid, reach: float) -> tuple[Array, Array, Array]:
         """Logs of the excesses in and around an octave, their logits, and the noise of those."""
         near = grid.excesses > reach / 4
         # Sorting moves the few cells that overshoot beside an atom, and leaves a gap between atoms at its level.
@@ -139,7 +139,7 @@ class _Tabulation:
         if self._has_atoms or cells > SMOOTH_CELLS:
             unseen = np.minimum(SMALL_ATOM * errors, widest / np.exp(log_excess))
         if logits[-1] - logits[0] > slack[0]:
-            unseen = np.maximum(unseen, self._teeth.depth(2 * widest) / np.exp(log_excess))
+            unseen = np.maximum(unseen, self._combs.depth(2 * widest) / np.exp(log_excess))
         tolerance = max(Knots(log_excess, logits, errors, unseen, noise).worst_error(math.inf), TOLERANCE) * THINNING
         keep, distance = _thinned(log_excess, logits, slack, tolerance)
         errors, unseen = (np.maximum.reduceat(part + distance, np.flatnonzero(keep)) for part in (errors, unseen))
@@ -152,7 +152,7 @@ def tabulate(total: RandomSum) -> Knots:
     octaves = [octave(total.bulk - total.start, FIRST_CELLS)]
     while octaves[0].first > LOWEST and len(octaves) < MOST_OCTAVES_DOWN:
         octaves.insert(0, octave(octaves[0].reach / 2, FIRST_CELLS))
-    while octaves[-1].last < HIGHEST and octaves[-1].reach < LARGEST / 4:
+    while octaves[-1].last < HIGHEST and octaves[-1].reach < LARGEST_KNOT / 4:
         octaves.append(octave(2 * octaves[-1].reach, FIRST_CELLS))
     knots = Knots.joined([each.knots for each in octaves])
     highest_judged = float(np.interp(JUDGED[1], knots.logits, knots.log_excess))

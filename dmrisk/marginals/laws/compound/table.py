@@ -12,7 +12,7 @@ from dmrisk.marginals.law import Law, TailIntegrals
 from dmrisk.marginals.laws.compound.fft import RandomSum
 from dmrisk.marginals.laws.compound.octaves import LEVEL_ROUNDING, TOLERANCE, Knots, tabulate
 from dmrisk.marginals.position import Position
-from dmrisk.marginals.quadrature import LARGEST
+from dmrisk.marginals.quadrature import LARGEST_KNOT
 
 
 def _interpolate(at: Array, knots: Array, values: Array) -> Array:
@@ -80,8 +80,8 @@ class CompoundTable(Law):
         excess = np.maximum(exponential, one_claim + min(median, max(last - one_claim[0], 0.0)))
         before = log_excess[0] - (np.interp(logits[0] + 1, logits, log_excess) - log_excess[0])
         return (
-            _rising(np.concatenate([[before], log_excess, np.log(excess[excess < LARGEST])])),
-            np.concatenate([[logits[0] - 1], logits, far[excess < LARGEST]]),
+            _rising(np.concatenate([[before], log_excess, np.log(excess[excess < LARGEST_KNOT])])),
+            np.concatenate([[logits[0] - 1], logits, far[excess < LARGEST_KNOT]]),
         )
 
     def _fresh_integrals(self) -> TailIntegrals:

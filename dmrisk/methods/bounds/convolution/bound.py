@@ -12,21 +12,21 @@ import numpy as np
 from scipy.special import expit
 
 from dmrisk.core.arrays import Array
-from dmrisk.methods.bounds.block import NARROW, Block
+from dmrisk.methods.bounds.block import LEAST_WINDOW, QuantileBlock
 
 
-def window_bounds(block: Block, tops: Array, share: Array) -> Array:
+def window_bounds(block: QuantileBlock, tops: Array, share: Array) -> Array:
     """The bound for each column of `tops`, which has one row for each law; `share` is `1 - cut`."""
     bottoms = np.maximum(block.total(tops) - tops, 0.0)
-    wide = np.maximum(share, NARROW)
+    wide = np.maximum(share, LEAST_WINDOW)
     means = np.array([block.mean(k, bottoms[k], tops[k], wide) for k in range(len(tops))])
     bounds = block.total(means)
-    return np.where(np.isnan(bounds) | (share < NARROW), np.inf, bounds)
+    return np.where(np.isnan(bounds) | (share < LEAST_WINDOW), np.inf, bounds)
 
 
 @dataclass(frozen=True)
-class Windows:
-    block: Block
+class ConvolutionWeights:
+    block: QuantileBlock
     tops: Array
     logit: float
     """The logit of the cut, which gives both it and the windows' share to full precision."""
@@ -40,7 +40,7 @@ class Windows:
         return float(expit(-self.logit))
 
     @cached_property
-    def middle(self) -> Block:
+    def middle(self) -> QuantileBlock:
         return self.block.inner(np.maximum(self.cut - self.tops, 0.0), self.tops, self.share)
 
     @cached_property

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import expit
 
 from dmrisk.core.arrays import Array
-from dmrisk.methods.bounds.convolution.bound import Windows, window_bounds
+from dmrisk.methods.bounds.convolution.bound import ConvolutionWeights, window_bounds
 from dmrisk.methods.bounds.convolution.table import QuantileTable
 
 LEAST_LOGIT, GREATEST_LOGIT = -74.0, 12.0
@@ -78,7 +78,7 @@ def _mixing_slack(table: QuantileTable, logits: Array, tops: Array) -> Array:
     return (table.block.total(table.means(v, w, share) - low) - (high - low).max(axis=0))[:, 0]
 
 
-def balanced_windows(table: QuantileTable, greatest: float = GREATEST_LOGIT) -> Windows:
+def balanced_weights(table: QuantileTable, greatest: float = GREATEST_LOGIT) -> ConvolutionWeights:
     """The balanced windows at the least cut that lets them mix to a constant sum, where the bound turns."""
     logits = _cut_logits(greatest, 14)
     for _ in range(4):
@@ -86,14 +86,14 @@ def balanced_windows(table: QuantileTable, greatest: float = GREATEST_LOGIT) -> 
         slack = _mixing_slack(table, logits, tops)
         first = int(np.argmax(slack >= 0)) if (slack >= 0).any() else -1
         if first <= 0:
-            return Windows(table.block, tops[:, first], float(logits[first]))
+            return ConvolutionWeights(table.block, tops[:, first], float(logits[first]))
         low, high = logits[first - 1 : first + 1]
         logits = np.linspace(low, high, 9)
     root = low + (high - low) * slack[first - 1] / (slack[first - 1] - slack[first])
-    return Windows(table.block, balance(table, np.array([root]))[:, 0], float(root))
+    return ConvolutionWeights(table.block, balance(table, np.array([root]))[:, 0], float(root))
 
 
-def levelled_windows(start: Windows) -> Windows:
+def levelled_weights(start: ConvolutionWeights) -> ConvolutionWeights:
     """Windows of the whole marginals with the same cut, whose ranges are made equal by the laws' own formulas.
 
     The table rounds off the corner where a law leaves an atom, as above a retention, and the best windows often
@@ -106,7 +106,7 @@ def levelled_windows(start: Windows) -> Windows:
         return np.clip(above, LEAST_TOP, 2 * cut)
 
     for _ in range(LEVELLING_ROUNDS):
-        lows = Windows(block, tops, start.logit).middle.ends[0]
+        lows = ConvolutionWeights(block, tops, start.logit).middle.ends[0]
         least = np.full(tops.size, cut / (2 * block.dimension))
         widest = float((block.values_at(1 - least, least) - lows).max())
         if not 0 < widest < np.inf:
@@ -121,10 +121,10 @@ def levelled_windows(start: Windows) -> Windows:
         shares = more - less if first else np.ones(tops.size)
         tops = less + (cut - block.total(less)) * shares / block.total(shares)
         tops *= cut / block.total(tops)
-    return Windows(block, tops, start.logit)
+    return ConvolutionWeights(block, tops, start.logit)
 
 
-def _led(table: QuantileTable, logits: Array) -> tuple[Array, Array, Array]:
+def _led_search(table: QuantileTable, logits: Array) -> tuple[Array, Array, Array]:
     """For each cut: the least bound found, the followers' shares of the cut, and the leader's gain by law."""
     block, cuts = table.block, np.arange(logits.size)
     cut, share = expit(logits)[:, None], expit(-logits)[:, None]
@@ -145,11 +145,13 @@ def _led(table: QuantileTable, logits: Array) -> tuple[Array, Array, Array]:
     return bounds[cuts, best], shares[:, cuts, best], gains[:, cuts, best]
 
 
-def led_windows(table: QuantileTable, least: float | None = None, greatest: float = GREATEST_LOGIT) -> Windows:
+def led_weights(
+    table: QuantileTable, least: float | None = None, greatest: float = GREATEST_LOGIT
+) -> ConvolutionWeights:
     """The best windows in which the followers share one range and a leader takes the rest of the cut."""
     logits = _cut_logits(greatest, 20) if least is None else np.linspace(least, greatest, 2)
     for _ in range(3):
-        bounds, shares, gains = _led(table, logits)
+        bounds, shares, gains = _led_search(table, logits)
         best = int(bounds.argmin())
         logit = float(logits[best])
         logits = np.linspace(logits[max(best - 1, 0)], logits[min(best + 1, logits.size - 1)], 7)
@@ -158,10 +160,10 @@ def led_windows(table: QuantileTable, least: float | None = None, greatest: floa
     tops = np.append(followers, followers[leader] + max(1 - float(block.total(followers)), 0.0))
     if block.counts[leader] == 1:
         tops = np.delete(tops, leader)
-    return Windows(block.singled_out(leader), expit(logit) * tops, logit)
+    return ConvolutionWeights(block.singled_out(leader), expit(logit) * tops, logit)
 
 
-def perturbed_windows(start: Windows, rng: np.random.Generator) -> Windows:
+def perturbed_weights(start: ConvolutionWeights, rng: np.random.Generator) -> ConvolutionWeights:
     """Windows improved by random steps on the exact bound. It serves where steps defeat the table."""
     block = start.block
     weights = np.append(block.counts * start.tops, start.share)
@@ -176,4 +178,4 @@ def perturbed_windows(start: Windows, rng: np.random.Generator) -> Windows:
         bounds = window_bounds(block, trials[:-1] / block.counts[:, None], trials[-1])
         if bounds.min() < least:
             weights, least = trials[:, bounds.argmin()], bounds.min()
-    return Windows(block, weights[:-1] / block.counts, float(np.log(weights[:-1].sum() / weights[-1])))
+    return ConvolutionWeights(block, weights[:-1] / block.counts, float(np.log(weights[:-1].sum() / weights[-1])))

@@ -20,7 +20,7 @@ import numpy as np
 from scipy.special import expit
 
 from dmrisk.core.arrays import Array
-from dmrisk.methods.bounds.block import Block
+from dmrisk.methods.bounds.block import QuantileBlock
 
 _LOGITS = np.concatenate([[-np.inf], np.sinh(np.linspace(-4.2, 4.2, 2047)), [np.inf]])
 _EPSILON = np.finfo(float).eps
@@ -39,7 +39,7 @@ def _above_convex_hull(values: Array, widths: Array) -> Array:
     return values[1:] - values[0] - np.cumsum(np.repeat(rises / spans, counts) * widths)
 
 
-def _falls(block: Block, k: int) -> bool:
+def _falls(block: QuantileBlock, k: int) -> bool:
     law, bottom, top = block.laws[k], block.ends[0][k], block.ends[1][k]
     mode = np.inf if law.mode is None else block.sign * law.mode
     if bottom == top or mode <= bottom:
@@ -56,19 +56,19 @@ def _falls(block: Block, k: int) -> bool:
     return bool((_above_convex_hull(values, widths) <= error).all())
 
 
-def densities_fall(block: Block) -> bool:
+def densities_fall(block: QuantileBlock) -> bool:
     """Whether no density rises anywhere on its slice. An atom at the bottom is allowed."""
     return all(_falls(block, k) for k in range(len(block.laws)))
 
 
-def mixes(block: Block) -> bool:
+def mixes(block: QuantileBlock) -> bool:
     """Whether slices with falling densities can be coupled to a constant sum."""
     bottoms, tops = block.ends
     widest = (tops - bottoms).max()
     return bool(np.isfinite(widest) and block.total(block.means - bottoms) >= widest * (1 - 16 * _EPSILON))
 
 
-def simple_ceiling(block: Block) -> float:
+def simple_upper_bound(block: QuantileBlock) -> float:
     """The mean sum, or the sum of the tops with one column at its bottom instead, whichever is less.
 
     No floor is higher, and where all densities rise this is the floor.

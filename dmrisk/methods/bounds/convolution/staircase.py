@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import expit
 
 from dmrisk.core.arrays import Array
-from dmrisk.methods.bounds.convolution.bound import Windows
+from dmrisk.methods.bounds.convolution.bound import ConvolutionWeights
 from dmrisk.methods.bounds.convolution.search import balance
 from dmrisk.methods.bounds.convolution.shapes import densities_fall, mixes
 from dmrisk.methods.bounds.convolution.table import QuantileTable
@@ -24,9 +24,9 @@ MOST_CORNERS = 60_000
 FEW_STAIRS, MOST_STAIRS = 250, 4_000
 
 
-def _least_sums(windows: Windows, tops: Array) -> Array:
+def _least_sums(weights: ConvolutionWeights, tops: Array) -> Array:
     """The least row sum, by the law that holds the large value and by stair, from the tops given up by its end."""
-    block = windows.block
+    block = weights.block
     bottoms = np.pad(np.maximum(block.total(tops) - tops, 0.0)[:, :-1], ((0, 0), (1, 0)))
     values = block.values_at(np.hstack([bottoms, 1 - tops]), np.hstack([1 - bottoms, tops]))
     small, large = np.split(values, 2, axis=1)
@@ -40,24 +40,24 @@ class Stairs:
     """The rows outside the windows, in groups. Each has a share of the block's rows, and a least sum."""
 
     shares: Array
-    floors: Array
+    least_sums: Array
 
     @property
-    def floor(self) -> float:
-        return float(self.floors.min())
+    def min_row_sum(self) -> float:
+        return float(self.least_sums.min())
 
 
-def staircase(table: QuantileTable, windows: Windows, target: float) -> Stairs:
+def staircase(table: QuantileTable, weights: ConvolutionWeights, target: float) -> Stairs:
     """The stairs up to balanced windows. They are split until their floor reaches `target`."""
-    logits = windows.logit - np.geomspace(8, 1e-7, 24)
-    tops = np.column_stack([balance(table, logits), windows.tops])
-    logits = np.append(logits, windows.logit)
+    logits = weights.logit - np.geomspace(8, 1e-7, 24)
+    tops = np.column_stack([balance(table, logits), weights.tops])
+    logits = np.append(logits, weights.logit)
     for _ in range(8):
-        given_up = np.maximum.accumulate(np.minimum(tops, windows.tops[:, None]), axis=1)
-        least_sums = _least_sums(windows, given_up)
-        floors = least_sums.min(axis=0)
+        given_up = np.maximum.accumulate(np.minimum(tops, weights.tops[:, None]), axis=1)
+        least_sums = _least_sums(weights, given_up)
+        by_stair = least_sums.min(axis=0)
         # The last stair is as fine as it can be, so the others need only come near it.
-        low = np.flatnonzero(floors < min(target, 2 * floors[-1] - target))
+        low = np.flatnonzero(by_stair < min(target, 2 * by_stair[-1] - target))
         size = logits.size + 3 * low.size
         if not low.size or size > np.clip(MOST_CORNERS / len(tops), FEW_STAIRS, MOST_STAIRS):
             break
@@ -67,18 +67,18 @@ def staircase(table: QuantileTable, windows: Windows, target: float) -> Stairs:
         batches = np.array_split(added, 1 + added.size * len(tops) // MOST_CORNERS)
         tops = np.hstack([tops, *(balance(table, batch) for batch in batches)])[:, order]
         logits = np.append(logits, added)[order]
-    shares: Array = np.diff(given_up, axis=1, prepend=0.0) * windows.block.counts[:, None]
+    shares: Array = np.diff(given_up, axis=1, prepend=0.0) * weights.block.counts[:, None]
     return Stairs(shares.ravel(), least_sums.ravel())
 
 
-def just_mixing(table: QuantileTable, windows: Windows) -> Windows | None:
+def just_mixing(table: QuantileTable, weights: ConvolutionWeights) -> ConvolutionWeights | None:
     """Balanced windows, at this cut or a little past it, that are proven to mix to a constant sum."""
-    if not densities_fall(windows.middle):
+    if not densities_fall(weights.middle):
         return None
-    logits = windows.logit + np.geomspace(1e-7, 0.1, 13)
+    logits = weights.logit + np.geomspace(1e-7, 0.1, 13)
     logits = logits[expit(-logits) > 1e-6]
     tops = balance(table, logits) if logits.size else np.empty((0, 0))
-    for candidate in (Windows(table.block, top, logit) for top, logit in zip(tops.T, logits, strict=True)):
+    for candidate in (ConvolutionWeights(table.block, top, logit) for top, logit in zip(tops.T, logits, strict=True)):
         if mixes(candidate.middle):
             return candidate
     return None

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import expit
 
 from dmrisk.core.arrays import Array
-from dmrisk.methods.bounds.block import Block
+from dmrisk.methods.bounds.block import QuantileBlock
 
 _STEP, _KNEE, _HALF = 1 / 16, 16.0, 800
 """The grid is even in `_KNEE * asinh(logit / _KNEE)`, and reaches shares of 1e-79."""
@@ -20,7 +20,7 @@ _LARGEST = 1e200
 class QuantileTable:
     """Arguments and results have the shape `(laws, ...)` with three axes. Values are less their median."""
 
-    def __init__(self, block: Block) -> None:
+    def __init__(self, block: QuantileBlock) -> None:
         self.block = block
         stretched = np.arange(-_HALF, _HALF + 1) * (_STEP / _KNEE)
         logits = _KNEE * np.sinh(stretched)

@@ -10,16 +10,16 @@ import numpy as np
 from scipy.special import expit
 
 from dmrisk.core.arrays import Array
-from dmrisk.methods.bounds.block import Block
+from dmrisk.methods.bounds.block import QuantileBlock
 from dmrisk.methods.bounds.bracket import Bracket
 from dmrisk.methods.bounds.convolution.shapes import densities_fall
 
-Curve = Callable[[Array, Array], Array]
+ShareFunction = Callable[[Array, Array], Array]
 """A function of a share, given from the bottom and from the top."""
 SPLIT = 8
 
 
-def least_sum(rising: Curve, falling: Curve, rtol: float, most_cells: int) -> tuple[float, float]:
+def least_sum(rising: ShareFunction, falling: ShareFunction, rtol: float, most_cells: int) -> tuple[float, float]:
     """A proven bracket of the minimum on [0, 1] of a rising plus a falling function, by branch and bound."""
     logits = np.sinh(np.linspace(-7.32, 7.32, 257))[None, :]  # the outermost shares round to 0
     settled = found = np.inf
@@ -27,16 +27,16 @@ def least_sum(rising: Curve, falling: Curve, rtol: float, most_cells: int) -> tu
         v, w = expit(logits), expit(-logits)
         up, down = rising(v, w), falling(v, w)
         found = min(found, float((up + down).min()))
-        floors = up[:, :-1] + down[:, 1:]
-        doubtful = floors < found - rtol * abs(found)
+        lowers = up[:, :-1] + down[:, 1:]
+        doubtful = lowers < found - rtol * abs(found)
         if not 0 < SPLIT * doubtful.sum() <= most_cells:
             break
-        settled = min(settled, float(floors[~doubtful].min(initial=np.inf)))
+        settled = min(settled, float(lowers[~doubtful].min(initial=np.inf)))
         logits = np.linspace(logits[:, :-1][doubtful], logits[:, 1:][doubtful], SPLIT + 1, axis=1)
-    return min(settled, float(floors.min()), found), found
+    return min(settled, float(lowers.min()), found), found
 
 
-def pair_floor(block: Block, rtol: float, most_cells: int) -> Bracket:
+def pair_min_row_sum(block: QuantileBlock, rtol: float, most_cells: int) -> Bracket:
     """The floor of a block with two columns."""
     first, second = block.columns
     if block.discrete:
@@ -49,11 +49,11 @@ def pair_floor(block: Block, rtol: float, most_cells: int) -> Bracket:
     )
     lower = max(lower, float(block.total(block.ends[0])))
     if upper - lower > rtol * abs(upper) and densities_fall(block):
-        lower = max(lower, _convex_floor(block))
+        lower = max(lower, _convex_minimum(block))
     return Bracket(min(lower, upper), upper, "pair")
 
 
-def _convex_floor(block: Block) -> float:
+def _convex_minimum(block: QuantileBlock) -> float:
     """The least value of a convex sum, which cannot dip between grid points by more than it rises beside."""
     first, second = block.columns
     low, high = 0.0, 1.0

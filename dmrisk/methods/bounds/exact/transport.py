@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from dmrisk.core.arrays import Array, IntArray
-from dmrisk.methods.bounds.block import Block
+from dmrisk.methods.bounds.block import QuantileBlock
 from dmrisk.methods.bounds.bracket import Bracket
 
-TOLERANCE = 1e-10
+MASS_TOLERANCE = 1e-10
 """Of the solver, on masses that add up to 1."""
 MOST_JOINT_CELLS = 30_000
 LEAST_MASS = 1e-9
@@ -33,18 +33,18 @@ def can_hold(mass: float, cells: IntArray, margins: Sequence[Array], counted: Ar
     matrix = csc_array((np.ones(rows.size), (rows, columns)), shape=(offsets[-1], cells.shape[1]))
     limits = np.concatenate(margins)
     constraints = {"A_eq": matrix, "b_eq": limits} if exact else {"A_ub": matrix, "b_ub": limits}
-    options = {"primal_feasibility_tolerance": TOLERANCE, "presolve": False}
+    options = {"primal_feasibility_tolerance": MASS_TOLERANCE, "presolve": False}
     # The interior point method is far faster on a full plane; the simplex method settles near ties.
     solution = linprog(-counted, **constraints, method="highs-ipm" if exact else "highs-ds", options=options)
     if solution.status != 0:
         raise Undecided(solution.message)
     # Less what overfills a slice, the masses found are part of a coupling.
     placed = np.maximum(solution.x, 0.0)
-    if counted @ placed - np.maximum(matrix @ placed - limits, 0.0).sum() >= mass - TOLERANCE:
+    if counted @ placed - np.maximum(matrix @ placed - limits, 0.0).sum() >= mass - MASS_TOLERANCE:
         return True
     # Prices of the slices that add up to at least 1 on each counted cell bound the mass of every coupling.
     prices = -solution.eqlin.marginals if exact else np.maximum(-solution.ineqlin.marginals, 0.0)
-    if prices @ limits + np.maximum(counted - matrix.T @ prices, 0.0).max() < mass - TOLERANCE:
+    if prices @ limits + np.maximum(counted - matrix.T @ prices, 0.0).max() < mass - MASS_TOLERANCE:
         return False
     raise Undecided("the solution is not accurate enough")
 
@@ -58,7 +58,7 @@ def highest(values: Array, reachable: Callable[[float], bool]) -> float:
     return float(values[low])
 
 
-def discrete_floor(block: Block, known: Bracket) -> float | None:
+def discrete_min_row_sum(block: QuantileBlock, known: Bracket) -> float | None:
     """The exact floor of a few discrete laws with few values, or None if there are too many or the solver fails."""
     if not block.discrete:
         return None

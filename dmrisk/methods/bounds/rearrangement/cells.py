@@ -8,12 +8,12 @@ unless one is wider than all the others together. This wins back nearly all of t
 import numpy as np
 
 from dmrisk.core.arrays import Array
-from dmrisk.methods.bounds.block import Block
+from dmrisk.methods.bounds.block import QuantileBlock
 from dmrisk.methods.bounds.rearrangement.algorithm import Arrangement
 
 SUBCELLS = 16
 MOST_SUBCELLS = 2**24
-LARGEST = 1e290
+LARGEST_CELL_VALUE = 1e290
 
 
 def edges(size: int) -> tuple[Array, Array]:
@@ -29,19 +29,19 @@ def _widths_by_shape(values: Array, mode: float) -> Array:
     return np.where(values[1:] <= mode, own, np.where(np.append(values[0], values[:-2]) >= mode, previous, 0.0))
 
 
-def _lines_by_sampling(block: Block, k: int, size: int) -> tuple[Array, Array]:
+def _lines_by_sampling(block: QuantileBlock, k: int, size: int) -> tuple[Array, Array]:
     """The bottom and the width of a line that stays under the steps of a finer grid in each cell."""
     v, w = edges(size * SUBCELLS)
-    steps = np.clip(block.value(k, v[:-1], w[:-1]), -LARGEST, LARGEST).reshape(size, SUBCELLS)
+    steps = np.clip(block.value(k, v[:-1], w[:-1]), -LARGEST_CELL_VALUE, LARGEST_CELL_VALUE).reshape(size, SUBCELLS)
     widths = (steps[:, -1] - steps[:, 0]) * (SUBCELLS / (SUBCELLS - 1))
     bottoms = (steps - widths[:, None] * np.arange(1, SUBCELLS + 1) / SUBCELLS).min(axis=1)
     useful = bottoms + widths / 4 > steps[:, 0]
     return np.where(useful, bottoms, steps[:, 0]), np.where(useful, widths, 0.0)
 
 
-def row_floors(block: Block, size: int, rng: np.random.Generator, blocks: bool = False) -> Array:
+def row_lower_bounds(block: QuantileBlock, size: int, rng: np.random.Generator, blocks: bool = False) -> Array:
     """A proven floor of each row, from a rearrangement of `size` cells in each column."""
-    values = np.minimum(block.values(*edges(size)), LARGEST)
+    values = np.minimum(block.values(*edges(size)), LARGEST_CELL_VALUE)
     if np.isinf(values[:, 0]).any():
         return np.full(size, -np.inf)
     bottoms = values[:, :-1]

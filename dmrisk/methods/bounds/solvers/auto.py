@@ -3,16 +3,16 @@
 from dataclasses import replace
 
 from dmrisk.methods.bounds.best_es import proven_best_es
-from dmrisk.methods.bounds.min_row_sum import proven_floor
+from dmrisk.methods.bounds.min_row_sum import proven_min_row_sum
 from dmrisk.methods.bounds.problem import Answer, Problem
 
 
 def solve_auto(problem: Problem) -> Answer:
     problem.progress("worst VaR", 0.0)
-    worst, worst_steps = proven_floor(problem, problem.worst)
+    worst, worst_steps = proven_min_row_sum(problem, problem.worst)
     worst = replace(worst, lower=max(worst.lower, problem.comonotonic_var))
     problem.progress("best VaR", 1 / 3)
-    best, best_steps = proven_floor(problem, problem.best)
+    best, best_steps = proven_min_row_sum(problem, problem.best)
     problem.progress("best ES", 2 / 3)
     es, es_steps = proven_best_es(problem)
     return Answer(best.times(-1), worst, es, (*worst_steps, *best_steps, *es_steps))

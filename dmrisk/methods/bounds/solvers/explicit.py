@@ -9,26 +9,26 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import expit, logit
 
-from dmrisk.methods.bounds.best_es import es_by_stairs, es_floor, without_means
-from dmrisk.methods.bounds.block import Block
+from dmrisk.methods.bounds.best_es import es_by_stairs, es_lower_bound, without_means
+from dmrisk.methods.bounds.block import QuantileBlock
 from dmrisk.methods.bounds.bracket import Bracket
-from dmrisk.methods.bounds.convolution.bound import Windows, window_bounds
+from dmrisk.methods.bounds.convolution.bound import ConvolutionWeights, window_bounds
 from dmrisk.methods.bounds.convolution.search import GREATEST_LOGIT
-from dmrisk.methods.bounds.convolution.shapes import densities_fall, simple_ceiling
+from dmrisk.methods.bounds.convolution.shapes import densities_fall, simple_upper_bound
 from dmrisk.methods.bounds.convolution.table import QuantileTable
-from dmrisk.methods.bounds.min_row_sum import floor_by_stairs
+from dmrisk.methods.bounds.min_row_sum import min_row_sum_by_stairs
 from dmrisk.methods.bounds.problem import Answer, Problem
 from dmrisk.methods.bounds.solvers.auto import solve_auto
 
-LEAST_LOGIT = -650.0
+LEAST_ROOT_LOGIT = -650.0
 FORMULA_RTOL = 1e-7
 """A formula is expected to give many digits, and with so few laws they are cheap."""
 
 
-def first_crossing(block: Block, greatest: float = GREATEST_LOGIT) -> Windows:
+def first_crossing(block: QuantileBlock, greatest: float = GREATEST_LOGIT) -> ConvolutionWeights:
     """The equal windows at the first root `c` of `H(c) = D(c)` in their (1), found in the logit of `c`."""
     count = block.dimension
-    logits = np.sinh(np.linspace(np.arcsinh(LEAST_LOGIT), np.arcsinh(greatest), 257))
+    logits = np.sinh(np.linspace(np.arcsinh(LEAST_ROOT_LOGIT), np.arcsinh(greatest), 257))
     for _ in range(6):
         top, share = expit(logits) / count, expit(-logits)
         bottom = (count - 1) * top
@@ -38,25 +38,25 @@ def first_crossing(block: Block, greatest: float = GREATEST_LOGIT) -> Windows:
         logits = np.linspace(logits[max(first - 1, 0)], logits[first], 33)
         if not crossed.any():
             break
-    return Windows(block, expit(logits[-1:]) / count, float(logits[-1]))
+    return ConvolutionWeights(block, expit(logits[-1:]) / count, float(logits[-1]))
 
 
-def _ceiling(value: float, built: float | None) -> Bracket:
+def _formula_bracket(value: float, built: float | None) -> Bracket:
     """A formula's bound on a floor, and the floor of its coupling where the formula is sharp."""
     return Bracket(-np.inf if built is None else built, value, "explicit", proven=built is not None)
 
 
-def _equal_floor(problem: Problem, block: Block) -> Bracket:
+def _equal_min_row_sum(problem: Problem, block: QuantileBlock) -> Bracket:
     """Their Proposition 1 where the density falls, and their (6), mirrored, where it rises."""
-    simple = simple_ceiling(block)
+    simple = simple_upper_bound(block)
     if densities_fall(block.mirrored()):
-        return _ceiling(simple, simple)
+        return _formula_bracket(simple, simple)
     if block.sign < 0:
-        return _ceiling(simple, None)
-    windows, built = first_crossing(block), None
+        return _formula_bracket(simple, None)
+    weights, built = first_crossing(block), None
     if densities_fall(block):
-        built = max(floor_by_stairs(problem, QuantileTable(block), windows), float(block.total(block.ends[0])))
-    return _ceiling(min(windows.bound, simple), built)
+        built = max(min_row_sum_by_stairs(problem, QuantileTable(block), weights), float(block.total(block.ends[0])))
+    return _formula_bracket(min(weights.bound, simple), built)
 
 
 def _equal_best_es(problem: Problem) -> Bracket:
@@ -64,10 +64,10 @@ def _equal_best_es(problem: Problem) -> Bracket:
     if settled := without_means(problem):
         return settled
     block = problem.whole
-    windows = first_crossing(block, float(-logit(problem.level)))
-    value = max(es_floor(problem, windows), float(block.total(block.means)))
-    built = -es_by_stairs(problem, QuantileTable(block), windows) if densities_fall(block) else None
-    return _ceiling(-value, built).times(-1)
+    weights = first_crossing(block, float(-logit(problem.level)))
+    value = max(es_lower_bound(problem, weights), float(block.total(block.means)))
+    built = -es_by_stairs(problem, QuantileTable(block), weights) if densities_fall(block) else None
+    return _formula_bracket(-value, built).times(-1)
 
 
 def solve_explicit(problem: Problem) -> Answer:
@@ -80,5 +80,5 @@ def solve_explicit(problem: Problem) -> Answer:
     if len(portfolio.laws) > 1:
         found = f"{portfolio.dimension} risks with {len(portfolio.laws)} different marginals"
         raise problem.refusal(f"needs two risks or equal marginals, and there are {found}")
-    best, worst = (_equal_floor(problem, block).times(block.sign) for block in (problem.best, problem.worst))
+    best, worst = (_equal_min_row_sum(problem, block).times(block.sign) for block in (problem.best, problem.worst))
     return Answer(best, worst, _equal_best_es(problem))

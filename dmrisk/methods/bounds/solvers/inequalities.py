@@ -6,12 +6,12 @@ import numpy as np
 
 from dmrisk.core.arrays import Array
 from dmrisk.marginals.laws.steps import tie_slack
-from dmrisk.methods.bounds.block import Block
+from dmrisk.methods.bounds.block import QuantileBlock
 from dmrisk.methods.bounds.bracket import Bracket
-from dmrisk.methods.bounds.convolution.bound import Windows
-from dmrisk.methods.bounds.convolution.search import GREATEST_LOGIT, balance, led_windows
+from dmrisk.methods.bounds.convolution.bound import ConvolutionWeights
+from dmrisk.methods.bounds.convolution.search import GREATEST_LOGIT, balance, led_weights
 from dmrisk.methods.bounds.convolution.table import QuantileTable
-from dmrisk.methods.bounds.min_row_sum import Ceilings
+from dmrisk.methods.bounds.min_row_sum import ConvolutionBound
 from dmrisk.methods.bounds.problem import Answer, Problem
 
 LAYER_ROUNDING = 16 * np.finfo(float).eps
@@ -20,7 +20,7 @@ COARSE_LOGITS = (2.0, 5.0, GREATEST_LOGIT)
 """Narrow windows measure slopes best, and wider ones see past the steps of a discrete law."""
 
 
-def solve_one_sided(upper_bound: Callable[[Problem, Block], float], problem: Problem) -> Answer:
+def solve_one_sided(upper_bound: Callable[[Problem, QuantileBlock], float], problem: Problem) -> Answer:
     """Apply an upper bound on the minimal row sum to the lower parts and to the upper tails."""
     best, worst = (
         Bracket(upper=upper_bound(problem, block), method=problem.settings.method).times(block.sign)
@@ -29,11 +29,11 @@ def solve_one_sided(upper_bound: Callable[[Problem, Block], float], problem: Pro
     return Answer(var_best=best, var_worst=worst)
 
 
-def convolution_bound(problem: Problem, block: Block) -> float:
-    return Ceilings(block).least(problem.rng(0))
+def convolution_bound(problem: Problem, block: QuantileBlock) -> float:
+    return ConvolutionBound(block).least(problem.rng(0))
 
 
-def _bound_from(problem: Problem, middle: Block, block: Block) -> float:
+def _bound_from(problem: Problem, middle: QuantileBlock, block: QuantileBlock) -> float:
     """The bound with the attachment points at the bottoms of the windows `middle` of `block`."""
     points = middle.ends[0]
     amounts = np.abs(points) + np.abs(middle.means) + max(law.retained for law in problem.portfolio.laws)
@@ -56,20 +56,20 @@ def _bound_from(problem: Problem, middle: Block, block: Block) -> float:
     return float(middle.total(points) + widths[-1])
 
 
-def dual_bound(problem: Problem, block: Block) -> float:
+def dual_bound(problem: Problem, block: QuantileBlock) -> float:
     """The dual bound (Embrechts and Puccetti 2006).
 
     For any attachment points `r_k` and width `l`, the sum reaches `Σ r_k + l` with a probability of at most
     `Σ E min((X_k - r_k)+, l) / l`. At its best it equals the convolution bound, whose windows give the points.
     """
-    ceilings = Ceilings(block)
-    return min(_bound_from(problem, windows.middle, block) for windows in (ceilings.balanced, ceilings.led))
+    convolution = ConvolutionBound(block)
+    return min(_bound_from(problem, weights.middle, block) for weights in (convolution.balanced, convolution.led))
 
 
-def standard_bound(problem: Problem, block: Block) -> float:
+def standard_bound(problem: Problem, block: QuantileBlock) -> float:
     """The standard bound (Embrechts and Höing, Proposition 1): the least sum of quantiles whose tails add up."""
     table = QuantileTable(block)
     tops = balance(table, np.array(COARSE_LOGITS))
-    found = [Windows(block, top, logit) for top, logit in zip(tops.T, COARSE_LOGITS, strict=True)]
-    found.append(led_windows(table, least=GREATEST_LOGIT - 1))
-    return min(windows.standard_bound for windows in found)
+    found = [ConvolutionWeights(block, top, logit) for top, logit in zip(tops.T, COARSE_LOGITS, strict=True)]
+    found.append(led_weights(table, least=GREATEST_LOGIT - 1))
+    return min(weights.standard_bound for weights in found)

@@ -8,26 +8,26 @@ import numpy as np
 from dmrisk.core.arrays import Array, IntArray
 from dmrisk.core.errors import InputError
 from dmrisk.core.numerics import bisect
-from dmrisk.methods.bounds.block import Block
+from dmrisk.methods.bounds.block import QuantileBlock
 from dmrisk.methods.bounds.bracket import Bracket
 from dmrisk.methods.bounds.exact.pair import least_sum
 from dmrisk.methods.bounds.exact.transport import Undecided, can_hold, highest
 from dmrisk.methods.bounds.problem import Answer, Problem
-from dmrisk.methods.bounds.rearrangement.cells import LARGEST, edges
+from dmrisk.methods.bounds.rearrangement.cells import LARGEST_CELL_VALUE, edges
 
-GRID = 2**13
+TANGENT_CELLS = 2**13
 NOT_THE_WORST = (
     "The method {} gives only a lower bound on the worst VaR, which can be far too low for three or more "
     "risks; do not use it as a capital figure. The method auto brackets the worst VaR."
 )
-MOST_CELLS = 50_000
-MOST_RISKS = 5
+LP_MOST_CELLS = 50_000
+LP_MOST_RISKS = 5
 
 
-def _multiplier(block: Block) -> float:
+def _multiplier(block: QuantileBlock) -> float:
     """The slope at which the columns' cheapest levels add up to half their number."""
-    v, w = edges(GRID)
-    values = np.minimum(block.values(v, w), LARGEST)
+    v, w = edges(TANGENT_CELLS)
+    values = np.minimum(block.values(v, w), LARGEST_CELL_VALUE)
 
     def levels(log_slope: Array) -> Array:
         return block.total(v[(values - np.exp(log_slope) * v).argmin(axis=1)])
@@ -35,7 +35,7 @@ def _multiplier(block: Block) -> float:
     return float(np.exp(bisect(levels, np.array(block.dimension / 2), np.array(-600.0), np.array(600.0), 50)))
 
 
-def tangent_bound(block: Block, most_cells: int) -> float:
+def tangent_bound(block: QuantileBlock, most_cells: int) -> float:
     """The least sum on the plane, bounded below by a Lagrange multiplier. That is sharp where the densities fall."""
     lowest = float(block.total(block.ends[0]))
     if block.dimension == 1:
@@ -57,10 +57,10 @@ def solve_tangent(problem: Problem) -> Answer:
 def _plane(problem: Problem) -> IntArray:
     """The cells whose indices have the mean sum, shape `(risks, cells)`."""
     dimension, size = problem.portfolio.dimension, problem.settings.lp_points
-    if not 2 <= dimension <= MOST_RISKS:
-        raise problem.refusal(f"takes 2 to {MOST_RISKS} risks, not {dimension}", "use tangent or auto")
-    if size ** (dimension - 1) > MOST_CELLS or size % 2 == 0:
-        most = int(MOST_CELLS ** (1 / (dimension - 1)))
+    if not 2 <= dimension <= LP_MOST_RISKS:
+        raise problem.refusal(f"takes 2 to {LP_MOST_RISKS} risks, not {dimension}", "use tangent or auto")
+    if size ** (dimension - 1) > LP_MOST_CELLS or size % 2 == 0:
+        most = int(LP_MOST_CELLS ** (1 / (dimension - 1)))
         raise InputError(
             f"is {size}; for {dimension} risks it must be odd and at most {most - 1 + most % 2}, "
             "or use the method tangent or auto",

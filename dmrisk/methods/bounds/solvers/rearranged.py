@@ -7,16 +7,16 @@ import numpy as np
 
 from dmrisk.core.arrays import Array
 from dmrisk.methods.bounds.best_es import arranged_rows, without_means
-from dmrisk.methods.bounds.block import Block
+from dmrisk.methods.bounds.block import QuantileBlock
 from dmrisk.methods.bounds.bracket import Bracket
 from dmrisk.methods.bounds.problem import Answer, Problem, Step
 from dmrisk.methods.bounds.rearrangement.algorithm import Arrangement
-from dmrisk.methods.bounds.rearrangement.cells import LARGEST, edges
+from dmrisk.methods.bounds.rearrangement.cells import LARGEST_CELL_VALUE, edges
 
-FIRST_POINTS, MOST_POINTS, MOST_CELLS = 2**8, 2**20, 2**24
+ARA_FIRST_POINTS, ARA_MOST_POINTS, ARA_MOST_CELLS = 2**8, 2**20, 2**24
 
 
-def edge_values(block: Block, points: int) -> Array:
+def edge_values(block: QuantileBlock, points: int) -> Array:
     """The values at the cells' edges. An infinite top is replaced by the middle of its cell."""
     v, w = edges(points)
     values = np.empty((len(block.laws), points + 1))
@@ -24,10 +24,10 @@ def edge_values(block: Block, points: int) -> Array:
         row[:] = block.value(k, v, w)
         if np.isinf(row[-1]):
             row[-1] = block.value(k, 1 - 0.5 / points, 0.5 / points)
-    return np.clip(values, -LARGEST, LARGEST, out=values)
+    return np.clip(values, -LARGEST_CELL_VALUE, LARGEST_CELL_VALUE, out=values)
 
 
-def floor_estimates(problem: Problem, block: Block, points: int, blocks: bool = False) -> Bracket:
+def min_row_sum_estimates(problem: Problem, block: QuantileBlock, points: int, blocks: bool = False) -> Bracket:
     """The classic pair of estimates: the cells' bottoms rearranged, and their tops rearranged."""
     values = edge_values(block, points)
     arrangement = Arrangement(block.columns, points, problem.rng(1, points))
@@ -44,38 +44,38 @@ def es_estimates(problem: Problem, points: int, blocks: bool = False) -> Bracket
     if settled := without_means(problem):
         return settled
     rows = arranged_rows(problem, points, blocks)
-    ceiling = min(rows.es_ceiling(problem.level), problem.comonotonic_es)
-    return Bracket(rows.es_of_means(problem.level), ceiling, problem.settings.method, proven=False)
+    upper = min(rows.es_upper_bound(problem.level), problem.comonotonic_es)
+    return Bracket(rows.es_of_means(problem.level), upper, problem.settings.method, proven=False)
 
 
 def solve_ra(problem: Problem, blocks: bool = False) -> Answer:
     problem.check_points()
     points = problem.settings.points
     problem.progress("worst VaR", 0.0)
-    answer = Answer(var_worst=floor_estimates(problem, problem.worst, points, blocks))
+    answer = Answer(var_worst=min_row_sum_estimates(problem, problem.worst, points, blocks))
     problem.progress("best VaR", 1 / 3)
-    answer = replace(answer, var_best=floor_estimates(problem, problem.best, points, blocks).times(-1))
+    answer = replace(answer, var_best=min_row_sum_estimates(problem, problem.best, points, blocks).times(-1))
     problem.progress("best ES", 2 / 3)
     return replace(answer, es_best=es_estimates(problem, points, blocks))
 
 
 def solve_ara(problem: Problem) -> Answer:
     """The adaptive rearrangement algorithm (Hofert and others 2017): double the points until the two ends agree."""
-    most = min(MOST_POINTS, MOST_CELLS // problem.portfolio.dimension)
+    most = min(ARA_MOST_POINTS, ARA_MOST_CELLS // problem.portfolio.dimension)
     steps: list[Step] = []
 
     def refined(figure: str, estimates: Callable[[int], Bracket]) -> Bracket:
-        points = FIRST_POINTS
+        points = ARA_FIRST_POINTS
         while True:
             problem.progress(figure, points / most)
             bracket = estimates(points)
             steps.append(Step(figure, points, bracket))
-            if problem.narrow(bracket) or 2 * points > most or len(bracket.known_ends) < 2:
+            if problem.is_narrow(bracket) or 2 * points > most or len(bracket.known_ends) < 2:
                 return bracket
             points *= 2
 
-    worst = refined("worst VaR", lambda points: floor_estimates(problem, problem.worst, points))
-    best = refined("best VaR", lambda points: floor_estimates(problem, problem.best, points).times(-1))
+    worst = refined("worst VaR", lambda points: min_row_sum_estimates(problem, problem.worst, points))
+    best = refined("best VaR", lambda points: min_row_sum_estimates(problem, problem.best, points).times(-1))
     es = refined("best ES", lambda points: es_estimates(problem, points))
     return Answer(best, worst, es, tuple(steps))
 

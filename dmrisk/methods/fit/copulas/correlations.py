@@ -7,7 +7,7 @@ from scipy.special import poch
 
 from dmrisk.copulas.variates import student_variate
 from dmrisk.core.arrays import Array
-from dmrisk.methods.fit.copulas.pseudo_observations import Ranked
+from dmrisk.methods.fit.copulas.pseudo_observations import PseudoObservations
 
 DEFINITE = 1e-8
 """A matrix with a smaller eigenvalue counts as singular."""
@@ -53,7 +53,7 @@ def scoring_step(matrix: Array, scatter: Array) -> Array:
 class Variates:
     """A sample as normal (`df` None) or Student variates."""
 
-    def __init__(self, sample: Ranked, df: float | None) -> None:
+    def __init__(self, sample: PseudoObservations, df: float | None) -> None:
         z, self.df = sample.points.z, df
         if df is None:
             self.x = z
@@ -61,8 +61,8 @@ class Variates:
         # All columns share their ranks, up to sign, so few quantiles are needed.
         if "sizes" not in sample.memo:
             sample.memo["sizes"] = np.unique(np.abs(z), return_inverse=True)
-        sizes, places = sample.memo["sizes"]
-        self.x = np.copysign(student_variate(df, sizes)[places].reshape(z.shape), z)
+        sizes, indices = sample.memo["sizes"]
+        self.x = np.copysign(student_variate(df, sizes)[indices].reshape(z.shape), z)
 
     def _squares(self, matrix: Array) -> Array:
         return np.einsum("ij,ij->j", np.linalg.inv(matrix) @ self.x, self.x)

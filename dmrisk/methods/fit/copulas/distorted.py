@@ -14,14 +14,14 @@ from scipy.special import expit, logit
 from dmrisk.copulas.base import Unavailable
 from dmrisk.copulas.points import Points
 from dmrisk.core.arrays import Array
-from dmrisk.distortions.base import Curve
+from dmrisk.distortions.base import DistortionFunction
 from dmrisk.distortions.kinds import Fractional
 from dmrisk.distortions.remainder import Remainder
 from dmrisk.methods.fit.copulas.correlations import is_definite, scoring_step
 from dmrisk.methods.fit.copulas.elliptical import score_correlation
 from dmrisk.methods.fit.copulas.fitted import CopulaFit, as_written, correlation_as_written
-from dmrisk.methods.fit.copulas.one_parameter import Family
-from dmrisk.methods.fit.copulas.pseudo_observations import Ranked
+from dmrisk.methods.fit.copulas.one_parameter import SearchedFamily
+from dmrisk.methods.fit.copulas.pseudo_observations import PseudoObservations
 from dmrisk.methods.fit.search import STEP, jacobian, short
 from dmrisk.methods.fit.settings import MixSettings
 
@@ -41,28 +41,28 @@ _WALL = 1e3
 class _Likelihood:
     """A place has a column for each tail: the logit of its weight, its copula's x, and log β if that is fitted."""
 
-    def __init__(self, sample: Ranked, settings: MixSettings, matrix: Array) -> None:
+    def __init__(self, sample: PseudoObservations, settings: MixSettings, matrix: Array) -> None:
         self.sample, self.settings, self.matrix = sample, settings, matrix
-        self.families = Family(settings.lower), Family(settings.upper)
-        self._levels, places = np.unique(sample.points.u, return_inverse=True)
-        self._places = places.reshape(sample.values.shape)
+        self.families = SearchedFamily(settings.lower), SearchedFamily(settings.upper)
+        self._levels, indices = np.unique(sample.points.u, return_inverse=True)
+        self._indices = indices.reshape(sample.values.shape)
         # A step of the gradient leaves most terms as they were.
         self._tail, self._centre = lru_cache(4)(self._tail_term), lru_cache(3)(self._centre_term)
 
-    def curves(self, place: Array) -> tuple[Fractional, ...]:
-        tails, beta = place.reshape(-1, 2).T, self.settings.beta
+    def curves(self, point: Array) -> tuple[Fractional, ...]:
+        tails, beta = point.reshape(-1, 2).T, self.settings.beta
         return tuple(
             Fractional(side=side, weight=float(expit(own[0])), beta=float(np.exp(own[2])) if beta == "fit" else beta)
             for side, own in zip(_SIDES, tails, strict=True)
         )
 
-    def _distorted(self, curve: Curve, share: float, floor: float) -> tuple[Points, Array]:
+    def _distorted(self, curve: DistortionFunction, share: float, floor: float) -> tuple[Points, Array]:
         """The component's points, and the logarithm of its weight times its slopes."""
-        u, q = (np.maximum(part, floor)[self._places] for part in curve.split(self._levels, 1 - self._levels))
+        u, q = (np.maximum(part, floor)[self._indices] for part in curve.split(self._levels, 1 - self._levels))
         slopes = np.log(np.maximum(curve.slope(self._levels, 1 - self._levels), floor))
-        return Points.of(u, q), np.log(share) + slopes[self._places].sum(axis=0)
+        return Points.of(u, q), np.log(share) + slopes[self._indices].sum(axis=0)
 
-    def _tail_term(self, family: Family, curve: Fractional, x: float) -> Array:
+    def _tail_term(self, family: SearchedFamily, curve: Fractional, x: float) -> Array:
         points, factor = self._distorted(curve, curve.share, 1e-300)
         return factor + family.copula(x, self.sample.names).logpdf(points)
 
@@ -71,11 +71,11 @@ class _Likelihood:
         points, factor = self._distorted(remainder, remainder.share, _LEAST_LEVEL)
         return points.z, factor + (points.z**2).sum(axis=0) / 2
 
-    def mean(self, place: Array, refit: bool = False) -> float:
+    def mean(self, point: Array, refit: bool = False) -> float:
         """The mean log density. With `refit`, the centre's matrix is first maximised by the EM algorithm."""
-        curves, moving = self.curves(place), refit
+        curves, moving = self.curves(point), refit
         z, factor = self._centre(Remainder(curves))
-        tails = np.logaddexp(*map(self._tail, self.families, curves, place[2:4]))
+        tails = np.logaddexp(*map(self._tail, self.families, curves, point[2:4]))
         for _ in range(200):
             squares = np.einsum("ij,ij->j", np.linalg.inv(self.matrix) @ z, z)
             centre = factor - (squares + np.linalg.slogdet(self.matrix)[1]) / 2
@@ -87,35 +87,35 @@ class _Likelihood:
             moving = bool(np.abs(self.matrix - before).max() > 1e-6)
         return float(total.mean())
 
-    def cost(self, place: Array) -> tuple[float, Array]:
+    def cost(self, point: Array) -> tuple[float, Array]:
         """With its gradient, to which the matrix adds nothing, since it is at its maximum."""
-        if self.settings.beta != 1 and Remainder(self.curves(place)).excess():
-            return _WALL, np.zeros(place.size)
-        value = self.mean(place, refit=True)
-        moved = np.array([self.mean(place + move) for move in _FORWARD_STEP * np.eye(place.size)])
+        if self.settings.beta != 1 and Remainder(self.curves(point)).excess():
+            return _WALL, np.zeros(point.size)
+        value = self.mean(point, refit=True)
+        moved = np.array([self.mean(point + move) for move in _FORWARD_STEP * np.eye(point.size)])
         return -value, (value - moved) / _FORWARD_STEP
 
-    def values(self, place: Array) -> Array:
+    def values(self, point: Array) -> Array:
         """The weights, the thetas and the betas in pairs, and then the matrix."""
-        curves, thetas = self.curves(place), map(Family.theta, self.families, place[2:4])
+        curves, thetas = self.curves(point), map(SearchedFamily.theta, self.families, point[2:4])
         return np.array([*(c.weight for c in curves), *thetas, *(c.beta for c in curves), *self.matrix.ravel()])
 
 
-def _errors(fitted: _Likelihood, place: Array, free: Array) -> Array | None:
+def _errors(fitted: _Likelihood, point: Array, free: Array) -> Array | None:
     """By the jackknife, with one step of Newton's method in the parameters that are not at an edge."""
     sample, settings, matrix = fitted.sample, fitted.settings, fitted.matrix
 
     def gradient(likelihood: _Likelihood, move: Array) -> Array:
-        return free @ likelihood.cost(place + move @ free)[1]
+        return free @ likelihood.cost(point + move @ free)[1]
 
     origin = np.zeros(len(free))
     hessian = jacobian(lambda move: gradient(_Likelihood(sample, settings, matrix), move), origin, origin + 10 * STEP)
     if not len(free) or np.linalg.eigvalsh(hessian + hessian.T)[0] <= 0:
         return None
 
-    def again(part: Ranked) -> Array:
+    def again(part: PseudoObservations) -> Array:
         likelihood = _Likelihood(part, settings, matrix)
-        moved = place - np.linalg.solve(hessian, gradient(likelihood, origin)) @ free
+        moved = point - np.linalg.solve(hessian, gradient(likelihood, origin)) @ free
         moved[:2] = np.minimum(moved[:2], logit(_WEIGHTS[1]))
         moved[4:] = np.clip(moved[4:], *_LOG_BETAS)
         likelihood.mean(moved, refit=True)
@@ -124,9 +124,9 @@ def _errors(fitted: _Likelihood, place: Array, free: Array) -> Array | None:
     return sample.jackknife(again)
 
 
-def _section(fitted: _Likelihood, place: Array) -> dict[str, Any]:
+def _section(fitted: _Likelihood, point: Array) -> dict[str, Any]:
     regions, candidates = [], []
-    for curve, family, x in zip(fitted.curves(place), fitted.families, place[2:4], strict=True):
+    for curve, family, x in zip(fitted.curves(point), fitted.families, point[2:4], strict=True):
         shape = {
             "distortion": "fractional",
             "side": curve.side,
@@ -139,13 +139,13 @@ def _section(fitted: _Likelihood, place: Array) -> dict[str, Any]:
     return {"center": center, "regions": regions, "candidates": candidates}
 
 
-def fit_distorted(settings: MixSettings, sample: Ranked, errors: bool = True) -> CopulaFit:
+def fit_distorted(settings: MixSettings, sample: PseudoObservations, errors: bool = True) -> CopulaFit:
     start, dim = score_correlation(sample), sample.dim
     if sample.count < (least := _ROWS_PER_COLUMN * dim):
         raise Unavailable(f"it needs {least} rows")
     if not is_definite(start):
         raise Unavailable("some columns are perfectly dependent, so it has no density")
-    ranges = [Family(label).range(dim) for label in (settings.lower, settings.upper)]
+    ranges = [SearchedFamily(label).range(dim) for label in (settings.lower, settings.upper)]
     betas = [_LOG_BETAS] * 2 * (settings.beta == "fit")
     bounds = np.array([logit(_WEIGHTS), logit(_WEIGHTS), *ranges, *betas])
     attempts = []

@@ -16,8 +16,8 @@ from dmrisk.copulas.vine.pairs import PAIR
 from dmrisk.core.arrays import Array
 from dmrisk.methods.fit.copulas.correlations import DEFINITE, Variates, is_definite, normalised
 from dmrisk.methods.fit.copulas.fitted import PERFECT, CopulaFit, as_written, correlation_as_written
-from dmrisk.methods.fit.copulas.one_parameter import one_step
-from dmrisk.methods.fit.copulas.pseudo_observations import Ranked
+from dmrisk.methods.fit.copulas.one_parameter import one_step_jackknife
+from dmrisk.methods.fit.copulas.pseudo_observations import PseudoObservations
 from dmrisk.methods.fit.copulas.ties import TiedPair, pairwise_loglik, tied_pair
 from dmrisk.methods.fit.search import Peak, curvature, maximise, short
 from dmrisk.methods.fit.settings import COPULA_KINDS
@@ -39,7 +39,7 @@ class _Estimate:
     """Of the logarithm of the degrees of freedom."""
     loglik: float | None
     matrix_error: Callable[[], Array]
-    profile: Callable[[Ranked, float], float] | None = None
+    profile: Callable[[PseudoObservations, float], float] | None = None
     """The log-likelihood of a sample as a function of log df."""
     converged: bool = True
     repaired: bool = False
@@ -50,7 +50,7 @@ def _pair(rho: float, df: float | None) -> Copula:
     return (Gaussian(correlation=rho) if df is None else Student(correlation=rho, df=df)).bind(PAIR)
 
 
-def _loglik(matrix: Array, sample: Ranked, df: float | None) -> float:
+def _loglik(matrix: Array, sample: PseudoObservations, df: float | None) -> float:
     if sample.intervals:
         return pairwise_loglik(sample, lambda i, j: _pair(matrix[i, j], df))
     return Variates(sample, df).loglik(matrix)
@@ -65,7 +65,9 @@ def _free_columns(matrix: Array) -> list[int]:
     return kept
 
 
-def _given_matrix(sample: Ranked, student: bool, estimate: Callable[[Ranked], Array]) -> _Estimate:
+def _given_matrix(
+    sample: PseudoObservations, student: bool, estimate: Callable[[PseudoObservations], Array]
+) -> _Estimate:
     """Only the degrees of freedom come from the likelihood."""
     matrix = estimate(sample)
     repaired = bool(np.linalg.eigvalsh(matrix)[0] < -DEFINITE)
@@ -74,28 +76,30 @@ def _given_matrix(sample: Ranked, student: bool, estimate: Callable[[Ranked], Ar
     error = partial(sample.jackknife, estimate)
     if not is_definite(matrix):
         kept = _free_columns(matrix)
-        part = Ranked(tuple(sample.names[k] for k in kept), sample.values[kept], sample.intervals, sample.rows)
+        part = PseudoObservations(
+            tuple(sample.names[k] for k in kept), sample.values[kept], sample.intervals, sample.rows
+        )
         df = _given_matrix(part, student, estimate).df if len(kept) > 1 else Peak(_LOG_DF[1], 0.0, True)
         return _Estimate(matrix, df if student else None, None, error)
     if not student:
         return _Estimate(matrix, None, _loglik(matrix, sample, None), error, repaired=repaired)
 
-    def profile(part: Ranked, log_df: float) -> float:
+    def profile(part: PseudoObservations, log_df: float) -> float:
         return _loglik(matrix, part, math.exp(log_df))
 
     peak = maximise(partial(profile, sample), *_LOG_DF)
     return _Estimate(matrix, peak, peak.height, error, profile, repaired=repaired)
 
 
-def score_correlation(sample: Ranked) -> Array:
+def score_correlation(sample: PseudoObservations) -> Array:
     return normalised(sample.points.z @ sample.points.z.T)
 
 
-def _by_ranks(sample: Ranked, student: bool) -> _Estimate:
+def _by_ranks(sample: PseudoObservations, student: bool) -> _Estimate:
     """The degrees of freedom by their profile likelihood, with each search for the matrix started at the last."""
     matrix = score_correlation(sample)
 
-    def profile(part: Ranked, log_df: float) -> float:
+    def profile(part: PseudoObservations, log_df: float) -> float:
         nonlocal matrix
         variates = Variates(part, math.exp(log_df))
         best = variates.best_matrix(matrix, 1e-5)[0]
@@ -103,7 +107,7 @@ def _by_ranks(sample: Ranked, student: bool) -> _Estimate:
         return variates.loglik(best)
 
     peak = maximise(partial(profile, sample), *_LOG_DF) if student else None
-    df = math.exp(peak.place) if peak else None
+    df = math.exp(peak.point) if peak else None
     variates = Variates(sample, df)
     matrix, converged = variates.best_matrix(matrix)
     error = partial(sample.jackknife, lambda part: Variates(part, df).best_matrix(matrix, 1e-5)[0])
@@ -114,13 +118,13 @@ def _tied_loglik(pair: TiedPair, df: float | None, angle: float) -> float:
     return pair.loglik(_pair(math.tanh(angle), df))
 
 
-def _tied_matrix(sample: Ranked, df: float | None) -> tuple[Array, Array]:
+def _tied_matrix(sample: PseudoObservations, df: float | None) -> tuple[Array, Array]:
     """Each correlation from its own pair, and its error from the curvature of that pair's likelihood."""
     if ("matrix", df) not in sample.memo:
         matrix, errors = np.eye(sample.dim), np.zeros((sample.dim, sample.dim))
         for i, j in combinations(range(sample.dim), 2):
             objective = partial(_tied_loglik, TiedPair(sample, (i, j)), df)
-            angle = maximise(objective, -_LARGEST_ANGLE, _LARGEST_ANGLE).place
+            angle = maximise(objective, -_LARGEST_ANGLE, _LARGEST_ANGLE).point
             bend = curvature(objective, angle)
             matrix[i, j] = matrix[j, i] = math.tanh(angle) if abs(angle) < _LARGEST_ANGLE else np.sign(angle)
             errors[i, j] = errors[j, i] = min((1 - matrix[i, j] ** 2) / math.sqrt(max(bend, 1e-9)), 1.0)
@@ -128,39 +132,39 @@ def _tied_matrix(sample: Ranked, df: float | None) -> tuple[Array, Array]:
     return sample.memo["matrix", df]
 
 
-def _tied_correlations(df: float | None, sample: Ranked) -> Array:
+def _tied_correlations(df: float | None, sample: PseudoObservations) -> Array:
     return _tied_matrix(sample, df)[0]
 
 
-def _by_intervals(sample: Ranked, student: bool) -> _Estimate:
+def _by_intervals(sample: PseudoObservations, student: bool) -> _Estimate:
     """For a t copula, the correlations and the degrees of freedom are improved in turn."""
     df, few = None, sample.dim <= _MOST_REFINED
     found = _given_matrix(sample, student, partial(_tied_correlations, None))
     for _ in range(2 if few and found.df and found.loglik is not None else 0):
         assert found.df is not None
-        df = math.exp(found.df.place)
+        df = math.exp(found.df.point)
         found = _given_matrix(sample, True, partial(_tied_correlations, df))
 
-    def objective(columns: tuple[int, int], part: Ranked, angle: float) -> float:
+    def objective(columns: tuple[int, int], part: PseudoObservations, angle: float) -> float:
         return _tied_loglik(tied_pair(part, columns), df, angle)
 
     def error() -> Array:
         matrix, errors = (each.copy() for each in _tied_matrix(sample, df))
         for i, j in combinations(range(sample.dim), 2) if few else ():
             if abs(matrix[i, j]) < 1:
-                spread = one_step(partial(objective, (i, j)), sample, math.atanh(matrix[i, j]))
+                spread = one_step_jackknife(partial(objective, (i, j)), sample, math.atanh(matrix[i, j]))
                 errors[i, j] = errors[j, i] = (1 - matrix[i, j] ** 2) * spread if spread else errors[i, j]
         return errors
 
     return _Estimate(found.matrix, found.df, found.loglik, error, found.profile, repaired=found.repaired)
 
 
-def _pearson(sample: Ranked) -> Array:
+def _pearson(sample: PseudoObservations) -> Array:
     centred = sample.values - sample.values.mean(axis=1, keepdims=True)
     return normalised(centred @ centred.T)
 
 
-def _estimate(sample: Ranked, student: bool, method: str) -> _Estimate:
+def _estimate(sample: PseudoObservations, student: bool, method: str) -> _Estimate:
     if method == "tau":
         return _given_matrix(sample, student, lambda part: np.sin(np.pi / 2 * part.kendall))
     if method == "pearson":
@@ -172,7 +176,7 @@ def _estimate(sample: Ranked, student: bool, method: str) -> _Estimate:
     return _by_ranks(sample, student)
 
 
-def fit_elliptical(family: str, method: str, sample: Ranked, errors: bool = True) -> CopulaFit:
+def fit_elliptical(family: str, method: str, sample: PseudoObservations, errors: bool = True) -> CopulaFit:
     student = "df" in COPULA_KINDS[family].model_fields
     found = _estimate(sample, student, method)
     params: dict[str, object] = {"correlation": correlation_as_written(found.matrix)}
@@ -180,9 +184,9 @@ def fit_elliptical(family: str, method: str, sample: Ranked, errors: bool = True
     singular = PERFECT if sample.count > sample.dim else "a singular matrix, for lack of rows"
     edge = singular if found.loglik is None else "the nearest valid matrix" if found.repaired else None
     if found.df:
-        df, spread = math.exp(found.df.place), None
+        df, spread = math.exp(found.df.point), None
         if errors and found.profile and not found.df.at_edge:
-            spread = one_step(found.profile, sample, found.df.place, _DF_STEP)
+            spread = one_step_jackknife(found.profile, sample, found.df.point, _DF_STEP)
         params, stderr = {"df": short(df), **params}, {"df": spread and df * spread, **stderr}
         edge = edge or (f"df = {df:g}" if found.df.at_edge else None)
     count = sample.dim * (sample.dim - 1) // 2 + student

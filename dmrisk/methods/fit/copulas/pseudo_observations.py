@@ -12,7 +12,7 @@ from dmrisk.copulas.points import Points, rank_intervals
 from dmrisk.core.arrays import Array, BoolArray, IntArray
 from dmrisk.methods.fit.series import GROUPS, runs_of
 
-MOST_ROWS = 50_000
+MOST_FITTED_ROWS = 50_000
 """Copulas are fitted to at most this many rows."""
 _HEAVY_TIE = 0.1
 _LEAST_HEAVY_TIE = 5
@@ -20,7 +20,7 @@ _MOST_DISTANCE_POINTS = 3000
 
 
 @dataclass(frozen=True, eq=False)
-class Ranked:
+class PseudoObservations:
     names: tuple[str, ...]
     values: Array
     """Shape `(columns, rows)`."""
@@ -32,12 +32,14 @@ class Ranked:
     """Work that several families share."""
 
     @classmethod
-    def of(cls, names: tuple[str, ...], values: Array, serial: bool = False, ties: str = "average") -> "Ranked":
+    def of(
+        cls, names: tuple[str, ...], values: Array, serial: bool = False, ties: str = "average"
+    ) -> "PseudoObservations":
         """Rows that are no time series are shuffled from sorted order, so that a file's own order has no effect."""
         if not serial:
             values = values[:, np.lexsort(values)[np.random.default_rng(0).permutation(values.shape[1])]]
-        if values.shape[1] > MOST_ROWS:
-            values = values[:, np.linspace(0, values.shape[1] - 1, MOST_ROWS).astype(int)]
+        if values.shape[1] > MOST_FITTED_ROWS:
+            values = values[:, np.linspace(0, values.shape[1] - 1, MOST_FITTED_ROWS).astype(int)]
         count = values.shape[1]
         tied = max(np.unique(column, return_counts=True)[1].max() for column in values) if ties != "average" else 0
         intervals = tied >= (2 if ties == "intervals" else max(_HEAVY_TIE * count, _LEAST_HEAVY_TIE))
@@ -98,17 +100,17 @@ class Ranked:
                 first |= {key: (name, 1), q.tobytes(): (name, -1)}
         return pairs
 
-    def _without(self, left_out: BoolArray) -> "Ranked":
-        return Ranked(
+    def _without(self, left_out: BoolArray) -> "PseudoObservations":
+        return PseudoObservations(
             self.names, self.values[:, ~left_out], self.intervals, self.rows[~left_out], {"whole": self.count}
         )
 
     @cached_property
-    def replicates(self) -> list["Ranked"]:
+    def replicates(self) -> list["PseudoObservations"]:
         """The sample without each of its runs of rows in turn, ranked afresh."""
         return [self._without(runs_of(self.count) == group) for group in range(min(GROUPS, self.count))]
 
-    def jackknife(self, estimate: Callable[["Ranked"], Array | float]) -> Array:
+    def jackknife(self, estimate: Callable[["PseudoObservations"], Array | float]) -> Array:
         """Standard errors that cover the ranking, a wrong family, and dependence between neighbouring rows."""
         estimates = np.array([estimate(replicate) for replicate in self.replicates])
         return np.sqrt((len(estimates) - 1) * estimates.var(axis=0))

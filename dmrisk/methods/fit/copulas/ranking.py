@@ -12,7 +12,7 @@ from dmrisk.methods.fit.copulas.distorted import fit_distorted
 from dmrisk.methods.fit.copulas.elliptical import fit_elliptical
 from dmrisk.methods.fit.copulas.fitted import CopulaFit
 from dmrisk.methods.fit.copulas.one_parameter import fit_one_parameter
-from dmrisk.methods.fit.copulas.pseudo_observations import Ranked
+from dmrisk.methods.fit.copulas.pseudo_observations import PseudoObservations
 from dmrisk.methods.fit.copulas.vines import fit_vine
 from dmrisk.methods.fit.settings import COPULA_KINDS, CopulaChoice, MixSettings
 
@@ -24,7 +24,9 @@ class Ranking:
     warnings: list[str]
 
 
-def fit_copula(choice: CopulaChoice, sample: Ranked, mix: MixSettings | None = None, errors: bool = True) -> CopulaFit:
+def fit_copula(
+    choice: CopulaChoice, sample: PseudoObservations, mix: MixSettings | None = None, errors: bool = True
+) -> CopulaFit:
     """Raises `Unavailable` if this family cannot be fitted to this sample."""
     if choice.family == "dm":
         return fit_distorted(mix or MixSettings(), sample, errors)
@@ -40,12 +42,12 @@ def fit_copula(choice: CopulaChoice, sample: Ranked, mix: MixSettings | None = N
     return CopulaFit(family=choice.family, params={}, parameters=0, loglik=loglik, likelihood=sample.likelihood)
 
 
-def rank_copulas(choices: Sequence[CopulaChoice], sample: Ranked, mix: MixSettings, where: str) -> Ranking:
+def rank_copulas(choices: Sequence[CopulaChoice], sample: PseudoObservations, mix: MixSettings, where: str) -> Ranking:
     """`where` names the sample in warnings, as in "in the band upper"."""
     fits, warnings = {}, []
-    for place, choice in enumerate(choices):
+    for index, choice in enumerate(choices):
         try:
-            with under("copulas", place):
+            with under("copulas", index):
                 fits[choice.label] = fit_copula(choice, sample, mix)
         except Unavailable as lack:
             warnings.append(f"{choice.label} is left out {where}: {lack}")

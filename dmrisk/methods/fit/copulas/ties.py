@@ -12,7 +12,7 @@ import numpy as np
 from dmrisk.copulas.base import Copula
 from dmrisk.copulas.points import Points
 from dmrisk.core.arrays import Array
-from dmrisk.methods.fit.copulas.pseudo_observations import Ranked
+from dmrisk.methods.fit.copulas.pseudo_observations import PseudoObservations
 
 _LEAST_SHARE = 0.005
 """A narrower interval is as good as its middle."""
@@ -33,7 +33,7 @@ _NODES, _WEIGHTS = _smooth_rule(24)
 class TiedPair:
     """Two columns, sorted into rows with no tie, with one, and with two."""
 
-    def __init__(self, sample: Ranked, columns: tuple[int, int]) -> None:
+    def __init__(self, sample: PseudoObservations, columns: tuple[int, int]) -> None:
         below, through = (ranks[list(columns)] for ranks in sample.ranks)
         tied = through - below >= max(2, _LEAST_SHARE * sample.memo.get("whole", sample.count))
         low, high, u = below / sample.count, through / sample.count, sample.points.u[list(columns)]
@@ -57,13 +57,13 @@ class TiedPair:
         return float(tied + copula.logpdf(self._free).sum())
 
 
-def tied_pair(sample: Ranked, columns: tuple[int, int]) -> TiedPair:
+def tied_pair(sample: PseudoObservations, columns: tuple[int, int]) -> TiedPair:
     if columns not in sample.memo:
         sample.memo[columns] = TiedPair(sample, columns)
     return sample.memo[columns]
 
 
-def pairwise_loglik(sample: Ranked, copula_of: Callable[[int, int], Copula]) -> float:
+def pairwise_loglik(sample: PseudoObservations, copula_of: Callable[[int, int], Copula]) -> float:
     """The sum over all pairs. Of very many pairs, an evenly spread choice stands for all."""
     pairs = list(combinations(range(sample.dim), 2))
     chosen = [pairs[k] for k in np.unique(np.linspace(0, len(pairs) - 1, _MOST_PAIRS).round().astype(int))]

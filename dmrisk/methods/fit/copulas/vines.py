@@ -8,7 +8,7 @@ from dmrisk.copulas.base import Unavailable
 from dmrisk.copulas.vine.pairs import LIBRARY_NAMES, PAIR_FAMILIES, vine_library
 from dmrisk.core.arrays import Array, BoolArray
 from dmrisk.methods.fit.copulas.fitted import CopulaFit
-from dmrisk.methods.fit.copulas.pseudo_observations import Ranked
+from dmrisk.methods.fit.copulas.pseudo_observations import PseudoObservations
 from dmrisk.methods.fit.search import short
 
 _LEAST_ROWS = 10
@@ -25,7 +25,7 @@ def _edge(names: list[str], bicop: Any) -> dict[str, Any]:
     return {key: value for key, value in keys.items() if value}
 
 
-def _data(sample: Ranked, tied: BoolArray) -> Array:
+def _data(sample: PseudoObservations, tied: BoolArray) -> Array:
     """One row for each observation. A tied column has its highest level, and its lowest after all the columns."""
     below, through = (ranks / sample.count for ranks in sample.ranks)
     return np.vstack([np.where(tied[:, None], through, sample.points.u), below[tied]]).T
@@ -36,7 +36,7 @@ def _at_edge(bicop: Any) -> BoolArray:
     return (np.abs(ends - bicop.parameters.ravel()) < 1e-3).any(axis=0)
 
 
-def _errors(vine: Any, sample: Ranked, tied: BoolArray, free: BoolArray) -> list[float | None]:
+def _errors(vine: Any, sample: PseudoObservations, tied: BoolArray, free: BoolArray) -> list[float | None]:
     """By the jackknife with one Newton step. They take the trees and the families as given."""
     errors = np.full(free.size, np.nan)
     if free.any() and sample.dim <= _MOST_FOR_ERRORS:
@@ -45,7 +45,7 @@ def _errors(vine: Any, sample: Ranked, tied: BoolArray, free: BoolArray) -> list
     return [float(error) if error > 0 else None for error in errors]
 
 
-def fit_vine(criterion: str, sample: Ranked, errors: bool = True) -> CopulaFit:
+def fit_vine(criterion: str, sample: PseudoObservations, errors: bool = True) -> CopulaFit:
     library = vine_library("is vine, whose fit")
     if sample.count < _LEAST_ROWS:
         raise Unavailable(f"it needs {_LEAST_ROWS} rows")

@@ -159,17 +159,17 @@ def _spliced(column: _Column) -> MarginalFit:
     return MarginalFit(keys, {"tails": facts}, (x, law), warnings + _no_mean(law, column.name), interior)
 
 
-def fit_marginal(data: Observations, place: int, choice: Families, settings: FitSettings, seed: int) -> MarginalFit:
+def fit_marginal(data: Observations, index: int, choice: Families, settings: FitSettings, seed: int) -> MarginalFit:
     """Raises `InputError` with a problem that follows the column's name."""
-    x, rng = data.values[place], np.random.default_rng([seed, place])
-    column = _Column(data.names[place], x, runs_of(x.size) if data.serial else None, settings, rng)
+    x, rng = data.values[index], np.random.default_rng([seed, index])
+    column = _Column(data.names[index], x, runs_of(x.size) if data.serial else None, settings, rng)
     if choice in ("empirical", "interpolated"):
         return MarginalFit({"family": "empirical"} | ({"interpolate": True} if choice == "interpolated" else {}))
     if choice == "spliced":
         return _spliced(column)
     if choice == "compound":
         assert data.claims is not None
-        return _compound(column, data.claims.amounts[place], data.claims.periods)
+        return _compound(column, data.claims.amounts[index], data.claims.periods)
     if x.min() == 0 and any(ESTIMATORS[family].positive for family in _families(choice, True)):
         return _with_zeros(column, choice)
     return _parametric(column, choice)

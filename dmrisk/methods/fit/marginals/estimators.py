@@ -80,13 +80,13 @@ def _student(x: Array) -> Params:
     spread = np.median(np.abs(x - middle)) or x.std()
     standard = (x - middle) / spread
 
-    def cost(place: Array) -> tuple[float, Array]:
-        df, scale = math.exp(place[0]), math.exp(place[2])
-        z = (standard - place[1]) / scale
+    def cost(point: Array) -> tuple[float, Array]:
+        df, scale = math.exp(point[0]), math.exp(point[2])
+        z = (standard - point[1]) / scale
         logs, weights = np.log1p(z**2 / df).mean(), (df + 1) / (df + z**2)
         pull = np.mean(weights * z**2) - 1
         by_df = df / 2 * (digamma((df + 1) / 2) - digamma(df / 2) - logs) + pull / 2
-        value = math.log(poch(df / 2, 0.5) / math.sqrt(df)) - place[2] - (df + 1) / 2 * logs
+        value = math.log(poch(df / 2, 0.5) / math.sqrt(df)) - point[2] - (df + 1) / 2 * logs
         return -value, -np.array([by_df, np.mean(weights * z) / scale, pull])
 
     bounds = [np.log(_DF_RANGE), (None, None), (-12.0, 12.0)]

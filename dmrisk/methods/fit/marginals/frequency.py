@@ -30,7 +30,7 @@ def rank_frequencies(counts: Array) -> list[dict[str, Any]]:
     fits = [_entry("poisson", {"mean": mean}, [math.sqrt(mean / counts.size)], poisson)]
     if counts.var() > mean:
         peak = maximise(lambda x: float(_negative_binomial(counts, math.exp(x), mean).sum()), *np.log(_SIZES))
-        r = math.exp(peak.place)
+        r = math.exp(peak.point)
         p = r / (r + mean)
         errors = likelihood_errors(
             lambda at: _negative_binomial(counts, at[0], at[0] * (1 - at[1]) / at[1]),

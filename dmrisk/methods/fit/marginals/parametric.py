@@ -48,7 +48,7 @@ def likelihood_errors(
     steps = np.full(estimate.size, _STEP)
 
     def scores(move: Array) -> Array:
-        return jacobian(lambda place: logpdf(estimate + units * place), move, steps)
+        return jacobian(lambda point: logpdf(estimate + units * point), move, steps)
 
     with np.errstate(invalid="ignore"):
         information = -jacobian(lambda move: scores(move).sum(axis=1), np.zeros(estimate.size), steps)
@@ -61,7 +61,7 @@ def likelihood_errors(
     return (units * np.sqrt(np.diag(covariance))).tolist()
 
 
-class _Regular:
+class _RegularLikelihood:
     """A family's log density as a function of the parameters that are not ends of its support."""
 
     def __init__(self, family: str, params: Params) -> None:
@@ -73,8 +73,8 @@ class _Regular:
         self.units = np.array([shifts.get(key) or params[key] for key in self.keys])
 
     def logpdf(self, x: Array) -> Callable[[Array], Array]:
-        def at(place: Array) -> Array:
-            moved: dict[str, Any] = self.params | dict(zip(self.keys, place.tolist(), strict=True))
+        def at(point: Array) -> Array:
+            moved: dict[str, Any] = self.params | dict(zip(self.keys, point.tolist(), strict=True))
             return FAMILIES[self.family].model_construct(None, **moved).logpdf(x)
 
         return at
@@ -87,7 +87,7 @@ def assess(family: str, params: Params, x: Array, runs: IntArray | None = None) 
         law = FAMILIES[family].model_validate(params)
     except ValidationError:
         raise NoMaximum("has its maximum likelihood outside the range of its parameters") from None
-    regular, loglik = _Regular(family, params), float(law.logpdf(x).sum())
+    regular, loglik = _RegularLikelihood(family, params), float(law.logpdf(x).sum())
     if not np.isfinite(loglik):
         raise NoMaximum("gives some of the values no density")
     # An end of the support is off by about one gap between neighbouring values.
@@ -102,7 +102,7 @@ def assess(family: str, params: Params, x: Array, runs: IntArray | None = None) 
 
 
 def with_p_values(fit: ParametricFit) -> ParametricFit:
-    regular = _Regular(fit.family, fit.params)
+    regular = _RegularLikelihood(fit.family, fit.params)
     scores = jacobian(regular.logpdf(fit.law.ppf(goodness.NODES)), regular.estimate, _STEP * regular.units)
     observed = np.array([fit.tests[test]["statistic"] for test in goodness.TESTS])
     p_values = goodness.limiting_p_values(observed, scores.reshape(-1, goodness.NODES.size))

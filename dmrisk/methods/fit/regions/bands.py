@@ -9,7 +9,7 @@ from scipy.special import ndtr, ndtri
 from dmrisk.copulas.correlation import Correlation
 from dmrisk.core.arrays import Array
 from dmrisk.methods.fit.copulas.elliptical import score_correlation
-from dmrisk.methods.fit.copulas.pseudo_observations import Ranked
+from dmrisk.methods.fit.copulas.pseudo_observations import PseudoObservations
 from dmrisk.risk.estimate import var_and_es
 
 WIDTHS = tuple(percent / 100 for percent in range(1, 26))
@@ -39,7 +39,7 @@ def _banded_totals(names: tuple[str, ...], losses: Array, width: float, normals:
     ordered, count, edges = np.sort(losses, axis=1), losses.shape[1], edges_of(width)
     totals, weights = [], []
     for part, (low, high) in zip(split(losses, edges), pairwise((0, *edges, 1)), strict=True):
-        matrix = score_correlation(Ranked.of(names, part, serial=True))
+        matrix = score_correlation(PseudoObservations.of(names, part, serial=True))
         levels = low + (high - low) * ndtr(Correlation.of(matrix).mix(normals))
         ranks = np.minimum(levels * count, count - 1).astype(int)
         totals.append(np.take_along_axis(ordered, ranks, axis=1).sum(axis=0))

@@ -9,7 +9,7 @@ import numpy as np
 from dmrisk.core.arrays import Array, Progress, no_progress
 from dmrisk.core.errors import InputError
 from dmrisk.methods.fit.copulas.fitted import INDEPENDENT, CopulaFit
-from dmrisk.methods.fit.copulas.pseudo_observations import MOST_ROWS, Ranked
+from dmrisk.methods.fit.copulas.pseudo_observations import MOST_FITTED_ROWS, PseudoObservations
 from dmrisk.methods.fit.copulas.ranking import rank_copulas
 from dmrisk.methods.fit.regions.bands import edges_of, least_rows, split, width_logliks
 from dmrisk.methods.fit.series import Observations
@@ -20,7 +20,7 @@ _USUAL_WIDTH = 0.04
 
 
 @dataclass(frozen=True)
-class Band:
+class BandFit:
     name: str
     start: float
     end: float
@@ -34,13 +34,13 @@ class Band:
 
 @dataclass
 class DependenceFit:
-    sample: Ranked
+    sample: PseudoObservations
     overall: dict[str, CopulaFit] = field(default_factory=dict)
     """Fitted to all rows, the best first."""
     center: dict[str, CopulaFit] = field(default_factory=dict)
     """Fitted to the `center_rows`, the chosen one first."""
     center_rows: int = 0
-    bands: list[Band] = field(default_factory=list)
+    bands: list[BandFit] = field(default_factory=list)
     widths: dict[float, float] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
@@ -69,7 +69,7 @@ def _band_names(count: int, sign: int) -> list[str]:
     return [side, "extreme"][:count] if count <= 2 else [f"{side}_{k}" for k in range(1, count + 1)]
 
 
-def _stand_ins(overall: dict[str, CopulaFit], sign: int) -> dict[str, Keys]:
+def _default_candidates(overall: dict[str, CopulaFit], sign: int) -> dict[str, Keys]:
     """For a band that the data do not describe: the best fit to all rows, and a range up to the worst there is."""
     best = [(f"{name}_all_rows", fit.keys) for name, fit in overall.items() if fit.family != "dm"][:1]
     return dict(best) | {
@@ -105,10 +105,10 @@ class _Fitter:
         self.plain = [choice for choice in settings.copulas if choice.family != "dm"]
         self.plain = self.plain or [CopulaChoice(family="gaussian")]
 
-    def ranked(self, values: Array) -> Ranked:
-        return Ranked.of(self.data.names, values, self.data.serial, self.settings.ties)
+    def ranked(self, values: Array) -> PseudoObservations:
+        return PseudoObservations.of(self.data.names, values, self.data.serial, self.settings.ties)
 
-    def rank(self, choices: list[CopulaChoice], sample: Ranked, where: str) -> dict[str, CopulaFit]:
+    def rank(self, choices: list[CopulaChoice], sample: PseudoObservations, where: str) -> dict[str, CopulaFit]:
         ranking = rank_copulas(choices, sample, self.settings.dm, where)
         self.found.warnings += ranking.warnings
         return ranking.fits
@@ -117,8 +117,10 @@ class _Fitter:
         found, sample = self.found, self.found.sample
         for first, second, sign in sample.perfect_pairs():
             found.warnings.append(f"{first} and {second} are perfectly dependent: Kendall's tau is {sign}")
-        if self.data.count > MOST_ROWS:
-            found.warnings.append(f"each copula is fitted to at most {MOST_ROWS:,} of the {self.data.count:,} rows")
+        if self.data.count > MOST_FITTED_ROWS:
+            found.warnings.append(
+                f"each copula is fitted to at most {MOST_FITTED_ROWS:,} of the {self.data.count:,} rows"
+            )
         if self.data.count < least_rows(sample.dim):
             found.warnings.append(f"{self.data.count} observations say little about dependence")
         found.overall = self.rank(list(self.settings.copulas), sample, "on all rows")
@@ -158,8 +160,8 @@ class _Fitter:
                 "comonotonic, so review them or widen the bands"
             )
         start, end = (low, high) if self.sign > 0 else (round(1 - high, 12), round(1 - low, 12))
-        candidates = _candidates(fits, name) or _stand_ins(self.found.overall, self.sign)
-        self.found.bands.append(Band(name, start, end, values.shape[1], fits, candidates))
+        candidates = _candidates(fits, name) or _default_candidates(self.found.overall, self.sign)
+        self.found.bands.append(BandFit(name, start, end, values.shape[1], fits, candidates))
 
 
 def fit_dependence(

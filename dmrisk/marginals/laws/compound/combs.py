@@ -12,9 +12,9 @@ from dmrisk.core.arrays import Array
 from dmrisk.marginals.frequency import Frequency
 from dmrisk.marginals.law import Law
 
-LEVELS = 1024
+CLAIM_POINTS = 1024
 """The claims are represented by so many equally likely ones."""
-NARROW = 1e-4
+ATOM_GAP = 1e-4
 """Neighbours among those that are this close, relatively, lie on an atom or on a peak that is nearly one."""
 GUESSES, HARMONICS = 9, 32
 """Spacings are guessed from the narrow claims and the gaps between them, and each is divided by 1 to 32."""
@@ -23,7 +23,7 @@ LEAST_COHERENCE = 0.5
 
 
 @dataclass(frozen=True)
-class Teeth:
+class Combs:
     """The combs that the total may have."""
 
     spacings: Array
@@ -31,11 +31,11 @@ class Teeth:
     """How far each comb can move a quantile."""
 
     @classmethod
-    def of(cls, frequency: Frequency, severity: Law) -> "Teeth":
+    def of(cls, frequency: Frequency, severity: Law) -> "Combs":
         any_claim = severity.sf(0.0)
-        claims = severity.isf(any_claim * (np.arange(LEVELS, 0, -1) - 0.5) / LEVELS)
+        claims = severity.isf(any_claim * (np.arange(CLAIM_POINTS, 0, -1) - 0.5) / CLAIM_POINTS)
         claims = claims[np.isfinite(claims)]
-        narrow = claims[1:][np.diff(claims) < NARROW * claims[1:]]
+        narrow = claims[1:][np.diff(claims) < ATOM_GAP * claims[1:]]
         gaps = np.diff(np.unique(narrow))
         guesses = [
             np.quantile(part, np.linspace(0, 1, GUESSES), method="lower") for part in (narrow, gaps) if part.size
