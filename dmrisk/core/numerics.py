@@ -9,6 +9,7 @@ from dmrisk.core.arrays import Array
 LEVEL_SLACK = 1e-12
 """Cumulative probabilities this close to a level count as equal to it: exact ties are common."""
 SAFE_EXPONENT = 600.0  # many terms as large as exp(600) can be added up without overflow
+TINY = 1e-300  # stands in for 0 in a divisor or under a logarithm
 
 
 def log1mexp(a: Array) -> Array:

@@ -20,7 +20,7 @@ FORMULA_ERROR = 1e-10
 MEAN_ERROR = 1e-14
 """Allowed for rounding in a mean, which an ES divides by the probability of the tail."""
 EXTRA_TAIL_ERROR = 2e-7
-"""Allowed for the sliver by which the tails are enlarged for atoms, since it lowers smooth quantiles."""
+"""Allowed for `Problem.extra_tail`, which is there for atoms and lowers smooth quantiles a little."""
 SHAPE_FACTOR = 2
 """A marginal's error counts once for its values, and once more as its density is checked only to within it."""
 

@@ -1,4 +1,4 @@
-"""The best ES: proven from below by windows, and from above by couplings that are built."""
+"""The best ES: bounded from below by the convolution bound, and from above by couplings that are built."""
 
 import math
 from collections.abc import Iterator
@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from dmrisk.core.arrays import Array
+from dmrisk.core.numerics import TINY
 from dmrisk.marginals import Law
 from dmrisk.methods.bounds.block import QuantileBlock, means_between
 from dmrisk.methods.bounds.bracket import Bracket, ProvenEnd, between
@@ -16,16 +17,20 @@ from dmrisk.methods.bounds.convolution.search import balanced_weights, led_weigh
 from dmrisk.methods.bounds.convolution.shapes import densities_fall, simple_upper_bound
 from dmrisk.methods.bounds.convolution.staircase import staircase
 from dmrisk.methods.bounds.convolution.table import QuantileTable
-from dmrisk.methods.bounds.min_row_sum import FIRST_ROWS, PATIENT_ROWS, row_counts
-from dmrisk.methods.bounds.problem import Problem, Step
+from dmrisk.methods.bounds.min_row_sum import FIRST_ROWS, PATIENT_ROWS, STAIRS_RTOL_SHARE, STALLED, row_counts
+from dmrisk.methods.bounds.problem import Problem, Step, Stream
 from dmrisk.methods.bounds.rearrangement.algorithm import Arrangement
 from dmrisk.methods.bounds.rearrangement.cells import edges, row_lower_bounds
 from dmrisk.risk.estimate import var_and_es
 
+_GAINS_PER_RTOL = 20  # a sweep that gains less than a twentieth of rtol is the last
+_PAIR_SPAN = 3.7  # the cells of two risks reach logits of its sinh, which are tails of 2e-9
+_LEAST_TAIL_ROWS = 100  # with fewer rows beyond the level, a small gain does not show that refining is useless
+
 
 @dataclass(frozen=True)
 class CoupledRows:
-    """Rows with probabilities `masses`. An unbounded cell is cut at its bottom, and the rest overflows."""
+    """The rows of a coupling of cells, with their probabilities. An unbounded cell overflows above its bottom."""
 
     masses: Array
     means: Array
@@ -51,12 +56,7 @@ class CoupledRows:
 def _cells(values: Array, means: Array) -> tuple[Array, Array, Array, Array]:
     """Means, bottoms, tops and overflows of cells, from the values at their edges."""
     bottoms, unbounded = values[..., :-1], np.isinf(values[..., 1:])
-    return (
-        means,
-        bottoms,
-        np.where(unbounded, bottoms, values[..., 1:]),
-        np.where(unbounded, means - bottoms, 0.0),
-    )
+    return means, bottoms, np.where(unbounded, bottoms, values[..., 1:]), np.where(unbounded, means - bottoms, 0.0)
 
 
 def arranged_rows(problem: Problem, size: int, blocks: bool = False) -> CoupledRows:
@@ -67,8 +67,9 @@ def arranged_rows(problem: Problem, size: int, blocks: bool = False) -> CoupledR
     means = np.array(
         [means_between(law, x[:-1], x[1:], v[:-1], w[1:], 1 / size) for law, x in zip(block.laws, values, strict=True)]
     )
-    arrangement = Arrangement(block.columns, size, problem.rng(2, size))
-    arrangement.improve(means, lambda sums: -var_and_es(sums, problem.level)[1], blocks, problem.settings.rtol / 20)
+    arrangement = Arrangement(block.columns, size, problem.rng(Stream.ES_ROWS, size))
+    least_gain = problem.settings.rtol / _GAINS_PER_RTOL
+    arrangement.improve(means, lambda sums: -var_and_es(sums, problem.level)[1], blocks, least_gain)
     cells = _cells(values, means)
     return CoupledRows(np.full(size, 1 / size), *(arrangement.row_sums(part) for part in cells))
 
@@ -86,8 +87,8 @@ def opposed_rows(block: QuantileBlock, size: int) -> CoupledRows:
     """Two risks in opposite order, on cells that shrink towards both ends and never straddle a step."""
     first, second = block.columns
     steps = np.append(_step_logits(block.laws[first]), -_step_logits(block.laws[second]))
-    smooth = [-np.inf, np.inf] if block.discrete else [-np.inf, *np.sinh(np.linspace(-3.7, 3.7, size)), np.inf]
-    logits = np.union1d(steps, smooth)
+    smooth = np.empty(0) if block.discrete else np.sinh(np.linspace(-_PAIR_SPAN, _PAIR_SPAN, size))
+    logits = np.union1d(steps, [-np.inf, *smooth, np.inf])
     v, w = expit(logits), expit(-logits)
     masses = np.where(v[1:] < 0.5, np.diff(v), -np.diff(w))
     parts = []
@@ -96,7 +97,7 @@ def opposed_rows(block: QuantileBlock, size: int) -> CoupledRows:
             value = block.value(k, (up[:-1] + up[1:]) / 2, (down[:-1] + down[1:]) / 2)
             cells = value, value, value, np.zeros(value.size)
         else:
-            share = np.maximum(masses[::order], 1e-300)
+            share = np.maximum(masses[::order], TINY)
             cells = _cells(block.value(k, up, down), block.mean(k, up[:-1], down[1:], share))
         parts.append([part[::order] for part in cells])
     return CoupledRows(masses, *(np.where(masses > 0, a + b, 0.0) for a, b in zip(*parts, strict=True)))
@@ -129,13 +130,13 @@ def es_by_stairs(problem: Problem, table: QuantileTable, weights: ConvolutionWei
     if densities_fall(weights.middle):
         peaks = np.array([-simple_upper_bound(flipped)])
     else:
-        peaks = -row_lower_bounds(flipped, rows, problem.rng(3, rows))
+        peaks = -row_lower_bounds(flipped, rows, problem.rng(Stream.ES_MIDDLE, rows))
     if not np.isfinite(peaks).all():
         return math.inf
-    stairs = staircase(table, weights, weights.bound - problem.settings.rtol / 4 * abs(weights.bound))
+    stairs = staircase(table, weights, weights.bound - problem.settings.rtol * STAIRS_RTOL_SHARE * abs(weights.bound))
     if stairs.min_row_sum == -math.inf:
         return math.inf
-    # Every row of the stairs is its floor plus an excess, and the mean of the excess is known.
+    # Every row of the stairs is its least sum plus an excess, and the mean of the excess is known.
     least = np.minimum(stairs.least_sums, peaks.max())
     excess = float(problem.whole.total(problem.whole.means) - weights.share * weights.bound - stairs.shares @ least)
     masses = np.append(np.full(peaks.size, weights.share / peaks.size), stairs.shares)
@@ -184,7 +185,10 @@ def _narrowing(problem: Problem) -> Iterator[tuple[int, Bracket]]:
             uppers.append(ProvenEnd(es_by_stairs(problem, table, weights, size), "staircase"))
         bracket = between(lowers, uppers)
         yield size, bracket
-        if size >= max(PATIENT_ROWS, 100 / (1 - level)) and bracket.upper - bracket.lower > 0.8 * last_width:
+        if (
+            size >= max(PATIENT_ROWS, _LEAST_TAIL_ROWS / (1 - level))
+            and bracket.upper - bracket.lower > STALLED * last_width
+        ):
             return
         last_width = bracket.upper - bracket.lower
 

@@ -1,8 +1,7 @@
 """Equally likely slices of the marginals, to be coupled with each other.
 
-Every VaR bound is one problem: couple the columns of a block so that the least row sum, the block's
-*floor*, is as high as it can be. The worst VaR is the floor of the upper tails. The best VaR is minus the
-floor of the negated lower parts.
+Every VaR bound is one problem: couple the columns of a block so that its *minimal row sum* is as high as it can be.
+The worst VaR is that maximum for the upper tails. The best VaR is minus that for the negated lower parts.
 """
 
 from dataclasses import dataclass, replace
@@ -34,11 +33,11 @@ def means_between(law: Law, low: Array, high: Array, below: Array, above: Array,
         return np.clip(pivot + (gain - loss) / mass, low, high)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class QuantileBlock:
-    """`counts[k]` columns hold `sign * X_k` on the levels from `below[k]` to `1 - above[k]`.
+    """One slice of each marginal: `counts[k]` columns hold `sign * X_k` on the levels `below[k]` to `1 - above[k]`.
 
-    Each slice has probability `mass`. A place within a slice is given by both its share `v` from the bottom
+    Each slice has probability `mass`. A level within a slice is given by both its share `v` from the bottom
     and its share `w = 1 - v` from the top.
     """
 
@@ -72,11 +71,11 @@ class QuantileBlock:
         return self.laws[k].quantile(u, q) if self.sign > 0 else -self.laws[k].quantile(q, u)
 
     def values(self, v: ArrayLike, w: ArrayLike) -> Array:
-        """The values of every law, on a new first axis, at common places."""
+        """The values of every law, on a new first axis, at common levels."""
         return np.array([self.value(k, v, w) for k in range(len(self.laws))])
 
     def values_at(self, v: Array, w: Array) -> Array:
-        """The values of every law at its own places, which are given by law on the first axis."""
+        """The values of every law at its own levels, which are given by law on the first axis."""
         return np.array([self.value(k, v[k], w[k]) for k in range(len(self.laws))])
 
     def mean(self, k: int, v: ArrayLike, w: ArrayLike, share: ArrayLike) -> Array:
@@ -96,7 +95,7 @@ class QuantileBlock:
         return bottoms, tops
 
     def shares_above(self, k: int) -> Array:
-        """The places, as shares from the top, at which a discrete law steps."""
+        """The levels, as shares from the top, at which a discrete law steps."""
         law, atoms = self.laws[k], self.laws[k].atoms
         if atoms is None:
             return np.empty(0)

@@ -9,7 +9,7 @@ CROSSING_ROUNDING = 1e-11
 
 @dataclass(frozen=True)
 class Bracket:
-    """An end that is not known is infinite. `proven` is false for estimates and for formulas not sharp."""
+    """An interval that holds a figure. An unknown end is infinite. Estimates and loose formulas are not `proven`."""
 
     lower: float = -math.inf
     upper: float = math.inf
@@ -71,7 +71,7 @@ def between(lowers: list[ProvenEnd], uppers: list[ProvenEnd]) -> Bracket:
     return Bracket(lower.value, upper.value, " + ".join(sorted({lower.source, upper.source})))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Bounds:
     """The best and worst VaR and ES at one level, over all joint distributions with the given marginals."""
 

@@ -10,9 +10,14 @@ from dmrisk.methods.bounds.bracket import Bracket
 from dmrisk.methods.bounds.convolution.shapes import simple_upper_bound
 from dmrisk.methods.bounds.problem import Problem
 
+_ZOOMS, _ZOOM_POINTS = 5, 257  # these place ζ to twelve digits
+_WIDEST = 0.01  # the relative width up to which the middle of a bracket stands for the worst VaR
+
 
 @dataclass(frozen=True)
 class Diagnostics:
+    """Ratios and simple bounds that say why the bounds lie where they do."""
+
     mean_median_ratio: float | None
     """M: `(ES - VaR) / (median shortfall - VaR)` of the comonotonic sum, a measure of tail weight."""
     delta: float | None
@@ -44,11 +49,11 @@ def _exclusive_tails(problem: Problem, bottoms: Array) -> tuple[float, float]:
     block, tail = problem.whole, 1 - problem.level
     pairs = list(zip(block.laws, bottoms, strict=True))
     highest = max(float(law.isf(tail / (2 * block.dimension))) - bottom for law, bottom in pairs)
-    grid = np.linspace(0.0, highest, 257)
-    for _ in range(5):
+    grid = np.linspace(0.0, highest, _ZOOM_POINTS)
+    for _ in range(_ZOOMS):
         rare = block.total(np.array([law.sf(grid + bottom) for law, bottom in pairs])) <= tail
         first = int(rare.argmax())
-        grid = np.linspace(grid[max(first - 1, 0)], grid[first], 257)
+        grid = np.linspace(grid[max(first - 1, 0)], grid[first], _ZOOM_POINTS)
     excess = block.total(np.array([law.stop_loss(grid[-1] + bottom) for law, bottom in pairs]))
     return float(grid[-1]), float(block.total(bottoms) + grid[-1] + excess / tail)
 
@@ -60,7 +65,7 @@ def diagnose(problem: Problem, worst_var: Bracket) -> Diagnostics:
     var, es = problem.comonotonic_var, problem.comonotonic_es
     median_shortfall = float(block.total(np.array([law.isf(tail / 2) for law in laws])))
     # A bound from one side only says too little about the worst VaR.
-    worst = sum(worst_var.known_ends) / 2 if worst_var.width(problem.portfolio.unit) < 0.01 else math.nan
+    worst = sum(worst_var.known_ends) / 2 if worst_var.width(problem.portfolio.unit) < _WIDEST else math.nan
     bottoms = block.ends[0]
     threshold = exclusive = equal = critical = math.nan
     if np.isfinite(bottoms).all():

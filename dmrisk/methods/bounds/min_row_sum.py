@@ -1,4 +1,4 @@
-"""A proven bracket of a block's floor, from the cheapest arguments that close it."""
+"""The highest minimal row sum of a block, between proven bounds. The cheapest arguments are tried first."""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -14,28 +14,31 @@ from dmrisk.methods.bounds.convolution.staircase import just_mixing, staircase
 from dmrisk.methods.bounds.convolution.table import QuantileTable
 from dmrisk.methods.bounds.exact.pair import pair_min_row_sum
 from dmrisk.methods.bounds.exact.transport import discrete_min_row_sum
-from dmrisk.methods.bounds.problem import Problem, Step, figure_name
+from dmrisk.methods.bounds.problem import Problem, Step, Stream, figure_name
 from dmrisk.methods.bounds.rearrangement.cells import row_lower_bounds
 
-FIRST_ROWS = 1024
-MOST_PERTURBED_LAWS = 24
-MOST_BLOCK_CELLS = 2**17
+LEAST_ROWS, FIRST_ROWS, ROW_GROWTH = 8, 1024, 4  # each arrangement costs more than all those before it
+MOST_PERTURBED_LAWS = 24  # random steps find little in more dimensions
+MOST_BLOCK_CELLS = 2**17  # moving sets of columns together is slow, so only small arrangements get it
+PAIR_RTOL, PAIR_CELLS_PER_ROW, MOST_PAIR_CELLS = 1e-7, 16, 2**18  # two risks are cheap, so they get more digits
+STAIRS_RTOL_SHARE = 1 / 4  # the stairs may use up this much of rtol, which leaves room for the other end
+STALLED = 0.8  # a finer arrangement that leaves more than this share of the width is the last
 PATIENT_ROWS = 2**14
 """Up to here an arrangement is refined even if the last refinement gained nothing."""
 
 
 def row_counts(problem: Problem) -> Iterator[int]:
     """The sizes of ever finer arrangements, within the effort allowed."""
-    most = max(min(problem.effort.rows, problem.effort.cells // problem.portfolio.dimension), 8)
+    most = max(min(problem.effort.rows, problem.effort.cells // problem.portfolio.dimension), LEAST_ROWS)
     rows = FIRST_ROWS
     while 2 * rows <= most:
         yield rows
-        rows *= 4
+        rows *= ROW_GROWTH
     yield most
 
 
 class ConvolutionBound:
-    """The convolution bound of a block: windows from the searches, each made when it is first needed."""
+    """The convolution bound of a block, minimised over its weights. Each search is made when it is first needed."""
 
     def __init__(self, block: QuantileBlock) -> None:
         self.block = block
@@ -58,34 +61,31 @@ class ConvolutionBound:
 
     def least(self, rng: np.random.Generator | None = None) -> float:
         """The least bound found. With `rng`, a block of few laws is searched at random too."""
-        found = [
-            simple_upper_bound(self.block),
-            self.best.bound,
-            self.balanced.standard_bound,
-            self.led.standard_bound,
-        ]
+        found = [simple_upper_bound(self.block), self.best.bound]
+        found += [self.balanced.standard_bound, self.led.standard_bound]
         if rng is not None and len(self.block.laws) <= MOST_PERTURBED_LAWS:
             found.append(perturbed_weights(self.led, rng).bound)
         return min(found)
 
 
 def min_row_sum_by_stairs(problem: Problem, table: QuantileTable, balanced: ConvolutionWeights) -> float:
-    """The floor of the coupling that balanced windows point to."""
+    """The minimal row sum of the coupling that balanced weights point to."""
     weights = just_mixing(table, balanced)
     middle = weights.bound if weights else float(table.block.total(balanced.middle.ends[0]))
-    slack = problem.settings.rtol / 4 * max(abs(middle), problem.portfolio.unit)
+    slack = problem.settings.rtol * STAIRS_RTOL_SHARE * max(abs(middle), problem.portfolio.unit)
     if middle < balanced.bound - 2 * slack and weights is None:
         return -np.inf
     return min(middle, staircase(table, weights or balanced, middle - slack).min_row_sum)
 
 
 def _narrowing(problem: Problem, block: QuantileBlock) -> Iterator[tuple[int, Bracket]]:
-    """Ever tighter brackets of the floor, each with the rows of the arrangement behind it."""
+    """Ever tighter brackets, each with the rows of the arrangement behind it."""
     if block.dimension == 1:
         yield 0, Bracket.exactly(float(block.ends[0][0]), "explicit")
         return
     if block.dimension == 2:
-        yield 0, pair_min_row_sum(block, min(problem.settings.rtol / 2, 1e-7), 16 * min(problem.effort.rows, 2**14))
+        cells = min(PAIR_CELLS_PER_ROW * problem.effort.rows, MOST_PAIR_CELLS)
+        yield 0, pair_min_row_sum(block, min(problem.settings.rtol / 2, PAIR_RTOL), cells)
         return
     lowers = [ProvenEnd(float(block.total(block.ends[0])), "comonotonic")]
     uppers = [ProvenEnd(simple_upper_bound(block), "convolution")]
@@ -98,11 +98,17 @@ def _narrowing(problem: Problem, block: QuantileBlock) -> Iterator[tuple[int, Br
         uppers.append(ProvenEnd(convolution.balanced.bound, "convolution"))
         lowers.append(ProvenEnd(min_row_sum_by_stairs(problem, convolution.table, convolution.balanced), "staircase"))
         yield 0, between(lowers, uppers)
-    uppers.append(ProvenEnd(convolution.least(problem.rng(0) if problem.effort.thorough else None), "convolution"))
+    uppers.append(
+        ProvenEnd(
+            convolution.least(problem.rng(Stream.PERTURBATION) if problem.effort.thorough else None), "convolution"
+        )
+    )
     last_width = np.inf
     for rows in row_counts(problem):
         blocks = problem.effort.thorough and rows * block.dimension <= MOST_BLOCK_CELLS
-        lowers.append(ProvenEnd(float(row_lower_bounds(block, rows, problem.rng(1, rows), blocks).min()), "ra"))
+        lowers.append(
+            ProvenEnd(float(row_lower_bounds(block, rows, problem.rng(Stream.VAR_ROWS, rows), blocks).min()), "ra")
+        )
         bracket = between(lowers, uppers)
         yield rows, bracket
         if (
@@ -112,13 +118,13 @@ def _narrowing(problem: Problem, block: QuantileBlock) -> Iterator[tuple[int, Br
         ):
             yield 0, Bracket.exactly(exact, "transport")
             return
-        if rows >= PATIENT_ROWS and bracket.upper - bracket.lower > 0.8 * last_width:
+        if rows >= PATIENT_ROWS and bracket.upper - bracket.lower > STALLED * last_width:
             return
         last_width = bracket.upper - bracket.lower
 
 
 def proven_min_row_sum(problem: Problem, block: QuantileBlock) -> tuple[Bracket, list[Step]]:
-    """A bracket of the floor, and the steps to it as brackets of the VaR that it stands for."""
+    """A bracket of the highest minimal row sum, and the steps to it as brackets of the VaR that it stands for."""
     steps = []
     for rows, bracket in _narrowing(problem, block):
         steps.append(Step(figure_name(block), rows, bracket.times(block.sign)))

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
@@ -9,11 +10,22 @@ import numpy as np
 from dmrisk.core import limits
 from dmrisk.core.arrays import IntArray, Progress, no_progress
 from dmrisk.core.errors import InputError
+from dmrisk.core.numerics import TINY
 from dmrisk.marginals import Marginal, Position
 from dmrisk.marginals.laws.steps import RELATIVE_SLACK
 from dmrisk.methods.bounds.block import QuantileBlock
 from dmrisk.methods.bounds.bracket import Bracket
 from dmrisk.methods.bounds.settings import BoundsSettings
+
+_RANGES_PER_UNIT = 10  # a figure is near 0 when it is an order of magnitude below the marginals' spread
+_EXTRA_TAIL = 10 * RELATIVE_SLACK  # well clear of the probabilities that count as tied with the level
+_RTOL_SHARE = 0.9  # the rest of rtol is left for the marginals' own error
+
+
+class Stream(IntEnum):
+    """What random numbers are for. The values enter the seeds."""
+
+    PERTURBATION, VAR_ROWS, ES_ROWS, ES_MIDDLE = 0, 1, 2, 3
 
 
 @dataclass(frozen=True)
@@ -47,11 +59,11 @@ class Portfolio:
     @cached_property
     def unit(self) -> float:
         """The size below which a figure counts as near 0: a tenth of the widest interquartile range."""
-        return max(max(float(np.ptp(law.ppf([0.25, 0.75]))) for law in self.laws) / 10, 1e-300)
+        return max(max(float(np.ptp(law.ppf([0.25, 0.75]))) for law in self.laws) / _RANGES_PER_UNIT, TINY)
 
     def block(self, below: float, above: float, mass: float, sign: int = 1) -> QuantileBlock:
-        size = len(self.laws)
-        return QuantileBlock(self.laws, self.counts, np.full(size, below), np.full(size, above), mass, sign)
+        belows, aboves = np.full(len(self.laws), below), np.full(len(self.laws), above)
+        return QuantileBlock(laws=self.laws, counts=self.counts, below=belows, above=aboves, mass=mass, sign=sign)
 
 
 @dataclass(frozen=True)
@@ -67,6 +79,8 @@ class Effort:
 
 @dataclass(frozen=True)
 class Problem:
+    """The marginals and the level whose bounds are wanted, with the settings of the search."""
+
     portfolio: Portfolio
     level: float
     settings: BoundsSettings = field(default_factory=BoundsSettings)
@@ -82,16 +96,16 @@ class Problem:
         matters where quantiles step from atom to atom. A retention or a limit makes an atom, but no step.
         """
         continuous = all(law.marginal.continuous for law in self.portfolio.laws)
-        return 0.0 if continuous else 10 * RELATIVE_SLACK * min(self.level, 1 - self.level)
+        return 0.0 if continuous else _EXTRA_TAIL * min(self.level, 1 - self.level)
 
     @cached_property
     def worst(self) -> QuantileBlock:
-        """The upper tails, whose floor is the worst VaR."""
+        """The upper tails, whose highest minimal row sum is the worst VaR."""
         return self.portfolio.block(self.level - self.extra_tail, 0.0, 1 - self.level + self.extra_tail)
 
     @cached_property
     def best(self) -> QuantileBlock:
-        """The negated lower parts, whose floor is minus the best VaR."""
+        """The negated lower parts, whose highest minimal row sum is minus the best VaR."""
         return self.portfolio.block(1 - self.level, 0.0, self.level, sign=-1)
 
     @cached_property
@@ -109,7 +123,7 @@ class Problem:
 
     def is_narrow(self, bracket: Bracket) -> bool:
         """Whether a bracket meets the target, with some room left for the marginals' own error."""
-        return bracket.width(self.portfolio.unit) <= 0.9 * self.settings.rtol
+        return bracket.width(self.portfolio.unit) <= _RTOL_SHARE * self.settings.rtol
 
     def rng(self, *key: int) -> np.random.Generator:
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key))
@@ -119,10 +133,8 @@ class Problem:
         points, dimension = self.settings.points, self.portfolio.dimension
         if points * dimension > limits.BOUNDS_CELLS:
             most = limits.BOUNDS_CELLS // dimension
-            raise InputError(
-                f"is {points:,}; with {dimension:,} marginals it may be at most {most:,}",
-                ("bounds", "points"),
-            )
+            problem = f"is {points:,}; with {dimension:,} marginals it may be at most {most:,}"
+            raise InputError(problem, ("bounds", "points"))
 
     def refusal(self, reason: str, cure: str = "use auto") -> InputError:
         return InputError(f"is {self.settings.method}, which {reason}; {cure}", ("bounds", "method"))
@@ -137,7 +149,7 @@ class Step:
     bracket: Bracket
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Answer:
     """What a method finds. The worst ES needs no method."""
 

@@ -33,14 +33,14 @@ _CURES = {
     "ra": "raise bounds.points, or use the method auto",
     "block_ra": "raise bounds.points, or use the method auto",
 }
-QUICK_MOST_LAWS = 20
-QUICK_MOST_POSITIONS = 200
-QUICK_MOST_ATOMS = 100_000
+QUICK_MOST_LAWS, QUICK_MOST_POSITIONS, QUICK_MOST_ATOMS = 20, 200, 100_000  # more would hold up the other command
 QUICK = Effort(cells=2**14, rows=2**12, thorough=False)
 
 
 @dataclass(frozen=True)
 class Solution:
+    """The bounds at one level, the steps that led to them, and what the user should be told."""
+
     bounds: Bounds
     converged: bool
     """Whether the headline, the worst VaR, has two ends within `rtol`. Other wide brackets only warn."""
@@ -65,10 +65,10 @@ def solve(problem: Problem) -> Solution:
     answer = SOLVERS[problem.settings.method](problem)
     portfolio = problem.portfolio
     bounds = Bounds(
-        allowance.best_var(problem, answer.var_best),
-        allowance.worst_var(problem, answer.var_worst),
-        allowance.best_es(problem, answer.es_best),
-        allowance.worst_es(problem),
+        var_best=allowance.best_var(problem, answer.var_best),
+        var_worst=allowance.worst_var(problem, answer.var_worst),
+        es_best=allowance.best_es(problem, answer.es_best),
+        es_worst=allowance.worst_es(problem),
     )
     if problem.settings.method == "auto":
         # No VaR passes its own ES. A method that is asked for by name shows just what it proves.
@@ -82,7 +82,7 @@ def solve(problem: Problem) -> Solution:
 
 
 def quick_bounds(positions: Sequence[Position], level: float) -> Bounds | None:
-    """Proven brackets, which may be wider than those of `auto`, or None if they would take long."""
+    """Proven brackets for another command's table, perhaps wider than those of `auto`; None if they would take long."""
     distinct = {id(position.marginal): position.marginal for position in positions}.values()
     if len(positions) > QUICK_MOST_POSITIONS or len(distinct) > QUICK_MOST_LAWS:
         return None

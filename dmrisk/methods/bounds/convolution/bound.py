@@ -1,8 +1,8 @@
 """The convolution bound (Blanchet, Lam, Liu and Wang, arXiv 2007.09320) for one choice of its weights.
 
 Let column `k` lose the share `tops[k]` at its top, and call the sum of these shares `cut`. In any coupling
-at least `1 - cut` of the rows hold none of the lost values. Their mean sum, and so the floor, is at most
-the sum of the columns' means over the *windows* that end where the lost values begin.
+at least `1 - cut` of the rows hold none of the lost values. The minimal row sum is at most their mean sum,
+and so at most the sum of the columns' means (range VaRs) over the *windows* that end where the lost values begin.
 """
 
 from dataclasses import dataclass
@@ -26,6 +26,8 @@ def window_bounds(block: QuantileBlock, tops: Array, share: Array) -> Array:
 
 @dataclass(frozen=True)
 class ConvolutionWeights:
+    """One choice of the bound's weights: the share that each law loses at its top, and the windows that remain."""
+
     block: QuantileBlock
     tops: Array
     logit: float

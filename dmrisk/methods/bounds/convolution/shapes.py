@@ -1,4 +1,4 @@
-"""Floors that follow from the shape of the densities.
+"""Minimal row sums that follow from the shape of the densities.
 
 Everything here rests on one theorem, which is due to Wang and Wang ("Joint mixability", 2016). Laws with falling
 densities on `[0, s]`, whose means add up to `s`, can be coupled so that their sum is `s`. The proof is short:
@@ -22,8 +22,10 @@ from scipy.special import expit
 from dmrisk.core.arrays import Array
 from dmrisk.methods.bounds.block import QuantileBlock
 
-_LOGITS = np.concatenate([[-np.inf], np.sinh(np.linspace(-4.2, 4.2, 2047)), [np.inf]])
-_EPSILON = np.finfo(float).eps
+_LOGITS = np.concatenate([[-np.inf], np.sinh(np.linspace(-4.2, 4.2, 2047)), [np.inf]])  # to tails of 3e-15
+_MIXING_ROUNDING = 16 * np.finfo(float).eps  # so that means which just suffice are not refused
+_QUANTILE_ROUNDING, _LARGEST_QUANTILE = 1e-12, 1e250  # the hull allows for rounding, and its products must be finite
+_ERROR_SHARE = 1 / 4  # of a marginal's error, by which its quantiles may miss convexity: `allowance` covers that
 
 
 def _above_convex_hull(values: Array, widths: Array) -> Array:
@@ -49,10 +51,10 @@ def _falls(block: QuantileBlock, k: int) -> bool:
     # No formula settles it, so the quantiles must be convex on a fine grid, to within their own error.
     v, w = expit(_LOGITS), expit(-_LOGITS)
     values = block.value(k, v, w)
-    finite = np.abs(values) < 1e250
+    finite = np.abs(values) < _LARGEST_QUANTILE
     values, widths = values[finite], np.where(v[1:] < 0.5, np.diff(v), -np.diff(w))[finite[1:]]
     size = abs(bottom) + abs(float(block.value(k, 0.5, 0.5))) + np.abs(values[1:])
-    error = (1e-12 + law.marginal.quantile_error / 4) * (size + law.retained)
+    error = (_QUANTILE_ROUNDING + law.marginal.quantile_error * _ERROR_SHARE) * (size + law.retained)
     return bool((_above_convex_hull(values, widths) <= error).all())
 
 
@@ -65,13 +67,13 @@ def mixes(block: QuantileBlock) -> bool:
     """Whether slices with falling densities can be coupled to a constant sum."""
     bottoms, tops = block.ends
     widest = (tops - bottoms).max()
-    return bool(np.isfinite(widest) and block.total(block.means - bottoms) >= widest * (1 - 16 * _EPSILON))
+    return bool(np.isfinite(widest) and block.total(block.means - bottoms) >= widest * (1 - _MIXING_ROUNDING))
 
 
 def simple_upper_bound(block: QuantileBlock) -> float:
     """The mean sum, or the sum of the tops with one column at its bottom instead, whichever is less.
 
-    No floor is higher, and where all densities rise this is the floor.
+    No coupling has a higher minimal row sum, and where all densities rise one reaches it.
     """
     bottoms, tops = block.ends
     mean = float(block.total(block.means))

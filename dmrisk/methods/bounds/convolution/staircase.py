@@ -2,8 +2,8 @@
 
 The rows outside the windows each hold one large value, from the top of one column, and small ones from the
 bottoms of all the others. They are laid out in stairs: on each, every column gives up a little more of its
-top, and the stair is valued at the least that each of its entries can be. So its floor is proven whatever
-the marginals, and however roughly the stairs were placed.
+top, and the stair is valued at the least that each of its entries can be. So its minimal row sum is proven
+whatever the marginals, and however roughly the stairs were placed.
 """
 
 from dataclasses import dataclass
@@ -22,6 +22,10 @@ NEGLIGIBLE_TOP = 1e-30
 MOST_CORNERS = 60_000
 """Stairs times laws that are placed at once. Many laws may still have `FEW_STAIRS` in all."""
 FEW_STAIRS, MOST_STAIRS = 250, 4_000
+_FIRST_STAIRS = np.geomspace(8, 1e-7, 24)  # logits below the cut, crowded towards it, where the sums are lowest
+_SPLITTINGS, _PARTS, _DEEPER = 8, 4, 16  # each round cuts a low stair in four; the first is taken to be 16 logits wide
+_PAST_THE_CUT = np.geomspace(1e-7, 0.1, 13)  # logits: the table can place the cut that mixes a little too early
+_LEAST_MIDDLE = 1e-6  # the means of narrower windows have too few digits to prove that they mix
 
 
 def _least_sums(weights: ConvolutionWeights, tops: Array) -> Array:
@@ -48,21 +52,21 @@ class Stairs:
 
 
 def staircase(table: QuantileTable, weights: ConvolutionWeights, target: float) -> Stairs:
-    """The stairs up to balanced windows. They are split until their floor reaches `target`."""
-    logits = weights.logit - np.geomspace(8, 1e-7, 24)
+    """The stairs up to balanced weights. They are split until their minimal row sum reaches `target`."""
+    logits = weights.logit - _FIRST_STAIRS
     tops = np.column_stack([balance(table, logits), weights.tops])
     logits = np.append(logits, weights.logit)
-    for _ in range(8):
+    for _ in range(_SPLITTINGS):
         given_up = np.maximum.accumulate(np.minimum(tops, weights.tops[:, None]), axis=1)
         least_sums = _least_sums(weights, given_up)
         by_stair = least_sums.min(axis=0)
         # The last stair is as fine as it can be, so the others need only come near it.
         low = np.flatnonzero(by_stair < min(target, 2 * by_stair[-1] - target))
-        size = logits.size + 3 * low.size
+        size = logits.size + (_PARTS - 1) * low.size
         if not low.size or size > np.clip(MOST_CORNERS / len(tops), FEW_STAIRS, MOST_STAIRS):
             break
-        starts = np.append(logits[0] - 16, logits)[low]
-        added = np.linspace(starts, logits[low], 5)[1:-1].ravel()
+        starts = np.append(logits[0] - _DEEPER, logits)[low]
+        added = np.linspace(starts, logits[low], _PARTS + 1)[1:-1].ravel()
         order = np.argsort(np.append(logits, added))
         batches = np.array_split(added, 1 + added.size * len(tops) // MOST_CORNERS)
         tops = np.hstack([tops, *(balance(table, batch) for batch in batches)])[:, order]
@@ -72,11 +76,11 @@ def staircase(table: QuantileTable, weights: ConvolutionWeights, target: float) 
 
 
 def just_mixing(table: QuantileTable, weights: ConvolutionWeights) -> ConvolutionWeights | None:
-    """Balanced windows, at this cut or a little past it, that are proven to mix to a constant sum."""
+    """Balanced weights, at this cut or a little past it, whose windows are proven to mix to a constant sum."""
     if not densities_fall(weights.middle):
         return None
-    logits = weights.logit + np.geomspace(1e-7, 0.1, 13)
-    logits = logits[expit(-logits) > 1e-6]
+    logits = weights.logit + _PAST_THE_CUT
+    logits = logits[expit(-logits) > _LEAST_MIDDLE]
     tops = balance(table, logits) if logits.size else np.empty((0, 0))
     for candidate in (ConvolutionWeights(table.block, top, logit) for top, logit in zip(tops.T, logits, strict=True)):
         if mixes(candidate.middle):

@@ -14,11 +14,12 @@ from dmrisk.methods.bounds.block import QuantileBlock
 
 _STEP, _KNEE, _HALF = 1 / 16, 16.0, 800
 """The grid is even in `_KNEE * asinh(logit / _KNEE)`, and reaches shares of 1e-79."""
-_LARGEST = 1e200
+_LARGEST = 1e200  # values are cut here, so that their integrals stay finite
+_NARROW = 0.02  # a window is narrow if its share is below this times its distance from the nearer end
 
 
 class QuantileTable:
-    """Arguments and results have the shape `(laws, ...)` with three axes. Values are less their median."""
+    """Interpolated quantiles, less their medians. Arguments and results have three axes, the first for the laws."""
 
     def __init__(self, block: QuantileBlock) -> None:
         self.block = block
@@ -41,10 +42,10 @@ class QuantileTable:
 
     def _look_up(self, table: Array, v: Array, w: Array, monotone: bool) -> Array:
         with np.errstate(divide="ignore"):
-            place = np.arcsinh(np.log(v / w) / _KNEE) * (_KNEE / _STEP) + _HALF
-        place = np.clip(place, 1, 2 * _HALF - 2)
-        cell = place.astype(np.intp)
-        t, flat = place - cell, cell + self._starts
+            scaled = np.arcsinh(np.log(v / w) / _KNEE) * (_KNEE / _STEP) + _HALF
+        scaled = np.clip(scaled, 1, 2 * _HALF - 2)
+        cell = scaled.astype(np.intp)
+        t, flat = scaled - cell, cell + self._starts
         before, left, right, after = (table.take(flat + offset) for offset in (-1, 0, 1, 2))
         bend = (2 - t) * (before - 2 * left + right) + (1 + t) * (left - 2 * right + after)
         cubic = left + t * (right - left) - t * (1 - t) / 6 * bend
@@ -61,5 +62,5 @@ class QuantileTable:
         stop = self._look_up(self._integrals, v + share, w, False)
         simpson = (low + high + 4 * self._look_up(self._values, v + share / 2, w + share / 2, True)) / 6
         # A difference of integrals is too rough for a narrow window; Simpson's rule, for a steep one.
-        smooth = share < 0.02 * np.minimum(v, w)
+        smooth = share < _NARROW * np.minimum(v, w)
         return np.where(smooth, simpson, np.clip((stop - start) / share, low, high))

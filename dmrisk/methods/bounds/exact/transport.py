@@ -10,8 +10,9 @@ from dmrisk.methods.bounds.bracket import Bracket
 
 MASS_TOLERANCE = 1e-10
 """Of the solver, on masses that add up to 1."""
-MOST_JOINT_CELLS = 30_000
-LEAST_MASS = 1e-9
+MOST_JOINT_CELLS, MOST_AXES = 30_000, 30  # for the solver's time, and for the axes of a NumPy array
+LEAST_MASS = 1e-9  # a smaller one would be lost in the solver's tolerance
+MASS_ROUNDING = 1e-13  # a tie with the level can leave a mass that is only rounding
 SUM_ROUNDING = 1e-13
 """Sums that differ by less than this, relative to their terms, are the same sum in another order."""
 
@@ -59,18 +60,18 @@ def highest(values: Array, reachable: Callable[[float], bool]) -> float:
 
 
 def discrete_min_row_sum(block: QuantileBlock, known: Bracket) -> float | None:
-    """The exact floor of a few discrete laws with few values, or None if there are too many or the solver fails."""
+    """The highest minimal row sum of a few discrete laws; None if they have too many values or the solver fails."""
     if not block.discrete:
         return None
     values, masses, cells = [], [], 1
     for k in block.columns:
         steps = np.concatenate([[0.0], np.unique(block.shares_above(k)), [1.0]])
-        real = np.diff(steps) > 1e-13  # a tie with the level can leave a sliver of rounding
+        real = np.diff(steps) > MASS_ROUNDING
         w = ((steps[:-1] + steps[1:]) / 2)[real]
         values.append(block.value(k, 1 - w, w))
         masses.append(np.diff(steps)[real])
         cells *= w.size
-        if cells > MOST_JOINT_CELLS or masses[-1].min() < LEAST_MASS or len(values) > 30:
+        if cells > MOST_JOINT_CELLS or masses[-1].min() < LEAST_MASS or len(values) > MOST_AXES:
             return None
     grid = np.indices([len(column) for column in values]).reshape(len(values), -1)
     entries = np.array([column[index] for column, index in zip(values, grid, strict=True)])

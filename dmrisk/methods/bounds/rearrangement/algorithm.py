@@ -7,7 +7,10 @@ from numpy.typing import NDArray
 
 from dmrisk.core.arrays import Array, IntArray
 
-MOST_SWEEPS = 60
+MOST_SWEEPS = 60  # far more than a search needs, unless rounding keeps it going
+SHUFFLES = 8  # a few shuffles, each used at many offsets, start as well as a shuffle for every column
+MOST_BLOCK_MOVES = 16  # in one sweep, since each takes two sorts
+HEAVY = 1e6  # running sums lose digits to a value this many times the objective
 LEAST_GAIN = 1e-7
 """A sweep that improves the objective by less than this share of it is the last."""
 
@@ -36,10 +39,9 @@ class Arrangement:
         self.columns, self.size, self._rng = columns, size, rng
         self._counting = np.arange(size, dtype=np.int64)
         self.rows = np.empty((columns.size, size), dtype=np.int32)
-        # A few shuffles, each used at many offsets, start as well as a shuffle for every column.
-        shuffles = [rng.permutation(size) for _ in range(min(columns.size, 8))]
+        shuffles = [rng.permutation(size) for _ in range(min(columns.size, SHUFFLES))]
         for column in range(columns.size):
-            self.rows[column] = np.roll(shuffles[column % 8], rng.integers(size))
+            self.rows[column] = np.roll(shuffles[column % SHUFFLES], rng.integers(size))
 
     def _in_rows(self, column: int, values: Array) -> Array:
         placed = np.empty(self.size)
@@ -74,7 +76,7 @@ class Arrangement:
     def _sweep_blocks(self, values: Array, sums: Array) -> None:
         """Order random sets of columns, each as a whole, against the rest (Bernard and McLeish 2016)."""
         count = self.columns.size
-        for _ in range(min(2 * count, 16) if count > 3 else 0):
+        for _ in range(min(2 * count, MOST_BLOCK_MOVES)):
             chosen = self._rng.choice(count, self._rng.integers(2, count // 2 + 1), replace=False)
             inside = self.row_sums(values, chosen)
             sums -= inside
@@ -100,12 +102,12 @@ class Arrangement:
         reached, idle = objective(sums), 0
         for _ in range(MOST_SWEEPS):
             self._sweep_columns(values, sums)
-            if blocks:
+            if blocks and self.columns.size > 3:  # with fewer, a set or the rest is one column
                 self._sweep_blocks(values, sums)
-            if np.abs(values[:, [0, -1]]).max() > 1e6 * abs(reached):
-                sums = self.row_sums(values)  # running sums lose digits to a very heavy tail
+            if np.abs(values[:, [0, -1]]).max() > HEAVY * abs(reached):
+                sums = self.row_sums(values)
             before, reached = reached, objective(sums)
             idle = idle + 1 if reached - before <= least_gain * abs(reached) else 0
-            if idle > blocks:
+            if idle > (1 if blocks else 0):  # random sets get a second chance
                 break
         return self

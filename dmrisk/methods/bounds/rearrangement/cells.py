@@ -1,4 +1,4 @@
-"""What an arrangement of equal cells proves about a floor.
+"""What an arrangement of equal cells proves about the minimal row sum.
 
 A row is worth at least the sum of its cells' bottoms. That wastes half a cell in every column. But each
 cell lies above some uniform law, and uniform laws can be coupled inside the row so that their sum is constant
@@ -11,9 +11,9 @@ from dmrisk.core.arrays import Array
 from dmrisk.methods.bounds.block import QuantileBlock
 from dmrisk.methods.bounds.rearrangement.algorithm import Arrangement
 
-SUBCELLS = 16
-MOST_SUBCELLS = 2**24
-LARGEST_CELL_VALUE = 1e290
+SUBCELLS, MOST_SUBCELLS = 16, 2**24  # the finer grid of a law without a known mode, as far as memory allows
+LARGEST_CELL_VALUE = 1e290  # stands in for infinity, so that row sums stay finite
+USABLE_WIDTH = 1 / 4  # a line must beat a cell's bottom with this share of its width: half of what it can add
 
 
 def edges(size: int) -> tuple[Array, Array]:
@@ -35,12 +35,12 @@ def _lines_by_sampling(block: QuantileBlock, k: int, size: int) -> tuple[Array, 
     steps = np.clip(block.value(k, v[:-1], w[:-1]), -LARGEST_CELL_VALUE, LARGEST_CELL_VALUE).reshape(size, SUBCELLS)
     widths = (steps[:, -1] - steps[:, 0]) * (SUBCELLS / (SUBCELLS - 1))
     bottoms = (steps - widths[:, None] * np.arange(1, SUBCELLS + 1) / SUBCELLS).min(axis=1)
-    useful = bottoms + widths / 4 > steps[:, 0]
+    useful = bottoms + widths * USABLE_WIDTH > steps[:, 0]
     return np.where(useful, bottoms, steps[:, 0]), np.where(useful, widths, 0.0)
 
 
 def row_lower_bounds(block: QuantileBlock, size: int, rng: np.random.Generator, blocks: bool = False) -> Array:
-    """A proven floor of each row, from a rearrangement of `size` cells in each column."""
+    """A proven lower bound on the sum in each row, from a rearrangement of `size` cells in each column."""
     values = np.minimum(block.values(*edges(size)), LARGEST_CELL_VALUE)
     if np.isinf(values[:, 0]).any():
         return np.full(size, -np.inf)

@@ -15,4 +15,4 @@ def solve_auto(problem: Problem) -> Answer:
     best, best_steps = proven_min_row_sum(problem, problem.best)
     problem.progress("best ES", 2 / 3)
     es, es_steps = proven_best_es(problem)
-    return Answer(best.times(-1), worst, es, (*worst_steps, *best_steps, *es_steps))
+    return Answer(var_best=best.times(-1), var_worst=worst, es_best=es, steps=(*worst_steps, *best_steps, *es_steps))

@@ -20,29 +20,30 @@ from dmrisk.methods.bounds.min_row_sum import min_row_sum_by_stairs
 from dmrisk.methods.bounds.problem import Answer, Problem
 from dmrisk.methods.bounds.solvers.auto import solve_auto
 
-LEAST_ROOT_LOGIT = -650.0
+LEAST_ROOT_LOGIT = -650.0  # with many light-tailed risks the root is nearly as small as a float can be
+_FIRST_POINTS, _ZOOMS, _ZOOM_POINTS = 257, 6, 33  # a grid fine enough to meet the first root, and then nine digits
 FORMULA_RTOL = 1e-7
 """A formula is expected to give many digits, and with so few laws they are cheap."""
 
 
 def first_crossing(block: QuantileBlock, greatest: float = GREATEST_LOGIT) -> ConvolutionWeights:
-    """The equal windows at the first root `c` of `H(c) = D(c)` in their (1), found in the logit of `c`."""
+    """The equal weights at the first root `c` of `H(c) = D(c)` in their (1), found in the logit of `c`."""
     count = block.dimension
-    logits = np.sinh(np.linspace(np.arcsinh(LEAST_ROOT_LOGIT), np.arcsinh(greatest), 257))
-    for _ in range(6):
+    logits = np.sinh(np.linspace(np.arcsinh(LEAST_ROOT_LOGIT), np.arcsinh(greatest), _FIRST_POINTS))
+    for _ in range(_ZOOMS):
         top, share = expit(logits) / count, expit(-logits)
         bottom = (count - 1) * top
         one_large = (count - 1) * block.value(0, bottom, share + top) + block.value(0, share + bottom, top)
         crossed = np.isfinite(one_large) & (one_large <= window_bounds(block, top[None, :], share))
         first = int(crossed.argmax()) if crossed.any() else logits.size - 1
-        logits = np.linspace(logits[max(first - 1, 0)], logits[first], 33)
+        logits = np.linspace(logits[max(first - 1, 0)], logits[first], _ZOOM_POINTS)
         if not crossed.any():
             break
     return ConvolutionWeights(block, expit(logits[-1:]) / count, float(logits[-1]))
 
 
 def _formula_bracket(value: float, built: float | None) -> Bracket:
-    """A formula's bound on a floor, and the floor of its coupling where the formula is sharp."""
+    """A formula's upper bound on the minimal row sum, and what its coupling reaches where the formula is sharp."""
     return Bracket(-np.inf if built is None else built, value, "explicit", proven=built is not None)
 
 
@@ -76,9 +77,9 @@ def solve_explicit(problem: Problem) -> Answer:
         answer = solve_auto(problem)
         brackets = (answer.var_best, answer.var_worst, answer.es_best)
         best, worst, es = (replace(bracket, method="explicit") for bracket in brackets)
-        return Answer(best, worst, es)
+        return Answer(var_best=best, var_worst=worst, es_best=es)
     if len(portfolio.laws) > 1:
         found = f"{portfolio.dimension} risks with {len(portfolio.laws)} different marginals"
         raise problem.refusal(f"needs two risks or equal marginals, and there are {found}")
     best, worst = (_equal_min_row_sum(problem, block).times(block.sign) for block in (problem.best, problem.worst))
-    return Answer(best, worst, _equal_best_es(problem))
+    return Answer(var_best=best, var_worst=worst, es_best=_equal_best_es(problem))

@@ -12,12 +12,13 @@ from dmrisk.methods.bounds.convolution.bound import ConvolutionWeights
 from dmrisk.methods.bounds.convolution.search import GREATEST_LOGIT, balance, led_weights
 from dmrisk.methods.bounds.convolution.table import QuantileTable
 from dmrisk.methods.bounds.min_row_sum import ConvolutionBound
-from dmrisk.methods.bounds.problem import Answer, Problem
+from dmrisk.methods.bounds.problem import Answer, Problem, Stream
 
 LAYER_ROUNDING = 16 * np.finfo(float).eps
 """A layer is a difference of partial means, so it is only this accurate relative to the amounts that they involve."""
 COARSE_LOGITS = (2.0, 5.0, GREATEST_LOGIT)
 """Narrow windows measure slopes best, and wider ones see past the steps of a discrete law."""
+_FIRST_WIDTHS, _ZOOMS = np.geomspace(1e-7, 1e20, 64), 7  # the dual's width over the losses' size, found to ten digits
 
 
 def solve_one_sided(upper_bound: Callable[[Problem, QuantileBlock], float], problem: Problem) -> Answer:
@@ -30,7 +31,7 @@ def solve_one_sided(upper_bound: Callable[[Problem, QuantileBlock], float], prob
 
 
 def convolution_bound(problem: Problem, block: QuantileBlock) -> float:
-    return ConvolutionBound(block).least(problem.rng(0))
+    return ConvolutionBound(block).least(problem.rng(Stream.PERTURBATION))
 
 
 def _bound_from(problem: Problem, middle: QuantileBlock, block: QuantileBlock) -> float:
@@ -45,14 +46,14 @@ def _bound_from(problem: Problem, middle: QuantileBlock, block: QuantileBlock) -
         ]
         return (middle.total(np.array(layers)) + LAYER_ROUNDING * middle.total(amounts)) / widths
 
-    widths = max(float(amounts.max()), problem.portfolio.unit) * np.geomspace(1e-7, 1e20, 64)
-    for _ in range(7):
+    widths = max(float(amounts.max()), problem.portfolio.unit) * _FIRST_WIDTHS
+    for _ in range(_ZOOMS):
         # A chance that only rounding puts below the block's mass is a tie, and proves nothing.
         rare = chance(widths) < block.mass - tie_slack(np.array(block.mass))
         if not rare.any():
             return np.inf
         first = int(rare.argmax())
-        widths = np.linspace(widths[max(first - 1, 0)], widths[first], 64)
+        widths = np.linspace(widths[max(first - 1, 0)], widths[first], _FIRST_WIDTHS.size)
     return float(middle.total(points) + widths[-1])
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from dmrisk.core.arrays import Array, IntArray
 from dmrisk.core.errors import InputError
-from dmrisk.core.numerics import bisect
+from dmrisk.core.numerics import SAFE_EXPONENT, bisect
 from dmrisk.methods.bounds.block import QuantileBlock
 from dmrisk.methods.bounds.bracket import Bracket
 from dmrisk.methods.bounds.exact.pair import least_sum
@@ -15,13 +15,13 @@ from dmrisk.methods.bounds.exact.transport import Undecided, can_hold, highest
 from dmrisk.methods.bounds.problem import Answer, Problem
 from dmrisk.methods.bounds.rearrangement.cells import LARGEST_CELL_VALUE, edges
 
-TANGENT_CELLS = 2**13
+TANGENT_CELLS, _BISECTIONS = 2**13, 50  # for the multiplier: any value of it gives a valid bound
+_TANGENT_RTOL, _CELLS_PER_EFFORT = 1e-8, 8  # for the least sum, whose cells cost less than an arrangement's
 NOT_THE_WORST = (
     "The method {} gives only a lower bound on the worst VaR, which can be far too low for three or more "
     "risks; do not use it as a capital figure. The method auto brackets the worst VaR."
 )
-LP_MOST_CELLS = 50_000
-LP_MOST_RISKS = 5
+LP_MOST_CELLS, LP_MOST_RISKS = 50_000, 5  # the solver's time allows no more, and more axes would be too coarse
 
 
 def _multiplier(block: QuantileBlock) -> float:
@@ -32,10 +32,11 @@ def _multiplier(block: QuantileBlock) -> float:
     def levels(log_slope: Array) -> Array:
         return block.total(v[(values - np.exp(log_slope) * v).argmin(axis=1)])
 
-    return float(np.exp(bisect(levels, np.array(block.dimension / 2), np.array(-600.0), np.array(600.0), 50)))
+    reach = np.array(SAFE_EXPONENT)
+    return float(np.exp(bisect(levels, np.array(block.dimension / 2), -reach, reach, _BISECTIONS)))
 
 
-def tangent_bound(block: QuantileBlock, most_cells: int) -> float:
+def tangent_bound(block: QuantileBlock, cells: int) -> float:
     """The least sum on the plane, bounded below by a Lagrange multiplier. That is sharp where the densities fall."""
     lowest = float(block.total(block.ends[0]))
     if block.dimension == 1:
@@ -43,13 +44,13 @@ def tangent_bound(block: QuantileBlock, most_cells: int) -> float:
     slope = _multiplier(block)
 
     def least(k: int) -> float:
-        return least_sum(lambda v, w: block.value(k, v, w), lambda v, w: slope * (w - 0.5), 1e-8, most_cells)[0]
+        return least_sum(lambda v, w: block.value(k, v, w), lambda v, w: slope * (w - 0.5), _TANGENT_RTOL, cells)[0]
 
     return max(lowest, float(block.total(np.array([least(k) for k in range(len(block.laws))]))))
 
 
 def solve_tangent(problem: Problem) -> Answer:
-    most_cells = min(problem.effort.rows, 8 * problem.effort.cells // len(problem.portfolio.laws))
+    most_cells = min(problem.effort.rows, _CELLS_PER_EFFORT * problem.effort.cells // len(problem.portfolio.laws))
     worst = Bracket(lower=tangent_bound(problem.worst, most_cells), method="tangent")
     return Answer(var_worst=worst, warnings=(NOT_THE_WORST.format("tangent"),))
 

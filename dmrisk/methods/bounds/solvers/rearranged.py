@@ -1,7 +1,6 @@
 """The methods `ra`, `block_ra` and `ara`, whose two ends are estimates, and the worst arrangement as a table."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -9,11 +8,11 @@ from dmrisk.core.arrays import Array
 from dmrisk.methods.bounds.best_es import arranged_rows, without_means
 from dmrisk.methods.bounds.block import QuantileBlock
 from dmrisk.methods.bounds.bracket import Bracket
-from dmrisk.methods.bounds.problem import Answer, Problem, Step
+from dmrisk.methods.bounds.problem import Answer, Problem, Step, Stream
 from dmrisk.methods.bounds.rearrangement.algorithm import Arrangement
 from dmrisk.methods.bounds.rearrangement.cells import LARGEST_CELL_VALUE, edges
 
-ARA_FIRST_POINTS, ARA_MOST_POINTS, ARA_MOST_CELLS = 2**8, 2**20, 2**24
+ARA_FIRST_POINTS, ARA_MOST_POINTS, ARA_MOST_CELLS = 2**8, 2**20, 2**24  # the last two bound time and memory
 
 
 def edge_values(block: QuantileBlock, points: int) -> Array:
@@ -30,7 +29,7 @@ def edge_values(block: QuantileBlock, points: int) -> Array:
 def min_row_sum_estimates(problem: Problem, block: QuantileBlock, points: int, blocks: bool = False) -> Bracket:
     """The classic pair of estimates: the cells' bottoms rearranged, and their tops rearranged."""
     values = edge_values(block, points)
-    arrangement = Arrangement(block.columns, points, problem.rng(1, points))
+    arrangement = Arrangement(block.columns, points, problem.rng(Stream.VAR_ROWS, points))
     # The second run starts from the first one's result, which is nearly right for it too.
     lower, upper = (
         float(arrangement.improve(cells, blocks=blocks).row_sums(cells).min())
@@ -49,14 +48,15 @@ def es_estimates(problem: Problem, points: int, blocks: bool = False) -> Bracket
 
 
 def solve_ra(problem: Problem, blocks: bool = False) -> Answer:
+    """The rearrangement algorithm. With `blocks`, sets of columns move together, which escapes some local optima."""
     problem.check_points()
     points = problem.settings.points
     problem.progress("worst VaR", 0.0)
-    answer = Answer(var_worst=min_row_sum_estimates(problem, problem.worst, points, blocks))
+    worst = min_row_sum_estimates(problem, problem.worst, points, blocks)
     problem.progress("best VaR", 1 / 3)
-    answer = replace(answer, var_best=min_row_sum_estimates(problem, problem.best, points, blocks).times(-1))
+    best = min_row_sum_estimates(problem, problem.best, points, blocks).times(-1)
     problem.progress("best ES", 2 / 3)
-    return replace(answer, es_best=es_estimates(problem, points, blocks))
+    return Answer(var_best=best, var_worst=worst, es_best=es_estimates(problem, points, blocks))
 
 
 def solve_ara(problem: Problem) -> Answer:
@@ -77,7 +77,7 @@ def solve_ara(problem: Problem) -> Answer:
     worst = refined("worst VaR", lambda points: min_row_sum_estimates(problem, problem.worst, points))
     best = refined("best VaR", lambda points: min_row_sum_estimates(problem, problem.best, points).times(-1))
     es = refined("best ES", lambda points: es_estimates(problem, points))
-    return Answer(best, worst, es, tuple(steps))
+    return Answer(var_best=best, var_worst=worst, es_best=es, steps=tuple(steps))
 
 
 def worst_arrangement(problem: Problem, points: int) -> Array:
@@ -86,5 +86,9 @@ def worst_arrangement(problem: Problem, points: int) -> Array:
     The least total is a VaR that the marginals can reach, and it nears the worst VaR as the points grow.
     """
     values = edge_values(problem.worst, points)[:, :-1]
-    matrix = Arrangement(problem.portfolio.law_of, points, problem.rng(1, points)).improve(values).matrix(values)
+    matrix = (
+        Arrangement(problem.portfolio.law_of, points, problem.rng(Stream.VAR_ROWS, points))
+        .improve(values)
+        .matrix(values)
+    )
     return matrix[:, np.argsort(matrix.sum(axis=0), kind="stable")]
