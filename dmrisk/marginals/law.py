@@ -6,9 +6,10 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import expit
 
-from dmrisk.core.arrays import Array
-from dmrisk.marginals.quadrature import TailIntegrals, variance_by_quadrature
+from dmrisk.core.arrays import Array, IntArray
+from dmrisk.marginals.quadrature import LARGEST_KNOT, integrate, integrate_adaptively
 from dmrisk.risk.measures import ES, VaR
 
 
@@ -52,8 +53,8 @@ class Law:
     def _stop_loss(self, x: Array) -> Array:
         return self._integrals.stop_loss(x)
 
-    def _shortfall(self, x: Array) -> Array:
-        return self._integrals.shortfall(x)
+    def _lower_stop_loss(self, x: Array) -> Array:
+        return self._integrals.lower_stop_loss(x)
 
     def _layer(self, low: Array, high: Array) -> Array:
         if self.upper_index <= 1 and not self.discrete:
@@ -63,16 +64,16 @@ class Law:
         if self.lower_index <= 1:
             return by_stop_loss
         # Of two equal differences, the one between smaller numbers loses fewer digits.
-        below = self._shortfall(high)
-        return np.where(below < above, high - low - (below - self._shortfall(low)), by_stop_loss)
+        below = self._lower_stop_loss(high)
+        return np.where(below < above, high - low - (below - self._lower_stop_loss(low)), by_stop_loss)
 
     def _layer_below(self, low: Array, high: Array) -> Array:
         if self.lower_index <= 1:
             return self._integrals.layer_below(low, high)
-        return self._shortfall(high) - self._shortfall(low)
+        return self._lower_stop_loss(high) - self._lower_stop_loss(low)
 
     @cached_property
-    def _integrals(self) -> TailIntegrals:
+    def _integrals(self) -> "TailIntegrals":
         return TailIntegrals(self)
 
     @property
@@ -142,7 +143,7 @@ class Law:
         if self.upper_index <= 1:
             return math.inf
         median = self.ppf(0.5)
-        return float(median + self.stop_loss(median) - self.shortfall(median))
+        return float(median + self.stop_loss(median) - self.lower_stop_loss(median))
 
     @cached_property
     def variance(self) -> float:
@@ -208,14 +209,14 @@ class Law:
 
         return _elementwise(everywhere, x)
 
-    def shortfall(self, x: ArrayLike) -> Array:
+    def lower_stop_loss(self, x: ArrayLike) -> Array:
         """`E(x - X)+`, infinite when the lower tail has no mean."""
         low, high = self.support
 
         def everywhere(x: Array) -> Array:
             if self.lower_index <= 1:
                 return np.where(x == -np.inf, 0.0, np.inf)
-            inside = np.maximum(self._shortfall(np.clip(x, low, high)), 0.0)
+            inside = np.maximum(self._lower_stop_loss(np.clip(x, low, high)), 0.0)
             inside = np.where(x <= low, 0.0, inside) + np.fmax(x - high, 0.0)
             return np.where(x == np.inf, np.inf, inside)
 
@@ -248,7 +249,7 @@ class Law:
             unlimited = (start < stop) & (start == bottom)
             limited = (start < stop) & ~unlimited & (stop < np.inf)
             if unlimited.any():
-                area[unlimited] = self.shortfall(stop[unlimited])
+                area[unlimited] = self.lower_stop_loss(stop[unlimited])
             if limited.any():
                 area[limited] = np.maximum(self._layer_below(start[limited], stop[limited]), 0.0)
             return np.where(low < high, area + np.fmax(high - np.maximum(low, top), 0.0), 0.0)
@@ -260,3 +261,81 @@ class Law:
 
     def es(self, level: float) -> float:
         return ES(level).of(self)
+
+
+def _logits(law: Law) -> Array:
+    """Levels, as logits, that are dense in the body and reach as far as the law resolves."""
+    reach = -math.log(law.resolution)
+    outward = np.concatenate([np.arange(0.125, 8, 0.125), np.arange(8, reach, 0.5)])
+    return np.concatenate([-outward[::-1], [0.0], outward])
+
+
+class TailIntegrals:
+    """Integrals of `sf` and `cdf`, summed over panels whose edges are quantiles.
+
+    Such panels follow the mass wherever it lies, which an adaptive rule on the whole line can miss. Past
+    the last panel a power tail is integrated in closed form.
+    """
+
+    def __init__(self, law: Law, knots: Array | None = None, order: int = 8) -> None:
+        if knots is None:
+            logits = _logits(law)
+            knots = np.concatenate([law.quantile(expit(logits), expit(-logits)), law.support])
+        self._law, self._order = law, order
+        self._knots = knots = np.unique(knots[np.abs(knots) < LARGEST_KNOT])
+        self._median = float(law.ppf(0.5))
+        above = integrate(law.sf, knots[:-1], knots[1:], order)
+        below = integrate(law.cdf, knots[:-1], knots[1:], order)
+        self._to_last = np.append(np.cumsum(above[::-1])[::-1], 0.0)
+        self._from_first = np.append(0.0, np.cumsum(below))
+        middle = int(self._panel(np.array(self._median)))
+        self._sf_primitives, self._cdf_primitives = (
+            np.concatenate([-np.cumsum(areas[:middle][::-1])[::-1], [0.0], np.cumsum(areas[middle:])])
+            for areas in (above, below)
+        )
+
+    def _panel(self, x: Array) -> IntArray:
+        return np.clip(np.searchsorted(self._knots, x, side="right") - 1, 0, self._knots.size - 2)
+
+    def stop_loss(self, x: Array) -> Array:
+        law, knots = self._law, self._knots
+        inside, far = np.clip(x, knots[0], knots[-1]), np.maximum(x, knots[-1])
+        edge = self._panel(inside) + 1
+        beyond = (far - self._median) / (law.upper_index - 1) * law.sf(far)
+        partial = integrate(law.sf, inside, knots[edge], self._order)
+        return np.maximum(knots[0] - x, 0.0) + partial + self._to_last[edge] + beyond
+
+    def lower_stop_loss(self, x: Array) -> Array:
+        law, knots = self._law, self._knots
+        inside, far = np.clip(x, knots[0], knots[-1]), np.minimum(x, knots[0])
+        edge = self._panel(inside)
+        beyond = (self._median - far) / (law.lower_index - 1) * law.cdf(far)
+        partial = integrate(law.cdf, knots[edge], inside, self._order)
+        return np.maximum(x - knots[-1], 0.0) + partial + self._from_first[edge] + beyond
+
+    def layer(self, low: Array, high: Array) -> Array:
+        return self._between(self._law.sf, self._sf_primitives, low, high)
+
+    def layer_below(self, low: Array, high: Array) -> Array:
+        return self._between(self._law.cdf, self._cdf_primitives, low, high)
+
+    def _between(self, function: Callable[[Array], Array], primitives: Array, low: Array, high: Array) -> Array:
+        """The primitives start at the median, so they are finite whether or not a tail has a mean."""
+        x = np.append(low, high)
+        edge = self._panel(x)
+        start, stop = np.split(primitives[edge] + integrate(function, self._knots[edge], x, self._order), 2)
+        return stop - start
+
+
+def variance_by_quadrature(law: Law) -> float:
+    """The integral of the squared distance of the quantile from the mean, with power tails closed."""
+
+    def weighted_square(logit: Array) -> Array:
+        u, q = expit(logit), expit(-logit)
+        return ((law.quantile(u, q) - law.expectation) * np.sqrt(u * q)) ** 2
+
+    logits = _logits(law)
+    with np.errstate(over="ignore", invalid="ignore"):
+        first, last = weighted_square(logits[[0, -1]])
+        beyond = first / (1 - 2 / law.lower_index) + last / (1 - 2 / law.upper_index)
+        return integrate_adaptively(weighted_square, logits) + float(beyond)

@@ -5,13 +5,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from dmrisk.copulas.base import Copula
+from dmrisk.copulas.base import Copula, rows_of
 from dmrisk.copulas.correlation import Repair
-from dmrisk.copulas.families.nested import rows_of
 from dmrisk.copulas.points import Points
 from dmrisk.core.arrays import Array
 from dmrisk.core.errors import InputError, listing, suggestion, under
-from dmrisk.distortions.base import Curve, Distortion
+from dmrisk.distortions.base import Distortion, DistortionFunction
 from dmrisk.distortions.remainder import Remainder
 from dmrisk.model.settings import Dependence, Region
 from dmrisk.risk.mixtures import CandidateMixtures
@@ -30,7 +29,7 @@ class Component:
     """None for the centre."""
     candidate: str
     copula: Copula
-    curves: tuple[Curve, ...]
+    curves: tuple[DistortionFunction, ...]
     share: float
     """The region's weight α."""
 

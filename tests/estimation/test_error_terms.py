@@ -11,15 +11,15 @@ import dmrisk
 from dmrisk.core.lookup import Cells
 from dmrisk.estimation import grid as grids
 from dmrisk.estimation.errors import ErrorEstimator
-from dmrisk.estimation.known import KnownErrors
 from dmrisk.estimation.euler import Allocation
 from dmrisk.estimation.histograms import Histogram, ScrambleHistograms
+from dmrisk.estimation.known import KnownErrors
 from dmrisk.estimation.probes import Probes
 from dmrisk.marginals.families.gamma import Gamma
 from dmrisk.risk.closed_search import extremum
+from dmrisk.risk.estimate import Estimate
 from dmrisk.risk.measures import ES, VaR
 from dmrisk.risk.mixtures import CandidateMixtures, Side
-from dmrisk.risk.estimate import Estimate
 from dmrisk.sampling.sampler import Draws
 from dmrisk.sampling.settings import SCRAMBLES
 from tests.support import assert_within_error
@@ -56,7 +56,15 @@ def estimator_of(draws, nodes, level=LEVEL, tail_width=0.0):
     nowhere = np.zeros((count, 3, 2))
     probes = Probes(nowhere, nowhere[None][:0], nowhere, nowhere)
     mixtures = CandidateMixtures(none, (np.arange(count),), (1.0,))
-    return ErrorEstimator(level=level, histograms=histograms, curves=histograms.curves(0), control=None, mixtures=mixtures, known=known, probes=probes)
+    return ErrorEstimator(
+        level=level,
+        histograms=histograms,
+        curves=histograms.curves(0),
+        control=None,
+        mixtures=mixtures,
+        known=known,
+        probes=probes,
+    )
 
 
 def worst(estimator):

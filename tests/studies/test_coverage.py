@@ -6,8 +6,8 @@ from scipy import stats
 
 import dmrisk
 from dmrisk.estimation.euler import breakdown
-from dmrisk.risk.measures import ES, VaR
 from dmrisk.parallel.executors import Threads
+from dmrisk.risk.measures import ES, VaR
 from tests.estimation.test_rare_losses import RECOVERED
 from tests.exact import quadrature as oracle
 from tests.exact.figures import Exact

@@ -11,8 +11,8 @@ from dmrisk.commands.simulated import Simulator, copula_picture, leading_pair
 from dmrisk.config.spec import Spec
 from dmrisk.core.arrays import Array, Progress, no_progress
 from dmrisk.core.errors import InputError
-from dmrisk.estimation.plan import calibrate
 from dmrisk.estimation.control import control_options
+from dmrisk.estimation.plan import calibrate
 from dmrisk.methods.evaluation.figures import single_copula
 from dmrisk.sampling.export import joint_rows
 from dmrisk.sampling.streams import MOST_POINTS

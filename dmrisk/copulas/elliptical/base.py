@@ -15,6 +15,7 @@ from dmrisk.core.files import Data, TableFile, reader_of
 Coefficient = Annotated[float, Field(ge=-1, le=1)]
 Given = Coefficient | tuple[tuple[Coefficient, ...], ...] | str | TableFile | None
 _KEYS = ("correlation", "tau", "spearman")
+PAIR_CORRELATIONS = (-0.999999, 0.999999)  # a pair of a vine needs a density
 
 
 class Elliptical(Copula):
@@ -55,9 +56,9 @@ class Elliptical(Copula):
         return np.where(np.abs(values) == 1, values, converted)
 
     def _from_file(self, labels: tuple[str, ...], values: Array) -> Array:
-        places = {label.strip().casefold(): place for place, label in enumerate(labels)}
-        places |= {label: place for place, label in enumerate(labels)}
-        found = [places.get(name, places.get(name.strip().casefold())) for name in self.names]
+        indices = {label.strip().casefold(): index for index, label in enumerate(labels)}
+        indices |= {label: index for index, label in enumerate(labels)}
+        found = [indices.get(name, indices.get(name.strip().casefold())) for name in self.names]
         if None in found:
             missing = self.names[found.index(None)]
             raise InputError(f"has no row for the marginal {missing}; the file has {listing(labels)}")

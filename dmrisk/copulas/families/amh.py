@@ -7,11 +7,10 @@ import numpy as np
 
 from dmrisk.copulas.archimedean import Archimedean, geometric_recurrence, log_polynomial
 from dmrisk.copulas.points import Points
-from dmrisk.copulas.tails import Side, no_tail
-from dmrisk.core.arrays import Array, IntArray
+from dmrisk.core.arrays import Array
 from dmrisk.core.numerics import exp_capped, log1mexp_of_log, log_log1p
 
-_LARGEST_THETA = 0.999999
+_NEARLY_ONE = 0.999999
 """The generator degenerates at 1, where the copula is Clayton's with θ = 1."""
 
 
@@ -22,6 +21,7 @@ class AliMikhailHaq(Archimedean):
     """
 
     family: Literal["amh"] = "amh"
+    tail_independent: ClassVar[bool] = True
     independent_at: ClassVar[float] = 0.0
 
     @classmethod
@@ -32,7 +32,7 @@ class AliMikhailHaq(Archimedean):
 
     @classmethod
     def theta_range(cls, dim: int) -> tuple[float, float]:
-        return -1.0 if dim <= 2 else 0.0, _LARGEST_THETA
+        return -1.0 if dim <= 2 else 0.0, _NEARLY_ONE
 
     def _log_inverse(self, points: Points) -> Array:
         return log_log1p(math.log1p(-self.parameter) + points.flipped().log_u - points.log_u)
@@ -64,6 +64,3 @@ class AliMikhailHaq(Archimedean):
         rest = 2 * (1 - w) * lost / (1 - w + 2 * w * kept + root)
         log_r = 2 * (math.log(2) - np.log(1 - w + root)) - drop
         return np.log(np.maximum(np.where(rest < 0.5, -np.log1p(-np.minimum(rest, 0.5)), -log_r), 1e-300))
-
-    def _tail(self, side: Side, rows: IntArray, w: Array) -> Array:
-        return no_tail(w)

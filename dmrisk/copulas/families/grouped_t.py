@@ -9,11 +9,11 @@ import numpy as np
 from pydantic import Field
 from scipy.special import gammainc, gammaincc, poch
 
+from dmrisk.copulas.base import rows_of
 from dmrisk.copulas.elliptical.base import Elliptical
 from dmrisk.copulas.elliptical.normal_cdf import normal_cdf
 from dmrisk.copulas.elliptical.student_tail import student_tail
-from dmrisk.copulas.families.nested import rows_of
-from dmrisk.copulas.families.student import LEAST_DF, mixing_table, score_table
+from dmrisk.copulas.families.student import LARGEST_DF, LEAST_DF, mixing_table, score_table
 from dmrisk.copulas.points import Points
 from dmrisk.copulas.tails import Side
 from dmrisk.copulas.variates import student_variate
@@ -25,7 +25,7 @@ from dmrisk.core.numerics import score_of
 
 class StudentGroup(Frozen):
     marginals: tuple[Text, ...] = Field(min_length=1)
-    df: float = Field(ge=LEAST_DF, le=1e9, description="The degrees of freedom.")
+    df: float = Field(ge=LEAST_DF, le=LARGEST_DF, description="The degrees of freedom.")
 
 
 class GroupedStudent(Elliptical):
@@ -41,8 +41,8 @@ class GroupedStudent(Elliptical):
     def dfs(self) -> Array:
         """The degrees of freedom of each marginal."""
         dfs = np.zeros(self.dim)
-        for number, group in enumerate(self.groups):
-            with under("groups", number, "marginals"):
+        for index, group in enumerate(self.groups):
+            with under("groups", index, "marginals"):
                 for row in rows_of(group.marginals, self.names):
                     if dfs[row]:
                         raise InputError(f"names {self.names[row]} again; a marginal belongs to one group")

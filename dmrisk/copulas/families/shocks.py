@@ -5,14 +5,13 @@ They put probability on a curve, so they have no density.
 
 from abc import abstractmethod
 from functools import cached_property
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 from scipy.special import log_ndtr, ndtri_exp
 
-from dmrisk.copulas.base import Copula
-from dmrisk.copulas.families.nested import rows_of
+from dmrisk.copulas.base import Copula, FitMethod, rows_of
 from dmrisk.copulas.one_parameter import OneParameter
 from dmrisk.copulas.points import Points, bounded
 from dmrisk.copulas.tails import Side, exact
@@ -68,9 +67,9 @@ class CommonShock(Copula):
         log_shocks, left, unset = alphas * log_ndtr(score), np.ones(score.size), np.ones(score.size, dtype=bool)
         for shock, alpha in enumerate(alphas):
             missed = np.where(unset, 1 - alpha / np.maximum(left, _NO_SHARE), 1.0)
-            shortfall = points.log_u[shock] - np.log(np.maximum(missed, _NO_SHARE))
-            log_shocks[shock] += np.minimum(shortfall, 0.0)
-            left, unset = left - alpha, unset & (shortfall < 0)
+            log_ratio = points.log_u[shock] - np.log(np.maximum(missed, _NO_SHARE))
+            log_shocks[shock] += np.minimum(log_ratio, 0.0)
+            left, unset = left - alpha, unset & (log_ratio < 0)
         scores = self._scores(log_shocks, points)
         scores[index, np.arange(index.size)] = score
         return scores
@@ -91,6 +90,7 @@ class CuadrasAuge(OneParameter, CommonShock):
     """C(u) = min(u)^θ · (Π u_k)^(1 - θ), for θ from 0 (independence) to 1 (comonotonic)."""
 
     family: Literal["cuadras_auge"] = "cuadras_auge"
+    fit_methods: ClassVar[tuple[FitMethod, ...]] = ("tau", "cvm")
 
     @classmethod
     def tau_of(cls, theta: float) -> float:
@@ -155,7 +155,7 @@ class MarshallOlkin(CommonShock):
         if self.shocks is None:
             return np.full((1, self.dim), self.alpha, dtype=float)
         exposures = np.zeros((len(self.shocks), self.dim))
-        for number, shock in enumerate(self.shocks):
-            with under("shocks", number, "marginals"):
-                exposures[number, rows_of(shock.marginals, self.names)] = shock.weight
+        for index, shock in enumerate(self.shocks):
+            with under("shocks", index, "marginals"):
+                exposures[index, rows_of(shock.marginals, self.names)] = shock.weight
         return exposures

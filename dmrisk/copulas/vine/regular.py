@@ -2,16 +2,19 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 from scipy.special import ndtr
 
-from dmrisk.copulas.base import Copula
+from dmrisk.copulas.base import Copula, FitMethod
+from dmrisk.copulas.families.extremes import Independence
+from dmrisk.copulas.families.gaussian import Gaussian
 from dmrisk.copulas.points import Points
 from dmrisk.copulas.tails import Side, no_tail
-from dmrisk.copulas.vine.pairs import LIBRARY_NAMES, RANGES, Pair, pair_copula
+from dmrisk.copulas.union import FAMILIES
+from dmrisk.copulas.vine.pairs import LIBRARY_NAMES, PAIR_FAMILIES, Pair, pair_copula
 from dmrisk.copulas.vine.tail import vine_tail
 from dmrisk.core.arrays import Array, IntArray
 from dmrisk.core.errors import InputError, listing, suggestion, under
@@ -26,7 +29,7 @@ class Edge(Frozen):
 
     pair: tuple[Text, ...] = Field(min_length=2, max_length=2, description="Its first and second argument.")
     given: tuple[Text, ...] = ()
-    family: Text = Field(description=f"One of {', '.join(RANGES)}.")
+    family: Text = Field(description=f"One of {', '.join(PAIR_FAMILIES)}.")
     rotation: Literal[0, 90, 180, 270] = Field(0, description="90 turns the first argument round, 270 the second.")
     params: float | tuple[float, ...] = Field((), description="In pyvinecopulib's order; t has [correlation, df].")
 
@@ -40,13 +43,13 @@ class Edge(Frozen):
 
     @model_validator(mode="after")
     def _valid(self) -> Self:
-        if self.kind not in RANGES:
-            raise InputError(f"is {self.family}; {suggestion(self.family, RANGES)}", ("family",))
-        ranges = RANGES[self.kind]
+        if self.kind not in PAIR_FAMILIES:
+            raise InputError(f"is {self.family}; {suggestion(self.family, PAIR_FAMILIES)}", ("family",))
+        ranges = PAIR_FAMILIES[self.kind].ranges
         if len(self.numbers) != len(ranges):
-            wanted = f"[{listing(name for name, _, _ in ranges)}]"
+            wanted = f"[{listing(ranges)}]"
             raise InputError(f"has {len(self.numbers)} number(s); {self.family} takes {wanted}", ("params",))
-        for value, (name, low, high) in zip(self.numbers, ranges, strict=True):
+        for value, (name, (low, high)) in zip(self.numbers, ranges.items(), strict=True):
             if not low <= value <= high:
                 hint = "; a rotation does not change its sign" if value < 0 and self.rotation else ""
                 raise InputError(f"has {name} = {value:g}; it must be from {low:g} to {high:g}{hint}", ("params",))
@@ -65,7 +68,7 @@ class _Link:
 
     edge: Edge
     other: int
-    other_place: int
+    other_argument: int
     given: frozenset[int]
 
 
@@ -79,7 +82,7 @@ class _Conditionals(dict[_Conditional, Array]):
     def __missing__(self, key: _Conditional) -> Array:
         link = self._links[key]
         known, own = self[link.other, link.given], self[key[0], link.given]
-        self[key] = link.edge.copula.conditional(link.other_place, known, own)
+        self[key] = link.edge.copula.conditional(link.other_argument, known, own)
         return self[key]
 
 
@@ -88,32 +91,33 @@ class Vine(Copula):
 
     family: Literal["vine"] = "vine"
     edges: tuple[Edge, ...] = Field(min_length=1)
+    fit_methods: ClassVar[tuple[FitMethod, ...]] = ("likelihood",)
 
     def _rows(self, edge: Edge, key: str) -> list[int]:
-        for place, name in enumerate(getattr(edge, key)):
+        for index, name in enumerate(getattr(edge, key)):
             if name not in self.names:
                 problem = f"is {name}, which is not a marginal here; {suggestion(name, self.names)}"
-                raise InputError(problem, (key, place))
+                raise InputError(problem, (key, index))
         return [self.names.index(name) for name in getattr(edge, key)]
 
     @cached_property
     def _links(self) -> dict[_Conditional, _Link]:
         """The edge that gives each conditional distribution."""
         links: dict[_Conditional, _Link] = {}
-        for number, edge in sorted(enumerate(self.edges), key=lambda item: len(item[1].given)):
-            with under("edges", number):
+        for index, edge in sorted(enumerate(self.edges), key=lambda item: len(item[1].given)):
+            with under("edges", index):
                 pair, given = self._rows(edge, "pair"), frozenset(self._rows(edge, "given"))
                 with under("family"):
                     _ = edge.copula
-                for place, row in enumerate(pair):
+                for argument, row in enumerate(pair):
                     if given and (row, given) not in links:
                         raise InputError(
                             f"needs {self.names[row]} given {listing(edge.given)}, which no edge of the tree before "
                             "provides; add that edge, if need be with family: independence"
                         )
-                    if (key := (row, given | {pair[1 - place]})) in links:
+                    if (key := (row, given | {pair[1 - argument]})) in links:
                         raise InputError("joins marginals that another edge has joined; remove one of the two")
-                    links[key] = _Link(edge, pair[1 - place], 1 - place, given)
+                    links[key] = _Link(edge, pair[1 - argument], 1 - argument, given)
         return links
 
     @cached_property
@@ -167,7 +171,7 @@ class Vine(Copula):
             for link in reversed(chain):
                 known[row, link.given | {link.other}] = score
                 other = known[link.other, link.given]
-                score = link.edge.copula.inverse(link.other_place, other, score, points.tabulated)
+                score = link.edge.copula.inverse(link.other_argument, other, score, points.tabulated)
             known[row, frozenset()] = score
         return np.array([known[row, frozenset()] for row in range(self.dim)])
 
@@ -179,7 +183,7 @@ class Vine(Copula):
     def _logpdf(self, points: Points) -> Array:
         known, total = _Conditionals(self._links, points.z), np.zeros(points.size)
         for (row, _), link in self._links.items():
-            if link.other_place == 1:
+            if link.other_argument == 1:
                 total += link.edge.copula.logpdf(known[row, link.given], known[link.other, link.given])
         return total
 
@@ -187,7 +191,7 @@ class Vine(Copula):
         tree = {
             (row, link.other): link.edge.copula
             for (row, _), link in self._links.items()
-            if not link.given and link.other_place == 1
+            if not link.given and link.other_argument == 1
         }
-        gaussian = all(edge.kind in ("gaussian", "independence") for edge in self.edges)
+        gaussian = all(FAMILIES.get(edge.kind) in (Gaussian, Independence) for edge in self.edges)
         return no_tail(w) if gaussian else vine_tail(Vine(edges=self.edges).bind(self.names), tree, side, rows, w)

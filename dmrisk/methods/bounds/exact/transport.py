@@ -5,13 +5,14 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from dmrisk.core.arrays import Array, IntArray
-from dmrisk.methods.bounds.block import Block
+from dmrisk.methods.bounds.block import QuantileBlock
 from dmrisk.methods.bounds.bracket import Bracket
 
-TOLERANCE = 1e-10
+MASS_TOLERANCE = 1e-10
 """Of the solver, on masses that add up to 1."""
-MOST_JOINT_CELLS = 30_000
-LEAST_MASS = 1e-9
+MOST_JOINT_CELLS, MOST_AXES = 30_000, 30  # for the solver's time, and for the axes of a NumPy array
+LEAST_MASS = 1e-9  # a smaller one would be lost in the solver's tolerance
+MASS_ROUNDING = 1e-13  # a tie with the level can leave a mass that is only rounding
 SUM_ROUNDING = 1e-13
 """Sums that differ by less than this, relative to their terms, are the same sum in another order."""
 
@@ -33,18 +34,18 @@ def can_hold(mass: float, cells: IntArray, margins: Sequence[Array], counted: Ar
     matrix = csc_array((np.ones(rows.size), (rows, columns)), shape=(offsets[-1], cells.shape[1]))
     limits = np.concatenate(margins)
     constraints = {"A_eq": matrix, "b_eq": limits} if exact else {"A_ub": matrix, "b_ub": limits}
-    options = {"primal_feasibility_tolerance": TOLERANCE, "presolve": False}
+    options = {"primal_feasibility_tolerance": MASS_TOLERANCE, "presolve": False}
     # The interior point method is far faster on a full plane; the simplex method settles near ties.
     solution = linprog(-counted, **constraints, method="highs-ipm" if exact else "highs-ds", options=options)
     if solution.status != 0:
         raise Undecided(solution.message)
     # Less what overfills a slice, the masses found are part of a coupling.
     placed = np.maximum(solution.x, 0.0)
-    if counted @ placed - np.maximum(matrix @ placed - limits, 0.0).sum() >= mass - TOLERANCE:
+    if counted @ placed - np.maximum(matrix @ placed - limits, 0.0).sum() >= mass - MASS_TOLERANCE:
         return True
     # Prices of the slices that add up to at least 1 on each counted cell bound the mass of every coupling.
     prices = -solution.eqlin.marginals if exact else np.maximum(-solution.ineqlin.marginals, 0.0)
-    if prices @ limits + np.maximum(counted - matrix.T @ prices, 0.0).max() < mass - TOLERANCE:
+    if prices @ limits + np.maximum(counted - matrix.T @ prices, 0.0).max() < mass - MASS_TOLERANCE:
         return False
     raise Undecided("the solution is not accurate enough")
 
@@ -58,19 +59,19 @@ def highest(values: Array, reachable: Callable[[float], bool]) -> float:
     return float(values[low])
 
 
-def discrete_floor(block: Block, known: Bracket) -> float | None:
-    """The exact floor of a few discrete laws with few values, or None if there are too many or the solver fails."""
+def discrete_min_row_sum(block: QuantileBlock, known: Bracket) -> float | None:
+    """The highest minimal row sum of a few discrete laws; None if they have too many values or the solver fails."""
     if not block.discrete:
         return None
     values, masses, cells = [], [], 1
     for k in block.columns:
         steps = np.concatenate([[0.0], np.unique(block.shares_above(k)), [1.0]])
-        real = np.diff(steps) > 1e-13  # a tie with the level can leave a sliver of rounding
+        real = np.diff(steps) > MASS_ROUNDING
         w = ((steps[:-1] + steps[1:]) / 2)[real]
         values.append(block.value(k, 1 - w, w))
         masses.append(np.diff(steps)[real])
         cells *= w.size
-        if cells > MOST_JOINT_CELLS or masses[-1].min() < LEAST_MASS or len(values) > 30:
+        if cells > MOST_JOINT_CELLS or masses[-1].min() < LEAST_MASS or len(values) > MOST_AXES:
             return None
     grid = np.indices([len(column) for column in values]).reshape(len(values), -1)
     entries = np.array([column[index] for column, index in zip(values, grid, strict=True)])

@@ -64,17 +64,16 @@ class _Column:
 
 
 def _families(choice: Families, positive: bool) -> list[str]:
-    """A uniform law denies any loss beyond the largest seen, so it must be asked for."""
     if choice != "auto":
         return [choice] if isinstance(choice, str) else list(choice)
-    return [name for name, way in ESTIMATORS.items() if name != "uniform" and (way.positive or not positive)]
+    return [name for name, estimator in ESTIMATORS.items() if estimator.auto and (estimator.positive or not positive)]
 
 
 def _parametric(column: _Column, choice: Families, positive: bool = False) -> MarginalFit:
     families = _families(choice, positive)
     fits, failures = rank_families(families, column.values, column.runs)
     best, samples = fits[0], column.settings.spliced.bootstrap
-    if best.family in ("gpd", "lomax"):
+    if ESTIMATORS[best.family].generalised_pareto:
         best = replace(best, tests=tails.tail_tests(column.values, samples, column.rng))
     else:
         best = with_p_values(best)
@@ -160,17 +159,17 @@ def _spliced(column: _Column) -> MarginalFit:
     return MarginalFit(keys, {"tails": facts}, (x, law), warnings + _no_mean(law, column.name), interior)
 
 
-def fit_marginal(data: Observations, place: int, choice: Families, settings: FitSettings, seed: int) -> MarginalFit:
+def fit_marginal(data: Observations, index: int, choice: Families, settings: FitSettings, seed: int) -> MarginalFit:
     """Raises `InputError` with a problem that follows the column's name."""
-    x, rng = data.values[place], np.random.default_rng([seed, place])
-    column = _Column(data.names[place], x, runs_of(x.size) if data.serial else None, settings, rng)
+    x, rng = data.values[index], np.random.default_rng([seed, index])
+    column = _Column(data.names[index], x, runs_of(x.size) if data.serial else None, settings, rng)
     if choice in ("empirical", "interpolated"):
         return MarginalFit({"family": "empirical"} | ({"interpolate": True} if choice == "interpolated" else {}))
     if choice == "spliced":
         return _spliced(column)
     if choice == "compound":
         assert data.claims is not None
-        return _compound(column, data.claims.amounts[place], data.claims.periods)
+        return _compound(column, data.claims.amounts[index], data.claims.periods)
     if x.min() == 0 and any(ESTIMATORS[family].positive for family in _families(choice, True)):
         return _with_zeros(column, choice)
     return _parametric(column, choice)
