@@ -1,6 +1,5 @@
 """The `dmrisk` program: gathers the modules of `dmrisk.cli.commands`."""
 
-import gc
 import importlib
 import io
 import os
@@ -14,6 +13,7 @@ from dmrisk.cli import commands
 from dmrisk.cli.exits import BAD_INPUT
 from dmrisk.cli.terminal import complain, printing
 from dmrisk.core.errors import Outage
+from dmrisk.core.process import short_lived_process
 from dmrisk.core.version import VERSION
 
 _FIRST = (
@@ -77,15 +77,9 @@ def main() -> None:
             stream.reconfigure(errors="replace")
     # Plots need no backend, and matplotlib does not load if a notebook has named one that is missing here.
     os.environ.pop("MPLBACKEND", None)
-    # Imports make many objects and no garbage. Collecting among them, as they load and at exit, takes 0.3 s.
-    gc.set_threshold(100_000)
     try:
-        with printing():  # Commands guard their own output, so this is for the help pages.
+        with short_lived_process(), printing():  # Commands guard their own output, so this is for the help pages.
             build_app()()
     except Outage as error:
         complain(str(error))
         sys.exit(BAD_INPUT)
-    finally:
-        # pyvinecopulib reports its objects as leaks unless they are collected.
-        if "pyvinecopulib" not in sys.modules:
-            gc.freeze()

@@ -1,12 +1,11 @@
 """`report.html`: one self-contained page, built from the run folder alone."""
 
-import gc
 import re
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from dmrisk.core.process import without_collection
 from dmrisk.core.text import without_controls
 from dmrisk.report.blocks import Block, Paragraph, Plot, Table, main_table, presenter
 from dmrisk.report.plots import svg
@@ -48,19 +47,7 @@ def _prose(text: str) -> "Markup":
     return Markup(re.sub(r"`(dmrisk [\w -]+)`", r"<code>\1</code>", str(escape(text))))
 
 
-@contextmanager
-def _without_collection() -> Iterator[None]:
-    """Loading matplotlib and drawing make many objects and little garbage, so looking for it only costs time."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
-
-
-@_without_collection()
+@without_collection()
 def write_report(folder: RunFolder) -> Path:
     from jinja2 import Environment, PackageLoader, StrictUndefined
 

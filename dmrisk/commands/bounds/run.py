@@ -18,11 +18,10 @@ from dmrisk.methods.bounds.scenario import worst_arrangement
 from dmrisk.methods.bounds.solve import Solution, solve
 from dmrisk.store.atomic import replacing
 from dmrisk.store.outputs import followed
-from dmrisk.tables.writing import write_chunks
+from dmrisk.tables.writing import output_format, write_chunks
 
 KEPT_ROWS, KEPT_CELLS = 512, 2**17
 """The size of the arrangement that every run keeps."""
-_KINDS: dict[str, Any] = {".csv": "csv", ".parquet": "parquet"}
 
 
 def _spread(best: Bracket, worst: Bracket) -> dict[str, object]:
@@ -74,7 +73,7 @@ def _save_arrangements(spec: Spec, job: Job, problem: Problem) -> dict[str, Any]
         header, columns = _arrangement_table(spec, problem, spec.bounds.points)
         with replacing(followed(Path(output))) as stream:
             chunks = np.array_split(columns, 1 + columns.size // 2**22, axis=1)
-            write_chunks(stream, _KINDS[Path(output).suffix.lower()], header, chunks)
+            write_chunks(stream, output_format(Path(output)), header, chunks)
         saved = {"file": output, "rows": spec.bounds.points, "least_total": columns[-1, 0]}
     return saved
 
@@ -87,8 +86,8 @@ def run(spec: Spec, job: Job) -> Outcome:
             "limit instead, or use worstcase, which takes any expression",
             ("aggregation",),
         )
-    if (output := job.options.get("output")) and Path(output).suffix.lower() not in _KINDS:
-        raise InputError(f"-o is {output}; its name must end in .csv or .parquet")
+    if job.output:
+        output_format(job.output)  # Refuses a wrong name before any work.
     problems = [Problem(portfolio, level, spec.bounds, spec.seed, progress=job.progress) for level in spec.all_levels]
     solutions = [
         job.stage("bounds" if index == 0 else f"bounds_{index + 1}", Solution, partial(solve, problem))

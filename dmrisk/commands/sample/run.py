@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
 
@@ -17,12 +16,11 @@ from dmrisk.sampling.streams import MOST_POINTS
 from dmrisk.store.atomic import replacing
 from dmrisk.store.folder import sha256
 from dmrisk.store.outputs import followed
-from dmrisk.tables.writing import write_chunks
+from dmrisk.tables.writing import output_format, write_chunks
 
 NEEDS_LEVEL = False
 WEIGHT = "weight"
 _DEFAULT_FILE = "draws.csv"
-_KINDS: dict[str, Literal["csv", "parquet"]] = {".csv": "csv", ".parquet": "parquet", ".pq": "parquet"}
 
 
 class Export:
@@ -69,8 +67,7 @@ def _destination(job: Job) -> Path:
 
 def run(spec: Spec, job: Job) -> Outcome:
     path = _destination(job)
-    if (kind := _KINDS.get(path.suffix.lower())) is None:
-        raise InputError(f"-o is {path}; it must end in .csv or .parquet")
+    kind = output_format(path)
     export = Export(spec, job, job.options["count"], job.options["uniforms"])
     model = export.engine.model
     with replacing(followed(path) if job.output else path) as stream:
