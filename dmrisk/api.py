@@ -7,7 +7,7 @@ from typing import Any, TypedDict, Unpack
 
 import numpy as np
 
-from dmrisk.commands.context import Job
+from dmrisk.commands.context import Context
 from dmrisk.config.loading import build, load_spec
 from dmrisk.config.overrides import as_document
 from dmrisk.config.spec import Spec
@@ -68,8 +68,8 @@ def _run(
     options: Mapping[str, Any] = {},
 ) -> Result:
     runs_dir = settings.get("runs_dir")
-    job = Job(Threads(settings.get("workers")), options=options)
-    finished = execute(command, _spec(source, settings, keys), job, None if runs_dir is None else Path(runs_dir))
+    context = Context(Threads(settings.get("workers")), options=options)
+    finished = execute(command, _spec(source, settings, keys), context, None if runs_dir is None else Path(runs_dir))
     if finished.folder:
         write_report(finished.folder)
     return _wrapped(finished.result)
@@ -127,5 +127,5 @@ def sample(spec: Source, n: int, uniforms: bool = False, **settings: Unpack[Sett
 
     checked = _spec(spec, settings, {})
     with checked.origin.locating():
-        export = Export(checked, Job(), n, uniforms)
+        export = Export(checked, Context(), n, uniforms)
         return dict(zip(export.columns, np.hstack(list(export.chunks())), strict=True))

@@ -10,7 +10,7 @@ from typing import Any
 from dmrisk.cli import exits
 from dmrisk.cli.running import DEFAULT_SPEC, Flags, Request
 from dmrisk.cli.terminal import complain, print_blocks, print_json, print_line, print_result, progress_bar
-from dmrisk.commands.context import Job
+from dmrisk.commands.context import Context
 from dmrisk.config.loading import load_spec
 from dmrisk.core.errors import InputError, Outage
 from dmrisk.core.version import RESULT_FORMAT
@@ -77,13 +77,13 @@ def _print(finished: Finished, flags: Flags, alone: bool) -> int:
 
 def _run_one(command: str, request: Request, flags: Flags, executor: Executor, attempt: _Attempt, alone: bool) -> int:
     with progress_bar(not flags.quiet) as progress:
-        job = Job(executor, progress, request.options)
+        context = Context(executor, progress, request.options)
         if flags.resume:
-            finished = resume(command, find_run(flags.runs_dir, flags.resume), job)
+            finished = resume(command, find_run(flags.runs_dir, flags.resume), context)
         else:
             keys = {**request.keys, "seed": flags.seed}
             overrides = [*(flags.overrides or ()), *(item for item in keys.items() if item[1] is not None)]
-            finished = execute(command, (request.load or load_spec)(attempt.path, overrides), job, flags.runs_dir)
+            finished = execute(command, (request.load or load_spec)(attempt.path, overrides), context, flags.runs_dir)
     attempt.finished = finished
     with finished.folder.reading() if finished.folder else nullcontext():
         printed = _print(finished, flags, alone)

@@ -41,7 +41,7 @@ class Request:
     keys: Mapping[str, Any] = field(default_factory=dict)
     """Overrides of spec keys. A value of None is a flag that was not given."""
     options: Mapping[str, Any] = field(default_factory=dict)
-    """JSON values for `Job.options`. An option called `output` is a file outside the run folder."""
+    """JSON values for `Context.options`. An option called `output` is a file outside the run folder."""
     load: Callable[[Path, list[Any]], "Spec"] | None = None
     """Replaces `load_spec(path, overrides)`, for a command that takes other files than specs."""
 

@@ -1,6 +1,6 @@
 """What a pipeline is given, and what it gives back.
 
-The module `dmrisk.pipelines.<command>` defines `run(spec: Spec, job: Job) -> Outcome`. From the spec it takes
+The module `dmrisk.pipelines.<command>` defines `run(spec: Spec, context: Context) -> Outcome`. From the spec it takes
 its section (`spec.need("scenarios")`), `spec.level`, `spec.all_levels`, `spec.seed`, `spec.positions`,
 `spec.model()` and the data files (`spec.files`). It raises `InputError` with a key into the spec; the runner
 adds the file and line, and removes the run folder. A module that works without a `level` sets
@@ -39,7 +39,7 @@ class Outcome:
 
 
 @dataclass(frozen=True)
-class Job:
+class Context:
     """A pipeline's surroundings. Without a `record` there is no run folder, and nothing is saved."""
 
     executor: Executor = field(default_factory=Threads)

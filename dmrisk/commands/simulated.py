@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from dmrisk.commands.context import Job
+from dmrisk.commands.context import Context
 from dmrisk.config.spec import Spec
 from dmrisk.core import limits
 from dmrisk.core.errors import InputError
@@ -21,7 +21,7 @@ from dmrisk.sampling.settings import SCRAMBLES, SamplingSettings
 from dmrisk.sampling.streams import Purpose
 
 SWEPT_LEVELS = "levels"
-"""The entry of `Job.memo` in which a sweep lists its levels, so that one set of draws serves them all."""
+"""The entry of `Context.memo` in which a sweep lists its levels, so that one set of draws serves them all."""
 _PICTURE_POINTS = 1024
 
 
@@ -44,7 +44,7 @@ def _check_size(model: Model, levels: Sequence[float]) -> None:
 
 def engine_for(
     spec: Spec,
-    job: Job,
+    job: Context,
     families: Callable[[Model], Mapping[str, DistortedMix]],
     retentions: tuple[float, ...] = (),
 ) -> Engine:

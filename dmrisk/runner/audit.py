@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
-from dmrisk.commands.context import Job
+from dmrisk.commands.context import Context
 from dmrisk.config.loading import read_document
 from dmrisk.config.overrides import item_name
 from dmrisk.config.paths import relocate
@@ -90,7 +90,7 @@ def diff(first: RunFolder, second: RunFolder) -> dict[str, Any]:
     }
 
 
-def _run_again(folder: RunFolder, job: Job) -> tuple[dict[str, Any], dict[str, Any]]:
+def _run_again(folder: RunFolder, context: Context) -> tuple[dict[str, Any], dict[str, Any]]:
     """The manifest and the result of a new run of the stored spec, which leaves no file behind."""
     manifest = folder.manifest()
     with tempfile.TemporaryDirectory() as scratch:
@@ -98,12 +98,14 @@ def _run_again(folder: RunFolder, job: Job) -> tuple[dict[str, Any], dict[str, A
         if options.get("output"):
             # The run may come from Windows, and this kind of path takes either slash.
             options["output"] = str(Path(scratch, PureWindowsPath(options["output"]).name))
-        fresh = execute(manifest["command"], stored_spec(folder), replace(job, options=options), Path(scratch, "runs"))
+        fresh = execute(
+            manifest["command"], stored_spec(folder), replace(context, options=options), Path(scratch, "runs")
+        )
         assert fresh.folder is not None
         return fresh.folder.manifest(), fresh.result
 
 
-def verify(folder: RunFolder, job: Job) -> dict[str, Any]:
+def verify(folder: RunFolder, context: Context) -> dict[str, Any]:
     """Check the hashes of a run's inputs and files, run it again, and compare the results.
 
     The same release, libraries and machine must give the same digits. Any others must agree within the errors.
@@ -117,7 +119,7 @@ def verify(folder: RunFolder, job: Job) -> dict[str, Any]:
         differences.append(f"the manifest has lost the hash of {RESULT}")
     match, changed, compared = None, [], None
     if rerun := not differences:
-        now, fresh = _run_again(folder, job)
+        now, fresh = _run_again(folder, context)
         if changed := changes(manifest, now):
             match, (differences, compared) = "within_errors", differences_beyond_errors(stored, fresh)
         else:

@@ -8,7 +8,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from dmrisk.commands.context import Job
+from dmrisk.commands.context import Context
 from dmrisk.commands.copula_notes import copula_fields, copula_warnings
 from dmrisk.config.loading import load_spec
 from dmrisk.config.paths import relocate
@@ -38,22 +38,22 @@ def _pipeline(command: str) -> ModuleType:
     return importlib.import_module(f"dmrisk.commands.{command}.run")
 
 
-def _protect_inputs(command: str, spec: Spec, job: Job) -> None:
+def _protect_inputs(command: str, spec: Spec, context: Context) -> None:
     """The one guard of every command with `-o`."""
-    if job.output:
+    if context.output:
         pipeline = _pipeline(command)
-        others = pipeline.beside(job.output) if hasattr(pipeline, "beside") else []
-        check_outputs(command, [job.output, *others], spec.origin.sources())
+        others = pipeline.beside(context.output) if hasattr(pipeline, "beside") else []
+        check_outputs(command, [context.output, *others], spec.origin.sources())
 
 
-def compute(command: str, spec: Spec, job: Job) -> Finished:
+def compute(command: str, spec: Spec, context: Context) -> Finished:
     """The pipeline's outcome with the fields that every result has."""
     pipeline = _pipeline(command)
     with spec.origin.locating():
         if getattr(pipeline, "NEEDS_LEVEL", True):
             spec.need("level")
-        outcome = pipeline.run(spec, job)
-    folder = job.record.folder if job.record else None
+        outcome = pipeline.run(spec, context)
+    folder = context.record.folder if context.record else None
     result = {
         "format": RESULT_FORMAT,
         "command": command,
@@ -82,14 +82,14 @@ def _marking_the_end(record: Record) -> Iterator[None]:
     record.finish("complete")
 
 
-def _recorded(command: str, spec: Spec, job: Job, record: Record) -> Finished:
-    job = replace(job, record=record)
+def _recorded(command: str, spec: Spec, context: Context, record: Record) -> Finished:
+    context = replace(context, record=record)
     with _marking_the_end(record):
         record.log(f"dmrisk {VERSION} {command}, seed {spec.seed}")
-        finished = compute(command, spec, job)
+        finished = compute(command, spec, context)
         spec.files.refuse_changes()
         if table := main_table(presenter(command).summary(finished.result)):
-            job.save_csv("summary.csv", *table.as_numbers())
+            context.save_csv("summary.csv", *table.as_numbers())
         for warning in finished.result["warnings"]:
             record.log(f"warning: {warning}")
         record.folder.write_json(RESULT, finished.result)
@@ -97,7 +97,7 @@ def _recorded(command: str, spec: Spec, job: Job, record: Record) -> Finished:
     return finished
 
 
-def _start(command: str, spec: Spec, job: Job, folder: RunFolder) -> Record:
+def _start(command: str, spec: Spec, context: Context, folder: RunFolder) -> Record:
     """Fill a new folder with the inputs, the spec and the manifest."""
     as_private_as(folder.path, spec.origin.sources())
     files = spec.origin.input_files()
@@ -107,21 +107,21 @@ def _start(command: str, spec: Spec, job: Job, folder: RunFolder) -> Record:
     spec.files.refuse_changes()
     kept = {entry["file"]: entry["path"] for entry in inputs}
     folder.write_text(SPEC, dump(relocate(spec.origin.document, lambda path: kept.get(path, path))))
-    facts: dict[str, Any] = {"command": command, "name": spec.name, "seed": spec.seed, "options": dict(job.options)}
-    if job.output:
-        facts["output_path"] = str(job.output.absolute())
+    facts: dict[str, Any] = {"command": command, "name": spec.name, "seed": spec.seed, "options": dict(context.options)}
+    if context.output:
+        facts["output_path"] = str(context.output.absolute())
     return Record.start(folder, **facts, source=spec.origin.label, inputs=inputs, versions={"dmrisk": VERSION})
 
 
-def execute(command: str, spec: Spec, job: Job, runs_dir: Path | None) -> Finished:
+def execute(command: str, spec: Spec, context: Context, runs_dir: Path | None) -> Finished:
     """Run a command in a new folder under `runs_dir`. Bad input leaves no folder behind."""
-    _protect_inputs(command, spec, job)
+    _protect_inputs(command, spec, context)
     if runs_dir is None:
-        return compute(command, spec, job)
+        return compute(command, spec, context)
     folder = RunFolder.create(runs_dir, spec.name)
     try:
         with claiming(folder):
-            return _recorded(command, spec, job, _start(command, spec, job, folder))
+            return _recorded(command, spec, context, _start(command, spec, context, folder))
     except InputError as error:
         if not isinstance(error, Outage) or not folder.has(SPEC):
             folder.discard()
@@ -144,17 +144,17 @@ def _shown_again(folder: RunFolder) -> Finished:
         return Finished(folder.result(), None if headline is None else float(headline), folder)
 
 
-def _own_options(folder: RunFolder, manifest: dict[str, Any], job: Job) -> dict[str, Any]:
+def _own_options(folder: RunFolder, manifest: dict[str, Any], context: Context) -> dict[str, Any]:
     """The flags of the first attempt. Its `-o` means the same file from any working folder."""
     first = manifest.get("output_path")
-    if job.output and not (first and same_file(job.output, Path(first))):
+    if context.output and not (first and same_file(context.output, Path(first))):
         raise InputError(f"--resume writes where the run began to, {first or folder.path}; leave out -o")
     if first is None or same_file(Path(manifest["options"]["output"]), Path(first)):
         return manifest["options"]
     return manifest["options"] | {"output": first}
 
 
-def resume(command: str, folder: RunFolder, job: Job) -> Finished:
+def resume(command: str, folder: RunFolder, context: Context) -> Finished:
     """Go on from the last finished stage. Stages are seeded by what they are, so the numbers are the same."""
     manifest = folder.manifest()
     if manifest["command"] != command:
@@ -171,10 +171,10 @@ def resume(command: str, folder: RunFolder, job: Job) -> Finished:
         raise InputError(f"{folder.path} was started by dmrisk {started_by}; run {folder.path / SPEC} afresh")
     if changed := changed_inputs(folder):
         raise InputError(f"{folder.path} cannot be resumed: its input {changed[0]} has changed; start a new run")
-    spec, job = stored_spec(folder), replace(job, options=_own_options(folder, manifest, job))
-    _protect_inputs(command, spec, job)
+    spec, context = stored_spec(folder), replace(context, options=_own_options(folder, manifest, context))
+    _protect_inputs(command, spec, context)
     with claiming(folder):
         # Another attempt may have finished the run since its status was read.
         if folder.manifest()["status"] == "complete":
             return _shown_again(folder)
-        return _recorded(command, spec, job, Record(folder, manifest))
+        return _recorded(command, spec, context, Record(folder, manifest))

@@ -7,7 +7,7 @@ import time
 
 import pytest
 
-from dmrisk.commands.context import Job
+from dmrisk.commands.context import Context
 from dmrisk.config.loading import load_spec
 from dmrisk.parallel.cluster import Cluster
 from dmrisk.runner.runner import compute
@@ -45,7 +45,7 @@ def test_a_cluster_gives_the_numbers_of_threads_even_if_a_worker_dies(tmp_path):
                 victims[0]._process.kill()
 
         executor = Cluster(local.scheduler_address)
-        found = compute("worstcase", load_spec(spec), Job(executor, kill_one)).result
+        found = compute("worstcase", load_spec(spec), Context(executor, kill_one)).result
         executor.close()
     assert victims and found == expected
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import dmrisk
-from dmrisk.commands.context import Job
+from dmrisk.commands.context import Context
 from dmrisk.runner.runner import execute, stored_spec
 from dmrisk.store.folder import RunFolder
 from tests.promises import draws
@@ -44,7 +44,7 @@ def test_a_stored_run_opens(tmp_path, path):
 def test_a_stored_spec_still_gives_every_field(runs_dir, path):
     folder = RunFolder(path)
     manifest = folder.manifest()
-    fresh = execute(manifest["command"], stored_spec(folder), Job(options=manifest["options"]), runs_dir)
+    fresh = execute(manifest["command"], stored_spec(folder), Context(options=manifest["options"]), runs_dir)
     assert not set(fields(folder.result())) - set(fields(fresh.result))
 
 

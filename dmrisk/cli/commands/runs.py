@@ -74,14 +74,14 @@ def verify(run: Run, runs_dir: RunsDir = _RUNS, workers: Workers = None, as_json
 
     def work() -> int:
         from dmrisk.cli.terminal import print_blocks, print_json, progress_bar
-        from dmrisk.commands.context import Job
+        from dmrisk.commands.context import Context
         from dmrisk.parallel.executors import Threads
         from dmrisk.report.runs import verification_blocks
         from dmrisk.runner import audit
         from dmrisk.store.catalog import find_run
 
         with progress_bar(True) as progress:
-            found: dict[str, Any] = audit.verify(find_run(runs_dir, run), Job(Threads(workers), progress))
+            found: dict[str, Any] = audit.verify(find_run(runs_dir, run), Context(Threads(workers), progress))
         print_json(found) if as_json else print_blocks(verification_blocks(found))
         return DONE if found["verified"] else DIFFERENT
 

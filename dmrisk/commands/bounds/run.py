@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from dmrisk.commands.context import Job, Outcome
+from dmrisk.commands.context import Context, Outcome
 from dmrisk.config.spec import Spec
 from dmrisk.core.errors import InputError
 from dmrisk.methods.bounds.allowance import comonotonic_var
@@ -60,15 +60,15 @@ def _arrangement_table(spec: Spec, problem: Problem, points: int) -> tuple[list[
     return [*names, total], np.vstack([matrix, matrix.sum(axis=0)])
 
 
-def _save_arrangements(spec: Spec, job: Job, problem: Problem) -> dict[str, Any] | None:
+def _save_arrangements(spec: Spec, context: Context, problem: Problem) -> dict[str, Any] | None:
     """Keep a small arrangement in the run, and write one of `bounds.points` rows where `-o` asks."""
     saved = None
-    if job.record:
+    if context.record:
         rows = min(KEPT_ROWS, KEPT_CELLS // len(spec.positions))
         header, columns = _arrangement_table(spec, problem, rows)
-        job.save_csv("worst_arrangement.csv", header, columns.T.tolist())
+        context.save_csv("worst_arrangement.csv", header, columns.T.tolist())
         saved = {"file": "worst_arrangement.csv", "rows": rows, "least_total": columns[-1, 0]}
-    if output := job.options.get("output"):
+    if output := context.options.get("output"):
         problem.check_points()
         header, columns = _arrangement_table(spec, problem, spec.bounds.points)
         with replacing(followed(Path(output))) as stream:
@@ -78,7 +78,7 @@ def _save_arrangements(spec: Spec, job: Job, problem: Problem) -> dict[str, Any]
     return saved
 
 
-def run(spec: Spec, job: Job) -> Outcome:
+def run(spec: Spec, context: Context) -> Outcome:
     portfolio = Portfolio.of(spec.positions)
     if spec.expression is not None:
         raise InputError(
@@ -86,11 +86,13 @@ def run(spec: Spec, job: Job) -> Outcome:
             "limit instead, or use worstcase, which takes any expression",
             ("aggregation",),
         )
-    if job.output:
-        output_format(job.output)  # Refuses a wrong name before any work.
-    problems = [Problem(portfolio, level, spec.bounds, spec.seed, progress=job.progress) for level in spec.all_levels]
+    if context.output:
+        output_format(context.output)  # Refuses a wrong name before any work.
+    problems = [
+        Problem(portfolio, level, spec.bounds, spec.seed, progress=context.progress) for level in spec.all_levels
+    ]
     solutions = [
-        job.stage("bounds" if index == 0 else f"bounds_{index + 1}", Solution, partial(solve, problem))
+        context.stage("bounds" if index == 0 else f"bounds_{index + 1}", Solution, partial(solve, problem))
         for index, problem in enumerate(problems)
     ]
     by_level = [{"level": each.level, **_figures(each, found)} for each, found in zip(problems, solutions, strict=True)]
@@ -104,7 +106,7 @@ def run(spec: Spec, job: Job) -> Outcome:
         **({"by_level": by_level} if spec.levels else {}),
         "diagnostics": asdict(diagnose(problem, solution.bounds.var_worst)),
         "steps": [{"figure": step.figure, "points": step.points, **step.bracket.to_json()} for step in solution.steps],
-        "arrangement": _save_arrangements(spec, job, problem),
+        "arrangement": _save_arrangements(spec, context, problem),
     }
     warnings = [warning for found in solutions for warning in found.warnings]
     return Outcome(fields, solution.bounds.var_worst.upper, all(found.converged for found in solutions), warnings)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from dmrisk.commands.context import Job, Outcome
+from dmrisk.commands.context import Context, Outcome
 from dmrisk.commands.simulated import allocation_json, copula_picture, engine_for, leading_pair, sampling_json
 from dmrisk.config.spec import Spec
 from dmrisk.methods.evaluation.figures import AtLevel, Evaluation, evaluate, families
@@ -25,10 +25,10 @@ def _figures(at: AtLevel, names: Sequence[str]) -> dict[str, Any]:
     }
 
 
-def run(spec: Spec, job: Job) -> Outcome:
-    engine = engine_for(spec, job, families, spec.evaluate.stop_loss)
+def run(spec: Spec, context: Context) -> Outcome:
+    engine = engine_for(spec, context, families, spec.evaluate.stop_loss)
     model = engine.model
-    found = job.stage("sample", Evaluation, lambda: evaluate(engine, spec.all_levels))
+    found = context.stage("sample", Evaluation, lambda: evaluate(engine, spec.all_levels))
     main = found.levels[0]
     premiums = zip(spec.evaluate.stop_loss, found.stop_loss, strict=True)
     fields = {
@@ -40,7 +40,7 @@ def run(spec: Spec, job: Job) -> Outcome:
     if spec.levels:
         by_level = sorted(found.levels, key=lambda at: at.level)
         fields["by_level"] = [{"level": at.level, **_figures(at, model.names)} for at in by_level]
-    if job.record:
+    if context.record:
         scatter = copula_picture(model, spec.seed, leading_pair(len(model.names), main.allocation))
-        job.save_json("pictures.json", {"scatter": scatter})
+        context.save_json("pictures.json", {"scatter": scatter})
     return Outcome(fields, main.measures["es"].value, found.converged, [*found.warnings, *model.copula.notes()])

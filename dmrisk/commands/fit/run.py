@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from dmrisk.commands.context import Job, Outcome
+from dmrisk.commands.context import Context, Outcome
 from dmrisk.commands.fit.data import read_data
 from dmrisk.commands.fit.spec import FITTED, FittedSpec, check_output, observations_beside
 from dmrisk.config.spec import Spec
@@ -42,7 +42,7 @@ def _by_column(given: Mapping[str, T], names: tuple[str, ...], *key: str) -> dic
     return {name if name in names else spelt[folded(name)]: item for name, item in given.items()}
 
 
-def _fit_marginals(data: Observations, settings: FitSettings, seed: int, job: Job) -> dict[str, MarginalFit]:
+def _fit_marginals(data: Observations, settings: FitSettings, seed: int, context: Context) -> dict[str, MarginalFit]:
     given = settings.marginals
     choices = (
         _by_column(given, data.names, "marginals") if isinstance(given, dict) else dict.fromkeys(data.names, given)
@@ -54,7 +54,7 @@ def _fit_marginals(data: Observations, settings: FitSettings, seed: int, job: Jo
     settings = settings.model_copy(update={"spliced": settings.spliced.model_copy(update={"thresholds": thresholds})})
     fits = {}
     for place, name in enumerate(data.names):
-        job.progress("marginals", place / len(data.names))
+        context.progress("marginals", place / len(data.names))
         with under("marginals", name):
             fits[name] = fit_marginal(data, place, choices.get(name, "empirical"), settings, seed)
     return fits
@@ -107,28 +107,28 @@ def _plots(fitted: FittedSpec, sign: int) -> dict[str, Any]:
     }
 
 
-def run(spec: Spec, job: Job) -> Outcome:
+def run(spec: Spec, context: Context) -> Outcome:
     settings: FitSettings = spec.need("fit")
-    source, output = settings.data, job.options.get("output")
+    source, output = settings.data, context.options.get("output")
     sign = -1 if source.transform == "log_return" else 1
     if output:
-        check_output(Path(output), bool(job.options.get("force")))
+        check_output(Path(output), bool(context.options.get("force")))
     with under("fit", "data"):
         data, table = read_data(spec, source)
     verbatim = not data.serial and data.count == table.row_count
     spec.files.release()
-    if job.record:
+    if context.record:
         spec.files.refuse_changes()
     with under("aggregation"):
         aggregation(spec.aggregation, data.names)
     # Matrices here are small, and one thread adds their products in one order.
     with under("fit"), threadpool_limits(1):
-        marginals = _fit_marginals(data, settings, spec.seed, job)
-        dependence = fit_dependence(data, settings, spec.level, sign, job.progress)
+        marginals = _fit_marginals(data, settings, spec.seed, context)
+        dependence = fit_dependence(data, settings, spec.level, sign, context.progress)
         fitted = FittedSpec(spec, source, data, marginals, dependence, verbatim)
-        if job.record:
-            job.save_json("plots.json", _plots(fitted, sign))
-    document = fitted.save(job)
+        if context.record:
+            context.save_json("plots.json", _plots(fitted, sign))
+    document = fitted.save(context)
     if output:
         fitted.copy_to(Path(output))
 
@@ -140,7 +140,7 @@ def run(spec: Spec, job: Job) -> Outcome:
         "data": {key: getattr(source, key) for key in ("file", "transform", "horizon", "period")},
         "marginals": {name: _marginal_fields(fitted, name) for name in data.names},
         **_dependence_fields(dependence),
-        "file": (job.record.folder.path / FITTED).as_posix() if job.record else None,
+        "file": (context.record.folder.path / FITTED).as_posix() if context.record else None,
         "output": output,
         "fitted_spec": document,
     }

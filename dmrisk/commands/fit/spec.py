@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from dmrisk.commands.context import Job
+from dmrisk.commands.context import Context
 from dmrisk.config.paths import rebased, relocate
 from dmrisk.config.spec import Spec
 from dmrisk.config.writer import dump
@@ -128,16 +128,16 @@ class FittedSpec:
         with replacing(path, copy_of=self.spec.files.opened[self.source.file]) as stream:
             write_csv(stream, self.data.names, self.data.values.T.tolist())
 
-    def save(self, job: Job) -> Keys:
+    def save(self, context: Context) -> Keys:
         """Write the run's copy, which finds its data in the run folder. Returns one that runs from any folder."""
-        if job.record is None:
+        if context.record is None:
             return self.document(None, self.absolute)
-        own_file = job.record.folder.path / OBSERVATIONS
+        own_file = context.record.folder.path / OBSERVATIONS
         if self.needs_own_file:
             self._write_observations(own_file)
-        kept = {entry["file"]: entry["path"] for entry in job.record.manifest["inputs"]}
+        kept = {entry["file"]: entry["path"] for entry in context.record.manifest["inputs"]}
         document = self.document(OBSERVATIONS, lambda path: kept.get(path, path))
-        job.record.folder.write_text(FITTED, dump(document, self.comments()))
+        context.record.folder.write_text(FITTED, dump(document, self.comments()))
         return self.document(own_file.resolve().as_posix(), self.absolute)
 
     def copy_to(self, output: Path) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from dmrisk.commands.context import Job, Outcome
+from dmrisk.commands.context import Context, Outcome
 from dmrisk.config.spec import Spec
 from dmrisk.core.errors import under
 from dmrisk.methods.replication.paths import Paths, simulate, true_capital
@@ -16,7 +16,7 @@ from dmrisk.risk.empirical import tail_curves
 _PLOTTED_PATHS = 600
 
 
-def run(spec: Spec, job: Job) -> Outcome:
+def run(spec: Spec, context: Context) -> Outcome:
     settings: ReplicationSettings = spec.need("replicate")
     with under("replicate"):
         basis_for(settings)  # Refuses a basis that is too large before any path is read.
@@ -25,14 +25,14 @@ def run(spec: Spec, job: Job) -> Outcome:
         else:
             assert settings.paths is not None
             paths, warnings = simulate(settings.paths, spec.seed), []
-        done = replicate(paths, settings, spec.all_levels, job.progress)
+        done = replicate(paths, settings, spec.all_levels, context.progress)
 
     errors = [None] * len(done.names) if done.stderr is None else done.stderr.tolist()
     coefficients = zip(done.names, done.coefficients.tolist(), errors, strict=True)
-    job.save_csv("coefficients.csv", ["product", "coefficient", "stderr"], coefficients)
-    job.save_json("tails.json", tail_curves(dict(zip(("K1", "K2"), done.laws, strict=True)), spec.level))
+    context.save_csv("coefficients.csv", ["product", "coefficient", "stderr"], coefficients)
+    context.save_json("tails.json", tail_curves(dict(zip(("K1", "K2"), done.laws, strict=True)), spec.level))
     shown = np.linspace(0, paths.losses.size - 1, min(paths.losses.size, _PLOTTED_PATHS)).astype(int)
-    job.save_json("fit.json", {"loss": paths.losses[shown], "portfolio": done.fitted[shown]})
+    context.save_json("fit.json", {"loss": paths.losses[shown], "portfolio": done.fitted[shown]})
     headline = max(done.k1[0].es.value, done.k2[0].es.value)
     fields = _fields(settings, paths, done)
     return Outcome(fields, headline, done.rank == done.parameters, [*warnings, *done.warnings])

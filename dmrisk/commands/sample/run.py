@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from dmrisk.commands.context import Job, Outcome
+from dmrisk.commands.context import Context, Outcome
 from dmrisk.commands.simulated import copula_picture, engine_for, leading_pair
 from dmrisk.config.spec import Spec
 from dmrisk.core.arrays import Array, Progress, no_progress
@@ -26,11 +26,11 @@ _DEFAULT_FILE = "draws.csv"
 class Export:
     """The columns of the draws, their chunks, and running totals of what has been drawn."""
 
-    def __init__(self, spec: Spec, job: Job, count: int, uniforms: bool) -> None:
+    def __init__(self, spec: Spec, context: Context, count: int, uniforms: bool) -> None:
         if not 1 <= count <= MOST_POINTS // 2:
             raise InputError(f"-n is {count:,}; it must be between 1 and the limit of {MOST_POINTS // 2:,} draws")
         self.spec, self.count, self.uniforms = spec, count, uniforms
-        self.engine = engine_for(spec, job, families)
+        self.engine = engine_for(spec, context, families)
         self.weighted = spec.sampling.importance != "none"
         self.columns = [*self.engine.model.names, *([WEIGHT] if self.weighted else [])]
         if self.weighted and WEIGHT in self.engine.model.names:
@@ -57,22 +57,24 @@ class Export:
             )
 
 
-def _destination(job: Job) -> Path:
-    if job.output:
-        return job.output
-    if job.record is None:
+def _destination(context: Context) -> Path:
+    if context.output:
+        return context.output
+    if context.record is None:
         raise InputError("sample needs a file to write to; give one with -o")
-    return job.record.folder.path / _DEFAULT_FILE
+    return context.record.folder.path / _DEFAULT_FILE
 
 
-def run(spec: Spec, job: Job) -> Outcome:
-    path = _destination(job)
+def run(spec: Spec, context: Context) -> Outcome:
+    path = _destination(context)
     kind = output_format(path)
-    export = Export(spec, job, job.options["count"], job.options["uniforms"])
+    export = Export(spec, context, context.options["count"], context.options["uniforms"])
     model = export.engine.model
-    with replacing(followed(path) if job.output else path) as stream:
-        write_chunks(stream, kind, export.columns, export.chunks(job.progress))
-    job.save_json("pictures.json", {"scatter": copula_picture(model, spec.seed, leading_pair(len(model.names), None))})
+    with replacing(followed(path) if context.output else path) as stream:
+        write_chunks(stream, kind, export.columns, export.chunks(context.progress))
+    context.save_json(
+        "pictures.json", {"scatter": copula_picture(model, spec.seed, leading_pair(len(model.names), None))}
+    )
     ranges = zip(model.names, export.least, export.greatest, strict=True)
     fields = {
         "file": path.as_posix(),

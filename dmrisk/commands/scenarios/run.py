@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from dmrisk.commands.context import Job, Outcome
+from dmrisk.commands.context import Context, Outcome
 from dmrisk.config.spec import Spec
 from dmrisk.core.arrays import Array, IntArray
 from dmrisk.core.errors import InputError, listing, under
@@ -29,12 +29,12 @@ class _Rows:
     warnings: list[str]
 
 
-def run(spec: Spec, job: Job) -> Outcome:
+def run(spec: Spec, context: Context) -> Outcome:
     settings: ScenarioSettings = spec.need("scenarios")
-    rows = _read(spec, settings, settings.table) if settings.table else _draw(spec, settings, job)
+    rows = _read(spec, settings, settings.table) if settings.table else _draw(spec, settings, context)
     with under("scenarios"):
         problem = Problem.of(settings.views, rows.losses, rows.columns, rows.weights)
-        done = aggregate(problem, settings, spec.all_levels, job.progress)
+        done = aggregate(problem, settings, spec.all_levels, context.progress)
 
     # Rows that were left out keep their place with a weight of 0, so the file can be pasted beside the table.
     weights = np.zeros((2, rows.count))
@@ -43,8 +43,8 @@ def run(spec: Spec, job: Job) -> Outcome:
         weights[0] = rows.losses
     header = ["prior" if settings.table else "loss", "weight"]
     chunks = (weights[:, start : start + _CSV_ROWS] for start in range(0, rows.count, _CSV_ROWS))
-    job.save("weights.csv", lambda stream: write_chunks(stream, "csv", header, chunks))
-    job.save_json("tails.json", tail_curves({"before": done.law_before, "after": done.law_after}, spec.level))
+    context.save("weights.csv", lambda stream: write_chunks(stream, "csv", header, chunks))
+    context.save_json("tails.json", tail_curves({"before": done.law_before, "after": done.law_after}, spec.level))
     warnings = [*rows.warnings, *done.warnings, *_misplaced_points(settings)]
     return Outcome(_fields(settings, problem, done), done.after[0].es.value, done.converged, warnings)
 
@@ -84,7 +84,7 @@ def _read(spec: Spec, settings: ScenarioSettings, source: ScenarioTable) -> _Row
     return _Rows(values[source.loss], columns, weights, numbers.rows, table.row_count, [])
 
 
-def _draw(spec: Spec, settings: ScenarioSettings, job: Job) -> _Rows:
+def _draw(spec: Spec, settings: ScenarioSettings, context: Context) -> _Rows:
     from dmrisk.sampling.export import joint_draws
 
     if not spec.marginals:
@@ -95,7 +95,7 @@ def _draw(spec: Spec, settings: ScenarioSettings, job: Job) -> _Rows:
     columns = {name: np.empty(settings.samples) for name in [*_names(settings), "loss"]}
     done = 0
     for chunk in joint_draws(model, settings.samples, spec.seed):
-        job.progress("drawing", done / settings.samples)
+        context.progress("drawing", done / settings.samples)
         block = slice(done, done + chunk.shape[1])
         for name, column in columns.items():
             if name == "loss":

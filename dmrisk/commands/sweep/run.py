@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from dmrisk.commands.context import Job, Outcome
+from dmrisk.commands.context import Context, Outcome
 from dmrisk.commands.simulated import SWEPT_LEVELS
 from dmrisk.config.loading import build
 from dmrisk.config.parser import parse
@@ -65,11 +65,11 @@ def parse_vary(texts: Sequence[str]) -> tuple[dict[str, list[Any]], list[str]]:
     return varied, doubts
 
 
-def _point(command: str, spec: Spec | InputError, job: Job) -> Point:
+def _point(command: str, spec: Spec | InputError, context: Context) -> Point:
     try:
         if isinstance(spec, InputError):
             raise spec
-        finished = compute(command, spec, job)
+        finished = compute(command, spec, context)
     except Outage:
         raise
     except InputError as error:
@@ -86,7 +86,7 @@ def _varied_spec(spec: Spec, changes: dict[str, Any]) -> Spec | InputError:
         return error
 
 
-def _save_table(job: Job, keys: list[str], rows: list[dict[str, Any]]) -> None:
+def _save_table(context: Context, keys: list[str], rows: list[dict[str, Any]]) -> None:
     flat = [
         {
             f"{name}{part}": value
@@ -104,11 +104,11 @@ def _save_table(job: Job, keys: list[str], rows: list[dict[str, Any]]) -> None:
         ]
         for row, figures in zip(rows, flat, strict=True)
     ]
-    job.save_csv("sweep.csv", [*keys, *names, "error"], lines)
+    context.save_csv("sweep.csv", [*keys, *names, "error"], lines)
 
 
-def run(spec: Spec, job: Job) -> Outcome:
-    command, varied = job.options["command"], job.options["vary"]
+def run(spec: Spec, context: Context) -> Outcome:
+    command, varied = context.options["command"], context.options["vary"]
     if command not in COMMANDS:
         raise InputError(f"--command is {command}; {suggestion(command, COMMANDS)}")
     count = math.prod(len(values) for values in varied.values())
@@ -120,7 +120,7 @@ def run(spec: Spec, job: Job) -> Outcome:
     changes = [dict(zip(varied, values, strict=True)) for values in itertools.product(*varied.values())]
     levels = [level for level in varied.get("level", ()) if isinstance(level, float)]
     usable = tuple(level for level in levels if limits.LEVEL_MARGIN <= level <= 1 - limits.LEVEL_MARGIN)
-    inner = Job(job.executor, memo={SWEPT_LEVELS: usable[: limits.LEVELS]})
+    inner = Context(context.executor, memo={SWEPT_LEVELS: usable[: limits.LEVELS]})
 
     def sampling_keys(number: int) -> list[int]:
         return [
@@ -133,22 +133,22 @@ def run(spec: Spec, job: Job) -> Outcome:
         return _point(command, _varied_spec(spec, changes[number]), replace(inner, progress=partial(tell, len(points))))
 
     def tell(done: int, task: str, share: float) -> None:
-        job.progress(f"point {done + 1} of {count}: {task}", done / count)
+        context.progress(f"point {done + 1} of {count}: {task}", done / count)
 
     points: dict[int, Point] = {}
     for number in sorted(range(count), key=sampling_keys):
-        points[number] = job.stage(f"point-{number + 1:04d}", Point, partial(work, number))
+        points[number] = context.stage(f"point-{number + 1:04d}", Point, partial(work, number))
     if all(point.error and not point.fault for point in points.values()):
         raise InputError(f"every point of the sweep failed; the first: {points[0].error}")
 
     rows, shared = [], spec.warnings
-    warnings = list(job.options.get("doubts", ()))
+    warnings = list(context.options.get("doubts", ()))
     for number, change in enumerate(changes):
         point, where = points[number], ", ".join(f"{key}={flow(value)}" for key, value in change.items())
         rows.append({"set": change, "result": point.result} | ({"error": point.error} if point.error else {}))
         notes = [f"failed: {point.error}"] if point.error else point.result["warnings"]
         warnings += [f"at {where}: {note}" for note in notes if note not in shared]
-    _save_table(job, list(varied), rows)
+    _save_table(context, list(varied), rows)
     headline = max((point.headline for point in points.values() if point.headline is not None), default=None)
     converged = all(point.result and point.result["converged"] for point in points.values())
     failed = sum(bool(point.error) for point in points.values())

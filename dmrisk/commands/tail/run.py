@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from dmrisk.commands.context import Job, Outcome
+from dmrisk.commands.context import Context, Outcome
 from dmrisk.config.loading import build
 from dmrisk.config.overrides import as_document
 from dmrisk.config.spec import Spec
@@ -52,7 +52,7 @@ def _doubts(errors: Array) -> list[str]:
     return warnings
 
 
-def _measure(spec: Spec, settings: TailSettings, job: Job) -> tuple[Fields, list[str]]:
+def _measure(spec: Spec, settings: TailSettings, context: Context) -> tuple[Fields, list[str]]:
     mix = spec.copula.settled()
     names = mix.center.names
     if not 2 <= len(names) <= MOST_MARGINALS:
@@ -64,7 +64,7 @@ def _measure(spec: Spec, settings: TailSettings, job: Job) -> tuple[Fields, list
     depths = np.array(sorted(set(settings.probabilities), reverse=True))
     joint, pairs, finite, functions = {}, {}, {}, {}
     for done, side in enumerate(SIDES):
-        job.progress(f"the {side} tail", done / 2)
+        context.progress(f"the {side} tail", done / 2)
         joint[side], pairs[side] = joint_tail(mix, side, np.ones(len(names))), pair_coefficients(mix, side)
         functions[side] = np.array([joint_tail(mix, side, np.array(w, dtype=float)) for w in settings.at]).reshape(
             -1, 2
@@ -92,9 +92,9 @@ def _measure(spec: Spec, settings: TailSettings, job: Job) -> tuple[Fields, list
     }
     rows = [
         [names[i], names[j], *(_known(pairs[side][part, i, j]) for side in SIDES for part in (0, 1))]
-        for i, j in (zip(*np.triu_indices(len(names), 1), strict=True) if job.record else ())
+        for i, j in (zip(*np.triu_indices(len(names), 1), strict=True) if context.record else ())
     ]
-    job.save_csv("pairs.csv", ["first", "second", "lower", "lower error", "upper", "upper error"], rows)
+    context.save_csv("pairs.csv", ["first", "second", "lower", "lower error", "upper", "upper error"], rows)
     errors = [part for side in SIDES for part in (joint[side][1:], pairs[side][1].ravel(), functions[side][:, 1])]
     warnings = [*_doubts(np.concatenate(errors)), *mix.notes()]
     if any(np.isnan(found).any() for found in finite.values()):
@@ -142,7 +142,7 @@ def _built_document(spec: Spec, settings: TailSettings, donor: Mapping[str, Any]
     }
 
 
-def _construct(spec: Spec, settings: TailSettings, job: Job) -> tuple[Fields, list[str]]:
+def _construct(spec: Spec, settings: TailSettings, context: Context) -> tuple[Fields, list[str]]:
     fields: Fields = {"side": settings.side, "weight": settings.weight, "built": None}
     document: Fields | None
     if settings.like is not None:
@@ -155,14 +155,17 @@ def _construct(spec: Spec, settings: TailSettings, job: Job) -> tuple[Fields, li
         fields |= verdict
     if document is None:
         return fields, [f"no copula has these coefficients, so there is no {BUILT}"]
-    measured, warnings = _measure(build(replace(spec.origin, document=as_document(document))), settings, job)
+    measured, warnings = _measure(build(replace(spec.origin, document=as_document(document))), settings, context)
     heading = f"A copula with the wanted {settings.side} tail, for evaluate, sample and tail."
     if not spec.marginals:
         warnings.append(f"the spec has no marginals, so those of {BUILT} are standard normal; put yours in their place")
     if spec.dependence and spec.dependence.regions:
         warnings.append(f"{BUILT} keeps the centre of the spec's dependence, and not its regions")
-    job.save_spec(BUILT, document, {(): heading})
-    return fields | {"built": BUILT if job.record else None, "dependence": document["dependence"]} | measured, warnings
+    context.save_spec(BUILT, document, {(): heading})
+    return fields | {
+        "built": BUILT if context.record else None,
+        "dependence": document["dependence"],
+    } | measured, warnings
 
 
 def _order_statistics(settings: OrderStatistics) -> Fields:
@@ -179,14 +182,14 @@ def _order_statistics(settings: OrderStatistics) -> Fields:
     return fields
 
 
-def run(spec: Spec, job: Job) -> Outcome:
+def run(spec: Spec, context: Context) -> Outcome:
     settings = spec.tail or TailSettings()
     fields: Fields = {}
     warnings: list[str] = []
     if settings.builds:
-        fields, warnings = _construct(spec, settings, job)
+        fields, warnings = _construct(spec, settings, context)
     elif spec.dependence or not settings.order_statistics:
-        fields, warnings = _measure(spec, settings, job)
+        fields, warnings = _measure(spec, settings, context)
     if settings.order_statistics:
         fields["order_statistics"] = _order_statistics(settings.order_statistics)
     coefficients = fields.get("coefficients", {})

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from dmrisk.commands.context import Job, Outcome
+from dmrisk.commands.context import Context, Outcome
 from dmrisk.commands.simulated import allocation_json, copula_picture, engine_for, leading_pair, sampling_json
 from dmrisk.config.spec import Spec
 from dmrisk.methods.bounds.outer import quick_bounds
@@ -65,7 +65,7 @@ def _worst_document(spec: Spec, mix: Mix) -> dict[str, Any]:
     return kept | {"dependence": dependence | ({"regions": regions} if regions else {})}
 
 
-def _save_pictures(job: Job, model: Model, seed: int, drawn: Sample, mix: Mix) -> None:
+def _save_pictures(context: Context, model: Model, seed: int, drawn: Sample, mix: Mix) -> None:
     copula = model.copula
     levels = np.union1d(np.linspace(0.0, 1.0, 201), [k for c in copula.components for k in c.curves[0].kinks])
     curves = {c.region or "": c.curves[0].split(levels, 1 - levels)[0].round(5) for c in copula.components}
@@ -75,11 +75,11 @@ def _save_pictures(job: Job, model: Model, seed: int, drawn: Sample, mix: Mix) -
         "distortions": {"levels": levels, "curves": curves},
         "scatter": copula_picture(worst, seed, leading_pair(len(model.positions), drawn.allocation)),
     }
-    job.save_json("pictures.json", pictures)
+    context.save_json("pictures.json", pictures)
 
 
-def run(spec: Spec, job: Job) -> Outcome:
-    engine = engine_for(spec, job, families)
+def run(spec: Spec, context: Context) -> Outcome:
+    engine = engine_for(spec, context, families)
     model, copula, solver = engine.model, engine.model.copula, spec.solver
     starting_mix(copula, solver.sa)
     warnings, observed = copula.notes(), None
@@ -88,15 +88,15 @@ def run(spec: Spec, job: Job) -> Outcome:
 
         observed = historical(spec)
 
-    drawn = job.stage("sample", Sample, lambda: sample(engine, spec.all_levels))
+    drawn = context.stage("sample", Sample, lambda: sample(engine, spec.all_levels))
     search: dict[str, Any] = dict.fromkeys(("sa", "reduce", "saa"))
     if drawn.infinite:
-        certificate = job.stage("certify", Certificate, lambda: certify(copula, drawn, None, None))
+        certificate = context.stage("certify", Certificate, lambda: certify(copula, drawn, None, None))
     else:
-        ascent = job.stage("sa", Ascent, lambda: ascend(engine, spec.level, solver.sa))
-        kept = job.stage("reduce", Reduction, lambda: reduce(copula, drawn.curves, ascent.weights, solver.reduce))
-        grid = job.stage("saa", GridSearch, lambda: search_grid(copula, drawn.curves, kept, solver.saa))
-        certificate = job.stage("certify", Certificate, lambda: certify(copula, drawn, ascent, grid))
+        ascent = context.stage("sa", Ascent, lambda: ascend(engine, spec.level, solver.sa))
+        kept = context.stage("reduce", Reduction, lambda: reduce(copula, drawn.curves, ascent.weights, solver.reduce))
+        grid = context.stage("saa", GridSearch, lambda: search_grid(copula, drawn.curves, kept, solver.saa))
+        certificate = context.stage("certify", Certificate, lambda: certify(copula, drawn, ascent, grid))
         search = _search_json(copula, ascent, kept, grid, certificate)
         if grid.capped:
             warnings.append(
@@ -132,11 +132,11 @@ def run(spec: Spec, job: Job) -> Outcome:
     if spec.levels:
         by_level = sorted(drawn.rungs, key=lambda rungs: rungs.level)
         fields["by_level"] = [{"level": rungs.level, **_figures(copula, rungs)} for rungs in by_level]
-    if job.record:
-        job.save_spec(
+    if context.record:
+        context.save_spec(
             "worst.yaml",
             _worst_document(spec, certificate.mix),
             {(): "The worst case, for evaluate and sample."},
         )
-        _save_pictures(job, model, spec.seed, drawn, certificate.mix)
+        _save_pictures(context, model, spec.seed, drawn, certificate.mix)
     return Outcome(fields, worst.value, drawn.converged, [*drawn.warnings, *warnings])
