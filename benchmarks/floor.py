@@ -12,9 +12,10 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.measure import fastest, table
 from dmrisk import load_spec
-from dmrisk.estimation.adaptive import Engine
 from dmrisk.estimation.histograms import histograms_of
-from dmrisk.parallel.executors import Threads, drain
+from dmrisk.estimation.plan import prepare
+from dmrisk.estimation.query import Question
+from dmrisk.parallel.executors import drain
 
 DIMENSIONS = (2, 16, 128)
 VALUES = 2**23
@@ -30,9 +31,9 @@ def floor(dim: int) -> None:
 def engine_time(dim: int, copula: dict[str, object]) -> float:
     marginals = [{"family": "lognormal", "mu": k / dim, "sigma": 1} for k in range(dim)]
     spec = load_spec({"level": 0.99, "marginals": marginals, "dependence": {"center": copula}})
-    engine = Engine(spec.aggregate, {"": spec.copula}, (spec.level,), spec.sampling, 0, Threads(1))
-    order = 0, {0: (0, VALUES // dim)}, {0: np.unique(engine.pilot("").nodes([spec.level]))}
-    return fastest(lambda: drain(histograms_of(engine.sampler, order)))
+    plan = prepare(Question.of(spec.aggregate, {"": spec.copula}, [spec.level], spec.sampling, 0))
+    order = 0, {0: (0, VALUES // dim)}, {0: np.unique(plan.main.pilot.nodes([spec.level]))}
+    return fastest(lambda: drain(histograms_of(plan.sampler, order)))
 
 
 def main() -> None:

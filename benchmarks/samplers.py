@@ -13,8 +13,9 @@ from threadpoolctl import threadpool_limits
 
 import dmrisk
 from benchmarks.measure import CONFIGS, fastest, table
-from dmrisk.estimation.adaptive import Engine
-from dmrisk.methods.evaluation.figures import MODEL, families
+from dmrisk.estimation.adaptive import estimate
+from dmrisk.estimation.plan import prepare
+from dmrisk.estimation.query import Question
 from dmrisk.parallel.executors import Threads
 
 Plain = Callable[[np.random.Generator, int], np.ndarray]
@@ -60,9 +61,10 @@ def engine_cost(spec: dmrisk.Spec) -> tuple[float, float, float]:
     figures = []
     for seed in range(3):
         started = time.perf_counter()
-        engine = Engine(spec.aggregate, families(spec.model()), (spec.level,), spec.sampling, seed, Threads(1))
-        error = engine.sampled.figures[MODEL][0].es["worst"].estimate.stderr
-        draws = 32 * engine.sampled.counts[MODEL][0] * engine.sampler.sources[0].proposal.acceptance
+        plan = prepare(Question.of(spec.aggregate, {"": spec.copula}, [spec.level], spec.sampling, seed))
+        answer = estimate(plan, Threads(1)).headline(spec.level)
+        error = answer.found.estimate.stderr
+        draws = 32 * answer.estimator.histograms.counts[0] * plan.sampler.sources[0].proposal.acceptance
         figures.append((error**2, time.perf_counter() - started, draws))
     return tuple(np.mean(figures, axis=0))
 

@@ -80,10 +80,11 @@ def growth() -> None:
     from distributed import LocalCluster
 
     from dmrisk import load_spec
-    from dmrisk.estimation.adaptive import Engine
     from dmrisk.estimation.histograms import histograms_of
-    from dmrisk.methods.worstcase.figures import families
-    from dmrisk.parallel.executors import Threads, drain
+    from dmrisk.estimation.plan import prepare
+    from dmrisk.estimation.query import Question
+    from dmrisk.methods.worstcase.figures import compared_copulas
+    from dmrisk.parallel.executors import drain
 
     row = table(["change", "before", "after", "ratio"])
 
@@ -106,13 +107,12 @@ def growth() -> None:
     compare("threads, then a local cluster", long.wall, remote.wall, "s", same_numbers(long, remote))
 
     spec = load_spec(model(marginals(100), 3, 16))
-    engine = Engine(spec.aggregate, families(spec.model()), (spec.level,), spec.sampling, 0, Threads())
-    nodes, sources = np.linspace(0, 3000, 700), range(len(engine.components))
+    sampler = prepare(
+        Question.of(spec.aggregate, compared_copulas(spec.model()), [spec.level], spec.sampling, 0)
+    ).sampler
+    nodes, sources = np.linspace(0, 3000, 700), range(len(sampler.sources))
     order = 0, dict.fromkeys(sources, (0, 256)), dict.fromkeys(sources, nodes)
-    sizes = [
-        len(cloudpickle.dumps(item)) / 1e3
-        for item in (engine.sampler, order, drain(histograms_of(engine.sampler, order)))
-    ]
+    sizes = [len(cloudpickle.dumps(item)) / 1e3 for item in (sampler, order, drain(histograms_of(sampler, order)))]
     print(
         "\nWith 100 marginals and 51 components: {:,.0f} kB to each worker, {:,.0f} kB a task, {:,.0f} kB back.".format(
             *sizes

@@ -7,26 +7,11 @@
 The names in `__all__` are the public interface. Everything below this package may change.
 """
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from dmrisk.core.errors import InputError
 from dmrisk.core.version import VERSION
-
-if TYPE_CHECKING:
-    from dmrisk.api import (
-        InputError,
-        Result,
-        Spec,
-        bounds,
-        evaluate,
-        fit,
-        load_spec,
-        replicate,
-        sample,
-        scenarios,
-        sweep,
-        tail,
-        worstcase,
-    )
+from dmrisk.results.base import Result
 
 __version__ = VERSION
 __all__ = [
@@ -45,14 +30,19 @@ __all__ = [
     "worstcase",
 ]
 
+if TYPE_CHECKING:
+    from dmrisk.api import bounds, evaluate, fit, replicate, sample, scenarios, sweep, tail, worstcase
+    from dmrisk.config.loading import load_spec
+    from dmrisk.config.spec import Spec
+else:
 
-def __getattr__(name: str) -> Any:
-    """The interface loads on first use, so that the command line starts without NumPy."""
-    if name not in __all__:
-        raise AttributeError(f"module 'dmrisk' has no attribute {name!r}")
-    from dmrisk import api
+    def __getattr__(name: str) -> object:
+        """The rest of the interface loads on first use, so that the command line starts without NumPy."""
+        if name not in __all__:
+            raise AttributeError(f"module 'dmrisk' has no attribute {name!r}")
+        from dmrisk import api
 
-    return getattr(api, name)
+        return vars(api)[name]
 
 
 def __dir__() -> list[str]:

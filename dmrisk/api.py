@@ -7,20 +7,26 @@ from typing import Any, TypedDict, Unpack
 
 import numpy as np
 
-from dmrisk.commands.context import Job
+from dmrisk.commands.bounds.result import BoundsResult
+from dmrisk.commands.context import Context
+from dmrisk.commands.evaluate.result import EvaluateResult
+from dmrisk.commands.fit.result import FitResult
+from dmrisk.commands.replicate.result import ReplicateResult
+from dmrisk.commands.scenarios.result import ScenariosResult
+from dmrisk.commands.sweep.result import SweepResult
+from dmrisk.commands.tail.result import TailResult
+from dmrisk.commands.worstcase.result import WorstCaseResult
 from dmrisk.config.loading import build, load_spec
 from dmrisk.config.overrides import as_document
 from dmrisk.config.spec import Spec
 from dmrisk.core.arrays import Array
-from dmrisk.core.errors import InputError
 from dmrisk.parallel.executors import Threads
 from dmrisk.report.page import write_report
+from dmrisk.runner.registry import view_of
 from dmrisk.runner.runner import execute
 from dmrisk.store.codec import plain
 
-__all__ = ["InputError", "Result", "Spec", "load_spec"]
-
-Source = Spec | str | os.PathLike[str] | Mapping[str, Any]
+SpecLike = Spec | str | os.PathLike[str] | Mapping[str, Any]
 
 
 class Settings(TypedDict, total=False):
@@ -34,23 +40,7 @@ class Settings(TypedDict, total=False):
     """Save a run folder with its report here. Without it nothing is written."""
 
 
-class Result(dict[str, Any]):
-    """A command's JSON result. Its keys can also be read as attributes: `result.es.worst.value`."""
-
-    def __getattr__(self, key: str) -> Any:
-        try:
-            return self[key]
-        except KeyError:
-            raise AttributeError(key) from None
-
-
-def _wrapped(value: Any) -> Any:
-    if isinstance(value, dict):
-        return Result({key: _wrapped(item) for key, item in value.items()})
-    return [_wrapped(item) for item in value] if isinstance(value, list) else value
-
-
-def _spec(source: Source, settings: Settings, keys: Mapping[str, Any]) -> Spec:
+def _spec(source: SpecLike, settings: Settings, keys: Mapping[str, Any]) -> Spec:
     if unknown := settings.keys() - Settings.__annotations__.keys():
         raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
     given = {key: value for key, value in {**keys, "seed": settings.get("seed")}.items() if value is not None}
@@ -61,41 +51,38 @@ def _spec(source: Source, settings: Settings, keys: Mapping[str, Any]) -> Spec:
 
 
 def _run(
-    command: str,
-    source: Source,
-    settings: Settings,
-    keys: Mapping[str, Any] = {},
-    options: Mapping[str, Any] = {},
-) -> Result:
+    command: str, source: SpecLike, settings: Settings, keys: Mapping[str, Any] = {}, options: Mapping[str, Any] = {}
+) -> Any:
+    """The result, of the class that the registry gives for the command."""
     runs_dir = settings.get("runs_dir")
-    job = Job(Threads(settings.get("workers")), options=options)
-    finished = execute(command, _spec(source, settings, keys), job, None if runs_dir is None else Path(runs_dir))
+    context = Context(Threads(settings.get("workers")), options=options)
+    finished = execute(command, _spec(source, settings, keys), context, None if runs_dir is None else Path(runs_dir))
     if finished.folder:
-        write_report(finished.folder)
-    return _wrapped(finished.result)
+        write_report(finished.folder, finished.result, view_of(finished.result))
+    return finished.result
 
 
-def worstcase(spec: Source, **settings: Unpack[Settings]) -> Result:
+def worstcase(spec: SpecLike, **settings: Unpack[Settings]) -> WorstCaseResult:
     """The largest ES over the candidate copulas, with the figures around it."""
     return _run("worstcase", spec, settings)
 
 
-def bounds(spec: Source, method: str | None = None, **settings: Unpack[Settings]) -> Result:
+def bounds(spec: SpecLike, method: str | None = None, **settings: Unpack[Settings]) -> BoundsResult:
     """The best and worst VaR and ES from the marginals alone."""
     return _run("bounds", spec, settings, {"bounds.method": method})
 
 
-def evaluate(spec: Source, **settings: Unpack[Settings]) -> Result:
+def evaluate(spec: SpecLike, **settings: Unpack[Settings]) -> EvaluateResult:
     """VaR, ES and contributions of one fully given model."""
     return _run("evaluate", spec, settings)
 
 
-def tail(spec: Source, **settings: Unpack[Settings]) -> Result:
+def tail(spec: SpecLike, **settings: Unpack[Settings]) -> TailResult:
     """Tail dependence of the spec's copula, or a copula built to have the given coefficients."""
     return _run("tail", spec, settings)
 
 
-def fit(spec: Source, **settings: Unpack[Settings]) -> Result:
+def fit(spec: SpecLike, **settings: Unpack[Settings]) -> FitResult:
     """Marginals and copulas fitted to data. `spec` may also be the path of a bare data file."""
     from dmrisk.commands.fit.data import load_spec_or_data
 
@@ -104,28 +91,28 @@ def fit(spec: Source, **settings: Unpack[Settings]) -> Result:
     return _run("fit", spec, settings)
 
 
-def scenarios(spec: Source, **settings: Unpack[Settings]) -> Result:
+def scenarios(spec: SpecLike, **settings: Unpack[Settings]) -> ScenariosResult:
     """The nearest model that meets the views, and its VaR and ES."""
     return _run("scenarios", spec, settings)
 
 
-def replicate(spec: Source, **settings: Unpack[Settings]) -> Result:
+def replicate(spec: SpecLike, **settings: Unpack[Settings]) -> ReplicateResult:
     """A replicating portfolio and its two capital proxies."""
     return _run("replicate", spec, settings)
 
 
 def sweep(
-    spec: Source, vary: Mapping[str, Sequence[Any]], command: str = "worstcase", **settings: Unpack[Settings]
-) -> Result:
+    spec: SpecLike, vary: Mapping[str, Sequence[Any]], command: str = "worstcase", **settings: Unpack[Settings]
+) -> SweepResult:
     """A command at every combination of the values in `vary`."""
     return _run("sweep", spec, settings, options={"command": command, "vary": plain(as_document(vary))})
 
 
-def sample(spec: Source, n: int, uniforms: bool = False, **settings: Unpack[Settings]) -> dict[str, Array]:
+def sample(spec: SpecLike, n: int, uniforms: bool = False, **settings: Unpack[Settings]) -> dict[str, Array]:
     """`n` joint draws as one array for each marginal, and `weight` under importance sampling. Nothing is saved."""
     from dmrisk.commands.sample.run import Export
 
     checked = _spec(spec, settings, {})
     with checked.origin.locating():
-        export = Export(checked, Job(), n, uniforms)
+        export = Export(checked, Context(), n, uniforms)
         return dict(zip(export.columns, np.hstack(list(export.chunks())), strict=True))

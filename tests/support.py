@@ -58,3 +58,14 @@ def write_spec(path, document):
 
     path.write_text(dump(document), encoding="utf-8")
     return path
+
+
+def simulate(spec, seed=0):
+    """The answers about the spec's own copulas at its level, without the figures that are shown beside them."""
+    from dmrisk.estimation.adaptive import estimate
+    from dmrisk.estimation.plan import prepare
+    from dmrisk.estimation.query import Question
+    from dmrisk.parallel.executors import Threads
+
+    question = Question.of(spec.aggregate, {"model": spec.copula}, [spec.level], spec.sampling, seed)
+    return estimate(prepare(question), Threads(1))

@@ -1,34 +1,24 @@
-"""The `dmrisk` program: gathers the modules of `dmrisk.cli.commands`."""
+"""The `dmrisk` program: the commands of the registry, and those that run no spec."""
 
-import gc
-import importlib
 import io
 import os
-import pkgutil
 import sys
-from typing import Annotated
+from collections.abc import Callable
+from dataclasses import fields
+from inspect import Parameter, Signature, signature
+from typing import Annotated, Any
 
 import typer
 
-from dmrisk.cli import commands
-from dmrisk.cli.exits import BAD_INPUT
+from dmrisk.cli import check, init, runs
+from dmrisk.cli.exits import BAD_INPUT, exit_after
+from dmrisk.cli.options import Flags
 from dmrisk.cli.terminal import complain, printing
+from dmrisk.commands.command import Command
 from dmrisk.core.errors import Outage
+from dmrisk.core.process import short_lived_process
 from dmrisk.core.version import VERSION
-
-_FIRST = (
-    "init",
-    "check",
-    "worstcase",
-    "bounds",
-    "evaluate",
-    "fit",
-    "sample",
-    "tail",
-    "scenarios",
-    "replicate",
-)
-"""The order of the help page. Other commands follow by name."""
+from dmrisk.runner.registry import COMMANDS
 
 
 def _print_version(wanted: bool) -> None:
@@ -48,6 +38,29 @@ def _root(
     """
 
 
+def _with_shared_flags(command: Command) -> Callable[..., None]:
+    """A function that runs the command. Typer reads the flags from its signature: `Flags` and the command's own."""
+    specs, *shared = (
+        Parameter(flag.name, Parameter.KEYWORD_ONLY, default=flag.default, annotation=flag.type)
+        for flag in fields(Flags)
+        if command.cluster or flag.name != "scheduler"
+    )
+    own = {name: flag.replace(kind=flag.KEYWORD_ONLY) for name, flag in signature(command.flags).parameters.items()}
+
+    def run(**given: Any) -> None:
+        def work() -> int:
+            from dmrisk.cli.batch import run_all
+
+            request = command.flags(**{name: given.pop(name) for name in own})
+            return run_all(command.name, request, Flags(**given))
+
+        exit_after(work)
+
+    run.__signature__ = Signature([specs, *own.values(), *shared])  # type: ignore[attr-defined]
+    run.__annotations__ = {flag.name: flag.annotation for flag in (specs, *own.values(), *shared)}
+    return run
+
+
 def build_app() -> typer.Typer:
     app = typer.Typer(
         name="dmrisk",
@@ -57,35 +70,28 @@ def build_app() -> typer.Typer:
         pretty_exceptions_enable=False,
         context_settings={"help_option_names": ["-h", "--help"]},
     )
-    names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
-    for name in sorted(names, key=lambda name: _FIRST.index(name) if name in _FIRST else len(_FIRST)):
-        command = importlib.import_module(f"{commands.__name__}.{name}").command
-        if isinstance(command, typer.Typer):
-            app.add_typer(command, name=name)
-        else:
-            app.command(name)(command)
+    app.command()(init.init)
+    app.command()(check.check)
+    for command in COMMANDS.values():
+        app.command(command.name, help=command.flags.__doc__)(_with_shared_flags(command))
+    app.command()(runs.report)
+    app.command()(init.schema)
+    app.add_typer(runs.group, name="runs")
     return app
 
 
 def main() -> None:
-    for name in ("stdout", "stderr"):
-        if getattr(sys, name) is None:  # The caller has closed it.
-            setattr(sys, name, io.StringIO())
+    # The caller may have closed either stream.
+    sys.stdout, sys.stderr = sys.stdout or io.StringIO(), sys.stderr or io.StringIO()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             # Under cron the locale may be ASCII; a name or a ± must not end the run.
             stream.reconfigure(errors="replace")
     # Plots need no backend, and matplotlib does not load if a notebook has named one that is missing here.
     os.environ.pop("MPLBACKEND", None)
-    # Imports make many objects and no garbage. Collecting among them, as they load and at exit, takes 0.3 s.
-    gc.set_threshold(100_000)
     try:
-        with printing():  # Commands guard their own output, so this is for the help pages.
+        with short_lived_process(), printing():  # Commands guard their own output, so this is for the help pages.
             build_app()()
     except Outage as error:
         complain(str(error))
         sys.exit(BAD_INPUT)
-    finally:
-        # pyvinecopulib reports its objects as leaks unless they are collected.
-        if "pyvinecopulib" not in sys.modules:
-            gc.freeze()

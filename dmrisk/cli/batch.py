@@ -8,9 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from dmrisk.cli import exits
-from dmrisk.cli.running import DEFAULT_SPEC, Flags, Request
+from dmrisk.cli.options import DEFAULT_SPEC, Flags
 from dmrisk.cli.terminal import complain, print_blocks, print_json, print_line, print_result, progress_bar
-from dmrisk.commands.context import Job
+from dmrisk.commands.command import Request
+from dmrisk.commands.context import Context
+from dmrisk.commands.sweep.result import SweepResult
 from dmrisk.config.loading import load_spec
 from dmrisk.core.errors import InputError, Outage
 from dmrisk.core.version import RESULT_FORMAT
@@ -19,6 +21,8 @@ from dmrisk.parallel.executors import Executor, Threads
 from dmrisk.report.blocks import Table
 from dmrisk.report.numbers import number
 from dmrisk.report.page import write_report
+from dmrisk.results.common import RunResult
+from dmrisk.runner.registry import view_of
 from dmrisk.runner.runner import Finished, execute, resume
 from dmrisk.store.catalog import find_run
 
@@ -35,6 +39,8 @@ _MEANING = {
 
 @dataclass
 class _Attempt:
+    """One spec of a call, and how it ended."""
+
     path: Path
     finished: Finished | None = None
     code: int = exits.DONE
@@ -46,17 +52,17 @@ class _Attempt:
         return result | {"spec": str(self.path), "exit_code": self.code}
 
 
-def _gate(finished: Finished, flags: Flags) -> int:
-    if failed := finished.result.get("failed"):
-        complain(f"{failed} of the points failed; the others are saved")
-        return exits.FAULT if finished.result["faults"] else exits.BAD_INPUT
+def _gate(result: RunResult, flags: Flags) -> int:
+    if isinstance(result, SweepResult) and result.failed:
+        complain(f"{result.failed} of the points failed; the others are saved")
+        return exits.FAULT if result.faults else exits.BAD_INPUT
     if flags.fail_above is not None:
-        if finished.headline is None:
+        if result.headline is None:
             raise InputError("--fail-above has no headline figure to compare in this result; leave it out")
-        if finished.headline > flags.fail_above:
-            complain(f"the headline figure, {number(finished.headline, 9)}, is above {number(flags.fail_above, 9)}")
+        if result.headline > flags.fail_above:
+            complain(f"the headline figure, {number(result.headline, 9)}, is above {number(flags.fail_above, 9)}")
             return exits.ABOVE
-    if flags.strict and not finished.result["converged"]:
+    if flags.strict and not result.converged:
         complain("the target accuracy was not reached")
         return exits.IMPRECISE
     return exits.DONE
@@ -68,7 +74,7 @@ def _print(finished: Finished, flags: Flags, alone: bool) -> int:
         if flags.as_json and alone:
             print_json(finished.result)
         elif not (flags.as_json or flags.quiet):
-            print_result(finished.result)
+            print_result(finished.result, finished.folder)
     except Outage as error:
         complain(str(error))
         return exits.BAD_INPUT
@@ -77,21 +83,21 @@ def _print(finished: Finished, flags: Flags, alone: bool) -> int:
 
 def _run_one(command: str, request: Request, flags: Flags, executor: Executor, attempt: _Attempt, alone: bool) -> int:
     with progress_bar(not flags.quiet) as progress:
-        job = Job(executor, progress, request.options)
+        context = Context(executor, progress, request.options)
         if flags.resume:
-            finished = resume(command, find_run(flags.runs_dir, flags.resume), job)
+            finished = resume(command, find_run(flags.runs_dir, flags.resume), context)
         else:
             keys = {**request.keys, "seed": flags.seed}
             overrides = [*(flags.overrides or ()), *(item for item in keys.items() if item[1] is not None)]
-            finished = execute(command, (request.load or load_spec)(attempt.path, overrides), job, flags.runs_dir)
+            finished = execute(command, (request.load or load_spec)(attempt.path, overrides), context, flags.runs_dir)
     attempt.finished = finished
     with finished.folder.reading() if finished.folder else nullcontext():
         printed = _print(finished, flags, alone)
-        for warning in finished.result["warnings"]:
+        for warning in finished.result.warnings:
             complain(f"warning: {warning}" if alone else f"warning: {attempt.path}: {warning}")
         if finished.folder and not flags.no_report:
-            write_report(finished.folder)
-        return exits.gravest([printed, _gate(finished, flags)])
+            write_report(finished.folder, finished.result, view_of(finished.result))
+        return exits.gravest([printed, _gate(finished.result, flags)])
 
 
 def _check(request: Request, flags: Flags) -> None:
@@ -109,7 +115,7 @@ def _summary(attempts: list[_Attempt]) -> Table:
     for attempt in attempts:
         done = attempt.finished
         where = done.folder.label if done and done.folder else None
-        rows.append([str(attempt.path), done.headline if done else None, _MEANING[attempt.code], where])
+        rows.append([str(attempt.path), done.result.headline if done else None, _MEANING[attempt.code], where])
     return Table("Summary", ["spec", "headline", "outcome", "run"], rows)
 
 

@@ -6,6 +6,8 @@ import traceback
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
+import typer
+
 from dmrisk.cli.terminal import complain
 from dmrisk.core.errors import InputError
 
@@ -56,6 +58,4 @@ def guarded(work: Callable[[], int | None]) -> tuple[int, str | None]:
 
 def exit_after(work: Callable[[], int | None]) -> None:
     """Do a command's work, and leave with its exit code."""
-    import typer
-
     raise typer.Exit(guarded(work)[0])

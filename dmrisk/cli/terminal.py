@@ -10,10 +10,16 @@ from typing import Any, TextIO
 
 from dmrisk.core.errors import Outage
 from dmrisk.core.text import printable
-from dmrisk.report.blocks import Block, Paragraph, Table, presenter
+from dmrisk.report.blocks import Block, Paragraph, Table
 from dmrisk.report.repairs import repair_tables
+from dmrisk.results.common import RunResult
+from dmrisk.runner.registry import view_of
+from dmrisk.store.folder import RunFolder
 
 _PIPED_WIDTH = 80
+"""Mail and the logs of CI jobs show this many columns."""
+_PROSE_WIDTH = 100
+"""Longer lines are hard to read, however wide the terminal is."""
 _READER_GONE = (errno.EPIPE, errno.EINVAL)
 """Windows reports a closed pipe as an invalid argument."""
 
@@ -75,6 +81,8 @@ def print_blocks(blocks: Sequence[Block]) -> None:
     from rich.text import Text
 
     class Screen(Console):
+        """A console that leaves a closed pipe to `printing`."""
+
         def on_broken_pipe(self) -> None:
             """Rich would end the process with 1, before the report and the gates."""
             raise BrokenPipeError(errno.EPIPE, os.strerror(errno.EPIPE))
@@ -83,7 +91,7 @@ def print_blocks(blocks: Sequence[Block]) -> None:
     console = Screen(force_terminal=terminal, width=None if terminal else _PIPED_WIDTH, highlight=False)
 
     def say(text: str, style: str = "") -> None:
-        for line in Text(printable(text), style=style).wrap(console, min(console.width, 100)):
+        for line in Text(printable(text), style=style).wrap(console, min(console.width, _PROSE_WIDTH)):
             line.rstrip()
             console.print(line, style=style)
 
@@ -101,10 +109,10 @@ def print_blocks(blocks: Sequence[Block]) -> None:
         console.print()
 
 
-def print_result(result: dict[str, Any]) -> None:
-    print_blocks([*presenter(result["command"]).summary(result), *repair_tables(result)])
-    if result["run_dir"]:
-        print_line(f"Saved in {result['run_dir']}")
+def print_result(result: RunResult, folder: RunFolder | None) -> None:
+    print_blocks([*view_of(result).summary(result), *repair_tables(result.repaired)])
+    if folder:
+        print_line(f"Saved in {folder.path.as_posix()}")
 
 
 @contextmanager

@@ -1,18 +1,13 @@
-"""What a pipeline is given, and what it gives back.
+"""What a command's `run(spec, context)` is given beside the spec.
 
-The module `dmrisk.pipelines.<command>` defines `run(spec: Spec, job: Job) -> Outcome`. From the spec it takes
-its section (`spec.need("scenarios")`), `spec.level`, `spec.all_levels`, `spec.seed`, `spec.positions`,
-`spec.model()` and the data files (`spec.files`). It raises `InputError` with a key into the spec; the runner
-adds the file and line, and removes the run folder. A module that works without a `level` sets
-`NEEDS_LEVEL = False`. One that writes other files beside its `-o` lists them in `beside(output)`, so that the runner
-can refuse to replace an input.
+Bad input is an `InputError` with a key into the spec. The runner adds the file and line, and removes the run folder.
 """
 
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, BinaryIO, TypeVar
+from typing import TYPE_CHECKING, Any, BinaryIO, TypeVar
 
 from dmrisk.config.paths import relocate
 from dmrisk.config.writer import dump
@@ -24,31 +19,34 @@ from dmrisk.store.codec import decode, encode
 from dmrisk.store.record import Record
 from dmrisk.tables.writing import write_csv
 
+if TYPE_CHECKING:
+    from dmrisk.estimation.plan import Plan
+    from dmrisk.estimation.simulation import Simulation
+
 T = TypeVar("T")
 
 
-@dataclass(frozen=True)
-class Outcome:
-    fields: dict[str, Any]
-    """The command's own fields of the result. The runner adds `format`, `command`, `name`, `level`, `seed`,
-    `run_dir`, `converged` and `warnings`. NumPy values may stand in it, a NaN or an infinity may not."""
-    headline: float | None = None
-    """What `--fail-above` compares; it may be infinite."""
-    converged: bool = True
-    warnings: Sequence[str] = ()
+@dataclass
+class SharedDraws:
+    """The last plan and simulation, which the next point of a sweep takes over if it has the same `key`."""
+
+    levels: tuple[float, ...] = ()
+    """Those of all points, so that one set of draws serves them all."""
+    key: object = None
+    plan: "Plan | None" = None
+    simulation: "Simulation | None" = None
 
 
 @dataclass(frozen=True)
-class Job:
-    """A pipeline's surroundings. Without a `record` there is no run folder, and nothing is saved."""
+class Context:
+    """A command's threads, progress bar, flags and run folder. Without a `record` nothing is saved."""
 
     executor: Executor = field(default_factory=Threads)
     progress: Progress = no_progress
     options: Mapping[str, Any] = field(default_factory=dict)
     """The command's flags that are not keys of the spec, as JSON values."""
     record: Record | None = None
-    memo: dict[Any, Any] = field(default_factory=dict)
-    """Work that the points of a sweep share."""
+    shared: SharedDraws = field(default_factory=SharedDraws)
 
     @property
     def output(self) -> Path | None:
@@ -58,14 +56,14 @@ class Job:
     def stage(self, name: str, kind: type[T], compute: Callable[[], T]) -> T:
         """Run a stage and save its result as `<name>.json`, or load it if a resumed run already has it.
 
-        `kind` is a dataclass that `dmrisk.store.codec` can read back.
+        `kind` is a dataclass that `dmrisk.store.codec` can read back. Only `--resume` reads the file.
         """
         if self.record is None:
             return compute()
         folder, file = self.record.folder, f"{name}.json"
         if folder.has(file):
             try:
-                saved: T = decode(kind, folder.read_json(file))
+                saved = decode(kind, folder.read_json(file))
             except (LookupError, TypeError, ValueError, AttributeError):
                 self.record.log(f"{name}: the earlier attempt's file is damaged, so the stage is run again")
             else:

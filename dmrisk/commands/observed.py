@@ -1,7 +1,6 @@
 """Observed joint data: reading it, and the historical VaR and ES of a spec's aggregate."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -9,8 +8,8 @@ from dmrisk.config.spec import Spec
 from dmrisk.core.arrays import Array
 from dmrisk.core.errors import InputError, suggestion, under
 from dmrisk.methods.fit.series import Observations, returns, runs_of, totals
-from dmrisk.methods.fit.settings import Series
-from dmrisk.risk.empirical import Payoff, WeightedSample, centred, measure
+from dmrisk.methods.fit.settings import Observed, Series
+from dmrisk.risk.empirical import Payoff, Risk, WeightedSample, centred, measure
 from dmrisk.tables.table import Table
 
 
@@ -28,23 +27,21 @@ def read_observations(table: Table, source: Series, columns: Sequence[str]) -> O
 
     order = np.arange(values.shape[1]) if dates is None else np.argsort(dates, kind="stable")
     with under("transform"):
-        for row, column in np.argwhere(values.T <= 0)[:1]:
+        if (values <= 0).any():
+            row, column = np.argwhere(values.T <= 0)[0]
             problem = f"the column {names[column]} has {values[column, row]:g}; prices must be positive"
             raise table.refusal(numbers.rows[row], f"{problem}, so leave the column out or use transform: none")
-        for place in np.flatnonzero(dates[order][1:] == dates[order][:-1])[:1] if dates is not None else ():
-            raise table.refusal(numbers.rows[order[place + 1]], "this date came before; keep one row for each date")
+        if dates is not None and (repeated := order[1:][dates[order][1:] == dates[order][:-1]]).size:
+            raise table.refusal(numbers.rows[repeated[0]], "this date came before; keep one row for each date")
     warnings = (f"{table.file} has no dates; its first row is taken to be the oldest",) if dates is None else ()
     return Observations(names, returns(values[:, order], source.transform, source.horizon), True, None, warnings)
 
 
-def historical(spec: Spec, level: float | None = None) -> dict[str, Any] | None:
-    """`var`, `es`, `observations` and `warnings` of the aggregate over the spec's `observed` rows, if it has any.
+def historical(spec: Spec, source: Observed) -> tuple[Risk, Observations]:
+    """The VaR and ES of the aggregate over the observed rows, and those rows.
 
     The errors of a time series come from runs of neighbouring rows, as overlapping returns are not independent.
     """
-    source = spec.observed
-    if source is None:
-        return None
     model = spec.model()
     with under("observed"):
         for name in source.columns:
@@ -63,5 +60,4 @@ def historical(spec: Spec, level: float | None = None) -> dict[str, Any] | None:
         parts = centred(payoff(losses), weights)
         return np.bincount(runs_of(observed.count), parts).astype(float) if observed.serial else parts
 
-    risk = measure(WeightedSample(losses, weights), spec.level if level is None else level, influence)
-    return {**risk.to_json(), "observations": observed.count, "warnings": list(observed.warnings)}
+    return measure(WeightedSample(losses, weights), spec.level, influence), observed

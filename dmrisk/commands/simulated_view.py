@@ -1,17 +1,19 @@
 """Tables, plots and sentences that the sampled commands share."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
-from dmrisk.report.blocks import Block, Cell, Json, Plot, Table
-from dmrisk.report.charts import bar_height, bars, tail_plot
+from dmrisk.commands.simulated_result import SamplingResult, Scatter, SimulatedResult
+from dmrisk.core.arrays import Array
+from dmrisk.report.blocks import Block, Cell, Plot, Table
+from dmrisk.report.charts import MOST_BARS, bar_height, bars, tail_plot
 from dmrisk.report.numbers import Figure, estimate, number, percent
 from dmrisk.report.plots import label
+from dmrisk.results.common import EstimateResult
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_BARS = 20
 _METHODS = {
     "sobol": "scrambled Sobol points",
     "halton": "scrambled Halton points",
@@ -19,78 +21,75 @@ _METHODS = {
 }
 
 
-def _largest_first(allocation: Json) -> list[tuple[str, Json]]:
-    return sorted(allocation.items(), key=lambda item: -item[1]["value"])
+def _largest_first(allocation: dict[str, EstimateResult]) -> list[tuple[str, EstimateResult]]:
+    return sorted(allocation.items(), key=lambda item: -item[1].number)
 
 
-def allocation_table(title: str, allocation: Json | None) -> list[Block]:
+def allocation_table(title: str, allocation: dict[str, EstimateResult] | None) -> list[Block]:
     if not allocation:
         return []
-    total = sum(share["value"] for share in allocation.values())
+    total = sum(share.number for share in allocation.values())
     rows: list[list[Cell]] = []
     for name, share in _largest_first(allocation):
-        part = share["value"] / total if total else None
+        part = share.number / total if total else None
         rows.append([name, estimate(share), None if part is None else Figure(f"{part:.1%}", part)])
     return [Table(title, ["marginal", "contribution", "share"], rows, most=12)]
 
 
-def allocation_plot(allocation: Json | None) -> list[Block]:
+def allocation_plot(allocation: dict[str, EstimateResult] | None) -> list[Block]:
     if not allocation or len(allocation) < 2:
         return []
-    shown = _largest_first(allocation)[:_MOST_BARS]
+    shown = _largest_first(allocation)[:MOST_BARS]
 
     def draw(axes: "Axes") -> None:
-        bars(
-            axes,
-            [label(name) for name, _ in shown],
-            *([share[key] for _, share in shown] for key in ("value", "stderr")),
-        )
+        names, shares = [label(name) for name, _ in shown], [share for _, share in shown]
+        bars(axes, names, [share.number for share in shares], [share.stderr or 0.0 for share in shares])
         axes.set_xlabel("contribution to the ES")
 
     note = f"The {len(shown)} largest of {len(allocation)}." if len(allocation) > len(shown) else ""
     return [Plot("Where the ES comes from", draw, note, bar_height(len(shown)))]
 
 
-def pilot_tails(curves: Mapping[str, Sequence[Sequence[float]]], level: float) -> Plot:
+def pilot_tails(curves: Mapping[str, Array], level: float) -> Plot:
     return tail_plot("The tail of the aggregate loss", curves, level, "From the pilot draws.")
 
 
-def scatter_plot(title: str, picture: Json) -> list[Block]:
-    if len(picture["names"]) < 2:
+def scatter_plot(title: str, picture: Scatter) -> list[Block]:
+    if len(picture.names) < 2:
         return []
 
     def draw(axes: "Axes") -> None:
-        axes.plot(*picture["points"], ".", markersize=3, alpha=0.6, markeredgewidth=0)
-        first, second = (label(name) for name in picture["names"])
+        axes.plot(*picture.points, ".", markersize=3, alpha=0.6, markeredgewidth=0)
+        first, second = (label(name) for name in picture.names)
         axes.set(xlabel=f"level of {first}", ylabel=f"level of {second}", xlim=(0, 1), ylim=(0, 1), aspect="equal")
 
     return [Plot(title, draw, "Each point is one draw, as the probability level of each loss.", 3.8)]
 
 
-def efficiency_sentence(sampling: Json) -> str:
-    text = f"{number(sampling['samples'])} draws on {_METHODS[sampling['method']]}"
-    used = sorted({part["importance"] for part in sampling["components"]} - {"none"})
+def efficiency_sentence(sampling: SamplingResult) -> str:
+    text = f"{number(sampling.samples)} draws on {_METHODS[sampling.method]}"
+    used = sorted({part.importance for part in sampling.components} - {"none"})
     helps = [
-        *(["a control variate"] if sampling["control"] else []),
+        *(["a control variate"] if sampling.control else []),
         *(f"importance sampling ({name})" for name in used),
-        *(["draws aimed at rare losses"] if any(part.get("rare_losses") for part in sampling["components"]) else []),
+        *(["draws aimed at rare losses"] if any(part.rare_losses for part in sampling.components) else []),
     ]
     text += f", with {' and '.join(helps)}." if helps else "."
-    if factor := sampling["variance_reduction"]:
+    if factor := sampling.variance_reduction:
         text += f" Variance reduction against plain Monte Carlo: {number(float(f'{factor:.2g}'))}."
-    if sampling["effective_sample_size"]:
-        text += f" Effective sample size in the tail: {number(round(sampling['effective_sample_size']))}."
+    if sampling.effective_sample_size:
+        text += f" Effective sample size in the tail: {number(round(sampling.effective_sample_size))}."
     return text
 
 
-def sampling_assumptions(result: Json) -> list[str]:
-    sampling = result["sampling"]
-    aggregate = "the sum of the positions" if result["aggregation"] == "sum" else result["aggregation"]
+def sampling_assumptions(result: SimulatedResult) -> list[str]:
+    sampling = result.sampling
+    aggregate = "the sum of the positions" if result.aggregation == "sum" else result.aggregation
     return [
         "The marginal distributions are taken as known: no error here covers doubt about them or their parameters.",
         f"Losses are positive, and the aggregate loss is {aggregate}.",
-        f"VaR is the lower {percent(result['level'])} quantile, and ES = VaR + E(loss − VaR)⁺ / (1 − level).",
+        f"VaR is the lower {percent(result.level)} quantile, and ES = VaR + E(loss − VaR)⁺ / (1 − level).",
         efficiency_sentence(sampling),
-        f"A figure after ± is one standard error, from {sampling['scrambles']} independent randomisations and the "
+        f"A figure after ± is one standard error, from {sampling.scrambles} independent randomisations and the "
         "numerical error of tables and transforms. A whisker is two.",
     ]

@@ -1,7 +1,7 @@
 """The whole spec: each package's settings, assembled. Every command reads the sections that it needs."""
 
 from functools import cached_property
-from typing import Any, Self
+from typing import Self, TypeVar
 
 from pydantic import Field, PrivateAttr, model_validator
 
@@ -26,6 +26,8 @@ from dmrisk.model.model import Model
 from dmrisk.model.settings import Dependence
 from dmrisk.sampling.settings import SamplingSettings
 from dmrisk.tables.files import Files
+
+T = TypeVar("T")
 
 
 class Spec(Frozen):
@@ -85,11 +87,11 @@ class Spec(Frozen):
         doubts += [InputError(doubt, key) for key, formula in formulas.items() if formula for doubt in formula.doubts]
         return [*(str(self._origin.locate(doubt)) for doubt in doubts), *self.files.warnings]
 
-    def need(self, key: str) -> Any:
-        """A key or section without which the running command cannot work."""
-        if key not in self.model_fields_set or not getattr(self, key):
+    def need(self, key: str, value: T | None) -> T:
+        """The value of a key or section without which the running command cannot work."""
+        if key not in self.model_fields_set or not value:
             raise InputError("is missing, and this command needs it; `dmrisk init --list` shows examples", (key,))
-        return getattr(self, key)
+        return value
 
     @property
     def all_levels(self) -> tuple[float, ...]:
@@ -98,7 +100,7 @@ class Spec(Frozen):
 
     @cached_property
     def positions(self) -> tuple[Position, ...]:
-        marginals = self.need("marginals")
+        marginals = self.need("marginals", self.marginals)
         with under("marginals"):
             return positions(marginals)
 
@@ -115,7 +117,7 @@ class Spec(Frozen):
 
     @cached_property
     def copula(self) -> DistortedMix:
-        dependence, names = self.need("dependence"), [position.name for position in self.positions]
+        dependence, names = self.need("dependence", self.dependence), [position.name for position in self.positions]
         with under("dependence"):
             return bind(dependence, names)
 

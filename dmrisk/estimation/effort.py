@@ -10,7 +10,7 @@ from dmrisk.sampling.settings import SCRAMBLES
 
 
 @dataclass(frozen=True, kw_only=True)
-class Effort:
+class SamplingEffort:
     """The draws of the main set of models. Each list has an entry for each component."""
 
     importance: str

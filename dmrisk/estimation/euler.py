@@ -11,7 +11,7 @@ import numpy as np
 from dmrisk.core.arrays import Array, Progress, no_progress
 from dmrisk.core.numerics import power_of_two
 from dmrisk.estimation.control import Control
-from dmrisk.estimation.errors import FACTOR, standard_error
+from dmrisk.estimation.errors import BEYOND_DOUBT, FACTOR, standard_error
 from dmrisk.estimation.histograms import Spans, over_scrambles, spanned_draws
 from dmrisk.estimation.probes import UNSEEN_DRAWS, probe, unseen_error
 from dmrisk.estimation.query import Question
@@ -96,12 +96,12 @@ class _Sums(NamedTuple):
     evaluated: Array
 
 
-_ABOVE, _AT, _NEAR = range(3)
+_ABOVE, _AT, _NEAR, _JUST_ABOVE, _JUST_BELOW = range(5)
 
 
 @dataclass(frozen=True)
 class _Windows:
-    """Ranges of the aggregate: above the VaR's cell, in it, and near it."""
+    """Ranges of the aggregate: above the VaR's cell, in it, near it, and the whole cells to each side of it."""
 
     var: float
     low: Array
@@ -156,9 +156,10 @@ def _windows(answer: Answer, thresholds: Array, extra: Statistic | None) -> _Win
     index, tail = curves.cell(var)[0], answer.found.weights @ curves.tail
     low, high = curves.nodes[index : index + 2]
     below, above = (curves.crossing(tail, answer.estimator.tail_probability * factor) for factor in _NEARBY)
-    return _Windows(
-        var, np.array([high, low, min(low, below)]), np.array([np.inf, high, max(high, above)]), thresholds, extra
-    )
+    bottom, top = curves.nodes[curves.cell(below)[0]], curves.nodes[curves.cell(above)[0] + 1]
+    ranges = [(high, np.inf), (low, high), (min(low, below), max(high, above)), (high, top), (bottom, low)]
+    lows, highs = np.transpose(ranges)
+    return _Windows(var, lows, highs, thresholds, extra)
 
 
 @dataclass(frozen=True)
@@ -173,7 +174,7 @@ class _Euler:
 
     @classmethod
     def of(cls, windows: _Windows, means: _Sums, tail_probability: float) -> "_Euler":
-        above, at, near = means.mass.mean(axis=1)
+        above, at, near = means.mass[[_ABOVE, _AT, _NEAR]].mean(axis=1)
         share = float(np.clip((tail_probability - above) / at, 0.0, 1.0)) if at else 0.0
         return cls(windows, tail_probability, share, means.losses[_NEAR].mean(axis=1) / (near or 1.0))
 
@@ -182,6 +183,20 @@ class _Euler:
         mass, losses = (part[_ABOVE] + self.share * part[_AT] for part in (means.mass, means.losses))
         centre = self.centre[:, None]
         return centre + (losses - centre * mass + known[:, None] - means.controls) / self.tail_probability
+
+    def wrong_var_errors(self, means: _Sums) -> Array:
+        """The replicates take the years to each side of the VaR to be like `centre`, but across a gap they are not.
+
+        So this is the probability that the noise can move into the tail or out of it, times that difference.
+        """
+        mass, losses = means.mass.mean(axis=-1), means.losses.mean(axis=-1)
+        noise = float(standard_error(means.mass[_ABOVE] + self.share * means.mass[_AT]))
+        errors = np.zeros(self.centre.size)
+        for side, room in ((_JUST_ABOVE, self.share), (_JUST_BELOW, 1 - self.share)):
+            if mass[side] > 0:
+                moved = noise - room * mass[_AT] / BEYOND_DOUBT
+                errors = np.maximum(errors, moved * np.abs(losses[side] / mass[side] - self.centre))
+        return errors / self.tail_probability
 
     def effects(self, total: Array, losses: Array) -> Array:
         """What each probe would add to each position's mean over all years."""
@@ -270,7 +285,7 @@ def _breakdown(
     replicates = euler.replicates(means, control.means)
     errors = np.hypot(unseen_shares, control.errors / tail_probability)
     whole = _estimates(replicates.sum(axis=0, keepdims=True), float(np.linalg.norm(errors)))[0]
-    unforced = Allocation(_estimates(replicates, errors), whole)
+    unforced = Allocation(_estimates(replicates, np.hypot(errors, euler.wrong_var_errors(means))), whole)
     warnings = _warnings(simulation, unforced, es, answer.found.scale)
     return replace(found, allocation=unforced.forced_to(es.value), unforced=unforced, warnings=warnings)
 

@@ -56,6 +56,8 @@ _RIDGE = 1e-12
 
 
 class Rays(NamedTuple):
+    """Paths of normal scores, each in the steps of `TAILS`."""
+
     scores: Array
     """Shape `(d, rays, steps)`."""
     probability: Array

@@ -29,12 +29,12 @@ class Component:
     """None for the centre."""
     candidate: str
     copula: Copula
-    curves: tuple[DistortionFunction, ...]
+    distortions: tuple[DistortionFunction, ...]
     share: float
     """The region's weight α."""
 
     def distorted(self, points: Points) -> Points:
-        pairs = [curve.split(u, q) for curve, u, q in zip(self.curves, points.u, points.q, strict=True)]
+        pairs = [distortion.split(u, q) for distortion, u, q in zip(self.distortions, points.u, points.q, strict=True)]
         return Points.of(*np.array(pairs).swapaxes(0, 1))
 
 
@@ -114,7 +114,9 @@ class DistortedMix:
     def logpdf(self, points: Points) -> Array:
         total = np.full(points.size, -np.inf)
         for weight, component in self.terms():
-            slopes = np.array([c.slope(u, q) for c, u, q in zip(component.curves, points.u, points.q, strict=True)])
+            slopes = np.array(
+                [c.slope(u, q) for c, u, q in zip(component.distortions, points.u, points.q, strict=True)]
+            )
             distorted = component.distorted(points)
             inside = np.flatnonzero(((slopes > 0) & (distorted.u > 0) & (distorted.q > 0)).all(axis=0))
             term = component.copula.logpdf(distorted.columns(inside)) + np.log(slopes[:, inside]).sum(axis=0)
@@ -130,16 +132,16 @@ class DistortedMix:
         return [repair for copula in copulas.values() for leaf in copula.leaves() for repair in leaf.repairs()]
 
 
-def _curves(region: Region, names: tuple[str, ...]) -> tuple[Distortion, ...]:
-    curves = [region.shape] * len(names)
+def _distortions(region: Region, names: tuple[str, ...]) -> tuple[Distortion, ...]:
+    distortions = [region.shape] * len(names)
     for name, other in region.overrides.items():
         try:
             rows = rows_of((name,), names)
         except InputError:
             raise InputError(f"is not a marginal; {suggestion(name, names)}", ("overrides", name)) from None
         for row in rows:
-            curves[row] = other
-    return tuple(curves)
+            distortions[row] = other
+    return tuple(distortions)
 
 
 def _checked(remainder: Remainder, regions: list[str], marginal: str) -> Remainder:
@@ -171,7 +173,7 @@ def bind(dependence: Dependence, marginals: Sequence[str]) -> DistortedMix:
     shapes: list[tuple[Distortion, ...]] = []
     for index, (name, region) in enumerate(zip(regions, dependence.regions, strict=True)):
         with under("regions", index):
-            shapes.append(_curves(region, names))
+            shapes.append(_distortions(region, names))
         allowed = list(dict.fromkeys(region.candidates or candidates))
         if region.mix is not None or len(allowed) == 1:
             mix = region.mix or {allowed[0]: 1.0}
@@ -180,16 +182,16 @@ def bind(dependence: Dependence, marginals: Sequence[str]) -> DistortedMix:
         components += [Component(name, label, candidates[label], shapes[-1], region.share) for label in allowed]
 
     remainders: dict[tuple[int, ...], Remainder] = {}
-    curves: list[Remainder] = []
+    distortions: list[Remainder] = []
     overridden = any(region.overrides for region in dependence.regions)
     for row, name in enumerate(names):
         column = tuple(shape[row] for shape in shapes)
         if (key := tuple(map(id, column))) not in remainders:
             remainders[key] = _checked(Remainder(column), regions, f" for {name}" if overridden else "")
-        curves.append(remainders[key])
-    if curves[0].share > _NO_CENTRE:
+        distortions.append(remainders[key])
+    if distortions[0].share > _NO_CENTRE:
         whole = DistortedMix.plain(center).components[0]
-        components.insert(0, replace(whole, curves=tuple(curves), share=curves[0].share))
+        components.insert(0, replace(whole, distortions=tuple(distortions), share=distortions[0].share))
     defaults = {
         name: region.default for name, region in zip(regions, dependence.regions, strict=True) if region.default
     }

@@ -90,6 +90,8 @@ def _refuse_repeats(names: list[str], key: str) -> None:
 
 
 class Dependence(Frozen):
+    """A centre copula, the regions that are in doubt, and the copulas that they may take."""
+
     center: AnyCopula = Field(description="The copula of ordinary years. With no regions it is the whole model.")
     regions: tuple[AnyRegion, ...] = Field((), max_length=limits.REGIONS)
     candidates: tuple[AnyCopula, ...] = Field((), max_length=limits.CANDIDATES)

@@ -101,7 +101,7 @@ def tie_warnings(mix: DistortedMix, positions: Sequence[Position]) -> list[str]:
     for component in (*DistortedMix.plain(mix.center).components, *regional):
         margins = {
             position.name: _Margin(position.name, position.marginal, curve)
-            for position, curve in zip(positions, component.curves, strict=True)
+            for position, curve in zip(positions, component.distortions, strict=True)
         }
         place = f" in the region {component.region}" if component.region else ""
         for copula in component.copula.leaves():

@@ -1,34 +1,24 @@
-"""The pieces from which a result is shown, in the terminal and on the page alike.
+"""The pieces from which a result is shown, in the terminal and on the page alike. All text in them is plain text."""
 
-The module `dmrisk.report.commands.<command>` defines, from JSON alone so that a stored run is enough:
-
-- `summary(result) -> list[Block]`: what the terminal prints, which must read well at 80 columns. It also opens
-  the page, and its first table is saved as `summary.csv`. Warnings and the run folder are added by the caller.
-- `details(result, folder) -> list[Block]`: the rest of the page: plots and longer tables.
-- `assumptions(result) -> list[str]`: what a validator must know, a sentence each.
-- `LEADING`: the dotted names of the two or three figures that a sweep shows, headline first, with their titles.
-
-All text in a block is plain text and is escaped where it is shown. `summary` must not import matplotlib.
-"""
-
-import importlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from types import ModuleType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Protocol, TypeVar
 
 from dmrisk.report.numbers import Figure, number
+from dmrisk.store.folder import RunFolder
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-Json = Mapping[str, Any]
+R_contra = TypeVar("R_contra", contravariant=True)
 Cell = str | float | Figure | None
 """Text, a number shown to six digits, a number with its own wording or error, or nothing."""
 
 
 @dataclass(frozen=True)
 class Paragraph:
+    """A few sentences."""
+
     text: str
     lead: bool = False
     """The answer in a sentence or two, set larger on the page."""
@@ -36,6 +26,8 @@ class Paragraph:
 
 @dataclass(frozen=True)
 class Table:
+    """A table as it is shown. The first of a summary is also saved as `summary.csv`."""
+
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[Cell]]
@@ -60,11 +52,11 @@ class Table:
             cells = [row[k] for row in self.rows]
             header.append(name or "row")
             columns.append([cell.value if isinstance(cell, Figure) else cell for cell in cells])
+            errors = [cell.errors() if isinstance(cell, Figure) else {} for cell in cells]
             for extra in ("stderr", "lower", "upper"):
-                values: list[object] = [getattr(cell, extra) if isinstance(cell, Figure) else None for cell in cells]
-                if any(value is not None for value in values):
+                if any(extra in each for each in errors):
                     header.append(f"{name} {extra}")
-                    columns.append(values)
+                    columns.append([each.get(extra) for each in errors])
         return header, [list(row) for row in zip(*columns, strict=True)]
 
 
@@ -82,6 +74,23 @@ class Plot:
 Block = Paragraph | Table | Plot
 
 
+class View(Protocol[R_contra]):
+    """What a command shows, from its result and its run folder alone. A module with these names is one."""
+
+    @property
+    def LEADING(self) -> Mapping[str, str]:
+        """The dotted names of the two or three figures that a sweep shows, headline first, with their titles."""
+
+    def summary(self, result: R_contra) -> list[Block]:
+        """What the terminal prints and the page opens with. It must fit 80 columns, and not import matplotlib."""
+
+    def details(self, result: R_contra, folder: RunFolder) -> list[Block]:
+        """The rest of the page: plots and longer tables."""
+
+    def assumptions(self, result: R_contra) -> list[str]:
+        """What a validator must know, a sentence each."""
+
+
 def _text(cell: Cell) -> str:
     if cell is None or isinstance(cell, str):
         return cell or ""
@@ -90,7 +99,3 @@ def _text(cell: Cell) -> str:
 
 def main_table(blocks: Sequence[Block]) -> Table | None:
     return next((block for block in blocks if isinstance(block, Table)), None)
-
-
-def presenter(command: str) -> ModuleType:
-    return importlib.import_module(f"dmrisk.commands.{command}.view")

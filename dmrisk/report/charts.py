@@ -1,14 +1,20 @@
 """Plots that several commands draw."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
+from dmrisk.core.arrays import Array
 from dmrisk.report.blocks import Plot
 from dmrisk.report.numbers import percent
 from dmrisk.report.plots import BLUE, INK, MUTED, legend_above, log_axis
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+MOST_BARS, MOST_LINES = 20, 8
+"""More bars do not fit on a screen, and more lines cannot be told apart by their colours."""
+_LINEAR_RANGE = 50
+"""If the largest loss is more times the smallest, a linear axis would crowd the curves at its start."""
 
 
 def bars(axes: "Axes", names: Sequence[str], values: Sequence[float], errors: Sequence[float] = ()) -> None:
@@ -24,10 +30,11 @@ def bars(axes: "Axes", names: Sequence[str], values: Sequence[float], errors: Se
 
 
 def bar_height(count: int) -> float:
+    """In inches: room for the axis, and for a line of text beside each bar."""
     return 0.75 + 0.2 * count
 
 
-def tail_plot(title: str, curves: Mapping[str, Sequence[Sequence[float]]], level: float, note: str = "") -> Plot:
+def tail_plot(title: str, curves: Mapping[str, Iterable[Array]], level: float, note: str = "") -> Plot:
     """Survival functions on a logarithmic scale. A curve is its losses and their probabilities."""
 
     def draw(axes: "Axes") -> None:
@@ -35,8 +42,8 @@ def tail_plot(title: str, curves: Mapping[str, Sequence[Sequence[float]]], level
             axes.plot(losses, tails, label=name)
         axes.axhline(1 - level, color=MUTED, linewidth=1, linestyle="--", label=f"level {percent(level)}")
         log_axis(axes.yaxis)
-        losses = [x for curve in curves.values() for x in curve[0]]
-        if min(losses, default=0) > 0 and max(losses) > 50 * min(losses):
+        shown = [x for losses, _ in curves.values() for x in losses]
+        if min(shown, default=0) > 0 and max(shown) > _LINEAR_RANGE * min(shown):
             log_axis(axes.xaxis)
         axes.set(xlabel="loss", ylabel="probability of a larger loss")
         legend_above(axes)

@@ -1,12 +1,13 @@
 """Numbers with only the digits that their errors support."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any
+
+from dmrisk.results.common import BracketResult, EstimateResult
 
 MOST_DIGITS = 7
+"""The digits of a figure without an error. Quadratures and roots are settled to about this many."""
 _PLAIN_RANGE = range(-4, 9)
 """Powers of ten that are written out; beyond them the exponent is shown."""
 _ROUNDING = 1e-9
@@ -22,6 +23,26 @@ class Figure:
     stderr: float | None = None
     lower: float | None = None
     upper: float | None = None
+
+    def errors(self) -> dict[str, float]:
+        """Those of `stderr`, `lower` and `upper` that it has."""
+        parts = {"stderr": self.stderr, "lower": self.lower, "upper": self.upper}
+        return {name: value for name, value in parts.items() if value is not None}
+
+    @property
+    def middle(self) -> float:
+        """The value, or else the middle of the known ends."""
+        if self.value is not None:
+            return self.value
+        ends = [end for end in (self.lower, self.upper) if end is not None]
+        return sum(ends) / len(ends) if ends else math.nan
+
+    @property
+    def margin(self) -> float:
+        """Half the width of a bracket, or two standard errors."""
+        if self.lower is not None and self.upper is not None:
+            return (self.upper - self.lower) / 2
+        return 2 * (self.stderr or 0.0)
 
 
 def _power(value: float) -> int:
@@ -47,6 +68,10 @@ def number(value: float, digits: int = 6) -> str:
     return text.rstrip("0").rstrip(".") if "." in text else text
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
+
+
 def percent(part: float, digits: int = 6) -> str:
     return f"{number(100.0 * part, digits)}%"
 
@@ -63,17 +88,11 @@ def with_error(value: float, stderr: float) -> str:
     return f"({_at(value / unit, last - power)} ± {_at(stderr / unit, last - power)})e{power}"
 
 
-def value_of(figure: Mapping[str, Any]) -> float:
-    """The value of a JSON figure, which is null where it is infinite."""
-    return math.inf if figure.get("infinite") else figure["value"]
-
-
-def estimate(figure: Mapping[str, Any] | None) -> Figure | None:
-    """A JSON figure `{value, stderr}` as a table cell."""
-    if figure is None or (figure.get("value") is None and not figure.get("infinite")):
+def estimate(figure: EstimateResult | None) -> Figure | None:
+    """An estimate as a table cell, which is empty if it is not known."""
+    if figure is None or math.isnan(figure.number):
         return None
-    value, stderr = value_of(figure), figure.get("stderr")
-    return Figure(with_error(value, stderr or 0.0), value, stderr)
+    return Figure(with_error(figure.number, figure.stderr or 0.0), figure.number, figure.stderr)
 
 
 def _same(first: float, second: float) -> bool:
@@ -89,13 +108,11 @@ def outward(value: float, side: int, digits: int = 6) -> str:
     return number(float(whole * step), digits)
 
 
-def bracket(figure: Mapping[str, Any] | None, digits: int = 6) -> Figure | None:
-    """A JSON bracket `{lower, upper}` as a table cell, rounded outwards. An exact figure is shown as one number."""
-    if figure is None:
-        return None
-    if figure.get("infinite"):
+def bracket(figure: BracketResult, digits: int = 6) -> Figure:
+    """A bracket as a table cell, rounded outwards. An exact figure is shown as one number."""
+    if figure.infinite:
         return Figure("infinite", math.inf)
-    lower, upper = figure["lower"], figure["upper"]
+    lower, upper = figure.lower, figure.upper
     if lower is None:
         text = "unknown" if upper is None else f"≤ {outward(upper, 1, digits)}"
     elif upper is None:
@@ -117,10 +134,9 @@ def share(probability: float | None, digits: int = 4) -> Figure | None:
     return None if probability is None else Figure(percent(probability, digits), probability)
 
 
-def said(figure: Mapping[str, Any]) -> str:
+def said(figure: EstimateResult) -> str:
     """A figure in a sentence, with the digits that its error supports."""
-    cell = estimate(figure)
-    assert cell is not None
-    if "(" not in cell.text:
-        return cell.text.partition(" ± ")[0]
-    return number(value_of(figure), max(sum(c.isdigit() for c in cell.text.partition(" ± ")[0]), 1))
+    value = with_error(figure.number, figure.stderr or 0.0).partition(" ± ")[0]
+    if "(" not in value:
+        return value
+    return number(figure.number, max(sum(c.isdigit() for c in value), 1))

@@ -1,22 +1,23 @@
 """`report.html`: one self-contained page, built from the run folder alone."""
 
-import gc
 import re
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from dmrisk.core.process import without_collection
 from dmrisk.core.text import without_controls
-from dmrisk.report.blocks import Block, Paragraph, Plot, Table, main_table, presenter
+from dmrisk.report.blocks import Block, Paragraph, Plot, Table, View, main_table
 from dmrisk.report.plots import svg
 from dmrisk.report.repairs import repair_tables
+from dmrisk.results.common import RunResult
 from dmrisk.store.folder import REPORT, SPEC, RunFolder
 
 if TYPE_CHECKING:
     from markupsafe import Markup
 
 _LONG_TABLE = 20
+"""More rows than these fill a screen."""
 _SPEC_CHARACTERS = 20_000
 """A longer spec is cut short on the page; the run folder has it whole."""
 
@@ -33,9 +34,9 @@ def _in_order(summary: Sequence[Block], details: Sequence[Block]) -> list[Block]
 
 def _parts(blocks: Sequence[Block]) -> list[dict[str, Any]]:
     parts: list[dict[str, Any]] = []
-    for place, block in enumerate(blocks):
+    for index, block in enumerate(blocks):
         if isinstance(block, Plot):
-            parts.append({"kind": "plot", "block": block, "svg": svg(block, place)})
+            parts.append({"kind": "plot", "block": block, "svg": svg(block, index)})
         else:
             parts.append({"kind": "text" if isinstance(block, Paragraph) else "table", "block": block})
     return parts
@@ -48,24 +49,10 @@ def _prose(text: str) -> "Markup":
     return Markup(re.sub(r"`(dmrisk [\w -]+)`", r"<code>\1</code>", str(escape(text))))
 
 
-@contextmanager
-def _without_collection() -> Iterator[None]:
-    """Loading matplotlib and drawing make many objects and little garbage, so looking for it only costs time."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
-
-
-@_without_collection()
-def write_report(folder: RunFolder) -> Path:
+@without_collection()
+def write_report(folder: RunFolder, result: RunResult, view: View[Any]) -> Path:
     from jinja2 import Environment, PackageLoader, StrictUndefined
 
-    result, manifest = folder.result(), folder.manifest()
-    shown = presenter(result["command"])
     spec = folder.read_text(SPEC)
     environment = Environment(
         loader=PackageLoader("dmrisk.report"),
@@ -77,10 +64,10 @@ def write_report(folder: RunFolder) -> Path:
     environment.filters["prose"] = _prose
     page = environment.get_template("report.html.j2").render(
         result=result,
-        manifest=manifest,
-        run="/".join(result["run_dir"].split("/")[-2:]),
-        parts=_parts(_in_order(shown.summary(result), [*repair_tables(result), *shown.details(result, folder)])),
-        assumptions=shown.assumptions(result),
+        manifest=folder.manifest(),
+        run="/".join((result.run_dir or "").split("/")[-2:]),
+        parts=_parts(_in_order(view.summary(result), [*repair_tables(result.repaired), *view.details(result, folder)])),
+        assumptions=view.assumptions(result),
         spec=spec[:_SPEC_CHARACTERS],
         spec_is_cut=len(spec) > _SPEC_CHARACTERS,
     )

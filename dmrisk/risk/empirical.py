@@ -1,7 +1,7 @@
 """VaR and ES of a table of draws, with the errors that come from its being finite."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -93,9 +93,6 @@ class Risk:
     """The effective number of rows beyond the VaR."""
     heavy_tailed: bool
 
-    def to_json(self) -> dict[str, object]:
-        return {"var": self.var.to_json(), "es": self.es.to_json()}
-
     def doubts(self, what: str) -> list[str]:
         """Why the errors should not be trusted, if there is a reason."""
         if self.tail_rows < FEW_ROWS:
@@ -136,9 +133,3 @@ def measure(law: WeightedSample, level: float, influence: Influence) -> Risk:
         tail_rows=law.rows_from(var),
         heavy_tailed=stderr > 1e-9 * abs(var) * tail and bool(np.abs(errors).max() > math.sqrt(_DOMINANT) * stderr),
     )
-
-
-def tail_curves(laws: Mapping[str, WeightedSample], level: float) -> dict[str, dict[str, list[float]]]:
-    """Points of each law's survival function, from the median to well beyond `level`, for a plot."""
-    tails = np.geomspace(max(0.5, 1 - level), (1 - level) / 50, 60).tolist()
-    return {name: {"probability": tails, "loss": [law.ppf(1 - tail) for tail in tails]} for name, law in laws.items()}

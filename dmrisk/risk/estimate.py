@@ -39,8 +39,3 @@ class Estimate:
     def floored(self, bound: float) -> "Estimate":
         """The estimate of a figure that is known to be at least `bound`."""
         return Estimate(max(self.value, bound), self.stderr, max(self.low, bound), max(self.high, bound + self.stderr))
-
-    def to_json(self) -> dict[str, object]:
-        if math.isinf(self.value):
-            return {"value": None, "infinite": True, "stderr": None, "ci": None}
-        return {"value": self.value, "stderr": self.stderr, "ci": [self.low, self.high]}

@@ -1,12 +1,13 @@
 """Whether two results of one spec agree: in every digit, or within their errors."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
-from fnmatch import fnmatchcase
-from typing import Any, TypeGuard
+from typing import Any
 
 from dmrisk.report.numbers import number
+from dmrisk.results.base import Fields, Result
+from dmrisk.results.common import BracketResult, EstimateResult
 from dmrisk.risk.estimate import NORMAL_95
 from dmrisk.sampling.settings import SCRAMBLES
 
@@ -20,23 +21,9 @@ _NOTHING = 1e-14
 """Relative to a result's largest figure: what rounding leaves of a difference that should be 0."""
 
 _PLACES = ("run_dir", "file", "output", "warnings", "error")
-"""Fields that name where a run was made, or whose wording may."""
-_WORKINGS = ("steps", "sampling", "fitted_spec", "dependence")
-"""Fields that tell how the figures were reached."""
-_OF_THE_WORST_MIX = ("allocation", "effects")
-"""Figures of the worst mix. Where candidates tie, another mix is as right, and has other figures."""
-_EXACT_FIELDS = {
-    "fit": ("observations", "kendall_tau.*"),
-    "replicate": ("paths", "exact.*.value"),
-    "sample": ("rows",),
-    "scenarios": ("rows",),
-    "tail": ("compatible", "distance", "ranges.*.lower", "ranges.*.upper", "order_statistics.limit.*"),
-}
-"""By command, the plain numbers that state no error because they have none."""
-_ERROR_FIELDS = {"params": "stderr", "coefficients": "coefficient_stderr"}
-"""Where plain numbers have their errors, if not in `<field>_stderr` or under the same name in `errors`."""
-
-Json = Mapping[str, Any]
+"""Fields that name where a run was made, or whose wording may, also inside a spec that a result holds."""
+_QUOTED = 60
+"""The characters of a value that a difference quotes, as it may be a whole matrix."""
 
 
 def differences_in_digits(old: Any, new: Any, name: str = "") -> Iterator[str]:
@@ -51,11 +38,11 @@ def differences_in_digits(old: Any, new: Any, name: str = "") -> Iterator[str]:
     elif old != new and not (
         isinstance(old, float) and isinstance(new, float) and math.isclose(old, new, rel_tol=_SAME_DIGITS)
     ):
-        yield f"{name} was {str(old)[:60]} and is now {str(new)[:60]}"
+        yield f"{name} was {str(old)[:_QUOTED]} and is now {str(new)[:_QUOTED]}"
 
 
 @dataclass(frozen=True)
-class _Figure:
+class _Interval:
     """A value or a bracket, with the standard error below and above it."""
 
     low: float
@@ -72,84 +59,64 @@ class _Figure:
         ends = " to ".join(dict.fromkeys(number(float(end), 9) for end in (self.low, self.high)))
         return f"{ends} ± {number(error, 2)}" if error else ends
 
-    def is_below(self, other: "_Figure", errors: float, rounding: float) -> bool:
+    def is_below(self, other: "_Interval", errors: float, rounding: float) -> bool:
         """Whether it lies below another by more than so many standard errors of their difference."""
         slack = errors * math.hypot(self.above, other.below) + _EXACT * max(self.size, other.size) + rounding
         return self.high + slack < other.low
 
 
-def _is_number(value: Any) -> TypeGuard[float]:
-    return isinstance(value, int | float)
-
-
-def _stated(node: Json) -> _Figure | None:
-    """The figure that a JSON object states, if it is an estimate or a bracket."""
-    if node.get("infinite") is True:
-        return _Figure(math.inf, math.inf)
-    if isinstance(node.get("proven"), bool):
-        low = -math.inf if node["lower"] is None else node["lower"]
-        high = math.inf if node["upper"] is None else node["upper"]
+def _interval(node: object) -> _Interval | None:
+    """What an estimate or a bracket states, unless its error is not known."""
+    if isinstance(node, BracketResult):
+        low, high = node.ends
         # The ends of a bracket without proof are two estimates, and their distance is all that is known of the error.
-        error = 0.0 if node["proven"] or math.isinf(high - low) else high - low
-        return _Figure(low, high, error, error)
-    if _is_number(value := node.get("value")) and _is_number(stderr := node.get("stderr")):
-        # The interval of a VaR is lopsided, and between two atoms it says more than the standard error.
-        low, high = node.get("ci") or (value, value)
-        return _Figure(value, value, max(stderr, (value - low) / NORMAL_95), max(stderr, (high - value) / NORMAL_95))
+        error = high - low if not node.proven and math.isfinite(high - low) else 0.0
+        return _Interval(low, high, error, error)
+    if not isinstance(node, EstimateResult):
+        return None
+    if node.infinite:
+        return _Interval(math.inf, math.inf)
+    if node.value is None or node.stderr is None:
+        return None
+    # The interval of a VaR is lopsided, and between two atoms it says more than the standard error.
+    low, high = node.ci or (node.value, node.value)
+    below, above = (max(node.stderr, reach / NORMAL_95) for reach in (node.value - low, high - node.value))
+    return _Interval(node.value, node.value, below, above)
+
+
+def _with_errors(values: object, errors: Any) -> object:
+    """Plain numbers as estimates. `errors` has the shape of `values`, or is one number for all of them."""
+    if isinstance(values, dict):
+        each = errors if isinstance(errors, dict) else dict.fromkeys(values, errors)
+        return {key: _with_errors(value, each.get(key)) for key, value in values.items()}
+    if isinstance(values, list):
+        return _with_errors(dict(enumerate(values)), dict(enumerate(errors)) if isinstance(errors, list) else errors)
+    if isinstance(values, int | float) and isinstance(errors, int | float):
+        return EstimateResult(value=values, stderr=errors)
     return None
 
 
-def _walk(node: Any, errors: Any, name: str, exact: tuple[str, ...]) -> Iterator[tuple[str, _Figure]]:
-    """The figures under a node. `errors` has the shape of the node, where its plain numbers have errors."""
-    if _is_number(node):
-        if _is_number(errors):
-            yield name, _Figure(node, node, errors, errors)
-        elif any(fnmatchcase(name, pattern) for pattern in exact):
-            yield name, _Figure(node, node)
-    elif isinstance(node, list):
-        paired = errors if isinstance(errors, list) and len(errors) == len(node) else [None] * len(node)
-        for place, (item, error) in enumerate(zip(node, paired, strict=True)):
-            # Fits that are ranked may tie, so they go by their family and not by their place.
-            label = item["family"] if name.endswith(".ranking") else place
-            yield from _walk(item, error, f"{name}.{label}", exact)
-    elif isinstance(node, dict):
-        if figure := _stated(node):
-            yield name, figure
-            return
-        for key, item in node.items():
-            own = node.get(_ERROR_FIELDS.get(key, f"{key}_stderr"))
-            inherited = errors.get(key) if isinstance(errors, dict) else None
-            yield from _walk(item, own if inherited is None else inherited, f"{name}.{key}" if name else key, exact)
+def _parts(node: object) -> dict[object, object]:
+    """The parts of a node that may hold figures, by name."""
+    if isinstance(node, Fields):
+        fields, errors = node.with_figures(), node.stderrs()
+        return {key: _with_errors(item, errors[key]) if key in errors else item for key, item in fields.items()}
+    if isinstance(node, list):
+        labels = [item.label(number) if isinstance(item, Fields) else None for number, item in enumerate(node, 1)]
+        return {place if label is None else label: node[place] for place, label in enumerate(labels)}
+    return node if isinstance(node, dict) else {}
 
 
-def _figures(result: Json, skipped: tuple[str, ...]) -> dict[str, _Figure]:
-    kept = {key: item for key, item in result.items() if key not in skipped}
-    return dict(_walk(kept, result.get("errors"), "", _EXACT_FIELDS.get(result.get("command", ""), ())))
-
-
-def _worst_weights(result: Json) -> dict[tuple[str, str], float]:
-    """An infinite ES has no mix of its own, and goes by that of the VaR."""
-    worst = result["var" if result["infinite_marginals"] else "es"]["worst"]
-    return {(region, name): weight for region, mix in worst["mix"].items() for name, weight in mix.items()}
-
-
-def _same_worst_mix(old: Json, new: Json) -> bool:
-    before, after = _worst_weights(old), _worst_weights(new)
-    return all(abs(before.get(key, 0.0) - after.get(key, 0.0)) <= _EXACT for key in before | after)
-
-
-def _pairs(old: Json, new: Json, prefix: str = "") -> Iterator[tuple[str, _Figure, _Figure | None]]:
+def _pairs(old: object, new: object, name: str = "") -> Iterator[tuple[str, _Interval, _Interval | None]]:
     """Each figure of the old result, with that of the new one."""
-    if old.get("command") == "sweep":
-        for place, (before, after) in enumerate(zip(old["rows"], new["rows"], strict=True)):
-            yield from _pairs(before["result"] or {}, after["result"] or {}, f"rows.{place}.")
+    if before := _interval(old):
+        yield name, before, _interval(new)
         return
-    skipped: tuple[str, ...] = _WORKINGS
-    if old.get("command") == new.get("command") == "worstcase" and not _same_worst_mix(old, new):
-        skipped += _OF_THE_WORST_MIX
-    now = _figures(new, skipped)
-    for name, figure in _figures(old, skipped).items():
-        yield prefix + name, figure, now.get(name)
+    skipped = old.incomparable(new) if isinstance(old, Fields) and isinstance(new, type(old)) else ()
+    now = _parts(new)
+    for key, item in _parts(old).items():
+        if key not in skipped:
+            yield from _pairs(item, now.get(key), f"{name}.{key}" if name else str(key))
 
 
 def allowed_errors(count: int) -> float:
@@ -162,7 +129,7 @@ def allowed_errors(count: int) -> float:
     return -float(stdtrit(SCRAMBLES - 1, FALSE_ALARMS / (2 * max(count, 1))))
 
 
-def differences_beyond_errors(old: Json, new: Json) -> tuple[list[str], int]:
+def differences_beyond_errors(old: Result, new: Result) -> tuple[list[str], int]:
     """The figures that are further apart than their errors allow, and how many figures were compared."""
     pairs = list(_pairs(old, new))
     errors = allowed_errors(sum(before.below + before.above > 0 for _, before, _ in pairs))

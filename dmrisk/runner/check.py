@@ -1,46 +1,55 @@
 """`check`: all that can be refused without running anything, and what the spec holds."""
 
-from typing import Any
-
-from dmrisk.commands.copula_notes import copula_fields, copula_warnings
+from dmrisk.commands.compute import copula_notes
 from dmrisk.config.spec import Spec
 from dmrisk.core.version import RESULT_FORMAT
 from dmrisk.methods.worstcase.ascent import starting_mix
 from dmrisk.model.tails import diagnose_tails
+from dmrisk.results.base import OPTIONAL, Fields
+from dmrisk.results.common import RepairResult
+from dmrisk.runner.registry import COMMANDS
 
-_OWN_INPUT = ("fit", "tail", "scenarios", "replicate")
-"""Sections with which a spec need not have marginals."""
+
+class CheckResult(Fields):
+    """What a valid spec holds, and the commands that it serves. `regions` has each region's candidates."""
+
+    format: int
+    command: str
+    name: str
+    valid: bool
+    marginals: list[str]
+    regions: dict[str, list[str]]
+    commands: list[str]
+    repaired: list[RepairResult] | None = OPTIONAL
+    warnings: list[str]
 
 
-def check(spec: Spec) -> dict[str, Any]:
-    sections = [name for name in _OWN_INPUT if getattr(spec, name, None) is not None]
-    commands, warnings, regions = list(sections), spec.warnings, {}
+def check(spec: Spec) -> CheckResult:
+    with_own_input = [command for command in COMMANDS.values() if command.own_input(spec)]
+    warnings, regions, repaired = spec.warnings, {}, list[RepairResult]()
     with spec.origin.locating():
-        if not {"fit", "tail"} & set(sections):
-            spec.need("level")
-        if spec.dependence or not sections:
-            spec.need("marginals")
+        if all(command.needs_level for command in with_own_input):
+            spec.need("level", spec.level)
+        if spec.dependence or not with_own_input:
+            spec.need("marginals", spec.marginals)
         spec.origin.need_files()
-        if spec.marginals and spec.expression is None:
-            commands.append("bounds")
         if spec.dependence:
             copula = spec.copula
             starting_mix(copula, spec.solver.sa)
-            commands += [
-                "worstcase",
-                *([] if set(copula.free) - set(copula.defaults) else ["evaluate", "sample", "tail"]),
-            ]
-            warnings += copula_warnings("check", spec)
+            repaired, doubts = copula_notes(spec)
+            warnings += doubts
             warnings += diagnose_tails(spec.aggregate).warnings(spec.aggregate.additive)
             regions = {name: [copula.components[k].candidate for k in copula.indices(name)] for name in copula.regions}
-    return {
-        "format": RESULT_FORMAT,
-        "command": "check",
-        "name": spec.name,
-        "valid": True,
-        "marginals": [position.name for position in spec.positions] if spec.marginals else [],
-        "regions": regions,
-        "commands": sorted(set(commands)),
-        **copula_fields("check", spec),
-        "warnings": warnings,
-    }
+    return CheckResult(
+        format=RESULT_FORMAT,
+        command="check",
+        name=spec.name,
+        valid=True,
+        marginals=[position.name for position in spec.positions] if spec.marginals else [],
+        regions=regions,
+        commands=sorted(
+            name for name, command in COMMANDS.items() if command.own_input(spec) or command.takes_model(spec)
+        ),
+        repaired=repaired or None,
+        warnings=warnings,
+    )

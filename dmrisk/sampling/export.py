@@ -17,13 +17,17 @@ from dmrisk.sampling.streams import MOST_POINTS, Purpose, chunk_size, stream
 
 @dataclass(frozen=True)
 class Rows:
+    """A chunk of joint draws, and their importance weights."""
+
     values: Array
     """Shape `(d, n)`."""
     weights: Array
 
 
 def _levels(component: Component, scores: Array) -> Array:
-    return expit([inverse_of(curve).table(row) for curve, row in zip(component.curves, scores, strict=True)])
+    return expit(
+        [inverse_of(distortion).table(row) for distortion, row in zip(component.distortions, scores, strict=True)]
+    )
 
 
 def joint_rows(

@@ -16,11 +16,18 @@ from dmrisk.model.aggregate import LARGEST_LOSS
 
 _REACH = 6.5
 """The scores between which a region's least and greatest loss are read."""
+_CELLS = ((2**13, 64, 1e-5), (2**11, 512, 2e-4))
+"""So many cells serve up to so many tables, which then take 8 and 16 MB, and any target below the third figure."""
+_FEWEST_CELLS = 2**10
+_MOST_CURVATURE = 5
+"""A cell is smooth if its second derivative, in units of the loss, is about that of exp(6 z) or less."""
+_EXACT_COST = 3
+"""An exact look-up takes about so many times as long as all else in a draw."""
 
 
 def cells_for(tables: int, rtol: float) -> Cells:
     """Coarser cells for many tables, so that they stay small, unless the target asks for more."""
-    wanted = 2**13 if tables <= 64 or rtol < 1e-5 else 2**11 if tables <= 512 or rtol < 2e-4 else 2**10
+    wanted = next((cells for cells, most, fine in _CELLS if tables <= most or rtol < fine), _FEWEST_CELLS)
     return Cells(SCORE_CELLS.low, SCORE_CELLS.high, wanted)
 
 
@@ -39,8 +46,8 @@ def _layer(marginal: Marginal) -> list[float]:
 
 
 @lru_cache(maxsize=64)
-def _node_logits(curve: DistortionFunction, cells: Cells) -> Array:
-    return inverse_of(curve).exact(cells.nodes())
+def _node_logits(distortion: DistortionFunction, cells: Cells) -> Array:
+    return inverse_of(distortion).exact(cells.nodes())
 
 
 @lru_cache(maxsize=8)
@@ -51,13 +58,13 @@ def _cell_masses(cells: Cells) -> tuple[Array, Array]:
     return mass, (cells.width * (1 + np.abs(middles))) ** 2
 
 
-def _tabulate(marginal: Marginal, curve: DistortionFunction, cells: Cells) -> tuple[Lines, Array]:
+def _tabulate(marginal: Marginal, distortion: DistortionFunction, cells: Cells) -> tuple[Lines, Array]:
     """The lines, and how far each can be off."""
-    values = _unlayered(marginal, _node_logits(curve, cells))
+    values = _unlayered(marginal, _node_logits(distortion, cells))
     bulge = np.abs(cells.bulge(values))
     flat = values[:-1:2] == values[2::2]
     low, median, high = _unlayered(marginal, np.array([-2.0, 0.0, 2.0]))
-    smooth = bulge <= 5 * cells.width**2 * (np.abs(values[1::2] - median) + abs(high - low))
+    smooth = bulge <= _MOST_CURVATURE * cells.width**2 * (np.abs(values[1::2] - median) + abs(high - low))
     # Next to an atom a line would blur it. Steps count as smooth only where they are far finer than the cells.
     smooth &= ~(np.append(flat[1:], False) | np.append(False, flat[:-1]))
     if marginal.discrete and (np.diff(_unlayered(marginal, np.linspace(-4.0, 4.0, 4001))) == 0).any():
@@ -69,14 +76,20 @@ class LossTable:
     """The losses of all positions under one region's distortions. Copies of a marginal share a row."""
 
     def __init__(
-        self, positions: Sequence[Position], curves: Sequence[DistortionFunction], cells: Cells, levels: Sequence[float]
+        self,
+        positions: Sequence[Position],
+        distortions: Sequence[DistortionFunction],
+        cells: Cells,
+        levels: Sequence[float],
     ):
         self.cells = cells
-        keys = [(id(position.marginal), id(curve)) for position, curve in zip(positions, curves, strict=True)]
+        keys = [
+            (id(position.marginal), id(distortion)) for position, distortion in zip(positions, distortions, strict=True)
+        ]
         indices = {key: index for index, key in enumerate(dict.fromkeys(keys))}
         self.row_of = np.array([indices[key] for key in keys])
         first = np.unique(self.row_of, return_index=True)[1]
-        self.sources = [(positions[k].marginal, inverse_of(curves[k])) for k in first]
+        self.sources = [(positions[k].marginal, inverse_of(distortions[k])) for k in first]
         self.offsets = (self.row_of * (cells.count + 2))[:, None]
         self.layers = np.array([_layer(position.marginal) for position in positions]).T[:, :, None]
         self.layered = np.isfinite(self.layers).any(axis=(0, 2))
@@ -84,8 +97,8 @@ class LossTable:
         self.lines = np.empty((first.size, cells.count + 2), dtype=complex)
         errors = np.empty((first.size, len(levels), 2))
         for row, k in enumerate(first):
-            self.lines[row], bulge = _tabulate(positions[k].marginal, curves[k], cells)
-            outward = _node_logits(curves[k], cells)[1::2] * (1 if positions[k].increasing else -1)
+            self.lines[row], bulge = _tabulate(positions[k].marginal, distortions[k], cells)
+            outward = _node_logits(distortions[k], cells)[1::2] * (1 if positions[k].increasing else -1)
             for index, level in enumerate(levels):
                 errors[row, index] = self._errors(bulge, expit(-outward) <= 1 - level)
         self.stop_loss_error = dict(zip(levels, errors[self.row_of, :, 0].sum(axis=0), strict=True))
@@ -93,7 +106,7 @@ class LossTable:
         self.value_error = dict(zip(levels, np.linalg.norm(errors[self.row_of, :, 1], axis=0), strict=True))
         """By level: the typical error of one aggregate loss in the tail, times the probability of that tail."""
         hard = np.isnan(self.lines.real[:, 1:-1]) @ _cell_masses(cells)[0]
-        self.extra_cost = 3 * float(hard[self.row_of].mean())
+        self.extra_cost = _EXACT_COST * float(hard[self.row_of].mean())
         """Roughly what the values that need an exact look-up add to the time of a draw, as a multiple of it."""
         ends = np.tile([-_REACH, _REACH], (len(positions), 1))
         self.least, self.greatest = np.sort(self.losses(ends), axis=1).T

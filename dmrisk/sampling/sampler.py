@@ -47,6 +47,8 @@ class Proposal(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Plain:
+    """The copula's own draws, without importance sampling."""
+
     copula: Copula
     construction: Construction = "auto"
     name: str = "none"
@@ -79,6 +81,8 @@ class ComponentSource:
 
 @dataclass(frozen=True)
 class Draws:
+    """One source's aggregate losses, with their control variates and importance weights."""
+
     total: Array
     controls: Array
     """Shape `(controls, n)`."""
@@ -130,6 +134,8 @@ class _Totals:
 
 @dataclass(frozen=True, eq=False)
 class Sampler:
+    """Draws from several components on common points. It knows no risk measure and no set of models."""
+
     sources: tuple[ComponentSource, ...]
     settings: SamplingSettings
     seed: int
@@ -182,8 +188,8 @@ def plain_sources(
     levels: Sequence[float] = (),
 ) -> tuple[ComponentSource, ...]:
     """Sources with one table for each region and one proposal for each copula."""
-    curves = {id(component.curves): component.curves for component in components}
-    cells = cells_for(len(curves) * len({id(position.marginal) for position in positions}), settings.rtol)
-    tables = {key: LossTable(positions, item, cells, levels) for key, item in curves.items()}
+    distortions = {id(component.distortions): component.distortions for component in components}
+    cells = cells_for(len(distortions) * len({id(position.marginal) for position in positions}), settings.rtol)
+    tables = {key: LossTable(positions, item, cells, levels) for key, item in distortions.items()}
     proposals = {id(c.copula): Plain(c.copula, settings.construction) for c in components}
-    return tuple(ComponentSource(proposals[id(c.copula)], tables[id(c.curves)]) for c in components)
+    return tuple(ComponentSource(proposals[id(c.copula)], tables[id(c.distortions)]) for c in components)

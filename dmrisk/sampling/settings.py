@@ -19,6 +19,8 @@ Importance = Literal["none", "threshold_direct", "threshold_rejection", "tilt", 
 
 
 class SamplingSettings(Frozen):
+    """How the draws are made, and how many."""
+
     rtol: float = Field(1e-3, ge=1e-9, lt=1, description="The wanted standard error of the headline ES, relative.")
     max_samples: Whole | None = Field(None, ge=SCRAMBLES, le=limits.SAMPLES, description="Most draws per component.")
     samples: Whole | None = Field(None, ge=SCRAMBLES, le=limits.SAMPLES, description="Fixed draws per component.")

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 from enum import IntEnum
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -10,30 +9,30 @@ import numpy as np
 from dmrisk.copulas.points import Points
 from dmrisk.core.arrays import Array
 from dmrisk.core.lookup import BLOCK
+from dmrisk.core.process import keep_freed_memory
 from dmrisk.sampling.settings import Method
 
 BITS = 30
+"""Of a Sobol coordinate. With one more for the half cell, it still fits a signed 32-bit integer."""
 MOST_POINTS = 2**BITS
 _LEAST_CHUNK = 2**10
+"""With fewer points, Python's own time for each chunk would count."""
 _SMALLEST = 2.0**-53
+"""A uniform keeps this far from 0 and 1, where quantiles are infinite."""
 _HALTON_DIMS = 500
 """Further coordinates are pseudo-random. Their primes would pass 3,500, which evens out nothing in a sample of a
 usual size, and scrambling them takes gigabytes."""
 
 
 class Purpose(IntEnum):
+    """What points are for. The values seed the sequences, so a new purpose goes last."""
+
     MAIN, PILOT, ASCENT, DENSITIES, EXPORT, PICTURE, PROBES = range(7)
 
 
 def chunk_size(dim: int) -> int:
     """A power of two that keeps a chunk of `dim` rows within the cache, as far as tables stay worth loading."""
     return max(_LEAST_CHUNK, 2 ** ((2 * BLOCK // dim).bit_length() - 1) if dim <= BLOCK else 1)
-
-
-@cache
-def _keep_freed_memory() -> None:
-    """Free one large block. From then on glibc keeps freed chunks, and does not fault their pages in anew."""
-    np.empty(30 * 2**20, dtype=np.uint8)
 
 
 class _Sobol:
@@ -44,7 +43,7 @@ class _Sobol:
 
         self.engine = qmc.Sobol(dims, bits=BITS, rng=rng)
         first = self._integers(block)
-        self.block, self.number = block, 0
+        self.block, self.index = block, 0
         self.offset = first[:, :1].copy()
         self.pattern = first ^ self.offset
 
@@ -53,15 +52,17 @@ class _Sobol:
         return np.ascontiguousarray((self.engine.random(count) * 2.0 ** (BITS + 1)).astype(np.int32).T) | 1
 
     def read(self, start: int, stop: int) -> Array:
-        number, within = divmod(start, self.block)
-        if number != self.number:
-            if skip := number * self.block - self.engine.num_generated:
+        index, within = divmod(start, self.block)
+        if index != self.index:
+            if skip := index * self.block - self.engine.num_generated:
                 self.engine.fast_forward(skip)
-            self.number, self.offset = number, self._integers(1)
+            self.index, self.offset = index, self._integers(1)
         return (self.pattern[:, within : within + stop - start] ^ self.offset) * 2.0 ** -(BITS + 1)
 
 
 class _Halton:
+    """Scrambled Halton points."""
+
     def __init__(self, dims: int, rng: np.random.Generator, block: int) -> None:
         from scipy.stats import qmc
 
@@ -76,6 +77,8 @@ class _Halton:
 
 
 class _Random:
+    """Pseudo-random points that can be read from any index."""
+
     def __init__(self, dims: int, rng: np.random.Generator, block: int) -> None:
         self.dims, self.rng, self.drawn = dims, rng, 0
 
@@ -92,7 +95,7 @@ def stream(
     method: Method, dims: int, seed: int, key: tuple[int, ...], spans: Iterable[tuple[int, int]], chunk: int
 ) -> Iterator[tuple[int, Points]]:
     """The points of each span `[start, stop)` in chunks, with the index of each chunk's first. Spans ascend."""
-    _keep_freed_memory()
+    keep_freed_memory()
     spans = list(spans)
     block = min(chunk, 1 << (spans[-1][1] - 1).bit_length())
     source = _SOURCES[method](dims, np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key)), block)

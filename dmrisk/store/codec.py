@@ -1,14 +1,18 @@
-"""Typed stage results to strict JSON and back, without losing a bit."""
+"""Typed results and stages to strict JSON and back, without losing a bit."""
 
 import dataclasses
 import json
 import math
 import types
 import typing
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
+
+from dmrisk.results.base import Fields, Result, field_types
+
+T = TypeVar("T")
 
 
 def encode(value: Any) -> Any:
@@ -26,28 +30,50 @@ def encode(value: Any) -> Any:
     return str(value) if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def decode(kind: Any, value: Any) -> Any:
-    """The inverse of `encode`, for dataclasses of numbers, text, arrays, tuples, lists, dicts and `X | None`."""
-    origin, arguments = typing.get_origin(kind), typing.get_args(kind)
+def _decode_fields(kind: type[Fields], document: dict[str, Any]) -> Fields:
+    """Keys that only a later release declares are kept."""
+    kinds = field_types(kind)
+    result = kind({key: _decode(kinds.get(key, Any), item) for key, item in document.items()})
+    if missing := result.missing_fields():
+        raise KeyError(f"{kind.__name__} lacks {', '.join(sorted(missing))}")
+    return result
+
+
+def decode(kind: type[T], value: Any) -> T:
+    """The inverse of `encode`, for results and dataclasses of numbers, text, arrays, collections and `X | None`.
+
+    Every mapping becomes a `Result`, so its keys can be read as attributes.
+    """
+    return _decode(kind, value)
+
+
+def _decode(kind: Any, value: Any) -> Any:
     if value is None:
         return None
+    origin, arguments = typing.get_origin(kind), typing.get_args(kind)
+    if origin is typing.Annotated:
+        return _decode(arguments[0], value)
     if origin in (types.UnionType, typing.Union):
-        return decode(next(item for item in arguments if item is not types.NoneType), value)
+        return _decode(next(item for item in arguments if item is not types.NoneType), value)
+    if isinstance(kind, type) and issubclass(kind, Fields):
+        return _decode_fields(kind, value)
     if dataclasses.is_dataclass(kind) and isinstance(kind, type):
         hints = typing.get_type_hints(kind)
-        return kind(**{name: decode(hints[name], item) for name, item in value.items()})
+        return kind(**{name: _decode(hints[name], item) for name, item in value.items()})
     # From NumPy 2.5 on, `NDArray` is an alias that stays wrapped around its argument.
     if origin is NDArray:
         return np.array(value, dtype=arguments[0])
     if origin is np.ndarray:
         return np.array(value, dtype=typing.get_args(arguments[1])[0])
     if origin is tuple and arguments[-1] is not Ellipsis:
-        return tuple(decode(part, item) for part, item in zip(arguments, value, strict=True))
+        return tuple(_decode(part, item) for part, item in zip(arguments, value, strict=True))
     if origin in (tuple, list):
-        return origin(decode(arguments[0], item) for item in value)
-    if origin is dict:
-        return {key: decode(arguments[1], item) for key, item in value.items()}
-    return float(value) if kind is float else value
+        return origin(_decode(arguments[0], item) for item in value)
+    if isinstance(value, dict):
+        return Result({key: _decode(arguments[1] if origin is dict else Any, item) for key, item in value.items()})
+    if isinstance(value, list):
+        return [_decode(Any, item) for item in value]
+    return float(value) if kind is float and isinstance(value, str) else value
 
 
 def plain(document: Any) -> Any:

@@ -16,6 +16,7 @@ from dmrisk.estimation.histograms import Histogram, ScrambleHistograms
 from dmrisk.estimation.known import KnownErrors
 from dmrisk.estimation.probes import Probes
 from dmrisk.marginals.families.gamma import Gamma
+from dmrisk.results.common import EstimateResult
 from dmrisk.risk.closed_search import extremum
 from dmrisk.risk.estimate import Estimate
 from dmrisk.risk.measures import ES, VaR
@@ -71,7 +72,7 @@ def worst(estimator):
     figures = {}
     for key, measure in (("var", VaR(estimator.level)), ("es", ES(estimator.level))):
         weights = extremum(measure, estimator.curves, estimator.mixtures, Side.WORST)
-        figures[key] = estimator.estimate(measure, weights, Side.WORST).estimate.to_json()
+        figures[key] = EstimateResult.of(estimator.estimate(measure, weights, Side.WORST).estimate)
     return figures
 
 
@@ -101,7 +102,9 @@ def test_a_rival_that_is_known_less_well_than_the_leader():
     """The leader is a constant 1. The rival has the mean 1.03, but its draws are three of their errors too low."""
     rival = 0.999 + 0.056 * np.resize([-1, 1], SCRAMBLES)
     estimator = estimator_of(np.array([np.ones(SCRAMBLES), rival])[:, :, None], FINE)
-    assert_within_error(estimator.stop_loss(np.array([1.0, 0.0]), 0.5, Side.WORST).estimate.to_json(), 1.03 - 0.5)
+    assert_within_error(
+        EstimateResult.of(estimator.stop_loss(np.array([1.0, 0.0]), 0.5, Side.WORST).estimate), 1.03 - 0.5
+    )
 
 
 @pytest.mark.parametrize("measure", EXPONENTIAL)

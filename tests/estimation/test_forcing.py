@@ -10,6 +10,7 @@ import dmrisk
 from dmrisk.estimation import euler as allocation
 from dmrisk.estimation.control import Control
 from dmrisk.parallel.executors import Threads
+from dmrisk.results.common import EstimateResult
 from tests.support import assert_within_error, simulate
 
 SPREADS = np.array([1.0, 2.0, 4.0])
@@ -34,7 +35,7 @@ def test_the_figures_before_they_are_forced(correlation, sampling):
     with_total = SPREADS * ((correlation + (1 - correlation) * np.eye(3)) @ SPREADS)
     truths = 10 + with_total / np.sqrt(with_total.sum()) * NORMAL_ES
     for figure, truth in zip((es, shares.whole, *shares.each), (truths.sum(), truths.sum(), *truths), strict=True):
-        assert_within_error(figure.to_json(), truth, 1e-9)
+        assert_within_error(EstimateResult.of(figure), truth, 1e-9)
 
 
 @pytest.mark.parametrize("command", [dmrisk.evaluate, dmrisk.worstcase])

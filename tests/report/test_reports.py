@@ -10,8 +10,8 @@ from pathlib import Path
 
 import pytest
 
-from dmrisk.report.blocks import presenter
 from dmrisk.report.figures import figures_of
+from dmrisk.runner.registry import COMMANDS, read_result, view_of
 from tests.report.browser import faults_of, open_browser
 from tests.report.cases import AWKWARD, CASES, NAMED_CASES, run_case, write_case
 from tests.support import cli, cli_json, small_spec, write_spec
@@ -73,9 +73,9 @@ def test_names_stay_text(run, case):
 def test_the_terminal_needs_80_columns_and_a_sweep_its_figures(run, case):
     printed, folder = run(case)
     assert max(len(line) for line in printed.splitlines() if str(folder) not in line) <= 80
-    result = json.loads((folder / "result.json").read_text(encoding="utf-8"))
+    result = read_result(json.loads((folder / "result.json").read_text(encoding="utf-8")))
     if case not in ("sweep", "fit"):
-        assert presenter(result["command"]).LEADING.keys() <= figures_of(result).keys()
+        assert view_of(result).LEADING.keys() <= figures_of(result).keys()
     assert cli("runs", "diff", folder, folder).exit_code == 0
 
 
@@ -116,6 +116,6 @@ def test_no_report(tmp_path, runs_dir):
 def test_a_sweep_shows_the_leading_figures(case, tmp_path):
     command = CASES[case][0]
     result = cli_json("sweep", write_case(tmp_path, case), "--command", command, "--vary", "level=0.8,0.9")
-    table = presenter("sweep").summary(result)[1]
-    assert table.header == ["level", *presenter(command).LEADING.values()]
+    table = COMMANDS["sweep"].load().view.summary(read_result(result))[1]
+    assert table.header == ["level", *COMMANDS[command].load().view.LEADING.values()]
     assert table.as_text()[0][1] != table.as_text()[1][1]

@@ -66,7 +66,7 @@ def test_uniforms_follow_the_distorted_mix(regions):
 def test_inverses_hold_far_into_both_tails(regions):
     z = np.linspace(-5.5, 5.5, 222)
     for component in dmrisk.load_spec(spec_with(regions)).copula.components:
-        for curve in component.curves:
+        for curve in component.distortions:
             t = inverse_of(curve).exact(z)
             np.testing.assert_allclose(curve.split(expit(t), expit(-t)), [ndtr(z), ndtr(-z)], rtol=1e-6)
             np.testing.assert_allclose(inverse_of(curve).table(z), t, atol=3e-6)
@@ -83,7 +83,7 @@ def test_inverses_hold_far_into_both_tails(regions):
 def test_distortions_are_the_stated_formulas(keys, formula):
     x = np.linspace(0.01, 0.99, 50)
     for side, expected in (("upper", formula), ("lower", lambda x: 1 - formula(1 - x))):
-        curve = dmrisk.load_spec(spec_with([keys | {"weight": 0.1, "side": side}])).copula.components[1].curves[0]
+        curve = dmrisk.load_spec(spec_with([keys | {"weight": 0.1, "side": side}])).copula.components[1].distortions[0]
         np.testing.assert_allclose(curve.split(x, 1 - x)[0], expected(x), rtol=1e-10)
         np.testing.assert_allclose(
             curve.slope(x, 1 - x), (expected(x + 1e-6) - expected(x - 1e-6)) / 2e-6, rtol=1e-6, atol=1e-9

@@ -56,7 +56,7 @@ def test_lomax():
 
 
 def test_tied_candidates():
-    """Four ways to write the independence copula use the points differently, so the largest wins by bias."""
+    """Four ways to write the independence copula use the points differently, so the largest wins by luck."""
     same = [{"family": "independence"}, {"family": "independence", "survival": True}]
     same += [{"family": "gaussian", "correlation": 0}, {"family": "t", "df": 1e9, "correlation": 0}]
     spec = dmrisk.load_spec(oracle.LOMAX_SPEC, {"dependence.candidates": same, "sampling.samples": 2**16})

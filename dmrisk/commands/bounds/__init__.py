@@ -1,1 +1,31 @@
-"""`dmrisk bounds`."""
+"""`dmrisk bounds`: proven limits under any dependence."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from dmrisk.commands.command import Command, Implementation, Request
+
+_METHODS = "auto (proven brackets), ra, ara, block_ra, explicit, convolution, dual, standard, tangent or lp."
+
+
+def _flags(
+    method: Annotated[str | None, typer.Option(metavar="NAME", help=_METHODS)] = None,
+    points: Annotated[int | None, typer.Option(metavar="N", help="Rows of the arrangement in ra and -o.")] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="FILE", help="Save the worst arrangement as CSV or Parquet."),
+    ] = None,
+) -> Request:
+    """Best and worst VaR and ES from the marginals alone."""
+    return Request(keys={"bounds.method": method, "bounds.points": points}, options={"output": output and str(output)})
+
+
+def _load() -> Implementation:
+    from dmrisk.commands.bounds import result, run, view
+
+    return Implementation(result.BoundsResult, run.run, view)
+
+
+COMMAND = Command("bounds", _flags, _load, takes_model=lambda spec: bool(spec.marginals) and spec.aggregate.additive)

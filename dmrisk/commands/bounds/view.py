@@ -5,19 +5,18 @@ import io
 from functools import partial
 from typing import TYPE_CHECKING
 
-from dmrisk.report.blocks import Block, Cell, Json, Paragraph, Plot, Table
+from dmrisk.commands.bounds.result import ARRANGEMENT, BoundsAtLevel, BoundsResult
+from dmrisk.report.blocks import Block, Cell, Paragraph, Plot, Table
+from dmrisk.report.charts import MOST_LINES
 from dmrisk.report.numbers import Figure, bracket, outward, percent, rounded
 from dmrisk.report.plots import BLUE, GOLD, INK, MUTED, PALE, RED, SERIES, label, legend_above, legend_beside, log_axis
+from dmrisk.results.common import BracketResult
 from dmrisk.store.folder import RunFolder
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 LEADING = {"var.worst": "worst VaR", "var.best": "best VaR", "es.worst": "worst ES"}
-ARRANGEMENT = "worst_arrangement.csv"
-MOST_SERIES = 8
-_MEASURES = {"var": "VaR", "es": "ES"}
-_ROWS = [("var", "best"), ("var", "comonotonic"), ("var", "worst"), ("es", "best"), ("es", "worst")]
 _DIAGNOSTICS = {
     "mean_median_ratio": ("mean / median, M", "tail weight: 1.44 if exponential"),
     "delta": ("place of worst VaR, δ", "0 at comonotonic VaR, 1 at worst ES"),
@@ -30,46 +29,33 @@ _DIAGNOSTICS = {
 }
 
 
-def _known(figure: Json) -> bool:
-    return figure["lower"] is not None or figure["upper"] is not None or bool(figure.get("infinite"))
+def _known(figure: BracketResult) -> bool:
+    return figure.lower is not None or figure.upper is not None or bool(figure.infinite)
 
 
-def _text(figure: Json) -> str:
-    cell = bracket(figure)
-    return cell.text if cell else "unknown"
-
-
-def _figures_table(figures: Json) -> Table:
-    shown = [(measure, case, figures[measure][case]) for measure, case in _ROWS if _known(figures[measure][case])]
+def _figures_table(at: BoundsAtLevel) -> Table:
+    shown = {name: figure for name, figure in at.named().items() if _known(figure)}
     rows: list[list[Cell]] = [
-        [
-            f"{case} {_MEASURES[measure]}",
-            bracket(figure),
-            "yes" if figure["proven"] else "no",
-            figure["method"],
-        ]
-        for measure, case, figure in shown
+        [name, bracket(figure), "yes" if figure.proven else "no", figure.method] for name, figure in shown.items()
     ]
     spreads = [
-        f"{name} {_text(figures[measure]['spread'])}"
-        for measure, name in _MEASURES.items()
-        if _known(figures[measure]["spread"])
+        f"{name} {bracket(of.spread).text}" for name, of in (("VaR", at.var), ("ES", at.es)) if _known(of.spread)
     ]
     return Table(
-        f"Over all dependence, at {percent(figures['level'])}",
+        f"Over all dependence, at {percent(at.level)}",
         ["", "value", "proven", "by"],
         rows,
         note=f"Spread from best to worst: {'; '.join(spreads)}." if spreads else "",
-        strong=[index for index, row in enumerate(shown) if row[:2] == ("var", "worst")],
+        strong=[index for index, name in enumerate(shown) if name == "worst VaR"],
     )
 
 
-def _answer(result: Json) -> str:
-    worst = result["var"]["worst"]
-    verb = "is" if worst["proven"] or None in (worst["lower"], worst["upper"]) else "is estimated at"
+def _answer(result: BoundsResult) -> str:
+    worst = result.var.worst
+    verb = "is" if worst.proven or None in (worst.lower, worst.upper) else "is estimated at"
     return (
-        f"With only the marginals known, the worst VaR at {percent(result['level'])} {verb} {_text(worst)}, "
-        f"and the worst ES is {_text(result['es']['worst'])}."
+        f"With only the marginals known, the worst VaR at {percent(result.level)} {verb} {bracket(worst).text}, "
+        f"and the worst ES is {bracket(result.es.worst).text}."
     )
 
 
@@ -78,10 +64,10 @@ def _diagnostic(key: str, value: float) -> Figure | None:
     return Figure(outward(value, -1), value) if "best" in key else rounded(value, 3)
 
 
-def summary(result: Json) -> list[Block]:
+def summary(result: BoundsResult) -> list[Block]:
     blocks: list[Block] = [Paragraph(_answer(result), lead=True)]
-    blocks += [_figures_table(figures) for figures in result.get("by_level") or [result]]
-    found = result["diagnostics"]
+    blocks += [_figures_table(figures) for figures in result.by_level or [result]]
+    found = result.diagnostics
     rows: list[list[Cell]] = [
         [name, _diagnostic(key, found[key]), meaning]
         for key, (name, meaning) in _DIAGNOSTICS.items()
@@ -89,19 +75,18 @@ def summary(result: Json) -> list[Block]:
     ]
     if rows:
         blocks.append(Table("Diagnostics", ["", "value", "meaning"], rows))
-    if (saved := result["arrangement"]) and saved["file"] != ARRANGEMENT:
-        blocks.append(Paragraph(f"The worst arrangement, in {saved['rows']:,} rows, is in {saved['file']}."))
+    if (saved := result.arrangement) and saved.file != ARRANGEMENT:
+        blocks.append(Paragraph(f"The worst arrangement, in {saved.rows:,} rows, is in {saved.file}."))
     return blocks
 
 
-def _draw_brackets(result: Json, axes: "Axes") -> None:
+def _draw_brackets(result: BoundsResult, axes: "Axes") -> None:
     names: list[str] = []
-    for measure, case in _ROWS:
-        figure = result[measure][case]
-        ends = [end for end in (figure["lower"], figure["upper"]) if end is not None]
+    for name, figure in result.named().items():
+        ends = [end for end in (figure.lower, figure.upper) if end is not None]
         if ends:
-            marker = "|" if len(ends) == 2 else ">" if figure["upper"] is None else "<"
-            colour = {"best": BLUE, "worst": RED}.get(case, INK)
+            marker = "|" if len(ends) == 2 else ">" if figure.upper is None else "<"
+            colour = {"best": BLUE, "worst": RED}.get(name.split()[0], INK)
             axes.plot(
                 ends,
                 [len(names)] * len(ends),
@@ -112,30 +97,30 @@ def _draw_brackets(result: Json, axes: "Axes") -> None:
                 color=colour,
                 solid_capstyle="butt",
             )
-            names.append(f"{case} {_MEASURES[measure]}")
+            names.append(name)
     axes.set_yticks(range(len(names)), names)
     axes.set_ylim(len(names) - 0.5, -0.5)
     axes.grid(axis="y", color=MUTED, alpha=0.25)
     axes.set_xlabel("loss")
 
 
-def _widths(result: Json) -> dict[str, list[tuple[float, str]]]:
+def _widths(result: BoundsResult) -> dict[str, list[tuple[float, str]]]:
     """For each figure, the relative width after each step that has two ends, and the step's name."""
     widths: dict[str, list[tuple[float, str]]] = {}
-    for step in result["steps"]:
-        lower, upper = step["lower"], step["upper"]
+    for step in result.steps:
+        lower, upper = step.lower, step.upper
         if lower is not None and upper is not None:
             width = abs(upper - lower) / (max(abs(lower), abs(upper)) or 1.0)
-            widths.setdefault(step["figure"], []).append((width, f"{step['points']:,}" if step["points"] else ""))
+            widths.setdefault(step.figure, []).append((width, f"{step.points:,}" if step.points else ""))
     return widths
 
 
-def _draw_convergence(result: Json, axes: "Axes") -> None:
+def _draw_convergence(result: BoundsResult, axes: "Axes") -> None:
     for (figure, steps), colour in zip(_widths(result).items(), (RED, BLUE, GOLD), strict=False):
-        widths = [max(width, result["rtol"] * 1e-4) for width, _ in steps]
+        widths = [max(width, result.rtol * 1e-4) for width, _ in steps]
         axes.plot(range(1, len(steps) + 1), widths, marker="o", color=colour, label=figure)
         axes.annotate(steps[-1][1], (len(steps), widths[-1]), (4, 4), textcoords="offset points", color=colour)
-    axes.axhline(result["rtol"], color=MUTED, linestyle="--", label="target")
+    axes.axhline(result.rtol, color=MUTED, linestyle="--", label="target")
     axes.locator_params(axis="x", integer=True)
     axes.margins(x=0.12)
     axes.set(xlabel="step", ylabel="relative width")
@@ -153,7 +138,7 @@ def _draw_arrangement(table: str, axes: "Axes") -> None:
     # Rows are grouped by the risk that exceeds most, and ordered by how far it does.
     excess = excess[:, np.lexsort((-excess.max(axis=0), excess.argmax(axis=0)))]
     order = np.argsort(-np.median(excess, axis=1) - np.quantile(excess, 0.9, axis=1), kind="stable")
-    shown, others = np.sort(order[:MOST_SERIES]), order[MOST_SERIES:]
+    shown, others = np.sort(order[:MOST_LINES]), order[MOST_LINES:]
     series, names = list(excess[shown]), [label(header[k], 18) for k in shown]
     if others.size:
         series, names = [*series, excess[others].sum(axis=0)], [*names, f"{others.size:,} others"]
@@ -165,7 +150,7 @@ def _draw_arrangement(table: str, axes: "Axes") -> None:
     legend_beside(axes)
 
 
-def details(result: Json, folder: RunFolder) -> list[Block]:
+def details(result: BoundsResult, folder: RunFolder) -> list[Block]:
     blocks: list[Block] = [
         Plot(
             "The brackets",
@@ -187,12 +172,12 @@ def details(result: Json, folder: RunFolder) -> list[Block]:
     return blocks
 
 
-def assumptions(result: Json) -> list[str]:
+def assumptions(result: BoundsResult) -> list[str]:
     sentences = [
         "The marginals are taken as exact. Nothing is assumed about their dependence.",
         "VaR is the lower quantile. The worst VaR is a supremum, which need not be reached.",
         "A proven bracket holds the true figure. It is widened by the numerical error of the marginals.",
     ]
-    if not all(result[measure][case]["proven"] for measure, case in _ROWS):
+    if not all(figure.proven for figure in result.named().values()):
         sentences.append("Figures that are not proven are estimates, or formulas whose conditions do not hold.")
     return sentences

@@ -1,1 +1,20 @@
-"""`dmrisk evaluate`."""
+"""`dmrisk evaluate`: the figures of one given model."""
+
+from dmrisk.commands.command import Command, Implementation, Request, has_copula, has_one_copula
+
+
+def _flags() -> Request:
+    """VaR, ES and contributions of one given model.
+
+    Every region needs a mix, as in the worst.yaml of a run. The headline for --fail-above is the ES.
+    """
+    return Request()
+
+
+def _load() -> Implementation:
+    from dmrisk.commands.evaluate import result, run, view
+
+    return Implementation(result.EvaluateResult, run.run, view)
+
+
+COMMAND = Command("evaluate", _flags, _load, cluster=True, takes_model=has_one_copula, uses_copula=has_copula)

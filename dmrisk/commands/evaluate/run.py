@@ -1,50 +1,58 @@
 """`evaluate`: the figures of one fully given model."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
-from dmrisk.commands.context import Job, Outcome
-from dmrisk.commands.simulated import Simulator, allocation_json, copula_picture, leading_pair, sampling_json
+from dmrisk.commands.context import Context
+from dmrisk.commands.evaluate.result import EvaluateAtLevel, EvaluateResult, JointExceedance, PartialRisk, PremiumResult
+from dmrisk.commands.simulated import Simulator, allocation_result, copula_scatter, sampling_result
+from dmrisk.commands.simulated_result import PICTURES, LossPictures
 from dmrisk.config.spec import Spec
-from dmrisk.methods.evaluation.figures import AtLevel, Evaluation, evaluate, single_copula
+from dmrisk.methods.evaluation.figures import Evaluation, LevelFigures, evaluate, single_copula
+from dmrisk.results.common import EstimateResult, RiskResult
 from dmrisk.risk.estimate import Estimate
 
 
-def _json(figures: Mapping[str, Estimate | None]) -> dict[str, Any]:
-    return {name: figure.to_json() if figure else None for name, figure in figures.items()}
+def _risk(figures: Mapping[str, Estimate]) -> RiskResult:
+    return RiskResult(var=EstimateResult.of(figures["var"]), es=EstimateResult.of(figures["es"]))
 
 
-def _figures(at: AtLevel, names: Sequence[str]) -> dict[str, Any]:
-    return {
-        **_json(at.measures),
-        "comonotonic": _json(at.comonotonic),
-        "diversification": _json(at.benefit),
-        "variance_covariance": _json(at.variance_covariance),
-        "joint_exceedance": _json(at.exceedance),
-        "allocation": allocation_json(names, at.allocation),
-    }
+def _partial(figures: Mapping[str, Estimate | None]) -> PartialRisk:
+    var, es = (EstimateResult.of(figure) if figure else None for figure in (figures["var"], figures["es"]))
+    return PartialRisk(var=var, es=es)
 
 
-def run(spec: Spec, job: Job) -> Outcome:
-    simulator = Simulator(spec, job, single_copula(spec.model()), spec.evaluate.stop_loss)
-    model = simulator.model
-    found = job.stage(
+def _at_level(at: LevelFigures, names: Sequence[str]) -> EvaluateAtLevel:
+    return EvaluateAtLevel(
+        level=at.level,
+        **_risk(at.measures),
+        comonotonic=_risk(at.comonotonic),
+        diversification=_partial(at.benefit),
+        variance_covariance=_partial(at.variance_covariance),
+        joint_exceedance=JointExceedance(**{event: EstimateResult.of(p) for event, p in at.exceedance.items()}),
+        allocation=allocation_result(names, at.allocation),
+    )
+
+
+def run(spec: Spec, context: Context) -> EvaluateResult:
+    retentions = spec.evaluate.stop_loss
+    simulator = Simulator(spec, context, single_copula(spec.model()), retentions)
+    found = context.stage(
         "sample",
         Evaluation,
-        lambda: evaluate(simulator.simulate(), spec.all_levels, spec.evaluate.stop_loss, job.executor, job.progress),
+        lambda: evaluate(simulator.simulate(), spec.all_levels, retentions, context.executor, context.progress),
     )
-    main = found.levels[0]
-    premiums = zip(spec.evaluate.stop_loss, found.stop_loss, strict=True)
-    fields = {
-        **_figures(main, model.names),
-        "stop_loss": [{"retention": retention, **premium.to_json()} for retention, premium in premiums],
-        "aggregation": spec.aggregation,
-        "sampling": sampling_json(spec, model.copula, found.effort),
-    }
-    if spec.levels:
-        by_level = sorted(found.levels, key=lambda at: at.level)
-        fields["by_level"] = [{"level": at.level, **_figures(at, model.names)} for at in by_level]
-    if job.record:
-        scatter = copula_picture(model, spec.seed, leading_pair(len(model.names), main.allocation))
-        job.save_json("pictures.json", {"scatter": scatter})
-    return Outcome(fields, main.measures["es"].value, found.converged, [*found.warnings, *model.copula.notes()])
+    model = simulator.model
+    if context.record:
+        scatter = copula_scatter(model, spec.seed, found.levels[0].allocation)
+        context.save_json(PICTURES, LossPictures(scatter=scatter, tail=found.tail))
+    by_level = [_at_level(at, model.names) for at in found.levels]
+    premiums = zip(retentions, found.stop_loss, strict=True)
+    return EvaluateResult(
+        **by_level[0],
+        stop_loss=[PremiumResult(retention=retention, **EstimateResult.of(premium)) for retention, premium in premiums],
+        aggregation=spec.aggregation,
+        sampling=sampling_result(spec, model.copula, found.effort),
+        by_level=sorted(by_level, key=lambda at: at.level) if spec.levels else None,
+        converged=found.converged,
+        warnings=[*found.warnings, *model.copula.notes()],
+    )

@@ -40,10 +40,10 @@ def load_spec_or_data(path: Path, overrides: Sequence[Override] = ()) -> Spec:
 
 def _total_among(values: Array) -> int | None:
     """The column that is the sum of all the others, which is half of the sum of all."""
-    for place in reversed(range(len(values)) if len(values) > 2 else ()):
-        gaps = np.abs(values.sum(axis=0) - 2 * values[place])
-        if (gaps <= _ROUNDED * np.maximum(np.abs(values[place]), np.median(np.abs(values[place])))).all():
-            return place
+    for index in reversed(range(len(values)) if len(values) > 2 else ()):
+        gaps = np.abs(values.sum(axis=0) - 2 * values[index])
+        if (gaps <= _ROUNDED * np.maximum(np.abs(values[index]), np.median(np.abs(values[index])))).all():
+            return index
     return None
 
 

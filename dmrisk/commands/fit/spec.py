@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from dmrisk.commands.context import Job
+from dmrisk.commands.context import Context
 from dmrisk.config.paths import rebased, relocate
 from dmrisk.config.spec import Spec
 from dmrisk.config.writer import dump
@@ -50,6 +50,8 @@ def check_output(output: Path, force: bool) -> None:
 
 @dataclass(frozen=True)
 class FittedSpec:
+    """The fits of a run, which can be written as a spec."""
+
     spec: Spec
     source: FitData
     data: Observations
@@ -107,16 +109,16 @@ class FittedSpec:
         }
         if self.source.transform == "log_return":
             notes["marginals",] = "These describe returns. Their weight of -1 makes losses of them."
-        for place, marginal in enumerate(self.marginals.values()):
-            if len(ranking := marginal.facts.get("ranking", ())) > 1:
-                gap = ranking[1]["aic"] - ranking[0]["aic"]
-                notes["marginals", place] = f"The best by AIC; {ranking[1]['family']} is {gap:.1f} behind."
+        for index, marginal in enumerate(self.marginals.values()):
+            if len(ranking := marginal.ranking) > 1 and not marginal.counts:
+                gap = ranking[1].aic - ranking[0].aic
+                notes["marginals", index] = f"The best by AIC; {ranking[1].family} is {gap:.1f} behind."
         if fit.center:
             choice = f", and the best by AIC of {', '.join(fit.center)}" if len(fit.center) > 1 else ""
             notes["dependence", "center"] = f"Fitted to {fit.center_rows:,} rows{choice}."
-        for place, band in enumerate(fit.bands):
+        for index, band in enumerate(fit.bands):
             how = "the default fits them best" if band.fits else "no copula was fitted to so few"
-            notes["dependence", "regions", place] = f"{band.rows:,} rows by their total; {how}."
+            notes["dependence", "regions", index] = f"{band.rows:,} rows by their total; {how}."
         if fit.bands:
             notes["dependence", "candidates"] = "Each is named after the rows that it was fitted to. Add your own."
         return notes
@@ -128,16 +130,16 @@ class FittedSpec:
         with replacing(path, copy_of=self.spec.files.opened[self.source.file]) as stream:
             write_csv(stream, self.data.names, self.data.values.T.tolist())
 
-    def save(self, job: Job) -> Keys:
+    def save(self, context: Context) -> Keys:
         """Write the run's copy, which finds its data in the run folder. Returns one that runs from any folder."""
-        if job.record is None:
+        if context.record is None:
             return self.document(None, self.absolute)
-        own_file = job.record.folder.path / OBSERVATIONS
+        own_file = context.record.folder.path / OBSERVATIONS
         if self.needs_own_file:
             self._write_observations(own_file)
-        kept = {entry["file"]: entry["path"] for entry in job.record.manifest["inputs"]}
+        kept = {entry["file"]: entry["path"] for entry in context.record.manifest["inputs"]}
         document = self.document(OBSERVATIONS, lambda path: kept.get(path, path))
-        job.record.folder.write_text(FITTED, dump(document, self.comments()))
+        context.record.folder.write_text(FITTED, dump(document, self.comments()))
         return self.document(own_file.resolve().as_posix(), self.absolute)
 
     def copy_to(self, output: Path) -> None:

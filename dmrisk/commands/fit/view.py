@@ -1,21 +1,38 @@
 """What `dmrisk fit` shows."""
 
-import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from dmrisk.commands.fit.result import (
+    PLOTS_FILE,
+    BandResult,
+    CenterResult,
+    CopulaResult,
+    DistributionFit,
+    FitPictures,
+    FitResult,
+    GoodnessTest,
+    GpdFit,
+    MarginalResult,
+    MeanExcessPoints,
+    QuantilePoints,
+    WidthResult,
+)
 from dmrisk.report.blocks import Block, Cell, Paragraph, Plot, Table
-from dmrisk.report.numbers import Figure, estimate, number, with_error
+from dmrisk.report.numbers import Figure, counted, estimate, number, with_error
 from dmrisk.report.plots import INK, MUTED, label
+from dmrisk.results.common import EstimateResult
+from dmrisk.store.codec import decode
 from dmrisk.store.folder import RunFolder
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-Json = Mapping[str, Any]
-
 LEADING = {"copulas.t.aic": "AIC of t", "copulas.gaussian.aic": "AIC of Gaussian", "copulas.t.params.df": "df of t"}
 _MOST_STABILITY_ROWS = 120
+"""A longer table would bury the rest of the page."""
 _TIES = {
     "average": "Tied values take their average rank.",
     "intervals": "Many values are tied, so each counts as the interval of its ranks. With more than two columns "
@@ -27,7 +44,7 @@ def _shown(value: float, stderr: float | None) -> str:
     return with_error(value, stderr) if stderr else number(value, 5)
 
 
-def _parameters(params: Json, stderr: Json) -> str:
+def _parameters(params: Mapping[str, Any], stderr: Mapping[str, Any] | None) -> str:
     words = []
     for key, value in params.items():
         if key == "correlation" and isinstance(value, list):
@@ -36,13 +53,13 @@ def _parameters(params: Json, stderr: Json) -> str:
         elif key == "edges":
             words.append(value[0]["family"] if len(value) == 1 else f"{len(value)} edges")
         elif isinstance(value, int | float) and not isinstance(value, bool):
-            words.append(f"{'ρ' if key == 'correlation' else key} {_shown(value, stderr.get(key))}")
+            words.append(f"{'ρ' if key == 'correlation' else key} {_shown(value, (stderr or {}).get(key))}")
     return ", ".join(words)
 
 
-def _copula_parameters(fit: Json) -> str:
-    params, stderr = fit["params"], fit["stderr"]
-    if fit["family"] != "dm":
+def _copula_parameters(fit: CopulaResult) -> str:
+    params, stderr = fit.params, fit.stderr or {}
+    if fit.family != "dm":
         return _parameters(params, stderr)
     words = [f"centre: {_parameters(params['center'], stderr.get('center', {}))}"]
     for k, (region, copula) in enumerate(zip(params["regions"], params["candidates"], strict=True)):
@@ -55,64 +72,63 @@ def _tenths(value: float | None) -> Figure | None:
     return None if value is None else Figure(f"{round(value, 1) + 0.0:,.1f}", value)
 
 
-def _p_value(fit: Json, test: str = "anderson_darling") -> Figure | None:
-    value = fit.get("tests", {}).get(test, {}).get("p_value")
-    return None if value is None else Figure("< 0.001" if value < 0.001 else f"{value:.3f}", value)
+def _p_value(test: GoodnessTest | None) -> Figure | None:
+    if test is None or test.p_value is None:
+        return None
+    return Figure("< 0.001" if test.p_value < 0.001 else f"{test.p_value:.3f}", test.p_value)
 
 
-def _parts(fit: Json) -> Iterator[tuple[str, Json]]:
-    """What was fitted for one marginal, each with `params` and `stderr`."""
-    if "tails" in fit:
-        for side, tail in fit["tails"].items():
-            yield f"{side} GPD", {**tail, "params": {key: tail[key] for key in ("threshold", "xi", "scale")}}
-    else:
-        yield from ((part["family"], part) for part in (fit.get("frequency"), fit.get("severity", fit)) if part)
+def _parts(fit: MarginalResult) -> dict[str, DistributionFit | GpdFit]:
+    """What was fitted for one marginal, by its title."""
+    if fit.tails:
+        return {f"{side} GPD": tail for side, tail in fit.tails.items()}
+    return {part.family: part for part in (fit.frequency, fit.severity or fit) if part}
 
 
-def _marginal_table(result: Json) -> Table:
+def _marginal_table(result: FitResult) -> Table:
     rows: list[list[Cell]] = [
-        [name, kind, _parameters(part["params"], part.get("stderr", {})), _p_value(part)]
-        for name, fit in result["marginals"].items()
-        for kind, part in _parts(fit)
+        [name, kind, _parameters(part.params, part.stderr), _p_value((part.tests or {}).get("anderson_darling"))]
+        for name, fit in result.marginals.items()
+        for kind, part in _parts(fit).items()
     ]
     note = "p is that of the Anderson-Darling test; a small one speaks against the fit."
     return Table("Marginals", ["column", "fit", "parameters", "p"], rows, note, most=16)
 
 
-def _copula_table(title: str, fits: Json) -> list[Block]:
-    kinds = {name: fit["likelihood"] for name, fit in fits.items()}
+def _copula_table(title: str, fits: dict[str, CopulaResult]) -> list[Block]:
+    kinds = {name: fit.likelihood for name, fit in fits.items()}
     apart = [name for name, kind in kinds.items() if kind != next(iter(kinds.values()))]
-    note = f"With these ties, the likelihood of {', '.join(apart)} is of another kind, and is not ranked." * bool(apart)
+    note = (
+        f"With these ties, the likelihood of {', '.join(apart)} is of another kind, and is not ranked." if apart else ""
+    )
     rows: list[list[Cell]] = [
-        [name, _copula_parameters(fit), _tenths(fit["loglik"]), _tenths(fit["aic"])] for name, fit in fits.items()
+        [name, _copula_parameters(fit), _tenths(fit.loglik), _tenths(fit.aic)] for name, fit in fits.items()
     ]
     return [Table(title, ["copula", "parameters", "log-likelihood", "AIC"], rows, note, (0,))] if rows else []
 
 
-def _region_table(result: Json) -> list[Block]:
-    center = result["center"]
-    if not result["regions"]:
-        return []
-    rows: list[list[Cell]] = []
-    for name, part in {"centre": center, **result["regions"]}.items():
-        best = next(iter(part["copulas"].items()), None)
-        levels = f"{part['from']:g} to {part['to']:g}" if "from" in part else "the rest"
-        rows.append([name, levels, part["rows"], f"{best[0]}: {_copula_parameters(best[1])}" if best else "defaults"])
-    return [Table("Regions of the fitted spec", ["region", "levels", "rows", "best fit"], rows)]
+def _region_table(result: FitResult) -> list[Block]:
+    def row(name: str, levels: str, part: CenterResult | BandResult) -> list[Cell]:
+        fits = (f"{family}: {_copula_parameters(fit)}" for family, fit in part.copulas.items())
+        return [name, levels, part.rows, next(fits, "defaults")]
+
+    bands = [row(name, f"{band.from_:g} to {band.to:g}", band) for name, band in result.regions.items()]
+    rows = [row("centre", "the rest", result.center), *bands]
+    return [Table("Regions of the fitted spec", ["region", "levels", "rows", "best fit"], rows)] if bands else []
 
 
-def summary(result: dict[str, Any]) -> list[Block]:
-    marginals, best = result["marginals"], result["best_copula"]
-    lead = f"Fitted {len(marginals)} column{'s' * (len(marginals) > 1)} to {result['observations']:,} observations."
-    lead += f" The best single copula by AIC is {best}." if len(result["copulas"]) > 1 else ""
-    blocks: list[Block] = [Paragraph(lead, lead=True), *_copula_table("Copulas on all rows", result["copulas"])]
-    if all(fit["family"] == "empirical" for fit in marginals.values()):
+def summary(result: FitResult) -> list[Block]:
+    marginals, best = result.marginals, result.best_copula
+    lead = f"Fitted {counted(len(marginals), 'column')} to {result.observations:,} observations."
+    lead += f" The best single copula by AIC is {best}." if len(result.copulas) > 1 else ""
+    blocks: list[Block] = [Paragraph(lead, lead=True), *_copula_table("Copulas on all rows", result.copulas)]
+    if all(fit.family == "empirical" for fit in marginals.values()):
         cure = "For tails that go further, use --marginals spliced."
         blocks.append(Paragraph(f"The marginals are the observed values, so none exceeds its largest. {cure}"))
     else:
         blocks.append(_marginal_table(result))
     blocks += _region_table(result)
-    if written := result["output"] or result["file"]:
+    if written := result.output or result.file:
         blocks.append(Paragraph(f"Next: dmrisk worstcase {written}"))
     return blocks
 
@@ -123,12 +139,12 @@ def _legend(axes: "Axes") -> None:
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2 if longest > 16 else 3, borderaxespad=0)
 
 
-def _qq_plot(curves: Json) -> list[Block]:
+def _qq_plot(curves: dict[str, QuantilePoints]) -> list[Block]:
     def draw(axes: "Axes") -> None:
         for name, curve in curves.items():
-            data = curve["data"]
+            data = curve.data
             middle, unit = data[len(data) // 2], (data[-1] - data[0]) / 30 or 1.0
-            model, seen = ([math.asinh((x - middle) / unit) for x in curve[key]] for key in ("model", "data"))
+            model, seen = (np.arcsinh((points - middle) / unit) for points in (curve.model, data))
             axes.plot(model, seen, ".", markersize=4, label=label(name))
         axes.axline((0, 0), slope=1, color=MUTED, linewidth=0.8)
         axes.set(xlabel="quantile of the fit", ylabel="observed quantile")
@@ -141,10 +157,10 @@ def _qq_plot(curves: Json) -> list[Block]:
     return [Plot("QQ plot of the marginals", draw, note, 4.0)] if curves else []
 
 
-def _mean_excess_plot(curves: Json, columns: int) -> Plot:
+def _mean_excess_plot(curves: dict[str, MeanExcessPoints], columns: int) -> Plot:
     def draw(axes: "Axes") -> None:
         for name, curve in curves.items():
-            axes.plot(curve["threshold"], curve["excess"], label=label(name))
+            axes.plot(curve.threshold, curve.excess, label=label(name))
         axes.set(xlabel="threshold of the loss", ylabel="mean excess over it")
         _legend(axes)
 
@@ -153,11 +169,12 @@ def _mean_excess_plot(curves: Json, columns: int) -> Plot:
     return Plot("Mean excess", draw, note, 3.6)
 
 
-def _concentration_plot(plots: Json) -> list[Block]:
+def _concentration_plot(plots: FitPictures) -> list[Block]:
     def draw(axes: "Axes") -> None:
-        for name, curve in plots["models"].items():
-            axes.plot(plots["levels"], curve, linewidth=1.1, label=label(name))
-        axes.plot(plots["levels"], plots["observed"], "o", markersize=3.5, color=INK, label="data")
+        for name, curve in plots.models.items():
+            axes.plot(plots.levels, curve, linewidth=1.1, label=label(name))
+        if plots.observed is not None:
+            axes.plot(plots.levels, plots.observed, "o", markersize=3.5, color=INK, label="data")
         axes.set(xlabel="level", ylabel="chance that another is too", xlim=(0, 1), ylim=(0, 1))
         _legend(axes)
 
@@ -165,13 +182,13 @@ def _concentration_plot(plots: Json) -> list[Block]:
         "Given that one column is below a level under 0.5, or above one over 0.5, on average over all pairs. "
         "A curve that misses the data at an end misjudges that tail, except at levels where values are tied."
     )
-    return [Plot("Tail concentration", draw, note, 3.6)] if plots["models"] else []
+    return [Plot("Tail concentration", draw, note, 3.6)] if plots.models else []
 
 
-def _width_plot(widths: list[Json]) -> list[Block]:
+def _width_plot(widths: list[WidthResult]) -> list[Block]:
     def draw(axes: "Axes") -> None:
-        best = max(row["loglik"] for row in widths)
-        axes.plot([row["width"] for row in widths], [row["loglik"] - best for row in widths], ".-")
+        best = max(row.loglik for row in widths)
+        axes.plot([row.width for row in widths], [row.loglik - best for row in widths], ".-")
         axes.set(xlabel="width of each band", ylabel="log-likelihood against the best")
 
     return (
@@ -179,24 +196,24 @@ def _width_plot(widths: list[Json]) -> list[Block]:
     )
 
 
-def _marginal_details(marginals: Json) -> list[Block]:
+def _marginal_details(marginals: dict[str, MarginalResult]) -> list[Block]:
     ranked: list[list[Cell]] = []
     tests: list[list[Cell]] = []
     stable: list[list[Cell]] = []
     for name, fit in marginals.items():
-        for kind, part in _parts(fit):
-            for each in part.get("ranking", ()):
-                ranked.append([name, each["family"], _parameters(each["params"], each["stderr"]), _tenths(each["aic"])])
-            if "tests" in part:
-                cells = (
-                    cell for key, test in part["tests"].items() for cell in (test["statistic"], _p_value(part, key))
-                )
-                tests.append([name, kind, *cells])
-            for row in part.get("stability", ()):
-                xi = estimate({"value": row["xi"], "stderr": row["stderr"]["xi"]}) if row["interior"] else "no maximum"
-                stable.append([name, kind, row["threshold"], row["excesses"], xi])
+        for kind, part in _parts(fit).items():
+            if part.tests:
+                tests.append([name, kind, *(cell for t in part.tests.values() for cell in (t.statistic, _p_value(t)))])
+            if isinstance(part, DistributionFit):
+                ranked += [
+                    [name, f.family, _parameters(f.params, f.stderr), _tenths(f.aic)] for f in part.ranking or ()
+                ]
+                continue
+            for row in part.stability or ():
+                xi = estimate(EstimateResult(value=row.xi, stderr=row.stderr["xi"])) if row.interior else "no maximum"
+                stable.append([name, kind, row.threshold, row.excesses, xi])
     note = "From where a GPD holds, xi stays the same within its error."
-    note += " result.json has every column." * (len(stable) > _MOST_STABILITY_ROWS)
+    note += " result.json has every column." if len(stable) > _MOST_STABILITY_ROWS else ""
     tables = [
         Table("Goodness of fit", ["column", "fit", "Anderson-Darling", "p", "Cramér-von Mises", "p"], tests),
         Table("Families by AIC", ["column", "family", "parameters", "AIC"], ranked),
@@ -205,27 +222,27 @@ def _marginal_details(marginals: Json) -> list[Block]:
     return [table for table in tables if table.rows]
 
 
-def details(result: dict[str, Any], folder: RunFolder) -> list[Block]:
-    plots = folder.read_json("plots.json")
-    blocks = [*_concentration_plot(plots), *_qq_plot(plots["qq"])]
-    blocks += [_mean_excess_plot(plots["mean_excess"], len(result["marginals"])), *_width_plot(result["widths"])]
-    if result["regions"]:
-        blocks += _copula_table("Copulas in the centre", result["center"]["copulas"])
-    for name, region in result["regions"].items():
-        blocks += _copula_table(f"Copulas in the band {name}", region["copulas"])
-    return blocks + _marginal_details(result["marginals"])
+def details(result: FitResult, folder: RunFolder) -> list[Block]:
+    plots = decode(FitPictures, folder.read_json(PLOTS_FILE))
+    blocks = [*_concentration_plot(plots), *_qq_plot(plots.qq)]
+    blocks += [_mean_excess_plot(plots.mean_excess, len(result.marginals)), *_width_plot(result.widths)]
+    if result.regions:
+        blocks += _copula_table("Copulas in the centre", result.center.copulas)
+    for name, region in result.regions.items():
+        blocks += _copula_table(f"Copulas in the band {name}", region.copulas)
+    return blocks + _marginal_details(result.marginals)
 
 
-def assumptions(result: dict[str, Any]) -> list[str]:
-    data = result["data"]
+def assumptions(result: FitResult) -> list[str]:
+    data = result.data
     reading = {
-        "none": f"the claims of {data['horizon']} {data['period']}(s)" if data["period"] else "one row of losses",
-        "loss": f"the relative fall of each price over {data['horizon']} row(s)",
-        "log_return": f"the log return of each price over {data['horizon']} row(s), whose negative is the loss",
+        "none": f"the claims of {data.horizon} {data.period}(s)" if data.period else "one row of losses",
+        "loss": f"the relative fall of each price over {data.horizon} row(s)",
+        "log_return": f"the log return of each price over {data.horizon} row(s), whose negative is the loss",
     }
     return [
-        f"An observation is {reading[data['transform']]}. All come from one distribution, with no trend.",
-        f"Copulas are fitted to ranks, so they do not depend on the marginal fits. {_TIES[result['ties']]}",
+        f"An observation is {reading[data.transform]}. All come from one distribution, with no trend.",
+        f"Copulas are fitted to ranks, so they do not depend on the marginal fits. {_TIES[result.ties]}",
         "Rows are put into bands by their total, and ranked afresh in each. Totals are nearly equal within a narrow "
         "band, so its columns often depend negatively on each other.",
         "A figure after ± is one standard error. Those of copulas come from a jackknife over 20 groups of rows, and "

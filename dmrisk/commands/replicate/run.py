@@ -1,23 +1,23 @@
 """`dmrisk replicate`: read or generate the paths, fit the portfolio, and save its coefficients."""
 
-from dataclasses import asdict
-from typing import Any
-
 import numpy as np
 
-from dmrisk.commands.context import Job, Outcome
+from dmrisk.commands.context import Context
+from dmrisk.commands.replicate.result import PATHS_FILE, HoldingResult, PlottedPaths, ReplicateAtLevel, ReplicateResult
 from dmrisk.config.spec import Spec
 from dmrisk.core.errors import under
 from dmrisk.methods.replication.paths import Paths, simulate, true_capital
 from dmrisk.methods.replication.portfolio import Replication, basis_for, is_surprising, replicate
 from dmrisk.methods.replication.settings import PathTable, ReplicationSettings
-from dmrisk.risk.empirical import tail_curves
+from dmrisk.report.capital import TAILS_FILE, tail_curves
+from dmrisk.results.common import EstimateResult, RiskResult
 
 _PLOTTED_PATHS = 600
+"""Enough to show the scatter, and few enough to keep the report small."""
 
 
-def run(spec: Spec, job: Job) -> Outcome:
-    settings: ReplicationSettings = spec.need("replicate")
+def run(spec: Spec, context: Context) -> ReplicateResult:
+    settings = spec.need("replicate", spec.replicate)
     with under("replicate"):
         basis_for(settings)  # Refuses a basis that is too large before any path is read.
         if settings.table:
@@ -25,17 +25,15 @@ def run(spec: Spec, job: Job) -> Outcome:
         else:
             assert settings.paths is not None
             paths, warnings = simulate(settings.paths, spec.seed), []
-        done = replicate(paths, settings, spec.all_levels, job.progress)
+        done = replicate(paths, settings, spec.all_levels, context.progress)
 
     errors = [None] * len(done.names) if done.stderr is None else done.stderr.tolist()
     coefficients = zip(done.names, done.coefficients.tolist(), errors, strict=True)
-    job.save_csv("coefficients.csv", ["product", "coefficient", "stderr"], coefficients)
-    job.save_json("tails.json", tail_curves(dict(zip(("K1", "K2"), done.laws, strict=True)), spec.level))
+    context.save_csv("coefficients.csv", ["product", "coefficient", "stderr"], coefficients)
+    context.save_json(TAILS_FILE, tail_curves(dict(zip(("K1", "K2"), done.laws, strict=True)), spec.level))
     shown = np.linspace(0, paths.losses.size - 1, min(paths.losses.size, _PLOTTED_PATHS)).astype(int)
-    job.save_json("fit.json", {"loss": paths.losses[shown], "portfolio": done.fitted[shown]})
-    headline = max(done.k1[0].es.value, done.k2[0].es.value)
-    fields = _fields(settings, paths, done)
-    return Outcome(fields, headline, done.rank == done.parameters, [*warnings, *done.warnings])
+    context.save_json(PATHS_FILE, PlottedPaths(loss=paths.losses[shown], portfolio=done.fitted[shown]))
+    return _result(settings, paths, done, warnings)
 
 
 def _read(spec: Spec, settings: ReplicationSettings, source: PathTable) -> tuple[Paths, list[str]]:
@@ -63,35 +61,37 @@ def _read(spec: Spec, settings: ReplicationSettings, source: PathTable) -> tuple
     return Paths.of(numbers.values[: len(gains)], losses, density, "Q"), warnings
 
 
-def _fields(settings: ReplicationSettings, paths: Paths, done: Replication) -> dict[str, Any]:
-    holdings: dict[str, list[dict[str, Any]]] = {}
-    for holding in map(asdict, done.holdings):
-        holdings.setdefault(holding.pop("instrument"), []).append(holding)
-    products, stderr = done.names[1:], done.stderr
-    fields: dict[str, Any] = {
-        "fit_under": done.fit_under,
-        "static": settings.static,
-        "horizon": settings.horizon,
-        "paths": paths.losses.size,
-        "intercept": done.coefficients[0],
-        "intercept_stderr": None if stderr is None else stderr[0],
-        "coefficients": dict(zip(products, done.coefficients[1:], strict=True)),
-        "coefficient_stderr": None if stderr is None else dict(zip(products, stderr[1:], strict=True)),
-        "holdings": holdings,
-        "k1": done.k1[0].to_json(),
-        "k2": done.k2[0].to_json(),
-        "residual": done.residual,
-        "residual_out_of_sample": done.residual_out_of_sample,
-        "r_squared": done.r_squared,
-        "parameters": done.parameters,
-        "rank": done.rank,
-        "condition": done.condition,
-    }
+def _result(settings: ReplicationSettings, paths: Paths, done: Replication, warnings: list[str]) -> ReplicateResult:
+    holdings: dict[str, list[HoldingResult]] = {}
+    for held in done.holdings:
+        holdings.setdefault(held.instrument, []).append(HoldingResult(period=held.period, mean=held.mean, sd=held.sd))
+    by_level = [
+        ReplicateAtLevel(level=k1.level, k1=RiskResult.of(k1), k2=RiskResult.of(k2))
+        for k1, k2 in zip(done.k1, done.k2, strict=True)
+    ]
+    products, stderr, exact = done.names[1:], done.stderr, None
     if settings.paths:
-        var, es = true_capital(settings.paths, settings.horizon, done.k1[0].level)
-        fields["exact"] = {"var": {"value": var}, "es": {"value": es}}
-    if len(done.k1) > 1:
-        fields["by_level"] = [
-            {"level": k1.level, "k1": k1.to_json(), "k2": k2.to_json()} for k1, k2 in zip(done.k1, done.k2, strict=True)
-        ]
-    return fields
+        var, es = true_capital(settings.paths, settings.horizon, by_level[0].level)
+        exact = RiskResult(var=EstimateResult(value=var), es=EstimateResult(value=es))
+    return ReplicateResult(
+        fit_under=done.fit_under,
+        static=settings.static,
+        horizon=settings.horizon,
+        paths=paths.losses.size,
+        intercept=done.coefficients[0],
+        intercept_stderr=None if stderr is None else stderr[0],
+        coefficients=dict(zip(products, done.coefficients[1:], strict=True)),
+        coefficient_stderr=None if stderr is None else dict(zip(products, stderr[1:], strict=True)),
+        holdings=holdings,
+        **by_level[0],
+        residual=done.residual,
+        residual_out_of_sample=done.residual_out_of_sample,
+        r_squared=done.r_squared,
+        parameters=done.parameters,
+        rank=done.rank,
+        condition=done.condition,
+        exact=exact,
+        by_level=by_level if len(by_level) > 1 else None,
+        converged=done.rank == done.parameters,
+        warnings=[*warnings, *done.warnings],
+    )

@@ -1,68 +1,80 @@
 """What `dmrisk replicate` shows."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from dmrisk.commands.replicate.result import PATHS_FILE, PlottedPaths, ReplicateResult
 from dmrisk.report.blocks import Block, Cell, Paragraph, Plot, Table
 from dmrisk.report.capital import capital_table, saved_tails
 from dmrisk.report.numbers import estimate, number, percent, rounded, with_error
 from dmrisk.report.plots import BLUE, MUTED
+from dmrisk.results.common import EstimateResult
+from dmrisk.store.codec import decode
 from dmrisk.store.folder import RunFolder
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 LEADING = {"k2.es": "ES of K2", "k1.es": "ES of K1"}
-_PROXIES = {"k1": "K1: the portfolio", "k2": "K2: with the residual", "exact": "exact"}
 _MOST_COEFFICIENTS = 200
+"""The page lists no more; coefficients.csv has them all."""
 
 
-def summary(result: dict[str, Any]) -> list[Block]:
-    k1, k2 = (with_error(result[key]["es"]["value"], result[key]["es"]["stderr"]) for key in ("k1", "k2"))
-    lead = f"ES at {percent(result['level'])} is {k1} for the portfolio (K1) and {k2} with its residual (K2)."
-    outside = result["residual_out_of_sample"]
-    kind = "static" if result["static"] else "dynamic"
+def _capital(result: ReplicateResult) -> Table:
+    risks = []
+    for at in result.by_level or [result]:
+        risks += [("K1: the portfolio", at.level, at.k1), ("K2: with the residual", at.level, at.k2)]
+    if result.exact and not result.by_level:
+        risks.append(("exact", result.level, result.exact))
+    return capital_table(risks)
+
+
+def summary(result: ReplicateResult) -> list[Block]:
+    k1, k2 = (with_error(es.number, es.stderr or 0.0) for es in (result.k1.es, result.k2.es))
+    lead = f"ES at {percent(result.level)} is {k1} for the portfolio (K1) and {k2} with its residual (K2)."
+    outside = result.residual_out_of_sample
+    kind = "static" if result.static else "dynamic"
     facts = (
-        f"A {kind} portfolio, fitted under {result['fit_under']} to {result['paths']:,} paths."
-        f" Residual {number(result['residual'], 4)} in sample"
+        f"A {kind} portfolio, fitted under {result.fit_under} to {result.paths:,} paths."
+        f" Residual {number(result.residual, 4)} in sample"
         + ("; too few paths to test out of sample." if outside is None else f", {number(outside, 4)} out of sample.")
-        + f" Rank {result['rank']:,} of {result['parameters']:,};"
-        + f" condition number {number(result['condition'], 3)}."
+        + f" Rank {result.rank:,} of {result.parameters:,};"
+        + f" condition number {number(result.condition, 3)}."
     )
-    errors = result["coefficient_stderr"] or {}
+    errors = result.coefficient_stderr or {}
     rows: list[list[Cell]] = [
-        ["intercept", estimate({"value": result["intercept"], "stderr": result["intercept_stderr"]})]
+        ["intercept", estimate(EstimateResult(value=result.intercept, stderr=result.intercept_stderr))]
     ]
-    for name, value in list(result["coefficients"].items())[:_MOST_COEFFICIENTS]:
-        rows.append([name, estimate({"value": value, "stderr": errors.get(name)})])
+    for name, value in list(result.coefficients.items())[:_MOST_COEFFICIENTS]:
+        rows.append([name, estimate(EstimateResult(value=value, stderr=errors.get(name)))])
     note = "coefficients.csv has them all." if len(rows) > 12 else ""
     return [
         Paragraph(lead, lead=True),
-        capital_table(result, _PROXIES),
+        _capital(result),
         Table("Coefficients", ["product", "coefficient"], rows, note=note, most=12),
         Paragraph(facts),
     ]
 
 
-def details(result: dict[str, Any], folder: RunFolder) -> list[Block]:
-    fit = folder.read_json("fit.json")
+def details(result: ReplicateResult, folder: RunFolder) -> list[Block]:
+    fit = decode(PlottedPaths, folder.read_json(PATHS_FILE))
 
     def draw(axes: "Axes") -> None:
-        axes.plot(fit["portfolio"], fit["loss"], ".", color=BLUE, markersize=4, alpha=0.6)
-        axes.axline((fit["loss"][0],) * 2, slope=1, color=MUTED, linewidth=0.8)
+        axes.plot(fit.portfolio, fit.loss, ".", color=BLUE, markersize=4, alpha=0.6)
+        axes.axline((fit.loss[0],) * 2, slope=1, color=MUTED, linewidth=0.8)
         axes.set(xlabel="terminal value of the portfolio", ylabel="terminal loss")
 
-    holdings = [
-        [instrument, holding["period"], rounded(holding["mean"]), rounded(holding["sd"])]
-        for instrument, periods in result["holdings"].items()
+    holdings: list[list[Cell]] = [
+        [instrument, holding.period, rounded(holding.mean), rounded(holding.sd)]
+        for instrument, periods in result.holdings.items()
         for holding in periods
     ]
     return [
         Plot(
             "How well the loss is replicated",
             draw,
-            f"{len(fit['loss']):,} paths; a perfect fit lies on the line.",
+            f"{len(fit.loss):,} paths; a perfect fit lies on the line.",
         ),
-        saved_tails("The loss at the horizon, by each proxy", result, folder),
+        saved_tails("The loss at the horizon, by each proxy", result.level, folder),
         Table(
             "Holdings",
             ["instrument", "period", "mean units", "standard deviation"],
@@ -72,10 +84,10 @@ def details(result: dict[str, Any], folder: RunFolder) -> list[Block]:
     ]
 
 
-def assumptions(result: dict[str, Any]) -> list[str]:
+def assumptions(result: ReplicateResult) -> list[str]:
     return [
         "Gains are discounted and have no mean under Q given the past; the loss is discounted too.",
-        f"The capital horizon is the end of period {result['horizon']}, and capital is measured under P.",
+        f"The capital horizon is the end of period {result.horizon}, and capital is measured under P.",
         "K1 leaves the residual out and K2 counts all of it as known at the horizon."
         " The true capital usually lies between them, but need not.",
         "Standard errors treat the paths as independent draws and include the error of the coefficients."

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
 
-from dmrisk.commands.context import Job, Outcome
-from dmrisk.commands.simulated import Simulator, copula_picture, leading_pair
+from dmrisk.commands.context import Context
+from dmrisk.commands.sample.result import ColumnRange, SampleResult
+from dmrisk.commands.simulated import Simulator, copula_scatter
+from dmrisk.commands.simulated_result import PICTURES, CopulaPictures
 from dmrisk.config.spec import Spec
 from dmrisk.core.arrays import Array, Progress, no_progress
 from dmrisk.core.errors import InputError
@@ -19,22 +20,20 @@ from dmrisk.sampling.streams import MOST_POINTS
 from dmrisk.store.atomic import replacing
 from dmrisk.store.folder import sha256
 from dmrisk.store.outputs import followed
-from dmrisk.tables.writing import write_chunks
+from dmrisk.tables.writing import output_format, write_chunks
 
-NEEDS_LEVEL = False
 WEIGHT = "weight"
 _DEFAULT_FILE = "draws.csv"
-_KINDS: dict[str, Literal["csv", "parquet"]] = {".csv": "csv", ".parquet": "parquet", ".pq": "parquet"}
 
 
 class Export:
     """The columns of the draws, their chunks, and running totals of what has been drawn."""
 
-    def __init__(self, spec: Spec, job: Job, count: int, uniforms: bool) -> None:
+    def __init__(self, spec: Spec, context: Context, count: int, uniforms: bool) -> None:
         if not 1 <= count <= MOST_POINTS // 2:
             raise InputError(f"-n is {count:,}; it must be between 1 and the limit of {MOST_POINTS // 2:,} draws")
         self.spec, self.count, self.uniforms = spec, count, uniforms
-        simulator = Simulator(spec, job, single_copula(spec.model()))
+        simulator = Simulator(spec, context, single_copula(spec.model()))
         self.model = simulator.model
         self.weighted = spec.sampling.importance != "none"
         self.columns = [*self.model.names, *([WEIGHT] if self.weighted else [])]
@@ -63,33 +62,31 @@ class Export:
             )
 
 
-def _destination(job: Job) -> Path:
-    if job.output:
-        return job.output
-    if job.record is None:
+def _destination(context: Context) -> Path:
+    if context.output:
+        return context.output
+    if context.record is None:
         raise InputError("sample needs a file to write to; give one with -o")
-    return job.record.folder.path / _DEFAULT_FILE
+    return context.record.folder.path / _DEFAULT_FILE
 
 
-def run(spec: Spec, job: Job) -> Outcome:
-    path = _destination(job)
-    if (kind := _KINDS.get(path.suffix.lower())) is None:
-        raise InputError(f"-o is {path}; it must end in .csv or .parquet")
-    export = Export(spec, job, job.options["count"], job.options["uniforms"])
-    model = export.model
-    with replacing(followed(path) if job.output else path) as stream:
-        write_chunks(stream, kind, export.columns, export.chunks(job.progress))
-    job.save_json("pictures.json", {"scatter": copula_picture(model, spec.seed, leading_pair(len(model.names), None))})
-    ranges = zip(model.names, export.least, export.greatest, strict=True)
-    fields = {
-        "file": path.as_posix(),
-        "sha256": sha256(path),
-        "rows": export.count,
-        "columns": export.columns,
-        "uniforms": export.uniforms,
-        "method": spec.sampling.method,
-        "importance": spec.sampling.importance,
-        "effective_sample_size": export.weight_sums[0] ** 2 / export.weight_sums[1],
-        "ranges": {name: {"min": least, "max": greatest} for name, least, greatest in ranges},
-    }
-    return Outcome(fields, warnings=model.copula.notes())
+def run(spec: Spec, context: Context) -> SampleResult:
+    path = _destination(context)
+    kind = output_format(path)
+    export = Export(spec, context, context.options["count"], context.options["uniforms"])
+    with replacing(followed(path) if context.output else path) as stream:
+        write_chunks(stream, kind, export.columns, export.chunks(context.progress))
+    context.save_json(PICTURES, CopulaPictures(scatter=copula_scatter(export.model, spec.seed)))
+    ranges = zip(export.model.names, export.least, export.greatest, strict=True)
+    return SampleResult(
+        file=path.as_posix(),
+        sha256=sha256(path),
+        rows=export.count,
+        columns=export.columns,
+        uniforms=export.uniforms,
+        method=spec.sampling.method,
+        importance=spec.sampling.importance,
+        effective_sample_size=export.weight_sums[0] ** 2 / export.weight_sums[1],
+        ranges={name: ColumnRange(min=least, max=greatest) for name, least, greatest in ranges},
+        warnings=export.model.copula.notes(),
+    )

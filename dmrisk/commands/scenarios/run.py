@@ -1,25 +1,29 @@
 """`dmrisk scenarios`: read or draw the rows, aggregate the views, and save the weights."""
 
 from dataclasses import asdict, dataclass
-from typing import Any
 
 import numpy as np
 
-from dmrisk.commands.context import Job, Outcome
+from dmrisk.commands.context import Context
+from dmrisk.commands.scenarios.result import AddedPoint, MethodResult, ScenariosAtLevel, ScenariosResult, ViewResult
 from dmrisk.config.spec import Spec
 from dmrisk.core.arrays import Array, IntArray
 from dmrisk.core.errors import InputError, listing, under
 from dmrisk.methods.scenarios.aggregate import Aggregation, aggregate
 from dmrisk.methods.scenarios.problem import ScenarioProblem
 from dmrisk.methods.scenarios.settings import ScenarioSettings, ScenarioTable
-from dmrisk.risk.empirical import tail_curves
+from dmrisk.report.capital import TAILS_FILE, tail_curves
+from dmrisk.results.common import RiskResult
 from dmrisk.tables.writing import write_chunks
 
 _CSV_ROWS = 2**17
+"""So many rows are written at once, to bound the memory that their text takes."""
 
 
 @dataclass(frozen=True)
 class _Rows:
+    """The outcomes that the views reweight, with the columns that their conditions name."""
+
     losses: Array
     columns: dict[str, Array]
     weights: Array | None
@@ -29,12 +33,12 @@ class _Rows:
     warnings: list[str]
 
 
-def run(spec: Spec, job: Job) -> Outcome:
-    settings: ScenarioSettings = spec.need("scenarios")
-    rows = _read(spec, settings, settings.table) if settings.table else _draw(spec, settings, job)
+def run(spec: Spec, context: Context) -> ScenariosResult:
+    settings = spec.need("scenarios", spec.scenarios)
+    rows = _read(spec, settings, settings.table) if settings.table else _draw(spec, settings, context)
     with under("scenarios"):
         problem = ScenarioProblem.of(settings.views, rows.losses, rows.columns, rows.weights)
-        done = aggregate(problem, settings, spec.all_levels, job.progress)
+        done = aggregate(problem, settings, spec.all_levels, context.progress)
 
     # Rows that were left out keep their place with a weight of 0, so the file can be pasted beside the table.
     weights = np.zeros((2, rows.count))
@@ -43,10 +47,9 @@ def run(spec: Spec, job: Job) -> Outcome:
         weights[0] = rows.losses
     header = ["prior" if settings.table else "loss", "weight"]
     chunks = (weights[:, start : start + _CSV_ROWS] for start in range(0, rows.count, _CSV_ROWS))
-    job.save("weights.csv", lambda stream: write_chunks(stream, "csv", header, chunks))
-    job.save_json("tails.json", tail_curves({"before": done.law_before, "after": done.law_after}, spec.level))
-    warnings = [*rows.warnings, *done.warnings, *_misplaced_points(settings)]
-    return Outcome(_fields(settings, problem, done), done.after[0].es.value, done.converged, warnings)
+    context.save("weights.csv", lambda stream: write_chunks(stream, "csv", header, chunks))
+    context.save_json(TAILS_FILE, tail_curves({"before": done.law_before, "after": done.law_after}, spec.level))
+    return _result(settings, problem, done, [*rows.warnings, *done.warnings, *_misplaced_points(settings)])
 
 
 def _names(settings: ScenarioSettings) -> list[str]:
@@ -84,7 +87,7 @@ def _read(spec: Spec, settings: ScenarioSettings, source: ScenarioTable) -> _Row
     return _Rows(values[source.loss], columns, weights, numbers.rows, table.row_count, [])
 
 
-def _draw(spec: Spec, settings: ScenarioSettings, job: Job) -> _Rows:
+def _draw(spec: Spec, settings: ScenarioSettings, context: Context) -> _Rows:
     from dmrisk.sampling.export import joint_draws
 
     if not spec.marginals:
@@ -95,7 +98,7 @@ def _draw(spec: Spec, settings: ScenarioSettings, job: Job) -> _Rows:
     columns = {name: np.empty(settings.samples) for name in [*_names(settings), "loss"]}
     done = 0
     for chunk in joint_draws(model, settings.samples, spec.seed):
-        job.progress("drawing", done / settings.samples)
+        context.progress("drawing", done / settings.samples)
         block = slice(done, done + chunk.shape[1])
         for name, column in columns.items():
             if name == "loss":
@@ -130,34 +133,33 @@ def _misplaced_points(settings: ScenarioSettings) -> list[str]:
     ]
 
 
-def _fields(settings: ScenarioSettings, problem: ScenarioProblem, done: Aggregation) -> dict[str, Any]:
-    law = done.law_after
-    fields: dict[str, Any] = {
-        "method": settings.method,
-        "p": settings.p if settings.method == "lp" else None,
-        "source": "table" if settings.table else "model",
-        "rows": problem.losses.size,
-        "atoms": problem.prior.size,
-        "before": done.before[0].to_json(),
-        "after": done.after[0].to_json(),
-        "views": {name: asdict(outcome) for name, outcome in done.views.items()},
-        "divergence": done.divergence,
-        "effective_sample_size": done.effective_sample_size,
+def _result(
+    settings: ScenarioSettings, problem: ScenarioProblem, done: Aggregation, warnings: list[str]
+) -> ScenariosResult:
+    by_level = [
+        ScenariosAtLevel(level=before.level, before=RiskResult.of(before), after=RiskResult.of(after))
+        for before, after in zip(done.before, done.after, strict=True)
+    ]
+    points = [AddedPoint(loss=x, weight=r) for x, r in zip(done.law_after.points, done.law_after.masses, strict=True)]
+    methods = {
+        name: MethodResult(
+            **RiskResult.of(m.risk), divergence=m.divergence, effective_sample_size=m.effective_sample_size
+        )
+        for name, m in done.methods.items()
     }
-    if settings.method == "point_mass":
-        fields["points"] = [{"loss": x, "weight": r} for x, r in zip(law.points, law.masses, strict=True)]
-    if settings.compare:
-        fields["methods"] = {
-            name: {
-                **each.risk.to_json(),
-                "divergence": each.divergence,
-                "effective_sample_size": each.effective_sample_size,
-            }
-            for name, each in done.methods.items()
-        }
-    if len(done.before) > 1:
-        fields["by_level"] = [
-            {"level": before.level, "before": before.to_json(), "after": after.to_json()}
-            for before, after in zip(done.before, done.after, strict=True)
-        ]
-    return fields
+    return ScenariosResult(
+        method=settings.method,
+        p=settings.p if settings.method == "lp" else None,
+        source="table" if settings.table else "model",
+        rows=problem.losses.size,
+        atoms=problem.prior.size,
+        **by_level[0],
+        views={name: ViewResult(**asdict(outcome)) for name, outcome in done.views.items()},
+        divergence=done.divergence,
+        effective_sample_size=done.effective_sample_size,
+        points=points if settings.method == "point_mass" else None,
+        methods=methods if settings.compare else None,
+        by_level=by_level if len(by_level) > 1 else None,
+        converged=done.converged,
+        warnings=warnings,
+    )

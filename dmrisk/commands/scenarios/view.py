@@ -1,11 +1,12 @@
 """What `dmrisk scenarios` shows."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from dmrisk.commands.scenarios.result import ScenariosResult, ViewResult
 from dmrisk.report.blocks import Block, Cell, Paragraph, Plot, Table
 from dmrisk.report.capital import capital_table, saved_tails
-from dmrisk.report.charts import bar_height, bars
+from dmrisk.report.charts import MOST_BARS, bar_height, bars
 from dmrisk.report.numbers import estimate, number, percent, rounded, share, with_error
 from dmrisk.report.plots import INK, label
 from dmrisk.store.folder import RunFolder
@@ -22,63 +23,65 @@ _METHODS = {
     "sst": "the shifts of the Swiss Solvency Test",
     "point_mass": "point masses",
 }
-_MOST_BARS = 20
 _SOLVER_NOISE = 1e-8
+"""A change in the ES below this share of it is left by the solver's tolerance, and is shown as 0."""
 
 
-def summary(result: dict[str, Any]) -> list[Block]:
-    before, after = (result[when]["es"] for when in ("before", "after"))
-    views = result["views"]
-    binding = sum(view["binding"] for view in views.values())
-    old, new = (with_error(figure["value"], figure["stderr"]) for figure in (before, after))
-    lead = f"ES at {percent(result['level'])} goes from {old} to {new} by {_METHODS[result['method']]}."
+def summary(result: ScenariosResult) -> list[Block]:
+    before, after = result.before.es, result.after.es
+    views = result.views
+    binding = sum(view.binding for view in views.values())
+    old, new = (with_error(figure.number, figure.stderr or 0.0) for figure in (before, after))
+    lead = f"ES at {percent(result.level)} goes from {old} to {new} by {_METHODS[result.method]}."
     if not binding:
-        lead = f"The model already meets every view: ES at {percent(result['level'])} stays at {old}."
+        lead = f"The model already meets every view: ES at {percent(result.level)} stays at {old}."
     facts = f"Binding views: {binding} of {len(views)}."
-    if result["method"] == "point_mass":
-        facts += f" The added points weigh {percent(result['divergence'], 4)}."
-    elif result["divergence"] is not None:
-        size = f"{round(result['effective_sample_size']):,} of {result['rows']:,} rows"
-        facts += f" Divergence {number(result['divergence'], 4)}; effective sample size {size}."
+    if result.method == "point_mass" and result.divergence is not None:
+        facts += f" The added points weigh {percent(result.divergence, 4)}."
+    elif result.divergence is not None:
+        size = f"{round(result.effective_sample_size):,} of {result.rows:,} rows"
+        facts += f" Divergence {number(result.divergence, 4)}; effective sample size {size}."
+    levels = result.by_level or [result]
+    risks = [(when, at.level, risk) for at in levels for when, risk in (("before", at.before), ("after", at.after))]
     blocks: list[Block] = [
         Paragraph(lead, lead=True),
-        capital_table(result, {"before": "before", "after": "after"}, strong="after"),
+        capital_table(risks, strong="after"),
         Table(
             "Views",
             ["view", "before", "target", "after", "binds", "adds to ES", "rows"],
-            [_view_row(name, view, after["value"]) for name, view in views.items()],
+            [_view_row(name, view, after.number) for name, view in views.items()],
             note="A view adds to ES what would be lost without it while the others stay.",
             most=25,
         ),
         Paragraph(facts),
     ]
-    if "methods" in result:
+    if result.methods:
         rows: list[list[Cell]] = [
             [
                 name,
-                estimate(each["var"]),
-                estimate(each["es"]),
-                rounded(each["divergence"]),
-                round(each["effective_sample_size"]),
+                estimate(each.var),
+                estimate(each.es),
+                rounded(each.divergence),
+                round(each.effective_sample_size),
             ]
-            for name, each in result["methods"].items()
+            for name, each in result.methods.items()
         ]
         blocks.append(Table("Methods side by side", ["method", "VaR", "ES", "divergence", "effective rows"], rows))
     return blocks
 
 
-def _view_row(name: str, view: dict[str, Any], es: float) -> list[Cell]:
-    added = rounded(view["es_added"])
-    if added and abs(view["es_added"]) < _SOLVER_NOISE * abs(es):
+def _view_row(name: str, view: ViewResult, es: float) -> list[Cell]:
+    added = rounded(view.es_added)
+    if added and abs(view.es_added) < _SOLVER_NOISE * abs(es):
         added = replace(added, text="0")
-    shares = [share(view[key]) for key in ("before", "target", "after")]
-    return [name, *shares, "yes" if view["binding"] else "no", added, view["rows"]]
+    shares = map(share, (view.before, view.target, view.after))
+    return [name, *shares, "yes" if view.binding else "no", added, view.rows]
 
 
-def details(result: dict[str, Any], folder: RunFolder) -> list[Block]:
-    blocks: list[Block] = [saved_tails("The tail before and after", result, folder)]
-    binding = [(name, view["es_added"]) for name, view in result["views"].items() if view["binding"]]
-    shown = sorted(binding, key=lambda bar: -abs(bar[1]))[:_MOST_BARS]
+def details(result: ScenariosResult, folder: RunFolder) -> list[Block]:
+    blocks: list[Block] = [saved_tails("The tail before and after", result.level, folder)]
+    binding = [(name, view.es_added) for name, view in result.views.items() if view.binding]
+    shown = sorted(binding, key=lambda bar: -abs(bar[1]))[:MOST_BARS]
 
     def draw(axes: "Axes") -> None:
         bars(axes, [label(name) for name, _ in shown], [added for _, added in shown])
@@ -88,16 +91,16 @@ def details(result: dict[str, Any], folder: RunFolder) -> list[Block]:
     if len(shown) > 1:
         note = "Views that overlap stand in for each other, so the bars need not add up to the whole change."
         blocks.append(Plot("What each binding view adds to ES", draw, note, bar_height(len(shown))))
-    if result["method"] == "sst":
-        shifts = [[name, share(view["target"]), view["effect"]] for name, view in result["views"].items()]
+    if result.method == "sst":
+        shifts: list[list[Cell]] = [[name, share(view.target), view.effect] for name, view in result.views.items()]
         blocks.append(Table("Shifts", ["view", "probability", "extra loss"], shifts))
-    if result.get("points"):
-        points = [[point["loss"], share(point["weight"])] for point in result["points"]]
+    if result.points:
+        points: list[list[Cell]] = [[point.loss, share(point.weight)] for point in result.points]
         blocks.append(Table("Added points", ["loss", "probability"], points))
     return blocks
 
 
-def assumptions(result: dict[str, Any]) -> list[str]:
+def assumptions(result: ScenariosResult) -> list[str]:
     meaning = {
         "sst": "The views exclude each other. Each shifts the whole distribution, met already or not.",
         "point_mass": "The added losses are the user's. A point in several views takes the largest.",
@@ -105,7 +108,7 @@ def assumptions(result: dict[str, Any]) -> list[str]:
     reweighting = "Rows only get new weights, so no loss beyond the largest simulated one can appear."
     errors = "Standard errors treat the rows as independent draws"
     return [
-        meaning.get(result["method"], reweighting),
+        meaning.get(result.method, reweighting),
         f"{errors}; they overstate the error of quasi-random ones and do not apply to an exact law.",
         "The views' probabilities are taken as given, with no error of their own.",
     ]

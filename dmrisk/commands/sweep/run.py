@@ -6,13 +6,16 @@ and points that differ only in what the sampler does not read (the level, or the
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from dmrisk.commands.context import Job, Outcome
-from dmrisk.commands.simulated import AFTER_SAMPLING, SWEPT_LEVELS
+from dmrisk.commands.command import Command
+from dmrisk.commands.compute import compute
+from dmrisk.commands.context import Context, SharedDraws
+from dmrisk.commands.simulated import AFTER_SAMPLING
+from dmrisk.commands.sweep.result import SweepResult, SweepRow
 from dmrisk.config.loading import build
 from dmrisk.config.parser import parse
 from dmrisk.config.spec import Spec
@@ -21,18 +24,16 @@ from dmrisk.core import limits
 from dmrisk.core.errors import BACKSLASHES, InputError, Outage, suggestion
 from dmrisk.core.spelling import doubtful_commas
 from dmrisk.report.figures import figures_of
-from dmrisk.runner.runner import compute
+from dmrisk.results.common import RunResult
 from dmrisk.store.codec import plain
-
-NEEDS_LEVEL = False
-COMMANDS = ("worstcase", "bounds", "evaluate", "tail", "scenarios", "replicate", "fit")
 
 
 @dataclass(frozen=True)
 class Point:
+    """How the command ended at one point."""
+
     result: Any
-    headline: float | None
-    error: str | None
+    error: str | None = None
     fault: bool = False
     """The error is ours, not the input's."""
 
@@ -64,52 +65,68 @@ def parse_vary(texts: Sequence[str]) -> tuple[dict[str, list[Any]], list[str]]:
     return varied, doubts
 
 
-def _point(command: str, spec: Spec | InputError, job: Job) -> Point:
+def _point(command: Command, spec: Spec, changes: dict[str, Any], context: Context) -> Point:
     try:
-        if isinstance(spec, InputError):
-            raise spec
-        finished = compute(command, spec, job)
+        return Point(compute(command, build(spec.origin, changes.items(), keep_files=True), context))
     except Outage:
         raise
     except InputError as error:
-        return Point(None, None, str(error))
+        return Point(None, str(error))
     except Exception as error:
-        return Point(None, None, f"a fault in dmrisk: {error!r}", fault=True)
-    return Point(finished.result, finished.headline, None)
+        return Point(None, f"a fault in dmrisk: {error!r}", fault=True)
 
 
-def _varied_spec(spec: Spec, changes: dict[str, Any]) -> Spec | InputError:
-    try:
-        return build(spec.origin, changes.items(), keep_files=True)
-    except InputError as error:
-        return error
+def _columns(result: RunResult | None) -> dict[str, float]:
+    columns: dict[str, float] = {}
+    for name, figure in figures_of(result).items():
+        columns |= {} if figure.value is None else {name: figure.value}
+        columns |= {f"{name}.{part}": value for part, value in figure.errors().items()}
+    return columns
 
 
-def _save_table(job: Job, keys: list[str], rows: list[dict[str, Any]]) -> None:
-    flat = [
-        {
-            f"{name}{part}": value
-            for name, figure in figures_of(row["result"]).items()
-            for part, value in figure.columns()
-        }
-        for row in rows
-    ]
-    names = list(dict.fromkeys(name for figures in flat for name in figures))
-    lines = [
-        [
-            *(flow(value) if isinstance(value, list | dict) else value for value in row["set"].values()),
-            *(figures.get(name) for name in names),
-            row.get("error"),
-        ]
-        for row, figures in zip(rows, flat, strict=True)
-    ]
-    job.save_csv("sweep.csv", [*keys, *names, "error"], lines)
+def _save_table(context: Context, keys: list[str], rows: list[SweepRow]) -> None:
+    columns = [_columns(row.result) for row in rows]
+    names = list(dict.fromkeys(name for figures in columns for name in figures))
+    lines = []
+    for row, figures in zip(rows, columns, strict=True):
+        values = [flow(value) if isinstance(value, list | dict) else value for value in row.set.values()]
+        lines.append([*values, *map(figures.get, names), row.error])
+    context.save_csv("sweep.csv", [*keys, *names, "error"], lines)
 
 
-def run(spec: Spec, job: Job) -> Outcome:
-    command, varied = job.options["command"], job.options["vary"]
-    if command not in COMMANDS:
-        raise InputError(f"--command is {command}; {suggestion(command, COMMANDS)}")
+def _points(command: Command, spec: Spec, changes: list[dict[str, Any]], context: Context) -> list[Point]:
+    """Points that share their draws are run one after the other."""
+    varied, count = context.options["vary"], len(changes)
+    levels = [level for level in varied.get("level", ()) if isinstance(level, float)]
+    usable = tuple(level for level in levels if limits.LEVEL_MARGIN <= level <= 1 - limits.LEVEL_MARGIN)
+    inner = Context(context.executor, shared=SharedDraws(usable[: limits.LEVELS]))
+
+    def sampling_keys(index: int) -> list[int]:
+        change = changes[index]
+        return [varied[key].index(change[key]) for key in change if key.split(".")[0] not in AFTER_SAMPLING]
+
+    def tell(done: int, task: str, share: float) -> None:
+        context.progress(f"point {done + 1} of {count}: {task}", done / count)
+
+    points = {}
+    for done, index in enumerate(sorted(range(count), key=sampling_keys)):
+        work = partial(_point, command, spec, changes[index], replace(inner, progress=partial(tell, done)))
+        points[index] = context.stage(f"point-{index + 1:04d}", Point, work)
+    return [points[index] for index in range(count)]
+
+
+def with_typed_rows(commands: Mapping[str, Command], result: SweepResult) -> SweepResult:
+    """The result, with each row's own result in the class of the swept command."""
+    for row in result.rows:
+        row["result"] = row.result and commands[result.swept].read(row.result)
+    return result
+
+
+def run(commands: Mapping[str, Command], spec: Spec, context: Context) -> SweepResult:
+    """`commands` are those that can be swept."""
+    name, varied = context.options["command"], context.options["vary"]
+    if name not in commands:
+        raise InputError(f"--command is {name}; {suggestion(name, commands)}")
     count = math.prod(len(values) for values in varied.values())
     if not varied or not count:
         raise InputError("a sweep needs values to go through, such as --vary level=0.95,0.99")
@@ -117,40 +134,24 @@ def run(spec: Spec, job: Job) -> Outcome:
         raise InputError(f"--vary makes {count:,} points; the limit is {limits.SWEEP_POINTS:,}")
 
     changes = [dict(zip(varied, values, strict=True)) for values in itertools.product(*varied.values())]
-    levels = [level for level in varied.get("level", ()) if isinstance(level, float)]
-    usable = tuple(level for level in levels if limits.LEVEL_MARGIN <= level <= 1 - limits.LEVEL_MARGIN)
-    inner = Job(job.executor, memo={SWEPT_LEVELS: usable[: limits.LEVELS]})
-
-    def sampling_keys(number: int) -> list[int]:
-        return [
-            varied[key].index(value)
-            for key, value in changes[number].items()
-            if key.split(".")[0] not in AFTER_SAMPLING
-        ]
-
-    def work(number: int) -> Point:
-        return _point(command, _varied_spec(spec, changes[number]), replace(inner, progress=partial(tell, len(points))))
-
-    def tell(done: int, task: str, share: float) -> None:
-        job.progress(f"point {done + 1} of {count}: {task}", done / count)
-
-    points: dict[int, Point] = {}
-    for number in sorted(range(count), key=sampling_keys):
-        points[number] = job.stage(f"point-{number + 1:04d}", Point, partial(work, number))
-    if all(point.error and not point.fault for point in points.values()):
+    points = _points(commands[name], spec, changes, context)
+    if all(point.error and not point.fault for point in points):
         raise InputError(f"every point of the sweep failed; the first: {points[0].error}")
 
-    rows, shared = [], spec.warnings
-    warnings = list(job.options.get("doubts", ()))
-    for number, change in enumerate(changes):
-        point, where = points[number], ", ".join(f"{key}={flow(value)}" for key, value in change.items())
-        rows.append({"set": change, "result": point.result} | ({"error": point.error} if point.error else {}))
-        notes = [f"failed: {point.error}"] if point.error else point.result["warnings"]
+    rows, warnings, shared = [], list(context.options.get("doubts", ())), spec.warnings
+    for change, point in zip(changes, points, strict=True):
+        result = commands[name].read(point.result) if point.result else None
+        rows.append(SweepRow(set=change, result=result, error=point.error))
+        where = ", ".join(f"{key}={flow(value)}" for key, value in change.items())
+        notes = result.warnings if result else [f"failed: {point.error}"]
         warnings += [f"at {where}: {note}" for note in notes if note not in shared]
-    _save_table(job, list(varied), rows)
-    headline = max((point.headline for point in points.values() if point.headline is not None), default=None)
-    converged = all(point.result and point.result["converged"] for point in points.values())
-    failed = sum(bool(point.error) for point in points.values())
-    faults = sum(point.fault for point in points.values())
-    fields = {"swept": command, "vary": varied, "failed": failed, "faults": faults, "rows": rows}
-    return Outcome(fields, headline, converged, warnings)
+    _save_table(context, list(varied), rows)
+    return SweepResult(
+        swept=name,
+        vary=varied,
+        failed=sum(bool(point.error) for point in points),
+        faults=sum(point.fault for point in points),
+        rows=rows,
+        converged=all(row.result and row.result.converged for row in rows),
+        warnings=warnings,
+    )

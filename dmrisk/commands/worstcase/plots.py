@@ -1,17 +1,19 @@
 """The plots of a `worstcase` report."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from dmrisk.report.blocks import Block, Json, Plot
-from dmrisk.report.charts import bar_height, bars
+from dmrisk.commands.worstcase.result import DistortionCurves, WorstCasePictures, WorstCaseResult
+from dmrisk.core.arrays import Array
+from dmrisk.report.blocks import Block, Plot
+from dmrisk.report.charts import MOST_LINES, bar_height, bars
 from dmrisk.report.numbers import number, said
 from dmrisk.report.plots import BLUE, GOLD, INK, MUTED, RED, label, legend_above, legend_beside
+from dmrisk.results.common import EstimateResult
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-RUNGS = {
+_CASES = {
     "independent": "independent",
     "center": "centre",
     "best": "best",
@@ -19,27 +21,27 @@ RUNGS = {
     "comonotonic": "comonotonic",
 }
 _MOST_EFFECTS = 48
-_MOST_LINES = 8
+"""More bars do not fit on a page."""
 
 
-def rungs(result: Json) -> dict[str, str]:
+def cases(result: WorstCaseResult) -> dict[str, str]:
     """Without regions, best and worst are the centre."""
-    return {key: name for key, name in RUNGS.items() if result["es"]["worst"]["mix"] or key not in ("best", "worst")}
+    return {key: name for key, name in _CASES.items() if result.es.worst.mix or key not in ("best", "worst")}
 
 
-def _measure(result: Json) -> tuple[str, str]:
-    return ("var", "VaR") if result["infinite_marginals"] else ("es", "ES")
+def _measure(result: WorstCaseResult) -> str:
+    return "VaR" if result.infinite_marginals else "ES"
 
 
-def ladder(result: Json) -> Plot:
-    key, name = _measure(result)
-    figures = {rung: result[key][rung] for rung in rungs(result) if not result[key][rung].get("infinite")}
-    value = {rung: figure["value"] for rung, figure in figures.items()}
+def ladder(result: WorstCaseResult) -> Plot:
+    name = _measure(result)
+    figures: dict[str, EstimateResult] = {c: result.leading[c] for c in cases(result) if not result.leading[c].infinite}
+    value = {case: figure.number for case, figure in figures.items()}
     causes = (("center", "best", "the regions", BLUE), ("best", "worst", "the candidates", RED))
     steps = causes if "best" in figures else ()
 
     def draw(axes: "Axes") -> None:
-        places = {rung: place for place, rung in enumerate(figures)}
+        places = {case: place for place, case in enumerate(figures)}
         for start, end, cause, colour in steps:
             axes.plot([value[start]] * 2, [places[start], places[end]], color=MUTED, linewidth=0.8, linestyle=":")
             line = [value[start], value[end]], [places[end]] * 2
@@ -51,11 +53,11 @@ def ladder(result: Json) -> Plot:
                 solid_capstyle="butt",
                 label=f"effect of {cause}",
             )
-        errors = [2 * figure["stderr"] for figure in figures.values()]
+        errors = [2 * (figure.stderr or 0.0) for figure in figures.values()]
         axes.errorbar(list(value.values()), list(places.values()), xerr=errors, fmt="o", color=INK, markersize=5)
-        for rung, figure in figures.items():
-            axes.annotate(said(figure), (value[rung], places[rung]), (0, 7), textcoords="offset points", ha="center")
-        axes.set_yticks(list(places.values()), [RUNGS[rung] for rung in figures])
+        for case, figure in figures.items():
+            axes.annotate(said(figure), (value[case], places[case]), (0, 7), textcoords="offset points", ha="center")
+        axes.set_yticks(list(places.values()), [_CASES[case] for case in figures])
         axes.set(ylim=(len(figures) - 0.5, -0.8), xlabel=name)
         axes.margins(x=0.12)
         axes.locator_params(axis="x", nbins=5)
@@ -73,21 +75,21 @@ def ladder(result: Json) -> Plot:
     return Plot("From independent to comonotonic", draw, note)
 
 
-def effects(result: Json) -> list[Block]:
-    by_region, name = result["effects"], _measure(result)[1]
+def effects(result: WorstCaseResult) -> list[Block]:
+    by_region, name = result.effects, _measure(result)
     if not by_region:
         return []
     each = max(_MOST_EFFECTS // len(by_region), 2)
     rows = [
         (f"{label(region, 12)}: {label(candidate, 18)}", effect)
         for region, candidates in by_region.items()
-        for candidate, effect in sorted(candidates.items(), key=lambda item: -item[1]["value"])[:each]
+        for candidate, effect in sorted(candidates.items(), key=lambda item: -item[1].number)[:each]
     ]
 
     def draw(axes: "Axes") -> None:
-        values, errors = ([effect[key] for _, effect in rows] for key in ("value", "stderr"))
+        values, errors = [effect.number for _, effect in rows], [effect.stderr or 0.0 for _, effect in rows]
         bars(axes, [text for text, _ in rows], values, errors)
-        tied = [place for place, (_, effect) in enumerate(rows) if effect["tied"]]
+        tied = [place for place, (_, effect) in enumerate(rows) if effect.tied]
         axes.plot([values[place] for place in tied], tied, "D", color=GOLD, markersize=5, clip_on=False, zorder=3)
         axes.use_sticky_edges = False
         axes.set_xlabel(f"change in the worst {name}")
@@ -99,13 +101,13 @@ def effects(result: Json) -> list[Block]:
     return [Plot("What each candidate does", draw, note, bar_height(len(rows)))]
 
 
-def ascent(result: Json, stage: Json, components: Sequence[Sequence[Any]]) -> Plot:
+def _ascent(result: WorstCaseResult, path: Array, components: list[tuple[str | None, str, float]]) -> Plot:
     paths = {
-        f"{label(region, 9)}: {label(candidate, 14)}": [weights[place] / share for weights in stage["path"]]
+        f"{label(region, 9)}: {label(candidate, 14)}": path[:, place] / share
         for place, (region, candidate, share) in enumerate(components)
-        if region in result["effects"]
+        if region in result.effects
     }
-    shown = sorted(paths, key=lambda name: min(paths[name]) - max(paths[name]))[:_MOST_LINES]
+    shown = sorted(paths, key=lambda name: min(paths[name]) - max(paths[name]))[:MOST_LINES]
 
     def draw(axes: "Axes") -> None:
         for name in shown:
@@ -118,12 +120,12 @@ def ascent(result: Json, stage: Json, components: Sequence[Sequence[Any]]) -> Pl
     return Plot("The path of the gradient ascent", draw, note, 2.6)
 
 
-def grid(result: Json, profiles: Json) -> Plot:
+def _grid(optimum: float, kept: dict[str, list[str]], profiles: dict[str, Array]) -> Plot:
     def draw(axes: "Axes") -> None:
-        for region, rows in list(profiles.items())[:_MOST_LINES]:
-            name = f"{label(region, 9)}: {label(result['reduce']['kept'][region][0], 14)}"
-            axes.plot(*zip(*rows, strict=True), "o", markersize=3.5, label=name)
-        axes.axhline(result["es"]["worst"]["value"], color=MUTED, linewidth=1, linestyle="--", label="exact optimum")
+        for region, rows in list(profiles.items())[:MOST_LINES]:
+            name = f"{label(region, 9)}: {label(kept[region][0], 14)}"
+            axes.plot(*rows.T, "o", markersize=3.5, label=name)
+        axes.axhline(optimum, color=MUTED, linewidth=1, linestyle="--", label="exact optimum")
         axes.set(xlabel="weight of the named candidate", ylabel="ES")
         legend_beside(axes)
 
@@ -131,13 +133,20 @@ def grid(result: Json, profiles: Json) -> Plot:
     return Plot("The grid search", draw, note, 2.6)
 
 
-def distortions(picture: Json) -> list[Block]:
-    if list(picture["curves"]) == [""]:
+def stages(result: WorstCaseResult, pictures: WorstCasePictures) -> list[Block]:
+    if pictures.ascent is None or pictures.grid is None or result.reduce is None:
+        return []
+    ascent = _ascent(result, pictures.ascent, pictures.components)
+    return [ascent, _grid(result.headline, result.reduce.kept, pictures.grid)]
+
+
+def distortions(picture: DistortionCurves) -> list[Block]:
+    if list(picture.curves) == [""]:
         return []
 
     def draw(axes: "Axes") -> None:
-        for region, curve in list(picture["curves"].items())[: _MOST_LINES + 2]:
-            axes.plot(picture["levels"], curve, label=label(region or "centre", 18))
+        for region, curve in list(picture.curves.items())[: MOST_LINES + 2]:
+            axes.plot(picture.levels, curve, label=label(region or "centre", 18))
         axes.set(xlabel="level of the loss", ylabel="distortion D")
         legend_beside(axes)
 

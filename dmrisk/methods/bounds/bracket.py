@@ -51,11 +51,6 @@ class Bracket:
         """The bracket of a figure that is proven not to exceed `bound`."""
         return replace(self, lower=min(self.lower, bound), upper=min(self.upper, bound))
 
-    def to_json(self) -> dict[str, object]:
-        lower, upper = (float(end) + 0.0 if math.isfinite(end) else None for end in (self.lower, self.upper))
-        flag = {"infinite": True} if self.infinite else {}
-        return {"lower": lower, "upper": upper, **flag, "method": self.method, "proven": self.proven}
-
 
 @dataclass(frozen=True)
 class ProvenEnd:
@@ -86,10 +81,4 @@ class Bounds:
             "best VaR": self.var_best,
             "worst ES": self.es_worst,
             "best ES": self.es_best,
-        }
-
-    def to_json(self) -> dict[str, dict[str, object]]:
-        return {
-            "var": {"best": self.var_best.to_json(), "worst": self.var_worst.to_json()},
-            "es": {"best": self.es_best.to_json(), "worst": self.es_worst.to_json()},
         }

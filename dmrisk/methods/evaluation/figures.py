@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import chain
 
 from dmrisk.core.arrays import Array, Progress
-from dmrisk.estimation.effort import Effort
+from dmrisk.estimation.effort import SamplingEffort
 from dmrisk.estimation.errors import FACTOR
 from dmrisk.estimation.euler import Efficiency, breakdown
 from dmrisk.estimation.simulation import Simulation
@@ -20,7 +20,7 @@ from dmrisk.risk.measures import ES, StopLoss, VaR
 
 
 @dataclass(frozen=True)
-class AtLevel:
+class LevelFigures:
     """The figures at one level."""
 
     level: float
@@ -39,11 +39,11 @@ class AtLevel:
 class Evaluation:
     """All that the draws say. The main level comes first."""
 
-    levels: list[AtLevel]
+    levels: list[LevelFigures]
     stop_loss: list[Estimate]
     tail: Array
     """Rows of x and P(S > x) around the main level."""
-    effort: Effort
+    effort: SamplingEffort
     converged: bool
     warnings: list[str]
 
@@ -60,7 +60,7 @@ def _difference(whole: Estimate, part: Estimate) -> Estimate | None:
 
 def _at_level(
     simulation: Simulation, level: float, executor: Executor, progress: Progress
-) -> tuple[AtLevel, Efficiency, list[str]]:
+) -> tuple[LevelFigures, Efficiency, list[str]]:
     question, measures = simulation.plan.question, dict[str, VaR | ES](var=VaR(level), es=ES(level))
     together = dict(zip(measures, comonotonic(question.aggregate, level, question.tails.jointly_infinite), strict=True))
     figures, warnings, errors = {}, [], {}
@@ -75,7 +75,9 @@ def _at_level(
             scale = max(abs(figure.value), simulation.answer(measure).found.scale)
             errors[f"variance-covariance {measure.title}"] = figure.stderr / scale
     benefit = {key: _difference(together[key], figures[key]) for key in measures}
-    at = AtLevel(level, figures, together, benefit, square_root, parts.allocation, statistics.exceedance(parts.extra))
+    at = LevelFigures(
+        level, figures, together, benefit, square_root, parts.allocation, statistics.exceedance(parts.extra)
+    )
     return at, parts.efficiency, [*warnings, *parts.warnings, *simulation.rough(errors)]
 
 
@@ -97,7 +99,7 @@ def evaluate(
         levels=list(found),
         stop_loss=[_premium(simulation, StopLoss(retention)) for retention in retentions],
         tail=plan.pilot.exceedance(plan.over.mixtures.fixed, levels[0]),
-        effort=Effort.of(simulation, efficiencies[0]),
+        effort=SamplingEffort.of(simulation, efficiencies[0]),
         converged=simulation.converged(levels),
         warnings=[*simulation.warnings(levels), *chain.from_iterable(warnings)],
     )

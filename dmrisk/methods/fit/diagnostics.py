@@ -19,21 +19,21 @@ _DRAWS = 2**14
 _LEAST_EXCESSES = 5
 
 
-def qq_points(values: Array, law: Law) -> dict[str, Array]:
-    """Order statistics against the law's quantiles, evenly spread in the logit of the level."""
+def qq_points(values: Array, law: Law) -> tuple[Array, Array]:
+    """The law's quantiles and the order statistics, evenly spread in the logit of the level."""
     reach = logit(1 - 0.5 / values.size)
     ranks = np.unique(np.round(expit(np.linspace(-reach, reach, _POINTS)) * values.size - 0.5).astype(int))
-    return {"model": law.ppf((ranks + 0.5) / values.size), "data": np.sort(values)[ranks]}
+    return law.ppf((ranks + 0.5) / values.size), np.sort(values)[ranks]
 
 
-def mean_excess(losses: Array) -> dict[str, Array]:
-    """E(X - u | X > u) from the median up. It is a straight line in u from where a GPD holds."""
+def mean_excess(losses: Array) -> tuple[Array, Array]:
+    """Thresholds u from the median up, and E(X - u | X > u). It is a straight line in u from where a GPD holds."""
     ordered = np.sort(losses)
     beyond = np.geomspace(ordered.size / 2, min(_LEAST_EXCESSES, ordered.size / 2), _POINTS).astype(int)
     thresholds = np.unique(ordered[-1 - beyond])
     thresholds = thresholds[thresholds < ordered[-1]]
     counts = ordered.size - ordered.searchsorted(thresholds, side="right")
-    return {"threshold": thresholds, "excess": np.cumsum(ordered[::-1])[counts - 1] / counts - thresholds}
+    return thresholds, np.cumsum(ordered[::-1])[counts - 1] / counts - thresholds
 
 
 def _both_beyond(below: Array, level: float) -> float:
@@ -67,6 +67,6 @@ def model_concentration(copula: DistortedMix) -> Array:
     for weight, component in copula.terms():
         uniforms = Sobol(component.copula.inputs(), rng=0).random(_DRAWS).T + 2.0**-31
         scores = component.copula.draw(Points.of(np.ascontiguousarray(uniforms), tabulated=True))
-        cuts = ndtri(component.curves[0].split(LEVELS, 1 - LEVELS)[0])
+        cuts = ndtri(component.distortions[0].split(LEVELS, 1 - LEVELS)[0])
         both += [weight * _both_beyond((scores <= cut).view(np.int8), u) for cut, u in zip(cuts, LEVELS, strict=True)]
     return both / np.minimum(LEVELS, 1 - LEVELS)

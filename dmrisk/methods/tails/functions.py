@@ -33,7 +33,7 @@ def tail_function(mix: DistortedMix, side: Side, rows: IntArray, w: Array) -> Ar
     """For the marginals in each column of `rows`, at that column of `w`. Shape `(2, columns)`."""
     total = np.zeros((2, w.shape[1]))
     for weight, part in mix.terms():
-        slopes = np.array([end_slope(curve, side) for curve in part.curves])
+        slopes = np.array([end_slope(curve, side) for curve in part.distortions])
         total += weight * part.copula.tail(side, rows, slopes[rows] * w)
     total[0] = np.clip(total[0], 0.0, w.min(axis=0))
     return total

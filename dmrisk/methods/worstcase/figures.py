@@ -9,7 +9,7 @@ import numpy as np
 
 from dmrisk.copulas.families.extremes import Independence
 from dmrisk.core.arrays import Array, Progress
-from dmrisk.estimation.effort import Effort
+from dmrisk.estimation.effort import SamplingEffort
 from dmrisk.estimation.euler import breakdown
 from dmrisk.estimation.refinement import Answer
 from dmrisk.estimation.simulation import Simulation
@@ -49,7 +49,7 @@ class WorstCase:
     allocation: list[Estimate] | None
     exceedance: dict[str, Array]
     """Rows of x and P(S > x), under the worst mix and under the centre alone."""
-    effort: Effort
+    effort: SamplingEffort
     converged: bool
     warnings: list[str]
 
@@ -114,7 +114,7 @@ def worst_case(simulation: Simulation, levels: Sequence[float], executor: Execut
             for name, weights in ((MIX, headline.found.weights), (CENTER, np.ones(1)))
             if name in plan.sets
         },
-        effort=Effort.of(simulation, parts.efficiency if parts else None),
+        effort=SamplingEffort.of(simulation, parts.efficiency if parts else None),
         converged=simulation.converged(levels),
         warnings=[*simulation.warnings(levels), *chain.from_iterable(warnings), *(parts.warnings if parts else ())],
     )

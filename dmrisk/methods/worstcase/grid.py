@@ -15,7 +15,7 @@ from dmrisk.risk.curves import ComponentCurves
 from dmrisk.risk.measures import ES
 from dmrisk.risk.mixtures import CandidateMixtures
 
-MOST_POINTS = 20_000
+MOST_GRID_POINTS = 20_000
 """A larger product of the regions' grids is searched one region at a time."""
 _SWEEPS = 4
 """Passes over the regions in that case. They interact only through the VaR, so a few settle it."""
@@ -78,7 +78,7 @@ class _Search:
         self.best = [grid[pick[0]] for grid, pick in zip(grids, picks, strict=True)]
 
     def search(self, grids: list[Array]) -> None:
-        if math.prod(len(grid) for grid in grids) <= MOST_POINTS:
+        if math.prod(len(grid) for grid in grids) <= MOST_GRID_POINTS:
             self._take_best(grids)
             return
         self.capped = True
@@ -98,7 +98,7 @@ def search_grid(
     mixtures = CandidateMixtures(whole.fixed, regions, whole.shares)
 
     wanted = divisions = math.ceil(1 / settings.grid_step - 1e-9)
-    while divisions > 1 and max(simplex.grid_size(indices.size, divisions) for indices in regions) > MOST_POINTS:
+    while divisions > 1 and max(simplex.grid_size(indices.size, divisions) for indices in regions) > MOST_GRID_POINTS:
         divisions //= 2
     grids = [simplex.grid(indices.size, divisions) for indices in regions]
     search = _Search(level, curves, mixtures, [np.eye(indices.size)[0] for indices in regions])

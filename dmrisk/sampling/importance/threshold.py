@@ -14,6 +14,7 @@ from dmrisk.core.arrays import Array, IntArray
 FLOOR = 0.1
 """The probability of Λ = 0. Without it part of the cube would never be drawn."""
 _LEAST_ATOMS = 3
+"""Of Λ: the 0, and two thresholds to calibrate between."""
 DEAREST = 20.0
 """The cost past which draws given one coordinate are only made when they are asked for by name."""
 
@@ -54,6 +55,8 @@ def any_above(copula: Copula, signs: Array, tails: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class _Thresholds:
+    """The levels x_k that Λ can take, and their probabilities."""
+
     copula: Copula
     signs: Array
     """1 where the loss rises with a coordinate, and -1 where it falls."""

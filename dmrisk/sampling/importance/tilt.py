@@ -17,7 +17,13 @@ from dmrisk.core.arrays import Array
 from dmrisk.sampling.loss_tables import LossTable
 
 UNTILTED = 0.125
+"""That share. No weight is then above 8."""
 _SCORES = np.linspace(-7.5, 7.5, 601)
+"""The knots of an Esscher tilt, which reach as far as the tables of losses."""
+_MOST_EXPONENT, _HALVINGS = 200, 16
+"""The tilt is sought by bisection, up to where exp(w · loss) is still far from overflow. It need not be exact."""
+_OUTSIDE, _FARTHEST = 40, 30
+"""In scores: the end knots lie beyond any draw, and a copula's density is still finite at the second."""
 
 
 def _weights(log_ratio: Array) -> Array:
@@ -83,8 +89,8 @@ class Esscher:
         edges = log_ndtr(-np.abs(_SCORES))
         log_mass = np.log(np.abs(np.diff(np.exp(edges))))
         spread = float(np.abs(losses).max()) or 1.0
-        low, high = 0.0, 200 / spread
-        for _ in range(16):
+        low, high = 0.0, _MOST_EXPONENT / spread
+        for _ in range(_HALVINGS):
             w = (low + high) / 2
             logs = log_mass + w * losses
             logs -= np.logaddexp.reduce(logs, axis=1, keepdims=True)
@@ -93,7 +99,7 @@ class Esscher:
         below = np.logaddexp.accumulate(logs, axis=1)[:, :-1]
         above = np.logaddexp.accumulate(logs[:, ::-1], axis=1)[:, -2::-1]
         inner = np.where(below < above, 1.0, -1.0) * ndtri_exp(np.minimum(below, above))
-        return cls(copula, np.hstack([inner[:, :1] - 40, inner, inner[:, -1:] + 40]), construction)
+        return cls(copula, np.hstack([inner[:, :1] - _OUTSIDE, inner, inner[:, -1:] + _OUTSIDE]), construction)
 
     @property
     def inputs(self) -> int:
@@ -113,7 +119,8 @@ class Esscher:
         rise = np.take_along_axis(np.diff(self.sources, axis=1), cell, axis=1)
         origin = np.take_along_axis(self.sources, cell, axis=1) + (position - cell) * rise
         margins = ((scores**2 - origin**2) / 2 + np.log(rise / (_SCORES[1] - _SCORES[0]))).sum(axis=0)
-        before, after = (self.copula.logpdf(Points.of_scores(np.clip(z, -30, 30), True)) for z in (origin, scores))
+        ends = (np.clip(z, -_FARTHEST, _FARTHEST) for z in (origin, scores))
+        before, after = (self.copula.logpdf(Points.of_scores(z, True)) for z in ends)
         # Outside the copula's support the original density is 0, and so is the weight.
         possible = after > -np.inf
         return possible * _weights(margins + before - np.where(possible, after, 0.0))

@@ -46,7 +46,7 @@ def test_a_fit_recovers_its_law_and_is_at_least_as_likely_as_scipys(family):
         assert abs(fit.params[key] - value) < 5 * fit.stderr[key]
     theirs = law.dist.fit(x, **({"floc": 0} if ESTIMATORS[family].positive else {}))
     assert fit.loglik == pytest.approx(law.dist.logpdf(x, *theirs).sum(), abs=1e-3)
-    assert 0 < with_p_values(fit).tests["anderson_darling"]["p_value"] <= 1
+    assert 0 < with_p_values(fit).tests["anderson_darling"].p_value <= 1
 
 
 @pytest.mark.parametrize("family", LAWS)
@@ -67,7 +67,7 @@ def test_errors_match_the_normals_formulas_and_grow_when_rows_repeat():
 
 def test_an_observation_at_an_estimated_end_keeps_the_statistic_positive():
     fit = with_p_values(fitted("uniform", np.arange(5.0)))
-    assert fit.tests["anderson_darling"]["statistic"] > 0 and fit.tests["anderson_darling"]["p_value"] > 0.9
+    assert fit.tests["anderson_darling"].statistic > 0 and fit.tests["anderson_darling"].p_value > 0.9
 
 
 def test_aic_prefers_the_true_family():
@@ -126,10 +126,10 @@ def test_zeros_keep_their_share_beside_a_positive_family(tmp_path):
 def test_frequencies_match_scipy():
     counts = np.random.default_rng(0).negative_binomial(3, 0.2, 500).astype(float)
     best, poisson = rank_frequencies(counts)
-    r, p = best["params"].values()
-    assert best["loglik"] == pytest.approx(stats.nbinom.logpmf(counts, r, p).sum())
-    assert poisson["loglik"] == pytest.approx(stats.poisson.logpmf(counts, counts.mean()).sum())
-    assert abs(r - 3) < 4 * best["stderr"]["r"] and abs(p - 0.2) < 4 * best["stderr"]["p"]
+    r, p = best.params.values()
+    assert best.loglik == pytest.approx(stats.nbinom.logpmf(counts, r, p).sum())
+    assert poisson.loglik == pytest.approx(stats.poisson.logpmf(counts, counts.mean()).sum())
+    assert abs(r - 3) < 4 * best.stderr["r"] and abs(p - 0.2) < 4 * best.stderr["p"]
 
 
 def test_a_compound_counts_empty_periods_and_ignores_zero_claims(tmp_path):

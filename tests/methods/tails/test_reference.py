@@ -61,7 +61,7 @@ def test_copulas_densities_and_coefficients(parameters, cdf, density, coefficien
 
 
 def test_distortions_and_tail_functions():
-    values = [part.curves[0].split(np.array([0.1]), np.array([0.9]))[0][0] for part in example(A).components]
+    values = [part.distortions[0].split(np.array([0.1]), np.array([0.9]))[0][0] for part in example(A).components]
     assert values == pytest.approx([0.08623810, 0.86034483, 0.00022624], abs=1e-8)
     assert both(example(A), 1, 2) == pytest.approx([0.540855, 0.662200], abs=1e-6)
     assert both(example(A, 3), 1, 1, 1) == pytest.approx([0.234048, 0.401504], abs=1e-6)

@@ -42,10 +42,6 @@ class CopulaFit:
         missing = -math.inf if self.edge == PERFECT else math.inf
         return self.likelihood != likelihood, missing if self.aic is None else self.aic
 
-    def to_json(self) -> dict[str, Any]:
-        names = ("family", "method", "params", "stderr", "loglik", "aic", "parameters", "likelihood", "edge")
-        return {name: getattr(self, name) for name in names}
-
 
 INDEPENDENT, PERFECT = "independence", "perfect dependence"
 

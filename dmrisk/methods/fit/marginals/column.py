@@ -15,31 +15,60 @@ from dmrisk.marginals.laws.splice import Splice, Tail
 from dmrisk.methods.fit.marginals import tails
 from dmrisk.methods.fit.marginals.estimators import ESTIMATORS
 from dmrisk.methods.fit.marginals.frequency import rank_frequencies
-from dmrisk.methods.fit.marginals.parametric import rank_families, with_p_values
+from dmrisk.methods.fit.marginals.goodness import Outcome
+from dmrisk.methods.fit.marginals.parametric import ParametricFit, rank_families, with_p_values
 from dmrisk.methods.fit.search import short
 from dmrisk.methods.fit.series import Observations, runs_of
 from dmrisk.methods.fit.settings import Families, FitSettings, Thresholds
+from dmrisk.risk.estimate import Estimate
 
 REJECTED = 0.01
 """A p-value below this gets a warning."""
 _BODY_LEVELS = np.linspace(0, 1, 33)
+"""A body of quantiles has these levels: close to the data, and still short enough to read in a spec."""
 _SIGNS = {"lower": -1, "upper": 1}
 
 
 @dataclass(frozen=True)
+class TestedTail:
+    """A tail of a spliced marginal, its tests, and the fits at other thresholds."""
+
+    tail: tails.TailFit
+    tests: dict[str, Outcome]
+    stability: list[tails.TailFit]
+
+
+@dataclass(frozen=True)
+class ClaimCounts:
+    """The frequency of a compound marginal: the fit that is used, and all fits, best first."""
+
+    claims: int
+    chosen: ParametricFit
+    ranking: list[ParametricFit]
+
+
+@dataclass(frozen=True)
 class MarginalFit:
+    """A fitted column, and the evidence for it."""
+
     keys: dict[str, Any]
     """The marginal as a spec gives it. An `empirical` one, or such a body, still lacks the place of its values."""
-    facts: dict[str, Any] = field(default_factory=dict)
-    """The result's fields. They replace `family` and `params` where those differ from `keys`."""
     check: tuple[Array, Law] | None = None
     """Values, and the law that they should follow."""
     warnings: Sequence[str] = ()
-    converged: bool = True
+    ranking: Sequence[ParametricFit] = ()
+    """The families that were fitted to those values, best first."""
+    zero_probability: Estimate | None = None
+    counts: ClaimCounts | None = None
+    tails: dict[str, TestedTail] = field(default_factory=dict)
+
+    @property
+    def converged(self) -> bool:
+        return all(tested.tail.interior for tested in self.tails.values())
 
 
-def _rejection(tests: dict[str, Any], what: str, cure: str) -> list[str]:
-    p_value = tests["anderson_darling"]["p_value"]
+def _rejection(tests: dict[str, Outcome], what: str, cure: str) -> list[str]:
+    p_value = tests["anderson_darling"].p_value
     if p_value is None or p_value >= REJECTED:
         return []
     shown = "p < 0.001" if p_value < 0.001 else f"p = {p_value:.3f}"
@@ -48,11 +77,13 @@ def _rejection(tests: dict[str, Any], what: str, cure: str) -> list[str]:
 
 def _no_mean(law: Law, name: str) -> list[str]:
     index = min(law.upper_index, law.lower_index)
-    return [f"the fit to {name} has a tail of index {index:.3g}, and so no mean"] * (index <= 1)
+    return [f"the fit to {name} has a tail of index {index:.3g}, and so no mean"] if index <= 1 else []
 
 
 @dataclass(frozen=True)
 class _Column:
+    """The values to fit. `runs` groups the rows of a time series that are not independent."""
+
     name: str
     values: Array
     runs: IntArray | None
@@ -80,9 +111,8 @@ def _parametric(column: _Column, choice: Families, positive: bool = False) -> Ma
     warnings = [f"{family} is left out for {column.name}: it {why}" for family, why in failures.items()]
     warnings = [] if choice == "auto" else warnings
     warnings += _rejection(best.tests, f"{best.family} for {column.name}", "check its tail in the QQ plot")
-    facts = best.to_json() | {"ranking": [fit.to_json() for fit in (best, *fits[1:])]}
     warnings += _no_mean(best.law, column.name)
-    return MarginalFit({"family": best.family, **best.params}, facts, (column.values, best.law), warnings)
+    return MarginalFit({"family": best.family, **best.params}, (column.values, best.law), warnings, [best, *fits[1:]])
 
 
 def _with_zeros(column: _Column, choice: Families) -> MarginalFit:
@@ -90,12 +120,12 @@ def _with_zeros(column: _Column, choice: Families) -> MarginalFit:
     chosen = choice if choice == "auto" else tuple(f for f in _families(choice, True) if ESTIMATORS[f].positive)
     fit, share = _parametric(column.only(column.values > 0), chosen, True), float(np.mean(column.values > 0))
     keys = {"family": "compound", "frequency": {"family": "binomial", "n": 1, "p": share}, "severity": fit.keys}
-    zeros = {"value": 1 - share, "stderr": (share * (1 - share) / column.values.size) ** 0.5}
+    zeros = Estimate.of(1 - share, (share * (1 - share) / column.values.size) ** 0.5)
     note = (
-        f"{column.name} is 0 in {1 - share:.1%} of the rows; {fit.facts['family']} is fitted to the others, "
+        f"{column.name} is 0 in {1 - share:.1%} of the rows; {fit.ranking[0].family} is fitted to the others, "
         "and the zeros keep their share"
     )
-    return replace(fit, keys=keys, facts=fit.facts | {"zero_probability": zeros}, warnings=[note, *fit.warnings])
+    return replace(fit, keys=keys, zero_probability=zeros, warnings=[note, *fit.warnings])
 
 
 def _compound(column: _Column, amounts: Array, periods: IntArray) -> MarginalFit:
@@ -107,14 +137,12 @@ def _compound(column: _Column, amounts: Array, periods: IntArray) -> MarginalFit
     severity = _parametric(replace(column, values=amounts[claimed], runs=None), settings.severity, True)
     counts = np.bincount(periods[claimed], minlength=column.values.size).astype(float)
     ranking = rank_frequencies(counts)
-    frequency = next((fit for fit in ranking if fit["family"] == settings.frequency), ranking[0])
+    chosen = next((fit for fit in ranking if fit.family == settings.frequency), ranking[0])
     warnings = list(severity.warnings)
-    if settings.frequency not in ("auto", frequency["family"]):
+    if settings.frequency not in ("auto", chosen.family):
         warnings.append(f"the counts of {column.name} vary less than a Poisson's, which therefore stands in")
-    keys = {"frequency": {"family": frequency["family"], **frequency["params"]}, "severity": severity.keys}
-    facts = {key: frequency[key] + severity.facts[key] for key in ("loglik", "aic")}
-    facts |= {"claims": int(claimed.sum()), "frequency": frequency | {"ranking": ranking}, "severity": severity.facts}
-    return MarginalFit({"family": "compound", **keys}, facts, severity.check, warnings)
+    keys = {"family": "compound", "frequency": {"family": chosen.family, **chosen.params}, "severity": severity.keys}
+    return replace(severity, keys=keys, warnings=warnings, counts=ClaimCounts(int(claimed.sum()), chosen, ranking))
 
 
 def _body(x: Array, fitted: dict[str, tails.TailFit], kind: str) -> dict[str, Any]:
@@ -132,7 +160,7 @@ def _spliced(column: _Column) -> MarginalFit:
     given = settings.thresholds.get(column.name, Thresholds())
     two_sided = settings.sides == "both" or (settings.sides == "auto" and x.min() < 0)
     fitted: dict[str, tails.TailFit] = {}
-    facts, warnings = {}, []
+    tested, warnings = {}, []
     for side, sign in _SIGNS.items():
         threshold = getattr(given, side)
         if threshold is None:
@@ -141,7 +169,7 @@ def _spliced(column: _Column) -> MarginalFit:
             threshold = tails.threshold_at(x, sign, settings.probability)
         fitted[side] = tail = tails.fit_tail(x, sign, threshold, column.runs)
         tests = tails.tail_tests(tail.excesses, settings.bootstrap, column.rng)
-        facts[side] = tail.to_json() | {"tests": tests, "stability": tails.stability(x, sign, column.runs)}
+        tested[side] = TestedTail(tail, tests, tails.stability(x, sign, column.runs))
         what = f"the {side} tail of {column.name}"
         warnings += tails.doubts(tail, what) + _rejection(tests, what, "try a threshold further out")
     if len(fitted) == 2 and fitted["lower"].threshold >= fitted["upper"].threshold:
@@ -155,8 +183,7 @@ def _spliced(column: _Column) -> MarginalFit:
         raise InputError("has no value between its thresholds; move them apart")
     keys = {"family": "spliced", "body": _body(x, fitted, settings.body)}
     keys |= {side: tail.params for side, tail in fitted.items()}
-    interior = all(tail.interior for tail in fitted.values())
-    return MarginalFit(keys, {"tails": facts}, (x, law), warnings + _no_mean(law, column.name), interior)
+    return MarginalFit(keys, (x, law), warnings + _no_mean(law, column.name), tails=tested)
 
 
 def fit_marginal(data: Observations, index: int, choice: Families, settings: FitSettings, seed: int) -> MarginalFit:

@@ -15,15 +15,18 @@ from dmrisk.methods.fit.marginals.estimators import ESTIMATORS, NoMaximum, Param
 from dmrisk.methods.fit.search import jacobian
 
 _STEP = 1e-4
+"""Of the central differences, in each parameter's unit: about the fourth root of the rounding error."""
 
 
 @dataclass(frozen=True)
 class ParametricFit:
+    """The maximum likelihood estimate in one family, of losses or of counts."""
+
     family: str
     params: Params
     stderr: dict[str, float | None]
     loglik: float
-    tests: dict[str, Any]
+    tests: dict[str, goodness.Outcome]
 
     @property
     def aic(self) -> float:
@@ -32,10 +35,6 @@ class ParametricFit:
     @property
     def law(self) -> Marginal:
         return FAMILIES[self.family].model_validate(self.params)
-
-    def to_json(self) -> dict[str, Any]:
-        fields = {"family": self.family, "params": self.params, "stderr": self.stderr}
-        return fields | {"loglik": self.loglik, "aic": self.aic, "tests": self.tests}
 
 
 def likelihood_errors(
@@ -97,16 +96,16 @@ def assess(family: str, params: Params, x: Array, runs: IntArray | None = None) 
         errors = likelihood_errors(regular.logpdf(x), regular.estimate, regular.units, runs)
         stderr |= dict(zip(regular.keys, errors, strict=True))
     ordered = np.sort(x)
-    tests = goodness.as_json(goodness.statistics(law.cdf(ordered), law.sf(ordered)))
+    tests = goodness.outcomes(goodness.statistics(law.cdf(ordered), law.sf(ordered)))
     return ParametricFit(family, params, stderr, loglik, tests)
 
 
 def with_p_values(fit: ParametricFit) -> ParametricFit:
     regular = _RegularLikelihood(fit.family, fit.params)
     scores = jacobian(regular.logpdf(fit.law.ppf(goodness.NODES)), regular.estimate, _STEP * regular.units)
-    observed = np.array([fit.tests[test]["statistic"] for test in goodness.TESTS])
+    observed = np.array([fit.tests[test].statistic for test in goodness.TESTS])
     p_values = goodness.limiting_p_values(observed, scores.reshape(-1, goodness.NODES.size))
-    return replace(fit, tests=goodness.as_json(observed, p_values))
+    return replace(fit, tests=goodness.outcomes(observed, p_values))
 
 
 def rank_families(

@@ -1,7 +1,6 @@
 """Generalised Pareto tails above a threshold, with tests and a table of their stability."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -13,8 +12,11 @@ from dmrisk.methods.fit.marginals.parametric import ParametricFit, assess
 from dmrisk.methods.fit.search import short
 
 LEAST_EXCESSES = 3
+"""One more than the GPD has parameters."""
 FEW_EXCESSES = 30
+"""With fewer, the standard error of xi is 0.2 or more."""
 _STABILITY_SHARES = (0.2, 0.15, 0.1, 0.075, 0.05, 0.025, 0.01)
+"""The shares of the rows beyond the thresholds that the table of stability tries."""
 
 
 @dataclass(frozen=True)
@@ -32,10 +34,6 @@ class TailFit:
     def params(self) -> dict[str, float]:
         shape = {key: short(value) for key, value in self.fit.params.items()}
         return {"threshold": self.threshold, "probability": self.probability, **shape}
-
-    def to_json(self) -> dict[str, Any]:
-        counts = {"excesses": self.excesses.size, "interior": self.interior}
-        return self.params | counts | {"stderr": self.fit.stderr, "loglik": self.fit.loglik}
 
 
 def threshold_at(x: Array, sign: int, share: float) -> float:
@@ -57,20 +55,20 @@ def fit_tail(x: Array, sign: int, threshold: float, runs: IntArray | None = None
     return TailFit(sign, threshold, excesses.size / x.size, excesses, fit, bool(fits.interior[0]))
 
 
-def tail_tests(excesses: Array, samples: int, rng: np.random.Generator) -> dict[str, Any]:
+def tail_tests(excesses: Array, samples: int, rng: np.random.Generator) -> dict[str, goodness.Outcome]:
     """Both tests of the GPD that fits these excesses, with p-values from so many bootstrap samples."""
     ordered = np.sort(excesses)[None]
     fits = fit_gpd(ordered)
     observed = gpd_statistics(ordered, fits)[:, 0]
     p_values = bootstrap_p_values(observed, float(fits.xi[0]), excesses.size, samples, rng) if samples else None
-    return goodness.as_json(observed, p_values)
+    return goodness.outcomes(observed, p_values)
 
 
-def stability(x: Array, sign: int, runs: IntArray | None = None) -> list[dict[str, Any]]:
+def stability(x: Array, sign: int, runs: IntArray | None = None) -> list[TailFit]:
     """The fit at rising thresholds. From where a GPD holds, xi stays the same within its error."""
     thresholds = dict.fromkeys(threshold_at(x, sign, share) for share in _STABILITY_SHARES)
     usable = (each for each in thresholds if np.count_nonzero(sign * x > sign * each) >= FEW_EXCESSES / 2)
-    return [fit_tail(x, sign, threshold, runs).to_json() for threshold in usable]
+    return [fit_tail(x, sign, threshold, runs) for threshold in usable]
 
 
 def doubts(tail: TailFit, what: str) -> list[str]:

@@ -1,3 +1,5 @@
+"""`dmrisk init` and `dmrisk schema`."""
+
 import json
 import os
 from pathlib import Path
@@ -6,7 +8,13 @@ from typing import Annotated
 import typer
 
 from dmrisk.cli.exits import exit_after
-from dmrisk.cli.running import DEFAULT_SPEC
+from dmrisk.cli.options import DEFAULT_SPEC
+from dmrisk.cli.terminal import print_blocks, print_json, print_line
+from dmrisk.config.starters import starter, starters
+from dmrisk.core.errors import InputError
+from dmrisk.report.blocks import Table
+from dmrisk.store.atomic import write_text
+from dmrisk.store.outputs import check_outputs, followed
 
 
 def _is_our_schema(path: Path) -> bool:
@@ -19,12 +27,7 @@ def _is_our_schema(path: Path) -> bool:
 
 
 def _write(template: str, output: Path, force: bool) -> None:
-    from dmrisk.cli.terminal import print_line
     from dmrisk.config.schema import SCHEMA_COMMENT, SCHEMA_FILE, spec_schema
-    from dmrisk.config.starters import starter
-    from dmrisk.core.errors import InputError
-    from dmrisk.store.atomic import write_text
-    from dmrisk.store.outputs import check_outputs, followed
 
     text, schema = starter(template), output.parent / SCHEMA_FILE
     check_outputs("init", [output, schema])
@@ -38,15 +41,11 @@ def _write(template: str, output: Path, force: bool) -> None:
 
 
 def _list() -> None:
-    from dmrisk.cli.terminal import print_blocks
-    from dmrisk.config.starters import starters
-    from dmrisk.report.blocks import Table
-
     rows = [[name, text.partition("\n")[0].lstrip("# ")] for name, text in starters().items()]
     print_blocks([Table("", ["template", "what it holds"], rows)])
 
 
-def command(
+def init(
     template: Annotated[str, typer.Argument(help="The command that the spec is for; see --list.")] = "worstcase",
     output: Annotated[Path, typer.Option("-o", "--output", metavar="FILE", help="Where to write it.")] = DEFAULT_SPEC,
     force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
@@ -54,3 +53,14 @@ def command(
 ) -> None:
     """Write a spec to start from."""
     exit_after(_list if show_all else lambda: _write(template, output, force))
+
+
+def schema() -> None:
+    """Print the JSON Schema of a spec."""
+
+    def work() -> None:
+        from dmrisk.config.schema import spec_schema
+
+        print_json(spec_schema())
+
+    exit_after(work)

@@ -1,0 +1,80 @@
+"""The result of `bounds`."""
+
+from dmrisk.results.base import OPTIONAL, Fields, NoFigure
+from dmrisk.results.common import AtLevel, BracketPair, BracketResult, EstimateResult, RunResult
+
+ARRANGEMENT = "worst_arrangement.csv"
+
+
+class ComonotonicResult(BracketResult):
+    """The comonotonic figure, inside a bracket that allows for the numerical error of the marginals."""
+
+    value: float | None
+
+    def reported(self) -> EstimateResult:
+        return EstimateResult(value=self.value, infinite=self.infinite)
+
+
+class MeasureBounds(BracketPair):
+    """One measure over all copulas."""
+
+    comonotonic: ComonotonicResult
+    spread: BracketResult
+    """The worst figure less the best."""
+
+
+class BoundsAtLevel(AtLevel):
+    """Both measures at one level."""
+
+    var: MeasureBounds
+    es: MeasureBounds
+
+    def named(self) -> dict[str, BracketResult]:
+        """The brackets that are shown, from the least to the greatest of each measure."""
+        var = {"best VaR": self.var.best, "comonotonic VaR": self.var.comonotonic, "worst VaR": self.var.worst}
+        return var | {"best ES": self.es.best, "worst ES": self.es.worst}
+
+
+class DiagnosticsResult(Fields):
+    """The figures by which Embrechts and Jakobsons explain the bounds. One that is undefined is None."""
+
+    mean_median_ratio: float | None
+    delta: float | None
+    effective_dimension: float | None
+    critical_dimension: float | None
+    worst_var_over_es: float | None
+    best_es_equal: float | None
+    best_var_simple: float | None
+    best_es_simple: float | None
+    exclusion_threshold: float | None
+
+
+class StepResult(BracketResult):
+    """The bracket of one figure after one step of the search, with the rows of that step's arrangement."""
+
+    figure: str
+    points: int | None
+
+
+class ArrangementResult(Fields):
+    """The file that holds the worst arrangement, and the least total of its rows."""
+
+    file: str
+    rows: int
+    least_total: float
+
+
+class BoundsResult(RunResult, BoundsAtLevel):
+    """The result of `bounds`."""
+
+    method: str
+    rtol: float
+    marginals: int
+    by_level: list[BoundsAtLevel] | None = OPTIONAL
+    diagnostics: DiagnosticsResult
+    steps: NoFigure[list[StepResult]]
+    arrangement: ArrangementResult | None
+
+    @property
+    def headline(self) -> float:
+        return self.var.worst.ends[1]

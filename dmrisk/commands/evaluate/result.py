@@ -1,0 +1,51 @@
+"""The result of `evaluate`."""
+
+from dmrisk.commands.simulated_result import SimulatedResult
+from dmrisk.results.base import OPTIONAL, Fields
+from dmrisk.results.common import AtLevel, EstimateResult, RiskResult
+
+
+class PartialRisk(Fields):
+    """A figure for the VaR and one for the ES, each of which is None where it does not exist."""
+
+    var: EstimateResult | None
+    es: EstimateResult | None
+
+
+class JointExceedance(Fields):
+    """The probability that so many of the positions exceed their own VaR."""
+
+    all: EstimateResult
+    at_least_two: EstimateResult
+    any: EstimateResult
+
+
+class EvaluateAtLevel(AtLevel, RiskResult):
+    """The model's VaR and ES at one level, and the figures beside them."""
+
+    comonotonic: RiskResult
+    diversification: PartialRisk
+    """The comonotonic figure less the model's."""
+    variance_covariance: PartialRisk
+    joint_exceedance: JointExceedance
+    allocation: dict[str, EstimateResult] | None
+
+
+class PremiumResult(EstimateResult):
+    """The stop-loss premium at one retention."""
+
+    retention: float
+
+    def label(self, number: int) -> float:
+        return self.retention
+
+
+class EvaluateResult(SimulatedResult, EvaluateAtLevel):
+    """The result of `evaluate`."""
+
+    stop_loss: list[PremiumResult]
+    by_level: list[EvaluateAtLevel] | None = OPTIONAL
+
+    @property
+    def headline(self) -> float:
+        return self.es.number

@@ -1,0 +1,61 @@
+"""The result of `replicate`, and the points of its plot."""
+
+from typing import Any
+
+from dmrisk.core.arrays import Array
+from dmrisk.results.base import OPTIONAL, Exact, Fields
+from dmrisk.results.common import AtLevel, RiskResult, RunResult
+
+PATHS_FILE = "fit.json"
+
+
+class ReplicateAtLevel(AtLevel):
+    """The two capital proxies at one level: of the portfolio alone, and with its residual."""
+
+    k1: RiskResult
+    k2: RiskResult
+
+
+class HoldingResult(Fields):
+    """The units of an instrument that are held in one period, over the paths."""
+
+    period: int
+    mean: float
+    sd: float
+
+
+class ReplicateResult(RunResult, ReplicateAtLevel):
+    """The result of `replicate`."""
+
+    fit_under: str
+    static: bool
+    horizon: int
+    paths: Exact[int]
+    intercept: float
+    intercept_stderr: float | None
+    coefficients: dict[str, float]
+    coefficient_stderr: dict[str, float] | None
+    holdings: dict[str, list[HoldingResult]]
+    residual: float
+    residual_out_of_sample: float | None
+    r_squared: float | None
+    parameters: int
+    rank: int
+    condition: float
+    exact: Exact[RiskResult | None] = OPTIONAL
+    """The true capital, which is known for generated paths."""
+    by_level: list[ReplicateAtLevel] | None = OPTIONAL
+
+    @property
+    def headline(self) -> float:
+        return max(self.k1.es.number, self.k2.es.number)
+
+    def stderrs(self) -> dict[str, Any]:
+        return super().stderrs() | {"intercept": self.intercept_stderr, "coefficients": self.coefficient_stderr}
+
+
+class PlottedPaths(Fields):
+    """The terminal loss of some paths, and the portfolio's value on them."""
+
+    loss: Array
+    portfolio: Array

@@ -1,0 +1,64 @@
+"""The result of `scenarios`."""
+
+from typing import Any
+
+from dmrisk.results.base import OPTIONAL, Exact, Fields
+from dmrisk.results.common import AtLevel, RiskResult, RunResult
+
+
+class ScenariosAtLevel(AtLevel):
+    """The figures at one level, without the views and with them."""
+
+    before: RiskResult
+    after: RiskResult
+
+
+class ViewResult(Fields):
+    """A view's probability as wanted, before and after, and what meeting it costs."""
+
+    target: float
+    before: float | None
+    before_stderr: float | None
+    after: float
+    binding: bool
+    es_added: float
+    rows: int
+    effective_rows: float
+    effect: float | None
+
+    def stderrs(self) -> dict[str, Any]:
+        return {"before": self.before_stderr}
+
+
+class AddedPoint(Fields):
+    """A loss that the method `point_mass` adds, and its probability."""
+
+    loss: float
+    weight: float
+
+
+class MethodResult(RiskResult):
+    """The figures by one of the methods that `compare` sets side by side."""
+
+    divergence: float | None
+    effective_sample_size: float
+
+
+class ScenariosResult(RunResult, ScenariosAtLevel):
+    """The result of `scenarios`."""
+
+    method: str
+    p: float | None
+    source: str
+    rows: Exact[int]
+    atoms: int
+    views: dict[str, ViewResult]
+    divergence: float | None
+    effective_sample_size: float
+    points: list[AddedPoint] | None = OPTIONAL
+    methods: dict[str, MethodResult] | None = OPTIONAL
+    by_level: list[ScenariosAtLevel] | None = OPTIONAL
+
+    @property
+    def headline(self) -> float:
+        return self.after.es.number

@@ -1,0 +1,123 @@
+"""The parts that the results of several commands share."""
+
+import math
+from typing import TYPE_CHECKING
+
+from dmrisk.results.base import ADDED_LATER, OPTIONAL, Fields, NoFigure
+
+if TYPE_CHECKING:  # The command line loads this module before it needs NumPy.
+    from dmrisk.methods.bounds.bracket import Bracket
+    from dmrisk.risk.empirical import Risk
+    from dmrisk.risk.estimate import Estimate
+
+
+class EstimateResult(Fields):
+    """A figure, with its standard error and a 95% interval where it has them."""
+
+    value: float | None
+    """None if it is infinite, or not known."""
+    infinite: bool | None = OPTIONAL
+    stderr: float | None = None
+    ci: list[float] | None = None
+
+    @staticmethod
+    def of(estimate: "Estimate") -> "EstimateResult":
+        if math.isinf(estimate.value):
+            return EstimateResult(value=None, infinite=True, stderr=None, ci=None)
+        return EstimateResult(value=estimate.value, stderr=estimate.stderr, ci=[estimate.low, estimate.high])
+
+    @property
+    def number(self) -> float:
+        """The value as a float, which may be infinite. It is NaN if it is not known."""
+        if self.value is None:
+            return math.inf if self.infinite else math.nan
+        return self.value
+
+
+class BracketResult(Fields):
+    """An interval that holds a figure. An end that is not known is None."""
+
+    lower: float | None
+    upper: float | None
+    infinite: bool | None = OPTIONAL
+    method: str
+    proven: bool
+
+    @staticmethod
+    def of(bracket: "Bracket") -> "BracketResult":
+        # Adding 0.0 turns -0.0 into 0.0.
+        lower, upper = (float(end) + 0.0 if math.isfinite(end) else None for end in (bracket.lower, bracket.upper))
+        infinite = True if bracket.infinite else None
+        return BracketResult(lower=lower, upper=upper, infinite=infinite, method=bracket.method, proven=bracket.proven)
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        """Both ends as floats, which may be infinite."""
+        if self.infinite:
+            return math.inf, math.inf
+        return -math.inf if self.lower is None else self.lower, math.inf if self.upper is None else self.upper
+
+
+class BracketPair(Fields):
+    """The least and the greatest that a measure can be under any copula."""
+
+    best: BracketResult
+    worst: BracketResult
+
+    @staticmethod
+    def of(best: "Bracket", worst: "Bracket") -> "BracketPair":
+        return BracketPair(best=BracketResult.of(best), worst=BracketResult.of(worst))
+
+
+class RiskResult(Fields):
+    """The VaR and the ES of one loss."""
+
+    var: EstimateResult
+    es: EstimateResult
+
+    @staticmethod
+    def of(risk: "Risk") -> "RiskResult":
+        return RiskResult(var=EstimateResult.of(risk.var), es=EstimateResult.of(risk.es))
+
+
+class AtLevel(Fields):
+    """Figures at one level: the main one, or an item of `by_level`."""
+
+    level: NoFigure[float]
+
+    def label(self, number: int) -> float:
+        return self.level
+
+
+class RepairResult(Fields):
+    """A correlation matrix that was not positive semidefinite, and the one that was used in its place."""
+
+    copula: str
+    marginals: list[str]
+    stated: float | list[list[float]]
+    correlation: float | list[list[float]]
+
+
+class Header(AtLevel):
+    """What was run, and where it is kept."""
+
+    format: int = ADDED_LATER
+    command: str = ADDED_LATER
+    name: str = ADDED_LATER
+    level: NoFigure[float] = ADDED_LATER
+    seed: int = ADDED_LATER
+    run_dir: str | None = ADDED_LATER
+
+
+class RunResult(Header):
+    """The fields of every command's result."""
+
+    converged: bool = True
+    """Whether the headline reached its target accuracy."""
+    repaired: list[RepairResult] | None = OPTIONAL
+    warnings: list[str]
+
+    @property
+    def headline(self) -> float | None:
+        """The figure that `--fail-above` compares, which may be infinite."""
+        return None
