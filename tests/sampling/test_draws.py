@@ -1,4 +1,4 @@
-"""Distortions, their inverses, the points, and joint draws."""
+"""The points, and joint draws."""
 
 import tracemalloc
 
@@ -6,44 +6,12 @@ import numpy as np
 import polars as pl
 import pytest
 from scipy import stats
-from scipy.special import expit, ndtr
 
 import dmrisk
 from dmrisk.copulas.points import Points
-from dmrisk.distortions.inverse import inverse_of
 from dmrisk.sampling.streams import stream
+from tests.distortions.examples import LAYOUTS, layouts, spec_with
 from tests.support import cli, cli_json, write_spec
-
-LAYOUTS = {
-    "band in the middle": [{"distortion": "band", "from": 0.3, "to": 0.6}],
-    "bands everywhere": [{"distortion": "band", "from": 0, "to": 0.7}, {"distortion": "band", "from": 0.7, "to": 1}],
-    "fractional": [
-        {"distortion": "fractional", "side": side, "weight": 0.1, "beta": beta}
-        for side, beta in (("lower", 0.1), ("upper", 5))
-    ],
-    "power": [{"distortion": "power", "side": side, "weight": 0.2} for side in ("lower", "upper")],
-    "exponential": [{"distortion": "exponential", "side": side, "weight": 0.05} for side in ("lower", "upper")],
-    "identity": [{"distortion": "identity", "weight": 0.4}],
-    "overrides": [
-        {"distortion": "band", "from": 0.8, "to": 1, "overrides": {"b": {"distortion": "power", "side": "lower"}}}
-    ],
-}
-layouts = pytest.mark.parametrize("regions", LAYOUTS.values(), ids=LAYOUTS)
-
-
-def spec_with(regions, **keys):
-    return {
-        "marginals": [
-            {"name": "a", "family": "gamma", "shape": 2},
-            {"name": "b", "family": "student_t", "df": 3, "weight": -2},
-        ],
-        "dependence": {
-            "center": {"family": "gaussian", "correlation": 0.3},
-            "regions": [region | {"mix": {"gumbel": 0.6, "clayton": 0.4}} for region in regions],
-            "candidates": [{"family": "gumbel", "theta": 2}, {"family": "clayton", "theta": 3}],
-        },
-        **keys,
-    }
 
 
 @layouts
@@ -60,34 +28,6 @@ def test_uniforms_follow_the_distorted_mix(regions):
     corners = np.array([[0.05, 0.4, 0.5, 0.9, 1.0], [0.1, 0.5, 0.95, 0.85, 0.37]])
     observed = (u[:, None, :] <= corners[:, :, None]).all(axis=0).mean(axis=1)
     np.testing.assert_allclose(observed, spec.copula.cdf(Points.of(corners)), atol=4 * 0.5 / 2**8)
-
-
-@layouts
-def test_inverses_hold_far_into_both_tails(regions):
-    z = np.linspace(-5.5, 5.5, 222)
-    for component in dmrisk.load_spec(spec_with(regions)).copula.components:
-        for curve in component.distortions:
-            t = inverse_of(curve).exact(z)
-            np.testing.assert_allclose(curve.split(expit(t), expit(-t)), [ndtr(z), ndtr(-z)], rtol=1e-6)
-            np.testing.assert_allclose(inverse_of(curve).table(z), t, atol=3e-6)
-
-
-@pytest.mark.parametrize(
-    ("keys", "formula"),
-    [
-        ({"distortion": "fractional", "beta": 2}, lambda x: 0.2 * x**2 / (0.2 + 0.8 * (1 - x**2))),
-        ({"distortion": "power"}, lambda x: x**10),
-        ({"distortion": "exponential"}, lambda x: x**2 * np.exp(8 * (x - 1))),
-    ],
-)
-def test_distortions_are_the_stated_formulas(keys, formula):
-    x = np.linspace(0.01, 0.99, 50)
-    for side, expected in (("upper", formula), ("lower", lambda x: 1 - formula(1 - x))):
-        curve = dmrisk.load_spec(spec_with([keys | {"weight": 0.1, "side": side}])).copula.components[1].distortions[0]
-        np.testing.assert_allclose(curve.split(x, 1 - x)[0], expected(x), rtol=1e-10)
-        np.testing.assert_allclose(
-            curve.slope(x, 1 - x), (expected(x + 1e-6) - expected(x - 1e-6)) / 2e-6, rtol=1e-6, atol=1e-9
-        )
 
 
 def points_of(method, spans, chunk, key=(0,)):
