@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from dmrisk.results.base import ADDED_LATER, OPTIONAL, Fields, NoFigure
 
 if TYPE_CHECKING:  # The command line loads this module before it needs NumPy.
-    from dmrisk.methods.bounds.bracket import Bracket
+    from dmrisk.risk.bracket import Bracket
     from dmrisk.risk.empirical import Risk
     from dmrisk.risk.estimate import Estimate
 

@@ -20,12 +20,12 @@ from dmrisk.config.spec import Spec
 from dmrisk.core.arrays import Array
 from dmrisk.core.errors import InputError
 from dmrisk.methods.bounds.allowance import comonotonic_var
-from dmrisk.methods.bounds.bracket import Bounds, Bracket
 from dmrisk.methods.bounds.diagnostics import diagnose
 from dmrisk.methods.bounds.problem import Portfolio, Problem
 from dmrisk.methods.bounds.solve import Solution, solve
 from dmrisk.methods.bounds.solvers.rearranged import worst_arrangement
 from dmrisk.results.common import BracketPair, BracketResult
+from dmrisk.risk.bracket import Bounds, Bracket
 from dmrisk.store.atomic import replacing
 from dmrisk.store.outputs import followed
 from dmrisk.tables.writing import output_format, write_chunks

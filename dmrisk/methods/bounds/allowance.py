@@ -12,8 +12,8 @@ import numpy as np
 from dmrisk.core.arrays import Array
 from dmrisk.marginals import Position
 from dmrisk.methods.bounds.block import QuantileBlock
-from dmrisk.methods.bounds.bracket import Bracket
 from dmrisk.methods.bounds.problem import Problem
+from dmrisk.risk.bracket import Bracket
 
 FORMULA_ERROR = 1e-10
 """Allowed for rounding in the formulas of continuous marginals."""

@@ -11,7 +11,6 @@ from dmrisk.core.arrays import Array
 from dmrisk.core.numerics import TINY
 from dmrisk.marginals import Law
 from dmrisk.methods.bounds.block import QuantileBlock, means_between
-from dmrisk.methods.bounds.bracket import Bracket, ProvenEnd, between
 from dmrisk.methods.bounds.convolution.bound import ConvolutionWeights
 from dmrisk.methods.bounds.convolution.search import balanced_weights, led_weights, levelled_weights
 from dmrisk.methods.bounds.convolution.shapes import densities_fall, simple_upper_bound
@@ -21,6 +20,7 @@ from dmrisk.methods.bounds.min_row_sum import FIRST_ROWS, PATIENT_ROWS, STAIRS_R
 from dmrisk.methods.bounds.problem import Problem, Step, Stream
 from dmrisk.methods.bounds.rearrangement.algorithm import Arrangement
 from dmrisk.methods.bounds.rearrangement.cells import edges, row_lower_bounds
+from dmrisk.risk.bracket import Bracket, ProvenEnd, between
 from dmrisk.risk.empirical import WeightedSample
 from dmrisk.risk.measures import ES
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from dmrisk.core.arrays import Array
-from dmrisk.methods.bounds.bracket import Bracket
 from dmrisk.methods.bounds.convolution.shapes import simple_upper_bound
 from dmrisk.methods.bounds.problem import Problem
+from dmrisk.risk.bracket import Bracket
 
 _ZOOMS, _ZOOM_POINTS = 5, 257  # these place ζ to twelve digits
 _WIDEST = 0.01  # the relative width up to which the middle of a bracket stands for the worst VaR

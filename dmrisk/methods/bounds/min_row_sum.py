@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from dmrisk.methods.bounds.block import QuantileBlock
-from dmrisk.methods.bounds.bracket import Bracket, ProvenEnd, between
 from dmrisk.methods.bounds.convolution.bound import ConvolutionWeights
 from dmrisk.methods.bounds.convolution.search import balanced_weights, led_weights, perturbed_weights
 from dmrisk.methods.bounds.convolution.shapes import densities_fall, simple_upper_bound
@@ -16,6 +15,7 @@ from dmrisk.methods.bounds.exact.pair import pair_min_row_sum
 from dmrisk.methods.bounds.exact.transport import discrete_min_row_sum
 from dmrisk.methods.bounds.problem import Problem, Step, Stream, figure_name
 from dmrisk.methods.bounds.rearrangement.cells import row_lower_bounds
+from dmrisk.risk.bracket import Bracket, ProvenEnd, between
 
 LEAST_ROWS, FIRST_ROWS, ROW_GROWTH = 8, 1024, 4  # each arrangement costs more than all those before it
 MOST_PERTURBED_LAWS = 24  # random steps find little in more dimensions

@@ -14,8 +14,8 @@ from dmrisk.core.numerics import TINY
 from dmrisk.marginals import Marginal, Position
 from dmrisk.marginals.laws.steps import RELATIVE_SLACK
 from dmrisk.methods.bounds.block import QuantileBlock
-from dmrisk.methods.bounds.bracket import Bracket
 from dmrisk.methods.bounds.settings import BoundsSettings
+from dmrisk.risk.bracket import Bracket
 
 _RANGES_PER_UNIT = 10  # a figure is near 0 when it is an order of magnitude below the marginals' spread
 _EXTRA_TAIL = 10 * RELATIVE_SLACK  # well clear of the probabilities that count as tied with the level

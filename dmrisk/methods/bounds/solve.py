@@ -7,7 +7,6 @@ from functools import partial
 from dmrisk.core.errors import listing
 from dmrisk.marginals import Position
 from dmrisk.methods.bounds import allowance
-from dmrisk.methods.bounds.bracket import Bounds, Bracket
 from dmrisk.methods.bounds.problem import Answer, Effort, Portfolio, Problem, Step
 from dmrisk.methods.bounds.settings import MethodName
 from dmrisk.methods.bounds.solvers.auto import solve_auto
@@ -15,6 +14,7 @@ from dmrisk.methods.bounds.solvers.explicit import solve_explicit
 from dmrisk.methods.bounds.solvers.inequalities import convolution_bound, dual_bound, solve_one_sided, standard_bound
 from dmrisk.methods.bounds.solvers.plane import solve_lp, solve_tangent
 from dmrisk.methods.bounds.solvers.rearranged import solve_ara, solve_ra
+from dmrisk.risk.bracket import Bounds, Bracket
 
 SOLVERS: dict[MethodName, Callable[[Problem], Answer]] = {
     "auto": solve_auto,

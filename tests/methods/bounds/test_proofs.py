@@ -11,13 +11,13 @@ from scipy.optimize import linprog
 
 from dmrisk.marginals import positions
 from dmrisk.methods.bounds.best_es import arranged_rows
-from dmrisk.methods.bounds.bracket import Bracket
 from dmrisk.methods.bounds.exact.transport import discrete_min_row_sum
 from dmrisk.methods.bounds.min_row_sum import proven_min_row_sum
 from dmrisk.methods.bounds.rearrangement.cells import row_lower_bounds
 from dmrisk.methods.bounds.settings import MethodName
 from dmrisk.methods.bounds.solve import QUICK, SOLVERS, quick_bounds, solve
 from dmrisk.methods.bounds.solvers.rearranged import worst_arrangement
+from dmrisk.risk.bracket import Bracket
 from dmrisk.risk.empirical import WeightedSample
 from dmrisk.risk.measures import VaR
 from tests.marginals.examples import LOWER, UPPER, compound, marginal, poisson

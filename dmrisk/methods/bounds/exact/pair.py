@@ -11,8 +11,8 @@ from scipy.special import expit
 
 from dmrisk.core.arrays import Array
 from dmrisk.methods.bounds.block import QuantileBlock
-from dmrisk.methods.bounds.bracket import Bracket
 from dmrisk.methods.bounds.convolution.shapes import densities_fall
+from dmrisk.risk.bracket import Bracket
 
 ShareFunction = Callable[[Array, Array], Array]
 """A function of a share, given from the bottom and from the top."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from dmrisk.core.arrays import Array, IntArray
 from dmrisk.methods.bounds.block import QuantileBlock
-from dmrisk.methods.bounds.bracket import Bracket
+from dmrisk.risk.bracket import Bracket
 
 MASS_TOLERANCE = 1e-10
 """Of the solver, on masses that add up to 1."""

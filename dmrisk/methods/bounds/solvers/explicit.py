@@ -11,7 +11,6 @@ from scipy.special import expit, logit
 
 from dmrisk.methods.bounds.best_es import es_by_stairs, es_lower_bound, without_means
 from dmrisk.methods.bounds.block import QuantileBlock
-from dmrisk.methods.bounds.bracket import Bracket
 from dmrisk.methods.bounds.convolution.bound import ConvolutionWeights, window_bounds
 from dmrisk.methods.bounds.convolution.search import GREATEST_LOGIT
 from dmrisk.methods.bounds.convolution.shapes import densities_fall, simple_upper_bound
@@ -19,6 +18,7 @@ from dmrisk.methods.bounds.convolution.table import QuantileTable
 from dmrisk.methods.bounds.min_row_sum import min_row_sum_by_stairs
 from dmrisk.methods.bounds.problem import Answer, Problem
 from dmrisk.methods.bounds.solvers.auto import solve_auto
+from dmrisk.risk.bracket import Bracket
 
 LEAST_ROOT_LOGIT = -650.0  # with many light-tailed risks the root is nearly as small as a float can be
 _FIRST_POINTS, _ZOOMS, _ZOOM_POINTS = 257, 6, 33  # a grid fine enough to meet the first root, and then nine digits

@@ -7,12 +7,12 @@ import numpy as np
 from dmrisk.core.arrays import Array
 from dmrisk.marginals.laws.steps import tie_slack
 from dmrisk.methods.bounds.block import QuantileBlock
-from dmrisk.methods.bounds.bracket import Bracket
 from dmrisk.methods.bounds.convolution.bound import ConvolutionWeights
 from dmrisk.methods.bounds.convolution.search import GREATEST_LOGIT, balance, led_weights
 from dmrisk.methods.bounds.convolution.table import QuantileTable
 from dmrisk.methods.bounds.min_row_sum import ConvolutionBound
 from dmrisk.methods.bounds.problem import Answer, Problem, Stream
+from dmrisk.risk.bracket import Bracket
 
 LAYER_ROUNDING = 16 * np.finfo(float).eps
 """A layer is a difference of partial means, so it is only this accurate relative to the amounts that they involve."""

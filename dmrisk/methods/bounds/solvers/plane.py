@@ -9,11 +9,11 @@ from dmrisk.core.arrays import Array, IntArray
 from dmrisk.core.errors import InputError
 from dmrisk.core.numerics import SAFE_EXPONENT, bisect
 from dmrisk.methods.bounds.block import QuantileBlock
-from dmrisk.methods.bounds.bracket import Bracket
 from dmrisk.methods.bounds.exact.pair import least_sum
 from dmrisk.methods.bounds.exact.transport import Undecided, can_hold, highest
 from dmrisk.methods.bounds.problem import Answer, Problem
 from dmrisk.methods.bounds.rearrangement.cells import LARGEST_CELL_VALUE, edges
+from dmrisk.risk.bracket import Bracket
 
 TANGENT_CELLS, _BISECTIONS = 2**13, 50  # for the multiplier: any value of it gives a valid bound
 _TANGENT_RTOL, _CELLS_PER_EFFORT = 1e-8, 8  # for the least sum, whose cells cost less than an arrangement's

@@ -7,10 +7,10 @@ import numpy as np
 from dmrisk.core.arrays import Array
 from dmrisk.methods.bounds.best_es import arranged_rows, without_means
 from dmrisk.methods.bounds.block import QuantileBlock
-from dmrisk.methods.bounds.bracket import Bracket
 from dmrisk.methods.bounds.problem import Answer, Problem, Step, Stream
 from dmrisk.methods.bounds.rearrangement.algorithm import Arrangement
 from dmrisk.methods.bounds.rearrangement.cells import LARGEST_CELL_VALUE, edges
+from dmrisk.risk.bracket import Bracket
 
 ARA_FIRST_POINTS, ARA_MOST_POINTS, ARA_MOST_CELLS = 2**8, 2**20, 2**24  # the last two bound time and memory
 
