@@ -52,18 +52,24 @@ class Bracket:
         return replace(self, lower=min(self.lower, bound), upper=min(self.upper, bound))
 
 
-@dataclass(frozen=True)
-class ProvenEnd:
-    """One proven end of a bracket, and the argument that proves it."""
+class ProvenEnds:
+    """The bounds on a figure that are proven so far, each with the name of the argument that proves it."""
 
-    value: float
-    source: str
+    def __init__(self) -> None:
+        self._lowers: list[tuple[float, str]] = []
+        self._uppers: list[tuple[float, str]] = []
 
+    def at_least(self, value: float, source: str) -> None:
+        self._lowers.append((value, source))
 
-def between(lowers: list[ProvenEnd], uppers: list[ProvenEnd]) -> Bracket:
-    """The tightest bracket that the ends allow. Of equal ends the first is named."""
-    lower, upper = max(lowers, key=lambda end: end.value), min(uppers, key=lambda end: end.value)
-    return Bracket(lower.value, upper.value, " + ".join(sorted({lower.source, upper.source})))
+    def at_most(self, value: float, source: str) -> None:
+        self._uppers.append((value, source))
+
+    def bracket(self) -> Bracket:
+        """The tightest bracket that the ends allow. Of equal ends the first is named."""
+        lower, lower_source = max(self._lowers, key=lambda end: end[0])
+        upper, upper_source = min(self._uppers, key=lambda end: end[0])
+        return Bracket(lower, upper, " + ".join(sorted({lower_source, upper_source})))
 
 
 @dataclass(frozen=True, kw_only=True)

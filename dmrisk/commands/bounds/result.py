@@ -1,5 +1,6 @@
 """The result of `bounds`."""
 
+from dmrisk.methods.bounds.results import DiagnosticsResult
 from dmrisk.results.base import OPTIONAL, Fields, NoFigure
 from dmrisk.results.common import AtLevel, BracketPair, BracketResult, EstimateResult, RunResult
 
@@ -33,20 +34,6 @@ class BoundsAtLevel(AtLevel):
         """The brackets that are shown, from the least to the greatest of each measure."""
         var = {"best VaR": self.var.best, "comonotonic VaR": self.var.comonotonic, "worst VaR": self.var.worst}
         return var | {"best ES": self.es.best, "worst ES": self.es.worst}
-
-
-class DiagnosticsResult(Fields):
-    """The figures by which Embrechts and Jakobsons explain the bounds. One that is undefined is None."""
-
-    mean_median_ratio: float | None
-    delta: float | None
-    effective_dimension: float | None
-    critical_dimension: float | None
-    worst_var_over_es: float | None
-    best_es_equal: float | None
-    best_var_simple: float | None
-    best_es_simple: float | None
-    exclusion_threshold: float | None
 
 
 class StepResult(BracketResult):

@@ -1,6 +1,5 @@
 """`bounds`: the brackets at each level, their diagnostics, and the worst arrangement."""
 
-from dataclasses import asdict
 from functools import partial
 
 import numpy as np
@@ -11,7 +10,6 @@ from dmrisk.commands.bounds.result import (
     BoundsAtLevel,
     BoundsResult,
     ComonotonicResult,
-    DiagnosticsResult,
     MeasureBounds,
     StepResult,
 )
@@ -114,7 +112,7 @@ def run(spec: Spec, context: Context) -> BoundsResult:
         marginals=portfolio.dimension,
         **by_level[0],
         by_level=by_level if spec.levels else None,
-        diagnostics=DiagnosticsResult(**asdict(diagnose(problem, solution.bounds.var_worst))),
+        diagnostics=diagnose(problem, solution.bounds.var_worst),
         steps=[StepResult(figure=s.figure, points=s.points, **BracketResult.of(s.bracket)) for s in solution.steps],
         arrangement=_save_arrangements(spec, context, problem),
         converged=all(found.converged for found in solutions),

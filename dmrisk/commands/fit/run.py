@@ -4,20 +4,24 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TypeVar
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from dmrisk.commands.context import Context
-from dmrisk.commands.fit import stated
 from dmrisk.commands.fit.data import read_data
-from dmrisk.commands.fit.result import PLOTS_FILE, CenterResult, DataResult, FitResult, WidthResult
+from dmrisk.commands.fit.result import PLOTS_FILE, BandResult, CenterResult, DataResult, FitResult, WidthResult
 from dmrisk.commands.fit.spec import FITTED, FittedSpec, check_output
 from dmrisk.config.spec import Spec
 from dmrisk.core.errors import InputError, suggestion, under
+from dmrisk.methods.fit import diagnostics
+from dmrisk.methods.fit.copulas.fitted import CopulaFit
 from dmrisk.methods.fit.marginals.column import MarginalFit, fit_marginal
-from dmrisk.methods.fit.regions.dependence import fit_dependence
+from dmrisk.methods.fit.regions.dependence import BandFit, fit_dependence
+from dmrisk.methods.fit.results import CopulaResult, FitPictures
 from dmrisk.methods.fit.series import Observations
 from dmrisk.methods.fit.settings import FitSettings
 from dmrisk.model.aggregate import parse_aggregation
+from dmrisk.report.charts import MOST_LINES
 from dmrisk.tables.cells import folded
 
 _MOST_TAU_WORK = 3e7
@@ -53,6 +57,44 @@ def _fit_marginals(data: Observations, settings: FitSettings, seed: int, context
     return fits
 
 
+def _copulas(fits: Mapping[str, CopulaFit]) -> dict[str, CopulaResult]:
+    return {
+        name: CopulaResult(
+            family=fit.family,
+            method=fit.method,
+            params=fit.params,
+            stderr=fit.stderr,
+            loglik=fit.loglik,
+            aic=fit.aic,
+            parameters=fit.parameters,
+            likelihood=fit.likelihood,
+            edge=fit.edge,
+        )
+        for name, fit in fits.items()
+    }
+
+
+def _band(fit: BandFit) -> BandResult:
+    copulas = _copulas(fit.fits)
+    return BandResult(from_=fit.start, to=fit.end, rows=fit.rows, candidates=[*fit.candidates], copulas=copulas)
+
+
+def _pictures(fitted: FittedSpec, sign: int) -> FitPictures:
+    data, fit = fitted.data, fitted.dependence
+    checks = [(name, marginal.check) for name, marginal in fitted.marginals.items() if marginal.check]
+    widest = np.sort(np.argsort(-data.values.std(axis=1), kind="stable")[:MOST_LINES])
+    return FitPictures(
+        qq={name: diagnostics.qq_points(*check) for name, check in checks[:MOST_LINES]},
+        mean_excess={data.names[k]: diagnostics.mean_excess(sign * data.values[k]) for k in widest},
+        levels=diagnostics.LEVELS,
+        observed=diagnostics.observed_concentration(fit.sample) if fit.overall else None,
+        models={
+            name: diagnostics.model_concentration(diagnostics.bound_section(model.dependence, data.names))
+            for name, model in list(fit.overall.items())[:MOST_LINES]
+        },
+    )
+
+
 def run(spec: Spec, context: Context) -> FitResult:
     settings = spec.need("fit", spec.fit)
     source, output = settings.data, context.options.get("output")
@@ -73,7 +115,7 @@ def run(spec: Spec, context: Context) -> FitResult:
         dependence = fit_dependence(data, settings, spec.level, sign, context.progress)
         fitted = FittedSpec(spec, source, data, marginals, dependence, verbatim)
         if context.record:
-            context.save_json(PLOTS_FILE, stated.pictures(fitted, sign))
+            context.save_json(PLOTS_FILE, _pictures(fitted, sign))
     document = fitted.save(context)
     if output:
         fitted.copy_to(Path(output))
@@ -81,17 +123,17 @@ def run(spec: Spec, context: Context) -> FitResult:
     warnings = [*data.warnings, *(warning for fit in marginals.values() for warning in fit.warnings)]
     if source.horizon > 1 and not source.period and any(fit.check for fit in marginals.values()):
         warnings.append("the returns overlap; the standard errors allow for that, but the p-values do not")
-    sample, centers = dependence.sample, stated.copulas(dependence.center)
+    sample, centers = dependence.sample, _copulas(dependence.center)
     return FitResult(
         observations=data.count,
         data=DataResult(file=source.file, transform=source.transform, horizon=source.horizon, period=source.period),
-        marginals={name: stated.marginal(fitted, name) for name in data.names},
+        marginals={name: fit.result for name, fit in marginals.items()},
         kendall_tau=sample.kendall.tolist() if sample.count * sample.dim**2 <= _MOST_TAU_WORK else None,
         ties="intervals" if sample.intervals else "average",
-        copulas=stated.copulas(dependence.overall),
+        copulas=_copulas(dependence.overall),
         best_copula=next(iter(dependence.overall), None),
         center=CenterResult(copula=next(iter(centers), None), rows=dependence.center_rows, copulas=centers),
-        regions={band.name: stated.band(band) for band in dependence.bands},
+        regions={band.name: _band(band) for band in dependence.bands},
         widths=[WidthResult(width=width, loglik=loglik) for width, loglik in dependence.widths.items()],
         file=(context.record.folder.path / FITTED).as_posix() if context.record else None,
         output=output,

@@ -12,7 +12,7 @@ from dmrisk.config.writer import dump
 from dmrisk.core.errors import InputError, Key
 from dmrisk.core.files import TableFormat
 from dmrisk.core.version import SPEC_VERSION
-from dmrisk.methods.fit.marginals.column import MarginalFit
+from dmrisk.methods.fit.marginals.column import MarginalFit, located
 from dmrisk.methods.fit.regions.dependence import DependenceFit
 from dmrisk.methods.fit.series import Observations
 from dmrisk.methods.fit.settings import FitData
@@ -25,8 +25,6 @@ _MARK = "Written by dmrisk fit"
 _CARRIED_OVER = ("seed", "levels", "aggregation", "sampling", "solver", "bounds", "evaluate")
 
 Keys = dict[str, Any]
-Locator = Callable[[str], Keys]
-"""From a column's name to the keys by which an empirical marginal finds its values."""
 
 
 def observations_beside(output: Path) -> Path:
@@ -69,20 +67,11 @@ class FittedSpec:
         given = (key for key in (*TableFormat.model_fields, *keys) if key in self.source.model_fields_set)
         return {"file": self.source.file} | {key: getattr(self.source, key) for key in given}
 
-    def marginal(self, name: str, locate: Locator) -> Keys:
-        """The family and its parameters."""
-
-        def located(keys: Keys) -> Keys:
-            if "body" in keys:
-                return keys | {"body": located(keys["body"])}
-            return keys | locate(name) if keys["family"] == "empirical" else keys
-
-        return located(self.marginals[name].keys)
-
     def document(self, own_file: str | None, move: Callable[[str], str]) -> Keys:
         """`move` takes the data file's path to the new place. Derived values are in `own_file`, or else inline."""
 
         def locate(name: str) -> Keys:
+            """The keys by which an empirical marginal finds its values."""
             if self.verbatim:
                 return relocate(self._file_keys(), move) | {"column": name}
             if own_file is None:
@@ -90,13 +79,14 @@ class FittedSpec:
             return {"file": own_file, "column": name}
 
         gains = {"weight": -1} if self.source.transform == "log_return" else {}
+        marginals = [{"name": name, **located(fit.keys, locate(name)), **gains} for name, fit in self.marginals.items()]
         given = self.spec.origin.document
         return {
             "version": SPEC_VERSION,
             "name": self.spec.name,
             "level": self.spec.level,
             **{key: given[key] for key in _CARRIED_OVER if key in given},
-            "marginals": [{"name": name, **self.marginal(name, locate), **gains} for name in self.marginals],
+            "marginals": marginals,
             "dependence": self.dependence.section(),
             "observed": relocate(self._file_keys("transform", "horizon", "period"), move),
         }
@@ -110,7 +100,7 @@ class FittedSpec:
         if self.source.transform == "log_return":
             notes["marginals",] = "These describe returns. Their weight of -1 makes losses of them."
         for index, marginal in enumerate(self.marginals.values()):
-            if len(ranking := marginal.ranking) > 1 and not marginal.counts:
+            if len(ranking := marginal.result.ranking or []) > 1:
                 gap = ranking[1].aic - ranking[0].aic
                 notes["marginals", index] = f"The best by AIC; {ranking[1].family} is {gap:.1f} behind."
         if fit.center:

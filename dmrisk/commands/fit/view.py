@@ -5,21 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dmrisk.commands.fit.result import (
-    PLOTS_FILE,
-    BandResult,
-    CenterResult,
-    CopulaResult,
-    DistributionFit,
-    FitPictures,
-    FitResult,
-    GoodnessTest,
-    GpdFit,
-    MarginalResult,
-    MeanExcessPoints,
-    QuantilePoints,
-    WidthResult,
-)
+from dmrisk.commands.fit.result import PLOTS_FILE, BandResult, CenterResult, FitResult, WidthResult
+from dmrisk.methods.fit.results import CopulaResult, DistributionFit, FitPictures, GoodnessTest, GpdFit, MarginalResult
 from dmrisk.report.blocks import Block, Cell, Paragraph, Plot, Table
 from dmrisk.report.numbers import Figure, counted, estimate, number, with_error
 from dmrisk.report.plots import INK, MUTED, label
@@ -139,7 +126,9 @@ def _legend(axes: "Axes") -> None:
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2 if longest > 16 else 3, borderaxespad=0)
 
 
-def _qq_plot(curves: dict[str, QuantilePoints]) -> list[Block]:
+def _qq_plot(plots: FitPictures) -> list[Block]:
+    curves = plots.qq
+
     def draw(axes: "Axes") -> None:
         for name, curve in curves.items():
             data = curve.data
@@ -157,7 +146,9 @@ def _qq_plot(curves: dict[str, QuantilePoints]) -> list[Block]:
     return [Plot("QQ plot of the marginals", draw, note, 4.0)] if curves else []
 
 
-def _mean_excess_plot(curves: dict[str, MeanExcessPoints], columns: int) -> Plot:
+def _mean_excess_plot(plots: FitPictures, columns: int) -> Plot:
+    curves = plots.mean_excess
+
     def draw(axes: "Axes") -> None:
         for name, curve in curves.items():
             axes.plot(curve.threshold, curve.excess, label=label(name))
@@ -224,8 +215,8 @@ def _marginal_details(marginals: dict[str, MarginalResult]) -> list[Block]:
 
 def details(result: FitResult, folder: RunFolder) -> list[Block]:
     plots = decode(FitPictures, folder.read_json(PLOTS_FILE))
-    blocks = [*_concentration_plot(plots), *_qq_plot(plots.qq)]
-    blocks += [_mean_excess_plot(plots.mean_excess, len(result.marginals)), *_width_plot(result.widths)]
+    blocks = [*_concentration_plot(plots), *_qq_plot(plots)]
+    blocks += [_mean_excess_plot(plots, len(result.marginals)), *_width_plot(result.widths)]
     if result.regions:
         blocks += _copula_table("Copulas in the centre", result.center.copulas)
     for name, region in result.regions.items():

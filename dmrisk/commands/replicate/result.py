@@ -3,6 +3,7 @@
 from typing import Any
 
 from dmrisk.core.arrays import Array
+from dmrisk.methods.replication.results import FitQuality, HoldingResult
 from dmrisk.results.base import OPTIONAL, Exact, Fields
 from dmrisk.results.common import AtLevel, RiskResult, RunResult
 
@@ -16,15 +17,7 @@ class ReplicateAtLevel(AtLevel):
     k2: RiskResult
 
 
-class HoldingResult(Fields):
-    """The units of an instrument that are held in one period, over the paths."""
-
-    period: int
-    mean: float
-    sd: float
-
-
-class ReplicateResult(RunResult, ReplicateAtLevel):
+class ReplicateResult(RunResult, ReplicateAtLevel, FitQuality):
     """The result of `replicate`."""
 
     fit_under: str
@@ -36,12 +29,6 @@ class ReplicateResult(RunResult, ReplicateAtLevel):
     coefficients: dict[str, float]
     coefficient_stderr: dict[str, float] | None
     holdings: dict[str, list[HoldingResult]]
-    residual: float
-    residual_out_of_sample: float | None
-    r_squared: float | None
-    parameters: int
-    rank: int
-    condition: float
     exact: Exact[RiskResult | None] = OPTIONAL
     """The true capital, which is known for generated paths."""
     by_level: list[ReplicateAtLevel] | None = OPTIONAL

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dmrisk.commands.context import Context
-from dmrisk.commands.replicate.result import PATHS_FILE, HoldingResult, PlottedPaths, ReplicateAtLevel, ReplicateResult
+from dmrisk.commands.replicate.result import PATHS_FILE, PlottedPaths, ReplicateAtLevel, ReplicateResult
 from dmrisk.config.spec import Spec
 from dmrisk.core.errors import under
 from dmrisk.methods.replication.paths import Paths, simulate, true_capital
@@ -62,9 +62,6 @@ def _read(spec: Spec, settings: ReplicationSettings, source: PathTable) -> tuple
 
 
 def _result(settings: ReplicationSettings, paths: Paths, done: Replication, warnings: list[str]) -> ReplicateResult:
-    holdings: dict[str, list[HoldingResult]] = {}
-    for held in done.holdings:
-        holdings.setdefault(held.instrument, []).append(HoldingResult(period=held.period, mean=held.mean, sd=held.sd))
     by_level = [
         ReplicateAtLevel(level=k1.level, k1=RiskResult.of(k1), k2=RiskResult.of(k2))
         for k1, k2 in zip(done.k1, done.k2, strict=True)
@@ -82,16 +79,11 @@ def _result(settings: ReplicationSettings, paths: Paths, done: Replication, warn
         intercept_stderr=None if stderr is None else stderr[0],
         coefficients=dict(zip(products, done.coefficients[1:], strict=True)),
         coefficient_stderr=None if stderr is None else dict(zip(products, stderr[1:], strict=True)),
-        holdings=holdings,
+        holdings=done.holdings,
         **by_level[0],
-        residual=done.residual,
-        residual_out_of_sample=done.residual_out_of_sample,
-        r_squared=done.r_squared,
-        parameters=done.parameters,
-        rank=done.rank,
-        condition=done.condition,
+        **done.quality,
         exact=exact,
         by_level=by_level if len(by_level) > 1 else None,
-        converged=done.rank == done.parameters,
+        converged=done.quality.rank == done.quality.parameters,
         warnings=[*warnings, *done.warnings],
     )

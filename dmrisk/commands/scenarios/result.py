@@ -1,7 +1,6 @@
 """The result of `scenarios`."""
 
-from typing import Any
-
+from dmrisk.methods.scenarios.results import MethodResult, ViewResult
 from dmrisk.results.base import OPTIONAL, Exact, Fields
 from dmrisk.results.common import AtLevel, RiskResult, RunResult
 
@@ -13,35 +12,11 @@ class ScenariosAtLevel(AtLevel):
     after: RiskResult
 
 
-class ViewResult(Fields):
-    """A view's probability as wanted, before and after, and what meeting it costs."""
-
-    target: float
-    before: float | None
-    before_stderr: float | None
-    after: float
-    binding: bool
-    es_added: float
-    rows: int
-    effective_rows: float
-    effect: float | None
-
-    def stderrs(self) -> dict[str, Any]:
-        return {"before": self.before_stderr}
-
-
 class AddedPoint(Fields):
     """A loss that the method `point_mass` adds, and its probability."""
 
     loss: float
     weight: float
-
-
-class MethodResult(RiskResult):
-    """The figures by one of the methods that `compare` sets side by side."""
-
-    divergence: float | None
-    effective_sample_size: float
 
 
 class ScenariosResult(RunResult, ScenariosAtLevel):

@@ -1,11 +1,11 @@
 """`dmrisk scenarios`: read or draw the rows, aggregate the views, and save the weights."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 
 import numpy as np
 
 from dmrisk.commands.context import Context
-from dmrisk.commands.scenarios.result import AddedPoint, MethodResult, ScenariosAtLevel, ScenariosResult, ViewResult
+from dmrisk.commands.scenarios.result import AddedPoint, ScenariosAtLevel, ScenariosResult
 from dmrisk.config.spec import Spec
 from dmrisk.core.arrays import Array, IntArray
 from dmrisk.core.errors import InputError, listing, under
@@ -14,6 +14,7 @@ from dmrisk.methods.scenarios.problem import ScenarioProblem
 from dmrisk.methods.scenarios.settings import ScenarioSettings, ScenarioTable
 from dmrisk.report.capital import TAILS_FILE, tail_curves
 from dmrisk.results.common import RiskResult
+from dmrisk.risk.empirical import effective_size
 from dmrisk.tables.writing import write_chunks
 
 _CSV_ROWS = 2**17
@@ -27,7 +28,7 @@ class _Rows:
     losses: Array
     columns: dict[str, Array]
     weights: Array | None
-    places: IntArray
+    indices: IntArray
     """Where each row stands among the `count` rows of the table."""
     count: int
     warnings: list[str]
@@ -42,7 +43,7 @@ def run(spec: Spec, context: Context) -> ScenariosResult:
 
     # Rows that were left out keep their place with a weight of 0, so the file can be pasted beside the table.
     weights = np.zeros((2, rows.count))
-    weights[:, rows.places[problem.order]] = done.law_before.weights, done.law_after.weights
+    weights[:, rows.indices[problem.order]] = done.law_before.weights, done.law_after.weights
     if settings.table is None:
         weights[0] = rows.losses
     header = ["prior" if settings.table else "loss", "weight"]
@@ -141,12 +142,6 @@ def _result(
         for before, after in zip(done.before, done.after, strict=True)
     ]
     points = [AddedPoint(loss=x, weight=r) for x, r in zip(done.law_after.points, done.law_after.masses, strict=True)]
-    methods = {
-        name: MethodResult(
-            **RiskResult.of(m.risk), divergence=m.divergence, effective_sample_size=m.effective_sample_size
-        )
-        for name, m in done.methods.items()
-    }
     return ScenariosResult(
         method=settings.method,
         p=settings.p if settings.method == "lp" else None,
@@ -154,11 +149,11 @@ def _result(
         rows=problem.losses.size,
         atoms=problem.prior.size,
         **by_level[0],
-        views={name: ViewResult(**asdict(outcome)) for name, outcome in done.views.items()},
+        views=done.views,
         divergence=done.divergence,
-        effective_sample_size=done.effective_sample_size,
+        effective_sample_size=effective_size(done.law_after.weights),
         points=points if settings.method == "point_mass" else None,
-        methods=methods if settings.compare else None,
+        methods=done.methods if settings.compare else None,
         by_level=by_level if len(by_level) > 1 else None,
         converged=done.converged,
         warnings=warnings,

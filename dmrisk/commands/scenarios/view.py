@@ -3,7 +3,8 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from dmrisk.commands.scenarios.result import ScenariosResult, ViewResult
+from dmrisk.commands.scenarios.result import ScenariosResult
+from dmrisk.methods.scenarios.results import ViewResult
 from dmrisk.report.blocks import Block, Cell, Paragraph, Plot, Table
 from dmrisk.report.capital import capital_table, saved_tails
 from dmrisk.report.charts import MOST_BARS, bar_height, bars
@@ -57,14 +58,8 @@ def summary(result: ScenariosResult) -> list[Block]:
     ]
     if result.methods:
         rows: list[list[Cell]] = [
-            [
-                name,
-                estimate(each.var),
-                estimate(each.es),
-                rounded(each.divergence),
-                round(each.effective_sample_size),
-            ]
-            for name, each in result.methods.items()
+            [name, estimate(by.var), estimate(by.es), rounded(by.divergence), round(by.effective_sample_size)]
+            for name, by in result.methods.items()
         ]
         blocks.append(Table("Methods side by side", ["method", "VaR", "ES", "divergence", "effective rows"], rows))
     return blocks

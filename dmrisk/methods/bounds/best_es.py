@@ -20,7 +20,7 @@ from dmrisk.methods.bounds.min_row_sum import FIRST_ROWS, PATIENT_ROWS, STAIRS_R
 from dmrisk.methods.bounds.problem import Problem, Step, Stream
 from dmrisk.methods.bounds.rearrangement.algorithm import Arrangement
 from dmrisk.methods.bounds.rearrangement.cells import edges, row_lower_bounds
-from dmrisk.risk.bracket import Bracket, ProvenEnd, between
+from dmrisk.risk.bracket import Bracket, ProvenEnds
 from dmrisk.risk.empirical import WeightedSample
 from dmrisk.risk.measures import ES
 
@@ -158,38 +158,33 @@ def _narrowing(problem: Problem) -> Iterator[tuple[int, Bracket]]:
             yield size, Bracket(rows.es_of_means(level), rows.es_upper_bound(level), "pair")
         return
     table = QuantileTable(block)
-    weights = balanced_weights(table, float(-logit(level)))
-    lowers = [
-        ProvenEnd(float(block.total(block.means)), "mean"),
-        ProvenEnd(es_lower_bound(problem, weights), "convolution"),
-    ]
-    uppers = [ProvenEnd(problem.comonotonic_es, "comonotonic")]
+    greatest = float(-logit(level))
+    weights = balanced_weights(table, greatest)
+    ends = ProvenEnds()
+    ends.at_least(float(block.total(block.means)), "mean")
+    ends.at_least(es_lower_bound(problem, weights), "convolution")
+    ends.at_most(problem.comonotonic_es, "comonotonic")
     if densities_fall(block):
-        uppers.append(ProvenEnd(es_by_stairs(problem, table, weights), "staircase"))
-        yield 0, between(lowers, uppers)
+        ends.at_most(es_by_stairs(problem, table, weights), "staircase")
+        yield 0, ends.bracket()
     if not all(law.continuous for law in block.laws):
         weights = levelled_weights(weights)
-        lowers.append(ProvenEnd(es_lower_bound(problem, weights), "convolution"))
+        ends.at_least(es_lower_bound(problem, weights), "convolution")
         if densities_fall(weights.middle):
-            uppers.append(ProvenEnd(es_by_stairs(problem, table, weights), "staircase"))
-            yield 0, between(lowers, uppers)
-    lowers.append(ProvenEnd(es_lower_bound(problem, led_weights(table, greatest=float(-logit(level)))), "convolution"))
+            ends.at_most(es_by_stairs(problem, table, weights), "staircase")
+            yield 0, ends.bracket()
+    ends.at_least(es_lower_bound(problem, led_weights(table, greatest=greatest)), "convolution")
     if problem.effort.thorough:
         mirrored = QuantileTable(block.mirrored())
-        lowers.append(
-            ProvenEnd(es_lower_bound(problem, led_weights(mirrored, greatest=float(logit(level)))), "convolution")
-        )
-    last_width = math.inf
+        ends.at_least(es_lower_bound(problem, led_weights(mirrored, greatest=-greatest)), "convolution")
+    last_width, patient_rows = math.inf, max(PATIENT_ROWS, _LEAST_TAIL_ROWS / (1 - level))
     for size in row_counts(problem):
-        uppers.append(ProvenEnd(arranged_rows(problem, size).es_upper_bound(level), "ra"))
-        if not problem.is_narrow(between(lowers, uppers)) and not block.discrete and problem.effort.thorough:
-            uppers.append(ProvenEnd(es_by_stairs(problem, table, weights, size), "staircase"))
-        bracket = between(lowers, uppers)
+        ends.at_most(arranged_rows(problem, size).es_upper_bound(level), "ra")
+        if not problem.is_narrow(ends.bracket()) and not block.discrete and problem.effort.thorough:
+            ends.at_most(es_by_stairs(problem, table, weights, size), "staircase")
+        bracket = ends.bracket()
         yield size, bracket
-        if (
-            size >= max(PATIENT_ROWS, _LEAST_TAIL_ROWS / (1 - level))
-            and bracket.upper - bracket.lower > STALLED * last_width
-        ):
+        if size >= patient_rows and bracket.upper - bracket.lower > STALLED * last_width:
             return
         last_width = bracket.upper - bracket.lower
 

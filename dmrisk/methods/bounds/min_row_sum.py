@@ -13,9 +13,9 @@ from dmrisk.methods.bounds.convolution.staircase import just_mixing, staircase
 from dmrisk.methods.bounds.convolution.table import QuantileTable
 from dmrisk.methods.bounds.exact.pair import pair_min_row_sum
 from dmrisk.methods.bounds.exact.transport import discrete_min_row_sum
-from dmrisk.methods.bounds.problem import Problem, Step, Stream, figure_name
+from dmrisk.methods.bounds.problem import Problem, Step, Stream
 from dmrisk.methods.bounds.rearrangement.cells import row_lower_bounds
-from dmrisk.risk.bracket import Bracket, ProvenEnd, between
+from dmrisk.risk.bracket import Bracket, ProvenEnds
 
 LEAST_ROWS, FIRST_ROWS, ROW_GROWTH = 8, 1024, 4  # each arrangement costs more than all those before it
 MOST_PERTURBED_LAWS = 24  # random steps find little in more dimensions
@@ -55,13 +55,9 @@ class ConvolutionBound:
     def led(self) -> ConvolutionWeights:
         return led_weights(self.table)
 
-    @property
-    def best(self) -> ConvolutionWeights:
-        return min(self.balanced, self.led, key=lambda weights: weights.bound)
-
     def least(self, rng: np.random.Generator | None = None) -> float:
         """The least bound found. With `rng`, a block of few laws is searched at random too."""
-        found = [simple_upper_bound(self.block), self.best.bound]
+        found = [simple_upper_bound(self.block), self.balanced.bound, self.led.bound]
         found += [self.balanced.standard_bound, self.led.standard_bound]
         if rng is not None and len(self.block.laws) <= MOST_PERTURBED_LAWS:
             found.append(perturbed_weights(self.led, rng).bound)
@@ -87,35 +83,27 @@ def _narrowing(problem: Problem, block: QuantileBlock) -> Iterator[tuple[int, Br
         cells = min(PAIR_CELLS_PER_ROW * problem.effort.rows, MOST_PAIR_CELLS)
         yield 0, pair_min_row_sum(block, min(problem.settings.rtol / 2, PAIR_RTOL), cells)
         return
-    lowers = [ProvenEnd(float(block.total(block.ends[0])), "comonotonic")]
-    uppers = [ProvenEnd(simple_upper_bound(block), "convolution")]
-    yield 0, between(lowers, uppers)
+    ends, simple = ProvenEnds(), simple_upper_bound(block)
+    ends.at_least(float(block.total(block.ends[0])), "comonotonic")
+    ends.at_most(simple, "convolution")
+    yield 0, ends.bracket()
     if densities_fall(block.mirrored()):
-        yield 0, Bracket.exactly(uppers[0].value, "explicit")
+        yield 0, Bracket.exactly(simple, "explicit")
         return
     convolution = ConvolutionBound(block)
     if not block.discrete:
-        uppers.append(ProvenEnd(convolution.balanced.bound, "convolution"))
-        lowers.append(ProvenEnd(min_row_sum_by_stairs(problem, convolution.table, convolution.balanced), "staircase"))
-        yield 0, between(lowers, uppers)
-    uppers.append(
-        ProvenEnd(
-            convolution.least(problem.rng(Stream.PERTURBATION) if problem.effort.thorough else None), "convolution"
-        )
-    )
+        ends.at_most(convolution.balanced.bound, "convolution")
+        ends.at_least(min_row_sum_by_stairs(problem, convolution.table, convolution.balanced), "staircase")
+        yield 0, ends.bracket()
+    thorough = problem.effort.thorough
+    ends.at_most(convolution.least(problem.rng(Stream.PERTURBATION) if thorough else None), "convolution")
     last_width = np.inf
     for rows in row_counts(problem):
-        blocks = problem.effort.thorough and rows * block.dimension <= MOST_BLOCK_CELLS
-        lowers.append(
-            ProvenEnd(float(row_lower_bounds(block, rows, problem.rng(Stream.VAR_ROWS, rows), blocks).min()), "ra")
-        )
-        bracket = between(lowers, uppers)
+        blocks = thorough and rows * block.dimension <= MOST_BLOCK_CELLS
+        ends.at_least(float(row_lower_bounds(block, rows, problem.rng(Stream.VAR_ROWS, rows), blocks).min()), "ra")
+        bracket = ends.bracket()
         yield rows, bracket
-        if (
-            problem.effort.thorough
-            and rows <= FIRST_ROWS
-            and (exact := discrete_min_row_sum(block, bracket)) is not None
-        ):
+        if thorough and rows <= FIRST_ROWS and (exact := discrete_min_row_sum(block, bracket)) is not None:
             yield 0, Bracket.exactly(exact, "transport")
             return
         if rows >= PATIENT_ROWS and bracket.upper - bracket.lower > STALLED * last_width:
@@ -127,7 +115,7 @@ def proven_min_row_sum(problem: Problem, block: QuantileBlock) -> tuple[Bracket,
     """A bracket of the highest minimal row sum, and the steps to it as brackets of the VaR that it stands for."""
     steps = []
     for rows, bracket in _narrowing(problem, block):
-        steps.append(Step(figure_name(block), rows, bracket.times(block.sign)))
+        steps.append(Step("worst VaR" if block.sign > 0 else "best VaR", rows, bracket.times(block.sign)))
         if problem.is_narrow(bracket):
             break
     return bracket, steps

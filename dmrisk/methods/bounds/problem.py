@@ -150,16 +150,11 @@ class Step:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Answer:
-    """What a method finds. The worst ES needs no method."""
+class RawBounds:
+    """What a method finds, before the marginals' own error is allowed for. The worst ES needs no method."""
 
     var_best: Bracket = field(default_factory=Bracket)
     var_worst: Bracket = field(default_factory=Bracket)
     es_best: Bracket = field(default_factory=Bracket)
     steps: tuple[Step, ...] = ()
     warnings: tuple[str, ...] = ()
-
-
-def figure_name(block: QuantileBlock) -> str:
-    """The name of the VaR bound that one of a problem's two blocks stands for."""
-    return "worst VaR" if block.sign > 0 else "best VaR"

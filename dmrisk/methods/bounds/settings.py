@@ -24,7 +24,3 @@ class BoundsSettings(Frozen):
     lp_share: float = Field(
         1.0, gt=0, le=1, description="The share of the plane's mass that lp must put on the worst rows."
     )
-
-    def tightened(self, rtol: float) -> "BoundsSettings":
-        """These settings with an `rtol` of at most the one given."""
-        return self.model_copy(update={"rtol": min(self.rtol, rtol)})

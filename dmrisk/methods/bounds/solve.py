@@ -7,7 +7,7 @@ from functools import partial
 from dmrisk.core.errors import listing
 from dmrisk.marginals import Position
 from dmrisk.methods.bounds import allowance
-from dmrisk.methods.bounds.problem import Answer, Effort, Portfolio, Problem, Step
+from dmrisk.methods.bounds.problem import Effort, Portfolio, Problem, RawBounds, Step
 from dmrisk.methods.bounds.settings import MethodName
 from dmrisk.methods.bounds.solvers.auto import solve_auto
 from dmrisk.methods.bounds.solvers.explicit import solve_explicit
@@ -16,7 +16,7 @@ from dmrisk.methods.bounds.solvers.plane import solve_lp, solve_tangent
 from dmrisk.methods.bounds.solvers.rearranged import solve_ara, solve_ra
 from dmrisk.risk.bracket import Bounds, Bracket
 
-SOLVERS: dict[MethodName, Callable[[Problem], Answer]] = {
+SOLVERS: dict[MethodName, Callable[[Problem], RawBounds]] = {
     "auto": solve_auto,
     "ra": solve_ra,
     "ara": solve_ara,
@@ -62,23 +62,23 @@ def _shortcoming(problem: Problem, figure: str, bracket: Bracket) -> str | None:
 
 
 def solve(problem: Problem) -> Solution:
-    answer = SOLVERS[problem.settings.method](problem)
+    raw = SOLVERS[problem.settings.method](problem)
     portfolio = problem.portfolio
     bounds = Bounds(
-        var_best=allowance.best_var(problem, answer.var_best),
-        var_worst=allowance.worst_var(problem, answer.var_worst),
-        es_best=allowance.best_es(problem, answer.es_best),
+        var_best=allowance.best_var(problem, raw.var_best),
+        var_worst=allowance.worst_var(problem, raw.var_worst),
+        es_best=allowance.best_es(problem, raw.es_best),
         es_worst=allowance.worst_es(problem),
     )
     if problem.settings.method == "auto":
         # No VaR passes its own ES. A method that is asked for by name shows just what it proves.
         bounds = replace(bounds, var_worst=bounds.var_worst.at_most(bounds.es_worst.upper))
     missed = [text for item in bounds.labelled().items() if (text := _shortcoming(problem, *item))]
-    warnings = list(answer.warnings or missed)
+    warnings = list(raw.warnings or missed)
     if endless := [law.name for law in portfolio.laws if law.upper_index <= 1]:
         warnings.append(f"The worst ES is infinite, because these have no finite mean: {listing(endless)}.")
     converged = bounds.var_worst.width(portfolio.unit) <= problem.settings.rtol
-    return Solution(bounds, converged, answer.steps, tuple(warnings))
+    return Solution(bounds, converged, raw.steps, tuple(warnings))
 
 
 def quick_bounds(positions: Sequence[Position], level: float) -> Bounds | None:

@@ -10,30 +10,31 @@ from dmrisk.copulas.points import Points
 from dmrisk.core.arrays import Array
 from dmrisk.marginals import Law
 from dmrisk.methods.fit.copulas.pseudo_observations import PseudoObservations
+from dmrisk.methods.fit.results import MeanExcessPoints, QuantilePoints
+from dmrisk.methods.fit.search import sobol_points
 from dmrisk.model.distorted_mix import DistortedMix, bind
 from dmrisk.model.settings import Dependence
 
 LEVELS = expit(np.linspace(-4.6, 4.6, 24))
 _POINTS = 80
-_DRAWS = 2**14
 _LEAST_EXCESSES = 5
 
 
-def qq_points(values: Array, law: Law) -> tuple[Array, Array]:
+def qq_points(values: Array, law: Law) -> QuantilePoints:
     """The law's quantiles and the order statistics, evenly spread in the logit of the level."""
     reach = logit(1 - 0.5 / values.size)
     ranks = np.unique(np.round(expit(np.linspace(-reach, reach, _POINTS)) * values.size - 0.5).astype(int))
-    return law.ppf((ranks + 0.5) / values.size), np.sort(values)[ranks]
+    return QuantilePoints(model=law.ppf((ranks + 0.5) / values.size), data=np.sort(values)[ranks])
 
 
-def mean_excess(losses: Array) -> tuple[Array, Array]:
+def mean_excess(losses: Array) -> MeanExcessPoints:
     """Thresholds u from the median up, and E(X - u | X > u). It is a straight line in u from where a GPD holds."""
     ordered = np.sort(losses)
     beyond = np.geomspace(ordered.size / 2, min(_LEAST_EXCESSES, ordered.size / 2), _POINTS).astype(int)
     thresholds = np.unique(ordered[-1 - beyond])
     thresholds = thresholds[thresholds < ordered[-1]]
     counts = ordered.size - ordered.searchsorted(thresholds, side="right")
-    return thresholds, np.cumsum(ordered[::-1])[counts - 1] / counts - thresholds
+    return MeanExcessPoints(threshold=thresholds, excess=np.cumsum(ordered[::-1])[counts - 1] / counts - thresholds)
 
 
 def _both_beyond(below: Array, level: float) -> float:
@@ -61,11 +62,9 @@ def bound_section(section: dict[str, Any], names: tuple[str, ...]) -> DistortedM
 
 def model_concentration(copula: DistortedMix) -> Array:
     """The same for a model with one distortion to a region, from quasi-random draws of each component."""
-    from scipy.stats.qmc import Sobol
-
     both = np.zeros(LEVELS.size)
     for weight, component in copula.terms():
-        uniforms = Sobol(component.copula.inputs(), rng=0).random(_DRAWS).T + 2.0**-31
+        uniforms = sobol_points(component.copula.inputs())
         scores = component.copula.draw(Points.of(np.ascontiguousarray(uniforms), tabulated=True))
         cuts = ndtri(component.distortions[0].split(LEVELS, 1 - LEVELS)[0])
         both += [weight * _both_beyond((scores <= cut).view(np.int8), u) for cut, u in zip(cuts, LEVELS, strict=True)]

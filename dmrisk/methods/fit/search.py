@@ -1,4 +1,4 @@
-"""Maximising over one parameter, and numerical derivatives."""
+"""Maximising over one parameter, numerical derivatives, and the points over which a fitted model is averaged."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,7 +10,9 @@ from dmrisk.core.arrays import Array
 
 STEP = 1e-3
 """Of central differences, on scales where a parameter is of order 1."""
-_FLAT = 1e-9
+_FLAT = 1e-9  # heights this close differ only by rounding, and the end of the range is then preferred
+_POINT_TOLERANCE = 2e-6  # far below the standard error of any estimate
+_DRAWS = 2**14  # they serve plots and the choice of a width, which need about two digits
 
 
 @dataclass(frozen=True)
@@ -22,7 +24,9 @@ class Peak:
 
 def maximise(objective: Callable[[float], float], low: float, high: float) -> Peak:
     """By Brent's method, which never tries the ends, so the nearer one is tried afterwards if it is close."""
-    found = minimize_scalar(lambda x: -objective(x), bounds=(low, high), method="bounded", options={"xatol": 2e-6})
+    found = minimize_scalar(
+        lambda x: -objective(x), bounds=(low, high), method="bounded", options={"xatol": _POINT_TOLERANCE}
+    )
     end = low if found.x - low < high - found.x else high
     if abs(found.x - end) < 2 * STEP and (height := objective(end)) >= -found.fun - _FLAT:
         return Peak(end, height, True)
@@ -42,6 +46,13 @@ def jacobian(function: Callable[[Array], Array], point: Array, steps: Array) -> 
     """One row for each coordinate of `point`."""
     moves = zip(np.diag(steps), steps, strict=True)
     return np.array([(function(point + move) - function(point - move)) / (2 * step) for move, step in moves])
+
+
+def sobol_points(dim: int) -> Array:
+    """Always the same points, one in each column, moved to the middle of their 30-bit cells so that none is 0."""
+    from scipy.stats.qmc import Sobol
+
+    return Sobol(dim, rng=0).random(_DRAWS).T + 2.0**-31
 
 
 def short(value: float) -> float:

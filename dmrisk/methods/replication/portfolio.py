@@ -14,6 +14,7 @@ from dmrisk.core.errors import listing
 from dmrisk.methods.replication.basis import Basis
 from dmrisk.methods.replication.paths import Paths
 from dmrisk.methods.replication.regression import Design, Regression, regress
+from dmrisk.methods.replication.results import FitQuality, HoldingResult
 from dmrisk.methods.replication.settings import Measure, ReplicationSettings
 from dmrisk.risk.empirical import FEW_ROWS, Payoff, Risk, WeightedSample, centred, effective_size, measure
 
@@ -24,36 +25,20 @@ _SURPRISE = 4.5
 
 
 @dataclass(frozen=True)
-class Holding:
-    """The units of an instrument that are held in one period, over the paths under P."""
-
-    instrument: str
-    period: int
-    mean: float
-    sd: float
-
-
-@dataclass(frozen=True)
 class Replication:
     fit_under: Measure
     names: Sequence[str]
     """Of the terms; the first is the intercept."""
     coefficients: Array
     stderr: Array | None
-    holdings: Sequence[Holding]
+    holdings: dict[str, list[HoldingResult]]
     k1: Sequence[Risk]
     """One for each level."""
     k2: Sequence[Risk]
     laws: tuple[WeightedSample, WeightedSample]
     """Of the two proxies for the loss at the horizon."""
     fitted: Array
-    residual: float
-    """The root mean square, under the measure of the fit."""
-    residual_out_of_sample: float | None
-    r_squared: float | None
-    parameters: int
-    rank: int
-    condition: float
+    quality: FitQuality
     warnings: Sequence[str]
 
 
@@ -97,6 +82,14 @@ def replicate(
     for one, other in zip(k1, k2, strict=True):
         warnings += other.doubts("K2") or one.doubts("K1")
     residual, spread = _size(fit.residuals, weights), _size(paths.losses - weights @ paths.losses, weights)
+    quality = FitQuality(
+        residual=residual,
+        residual_out_of_sample=None if fit.held_out is None else _size(fit.held_out, weights),
+        r_squared=1 - (residual / spread) ** 2 if np.ptp(paths.losses) and spread else None,
+        parameters=len(free),
+        rank=fit.inverse.rank,
+        condition=fit.inverse.condition,
+    )
     return Replication(
         fit_under=under,
         names=basis.names(),
@@ -107,12 +100,7 @@ def replicate(
         k2=k2,
         laws=(first, second),
         fitted=early + late,
-        residual=residual,
-        residual_out_of_sample=None if fit.held_out is None else _size(fit.held_out, weights),
-        r_squared=1 - (residual / spread) ** 2 if np.ptp(paths.losses) and spread else None,
-        parameters=len(free),
-        rank=fit.inverse.rank,
-        condition=fit.inverse.condition,
+        quality=quality,
         warnings=warnings,
     )
 
@@ -121,7 +109,7 @@ def _size(values: Array, weights: Array) -> float:
     return float(np.sqrt(weights @ values**2))
 
 
-def _holdings(design: Design, coefficients: Array, weights: Array) -> list[Holding]:
+def _holdings(design: Design, coefficients: Array, weights: Array) -> dict[str, list[HoldingResult]]:
     matrix = design.basis.holdings(coefficients)
     mean, square = np.zeros((2, len(matrix)))
     for rows, terms in design.blocks() if matrix.shape[1] > 1 else ():
@@ -129,10 +117,11 @@ def _holdings(design: Design, coefficients: Array, weights: Array) -> list[Holdi
         mean += varying @ weights[rows]
         square += varying**2 @ weights[rows]
     sd = np.sqrt(np.maximum(square - mean**2, 0.0))
-    return [
-        Holding(gain.instrument, gain.period, float(matrix[k, 0] + mean[k]), float(sd[k]))
-        for k, gain in enumerate(design.basis.gains)
-    ]
+    holdings: dict[str, list[HoldingResult]] = {}
+    for k, gain in enumerate(design.basis.gains):
+        held = HoldingResult(period=gain.period, mean=float(matrix[k, 0] + mean[k]), sd=float(sd[k]))
+        holdings.setdefault(gain.instrument, []).append(held)
+    return holdings
 
 
 def _fit_warnings(fit: Regression, names: Sequence[str], weights: Array) -> list[str]:

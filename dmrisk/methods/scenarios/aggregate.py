@@ -6,40 +6,19 @@ from typing import get_args
 
 import numpy as np
 
-from dmrisk.core.arrays import Array, Progress, no_progress
+from dmrisk.core.arrays import Progress, no_progress
 from dmrisk.core.errors import InputError
 from dmrisk.methods.scenarios.divergences import Divergence, Entropy, Hellinger, PowerDivergence
 from dmrisk.methods.scenarios.point_masses import add_points
 from dmrisk.methods.scenarios.problem import ScenarioProblem, Stressed
+from dmrisk.methods.scenarios.results import MethodResult, ViewResult
 from dmrisk.methods.scenarios.reweighting import reweight
 from dmrisk.methods.scenarios.settings import ScenarioMethod, ScenarioSettings
 from dmrisk.methods.scenarios.shifted_sample import ShiftedSample
 from dmrisk.methods.scenarios.shifting import shift
+from dmrisk.results.common import RiskResult
 from dmrisk.risk.empirical import FEW_ROWS, Risk, centred, effective_size, measure
 from dmrisk.risk.measures import ES
-
-
-@dataclass(frozen=True)
-class ViewOutcome:
-    target: float
-    before: float | None
-    """None for a view without a condition."""
-    before_stderr: float | None
-    after: float
-    binding: bool
-    es_added: float
-    """ES with all the views, less ES with all but this one."""
-    rows: int
-    effective_rows: float
-    effect: float | None
-    """The shift of the method sst."""
-
-
-@dataclass(frozen=True)
-class Alternative:
-    risk: Risk
-    divergence: float | None
-    effective_sample_size: float
 
 
 @dataclass(frozen=True)
@@ -49,10 +28,9 @@ class Aggregation:
     after: Sequence[Risk]
     law_before: ShiftedSample
     law_after: ShiftedSample
-    views: dict[str, ViewOutcome]
+    views: dict[str, ViewResult]
     divergence: float | None
-    effective_sample_size: float
-    methods: dict[str, Alternative]
+    methods: dict[str, MethodResult]
     """Empty unless the settings ask for a comparison."""
     converged: bool
     warnings: Sequence[str]
@@ -80,7 +58,7 @@ def aggregate(
     warnings = [*stressed.warnings, *_thin_views(settings, views)]
     for old, new in zip(before, after, strict=True):
         warnings += new.doubts("the ES after the views") or old.doubts("the ES before the views")
-    methods: dict[str, Alternative] = {}
+    methods: dict[str, MethodResult] = {}
     for method in get_args(ScenarioMethod) if settings.compare else ():
         if settings.obstacle(method):
             continue
@@ -89,36 +67,26 @@ def aggregate(
         except InputError as error:
             warnings.append(f"the comparison leaves out {method}, because {error}")
             continue
-        risk = measure(other.law, levels[0], other.influence)
-        methods[method] = Alternative(risk, other.divergence, effective_size(other.law.weights))
+        risk, size = RiskResult.of(measure(other.law, levels[0], other.influence)), effective_size(other.law.weights)
+        methods[method] = MethodResult(**risk, divergence=other.divergence, effective_sample_size=size)
         warnings += [f"{method}: {warning}" for warning in other.warnings if other is not stressed]
 
-    size = effective_size(stressed.law.weights)
     return Aggregation(
-        before,
-        after,
-        base,
-        stressed.law,
-        views,
-        stressed.divergence,
-        size,
-        methods,
-        stressed.converged,
-        warnings,
+        before, after, base, stressed.law, views, stressed.divergence, methods, stressed.converged, warnings
     )
 
 
-def _outcomes(problem: ScenarioProblem, stressed: Stressed, after: Risk, progress: Progress) -> dict[str, ViewOutcome]:
+def _outcomes(problem: ScenarioProblem, stressed: Stressed, after: Risk, progress: Progress) -> dict[str, ViewResult]:
     atoms, law = problem.atoms, stressed.law
     rows = atoms.by_view(np.bincount(atoms.of_row).astype(float))
     squares = atoms.by_view(atoms.total(problem.weights**2))
     variance = squares * (1 - 2 * problem.held) + problem.held**2 * np.sum(problem.weights**2)
-    effective = _ratio(atoms.by_view(atoms.total(law.weights)) ** 2, atoms.by_view(atoms.total(law.weights**2)))
+    mass, square_mass = (atoms.by_view(atoms.total(weights)) for weights in (law.weights, law.weights**2))
     outcomes = {}
     for k, view in enumerate(problem.views):
         progress("leaving out each view", k / len(problem.views))
         es_without = ES(after.level).of(stressed.without(k)) if stressed.binding[k] else after.es.value
-        outcomes[view.name] = ViewOutcome(
+        outcomes[view.name] = ViewResult(
             target=view.probability,
             before=float(problem.held[k]) if view.when else None,
             before_stderr=float(np.sqrt(max(variance[k], 0.0))) if view.when else None,
@@ -126,17 +94,13 @@ def _outcomes(problem: ScenarioProblem, stressed: Stressed, after: Risk, progres
             binding=bool(stressed.binding[k]),
             es_added=after.es.value - es_without,
             rows=int(rows[k]),
-            effective_rows=float(effective[k]),
+            effective_rows=float(mass[k] ** 2 / square_mass[k]) if square_mass[k] > 0 else 0.0,
             effect=float(law.shifts[k + 1]) if law.shifts.size > 1 else None,
         )
     return outcomes
 
 
-def _ratio(above: Array, below: Array) -> Array:
-    return np.divide(above, below, out=np.zeros_like(above), where=below > 0)
-
-
-def _thin_views(settings: ScenarioSettings, outcomes: dict[str, ViewOutcome]) -> list[str]:
+def _thin_views(settings: ScenarioSettings, outcomes: dict[str, ViewResult]) -> list[str]:
     """Warnings for the binding views whose losses are taken from few rows."""
     warnings = []
     for view, outcome in zip(settings.views, outcomes.values(), strict=True):

@@ -56,7 +56,7 @@ def test_four_paths(keys, coefficients, k1, k2):
 
 def test_holdings_follow_earlier_gains():
     # In the second period 3 + A units are held, and A is 1 with a real-world probability of 0.6.
-    first, second = fitted(FOUR).holdings
+    first, second = fitted(FOUR).holdings["i0"]
     assert (first.mean, first.sd, second.mean, second.sd) == pytest.approx((2, 0, 3.2, math.sqrt(0.96)))
 
 
@@ -168,7 +168,9 @@ def test_the_fit_equals_numpys_in_any_units_and_near_collinearity():
     units = np.array([1e-9, 1e9, 1])
     done = fitted(Paths.of(gains * units[:, None], losses, density, "Q"), periods=1, fit_under="P")
     assert done.coefficients * np.append(1, units) == pytest.approx(expected, rel=1e-8)
-    assert done.condition == pytest.approx(np.linalg.cond(terms / np.linalg.norm(terms, axis=1)[:, None]), rel=1e-4)
+    assert done.quality.condition == pytest.approx(
+        np.linalg.cond(terms / np.linalg.norm(terms, axis=1)[:, None]), rel=1e-4
+    )
     assert any("nearly collinear" in warning for warning in done.warnings)
 
 
@@ -176,7 +178,7 @@ def test_collinear_instruments_are_named_and_leave_capital_alone():
     paths = simulate(arithmetic(count=5000, traded=2), seed=0)
     doubled = Paths(np.vstack([paths.gains, 3 * paths.gains[:2]]), paths.losses, paths.real_world, paths.pricing, "Q")
     done = fitted(doubled, degree=1)
-    assert (done.rank, done.parameters) == (4, 6)
+    assert (done.quality.rank, done.quality.parameters) == (4, 6)
     assert "g1, g2, g5, g6 are collinear" in done.warnings[0]
     assert capital(done) == pytest.approx(capital(fitted(paths, degree=1)))
 
@@ -184,7 +186,7 @@ def test_collinear_instruments_are_named_and_leave_capital_alone():
 def test_overfitting_shows_out_of_sample():
     rng = np.random.default_rng(0)
     done = fitted(Paths.of(rng.normal(size=(50, 100)), rng.normal(size=100), None, "P"), periods=1)
-    assert done.residual < 0.9 and done.residual_out_of_sample > 1.2
+    assert done.quality.residual < 0.9 and done.quality.residual_out_of_sample > 1.2
 
 
 def test_a_wrong_value_and_drifting_gains_are_reported():

@@ -82,7 +82,5 @@ def just_mixing(table: QuantileTable, weights: ConvolutionWeights) -> Convolutio
     logits = weights.logit + _PAST_THE_CUT
     logits = logits[expit(-logits) > _LEAST_MIDDLE]
     tops = balance(table, logits) if logits.size else np.empty((0, 0))
-    for candidate in (ConvolutionWeights(table.block, top, logit) for top, logit in zip(tops.T, logits, strict=True)):
-        if mixes(candidate.middle):
-            return candidate
-    return None
+    candidates = (ConvolutionWeights(table.block, top, logit) for top, logit in zip(tops.T, logits, strict=True))
+    return next((candidate for candidate in candidates if mixes(candidate.middle)), None)

@@ -1,1 +1,1 @@
-"""The values of `--method`. Each is a function from a `Problem` to an `Answer`, listed in `solve.SOLVERS`."""
+"""The values of `--method`. Each is a function from a `Problem` to its `RawBounds`, listed in `solve.SOLVERS`."""

@@ -16,7 +16,7 @@ from dmrisk.methods.bounds.convolution.search import GREATEST_LOGIT
 from dmrisk.methods.bounds.convolution.shapes import densities_fall, simple_upper_bound
 from dmrisk.methods.bounds.convolution.table import QuantileTable
 from dmrisk.methods.bounds.min_row_sum import min_row_sum_by_stairs
-from dmrisk.methods.bounds.problem import Answer, Problem
+from dmrisk.methods.bounds.problem import Problem, RawBounds
 from dmrisk.methods.bounds.solvers.auto import solve_auto
 from dmrisk.risk.bracket import Bracket
 
@@ -71,15 +71,16 @@ def _equal_best_es(problem: Problem) -> Bracket:
     return _formula_bracket(-value, built).times(-1)
 
 
-def solve_explicit(problem: Problem) -> Answer:
-    portfolio, problem = problem.portfolio, replace(problem, settings=problem.settings.tightened(FORMULA_RTOL))
+def solve_explicit(problem: Problem) -> RawBounds:
+    settings = problem.settings.model_copy(update={"rtol": min(problem.settings.rtol, FORMULA_RTOL)})
+    portfolio, problem = problem.portfolio, replace(problem, settings=settings)
     if portfolio.dimension <= 2:
-        answer = solve_auto(problem)
-        brackets = (answer.var_best, answer.var_worst, answer.es_best)
+        raw = solve_auto(problem)
+        brackets = (raw.var_best, raw.var_worst, raw.es_best)
         best, worst, es = (replace(bracket, method="explicit") for bracket in brackets)
-        return Answer(var_best=best, var_worst=worst, es_best=es)
+        return RawBounds(var_best=best, var_worst=worst, es_best=es)
     if len(portfolio.laws) > 1:
         found = f"{portfolio.dimension} risks with {len(portfolio.laws)} different marginals"
         raise problem.refusal(f"needs two risks or equal marginals, and there are {found}")
     best, worst = (_equal_min_row_sum(problem, block).times(block.sign) for block in (problem.best, problem.worst))
-    return Answer(var_best=best, var_worst=worst, es_best=_equal_best_es(problem))
+    return RawBounds(var_best=best, var_worst=worst, es_best=_equal_best_es(problem))

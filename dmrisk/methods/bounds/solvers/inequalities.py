@@ -11,7 +11,7 @@ from dmrisk.methods.bounds.convolution.bound import ConvolutionWeights
 from dmrisk.methods.bounds.convolution.search import GREATEST_LOGIT, balance, led_weights
 from dmrisk.methods.bounds.convolution.table import QuantileTable
 from dmrisk.methods.bounds.min_row_sum import ConvolutionBound
-from dmrisk.methods.bounds.problem import Answer, Problem, Stream
+from dmrisk.methods.bounds.problem import Problem, RawBounds, Stream
 from dmrisk.risk.bracket import Bracket
 
 LAYER_ROUNDING = 16 * np.finfo(float).eps
@@ -21,13 +21,13 @@ COARSE_LOGITS = (2.0, 5.0, GREATEST_LOGIT)
 _FIRST_WIDTHS, _ZOOMS = np.geomspace(1e-7, 1e20, 64), 7  # the dual's width over the losses' size, found to ten digits
 
 
-def solve_one_sided(upper_bound: Callable[[Problem, QuantileBlock], float], problem: Problem) -> Answer:
+def solve_one_sided(upper_bound: Callable[[Problem, QuantileBlock], float], problem: Problem) -> RawBounds:
     """Apply an upper bound on the minimal row sum to the lower parts and to the upper tails."""
     best, worst = (
         Bracket(upper=upper_bound(problem, block), method=problem.settings.method).times(block.sign)
         for block in (problem.best, problem.worst)
     )
-    return Answer(var_best=best, var_worst=worst)
+    return RawBounds(var_best=best, var_worst=worst)
 
 
 def convolution_bound(problem: Problem, block: QuantileBlock) -> float:

@@ -11,7 +11,7 @@ from dmrisk.core.numerics import SAFE_EXPONENT, bisect
 from dmrisk.methods.bounds.block import QuantileBlock
 from dmrisk.methods.bounds.exact.pair import least_sum
 from dmrisk.methods.bounds.exact.transport import Undecided, can_hold, highest
-from dmrisk.methods.bounds.problem import Answer, Problem
+from dmrisk.methods.bounds.problem import Problem, RawBounds
 from dmrisk.methods.bounds.rearrangement.cells import LARGEST_CELL_VALUE, edges
 from dmrisk.risk.bracket import Bracket
 
@@ -49,10 +49,10 @@ def tangent_bound(block: QuantileBlock, cells: int) -> float:
     return max(lowest, float(block.total(np.array([least(k) for k in range(len(block.laws))]))))
 
 
-def solve_tangent(problem: Problem) -> Answer:
+def solve_tangent(problem: Problem) -> RawBounds:
     most_cells = min(problem.effort.rows, _CELLS_PER_EFFORT * problem.effort.cells // len(problem.portfolio.laws))
     worst = Bracket(lower=tangent_bound(problem.worst, most_cells), method="tangent")
-    return Answer(var_worst=worst, warnings=(NOT_THE_WORST.format("tangent"),))
+    return RawBounds(var_worst=worst, warnings=(NOT_THE_WORST.format("tangent"),))
 
 
 def _plane(problem: Problem) -> IntArray:
@@ -62,17 +62,14 @@ def _plane(problem: Problem) -> IntArray:
         raise problem.refusal(f"takes 2 to {LP_MOST_RISKS} risks, not {dimension}", "use tangent or auto")
     if size ** (dimension - 1) > LP_MOST_CELLS or size % 2 == 0:
         most = int(LP_MOST_CELLS ** (1 / (dimension - 1)))
-        raise InputError(
-            f"is {size}; for {dimension} risks it must be odd and at most {most - 1 + most % 2}, "
-            "or use the method tangent or auto",
-            ("bounds", "lp_points"),
-        )
+        rule = f"for {dimension} risks it must be odd and at most {most - 1 + most % 2}"
+        raise InputError(f"is {size}; {rule}, or use the method tangent or auto", ("bounds", "lp_points"))
     free = np.indices((size,) * (dimension - 1)).reshape(dimension - 1, -1)
     last = dimension * (size - 1) // 2 - free.sum(axis=0)
     return np.vstack([free, last])[:, (last >= 0) & (last < size)]
 
 
-def solve_lp(problem: Problem) -> Answer:
+def solve_lp(problem: Problem) -> RawBounds:
     """The best coupling on the plane, by linear programming."""
     cells, size, share = _plane(problem), problem.settings.lp_points, problem.settings.lp_share
     mass = problem.worst.mass / share
@@ -94,4 +91,4 @@ def solve_lp(problem: Problem) -> Answer:
             return False
 
     worst = Bracket(lower=highest(np.unique(sums), reachable), method="lp")
-    return Answer(var_worst=worst, warnings=tuple(warnings[:2]))
+    return RawBounds(var_worst=worst, warnings=tuple(warnings[:2]))

@@ -7,7 +7,7 @@ import numpy as np
 from dmrisk.core.arrays import Array
 from dmrisk.methods.bounds.best_es import arranged_rows, without_means
 from dmrisk.methods.bounds.block import QuantileBlock
-from dmrisk.methods.bounds.problem import Answer, Problem, Step, Stream
+from dmrisk.methods.bounds.problem import Problem, RawBounds, Step, Stream
 from dmrisk.methods.bounds.rearrangement.algorithm import Arrangement
 from dmrisk.methods.bounds.rearrangement.cells import LARGEST_CELL_VALUE, edges
 from dmrisk.risk.bracket import Bracket
@@ -47,7 +47,7 @@ def es_estimates(problem: Problem, points: int, blocks: bool = False) -> Bracket
     return Bracket(rows.es_of_means(problem.level), upper, problem.settings.method, proven=False)
 
 
-def solve_ra(problem: Problem, blocks: bool = False) -> Answer:
+def solve_ra(problem: Problem, blocks: bool = False) -> RawBounds:
     """The rearrangement algorithm. With `blocks`, sets of columns move together, which escapes some local optima."""
     problem.check_points()
     points = problem.settings.points
@@ -56,10 +56,10 @@ def solve_ra(problem: Problem, blocks: bool = False) -> Answer:
     problem.progress("best VaR", 1 / 3)
     best = min_row_sum_estimates(problem, problem.best, points, blocks).times(-1)
     problem.progress("best ES", 2 / 3)
-    return Answer(var_best=best, var_worst=worst, es_best=es_estimates(problem, points, blocks))
+    return RawBounds(var_best=best, var_worst=worst, es_best=es_estimates(problem, points, blocks))
 
 
-def solve_ara(problem: Problem) -> Answer:
+def solve_ara(problem: Problem) -> RawBounds:
     """The adaptive rearrangement algorithm (Hofert and others 2017): double the points until the two ends agree."""
     most = min(ARA_MOST_POINTS, ARA_MOST_CELLS // problem.portfolio.dimension)
     steps: list[Step] = []
@@ -77,7 +77,7 @@ def solve_ara(problem: Problem) -> Answer:
     worst = refined("worst VaR", lambda points: min_row_sum_estimates(problem, problem.worst, points))
     best = refined("best VaR", lambda points: min_row_sum_estimates(problem, problem.best, points).times(-1))
     es = refined("best ES", lambda points: es_estimates(problem, points))
-    return Answer(var_best=best, var_worst=worst, es_best=es, steps=tuple(steps))
+    return RawBounds(var_best=best, var_worst=worst, es_best=es, steps=tuple(steps))
 
 
 def worst_arrangement(problem: Problem, points: int) -> Array:
@@ -86,9 +86,6 @@ def worst_arrangement(problem: Problem, points: int) -> Array:
     The least total is a VaR that the marginals can reach, and it nears the worst VaR as the points grow.
     """
     values = edge_values(problem.worst, points)[:, :-1]
-    matrix = (
-        Arrangement(problem.portfolio.law_of, points, problem.rng(Stream.VAR_ROWS, points))
-        .improve(values)
-        .matrix(values)
-    )
+    arrangement = Arrangement(problem.portfolio.law_of, points, problem.rng(Stream.VAR_ROWS, points))
+    matrix = arrangement.improve(values).matrix(values)
     return matrix[:, np.argsort(matrix.sum(axis=0), kind="stable")]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import combinations
 
@@ -132,18 +132,19 @@ def _tied_matrix(sample: PseudoObservations, df: float | None) -> tuple[Array, A
     return sample.memo["matrix", df]
 
 
-def _tied_correlations(df: float | None, sample: PseudoObservations) -> Array:
-    return _tied_matrix(sample, df)[0]
-
-
 def _by_intervals(sample: PseudoObservations, student: bool) -> _Estimate:
     """For a t copula, the correlations and the degrees of freedom are improved in turn."""
-    df, few = None, sample.dim <= _MOST_REFINED
-    found = _given_matrix(sample, student, partial(_tied_correlations, None))
+    df: float | None = None
+    few = sample.dim <= _MOST_REFINED
+
+    def correlations(part: PseudoObservations) -> Array:
+        return _tied_matrix(part, df)[0]
+
+    found = _given_matrix(sample, student, correlations)
     for _ in range(2 if few and found.df and found.loglik is not None else 0):
         assert found.df is not None
         df = math.exp(found.df.point)
-        found = _given_matrix(sample, True, partial(_tied_correlations, df))
+        found = _given_matrix(sample, True, correlations)
 
     def objective(columns: tuple[int, int], part: PseudoObservations, angle: float) -> float:
         return _tied_loglik(tied_pair(part, columns), df, angle)
@@ -156,7 +157,7 @@ def _by_intervals(sample: PseudoObservations, student: bool) -> _Estimate:
                 errors[i, j] = errors[j, i] = (1 - matrix[i, j] ** 2) * spread if spread else errors[i, j]
         return errors
 
-    return _Estimate(found.matrix, found.df, found.loglik, error, found.profile, repaired=found.repaired)
+    return replace(found, matrix_error=error)
 
 
 def _pearson(sample: PseudoObservations) -> Array:

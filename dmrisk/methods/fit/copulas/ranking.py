@@ -1,7 +1,6 @@
 """Fitting a list of copulas to one sample, and ranking them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 from dmrisk.copulas.base import Unavailable
 from dmrisk.copulas.elliptical.base import Elliptical
@@ -15,13 +14,6 @@ from dmrisk.methods.fit.copulas.one_parameter import fit_one_parameter
 from dmrisk.methods.fit.copulas.pseudo_observations import PseudoObservations
 from dmrisk.methods.fit.copulas.vines import fit_vine
 from dmrisk.methods.fit.settings import COPULA_KINDS, CopulaChoice, MixSettings
-
-
-@dataclass(frozen=True)
-class Ranking:
-    fits: dict[str, CopulaFit]
-    """By name, the best first."""
-    warnings: list[str]
 
 
 def fit_copula(
@@ -42,8 +34,10 @@ def fit_copula(
     return CopulaFit(family=choice.family, params={}, parameters=0, loglik=loglik, likelihood=sample.likelihood)
 
 
-def rank_copulas(choices: Sequence[CopulaChoice], sample: PseudoObservations, mix: MixSettings, where: str) -> Ranking:
-    """`where` names the sample in warnings, as in "in the band upper"."""
+def rank_copulas(
+    choices: Sequence[CopulaChoice], sample: PseudoObservations, mix: MixSettings, where: str
+) -> tuple[dict[str, CopulaFit], list[str]]:
+    """The fits by name, the best first, and warnings. `where` names the sample in them, as in "in the band upper"."""
     fits, warnings = {}, []
     for index, choice in enumerate(choices):
         try:
@@ -58,4 +52,4 @@ def rank_copulas(choices: Sequence[CopulaChoice], sample: PseudoObservations, mi
     blind = [name for name, fit in fits.items() if fit.method in ("tau", "pearson") or fit.likelihood == "ranks"]
     if sample.intervals and blind:
         warnings.append(f"{where}, many values are tied, which biases {listing(blind)}")
-    return Ranking(dict(sorted(fits.items(), key=lambda item: item[1].order(sample.likelihood))), warnings)
+    return dict(sorted(fits.items(), key=lambda item: item[1].order(sample.likelihood))), warnings

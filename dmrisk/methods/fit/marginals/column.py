@@ -1,7 +1,7 @@
 """One column into one marginal of a spec."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,12 +15,12 @@ from dmrisk.marginals.laws.splice import Splice, Tail
 from dmrisk.methods.fit.marginals import tails
 from dmrisk.methods.fit.marginals.estimators import ESTIMATORS
 from dmrisk.methods.fit.marginals.frequency import rank_frequencies
-from dmrisk.methods.fit.marginals.goodness import Outcome
-from dmrisk.methods.fit.marginals.parametric import ParametricFit, rank_families, with_p_values
+from dmrisk.methods.fit.marginals.parametric import Tests, law_of, parametric_fit, rank_families, with_p_values
+from dmrisk.methods.fit.results import DistributionFit, GpdFit, MarginalResult, ParametricFit
 from dmrisk.methods.fit.search import short
 from dmrisk.methods.fit.series import Observations, runs_of
 from dmrisk.methods.fit.settings import Families, FitSettings, Thresholds
-from dmrisk.risk.estimate import Estimate
+from dmrisk.results.common import EstimateResult
 
 REJECTED = 0.01
 """A p-value below this gets a warning."""
@@ -30,45 +30,34 @@ _SIGNS = {"lower": -1, "upper": 1}
 
 
 @dataclass(frozen=True)
-class TestedTail:
-    """A tail of a spliced marginal, its tests, and the fits at other thresholds."""
-
-    tail: tails.TailFit
-    tests: dict[str, Outcome]
-    stability: list[tails.TailFit]
-
-
-@dataclass(frozen=True)
-class ClaimCounts:
-    """The frequency of a compound marginal: the fit that is used, and all fits, best first."""
-
-    claims: int
-    chosen: ParametricFit
-    ranking: list[ParametricFit]
-
-
-@dataclass(frozen=True)
 class MarginalFit:
     """A fitted column, and the evidence for it."""
 
     keys: dict[str, Any]
     """The marginal as a spec gives it. An `empirical` one, or such a body, still lacks the place of its values."""
+    result: MarginalResult
     check: tuple[Array, Law] | None = None
     """Values, and the law that they should follow."""
     warnings: Sequence[str] = ()
-    ranking: Sequence[ParametricFit] = ()
-    """The families that were fitted to those values, best first."""
-    zero_probability: Estimate | None = None
-    counts: ClaimCounts | None = None
-    tails: dict[str, TestedTail] = field(default_factory=dict)
 
     @property
     def converged(self) -> bool:
-        return all(tested.tail.interior for tested in self.tails.values())
+        return all(tail.interior for tail in (self.result.tails or {}).values())
 
 
-def _rejection(tests: dict[str, Outcome], what: str, cure: str) -> list[str]:
-    p_value = tests["anderson_darling"].p_value
+def located(keys: dict[str, Any], where: dict[str, Any]) -> dict[str, Any]:
+    """A marginal's keys, with `where` added to an empirical marginal or body so that it finds its values."""
+    if "body" in keys:
+        return keys | {"body": located(keys["body"], where)}
+    return keys | where if keys["family"] == "empirical" else keys
+
+
+def _params(keys: dict[str, Any], name: str) -> dict[str, Any]:
+    return {key: value for key, value in located(keys, {"column": name}).items() if key != "family"}
+
+
+def _rejection(tests: Tests | None, what: str, cure: str) -> list[str]:
+    p_value = tests["anderson_darling"].p_value if tests else None
     if p_value is None or p_value >= REJECTED:
         return []
     shown = "p < 0.001" if p_value < 0.001 else f"p = {p_value:.3f}"
@@ -105,14 +94,16 @@ def _parametric(column: _Column, choice: Families, positive: bool = False) -> Ma
     fits, failures = rank_families(families, column.values, column.runs)
     best, samples = fits[0], column.settings.spliced.bootstrap
     if ESTIMATORS[best.family].generalised_pareto:
-        best = replace(best, tests=tails.tail_tests(column.values, samples, column.rng))
+        tests = tails.tail_tests(column.values, samples, column.rng)
+        best = parametric_fit(best.family, best.params, best.stderr, best.loglik, tests)
     else:
         best = with_p_values(best)
     warnings = [f"{family} is left out for {column.name}: it {why}" for family, why in failures.items()]
     warnings = [] if choice == "auto" else warnings
     warnings += _rejection(best.tests, f"{best.family} for {column.name}", "check its tail in the QQ plot")
-    warnings += _no_mean(best.law, column.name)
-    return MarginalFit({"family": best.family, **best.params}, (column.values, best.law), warnings, [best, *fits[1:]])
+    law, result = law_of(best), MarginalResult(**best, ranking=[best, *fits[1:]])
+    warnings += _no_mean(law, column.name)
+    return MarginalFit({"family": best.family, **best.params}, result, (column.values, law), warnings)
 
 
 def _with_zeros(column: _Column, choice: Families) -> MarginalFit:
@@ -120,12 +111,14 @@ def _with_zeros(column: _Column, choice: Families) -> MarginalFit:
     chosen = choice if choice == "auto" else tuple(f for f in _families(choice, True) if ESTIMATORS[f].positive)
     fit, share = _parametric(column.only(column.values > 0), chosen, True), float(np.mean(column.values > 0))
     keys = {"family": "compound", "frequency": {"family": "binomial", "n": 1, "p": share}, "severity": fit.keys}
-    zeros = Estimate.of(1 - share, (share * (1 - share) / column.values.size) ** 0.5)
+    zeros = EstimateResult(value=1 - share, stderr=(share * (1 - share) / column.values.size) ** 0.5)
     note = (
-        f"{column.name} is 0 in {1 - share:.1%} of the rows; {fit.ranking[0].family} is fitted to the others, "
+        f"{column.name} is 0 in {1 - share:.1%} of the rows; {fit.result.family} is fitted to the others, "
         "and the zeros keep their share"
     )
-    return replace(fit, keys=keys, zero_probability=zeros, warnings=[note, *fit.warnings])
+    return replace(
+        fit, keys=keys, result=MarginalResult(**fit.result, zero_probability=zeros), warnings=[note, *fit.warnings]
+    )
 
 
 def _compound(column: _Column, amounts: Array, periods: IntArray) -> MarginalFit:
@@ -142,10 +135,20 @@ def _compound(column: _Column, amounts: Array, periods: IntArray) -> MarginalFit
     if settings.frequency not in ("auto", chosen.family):
         warnings.append(f"the counts of {column.name} vary less than a Poisson's, which therefore stands in")
     keys = {"family": "compound", "frequency": {"family": chosen.family, **chosen.params}, "severity": severity.keys}
-    return replace(severity, keys=keys, warnings=warnings, counts=ClaimCounts(int(claimed.sum()), chosen, ranking))
+    best = ParametricFit(**severity.result)
+    result = MarginalResult(
+        family="compound",
+        params=_params(keys, column.name),
+        loglik=chosen.loglik + best.loglik,
+        aic=chosen.aic + best.aic,
+        claims=int(claimed.sum()),
+        frequency=DistributionFit(**chosen, ranking=[*ranking]),
+        severity=best,
+    )
+    return MarginalFit(keys, result, severity.check, warnings)
 
 
-def _body(x: Array, fitted: dict[str, tails.TailFit], kind: str) -> dict[str, Any]:
+def _body(x: Array, fitted: dict[str, GpdFit], kind: str) -> dict[str, Any]:
     if kind != "quantiles":
         return {"family": "empirical"} | ({"interpolate": True} if kind == "interpolated" else {})
     low = fitted["lower"].threshold if "lower" in fitted else x.min()
@@ -159,31 +162,28 @@ def _spliced(column: _Column) -> MarginalFit:
     x, settings = column.values, column.settings.spliced
     given = settings.thresholds.get(column.name, Thresholds())
     two_sided = settings.sides == "both" or (settings.sides == "auto" and x.min() < 0)
-    fitted: dict[str, tails.TailFit] = {}
-    tested, warnings = {}, []
+    fitted: dict[str, GpdFit] = {}
+    warnings = []
     for side, sign in _SIGNS.items():
         threshold = getattr(given, side)
         if threshold is None:
             if not two_sided and side != ("lower" if settings.sides == "lower" else "upper"):
                 continue
             threshold = tails.threshold_at(x, sign, settings.probability)
-        fitted[side] = tail = tails.fit_tail(x, sign, threshold, column.runs)
-        tests = tails.tail_tests(tail.excesses, settings.bootstrap, column.rng)
-        tested[side] = TestedTail(tail, tests, tails.stability(x, sign, column.runs))
+        fitted[side] = tail = tails.fit_tail(x, sign, threshold, column.runs, settings.bootstrap, column.rng)
         what = f"the {side} tail of {column.name}"
-        warnings += tails.doubts(tail, what) + _rejection(tests, what, "try a threshold further out")
+        warnings += tails.doubts(tail, what) + _rejection(tail.tests, what, "try a threshold further out")
     if len(fitted) == 2 and fitted["lower"].threshold >= fitted["upper"].threshold:
         raise InputError("has tails that leave no body between them; change spliced.thresholds or spliced.sides")
-    parts = {
-        side: Tail(tail.threshold, tail.probability, GeneralisedPareto(tail.params["xi"], tail.params["scale"]))
-        for side, tail in fitted.items()
-    }
+    parts = {side: Tail(t.threshold, t.probability, GeneralisedPareto(t.xi, t.scale)) for side, t in fitted.items()}
     law = Splice(Empirical(values=tuple(x.tolist()), interpolate=True), parts.get("lower"), parts.get("upper"))
     if law.kept <= 0 or sum(tail.probability for tail in fitted.values()) >= 1:
         raise InputError("has no value between its thresholds; move them apart")
     keys = {"family": "spliced", "body": _body(x, fitted, settings.body)}
-    keys |= {side: tail.params for side, tail in fitted.items()}
-    return MarginalFit(keys, (x, law), warnings + _no_mean(law, column.name), tails=tested)
+    for side, tail in fitted.items():
+        keys[side] = {"threshold": tail.threshold, "probability": tail.probability, "xi": tail.xi, "scale": tail.scale}
+    result = MarginalResult(family="spliced", params=_params(keys, column.name), loglik=None, aic=None, tails=fitted)
+    return MarginalFit(keys, result, (x, law), warnings + _no_mean(law, column.name))
 
 
 def fit_marginal(data: Observations, index: int, choice: Families, settings: FitSettings, seed: int) -> MarginalFit:
@@ -191,7 +191,9 @@ def fit_marginal(data: Observations, index: int, choice: Families, settings: Fit
     x, rng = data.values[index], np.random.default_rng([seed, index])
     column = _Column(data.names[index], x, runs_of(x.size) if data.serial else None, settings, rng)
     if choice in ("empirical", "interpolated"):
-        return MarginalFit({"family": "empirical"} | ({"interpolate": True} if choice == "interpolated" else {}))
+        keys = _body(x, {}, str(choice))
+        result = MarginalResult(family="empirical", params=_params(keys, column.name), loglik=None, aic=None)
+        return MarginalFit(keys, result)
     if choice == "spliced":
         return _spliced(column)
     if choice == "compound":

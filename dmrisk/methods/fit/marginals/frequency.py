@@ -6,7 +6,8 @@ import numpy as np
 from scipy.special import betaln, gammaln, xlogy
 
 from dmrisk.core.arrays import Array
-from dmrisk.methods.fit.marginals.parametric import ParametricFit, likelihood_errors
+from dmrisk.methods.fit.marginals.parametric import likelihood_errors, parametric_fit
+from dmrisk.methods.fit.results import ParametricFit
 from dmrisk.methods.fit.search import maximise
 
 _SIZES = (1e-4, 1e7)
@@ -18,15 +19,11 @@ def _negative_binomial(counts: Array, r: float, mean: float) -> Array:
     return choose - r * math.log1p(mean / r) - counts * math.log1p(r / mean)
 
 
-def _fit(family: str, params: dict[str, float], errors: list[float | None], loglik: float) -> ParametricFit:
-    return ParametricFit(family, params, dict(zip(params, errors, strict=True)), loglik, {})
-
-
 def rank_frequencies(counts: Array) -> list[ParametricFit]:
     """Both fits, best first. The negative binomial has one only if the variance exceeds the mean."""
     mean = float(counts.mean())
     poisson = float((xlogy(counts, mean) - mean - gammaln(counts + 1)).sum())
-    fits = [_fit("poisson", {"mean": mean}, [math.sqrt(mean / counts.size)], poisson)]
+    fits = [parametric_fit("poisson", {"mean": mean}, {"mean": math.sqrt(mean / counts.size)}, poisson)]
     if counts.var() > mean:
         peak = maximise(lambda x: float(_negative_binomial(counts, math.exp(x), mean).sum()), *np.log(_SIZES))
         r = math.exp(peak.point)
@@ -36,5 +33,7 @@ def rank_frequencies(counts: Array) -> list[ParametricFit]:
             np.array([r, p]),
             np.array([r, p * (1 - p)]),
         )
-        fits.append(_fit("negative_binomial", {"r": r, "p": p}, errors, peak.height))
+        fits.append(
+            parametric_fit("negative_binomial", {"r": r, "p": p}, {"r": errors[0], "p": errors[1]}, peak.height)
+        )
     return sorted(fits, key=lambda fit: fit.aic)

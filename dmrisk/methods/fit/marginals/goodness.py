@@ -1,24 +1,17 @@
 """The Anderson-Darling and Cramér-von Mises tests of a fitted distribution."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtr
 
 from dmrisk.core.arrays import Array
+from dmrisk.methods.fit.results import GoodnessTest
 
 TESTS = ("anderson_darling", "cramer_von_mises")
 NODES = (np.arange(400) + 0.5) / 400
 """The levels at which `limiting_p_values` needs the scores."""
-
-
-class Outcome(NamedTuple):
-    """What one test of goodness of fit found."""
-
-    statistic: float
-    p_value: float | None
 
 
 def statistics(u: Array, q: Array) -> Array:
@@ -63,5 +56,8 @@ def limiting_p_values(observed: Array, scores: Array) -> list[float]:
     return [_chi_squared_tail(w[w > 1e-12], float(value)) for w, value in zip(spectra, observed, strict=True)]
 
 
-def outcomes(observed: Array, p_values: list[float] | None = None) -> dict[str, Outcome]:
-    return {test: Outcome(float(observed[k]), p_values[k] if p_values else None) for k, test in enumerate(TESTS)}
+def outcomes(observed: Array, p_values: list[float] | None = None) -> dict[str, GoodnessTest]:
+    return {
+        test: GoodnessTest(statistic=float(observed[k]), p_value=p_values[k] if p_values else None)
+        for k, test in enumerate(TESTS)
+    }

@@ -1,7 +1,6 @@
 """Parametric marginals by maximum likelihood: errors, tests, and a ranking by AIC."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,29 +11,23 @@ from dmrisk.core.errors import InputError
 from dmrisk.marginals import FAMILIES, Marginal
 from dmrisk.methods.fit.marginals import goodness
 from dmrisk.methods.fit.marginals.estimators import ESTIMATORS, NoMaximum, Params
+from dmrisk.methods.fit.results import GoodnessTest, ParametricFit
 from dmrisk.methods.fit.search import jacobian
 
+Tests = dict[str, GoodnessTest]
 _STEP = 1e-4
 """Of the central differences, in each parameter's unit: about the fourth root of the rounding error."""
 
 
-@dataclass(frozen=True)
-class ParametricFit:
-    """The maximum likelihood estimate in one family, of losses or of counts."""
+def parametric_fit(
+    family: str, params: Params, stderr: dict[str, float | None], loglik: float, tests: Tests | None = None
+) -> ParametricFit:
+    aic = 2 * len(params) - 2 * loglik
+    return ParametricFit(family=family, params=params, stderr=stderr, loglik=loglik, aic=aic, tests=tests)
 
-    family: str
-    params: Params
-    stderr: dict[str, float | None]
-    loglik: float
-    tests: dict[str, goodness.Outcome]
 
-    @property
-    def aic(self) -> float:
-        return 2 * len(self.params) - 2 * self.loglik
-
-    @property
-    def law(self) -> Marginal:
-        return FAMILIES[self.family].model_validate(self.params)
+def law_of(fit: ParametricFit) -> Marginal:
+    return FAMILIES[fit.family].model_validate(fit.params)
 
 
 def likelihood_errors(
@@ -97,15 +90,15 @@ def assess(family: str, params: Params, x: Array, runs: IntArray | None = None) 
         stderr |= dict(zip(regular.keys, errors, strict=True))
     ordered = np.sort(x)
     tests = goodness.outcomes(goodness.statistics(law.cdf(ordered), law.sf(ordered)))
-    return ParametricFit(family, params, stderr, loglik, tests)
+    return parametric_fit(family, params, stderr, loglik, tests)
 
 
 def with_p_values(fit: ParametricFit) -> ParametricFit:
     regular = _RegularLikelihood(fit.family, fit.params)
-    scores = jacobian(regular.logpdf(fit.law.ppf(goodness.NODES)), regular.estimate, _STEP * regular.units)
-    observed = np.array([fit.tests[test].statistic for test in goodness.TESTS])
+    scores = jacobian(regular.logpdf(law_of(fit).ppf(goodness.NODES)), regular.estimate, _STEP * regular.units)
+    observed = np.array([test.statistic for test in (fit.tests or {}).values()])
     p_values = goodness.limiting_p_values(observed, scores.reshape(-1, goodness.NODES.size))
-    return replace(fit, tests=goodness.outcomes(observed, p_values))
+    return parametric_fit(fit.family, fit.params, fit.stderr, fit.loglik, goodness.outcomes(observed, p_values))
 
 
 def rank_families(

@@ -10,11 +10,11 @@ from dmrisk.copulas.correlation import Correlation
 from dmrisk.core.arrays import Array
 from dmrisk.methods.fit.copulas.elliptical import score_correlation
 from dmrisk.methods.fit.copulas.pseudo_observations import PseudoObservations
+from dmrisk.methods.fit.search import sobol_points
 from dmrisk.risk.empirical import WeightedSample
 from dmrisk.risk.measures import ES, VaR
 
 WIDTHS = tuple(percent / 100 for percent in range(1, 26))
-_DRAWS = 2**14
 _LEAST_IN_TAIL = 20
 """With fewer rows beyond the level than this, a lower level is used."""
 
@@ -55,8 +55,6 @@ def width_logliks(names: tuple[str, ...], losses: Array, level: float) -> dict[f
     likelihood, and the sum of the parts' own likelihoods peaks at an end of the range whatever the data. The
     observed ES does have one: it is close to normal around the model's (a synthetic likelihood, Wood 2010).
     """
-    from scipy.stats.qmc import Sobol
-
     (dim, count), totals = losses.shape, losses.sum(axis=0)
     level = min(level, 1 - _LEAST_IN_TAIL / count)
     widths = [width for width in WIDTHS if width * count >= least_rows(dim)]
@@ -66,7 +64,7 @@ def width_logliks(names: tuple[str, ...], losses: Array, level: float) -> dict[f
     error = float(np.maximum(totals - var, 0.0).std()) / (1 - level) / count**0.5
     if error == 0:
         return {}
-    normals = ndtri(Sobol(dim, rng=0).random(_DRAWS).T + 2.0**-31)
+    normals = ndtri(sobol_points(dim))
     logliks = {}
     for width in widths:
         drawn = WeightedSample(*_banded_totals(names, losses, width, normals))

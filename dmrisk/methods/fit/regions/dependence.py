@@ -99,8 +99,8 @@ def _flaw(names: tuple[str, ...], values: Array) -> str | None:
 
 
 class _Fitter:
-    def __init__(self, data: Observations, settings: FitSettings, sign: int, progress: Progress) -> None:
-        self.data, self.settings, self.sign, self.progress = data, settings, sign, progress
+    def __init__(self, data: Observations, settings: FitSettings, sign: int) -> None:
+        self.data, self.settings, self.sign = data, settings, sign
         self.found = DependenceFit(self.ranked(data.values))
         self.plain = [choice for choice in settings.copulas if choice.family != "dm"]
         self.plain = self.plain or [CopulaChoice(family="gaussian")]
@@ -109,9 +109,9 @@ class _Fitter:
         return PseudoObservations.of(self.data.names, values, self.data.serial, self.settings.ties)
 
     def rank(self, choices: list[CopulaChoice], sample: PseudoObservations, where: str) -> dict[str, CopulaFit]:
-        ranking = rank_copulas(choices, sample, self.settings.dm, where)
-        self.found.warnings += ranking.warnings
-        return ranking.fits
+        fits, warnings = rank_copulas(choices, sample, self.settings.dm, where)
+        self.found.warnings += warnings
+        return fits
 
     def overall(self) -> None:
         found, sample = self.found, self.found.sample
@@ -168,7 +168,7 @@ def fit_dependence(
     data: Observations, settings: FitSettings, level: float, sign: int = 1, progress: Progress = no_progress
 ) -> DependenceFit:
     """`sign` is -1 if the columns are gains, whose bad tail is the lower one. Each part is ranked on its own."""
-    fitter = _Fitter(data, settings, sign, progress)
+    fitter = _Fitter(data, settings, sign)
     if len(data.names) == 1:
         return fitter.found
     progress("copulas", 0.0)
