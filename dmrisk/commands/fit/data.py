@@ -20,13 +20,14 @@ from dmrisk.methods.fit.settings import MOST_COLUMNS, FitData
 from dmrisk.tables.files import Files
 from dmrisk.tables.table import Table
 
-LEAST_OBSERVATIONS = 5
+LEAST_OBSERVATIONS = 5  # fewer say nothing of a distribution
 _SPEC_SUFFIXES = (".yaml", ".yml", ".json")
-_LARGEST_VALUE = 1e100
+_LARGEST_VALUE = 1e100  # squares of values must neither overflow nor underflow
 _ROUNDED = 1e-3
 """A total and the sum of its parts may differ by this share of the typical total, as each was rounded."""
 _PRICE_LIKE = 0.9
-"""The correlation of a column with its own previous row."""
+"""The correlation of a column with its own previous row above which it looks like prices."""
+_LEAST_PRICES = 20  # fewer losses can be so correlated by chance
 _ASK = "name it in fit.data.columns to keep it"
 
 
@@ -78,11 +79,13 @@ def _risk_columns(table: Table) -> tuple[list[str], list[str]]:
         )
     warnings = [f"the column {name} {reason}" for name, reason in reasons.items()]
     others = [name for name in table.names if name not in (*table.numeric, table.date_column)]
-    return kept, warnings + [f"left out the columns that do not hold amounts: {listing(others)}"] * bool(others)
+    if others:
+        warnings.append(f"left out the columns that do not hold amounts: {listing(others)}")
+    return kept, warnings
 
 
 def _looks_like_prices(column: Array) -> bool:
-    if column.min() <= 0 or column.size < 20 or min(np.ptp(column[1:]), np.ptp(column[:-1])) == 0:
+    if column.min() <= 0 or column.size < _LEAST_PRICES or min(np.ptp(column[1:]), np.ptp(column[:-1])) == 0:
         return False
     steps = np.diff(column)
     return steps.min() < 0 < steps.max() and np.corrcoef(column[1:], column[:-1])[0, 1] > _PRICE_LIKE
@@ -102,8 +105,9 @@ def _check(data: Observations, source: FitData) -> list[str]:
         doubts.append(f"the column {data.names[total]} is the sum of the others, so the aggregate counts all twice")
     if source.transform == "none" and not source.period and "transform" not in source.model_fields_set:
         prices = [name for name, column in zip(data.names, data.values, strict=True) if _looks_like_prices(column)]
-        cure = "they are fitted as losses, so for prices use --transform loss (the key fit.data.transform)"
-        doubts += [f"the values of {listing(prices)} move like prices; {cure}"] * bool(prices)
+        if prices:
+            cure = "they are fitted as losses, so for prices use --transform loss (the key fit.data.transform)"
+            doubts.append(f"the values of {listing(prices)} move like prices; {cure}")
     return doubts
 
 

@@ -85,13 +85,15 @@ def _marginal_table(result: FitResult) -> Table:
 def _copula_table(title: str, fits: dict[str, CopulaResult]) -> list[Block]:
     kinds = {name: fit.likelihood for name, fit in fits.items()}
     apart = [name for name, kind in kinds.items() if kind != next(iter(kinds.values()))]
-    note = (
-        f"With these ties, the likelihood of {', '.join(apart)} is of another kind, and is not ranked." if apart else ""
-    )
+    note = f"With these ties, the likelihood of {', '.join(apart)} is of another kind, and is not ranked."
     rows: list[list[Cell]] = [
         [name, _copula_parameters(fit), _tenths(fit.loglik), _tenths(fit.aic)] for name, fit in fits.items()
     ]
-    return [Table(title, ["copula", "parameters", "log-likelihood", "AIC"], rows, note, (0,))] if rows else []
+    return (
+        [Table(title, ["copula", "parameters", "log-likelihood", "AIC"], rows, note if apart else "", (0,))]
+        if rows
+        else []
+    )
 
 
 def _region_table(result: FitResult) -> list[Block]:
@@ -182,9 +184,8 @@ def _width_plot(widths: list[WidthResult]) -> list[Block]:
         axes.plot([row.width for row in widths], [row.loglik - best for row in widths], ".-")
         axes.set(xlabel="width of each band", ylabel="log-likelihood against the best")
 
-    return (
-        [Plot("The width of the bands", draw, "The likelihood is that of the total's observed ES.")] if widths else []
-    )
+    note = "The likelihood is that of the total's observed ES."
+    return [Plot("The width of the bands", draw, note)] if widths else []
 
 
 def _marginal_details(marginals: dict[str, MarginalResult]) -> list[Block]:

@@ -14,6 +14,7 @@ from dmrisk.results.common import EstimateResult, RiskResult
 
 _PLOTTED_PATHS = 600
 """Enough to show the scatter, and few enough to keep the report small."""
+_DENSITY_SCALE = 1e3  # lets a density's mean miss 1 by 0.001, as its values may be rounded coarsely
 
 
 def run(spec: Spec, context: Context) -> ReplicateResult:
@@ -55,7 +56,7 @@ def _read(spec: Spec, settings: ReplicationSettings, source: PathTable) -> tuple
             table.check_weights(source.density, numbers.values[-1], numbers.rows)
     spec.files.release()
     warnings = []
-    if density is not None and is_surprising(density, np.full(density.size, 1 / density.size), 1.0, 1e3):
+    if density is not None and is_surprising(density, np.full(density.size, 1 / density.size), 1.0, _DENSITY_SCALE):
         mean = f"has a mean of {density.mean():.4g}, not 1, and was rescaled"
         warnings.append(f"{source.density} {mean}; check that it is dP/dQ and the rows are drawn under Q")
     return Paths.of(numbers.values[: len(gains)], losses, density, "Q"), warnings

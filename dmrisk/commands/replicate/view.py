@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 LEADING = {"k2.es": "ES of K2", "k1.es": "ES of K1"}
 _MOST_COEFFICIENTS = 200
 """The page lists no more; coefficients.csv has them all."""
+_MOST_IN_TERMINAL = 12  # what fits a screen beside the capital
 
 
 def _capital(result: ReplicateResult) -> Table:
@@ -46,11 +47,11 @@ def summary(result: ReplicateResult) -> list[Block]:
     ]
     for name, value in list(result.coefficients.items())[:_MOST_COEFFICIENTS]:
         rows.append([name, estimate(EstimateResult(value=value, stderr=errors.get(name)))])
-    note = "coefficients.csv has them all." if len(rows) > 12 else ""
+    note = "coefficients.csv has them all." if len(rows) > _MOST_IN_TERMINAL else ""
     return [
         Paragraph(lead, lead=True),
         _capital(result),
-        Table("Coefficients", ["product", "coefficient"], rows, note=note, most=12),
+        Table("Coefficients", ["product", "coefficient"], rows, note=note, most=_MOST_IN_TERMINAL),
         Paragraph(facts),
     ]
 

@@ -109,10 +109,8 @@ def _draw(spec: Spec, settings: ScenarioSettings, context: Context) -> _Rows:
         done = block.stop
 
     warnings = []
-    for order, moment, doubt in (
-        (1, "mean", "the true ES may be infinite"),
-        (2, "variance", "errors may be larger"),
-    ):
+    doubts = ((1, "mean", "the true ES may be infinite"), (2, "variance", "errors may be larger"))
+    for order, moment, doubt in doubts:
         if heavy := [each.name for each in spec.positions if each.upper_index <= order]:
             warnings.append(f"the upper tail of {listing(heavy)} has no finite {moment}, so {doubt}")
             break

@@ -23,6 +23,7 @@ _MOST_IN_MAP, _MOST_NAMES = 60, 16
 """More cells in the map of pairs, or more names along it, could not be read."""
 _ROUNDING = 1e-7
 """A smaller error only decides how many decimals are shown."""
+_LEAST_ERROR = 1e-13  # stands in for an error of 0, so that rounding noise is not shown
 
 
 def _cell(value: float | None, stderr: float | None) -> Figure:
@@ -30,7 +31,7 @@ def _cell(value: float | None, stderr: float | None) -> Figure:
         return Figure("not known", None)
     if stderr and stderr > _ROUNDING:
         return Figure(with_error(value, stderr), value, stderr)
-    return Figure(number(round(value, int(-math.log10(4 * (stderr or 1e-13))))), value)
+    return Figure(number(round(value, int(-math.log10(4 * (stderr or _LEAST_ERROR))))), value)
 
 
 def _limit(result: TailResult, side: str) -> Figure:
@@ -49,14 +50,14 @@ def _measured(result: TailResult) -> list[Block]:
     blocks: list[Block] = [Table("All risks at once", ["u", *_SIDES], rows, note, [len(rows) - 1])]
     if len(names) > 2:
         pairs, errors = result.pairs, result.errors.pairs
-        places = sorted(
+        ranked = sorted(
             combinations(range(len(names)), 2), key=lambda at: -sum(pairs[side][at[0]][at[1]] or 0 for side in _SIDES)
         )
         rows = [
             [f"{names[i]}, {names[j]}", *(_cell(pairs[side][i][j], errors[side][i][j]) for side in _SIDES)]
-            for i, j in places[:_MOST_PAIRS]
+            for i, j in ranked[:_MOST_PAIRS]
         ]
-        note = f"The strongest of {len(places):,} pairs; pairs.csv has all." if len(places) > _MOST_PAIRS else ""
+        note = f"The strongest of {len(ranked):,} pairs; pairs.csv has all." if len(ranked) > _MOST_PAIRS else ""
         blocks.append(Table("Coefficients of pairs", ["pair", *_SIDES], rows, note))
     if result.functions:
         rows = [[", ".join(map(number, row.at)), *_both(row)] for row in result.functions]

@@ -76,11 +76,13 @@ def _widened(problem: Problem, block: QuantileBlock, bracket: Bracket, more_abov
 
 
 def worst_var(problem: Problem, bracket: Bracket) -> Bracket:
+    """The bracket of the worst VaR, widened by the marginals' error."""
     for_extra_tail = EXTRA_TAIL_ERROR if problem.extra_tail and not problem.whole.discrete else 0.0
     return _widened(problem, problem.worst, bracket, for_extra_tail)
 
 
 def best_var(problem: Problem, bracket: Bracket) -> Bracket:
+    """The same for the best VaR, through the negated lower parts."""
     return _widened(problem, problem.best, bracket.times(-1)).times(-1)
 
 

@@ -31,7 +31,10 @@ _LEAST_TAIL_ROWS = 100  # with fewer rows beyond the level, a small gain does no
 
 @dataclass(frozen=True)
 class CoupledRows:
-    """The rows of a coupling of cells, with their probabilities. An unbounded cell overflows above its bottom."""
+    """The rows of a coupling of cells, with their probabilities.
+
+    An unbounded cell counts as its bottom, and its mean excess over that is in `overflows`.
+    """
 
     masses: Array
     means: Array

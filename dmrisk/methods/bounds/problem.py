@@ -71,7 +71,7 @@ class Effort:
     """How far `auto` may refine."""
 
     cells: int = 2**22
-    """Rows times columns of the largest arrangement."""
+    """Rows times columns of the largest arrangement, which bound its time and memory."""
     rows: int = 2**18
     thorough: bool = True
     """Whether to try the slow searches too: linear programmes and random perturbation."""

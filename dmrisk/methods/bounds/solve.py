@@ -34,7 +34,7 @@ _CURES = {
     "block_ra": "raise bounds.points, or use the method auto",
 }
 QUICK_MOST_LAWS, QUICK_MOST_POSITIONS, QUICK_MOST_ATOMS = 20, 200, 100_000  # more would hold up the other command
-QUICK = Effort(cells=2**14, rows=2**12, thorough=False)
+QUICK = Effort(cells=2**14, rows=2**12, thorough=False)  # small, as the other command only shows these beside its own
 
 
 @dataclass(frozen=True)

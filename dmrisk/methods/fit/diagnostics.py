@@ -15,9 +15,9 @@ from dmrisk.methods.fit.search import sobol_points
 from dmrisk.model.distorted_mix import DistortedMix, bind
 from dmrisk.model.settings import Dependence
 
-LEVELS = expit(np.linspace(-4.6, 4.6, 24))
-_POINTS = 80
-_LEAST_EXCESSES = 5
+LEVELS = expit(np.linspace(-4.6, 4.6, 24))  # from 1% to 99%, crowded towards the tails
+_POINTS = 80  # enough for a smooth curve, and few enough to keep the report small
+_LEAST_EXCESSES = 5  # the mean of fewer is mostly noise
 
 
 def qq_points(values: Array, law: Law) -> QuantilePoints:
@@ -61,7 +61,7 @@ def bound_section(section: dict[str, Any], names: tuple[str, ...]) -> DistortedM
 
 
 def model_concentration(copula: DistortedMix) -> Array:
-    """The same for a model with one distortion to a region, from quasi-random draws of each component."""
+    """The tail concentration function of a model with one distortion to a region, from quasi-random draws."""
     both = np.zeros(LEVELS.size)
     for weight, component in copula.terms():
         uniforms = sobol_points(component.copula.inputs())

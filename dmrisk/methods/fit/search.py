@@ -17,6 +17,8 @@ _DRAWS = 2**14  # they serve plots and the choice of a width, which need about t
 
 @dataclass(frozen=True)
 class Peak:
+    """Where a function of one parameter is highest, how high, and whether that is an end of the range searched."""
+
     point: float
     height: float
     at_edge: bool

@@ -10,7 +10,8 @@ from dmrisk.core.errors import InputError
 
 GROUPS = 20
 """Errors come from how an estimate varies between this many groups of rows."""
-_MOST_PERIODS = 1_000_000
+_MOST_PERIODS = 1_000_000  # more means a wrong date, and would fill the memory with zeros
+_LONG_SILENCE = 1.5  # times the longest gap between claims: so long without one at an end suggests missing data
 _UNITS = {"day": ("D", 1), "week": ("D", 7), "month": ("M", 1), "quarter": ("M", 3), "year": ("Y", 1)}
 _THURSDAY = 3
 """Day 0 of NumPy's calendar, counted from Monday."""
@@ -18,6 +19,8 @@ _THURSDAY = 3
 
 @dataclass(frozen=True)
 class Claims:
+    """The single claims behind totals by period, to which a compound marginal is fitted."""
+
     amounts: Array
     """Shape `(columns, claims)`."""
     periods: IntArray
@@ -26,6 +29,8 @@ class Claims:
 
 @dataclass(frozen=True)
 class Observations:
+    """Joint observations of the risks, as they are fitted."""
+
     names: tuple[str, ...]
     values: Array
     """Shape `(columns, observations)`."""
@@ -72,7 +77,7 @@ def totals(
     ends = np.array([first, first + count * horizon]) * length - shift
     start, end = ends.astype(f"datetime64[{unit}]").astype("datetime64[D]")
     days = np.unique(dates[whole].astype("datetime64[D]"))
-    if days.size > 1 and max(days[0] - start, end - days[-1]) > 1.5 * np.diff(days).max():
+    if days.size > 1 and max(days[0] - start, end - days[-1]) > _LONG_SILENCE * np.diff(days).max():
         warnings.append(
             f"the claims run from {days[0]} to {days[-1]}, so the first or last {period} looks incomplete; "
             "it counts as a whole one, so remove its rows if it is not"

@@ -18,8 +18,9 @@ _FITTED = {name: kind for name, kind in (FAMILIES | {"vine": Vine}).items() if k
 COPULA_KINDS = _FITTED | {f"survival_{name}": kind for name, kind in _FITTED.items() if kind.fit_survival}
 """The class of each copula that declares a fit, by the name that `fit.copulas` gives it."""
 COPULA_METHODS = {name: kind.fit_methods for name, kind in COPULA_KINDS.items()} | {"dm": ("likelihood",)}
-MOST_COLUMNS = 200
-MOST_BANDS = 10
+MOST_COLUMNS = 200  # a step of a correlation fit costs the cube of this
+MOST_BANDS = 10  # every copula is fitted again in each
+_LEAST_BAND = 1e-6  # a narrower one would hold no row of any usual table
 
 Families = Text | tuple[Text, ...]
 
@@ -34,9 +35,10 @@ def _check_marginal(choice: Families, key: Key, models: tuple[str, ...] = MARGIN
 
     if isinstance(choice, str):
         _check_known(choice, (*models, *ESTIMATORS), key)
-    elif not choice:
+        return
+    if not choice:
         raise InputError("is empty; list some families, or write auto", key)
-    for index, name in enumerate(() if isinstance(choice, str) else choice):
+    for index, name in enumerate(choice):
         _check_known(name, tuple(ESTIMATORS), (*key, index))
 
 
@@ -73,6 +75,8 @@ class Observed(Series):
 
 
 class Thresholds(Frozen):
+    """The values at which the tails of one spliced column begin."""
+
     lower: float | None = None
     upper: float | None = None
 
@@ -188,7 +192,7 @@ class FitSettings(Frozen):
         if self.bands != "auto":
             if len(self.bands) > MOST_BANDS:
                 raise InputError(f"has {len(self.bands)} edges; the limit is {MOST_BANDS}", ("bands",))
-            if any(high - low < 1e-6 for low, high in pairwise((0, *self.bands, 1))):
+            if any(high - low < _LEAST_BAND for low, high in pairwise((0, *self.bands, 1))):
                 raise InputError("must rise from one edge to the next, such as [0.92, 0.96]", ("bands",))
         if self.center and self.center.family == "dm" and self.bands:
             raise InputError("is dm, which has regions of its own; set bands: [] with it", ("center",))

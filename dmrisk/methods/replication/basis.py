@@ -15,6 +15,8 @@ MOST_PRODUCTS = 3_000
 
 @dataclass(frozen=True)
 class Gain:
+    """The gain from holding one unit of an instrument over one period, and the column that has it."""
+
     column: str
     instrument: str
     period: int

@@ -10,11 +10,13 @@ from dmrisk.core.arrays import Array
 from dmrisk.core.errors import InputError
 from dmrisk.methods.replication.settings import BrownianPaths, Measure
 
-_LARGEST_EXPONENT = 100.0
+_LARGEST_EXPONENT = 100.0  # of the variance of a logarithm; beyond it one path would have nearly all the weight
 
 
 @dataclass(frozen=True)
 class Paths:
+    """The gains and the terminal loss on each simulated path, with the paths' probabilities."""
+
     gains: Array
     """Shape `(gains, paths)`, by instrument and then by period."""
     losses: Array

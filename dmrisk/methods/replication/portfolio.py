@@ -18,14 +18,17 @@ from dmrisk.methods.replication.results import FitQuality, HoldingResult
 from dmrisk.methods.replication.settings import Measure, ReplicationSettings
 from dmrisk.risk.empirical import FEW_ROWS, Payoff, Risk, WeightedSample, centred, effective_size, measure
 
-_PATHS_PER_PARAMETER = 10
-_ILL_CONDITIONED = 1e3
+_PATHS_PER_PARAMETER = 10  # the usual rule of thumb against overfitting
+_ILL_CONDITIONED = 1e3  # noise in the loss can then be magnified a thousandfold in the holdings
+_ROUNDED = 1e-6  # numbers in a file often have only six or seven digits
 _SURPRISE = 4.5
 """Standard errors by which a mean must miss to be reported: chance does so once in 150,000 times."""
 
 
 @dataclass(frozen=True)
 class Replication:
+    """A fitted replicating portfolio, and the capital by each of its two proxies."""
+
     fit_under: Measure
     names: Sequence[str]
     """Of the terms; the first is the intercept."""
@@ -148,7 +151,7 @@ def _fit_warnings(fit: Regression, names: Sequence[str], weights: Array) -> list
 def is_surprising(values: Array, weights: Array, expected: float, scale: float) -> bool:
     """Whether chance, or rounding in numbers of size `scale`, fails to explain a weighted mean."""
     miss = abs(weights @ values - expected)
-    return bool(miss > _SURPRISE * np.linalg.norm(centred(values, weights)) + 1e-6 * scale)
+    return bool(miss > _SURPRISE * np.linalg.norm(centred(values, weights)) + _ROUNDED * scale)
 
 
 def _pricing_warnings(paths: Paths, basis: Basis, fit: Regression, weights: Array, value: float) -> list[str]:

@@ -9,8 +9,9 @@ from dmrisk.core.arrays import Array, BoolArray, IntArray, Progress, no_progress
 from dmrisk.core.errors import InputError
 from dmrisk.methods.replication.basis import Basis
 
-FOLDS = 5
-_BLOCK_CELLS = 2**20
+FOLDS = 5  # the usual number; each keeps a Gram matrix in memory
+_BLOCK_CELLS, _LEAST_BLOCK_ROWS = 2**20, 1024  # about 8 MB, but enough rows for a fast matrix product
+_INVOLVED = 1e-6  # a term with less of its square in the null space is there only by rounding
 _NEGLIGIBLE = 1e-12
 """An eigenvalue below this share of the largest counts as 0: the columns agree to six digits."""
 _REFINE_FROM = 1e2
@@ -19,13 +20,15 @@ _REFINE_FROM = 1e2
 
 @dataclass(frozen=True)
 class Design:
+    """The design matrix: the terms of the basis on every path, worked out a block of paths at a time."""
+
     basis: Basis
     gains: Array
 
     def blocks(self, rows: IntArray | None = None) -> Iterator[tuple[IntArray, Array]]:
         """Row numbers, and the terms in those rows with shape `(terms, rows)`."""
         rows = np.arange(self.gains.shape[1]) if rows is None else rows
-        size = max(_BLOCK_CELLS // self.basis.size, 1024)
+        size = max(_BLOCK_CELLS // self.basis.size, _LEAST_BLOCK_ROWS)
         for start in range(0, rows.size, size):
             block = rows[start : start + size]
             yield block, self.basis.evaluate(self.gains.take(block, axis=1))
@@ -57,11 +60,13 @@ class GramInverse:
         kept = values > _NEGLIGIBLE * values[-1]
         root = vectors[:, kept] / np.sqrt(values[kept]) / scale[:, None]
         condition = float(np.sqrt(values[-1] / values[kept][0])) if kept.any() else 1.0
-        return cls(root @ root.T, int(kept.sum()), condition, np.sum(vectors[:, ~kept] ** 2, axis=1) > 1e-6)
+        return cls(root @ root.T, int(kept.sum()), condition, np.sum(vectors[:, ~kept] ** 2, axis=1) > _INVOLVED)
 
 
 @dataclass(frozen=True)
 class Regression:
+    """A weighted least squares fit, with robust standard errors and cross-validated residuals."""
+
     coefficients: Array
     """Of every term."""
     stderr: Array | None

@@ -11,7 +11,7 @@ from dmrisk.core.model import Count, Frozen, Positive, Text, Whole
 
 Measure = Literal["P", "Q"]
 
-MOST_GENERATED_VALUES = 2**27
+MOST_GENERATED_VALUES = 2**27  # as floats, so many take 1 GB
 
 
 class PathTable(TableFile):

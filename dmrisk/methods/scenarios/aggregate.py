@@ -23,6 +23,8 @@ from dmrisk.risk.measures import ES
 
 @dataclass(frozen=True)
 class Aggregation:
+    """The loss and its figures before and after the views, by the chosen method."""
+
     before: Sequence[Risk]
     """One for each level."""
     after: Sequence[Risk]

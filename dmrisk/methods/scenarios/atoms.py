@@ -10,12 +10,15 @@ from dmrisk.core.arrays import Array, BoolArray, IntArray
 from dmrisk.core.errors import InputError
 
 MOST_MEMBERSHIPS = 2**27
-"""Atoms times views."""
-_VIEWS_AT_ONCE = 24
+"""Atoms times views: as floats, so many take 1 GB."""
+_VIEWS_AT_ONCE = 24  # one bit each, in a 32-bit integer
+_SPARSE_CODES = 16  # with more possible codes than this for each row, sorting is cheaper than marking them off
 
 
 @dataclass(frozen=True)
 class Atoms:
+    """The partition of the rows into atoms: the rows of one atom meet the same views."""
+
     of_row: IntArray
     member: BoolArray
     """Shape `(views, atoms)`."""
@@ -31,7 +34,7 @@ class Atoms:
 
 def _distinct(codes: IntArray) -> tuple[IntArray, IntArray]:
     """The codes that occur and each row's index among them. Small codes are marked off instead of sorted."""
-    if codes.max() > 16 * codes.size:
+    if codes.max() > _SPARSE_CODES * codes.size:
         return np.unique(codes, return_inverse=True)
     indices = np.zeros(codes.max() + 1, dtype=np.intp)
     indices[codes] = 1

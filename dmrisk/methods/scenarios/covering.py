@@ -8,13 +8,16 @@ from dmrisk.core.arrays import Array, BoolArray, IntArray
 
 _TOLERANCE = 1e-10
 """The tightest that HiGHS accepts."""
-_NEW_ATOMS = 200
+_NOISE = 10 * _TOLERANCE  # a smaller price or shortfall may be the solver's own error
+_NEW_ATOMS = 200  # added in each round of column generation, so that the programmes stay small
 _PENALTY = 1e4
 """The cost of falling short of a view, which keeps every restricted programme feasible."""
 
 
 @dataclass(frozen=True)
 class Cover:
+    """The solution of the covering programme: the atoms that get weight, and how much."""
+
     atoms: IntArray
     masses: Array
     tight: BoolArray
@@ -51,10 +54,10 @@ def cheapest_cover(member: BoolArray, held: Array, targets: Array, costs: Array)
         gain = -costs - prices @ held
         for view in np.flatnonzero(prices):
             gain += prices[view] * member[view]
-        useful = np.setdiff1d(np.flatnonzero(gain > 10 * _TOLERANCE), chosen, assume_unique=True)
+        useful = np.setdiff1d(np.flatnonzero(gain > _NOISE), chosen, assume_unique=True)
         if useful.size == 0:
             break
         chosen = np.append(chosen, useful[np.argsort(-gain[useful], kind="stable")[:_NEW_ATOMS]])
     masses, unmet = unit * solved.x[: chosen.size], solved.x[chosen.size :].sum()
-    possible = bool(unmet <= 10 * _TOLERANCE and masses.sum() <= 1 + _TOLERANCE)
-    return Cover(chosen[masses > 0], masses[masses > 0], prices > 10 * _TOLERANCE, gain > -10 * _TOLERANCE, possible)
+    possible = bool(unmet <= _NOISE and masses.sum() <= 1 + _TOLERANCE)
+    return Cover(chosen[masses > 0], masses[masses > 0], prices > _NOISE, gain > -_NOISE, possible)

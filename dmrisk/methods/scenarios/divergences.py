@@ -7,8 +7,12 @@ import numpy as np
 
 from dmrisk.core.arrays import Array
 
+_LEAST_DISTANCE = 1e-8  # from a ratio of 1, where a power's slope is 0 or infinite and Newton's method can use neither
+
 
 class Divergence(Protocol):
+    """A phi-divergence, by the three functions that the dual problem needs."""
+
     def phi(self, ratio: Array) -> Array:
         """Convex, with its minimum of 0 at 1."""
 
@@ -58,6 +62,5 @@ class PowerDivergence:
         return np.maximum(1 + np.sign(score) * np.abs(score / self.p) ** (1 / (self.p - 1)), 0.0)
 
     def response(self, ratio: Array) -> Array:
-        # At a ratio of 1 the true slope is 0 or infinite, and Newton's method can use neither.
-        distance = np.maximum(np.abs(ratio - 1), 1e-8 ** (1 / max(abs(self.p - 2), 1)))
+        distance = np.maximum(np.abs(ratio - 1), _LEAST_DISTANCE ** (1 / max(abs(self.p - 2), 1)))
         return np.where(ratio > 0, distance ** (2 - self.p) / (self.p * (self.p - 1)), 0.0)

@@ -11,6 +11,7 @@ from dmrisk.risk.empirical import Payoff, centred
 
 _TIE_BREAK = 1e-6
 """The least weight can often be split in several ways. This discount picks that with the largest losses."""
+_MET_EXACTLY = 1e-9  # a view within this share of its target binds; the programme is solved a little more finely
 
 
 def add_points(problem: ScenarioProblem) -> Stressed:
@@ -44,7 +45,7 @@ def add_points(problem: ScenarioProblem) -> Stressed:
     law, met, needy = solve(problem.targets)
     added = float(law.masses.sum())
     probabilities = (1 - added) * held + met @ law.masses
-    binding = needy & (probabilities <= problem.targets * (1 + 1e-9))
+    binding = needy & (probabilities <= problem.targets * (1 + _MET_EXACTLY))
 
     def influence(payoff: Payoff) -> Array:
         """The masses move with the estimated probabilities of the binding views."""

@@ -13,6 +13,8 @@ from dmrisk.risk.empirical import Payoff, centred
 
 _ENOUGH_FOR_ES = 1e-7
 """ES is continuous in the weights, so what a view adds to it does not hang on ties."""
+_LEAST_SCALE = np.finfo(float).tiny ** 0.25  # for a view without weight; products of two scales must not underflow
+_COLLINEAR = 1e-12  # a singular value below this share of the largest comes from views that repeat each other
 
 
 def reweight(problem: ScenarioProblem, divergence: Divergence) -> Stressed:
@@ -41,9 +43,9 @@ def reweight(problem: ScenarioProblem, divergence: Divergence) -> Stressed:
         fixed = design[np.append(True, binding)]
         response = divergence.response(ratio)
         hessian = gram(fixed, prior * response)
-        scale = np.sqrt(hessian.diagonal()) + np.finfo(float).tiny ** 0.25
+        scale = np.sqrt(hessian.diagonal()) + _LEAST_SCALE
         moments = fixed @ (response * atoms.total(problem.weights * values))
-        slopes = np.linalg.lstsq(hessian / np.outer(scale, scale), moments / scale, rcond=1e-12)[0] / scale
+        slopes = np.linalg.lstsq(hessian / np.outer(scale, scale), moments / scale, rcond=_COLLINEAR)[0] / scale
         return centred(ratio[atoms.of_row] * (values - (slopes @ fixed)[atoms.of_row]), problem.weights)
 
     converged = solution.error <= ACCEPTABLE_ERROR
@@ -66,8 +68,8 @@ def _support(problem: ScenarioProblem) -> tuple[BoolArray, BoolArray]:
     Views that use up all the probability have infinite multipliers, so the atoms they empty are found first.
     """
     targets, member = problem.targets, problem.atoms.member
-    for view in np.flatnonzero((problem.held == 0) & (targets > 0)):
-        raise problem.never_met(int(view), "use the method point_mass")
+    if (unmet := (problem.held == 0) & (targets > 0)).any():
+        raise problem.never_met(int(unmet.argmax()), "use the method point_mass")
     certain = targets == 1
     kept, exhausting = member[certain].all(axis=0), certain & ~member.all(axis=1)
     if not kept.any():

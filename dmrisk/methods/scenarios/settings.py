@@ -8,13 +8,14 @@ from pydantic import Field, model_validator
 from dmrisk.core.errors import InputError, under
 from dmrisk.core.files import TableFile
 from dmrisk.core.model import Frozen, Probability, Text, Whole
+from dmrisk.core.numerics import LEVEL_SLACK
 from dmrisk.expressions import Expression, parse
 
 ScenarioMethod = Literal["entropy", "hellinger", "l2", "lp", "sst", "point_mass"]
 
-MOST_VIEWS = 500
-MOST_SCENARIO_DRAWS = 2**24
-DEFAULT_DRAWS = 2**20
+MOST_VIEWS = 500  # each binding view is left out in turn, which takes a solution of its own
+MOST_SCENARIO_DRAWS = 2**24  # all rows are held in memory
+DEFAULT_DRAWS = 2**20  # about 10,000 rows beyond a level of 99%
 LARGEST_SCENARIO_LOSS = 1e100
 """Standard errors need squares, which must not overflow."""
 
@@ -65,7 +66,7 @@ class ScenarioSettings(Frozen):
         """Why these settings do not allow `method`, if they do not."""
         if method == "lp" and self.p is None:
             return InputError("is missing; the method lp needs a power, such as 3", ("p",))
-        if method == "sst" and (total := sum(view.probability for view in self.views)) > 1 + 1e-12:
+        if method == "sst" and (total := sum(view.probability for view in self.views)) > 1 + LEVEL_SLACK:
             problem = f"have probabilities that add up to {total:.6g}; the method sst allows at most 1"
             return InputError(problem, ("views",))
         for view in self.views:

@@ -10,6 +10,8 @@ from dmrisk.core.arrays import Array
 from dmrisk.core.numerics import LEVEL_SLACK
 from dmrisk.risk.empirical import WeightedSample
 
+_LARGEST_TAIL = 1 - 1e-9  # the weights may add up to a little less than 1, and some loss must still be the quantile
+
 
 @dataclass(frozen=True)
 class ShiftedSample(WeightedSample):
@@ -32,7 +34,7 @@ class ShiftedSample(WeightedSample):
 
     def ppf(self, level: float) -> float:
         """By bisection to the last bit, so that no shifted copy is ever built."""
-        tail = min(max(1 - level + LEVEL_SLACK, 0.0), 1 - 1e-9)
+        tail = min(max(1 - level + LEVEL_SLACK, 0.0), _LARGEST_TAIL)
         ends = np.concatenate([self.losses[0] + self.shifts, self.losses[-1] + self.shifts, self.points])
         low, high = math.nextafter(ends.min(), -math.inf), float(ends.max())
         while low < (middle := low / 2 + high / 2) < high:

@@ -15,16 +15,20 @@ from dmrisk.methods.scenarios.divergences import Divergence
 
 TARGET_ERROR = 1e-13
 """The relative error aimed at: a target often equals `1 - level`, and the VaR then hangs on the tie."""
-ACCEPTABLE_ERROR = 1e-9
-_MOST_STEPS = 300
-_PATIENCE = 3
+ACCEPTABLE_ERROR = 1e-9  # rounding can keep the target out of reach; a larger miss is reported
+_MOST_STEPS, _MOST_TRIALS = 300, 200  # of Newton's method and of one line search: far more than either usually needs
+_PATIENCE = 3  # steps that fail to halve an acceptable error, which show that only rounding is left
+_FLAT_ENOUGH, _GROWTH = 0.1, 4  # a line search ends at this share of its first slope, and brackets by this factor
+_SAME_LENGTH = 1e-12  # step lengths this close differ only by rounding
 _RIDGE = 1e-13
 """Keeps Newton's equations solvable when views repeat or complement one another."""
-_BLOCK = 4096
+_BLOCK = 4096  # atoms at once, so that a block stays in the cache
 
 
 @dataclass(frozen=True)
 class DualSolution:
+    """The best point that Newton's method reached on the dual problem."""
+
     ratio: Array
     """`dQ/dP` on each atom."""
     multipliers: Array
@@ -78,7 +82,7 @@ def nearest(
             direction = step @ design
             room = _room(multipliers, step)
             length = _line_search(divergence, score, ratio, direction, prior, gradient @ step, float(room.min()))
-            multipliers = np.where(room <= length * (1 + 1e-12), 0.0, multipliers + length * step)
+            multipliers = np.where(room <= length * (1 + _SAME_LENGTH), 0.0, multipliers + length * step)
             # Adding to the scores keeps more digits of a small one than building it from the multipliers.
             score = score + length * direction
     assert best is not None
@@ -122,12 +126,12 @@ def _line_search(
     """A step length at which the slope has nearly vanished. The dual's values lose too many digits."""
     pull = prior * direction
     low, high, length = 0.0, math.inf, min(1.0, most)
-    for _ in range(200):
+    for _ in range(_MOST_TRIALS):
         now = slope + pull @ (divergence.ratio(score + length * direction) - ratio)
-        if abs(now) <= 0.1 * abs(slope) or (now < 0 and length == most):
+        if abs(now) <= _FLAT_ENOUGH * abs(slope) or (now < 0 and length == most):
             return length
         low, high = (length, high) if now < 0 else (low, length)
-        if high - low <= 1e-12 * low:
+        if high - low <= _SAME_LENGTH * low:
             break
-        length = min(4 * low, most) if math.isinf(high) else (low + high) / 2 if low else high / 4
+        length = min(_GROWTH * low, most) if math.isinf(high) else (low + high) / 2 if low else high / _GROWTH
     return low

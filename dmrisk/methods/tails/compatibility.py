@@ -19,10 +19,13 @@ SLACK = 1e-9
 """Coefficients this close to compatible ones are compatible: decimals are not exact in binary."""
 MOST_FOR_ALL_RANGES = 6
 """With more marginals only the coefficient of all gets its range, as each range takes two linear programmes."""
+_TOLERANCE = 1e-10  # the tightest that HiGHS accepts
 
 
 @dataclass(frozen=True)
 class Wanted:
+    """The wanted tail coefficients, each under the bit mask of its set of `names`."""
+
     names: tuple[str, ...]
     coefficients: Mapping[int, float]
 
@@ -41,6 +44,8 @@ class Wanted:
 
 @dataclass(frozen=True)
 class Compatibility:
+    """Whether some copula has the wanted coefficients, and the range that they leave to each of the others."""
+
     distance: float
     """How far the given coefficients must move at most, to be compatible."""
     masses: Array
@@ -94,7 +99,7 @@ def coefficients_of(masses: Array) -> Array:
 def _solve(costs: Array, **constraints: Any) -> Array:
     from scipy.optimize import linprog
 
-    solution = linprog(costs, **constraints, method="highs-ds", options={"primal_feasibility_tolerance": 1e-10})
+    solution = linprog(costs, **constraints, method="highs-ds", options={"primal_feasibility_tolerance": _TOLERANCE})
     if solution.status != 0:
         raise ArithmeticError(f"the programme for the tail masses failed: {solution.message}")
     return np.maximum(solution.x, 0.0)

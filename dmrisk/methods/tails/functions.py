@@ -14,7 +14,8 @@ from dmrisk.distortions.base import DistortionFunction
 from dmrisk.distortions.remainder import Remainder
 from dmrisk.model.distorted_mix import DistortedMix
 
-_ROUNDING = 1e-12
+_ROUNDING = 1e-12  # slopes this close are equal
+_NEAR_END = np.array([1e-150, 1e-290])  # two distances, to see whether a slope has settled
 
 
 @lru_cache(maxsize=1024)
@@ -23,8 +24,7 @@ def end_slope(curve: DistortionFunction, side: Side) -> float:
     if isinstance(curve, Remainder):
         left = 1 - sum(region.share * end_slope(region, side) for region in curve.regions)
         return left / curve.share if left > _ROUNDING else 0.0
-    near = np.array([1e-150, 1e-290])
-    slopes = curve.slope(near, 1 - near) if side == "lower" else curve.slope(1 - near, near)
+    slopes = curve.slope(_NEAR_END, 1 - _NEAR_END) if side == "lower" else curve.slope(1 - _NEAR_END, _NEAR_END)
     # A power just above 1 is still on its way to 0 at the smallest float.
     return float(slopes[1]) if slopes[1] >= slopes[0] * (1 - _ROUNDING) else 0.0
 

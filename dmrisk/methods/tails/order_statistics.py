@@ -11,7 +11,8 @@ import numpy as np
 
 from dmrisk.core.arrays import Array
 
-_ROUNDING = 1e-12
+_ROUNDING = 1e-12  # a shorter arc lies between two ends that are really one
+_LARGEST_LOG = 700  # just short of overflow
 
 
 def _log_candidates(scales: Array, index: float, rank: int) -> Array:
@@ -31,7 +32,7 @@ def attaining_masses(scales: Array, index: float, rank: int) -> dict[tuple[int, 
     """
     candidates, order = _log_candidates(scales, index, rank), np.argsort(scales, kind="stable")
     wrapped = scales.size - rank + int(candidates.argmin()) + 1
-    lengths = np.exp(np.minimum(index * np.log(scales[order]) - candidates.min(), 700))
+    lengths = np.exp(np.minimum(index * np.log(scales[order]) - candidates.min(), _LARGEST_LOG))
     starts = (np.cumsum(lengths[:wrapped]) - lengths[:wrapped]) % 1
     masses: dict[tuple[int, ...], float] = defaultdict(float)
     for low, high in pairwise(np.unique([0.0, 1.0, *starts, *lengths[wrapped:]])):

@@ -15,6 +15,7 @@ _CELLS, _MOST_DRAWS, _LEAST_DRAWS = 2**13, 2**12, 2**7
 """A scramble has about `_CELLS` numbers, within these counts of draws."""
 _NEGLIGIBLE = 1e-9
 """A part that cannot add this much to a ratio is not sampled; what it could add counts as error."""
+_MOST_IN_SUBSETS = 12  # an exact probability may be a sum over the subsets of so many marginals, of terms near 1
 
 
 def _sampled(copula: Copula, side: Side, corner: Points, least: Array, seed: int) -> Array:
@@ -40,8 +41,7 @@ def ratios(mix: DistortedMix, side: Side, probabilities: Array, seed: int) -> Ar
     diagonal = Points.of(np.tile(probabilities, (mix.center.dim, 1)))
     diagonal = diagonal if side == "lower" else diagonal.flipped()
     total = np.zeros((2, probabilities.size))
-    # An exact probability may be a sum over subsets, of up to 2^12 terms that are near 1.
-    rounding = np.finfo(float).eps * 2 ** (min(mix.center.dim, 12) / 2)
+    rounding = np.finfo(float).eps * 2 ** (min(mix.center.dim, _MOST_IN_SUBSETS) / 2)
     for weight, part in mix.terms():
         corner = part.distorted(diagonal)
         reach = (corner.u if side == "lower" else corner.q).min(axis=0)

@@ -33,6 +33,8 @@ class OrderStatistics(Frozen):
 
 
 class TailSettings(Frozen):
+    """Where `dmrisk tail` measures a copula's tail, and which tail it builds a copula for."""
+
     side: Literal["lower", "upper"] = Field("upper", description="The tail to build.")
     coefficients: dict[Text, Probability] | None = Field(
         None, min_length=1, description='Wanted coefficients, by the names of their marginals: {"a,b": 0.5}.'

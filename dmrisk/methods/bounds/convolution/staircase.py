@@ -21,7 +21,7 @@ NEGLIGIBLE_TOP = 1e-30
 """A smaller top gets no rows: leaving it out lowers the column, and moves no level that a float can hold."""
 MOST_CORNERS = 60_000
 """Stairs times laws that are placed at once. Many laws may still have `FEW_STAIRS` in all."""
-FEW_STAIRS, MOST_STAIRS = 250, 4_000
+FEW_STAIRS, MOST_STAIRS = 250, 4_000  # more stairs only tighten the bound, so these trade time against width
 _FIRST_STAIRS = np.geomspace(8, 1e-7, 24)  # logits below the cut, crowded towards it, where the sums are lowest
 _SPLITTINGS, _PARTS, _DEEPER = 8, 4, 16  # each round cuts a low stair in four; the first is taken to be 16 logits wide
 _PAST_THE_CUT = np.geomspace(1e-7, 0.1, 13)  # logits: the table can place the cut that mixes a little too early

@@ -11,8 +11,10 @@ from dmrisk.methods.fit.copulas.pseudo_observations import PseudoObservations
 
 DEFINITE = 1e-8
 """A matrix with a smaller eigenvalue counts as singular."""
-_TOLERANCE = 1e-7
-_MOST_STEPS = 300
+_TOLERANCE = 1e-7  # correlations are written to seven places
+_MOST_STEPS = 300  # a search that needs more is reported as not settled
+_MOST_HALVINGS = 20  # a millionth of a step gains nothing
+_COST_ROUNDING = 1e-13  # at the maximum, a step may seem worse by this much
 
 
 def normalised(scatter: Array) -> Array:
@@ -28,6 +30,7 @@ def is_definite(matrix: Array) -> bool:
 
 
 def _cost(matrix: Array, scatter: Array) -> float:
+    """`log det R + trace(R⁻¹ S)`: minus twice the mean log-likelihood of normals, up to a constant."""
     values, vectors = np.linalg.eigh(matrix)
     if values[0] <= DEFINITE / 10:
         return math.inf
@@ -44,8 +47,8 @@ def scoring_step(matrix: Array, scatter: Array) -> Array:
     move = (move + move.T) / 2
     np.fill_diagonal(move, 0.0)
     before = _cost(matrix, scatter)
-    for halvings in range(20):
-        if _cost(moved := matrix + move / 2**halvings, scatter) <= before + 1e-13:
+    for halvings in range(_MOST_HALVINGS):
+        if _cost(moved := matrix + move / 2**halvings, scatter) <= before + _COST_ROUNDING:
             return moved
     return matrix
 

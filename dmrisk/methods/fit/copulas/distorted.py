@@ -14,6 +14,7 @@ from scipy.special import expit, logit
 from dmrisk.copulas.base import Unavailable
 from dmrisk.copulas.points import Points
 from dmrisk.core.arrays import Array
+from dmrisk.core.numerics import TINY
 from dmrisk.distortions.base import DistortionFunction
 from dmrisk.distortions.kinds import Fractional
 from dmrisk.distortions.remainder import Remainder
@@ -26,12 +27,16 @@ from dmrisk.methods.fit.search import STEP, jacobian, short
 from dmrisk.methods.fit.settings import MixSettings
 
 _SIDES: tuple[Literal["lower", "upper"], ...] = ("lower", "upper")
-_WEIGHTS = (1e-4, 0.49)
-_LOG_BETAS = (-3.0, 3.0)
-_STARTS = (0.05, 0.3)
-"""The weight of each tail."""
-_ROWS_PER_COLUMN = 25
-_FORWARD_STEP = 1e-6
+_WEIGHTS = (1e-4, 0.49)  # of each tail: the two must leave some to the centre
+_LOG_BETAS = (-3.0, 3.0)  # a factor of 20 each way, as data say little about β
+_START_WEIGHTS, _START_X = (0.05, 0.3), 0.7  # the likelihood may have two peaks; both starts have moderate dependence
+_ROWS_PER_COLUMN = 25  # fewer leave next to no rows in the tails
+_FORWARD_STEP = 1e-6  # balances the bias of a forward difference against its rounding
+_SEARCH = {"ftol": 1e-12, "gtol": 3e-6, "maxiter": 200}  # a forward difference gives no smaller gradient
+_MOST_EM_STEPS, _EM_TOLERANCE = 200, 1e-6  # the matrix must be as exact as the gradient, which takes it as the maximum
+_HESSIAN_STEP = 10 * STEP  # wide, because the gradient is itself a difference
+_NEAR_EDGE = 2 * _HESSIAN_STEP  # closer to a bound than this, the Hessian's steps have too little room
+_SETTLED_SLOPE = 1e-3  # of the mean log density: far above the tolerance, so a steeper end is a failed search
 _LEAST_LEVEL = 1e-15
 """The centre's distortion is a difference, which rounding can take to 0."""
 _WALL = 1e3
@@ -39,7 +44,10 @@ _WALL = 1e3
 
 
 class _Likelihood:
-    """A place has a column for each tail: the logit of its weight, its copula's x, and log β if that is fitted."""
+    """The pseudo-likelihood of a distorted mix, profiled over the centre's matrix.
+
+    A point has pairs for the lower and the upper tail: the logits of the weights, the copulas' x, and log β if fitted.
+    """
 
     def __init__(self, sample: PseudoObservations, settings: MixSettings, matrix: Array) -> None:
         self.sample, self.settings, self.matrix = sample, settings, matrix
@@ -63,7 +71,7 @@ class _Likelihood:
         return Points.of(u, q), np.log(share) + slopes[self._indices].sum(axis=0)
 
     def _tail_term(self, family: SearchedFamily, curve: Fractional, x: float) -> Array:
-        points, factor = self._distorted(curve, curve.share, 1e-300)
+        points, factor = self._distorted(curve, curve.share, TINY)
         return factor + family.copula(x, self.sample.names).logpdf(points)
 
     def _centre_term(self, remainder: Remainder) -> tuple[Array, Array]:
@@ -76,15 +84,15 @@ class _Likelihood:
         curves, moving = self.curves(point), refit
         z, factor = self._centre(Remainder(curves))
         tails = np.logaddexp(*map(self._tail, self.families, curves, point[2:4]))
-        for _ in range(200):
+        for _ in range(_MOST_EM_STEPS):
             squares = np.einsum("ij,ij->j", np.linalg.inv(self.matrix) @ z, z)
             centre = factor - (squares + np.linalg.slogdet(self.matrix)[1]) / 2
             total = np.logaddexp(centre, tails)
             if not moving:
                 break
-            shares = np.exp(centre - total) + 1e-300
+            shares = np.exp(centre - total) + TINY
             before, self.matrix = self.matrix, scoring_step(self.matrix, (z * shares) @ z.T / shares.sum())
-            moving = bool(np.abs(self.matrix - before).max() > 1e-6)
+            moving = bool(np.abs(self.matrix - before).max() > _EM_TOLERANCE)
         return float(total.mean())
 
     def cost(self, point: Array) -> tuple[float, Array]:
@@ -109,7 +117,8 @@ def _errors(fitted: _Likelihood, point: Array, free: Array) -> Array | None:
         return free @ likelihood.cost(point + move @ free)[1]
 
     origin = np.zeros(len(free))
-    hessian = jacobian(lambda move: gradient(_Likelihood(sample, settings, matrix), move), origin, origin + 10 * STEP)
+    steps = np.full(len(free), _HESSIAN_STEP)
+    hessian = jacobian(lambda move: gradient(_Likelihood(sample, settings, matrix), move), origin, steps)
     if not len(free) or np.linalg.eigvalsh(hessian + hessian.T)[0] <= 0:
         return None
 
@@ -127,13 +136,8 @@ def _errors(fitted: _Likelihood, point: Array, free: Array) -> Array | None:
 def _section(fitted: _Likelihood, point: Array) -> dict[str, Any]:
     regions, candidates = [], []
     for curve, family, x in zip(fitted.curves(point), fitted.families, point[2:4], strict=True):
-        shape = {
-            "distortion": "fractional",
-            "side": curve.side,
-            "weight": short(curve.weight),
-            "beta": short(curve.beta),
-        }
-        regions.append({"name": curve.side, **shape, "mix": {curve.side: 1.0}})
+        shape = {"side": curve.side, "weight": short(curve.weight), "beta": short(curve.beta)}
+        regions.append({"name": curve.side, "distortion": "fractional", **shape, "mix": {curve.side: 1.0}})
         candidates.append({"name": curve.side, "family": family.name, **family.params(x, fitted.sample.dim)})
     center = {"family": "gaussian", "correlation": correlation_as_written(fitted.matrix)}
     return {"center": center, "regions": regions, "candidates": candidates}
@@ -146,20 +150,19 @@ def fit_distorted(settings: MixSettings, sample: PseudoObservations, errors: boo
     if not is_definite(start):
         raise Unavailable("some columns are perfectly dependent, so it has no density")
     ranges = [SearchedFamily(label).range(dim) for label in (settings.lower, settings.upper)]
-    betas = [_LOG_BETAS] * 2 * (settings.beta == "fit")
+    betas = [_LOG_BETAS, _LOG_BETAS] if settings.beta == "fit" else []
     bounds = np.array([logit(_WEIGHTS), logit(_WEIGHTS), *ranges, *betas])
     attempts = []
-    for weight in _STARTS:
+    for weight in _START_WEIGHTS:
         likelihood = _Likelihood(sample, settings, start)
-        first = np.clip([logit(weight), logit(weight), 0.7, 0.7, 0.0, 0.0][: len(bounds)], *bounds.T)
-        options = {"ftol": 1e-12, "gtol": 3e-6, "maxiter": 200}
-        attempts.append((minimize(likelihood.cost, first, jac=True, bounds=bounds, options=options), likelihood))
+        first = np.clip([logit(weight), logit(weight), _START_X, _START_X, 0.0, 0.0][: len(bounds)], *bounds.T)
+        attempts.append((minimize(likelihood.cost, first, jac=True, bounds=bounds, options=_SEARCH), likelihood))
     found, fitted = min(attempts, key=lambda attempt: attempt[0].fun)
     if found.fun >= _WALL:
         raise Unavailable(f"with beta {settings.beta} the centre's distortion would decrease; use beta: 1")
     loglik = sample.count * fitted.mean(found.x, refit=True)
 
-    inside = (np.abs(found.x[:, None] - bounds) > 20 * STEP).all(axis=1)
+    inside = (np.abs(found.x[:, None] - bounds) > _NEAR_EDGE).all(axis=1)
     names = [f"the {side} {key}" for key in ("weight", "theta", "beta") for side in _SIDES]
     edge = " and ".join(names[k] for k in np.flatnonzero(~inside)) or None
     stderr: dict[str, Any] = {}
@@ -170,6 +173,6 @@ def fit_distorted(settings: MixSettings, sample: PseudoObservations, errors: boo
             "regions": [{"weight": own[k], "beta": own[4 + k]} for k in (0, 1)],
             "candidates": [{"theta": own[2 + k]} for k in (0, 1)],
         }
-    settled = bool(np.abs(found.jac[inside]).max(initial=0.0) < 1e-3)
+    settled = bool(np.abs(found.jac[inside]).max(initial=0.0) < _SETTLED_SLOPE)
     count = dim * (dim - 1) // 2 + inside.size
     return CopulaFit("dm", _section(fitted, found.x), count, loglik, "ranks", "likelihood", stderr, edge, settled)

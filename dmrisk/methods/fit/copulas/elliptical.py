@@ -22,8 +22,11 @@ from dmrisk.methods.fit.copulas.ties import TiedPair, pairwise_loglik, tied_pair
 from dmrisk.methods.fit.search import Peak, curvature, maximise, short
 from dmrisk.methods.fit.settings import COPULA_KINDS
 
-_LOG_DF = (math.log(0.5), math.log(1000.0))
-_DF_STEP = 0.02
+_LOG_DF = (math.log(0.5), math.log(1000.0))  # at the top, data cannot tell a t copula from a Gaussian
+_DF_STEP = 0.02  # in log df; wide, because the profile likelihood is only as smooth as its inner search
+_ROUGH = 1e-5  # the tolerance of a matrix that only serves a search or an error
+_TIED_ROUNDS = 2  # the correlations depend only weakly on the degrees of freedom
+_LEAST_BEND = 1e-9  # a flat likelihood gets the largest error, and no division by 0
 _LARGEST_ANGLE = 6.0
 """Of atanh(ρ), by which a tied pair is searched."""
 _MOST_REFINED = 5
@@ -34,6 +37,8 @@ _SHRINKAGE = 1e-3
 
 @dataclass(frozen=True)
 class _Estimate:
+    """A correlation matrix and, for a t copula, its degrees of freedom. Errors are worked out only when asked for."""
+
     matrix: Array
     df: Peak | None
     """Of the logarithm of the degrees of freedom."""
@@ -102,7 +107,7 @@ def _by_ranks(sample: PseudoObservations, student: bool) -> _Estimate:
     def profile(part: PseudoObservations, log_df: float) -> float:
         nonlocal matrix
         variates = Variates(part, math.exp(log_df))
-        best = variates.best_matrix(matrix, 1e-5)[0]
+        best = variates.best_matrix(matrix, _ROUGH)[0]
         matrix = best if part is sample else matrix
         return variates.loglik(best)
 
@@ -110,7 +115,7 @@ def _by_ranks(sample: PseudoObservations, student: bool) -> _Estimate:
     df = math.exp(peak.point) if peak else None
     variates = Variates(sample, df)
     matrix, converged = variates.best_matrix(matrix)
-    error = partial(sample.jackknife, lambda part: Variates(part, df).best_matrix(matrix, 1e-5)[0])
+    error = partial(sample.jackknife, lambda part: Variates(part, df).best_matrix(matrix, _ROUGH)[0])
     return _Estimate(matrix, peak, variates.loglik(matrix), error, profile, converged)
 
 
@@ -127,7 +132,7 @@ def _tied_matrix(sample: PseudoObservations, df: float | None) -> tuple[Array, A
             angle = maximise(objective, -_LARGEST_ANGLE, _LARGEST_ANGLE).point
             bend = curvature(objective, angle)
             matrix[i, j] = matrix[j, i] = math.tanh(angle) if abs(angle) < _LARGEST_ANGLE else np.sign(angle)
-            errors[i, j] = errors[j, i] = min((1 - matrix[i, j] ** 2) / math.sqrt(max(bend, 1e-9)), 1.0)
+            errors[i, j] = errors[j, i] = min((1 - matrix[i, j] ** 2) / math.sqrt(max(bend, _LEAST_BEND)), 1.0)
         sample.memo["matrix", df] = matrix, errors
     return sample.memo["matrix", df]
 
@@ -141,7 +146,7 @@ def _by_intervals(sample: PseudoObservations, student: bool) -> _Estimate:
         return _tied_matrix(part, df)[0]
 
     found = _given_matrix(sample, student, correlations)
-    for _ in range(2 if few and found.df and found.loglik is not None else 0):
+    for _ in range(_TIED_ROUNDS if few and found.df and found.loglik is not None else 0):
         assert found.df is not None
         df = math.exp(found.df.point)
         found = _given_matrix(sample, True, correlations)

@@ -8,9 +8,15 @@ import numpy as np
 
 from dmrisk.core.arrays import Array
 
+INDEPENDENT, PERFECT = "independence", "perfect dependence"
+_DECIMALS = 7  # of a correlation, far beyond its standard error
+_SAFE_EIGENVALUE = 1e-4  # rounding moves an eigenvalue by less, even with the most columns allowed
+
 
 @dataclass(frozen=True)
 class CopulaFit:
+    """One copula fitted to one sample: its parameters, their standard errors, and its pseudo-likelihood."""
+
     family: str
     params: dict[str, Any]
     """Under the spec's own keys. For `dm` they are those of a whole `dependence` section."""
@@ -43,10 +49,7 @@ class CopulaFit:
         return self.likelihood != likelihood, missing if self.aic is None else self.aic
 
 
-INDEPENDENT, PERFECT = "independence", "perfect dependence"
-
-
-def as_written(matrix: Array, digits: int | None = 7) -> float | list[list[float]]:
+def as_written(matrix: Array, digits: int | None = _DECIMALS) -> float | list[list[float]]:
     """A symmetric matrix as a spec gives it: for two risks, one number."""
     rounded = matrix if digits is None else np.round(matrix, digits)
     return float(rounded[0, 1]) if len(matrix) == 2 else rounded.tolist()
@@ -56,4 +59,4 @@ def correlation_as_written(matrix: Array) -> float | list[list[float]]:
     """Rounding could make a nearly singular matrix indefinite, so that one keeps all its digits."""
     matrix = np.clip((matrix + matrix.T) / 2, -1.0, 1.0)
     np.fill_diagonal(matrix, 1.0)
-    return as_written(matrix, 7 if np.linalg.eigvalsh(matrix)[0] > 1e-4 else None)
+    return as_written(matrix, _DECIMALS if np.linalg.eigvalsh(matrix)[0] > _SAFE_EIGENVALUE else None)

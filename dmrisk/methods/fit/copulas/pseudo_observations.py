@@ -13,14 +13,15 @@ from dmrisk.core.arrays import Array, BoolArray, IntArray
 from dmrisk.methods.fit.series import GROUPS, runs_of
 
 MOST_FITTED_ROWS = 50_000
-"""Copulas are fitted to at most this many rows."""
-_HEAVY_TIE = 0.1
-_LEAST_HEAVY_TIE = 5
-_MOST_DISTANCE_POINTS = 3000
+"""Copulas are fitted to at most this many rows, to bound the time."""
+_HEAVY_TIE, _LEAST_HEAVY_TIE = 0.1, 5  # once one value has this share and count of the rows, average ranks mislead
+_MOST_DISTANCE_POINTS = 3000  # the empirical copula compares each of these with every row
 
 
 @dataclass(frozen=True, eq=False)
 class PseudoObservations:
+    """A sample with its ranks, from which copulas are estimated without a model of the marginals."""
+
     names: tuple[str, ...]
     values: Array
     """Shape `(columns, rows)`."""

@@ -16,7 +16,8 @@ from dmrisk.methods.fit.copulas.pseudo_observations import PseudoObservations
 
 _LEAST_SHARE = 0.005
 """A narrower interval is as good as its middle."""
-_MOST_PAIRS = 30
+_MOST_PAIRS = 30  # each is evaluated at every step of a search
+_RULE_SIZE = 24  # nodes across a tie, over which a conditional distribution is smooth
 _LEAST_PROBABILITY = 1e-16
 """A difference of two probabilities is lost in rounding below this."""
 
@@ -27,7 +28,7 @@ def _smooth_rule(size: int) -> tuple[Array, Array]:
     return (1 + np.sin(np.pi / 2 * x)) / 2, weights * np.pi / 4 * np.cos(np.pi / 2 * x)
 
 
-_NODES, _WEIGHTS = _smooth_rule(24)
+_NODES, _WEIGHTS = _smooth_rule(_RULE_SIZE)
 
 
 class TiedPair:

@@ -11,7 +11,8 @@ from dmrisk.methods.fit.copulas.fitted import CopulaFit
 from dmrisk.methods.fit.copulas.pseudo_observations import PseudoObservations
 from dmrisk.methods.fit.search import short
 
-_LEAST_ROWS = 10
+_LEAST_ROWS = 10  # pyvinecopulib fits nothing to fewer
+_NEAR_EDGE = 1e-3  # the library's search may stop a little short of a bound
 _MOST_FOR_ERRORS = 10
 """The Hessian of a vine of more columns takes too long."""
 
@@ -33,7 +34,7 @@ def _data(sample: PseudoObservations, tied: BoolArray) -> Array:
 
 def _at_edge(bicop: Any) -> BoolArray:
     ends = np.array([bicop.parameters_lower_bounds.ravel(), bicop.parameters_upper_bounds.ravel()])
-    return (np.abs(ends - bicop.parameters.ravel()) < 1e-3).any(axis=0)
+    return (np.abs(ends - bicop.parameters.ravel()) < _NEAR_EDGE).any(axis=0)
 
 
 def _errors(vine: Any, sample: PseudoObservations, tied: BoolArray, free: BoolArray) -> list[float | None]:

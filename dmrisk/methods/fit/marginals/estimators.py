@@ -12,7 +12,12 @@ from dmrisk.core.arrays import Array
 from dmrisk.methods.fit.marginals.gpd import fit_gpd
 
 Params = dict[str, float]
-_DF_RANGE = (0.2, 1e4)
+_LOG_SHAPES, _ROOT_TOLERANCE = (-4.5, 25.0), 1e-13  # from 0.01 to a nearly constant law, and close to rounding
+_DF_RANGE = (0.2, 1e4)  # below it the fit piles onto tied values; above it the law is a normal
+_LOG_SCALE_REACH = 12.0  # relative to the median deviation; a scale at the bottom has collapsed onto tied values
+_NEAR_EDGE, _AT_EDGE = 0.1, 1e-6  # in logs: a search stops short of a bound where the likelihood is flat
+_START = (1.5, 0.0, 0.0)  # log df, location and log scale: a moderately heavy tail, at the median
+_SEARCH = {"ftol": 1e-15, "gtol": 1e-9}  # close to rounding, since the likelihood is flat in df
 _FLAT_SLOPE = 1e-4
 """Of the mean log-likelihood, where a search may end. Searches that reach the maximum end below 1e-6."""
 
@@ -23,6 +28,8 @@ class NoMaximum(Exception):
 
 @dataclass(frozen=True)
 class Estimator:
+    """The maximum likelihood estimator of one family, and what a fit must know about that family."""
+
     estimate: Callable[[Array], Params]
     positive: bool = True
     """Whether the family holds positive values only."""
@@ -35,7 +42,7 @@ class Estimator:
 def _root(function: Callable[[float], float]) -> float:
     """The positive root of a monotone function."""
     try:
-        return math.exp(brentq(lambda x: function(math.exp(x)), -4.5, 25.0, xtol=1e-13))
+        return math.exp(brentq(lambda x: function(math.exp(x)), *_LOG_SHAPES, xtol=_ROOT_TOLERANCE))
     except ValueError:
         raise NoMaximum("has no maximum of its likelihood at any usable shape") from None
 
@@ -89,12 +96,12 @@ def _student(x: Array) -> Params:
         value = math.log(poch(df / 2, 0.5) / math.sqrt(df)) - point[2] - (df + 1) / 2 * logs
         return -value, -np.array([by_df, np.mean(weights * z) / scale, pull])
 
-    bounds = [np.log(_DF_RANGE), (None, None), (-12.0, 12.0)]
-    search = minimize(cost, [1.5, 0.0, 0.0], jac=True, bounds=bounds, options={"ftol": 1e-15, "gtol": 1e-9})
+    bounds = [np.log(_DF_RANGE), (None, None), (-_LOG_SCALE_REACH, _LOG_SCALE_REACH)]
+    search = minimize(cost, _START, jac=True, bounds=bounds, options=_SEARCH)
     found = search.x
-    if found[0] > math.log(_DF_RANGE[1]) - 0.1:
+    if found[0] > math.log(_DF_RANGE[1]) - _NEAR_EDGE:
         raise NoMaximum("has no interior maximum of its likelihood, as the tails are no heavier than a normal's")
-    if found[0] < math.log(_DF_RANGE[0]) + 1e-6 or found[2] < -11.9:
+    if found[0] < math.log(_DF_RANGE[0]) + _AT_EDGE or found[2] < _NEAR_EDGE - _LOG_SCALE_REACH:
         raise NoMaximum("has no interior maximum of its likelihood, as too many values are equal or nearly so")
     # The slope is judged, not the status: at this tolerance the search often reports a failure at the very top.
     if not np.abs(search.jac * [1.0, math.exp(found[2]), 1.0]).max() < _FLAT_SLOPE:

@@ -12,6 +12,9 @@ from dmrisk.methods.fit.results import GoodnessTest
 TESTS = ("anderson_darling", "cramer_von_mises")
 NODES = (np.arange(400) + 0.5) / 400
 """The levels at which `limiting_p_values` needs the scores."""
+_SHORT_OF_POLE = 1 - 1e-12  # the saddlepoint is sought up to here, as the function is infinite at its pole
+_NEAR_MEAN, _NUDGE = 1e-4, 1.002  # the formula is 0/0 at the mean, where the probability changes slowly
+_LEAST_EIGENVALUE = 1e-12  # smaller ones are rounding in the directions that were projected out
 
 
 def statistics(u: Array, q: Array) -> Array:
@@ -33,10 +36,9 @@ def _chi_squared_tail(weights: Array, value: float) -> float:
     def gap(s: float) -> float:
         return float((weights / (1 - 2 * s * weights)).sum()) - value
 
-    saddle = brentq(gap, -weights.size / value, (1 - 1e-12) / (2 * weights.max()))
-    # The formula is 0/0 at the mean, where the probability changes slowly.
-    if abs(saddle) * weights.max() < 1e-4:
-        return _chi_squared_tail(weights, 1.002 * value)
+    saddle = brentq(gap, -weights.size / value, _SHORT_OF_POLE / (2 * weights.max()))
+    if abs(saddle) * weights.max() < _NEAR_MEAN:
+        return _chi_squared_tail(weights, _NUDGE * value)
     root = math.copysign(math.sqrt(2 * saddle * value + np.log1p(-2 * saddle * weights).sum()), saddle)
     spread = saddle * math.sqrt(2 * ((weights / (1 - 2 * saddle * weights)) ** 2).sum())
     return float(ndtr(-root - math.log(spread / root) / root))
@@ -53,7 +55,9 @@ def limiting_p_values(observed: Array, scores: Array) -> list[float]:
     process = np.cumsum(np.eye(size) - basis @ basis.T, axis=0)[:-1] / size
     levels = np.arange(1, size)[:, None] / size
     spectra = (np.linalg.eigvalsh(paths @ paths.T) for paths in (process / np.sqrt(levels * (1 - levels)), process))
-    return [_chi_squared_tail(w[w > 1e-12], float(value)) for w, value in zip(spectra, observed, strict=True)]
+    return [
+        _chi_squared_tail(w[w > _LEAST_EIGENVALUE], float(value)) for w, value in zip(spectra, observed, strict=True)
+    ]
 
 
 def outcomes(observed: Array, p_values: list[float] | None = None) -> dict[str, GoodnessTest]:

@@ -12,12 +12,14 @@ _GRID = 3 * np.sinh(np.linspace(-2.1, 3.9, 44))
 _GOLDEN = (5**0.5 - 1) / 2
 _LARGEST_BOOTSTRAP_SAMPLE = 1000
 """The statistics' distributions have settled by this size."""
-_BOOTSTRAP_BATCH = 128
+_BOOTSTRAP_BATCH = 128  # samples fitted at once, which bounds the memory
+_GOLDEN_STEPS = 32  # they narrow two cells of the grid to seven digits, about all that a flat peak allows
+_NEARLY_ZERO = 1e-12  # stands in for ξ = 0, where the formulas are 0/0
 
 
 @dataclass(frozen=True)
 class GpdFits:
-    """One entry for each sample. Where the likelihood has no interior maximum, the fit is exponential."""
+    """Maximum likelihood estimates, one for each sample. Without an interior maximum, the fit is exponential."""
 
     xi: Array
     scale: Array
@@ -26,7 +28,7 @@ class GpdFits:
 
 def _profile(shares: Array, s: Array) -> tuple[Array, Array, Array]:
     """The mean log-likelihood, ξ and the scale at `s`: given ξ / scale, both have a formula (Grimshaw 1993)."""
-    ratio = np.expm1(np.where(np.abs(s) < 1e-12, 1e-12, s))
+    ratio = np.expm1(np.where(np.abs(s) < _NEARLY_ZERO, _NEARLY_ZERO, s))
     xi = np.log1p(ratio[:, None] * shares).mean(axis=1)
     return -np.log(xi / ratio) - xi - 1, xi, xi / ratio
 
@@ -43,7 +45,7 @@ def fit_gpd(excesses: Array) -> GpdFits:
     near, far = _GRID[best], _GRID[best + 2]
     inner = far + _GOLDEN * (near - far)
     height = _profile(shares, inner)[0]
-    for _ in range(32):
+    for _ in range(_GOLDEN_STEPS):
         trial = near + _GOLDEN * (far - near)
         new = _profile(shares, trial)[0]
         better = new > height
@@ -56,14 +58,14 @@ def fit_gpd(excesses: Array) -> GpdFits:
 
 def gpd_statistics(excesses: Array, fits: GpdFits) -> Array:
     """The tests' statistics, shape `(2, samples)`, of rows that are sorted."""
-    xi = np.where(fits.xi == 0, 1e-12, fits.xi)[:, None]
+    xi = np.where(fits.xi == 0, _NEARLY_ZERO, fits.xi)[:, None]
     log_q = -np.log1p(xi * excesses / fits.scale[:, None]) / xi
     return statistics(-np.expm1(log_q), np.exp(log_q))
 
 
 def bootstrap_p_values(observed: Array, xi: float, count: int, samples: int, rng: np.random.Generator) -> list[float]:
     """How often the statistics of refitted samples from the fit are as large (Choulakian and Stephens 2001)."""
-    xi, larger = xi or 1e-12, np.zeros(2)
+    xi, larger = xi or _NEARLY_ZERO, np.zeros(2)
     for done in range(0, samples, _BOOTSTRAP_BATCH):
         shape = min(_BOOTSTRAP_BATCH, samples - done), min(count, _LARGEST_BOOTSTRAP_SAMPLE)
         drawn = np.expm1(xi * np.sort(rng.standard_exponential(shape), axis=1)) / xi

@@ -14,14 +14,15 @@ from dmrisk.methods.fit.search import sobol_points
 from dmrisk.risk.empirical import WeightedSample
 from dmrisk.risk.measures import ES, VaR
 
-WIDTHS = tuple(percent / 100 for percent in range(1, 26))
+WIDTHS = tuple(percent / 100 for percent in range(1, 26))  # at the widest, two bands take half of the rows
+_LEAST_IN_BAND = 20  # Kendall's tau of so many independent rows still has an error of 0.16
 _LEAST_IN_TAIL = 20
 """With fewer rows beyond the level than this, a lower level is used."""
 
 
 def least_rows(dim: int) -> int:
     """Below this, a band says too little about its dependence."""
-    return max(20, 2 * dim)
+    return max(_LEAST_IN_BAND, 2 * dim)
 
 
 def split(losses: Array, edges: Sequence[float]) -> list[Array]:

@@ -16,11 +16,13 @@ from dmrisk.methods.fit.series import Observations
 from dmrisk.methods.fit.settings import CopulaChoice, FitSettings
 
 Keys = dict[str, Any]
-_USUAL_WIDTH = 0.04
+_USUAL_WIDTH = 0.04  # that of the default bands
 
 
 @dataclass(frozen=True)
 class BandFit:
+    """The copulas fitted to the rows whose total lies in one band, and the candidates that they give."""
+
     name: str
     start: float
     end: float
@@ -34,6 +36,8 @@ class BandFit:
 
 @dataclass
 class DependenceFit:
+    """The copulas fitted to all rows, to the centre and to each band."""
+
     sample: PseudoObservations
     overall: dict[str, CopulaFit] = field(default_factory=dict)
     """Fitted to all rows, the best first."""
@@ -99,6 +103,8 @@ def _flaw(names: tuple[str, ...], values: Array) -> str | None:
 
 
 class _Fitter:
+    """The steps of `fit_dependence`. Each fills in its part of `found`, and adds its warnings."""
+
     def __init__(self, data: Observations, settings: FitSettings, sign: int) -> None:
         self.data, self.settings, self.sign = data, settings, sign
         self.found = DependenceFit(self.ranked(data.values))
@@ -118,9 +124,8 @@ class _Fitter:
         for first, second, sign in sample.perfect_pairs():
             found.warnings.append(f"{first} and {second} are perfectly dependent: Kendall's tau is {sign}")
         if self.data.count > MOST_FITTED_ROWS:
-            found.warnings.append(
-                f"each copula is fitted to at most {MOST_FITTED_ROWS:,} of the {self.data.count:,} rows"
-            )
+            rows = f"{MOST_FITTED_ROWS:,} of the {self.data.count:,} rows"
+            found.warnings.append(f"each copula is fitted to at most {rows}")
         if self.data.count < least_rows(sample.dim):
             found.warnings.append(f"{self.data.count} observations say little about dependence")
         found.overall = self.rank(list(self.settings.copulas), sample, "on all rows")
