@@ -26,9 +26,8 @@ def read_document(path: Path) -> Node:
         with path.open("rb") as stream:
             content = stream.read(limits.SPEC_BYTES + 1)
     except FileNotFoundError:
-        raise InputError(
-            "there is no such file; name a spec, or write one with `dmrisk init`", file=str(path)
-        ) from None
+        problem = "there is no such file; name a spec, or write one with `dmrisk init`"
+        raise InputError(problem, file=str(path)) from None
     except (OSError, ValueError) as error:
         raise InputError(f"cannot be read: {getattr(error, 'strerror', error)}", file=str(path)) from None
     if is_data_file(path, content):

@@ -67,15 +67,15 @@ def _spec_key(document: Any, location: Key, missing: bool) -> Key:
     """A pydantic location without the tags and type names that unions put in it."""
     key: list[str | int] = []
     node, untagged = document, None
-    for place, step in enumerate(location):
+    for index, step in enumerate(location):
         if isinstance(node, Mapping) and node is not untagged and step in (node.get("family"), node.get("distortion")):
             untagged = node
-            if step not in node or place + 1 < len(location):
+            if step not in node or index + 1 < len(location):
                 continue
         if (isinstance(node, Mapping) and step in node) or (isinstance(node, tuple) and step in range(len(node))):
             node = typing.cast(Any, node)[step]
             key.append(step)
-        elif missing and place == len(location) - 1:
+        elif missing and index == len(location) - 1:
             key.append(step)
     return tuple(key)
 

@@ -147,7 +147,7 @@ class _Builder:
                     merged = source.children | merged
             else:
                 children[name] = Node(child.value, line, child.children, child.size, child.depth)
-        self.slips += [stray_words(*place, words) for place, words in strays.items()]
+        self.slips += [stray_words(*before, words) for before, words in strays.items()]
         children = merged | children
         return Node({name: child.value for name, child in children.items()}, 0, children)
 

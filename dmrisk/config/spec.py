@@ -54,10 +54,7 @@ class Spec(Frozen):
 
     @model_validator(mode="after")
     def _sections_agree(self) -> Self:
-        for key, level in [
-            (("level",), self.level),
-            *((("levels", k), item) for k, item in enumerate(self.levels)),
-        ]:
+        for key, level in [(("level",), self.level), *((("levels", k), item) for k, item in enumerate(self.levels))]:
             if not limits.LEVEL_MARGIN <= level <= 1 - limits.LEVEL_MARGIN:
                 raise InputError(f"is {level!r}; it must be at least {limits.LEVEL_MARGIN:g} away from 0 and 1", key)
         if self.marginals:

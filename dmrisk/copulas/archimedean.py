@@ -24,6 +24,7 @@ from dmrisk.core.numerics import SAFE_EXPONENT, bisect, log1mexp
 LARGEST_THETA = 1e4
 """Beyond this a copula is comonotonic in all but name."""
 _NEAR_INDEPENDENCE = 1e-9
+_LAST_STEP = 3e-6  # Newton's error after a step is about the square of that step
 
 
 class Archimedean(OneParameter, Exchangeable):
@@ -153,15 +154,10 @@ class Archimedean(OneParameter, Exchangeable):
             value = self._log_derivative(y, order)
             step = (target + value) * np.exp(value - y - self._log_derivative(y, order + 1))
             y += np.clip(step, -3.0, 3.0)
-            if not self._still_moving(step):
+            if not np.abs(step).max(initial=0.0) > _LAST_STEP:
                 break
         # Rounding may leave a tiny drop with no rise at all; the floor keeps t positive.
         return y + log1mexp(np.maximum(y - total, 1e-17))
-
-    @staticmethod
-    def _still_moving(step: Array) -> bool:
-        """Newton's error after a step is about the square of that step."""
-        return bool(step.size) and float(np.abs(step).max()) > 3e-6
 
 
 Recurrence = Callable[[int, Array, float], tuple[Array, Array]]

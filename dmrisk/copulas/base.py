@@ -131,7 +131,8 @@ class Copula(Frozen):
         return -self._draw_given(index, -score, points) if self.survival else self._draw_given(index, score, points)
 
     def inputs_given(self) -> int:
-        return self.dim - 1
+        """How many uniforms `draw_given` takes."""
+        return self._inputs()
 
     def cdf(self, points: Points) -> Array:
         if self.survival and not self.radially_symmetric:
@@ -198,6 +199,19 @@ class Copula(Frozen):
     def _check(self) -> None:
         """Refuse parameters that do not fit the marginals."""
 
+    def _check_length(self, length: int, *key: str | int) -> None:
+        if length != self.dim:
+            raise InputError(f"has {length} entries; it must have {self.dim}, one for each marginal", key)
+
+    def _one_of(self, *keys: str) -> str:
+        """Which of these alternative keys is given. Refuses none, and more than one."""
+        given = [key for key in keys if getattr(self, key) is not None]
+        if not given:
+            raise InputError(f"is missing; give {', '.join(keys[:-1])} or {keys[-1]}", (keys[0],))
+        if len(given) > 1:
+            raise InputError(f"is given beside {given[0]}; keep one of them", (given[1],))
+        return given[0]
+
     def _inputs(self) -> int:
         return self.dim
 
@@ -240,6 +254,9 @@ class Copula(Frozen):
 
 class Exchangeable(Copula):
     """A copula whose coordinates can change places, so any of them may be the one that is given."""
+
+    def inputs_given(self) -> int:
+        return self.dim - 1
 
     def _draw_given(self, index: IntArray, score: Array, points: Points) -> Array:
         start = np.vstack([score, points.z[: self.dim - 1]])

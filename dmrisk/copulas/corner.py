@@ -2,32 +2,27 @@
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import ndtri
 
-from dmrisk.copulas.points import Points
+from dmrisk.copulas.base import Copula
+from dmrisk.copulas.points import Points, sobol_uniforms
 from dmrisk.copulas.tails import Side
 from dmrisk.core.arrays import Array, BoolArray
-
-if TYPE_CHECKING:
-    from dmrisk.copulas.base import Copula
 
 _SCRAMBLES = 16
 
 
-def corner_draws(copula: "Copula", side: Side, row: int, reach: float, seed: int, count: int) -> Iterator[Array]:
+def corner_draws(copula: Copula, side: Side, row: int, reach: float, seed: int, count: int) -> Iterator[Array]:
     """For each scramble, the scores of draws whose coordinate `row` is within `reach` of the end.
 
     They are turned so that the corner is the lower one.
     """
-    from scipy.stats import qmc
-
     sign = 1.0 if side == "lower" else -1.0
     for scramble in range(_SCRAMBLES):
         rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(scramble,)))
-        u = qmc.Sobol(1 + copula.inputs_given(), rng=rng).random(count).T + 2.0**-31
+        u = sobol_uniforms(1 + copula.inputs_given(), count, rng)
         yield sign * copula.draw_given(np.full(count, row), sign * ndtri(reach * u[0]), Points.of(u[1:]))
 
 

@@ -44,11 +44,11 @@ def _directions(size: int, count: int) -> Array:
 
 
 def principal_factor(values: Array, vectors: Array) -> Array:
-    """`L` with `L Lᵀ = V diag(values) Vᵀ`, from falling eigenvalues that are at least 0. It depends on the matrix alone.
+    """`L` with `L Lᵀ = V diag(values) Vᵀ`, from falling eigenvalues that are at least 0.
 
     It is the matrix's symmetric root, applied to the fixed directions as projected on each eigenspace in turn.
-    An eigenvector's sign is arbitrary, and so is the whole basis for a repeated eigenvalue. Rounding settles them, and
-    differently on each processor. Here fixed directions settle them instead.
+    An eigenvector's sign is arbitrary, and so is the whole basis for a repeated eigenvalue. Rounding settles them,
+    and differently on each processor. Here fixed directions do, so the factor depends on the matrix alone.
     """
     spaces = np.split(np.arange(values.size), np.flatnonzero(-np.diff(values) > CLOSE * values[0]) + 1)
     directions = _directions(values.size, max(space.size for space in spaces))

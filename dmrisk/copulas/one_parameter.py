@@ -21,10 +21,7 @@ class OneParameter(Copula):
 
     @model_validator(mode="after")
     def _one_parameter(self) -> Self:
-        if self.theta is None and self.tau is None:
-            raise InputError("is missing; give theta or tau", ("theta",))
-        if self.theta is not None and self.tau is not None:
-            raise InputError("is given beside theta; keep one of them", ("tau",))
+        self._one_of("theta", "tau")
         return self
 
     @classmethod

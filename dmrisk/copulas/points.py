@@ -49,10 +49,6 @@ class Points:
         return self._scales[name]
 
     @property
-    def _from_uniform(self) -> bool:
-        return self.tabulated and "from_scores" not in self._scales
-
-    @property
     def size(self) -> int:
         return next(iter(self._scales.values())).shape[-1]
 
@@ -72,13 +68,13 @@ class Points:
 
     @property
     def log_u(self) -> Array:
-        def compute(p: Points) -> Array:
-            if "from_scores" in p._scales:
-                return log_ndtr(p.z)
-            with np.errstate(divide="ignore"):
-                return np.where(p.u < 0.5, np.log(p.u), np.log1p(-p.q))
+        with np.errstate(divide="ignore"):
+            return self._scale("log_u", Points._log_u)
 
-        return self._scale("log_u", compute)
+    def _log_u(self) -> Array:
+        if "from_scores" in self._scales:
+            return log_ndtr(self.z)
+        return np.where(self.u < 0.5, np.log(self.u), np.log1p(-self.q))
 
     @property
     def log_exponential(self) -> Array:
@@ -86,7 +82,7 @@ class Points:
 
         def compute(p: Points) -> Array:
             with np.errstate(divide="ignore"):
-                return _LOG_EXPONENTIAL(p.u) if p._from_uniform else np.log(-p.log_u)
+                return _LOG_EXPONENTIAL(p.u) if p.tabulated and "from_scores" not in p._scales else np.log(-p.log_u)
 
         return self._scale("log_exponential", compute)
 
@@ -109,6 +105,13 @@ class Points:
 
 
 _Parent = tuple[Points, slice | IntArray | list[int]]
+
+
+def sobol_uniforms(dim: int, count: int, rng: np.random.Generator) -> Array:
+    """Scrambled Sobol points, shape `(dim, count)`, moved by half of their cell of 2^-30 so that none is 0."""
+    from scipy.stats import qmc
+
+    return qmc.Sobol(dim, rng=rng).random(count).T + 2.0**-31
 
 
 def bounded(scores: Array) -> Array:

@@ -55,13 +55,7 @@ class Frozen(BaseModel):
     `model_copy` would carry such a cache along: build a changed object by validation instead.
     """
 
-    model_config = ConfigDict(
-        frozen=True,
-        strict=True,
-        extra="forbid",
-        allow_inf_nan=False,
-        defer_build=True,
-    )
+    model_config = ConfigDict(frozen=True, strict=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
     def _values(self) -> tuple[Any, ...]:
         return tuple(self.__dict__[name] for name in type(self).model_fields)

@@ -10,6 +10,7 @@ LEVEL_SLACK = 1e-12
 """Cumulative probabilities this close to a level count as equal to it: exact ties are common."""
 SAFE_EXPONENT = 600.0  # many terms as large as exp(600) can be added up without overflow
 TINY = 1e-300  # stands in for 0 in a divisor or under a logarithm
+ROUNDING = 4 * np.finfo(float).eps  # the relative error that a few operations on floats leave
 
 
 def log1mexp(a: Array) -> Array:
@@ -39,14 +40,14 @@ def bisect(increasing: Callable[[Array], Array], target: Array, low: Array, high
 
 _NEGLIGIBLE_LOG = -37.0
 """Below this, `exp(y)` is lost when added to 1, so a first-order formula is exact."""
-_LARGEST_LOG = 700.0
+LARGEST_LOG = 700.0  # exp overflows just below 710
 LARGEST_SCORE = 37.0
 """Normal scores are kept within this, where their tail probability is still a normal float."""
 
 
 def exp_capped(y: Array) -> Array:
     """`exp(y)`, which stops just short of overflow."""
-    return np.exp(np.minimum(y, _LARGEST_LOG))
+    return np.exp(np.minimum(y, LARGEST_LOG))
 
 
 def log1mexp_of_log(y: Array) -> Array:

@@ -64,7 +64,8 @@ def parse(text: str, *, condition: bool = False) -> Expression:
     if len(text) > EXPRESSION_LENGTH:
         raise InputError(f"has {len(text):,} characters; the limit is {EXPRESSION_LENGTH:,}")
     parser = _Parser(text)
-    is_condition = parser.whole()
+    is_condition = parser.expression(_OR)
+    parser.close("end")
     if condition and not is_condition:
         raise InputError(f'is "{_excerpt(text, 0)}", a number; it must be a condition, such as loss >= 100')
     if is_condition and not condition:
@@ -74,7 +75,7 @@ def parse(text: str, *, condition: bool = False) -> Expression:
 
 def _excerpt(text: str, position: int, reach: int = 40) -> str:
     start, end = max(position - reach, 0), position + reach
-    return "…" * (start > 0) + " ".join(text[start:end].split()) + "…" * (end < len(text))
+    return ("…" if start > 0 else "") + " ".join(text[start:end].split()) + ("…" if end < len(text) else "")
 
 
 def _refuse(text: str, position: int, problem: str) -> NoReturn:
@@ -121,11 +122,6 @@ class _Parser:
 
     def refuse(self, token: _Token, problem: str) -> NoReturn:
         _refuse(self.text, token.position, problem)
-
-    def whole(self) -> bool:
-        is_condition = self.expression(_OR)
-        self.close("end")
-        return is_condition
 
     def close(self, kind: str) -> None:
         token = self.pending.pop()

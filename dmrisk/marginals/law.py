@@ -32,7 +32,8 @@ class Law:
     """The distribution of a loss X.
 
     The public methods take numbers or arrays of any shape, and settle what happens outside the support. A
-    subclass supplies the underscored formulas, which see flat arrays of points inside the support.
+    subclass supplies the underscored formulas, which see flat arrays of points inside the support. It may
+    override a cached property, or assign its value in `__init__`.
     """
 
     def _cdf(self, x: Array) -> Array:
@@ -86,27 +87,27 @@ class Law:
         """The sorted values of a discrete law, which may repeat, and their probabilities."""
         return None
 
-    @property
+    @cached_property
     def continuous(self) -> bool:
         """Whether it is certain that no single value has a positive probability."""
         return not self.discrete
 
-    @property
+    @cached_property
     def upper_index(self) -> float:
         """Moments of the upper tail are finite below this order."""
         return math.inf
 
-    @property
+    @cached_property
     def lower_index(self) -> float:
         """Moments of the lower tail are finite below this order."""
         return math.inf
 
-    @property
+    @cached_property
     def light_tailed(self) -> bool:
         """Whether `E exp(tX)` is finite for some `t > 0`."""
         return True
 
-    @property
+    @cached_property
     def light_lower_tail(self) -> bool:
         """Whether `E exp(-tX)` is finite for some `t > 0`."""
         return math.isinf(self.lower_index)
@@ -116,12 +117,12 @@ class Law:
         """A point below which the density never falls and above which it never rises, if one is known."""
         return None
 
-    @property
+    @cached_property
     def relative_error(self) -> float:
         """The estimated relative numerical error of the stop-loss and of ES; 0 for a closed form."""
         return 0.0
 
-    @property
+    @cached_property
     def quantile_error(self) -> float:
         """The estimated relative numerical error of the quantiles; 0 for a closed form."""
         return 0.0
@@ -176,8 +177,7 @@ class Law:
         """The log of the density, for the laws that have one."""
         low, high = self.support
         return _elementwise(
-            lambda x: np.where((x < low) | (x > high) | np.isinf(x), -np.inf, self._logpdf(np.clip(x, low, high))),
-            x,
+            lambda x: np.where((x < low) | (x > high) | np.isinf(x), -np.inf, self._logpdf(np.clip(x, low, high))), x
         )
 
     def quantile(self, u: ArrayLike, q: ArrayLike) -> Array:

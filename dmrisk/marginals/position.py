@@ -11,10 +11,9 @@ from numpy.typing import ArrayLike
 from dmrisk.core import limits
 from dmrisk.core.arrays import Array
 from dmrisk.core.errors import InputError
+from dmrisk.core.numerics import ROUNDING
 from dmrisk.marginals.base import Marginal
 from dmrisk.marginals.law import Law
-
-_ROUNDING = 4 * np.finfo(float).eps
 
 
 @dataclass(frozen=True)
@@ -69,7 +68,7 @@ class Position(Law):
         x = self._raw(value)
         if self.marginal.continuous or (self.linear and self.marginal.weight == 1):
             return x
-        rounding = _ROUNDING * (np.abs(x) + abs(self.marginal.retention or 0.0)) + np.finfo(float).tiny
+        rounding = ROUNDING * (np.abs(x) + abs(self.marginal.retention or 0.0)) + np.finfo(float).tiny
         return x + rounding if self.increasing else x - rounding
 
     def _cdf(self, x: Array) -> Array:
@@ -117,28 +116,28 @@ class Position(Law):
         atoms, step = self.marginal.atoms, 1 if self.increasing else -1
         return None if atoms is None else (self.payoff(atoms[0])[::step], atoms[1][::step])
 
-    @property
+    @cached_property
     def continuous(self) -> bool:
         return self.linear and self.marginal.continuous and not self._constant
 
-    @property
+    @cached_property
     def upper_index(self) -> float:
         if math.isfinite(self.support[1]):
             return math.inf
         return self.marginal.upper_index if self.increasing else self.marginal.lower_index
 
-    @property
+    @cached_property
     def lower_index(self) -> float:
         if math.isfinite(self.support[0]):
             return math.inf
         return self.marginal.lower_index if self.increasing else self.marginal.upper_index
 
-    @property
+    @cached_property
     def light_tailed(self) -> bool:
         light = self.marginal.light_tailed if self.increasing else self.marginal.light_lower_tail
         return light or math.isfinite(self.support[1])
 
-    @property
+    @cached_property
     def light_lower_tail(self) -> bool:
         light = self.marginal.light_lower_tail if self.increasing else self.marginal.light_tailed
         return light or math.isfinite(self.support[0])
@@ -157,11 +156,11 @@ class Position(Law):
         paid = float(terms.layer(terms.retention, terms.retention + (terms.limit or math.inf)))
         return 1 + abs(terms.retention) * float(terms.sf(terms.retention)) / paid if paid > 0 else 1.0
 
-    @property
+    @cached_property
     def relative_error(self) -> float:
         return self.marginal.relative_error * self._leverage
 
-    @property
+    @cached_property
     def quantile_error(self) -> float:
         return self.marginal.quantile_error * self._leverage
 
@@ -182,10 +181,8 @@ def positions(marginals: Sequence[Marginal]) -> tuple[Position, ...]:
     for index, marginal in enumerate(marginals):
         total += marginal.count or 1
         if total > limits.MARGINALS:
-            raise InputError(
-                f"brings the number of marginals to {total:,}; the limit is {limits.MARGINALS:,}",
-                (index, "count"),
-            )
+            problem = f"brings the number of marginals to {total:,}; the limit is {limits.MARGINALS:,}"
+            raise InputError(problem, (index, "count"))
     named: dict[str, Position] = {}
     for index, marginal in enumerate(marginals):
         stem, count = marginal.name or f"x{index + 1}", marginal.count or 1

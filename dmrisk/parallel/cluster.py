@@ -5,7 +5,7 @@ import logging
 import sys
 import time
 import uuid
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from functools import cache
@@ -13,7 +13,7 @@ from typing import Any
 
 from dmrisk.core.errors import InputError, Outage, missing_extra
 from dmrisk.core.version import VERSION
-from dmrisk.parallel.executors import Item, Result, Shared, Task, drain
+from dmrisk.parallel.executors import Done, Item, Result, Shared, Task, drain
 
 CONNECT_SECONDS = 3
 WORKER_SECONDS = 60
@@ -92,13 +92,7 @@ class Cluster:
         cure = "go on with --resume latest, with or without --scheduler"
         return Outage(f"the Dask scheduler at {self.address} {what}; {cure}")
 
-    def map(
-        self,
-        task: Task[Shared, Item, Result],
-        shared: Shared,
-        items: Sequence[Item],
-        done: Callable[[float], None],
-    ) -> list[Result]:
+    def map(self, task: Task[Shared, Item, Result], shared: Shared, items: Sequence[Item], done: Done) -> list[Result]:
         import cloudpickle
 
         payload = cloudpickle.dumps(shared)

@@ -12,17 +12,12 @@ Result = TypeVar("Result")
 
 Task = Callable[[Shared, Item], Generator[float, None, Result]]
 """A task yields the share of its work that is done after each chunk, which is also where it can be stopped."""
+Done = Callable[[float], None]  # is told the share of the work that is finished
 
 
 class Executor(Protocol):
-    def map(
-        self,
-        task: Task[Shared, Item, Result],
-        shared: Shared,
-        items: Sequence[Item],
-        done: Callable[[float], None],
-    ) -> list[Result]:
-        """Run `task(shared, item)` for every item, calling `done` now and then with the finished share."""
+    def map(self, task: Task[Shared, Item, Result], shared: Shared, items: Sequence[Item], done: Done) -> list[Result]:
+        """Run `task(shared, item)` for every item, calling `done` now and then."""
 
     def close(self) -> None: ...
 
@@ -32,7 +27,7 @@ def usable_cores() -> int:
     return len(affinity(0)) if affinity else os.cpu_count() or 1
 
 
-def drain(steps: Generator[float, None, Result], each: Callable[[float], None] = lambda share: None) -> Result:
+def drain(steps: Generator[float, None, Result], each: Done = lambda share: None) -> Result:
     """Run a task to its end."""
     while True:
         try:
@@ -51,13 +46,7 @@ class Threads:
     def __init__(self, workers: int | None = None) -> None:
         self.workers = workers or usable_cores()
 
-    def map(
-        self,
-        task: Task[Shared, Item, Result],
-        shared: Shared,
-        items: Sequence[Item],
-        done: Callable[[float], None],
-    ) -> list[Result]:
+    def map(self, task: Task[Shared, Item, Result], shared: Shared, items: Sequence[Item], done: Done) -> list[Result]:
         from threadpoolctl import threadpool_limits
 
         stop = threading.Event()

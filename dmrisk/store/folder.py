@@ -144,8 +144,8 @@ class RunFolder:
         except InputError:
             raise
         except Exception:
-            for name in self.changed({RESULT: "", **self.manifest().get("outputs", {})}):
-                raise self.damaged(name, "it is not as the run wrote it") from None
+            if changed := self.changed({RESULT: "", **self.manifest().get("outputs", {})}):
+                raise self.damaged(changed[0], "it is not as the run wrote it") from None
             raise
 
 

@@ -95,10 +95,7 @@ def _date(cell: str, order: str) -> datetime | None:
     text, clock = cell.strip().lower(), timedelta()
     if time := _TIME.search(text):
         hour = int(time[1]) % 12 + 12 * (time[4] == "pm") if time[4] else int(time[1])
-        text, clock = (
-            text[: time.start()],
-            timedelta(hours=hour, minutes=int(time[2]), seconds=int(time[3] or 0)),
-        )
+        text, clock = text[: time.start()], timedelta(hours=hour, minutes=int(time[2]), seconds=int(time[3] or 0))
     fields = _fields(text, order)
     if fields is None or len(fields["y"]) not in (2, 4):
         return None

@@ -60,9 +60,9 @@ class Files:
 
     def refuse_changes(self) -> None:
         """Refuse a file that was seen in two states, since a run would use one and keep the other."""
-        for path in self._changed:
+        if self._changed:
             problem = "it changed after dmrisk began to read it; run again, from a newly loaded spec"
-            raise InputError(problem, file=str(path))
+            raise InputError(problem, file=str(self._changed[0]))
 
     def columns(self, file: str, form: TableFormat, names: Sequence[str]) -> Array:
         """The named columns as finite numbers, shape `(len(names), rows)`, from the rows that have all."""

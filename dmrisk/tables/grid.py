@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from dmrisk.core.arrays import IntArray
+from dmrisk.core.errors import InputError
 
 Row = tuple[str | None, ...]
 
@@ -24,3 +25,6 @@ class Grid:
 
     def rows(self, start: int, count: int) -> list[Row]:
         return self.text.slice(start, count).rows()
+
+    def refusal(self, row: int, problem: str) -> InputError:
+        return InputError(problem, file=self.file, line=int(self.lines[row]))

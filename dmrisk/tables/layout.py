@@ -16,6 +16,7 @@ _SAMPLE_CELLS = 20_000
 _VALUES = (Kind.NUMBER, Kind.DATE)
 _UNIT = re.compile(rf"[(\[].*[)\]]|%|in .*|.*\s[\d.,]+|(?:[kmM]|mn )?(?:{CURRENCY})(?: ?\w{{1,2}})?")
 SUMMARY = r"(?i)^\s*(grand |sub-? ?)?(totals?|totale|totaal|sum|summe|gesamt|average|mean)( .*|:)?$"
+_LINES_SHOWN = 3  # enough to find the rows that a note is about
 
 
 @dataclass(frozen=True)
@@ -50,8 +51,7 @@ def find_layout(grid: Grid, header_row: int | None) -> Layout:
     summary, doubtful = _summary_rows(grid, start, end, valued)
     body = np.arange(start, end)[~summary]
     if body.size == 0:
-        problem = "there are no rows of numbers below the column names"
-        raise InputError(problem, file=grid.file, line=int(grid.lines[header]))
+        raise grid.refusal(header, "there are no rows of numbers below the column names")
 
     left_out = {
         "above the column names": grid.lines[: header if header_row is None else 0],
@@ -66,15 +66,16 @@ def find_layout(grid: Grid, header_row: int | None) -> Layout:
         # With one column, a missing value is an empty line.
         lines = grid.lines[start - 1 : end]
         gaps = np.setdiff1d(np.arange(lines[0], lines[-1]), lines, assume_unique=True)
-        notes += [f"left out {counted(gaps, 'with no value')}"] * bool(gaps.size)
+        if gaps.size:
+            notes.append(f"left out {counted(gaps, 'with no value')}")
     notes += _check_widths(grid, header, body, names)
     return Layout(names, int(grid.lines[header]), body, tuple(notes))
 
 
 def counted(lines: IntArray, what: str, unit: str = "line") -> str:
     """As in "2 rows of totals (lines 9, 17)"."""
-    plural = "s" * (lines.size > 1)
-    shown = ", ".join(map(str, lines[:3])) + ", …" * (lines.size > 3)
+    plural = "s" if lines.size > 1 else ""
+    shown = ", ".join(map(str, lines[:_LINES_SHOWN])) + (", …" if lines.size > _LINES_SHOWN else "")
     return f"{lines.size:,} row{plural} {what} ({unit}{plural} {shown})"
 
 
@@ -161,6 +162,6 @@ def _check_widths(grid: Grid, header: int, body: IntArray, names: tuple[str, ...
             row = long[suspect.argmax()]
             problem = f"the row has {grid.widths[row]} fields but the header has {expected}"
             cure = "put quotes around values that contain the delimiter, or set delimiter or header_row"
-            raise InputError(f"{problem}; {cure}", file=grid.file, line=int(grid.lines[row]))
+            raise grid.refusal(row, f"{problem}; {cure}")
     short = grid.lines[body[widths < named]]
-    return [f"took the last fields as empty in {counted(short, 'shorter than the header')}"] * bool(short.size)
+    return [f"took the last fields as empty in {counted(short, 'shorter than the header')}"] if short.size else []

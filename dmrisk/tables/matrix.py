@@ -36,19 +36,20 @@ def read_matrix(grid: Grid, form: TableFormat) -> tuple[tuple[str, ...], Array]:
     except BadCell as bad:
         column, row = divmod(bad.row, size)
         problem = f"the column {labels[column]} {bad.problem}"
-        raise InputError(problem, file=grid.file, line=int(grid.lines[rows[row]])) from None
+        raise grid.refusal(rows[row], problem) from None
 
     full = np.where(np.isnan(matrix), matrix.T, matrix)
     full[np.eye(size, dtype=bool) & np.isnan(full)] = 1.0
     half = full / 2
-    for row, column in np.argwhere(~(np.abs(half - half.T) <= _ROUNDING / 2))[:1]:
+    if not (agrees := np.abs(half - half.T) <= _ROUNDING / 2).all():
+        row, column = np.argwhere(~agrees)[0]
         entry = f"the entry for {labels[row]} and {labels[column]}"
         if np.isnan(full[row, column]):
             problem = f"{entry} is missing; fill in at least one triangle"
         else:
             problem = f"{entry} is {full[row, column]:.10g} but its mirror image is {full[column, row]:.10g}"
             problem += "; make them equal, or leave one triangle empty"
-        raise InputError(problem, file=grid.file, line=int(grid.lines[rows[row]]))
+        raise grid.refusal(rows[row], problem)
     return labels, half + half.T
 
 
@@ -89,7 +90,7 @@ def _labels(grid: Grid, header: int, row: Row, columns: list[int]) -> tuple[str,
     keys = [folded(label) for label in labels]
     if len(set(keys)) < len(keys):
         twice = next(label for label, key in zip(labels, keys, strict=True) if keys.count(key) > 1)
-        raise InputError(f"the label {twice} is used twice", file=grid.file, line=int(grid.lines[header]))
+        raise grid.refusal(header, f"the label {twice} is used twice")
     return labels
 
 
@@ -107,23 +108,20 @@ def _with_row_labels(
     labels = _labels(grid, header, table[header], named)
     columns = [k + shift for k in named]
 
-    def refuse(problem: str, row: int) -> InputError:
-        return InputError(problem, file=grid.file, line=int(grid.lines[row]))
-
     if not columns or columns[-1] >= grid.text.width:
-        raise refuse("there are not as many columns of numbers as labels", header)
+        raise grid.refusal(header, "there are not as many columns of numbers as labels")
     keys = {folded(label) for label in labels}
     rows: dict[str, int] = {}
     for r in range(header + 1, len(table)):
         if row_labels[r] in rows:
-            raise refuse(f"the label {table[r][side]} is used twice", r)
+            raise grid.refusal(r, f"the label {table[r][side]} is used twice")
         if row_labels[r] in keys:
             rows[row_labels[r]] = r
             if any(kind_of(cell) is Kind.NUMBER for cell in table[r][max(columns[-1], side) + 1 :]):
-                raise refuse("the row has more numbers than there are labels; check its delimiters", r)
+                raise grid.refusal(r, "the row has more numbers than there are labels; check its delimiters")
         elif not re.match(SUMMARY, row_labels[r]) and any(kind_of(table[r][k]) is Kind.NUMBER for k in columns):
-            raise refuse(f"the row {quoted(table[r][side])} has no column of that name", r)
+            raise grid.refusal(r, f"the row {quoted(table[r][side])} has no column of that name")
     for label in labels:
         if folded(label) not in rows:
-            raise refuse(f"the column {label} has no row of that name", header)
+            raise grid.refusal(header, f"the column {label} has no row of that name")
     return labels, [rows[folded(label)] for label in labels], columns

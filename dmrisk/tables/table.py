@@ -119,14 +119,15 @@ class Table:
 
     def refusal(self, row: int, problem: str) -> InputError:
         """The error for a problem in one of the table's rows."""
-        place = int(self._source.lines[row])
+        line = int(self._source.lines[row])
         if self._source.unit == "row":
-            return InputError(f"in row {place}, {problem}", file=self.file)
-        return InputError(problem, file=self.file, line=place)
+            return InputError(f"in row {line}, {problem}", file=self.file)
+        return InputError(problem, file=self.file, line=line)
 
     def check_weights(self, name: str, weights: Array, rows: IntArray) -> None:
         """Refuse a column that cannot be scaled into probabilities."""
-        for row in np.flatnonzero(weights < 0)[:1]:
+        if (weights < 0).any():
+            row = np.argmax(weights < 0)
             raise self.refusal(rows[row], f"the column {name} has {weights[row]:g}; it must not be negative")
         if not weights.any():
             raise InputError(f"the column {name} is 0 in every row; some must be positive", file=self.file)

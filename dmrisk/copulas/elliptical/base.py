@@ -14,7 +14,6 @@ from dmrisk.core.files import Data, TableFile, reader_of
 
 Coefficient = Annotated[float, Field(ge=-1, le=1)]
 Given = Coefficient | tuple[tuple[Coefficient, ...], ...] | str | TableFile | None
-_KEYS = ("correlation", "tau", "spearman")
 PAIR_CORRELATIONS = (-0.999999, 0.999999)  # a pair of a vine needs a density
 
 
@@ -29,22 +28,17 @@ class Elliptical(Copula):
 
     @model_validator(mode="after")
     def _read(self, info: ValidationInfo) -> Self:
-        given = [key for key in _KEYS if getattr(self, key) is not None]
-        if not given:
-            raise InputError("is missing; give correlation, tau or spearman", ("correlation",))
-        if len(given) > 1:
-            raise InputError(f"is given beside {given[0]}; keep one of them", (given[1],))
-        source = getattr(self, given[0])
+        source = getattr(self, self._key)
         if isinstance(source, str | TableFile) and self._file is None:
             table = source if isinstance(source, TableFile) else TableFile.model_construct(file=source)
-            with under(given[0]):
+            with under(self._key):
                 labels, values = reader_of(info).matrix(table.file, table)
             self._file = labels, Data(values)
         return self
 
     @property
     def _key(self) -> str:
-        return next(key for key in _KEYS if getattr(self, key) is not None)
+        return self._one_of("correlation", "tau", "spearman")
 
     def _from_spearman(self, rho: Array) -> Array:
         return 2 * np.sin(np.pi / 6 * rho)
@@ -72,8 +66,7 @@ class Elliptical(Copula):
             if len(rows) != self.dim:
                 raise InputError(f"has {len(rows)} rows; it must have {self.dim}, one for each marginal")
             for k, row in enumerate(rows):
-                if len(row) != self.dim:
-                    raise InputError(f"has {len(row)} entries; it must have {self.dim}, one for each marginal", (k,))
+                self._check_length(len(row), k)
             matrix = np.array(rows, dtype=float)
         checks = (
             (np.abs(matrix) > 1, "it must lie between -1 and 1"),
@@ -81,7 +74,8 @@ class Elliptical(Copula):
             (np.abs(matrix - matrix.T) > 1e-9, "the matrix must be symmetric, but the other way round it has {:g}"),
         )
         for wrong, rule in checks:
-            for i, j in np.argwhere(wrong)[:1]:
+            if wrong.any():
+                i, j = np.argwhere(wrong)[0]
                 pair = f"{self.names[i]} and {self.names[j]}"
                 key = () if self._file else (int(i),)
                 raise InputError(f"has {matrix[i, j]:g} for {pair}; {rule.format(matrix[j, i])}", key)

@@ -7,7 +7,7 @@ from scipy.special import gammaln, log_ndtr, ndtr, ndtri, ndtri_exp, stdtr
 
 from dmrisk.copulas.correlation import Correlation
 from dmrisk.copulas.elliptical.normal_cdf import normal_cdf
-from dmrisk.copulas.points import bounded
+from dmrisk.copulas.points import bounded, sobol_uniforms
 from dmrisk.copulas.tails import exact
 from dmrisk.copulas.variates import log_gamma_variate
 from dmrisk.core.arrays import Array, IntArray
@@ -61,12 +61,10 @@ def _by_one_factor(df: Array, structure: Correlation, w: Array) -> tuple[float, 
 
 def _by_separation(df: Array, structure: Correlation, w: Array) -> tuple[float, float]:
     """Given the first risk in its tail, each further normal is drawn above its threshold, and weighted for that."""
-    from scipy.stats import qmc
-
     factor, means = structure.cholesky, []
     for scramble in range(_SCRAMBLES):
         # The scrambles are part of the integration rule, so they do not follow the spec's seed.
-        u = qmc.Sobol(len(w) + 1, rng=np.random.default_rng(scramble)).random(_POINTS).T + 2.0**-31
+        u = sobol_uniforms(len(w) + 1, _POINTS, np.random.default_rng(scramble))
         normals, log_chance = np.empty((len(w), _POINTS)), np.zeros(_POINTS)
         normals[0], log_term = _tilted(df[0], w[0], ndtri(u[0]))
         limits = np.minimum(_thresholds(df, w, log_term + np.log(u[1])), 1e100)

@@ -65,10 +65,6 @@ class EmpiricalCopula(Copula, TableFormat):
         with under("file"):
             self._sample = Data(self._pending.reader.columns(self.file, self, columns))
 
-    def _check_length(self, length: int, *key: str | int) -> None:
-        if length != self.dim:
-            raise InputError(f"has {length} entries; it must have {self.dim}, one for each marginal", key)
-
     @cached_property
     def _boxes(self) -> tuple[IntArray, IntArray]:
         """Rank intervals, shape `(d, rows)`. Rows rise with their mean rank, which suits quasi-random points."""
@@ -86,9 +82,6 @@ class EmpiricalCopula(Copula, TableFormat):
         return self._boxes[0].shape[1]
 
     def _inputs(self) -> int:
-        return self.dim + 1
-
-    def inputs_given(self) -> int:
         return self.dim + 1
 
     def _inside(self, rows: IntArray, points: Points) -> Array:

@@ -19,10 +19,7 @@ class Independence(Exchangeable):
     fit_methods: ClassVar[tuple[FitMethod, ...]] = ("likelihood",)
     as_pair: ClassVar[PairFamily] = PairFamily({}, fitted_as="indep")
     radially_symmetric: ClassVar[bool] = True
-
-    @property
-    def full_support(self) -> bool:
-        return True
+    full_support: ClassVar[bool] = True
 
     def _inverse_rosenblatt(self, points: Points) -> Array:
         return points.z

@@ -8,10 +8,7 @@ from dmrisk.copulas.base import Exchangeable
 from dmrisk.copulas.one_parameter import OneParameter
 from dmrisk.copulas.points import Points
 from dmrisk.core.arrays import Array
-from dmrisk.core.numerics import score_of
-
-_TINY = 1e-300
-"""At the ends of θ's range the density is 0 in some corners."""
+from dmrisk.core.numerics import TINY, score_of
 
 
 def _pair_sum(x: Array) -> Array:
@@ -23,12 +20,13 @@ class FarlieGumbelMorgenstern(OneParameter, Exchangeable):
     """C(u) = Π u_k · (1 + θ Σ_{i<j} (1 - u_i)(1 - u_j)).
 
     Every pair has the usual FGM copula. θ runs from -1 to 1 for two risks; for more, the range is that in which
-    the density is not negative in any corner.
+    the density is not negative in any corner. At the ends of that range it is 0 in some corners.
     """
 
     family: Literal["fgm"] = "fgm"
     tail_independent: ClassVar[bool] = True
     radially_symmetric: ClassVar[bool] = True
+    full_support: ClassVar[bool] = True
 
     @classmethod
     def tau_of(cls, theta: float) -> float:
@@ -42,19 +40,15 @@ class FarlieGumbelMorgenstern(OneParameter, Exchangeable):
     def theta_range(cls, dim: int) -> tuple[float, float]:
         return -2 / max(dim * (dim - 1), 2), 1 / max(dim // 2, 1)
 
-    @property
-    def full_support(self) -> bool:
-        return True
-
     def _tilt(self, total: Array, pairs: Array) -> Array:
         """b, where the next coordinate has the density 1 + b(1 - 2u), from the sums of the earlier 1 - 2u."""
-        return np.clip(self.parameter * total / np.maximum(1 + self.parameter * pairs, _TINY), -1.0, 1.0)
+        return np.clip(self.parameter * total / np.maximum(1 + self.parameter * pairs, TINY), -1.0, 1.0)
 
     def _inverse_rosenblatt(self, points: Points) -> Array:
         scores, total, pairs = np.empty((self.dim, points.size)), np.zeros(points.size), np.zeros(points.size)
         for k, (below, above) in enumerate(zip(points.u, points.q, strict=True)):
             tilt = self._tilt(total, pairs)
-            root = np.sqrt((1 + tilt) ** 2 * above + (1 - tilt) ** 2 * below) + _TINY
+            root = np.sqrt((1 + tilt) ** 2 * above + (1 - tilt) ** 2 * below) + TINY
             u, q = 2 * below / (1 + tilt + root), 2 * above / (1 - tilt + root)
             scores[k] = score_of(u, q)
             total, pairs = total + q - u, pairs + total * (q - u)
@@ -69,4 +63,4 @@ class FarlieGumbelMorgenstern(OneParameter, Exchangeable):
         return points.u.prod(axis=0) * (1 + self.parameter * _pair_sum(points.q))
 
     def _logpdf(self, points: Points) -> Array:
-        return np.log(np.maximum(1 + self.parameter * _pair_sum(points.q - points.u), _TINY))
+        return np.log(np.maximum(1 + self.parameter * _pair_sum(points.q - points.u), TINY))

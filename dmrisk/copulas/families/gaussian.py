@@ -19,9 +19,6 @@ class Gaussian(Elliptical):
     fit_methods: ClassVar[tuple[FitMethod, ...]] = ("likelihood", "tau", "pearson")
     as_pair: ClassVar[PairFamily] = PairFamily({"correlation": PAIR_CORRELATIONS}, fitted_as="gaussian")
 
-    def inputs_given(self) -> int:
-        return self.dim
-
     def _draw(self, points: Points) -> Array:
         return self.structure.mix(points.z)
 

@@ -13,7 +13,7 @@ from dmrisk.copulas.base import rows_of
 from dmrisk.copulas.elliptical.base import Elliptical
 from dmrisk.copulas.elliptical.normal_cdf import normal_cdf
 from dmrisk.copulas.elliptical.student_tail import student_tail
-from dmrisk.copulas.families.student import LARGEST_DF, LEAST_DF, mixing_table, score_table
+from dmrisk.copulas.families.student import LARGEST_DF, LEAST_DF, mixing_table, scores_of_variates
 from dmrisk.copulas.points import Points
 from dmrisk.copulas.tails import Side
 from dmrisk.copulas.variates import student_variate
@@ -63,21 +63,17 @@ class GroupedStudent(Elliptical):
         _ = self.dfs
 
     def notes(self) -> list[str]:
-        rough = self.tau is not None and len(self._rows) > 1
-        return super().notes() + [f"between its groups, {self.label} has the given tau only approximately"] * rough
+        if self.tau is None or len(self._rows) == 1:
+            return super().notes()
+        return [*super().notes(), f"between its groups, {self.label} has the given tau only approximately"]
 
     def _inputs(self) -> int:
-        return self.dim + 1
-
-    def inputs_given(self) -> int:
         return self.dim + 1
 
     def _scores(self, normals: Array, shock: Array, points: Points) -> Array:
         scores = np.empty_like(normals)
         for df, rows in self._rows:
-            x = normals[rows] * points.through(mixing_table(df), shock)
-            with np.errstate(invalid="ignore"):
-                scores[rows] = points.through(score_table(df), x)
+            scores[rows] = scores_of_variates(df, points, normals[rows] * points.through(mixing_table(df), shock))
         return scores
 
     def _draw(self, points: Points) -> Array:

@@ -1,5 +1,6 @@
 """Copulas made of other copulas, and so the union of all families, to which they refer."""
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Annotated, Literal, Self
 
@@ -72,27 +73,33 @@ class Blocks(Copula):
     def inputs_given(self) -> int:
         return sum(max(copula.inputs(), copula.inputs_given()) for _, copula in self.blocks)
 
-    def _draw(self, points: Points) -> Array:
-        scores, used = np.empty((self.dim, points.size)), 0
+    def _share_out(self, points: Points, given: bool = False) -> Iterator[tuple[IntArray, Copula, Points]]:
+        """Each block with its own coordinates of the points: enough for `draw`, and if `given` for `draw_given`."""
+        used = 0
         for rows, copula in self.blocks:
-            scores[rows] = copula.draw(points.rows(slice(used, used + copula.inputs())))
-            used += copula.inputs()
+            count = max(copula.inputs(), copula.inputs_given()) if given else copula.inputs()
+            yield rows, copula, points.rows(slice(used, used + count))
+            used += count
+
+    def _draw(self, points: Points) -> Array:
+        scores = np.empty((self.dim, points.size))
+        for rows, copula, own in self._share_out(points):
+            scores[rows] = copula.draw(own)
         return scores
 
     def _draw_parts(self, points: Points) -> list[tuple[float, Array]]:
         """One block at a time is held to one of its parts."""
-        whole, parts, used = self._draw(points), [], 0
-        for rows, copula in self.blocks:
-            own = copula.draw_parts(points.rows(slice(used, used := used + copula.inputs())))
-            for weight, scores in own if len(own) > 1 else ():
+        whole, parts = self._draw(points), []
+        for rows, copula, own in self._share_out(points):
+            own_parts = copula.draw_parts(own)
+            for weight, scores in own_parts if len(own_parts) > 1 else ():
                 parts.append((weight, whole.copy()))
                 parts[-1][1][rows] = scores
         return parts or [(1.0, whole)]
 
     def _draw_given(self, index: IntArray, score: Array, points: Points) -> Array:
-        scores, used = np.empty((self.dim, points.size)), 0
-        for rows, copula in self.blocks:
-            own = points.rows(slice(used, used := used + max(copula.inputs(), copula.inputs_given())))
+        scores = np.empty((self.dim, points.size))
+        for rows, copula, own in self._share_out(points, given=True):
             scores[rows] = copula.draw(own)
             indices, columns = np.nonzero(rows[:, None] == index)
             scores[np.ix_(rows, columns)] = copula.draw_given(indices, score[columns], own.columns(columns))

@@ -48,9 +48,6 @@ class CommonShock(Copula):
     def _inputs(self) -> int:
         return self.dim + len(self.exposures)
 
-    def inputs_given(self) -> int:
-        return self._inputs()
-
     def _scores(self, log_shocks: Array, points: Points) -> Array:
         log_u = points.log_u[len(log_shocks) : self._inputs()] / np.maximum(self._own_shares, _NO_SHARE)
         for alpha, log_shock in zip(self.exposures, log_shocks, strict=True):
@@ -130,16 +127,12 @@ class MarshallOlkin(CommonShock):
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
-        if self.alpha is None and self.shocks is None:
-            raise InputError("is missing; give alpha or shocks", ("alpha",))
-        if self.alpha is not None and self.shocks is not None:
-            raise InputError("is given beside alpha; keep one of them", ("shocks",))
+        self._one_of("alpha", "shocks")
         return self
 
     def _check(self) -> None:
-        if isinstance(self.alpha, tuple) and len(self.alpha) != self.dim:
-            problem = f"has {len(self.alpha)} entries; it must have {self.dim}, one for each marginal"
-            raise InputError(problem, ("alpha",))
+        if isinstance(self.alpha, tuple):
+            self._check_length(len(self.alpha), "alpha")
         for name in self.alpha if isinstance(self.alpha, dict) else ():
             if name not in self.names:
                 raise InputError(f"is not a marginal here; {suggestion(name, self.names)}", ("alpha", name))

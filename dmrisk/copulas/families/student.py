@@ -32,10 +32,17 @@ def mixing_table(df: float) -> Lookup:
 
 
 @lru_cache(maxsize=256)
-def score_table(df: float) -> Lookup:
+def _score_table(df: float) -> Lookup:
     """Student variates to scores. The table reaches further, on more cells, as the tails get heavier."""
     reach = min(float(student_variate(df, np.array(5.0))), 200.0)
     return Lookup(partial(student_scores, df), Cells(-reach, reach, 2**12 if reach < 15 else 2**15), 2e-5)
+
+
+def scores_of_variates(df: float, points: Points, x: Array) -> Array:
+    """The normal scores of Student variates, from a table if the points allow that."""
+    # A variate too large for a cell number turns into an arbitrary one past the table's end.
+    with np.errstate(invalid="ignore"):
+        return points.through(_score_table(df), x)
 
 
 def _spearman(df: float, rho: Array) -> Array:
@@ -71,21 +78,13 @@ class Student(Elliptical):
         spline = CubicSpline(-np.sqrt(np.maximum(1 - ranks / ranks[-1], 0.0)), angles)
         return np.sign(rho) * np.sin(spline(-np.sqrt(1 - np.abs(rho))))
 
-    def inputs_given(self) -> int:
-        return self.dim + 1
-
     def _inputs(self) -> int:
         return self.dim + 1
 
     def _draw(self, points: Points) -> Array:
         x = self.structure.mix(points.z[1:])
         x *= points.through(mixing_table(self.df), points.z[0])
-        return self._scores(points, x)
-
-    def _scores(self, points: Points, x: Array) -> Array:
-        # A variate too large for a cell number turns into an arbitrary one past the table's end.
-        with np.errstate(invalid="ignore"):
-            return points.through(score_table(self.df), x)
+        return scores_of_variates(self.df, points, x)
 
     @cached_property
     def _variate_table(self) -> Lookup:
@@ -94,7 +93,8 @@ class Student(Elliptical):
     def _draw_given(self, index: IntArray, score: Array, points: Points) -> Array:
         given = points.through(self._variate_table, score)
         mixing = points.through(mixing_table(self.df + 1), points.z[0]) * np.sqrt((self.df + given**2) / (self.df + 1))
-        scores = self._scores(points, self._normals_given(index, given / mixing, points.z[1:]) * mixing)
+        x = self._normals_given(index, given / mixing, points.z[1:]) * mixing
+        scores = scores_of_variates(self.df, points, x)
         scores[index, np.arange(index.size)] = score
         return scores
 
@@ -103,7 +103,7 @@ class Student(Elliptical):
         for k in range(self.dim):
             white[k] = student_variate(self.df + k, points.z[k]) * np.sqrt(squares / (self.df + k))
             squares += np.minimum(np.abs(white[k]), LARGEST_STUDENT) ** 2
-        return self._scores(points, self.structure.cholesky @ white)
+        return scores_of_variates(self.df, points, self.structure.cholesky @ white)
 
     def _rosenblatt(self, points: Points) -> Array:
         white = self._whitened(student_variate(self.df, points.z))[0]

@@ -92,6 +92,7 @@ class Vine(Copula):
     family: Literal["vine"] = "vine"
     edges: tuple[Edge, ...] = Field(min_length=1)
     fit_methods: ClassVar[tuple[FitMethod, ...]] = ("likelihood",)
+    full_support: ClassVar[bool] = True
 
     def _rows(self, edge: Edge, key: str) -> list[int]:
         for index, name in enumerate(getattr(edge, key)):
@@ -144,9 +145,8 @@ class Vine(Copula):
     def _check(self) -> None:
         _ = self._chains
 
-    @property
-    def full_support(self) -> bool:
-        return True
+    def inputs_given(self) -> int:
+        return self.dim - 1
 
     @property
     def cost(self) -> float:

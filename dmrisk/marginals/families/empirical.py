@@ -59,11 +59,8 @@ class Empirical(Delegating, TableFormat):
         if table.shape[1] == 0:
             raise InputError(f"is {self.column}, which has no numbers in {file}", ("column",))
         if self.weights is not None and (table[1].min() < 0 or table[1].max() == 0):
-            raise InputError(
-                f"is {self.weights}, whose least value is {table[1].min():g}; weights must be at least 0, "
-                "and not all 0",
-                ("weights",),
-            )
+            rule = "weights must be at least 0, and not all 0"
+            raise InputError(f"is {self.weights}, whose least value is {table[1].min():g}; {rule}", ("weights",))
         return table
 
     def _build(self) -> Law:

@@ -2,7 +2,7 @@
 
 import math
 from functools import cached_property
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -11,10 +11,9 @@ from scipy.special import log_ndtr, ndtr
 from dmrisk.core.arrays import Array
 from dmrisk.core.errors import InputError, listing
 from dmrisk.core.model import Positive
+from dmrisk.core.numerics import LARGEST_LOG
 from dmrisk.marginals.base import Marginal
 from dmrisk.marginals.families.normal import LOG_ROOT_TWO_PI, normal_score
-
-LARGEST_LOG = 700.0
 
 
 class Lognormal(Marginal):
@@ -26,6 +25,7 @@ class Lognormal(Marginal):
     mean: Positive | None = Field(None, description="The mean of X.")
     sd: Positive | None = Field(None, description="The standard deviation of X.")
     cv: Positive | None = Field(None, description="sd / mean.")
+    light_tailed: ClassVar[bool] = False
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -80,10 +80,6 @@ class Lognormal(Marginal):
     def expectation(self) -> float:
         mu, sigma = self.log_moments
         return math.exp(mu + sigma**2 / 2)
-
-    @property
-    def light_tailed(self) -> bool:
-        return False
 
     @property
     def mode(self) -> float:

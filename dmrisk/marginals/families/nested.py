@@ -34,9 +34,6 @@ class SplicedTail(Frozen):
     xi: float
     scale: Positive = 1.0
 
-    def build(self) -> Tail:
-        return Tail(self.threshold, self.probability, GeneralisedPareto(self.xi, self.scale))
-
 
 class Spliced(Delegating):
     """A body between two thresholds, with generalised Pareto tails beyond them (Kim and Weber, section 4.1.1).
@@ -54,21 +51,20 @@ class Spliced(Delegating):
         self.body.refuse_keys(POSITION_KEYS, "body")
         lower, upper = self.lower, self.upper
         if lower and upper and upper.threshold <= lower.threshold:
-            raise InputError(
-                f"is {upper.threshold:g}; it must be above the lower threshold, {lower.threshold:g}",
-                ("upper", "threshold"),
-            )
+            problem = f"is {upper.threshold:g}; it must be above the lower threshold, {lower.threshold:g}"
+            raise InputError(problem, ("upper", "threshold"))
         if lower and upper and lower.probability + upper.probability >= 1:
-            raise InputError(
-                f"is {upper.probability:g}; with the lower tail's {lower.probability:g} it must stay below 1",
-                ("upper", "probability"),
-            )
+            problem = f"is {upper.probability:g}; with the lower tail's {lower.probability:g} it must stay below 1"
+            raise InputError(problem, ("upper", "probability"))
         if self._build().kept < LEAST_BODY_MASS:
             raise InputError("has almost no probability between the thresholds; move them", ("body",))
         return self
 
     def _build(self) -> Splice:
-        lower, upper = (tail.build() if tail else None for tail in (self.lower, self.upper))
+        lower, upper = (
+            Tail(tail.threshold, tail.probability, GeneralisedPareto(tail.xi, tail.scale)) if tail else None
+            for tail in (self.lower, self.upper)
+        )
         return Splice(self.body, lower, upper)
 
 
@@ -84,11 +80,8 @@ class Compound(Delegating):
         self.severity.refuse_keys(("name", "count", "weight"), "severity")
         gains = float(self._claim.cdf(-np.finfo(float).tiny * 4))
         if gains > NEGLIGIBLE_GAINS:
-            raise InputError(
-                f"is negative with probability {gains:.3g}; claims must be at least 0 "
-                "(retention: 0 counts a negative one as 0)",
-                ("severity",),
-            )
+            rule = "claims must be at least 0 (retention: 0 counts a negative one as 0)"
+            raise InputError(f"is negative with probability {gains:.3g}; {rule}", ("severity",))
         fewest, most = CLAIM_RANGE
         if not fewest <= self.frequency.expectation <= most:
             problem = f"has mean {self.frequency.expectation:g}; it must be between {fewest:g} and {most:g}"

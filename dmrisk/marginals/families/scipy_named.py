@@ -51,10 +51,8 @@ class Scipy(Delegating):
         except (ArithmeticError, IndexError, RuntimeError, TypeError, ValueError):
             median = math.nan
         if not math.isfinite(median):
-            raise InputError(
-                f"are outside the range of {self.distribution}; see scipy.stats.{self.distribution}",
-                ("params",),
-            )
+            problem = f"are outside the range of {self.distribution}; see scipy.stats.{self.distribution}"
+            raise InputError(problem, ("params",))
         return self
 
     def _build(self) -> Law:

@@ -1,7 +1,8 @@
 """Student's t family."""
 
 import math
-from typing import Literal
+from functools import cached_property
+from typing import ClassVar, Literal
 
 import numpy as np
 from scipy.special import betaincinv, betaln, stdtr, stdtrit
@@ -21,6 +22,7 @@ class StudentT(Marginal):
     df: Positive
     location: float = 0.0
     scale: Positive = 1.0
+    light_tailed: ClassVar[bool] = False
 
     @property
     def _log_beta(self) -> float:
@@ -69,17 +71,13 @@ class StudentT(Marginal):
     def _lower_stop_loss(self, x: Array) -> Array:
         return self.scale * self._standard_stop_loss((self.location - x) / self.scale)
 
-    @property
+    @cached_property
     def upper_index(self) -> float:
         return self.df
 
-    @property
+    @cached_property
     def lower_index(self) -> float:
         return self.df
-
-    @property
-    def light_tailed(self) -> bool:
-        return False
 
     @property
     def mode(self) -> float:

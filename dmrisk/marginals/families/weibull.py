@@ -45,7 +45,7 @@ class Weibull(Marginal):
     def expectation(self) -> float:
         return self.scale * math.gamma(1 + 1 / self.shape)
 
-    @property
+    @cached_property
     def light_tailed(self) -> bool:
         return self.shape >= 1
 

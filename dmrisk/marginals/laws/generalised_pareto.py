@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import exprel
@@ -53,11 +54,11 @@ class GeneralisedPareto(Law):
         difference = x - self.location - self._layer(np.full_like(x, self.location), x)
         return np.where(z * (1 + abs(xi)) < 1e-4, series, difference)
 
-    @property
+    @cached_property
     def upper_index(self) -> float:
         return 1 / self.xi if self.xi > 0 else math.inf
 
-    @property
+    @cached_property
     def light_tailed(self) -> bool:
         return self.xi <= 0
 

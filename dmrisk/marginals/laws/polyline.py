@@ -12,19 +12,11 @@ class Polyline(Law):
     """Quantiles through `(levels, values)`. The levels rise from 0 to 1; a repeated value is an atom."""
 
     def __init__(self, levels: Array, values: Array) -> None:
-        self._levels, self._values = levels, values
-
-    @cached_property
-    def _tails(self) -> Array:
-        return 1 - self._levels
+        self._levels, self._tails, self._values = levels, 1 - levels, values
 
     def _quantile(self, u: Array, q: Array) -> Array:
-        return by_tail(
-            u,
-            q,
-            lambda u: np.interp(u, self._levels, self._values),
-            lambda q: np.interp(-q, -self._tails, self._values),
-        )
+        levels, tails, values = self._levels, self._tails, self._values
+        return by_tail(u, q, lambda u: np.interp(u, levels, values), lambda q: np.interp(-q, -tails, values))
 
     def _segment(self, x: Array) -> tuple[IntArray, Array]:
         """The segment that holds `x`, and its density."""
@@ -60,12 +52,8 @@ class Polyline(Law):
         start = self._segment(x)[0]
         return self._lower_stop_losses[start] + (x - self._values[start]) * (self._cdf(x) + self._levels[start]) / 2
 
-    @property
-    def continuous(self) -> bool:
-        return self._strictly_rising
-
     @cached_property
-    def _strictly_rising(self) -> bool:
+    def continuous(self) -> bool:
         return bool((np.diff(self._values) > 0).all())
 
     @property

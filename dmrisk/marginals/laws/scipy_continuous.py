@@ -83,6 +83,8 @@ class ScipyContinuous(Law):
         low, high = map(float, frozen.support())
         self._upper = _Tail(frozen.isf, frozen.sf, high)
         self._lower = _Tail(self._mirrored_isf, self._mirrored_sf, -low)
+        self.upper_index, self.light_tailed = self._upper.index, self._upper.light
+        self.lower_index, self.light_lower_tail = self._lower.index, self._lower.light
 
     def _mirrored_isf(self, q: Array) -> Array:
         return -self._frozen.ppf(q)
@@ -103,31 +105,15 @@ class ScipyContinuous(Law):
         return by_tail(u, q, lambda u: -self._lower.isf(u), self._upper.isf)
 
     @property
-    def upper_index(self) -> float:
-        return self._upper.index
-
-    @property
-    def lower_index(self) -> float:
-        return self._lower.index
-
-    @property
-    def light_tailed(self) -> bool:
-        return self._upper.light
-
-    @property
-    def light_lower_tail(self) -> bool:
-        return self._lower.light
-
-    @property
     def resolution(self) -> float:
         tails = zip((self._lower, self._upper), self.support, strict=True)
         return max((tail.depth for tail, end in tails if math.isinf(end)), default=1e-16)
 
-    @property
+    @cached_property
     def relative_error(self) -> float:
         return self._errors[0]
 
-    @property
+    @cached_property
     def quantile_error(self) -> float:
         return self._errors[1]
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -33,6 +34,11 @@ class Splice(Law):
         self._cut_above = float(body.sf(self._high))
         self.kept = 1 - self._cut_below - self._cut_above
         """The body's own probability between the thresholds."""
+        self.continuous = body.continuous
+        self.upper_index = upper.excess.upper_index if upper else body.upper_index
+        self.lower_index = lower.excess.upper_index if lower else body.lower_index
+        self.light_tailed = upper.excess.light_tailed if upper else body.light_tailed
+        self.light_lower_tail = lower.excess.light_tailed if lower else body.light_lower_tail
 
     @property
     def _stretch(self) -> float:
@@ -113,30 +119,10 @@ class Splice(Law):
     def _lower_stop_loss(self, x: Array) -> Array:
         return self._layer_below(np.full_like(x, self.support[0]), x)
 
-    @property
-    def continuous(self) -> bool:
-        return self._body.continuous
-
-    @property
-    def upper_index(self) -> float:
-        return (self._upper.excess if self._upper else self._body).upper_index
-
-    @property
-    def lower_index(self) -> float:
-        return self._lower.excess.upper_index if self._lower else self._body.lower_index
-
-    @property
-    def light_tailed(self) -> bool:
-        return (self._upper.excess if self._upper else self._body).light_tailed
-
-    @property
-    def light_lower_tail(self) -> bool:
-        return self._lower.excess.light_tailed if self._lower else self._body.light_lower_tail
-
-    @property
+    @cached_property
     def relative_error(self) -> float:
         return self._body.relative_error
 
-    @property
+    @cached_property
     def quantile_error(self) -> float:
         return self._body.quantile_error

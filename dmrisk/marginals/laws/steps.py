@@ -123,23 +123,9 @@ class TruncatedSteps(Steps):
     ) -> None:
         """`error` is that of the values, and `lost` the share of an ES that the values left out can hold."""
         super().__init__(values[weights > 0], weights[weights > 0])
-        self._ends, self._upper_index, self._error, self._lost = ends, upper_index, error, lost
+        self._ends = ends
+        self.upper_index, self.light_tailed = upper_index, upper_index == np.inf
+        self.quantile_error, self.relative_error = error, error + lost
 
     def _look_up(self, u: Array, q: Array, nudge: int) -> Array:
         return np.where(u == 0, self._ends[0], np.where(q == 0, self._ends[1], super()._look_up(u, q, nudge)))
-
-    @property
-    def upper_index(self) -> float:
-        return self._upper_index
-
-    @property
-    def light_tailed(self) -> bool:
-        return self._upper_index == np.inf
-
-    @property
-    def relative_error(self) -> float:
-        return self._error + self._lost
-
-    @property
-    def quantile_error(self) -> float:
-        return self._error

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import expm1
 
 from dmrisk.core.arrays import Array, IntArray
+from dmrisk.core.numerics import ROUNDING
 from dmrisk.marginals.frequency import Frequency
 from dmrisk.marginals.position import Position
 
@@ -34,7 +35,6 @@ FLAT = 1e-6
 """Over a cell in which it falls by less than this share, a survival function is a line. A layer so thin is noise."""
 NEGLIGIBLE = 1e-20
 """A probability that no level can see, even where the FFT magnifies it."""
-_ROUNDING = 4 * np.finfo(float).eps
 _STENCIL = np.arange(-3, 5)
 _SHARES = np.linalg.inv(np.vander(_STENCIL))
 """Lagrange's polynomials, which share a claim between the eight cells around it so that it keeps seven moments."""
@@ -65,10 +65,10 @@ def _spread(severity: Position, nodes: Array) -> Array:
     return -np.diff(mean_survival, append=survival[-1])
 
 
-def _binned(places: Array, masses: Array, cells: int) -> tuple[IntArray, Array]:
+def _binned(claims: Array, masses: Array, cells: int) -> tuple[IntArray, Array]:
     """Cells `k`, and `P(claim > k)` once the claims are shared out; below 0 it is less the claims' whole mass."""
-    cell = places.astype(np.intp)
-    shares = masses[:, None] * (np.vander(places - cell, _STENCIL.size) @ _SHARES)
+    cell = claims.astype(np.intp)
+    shares = masses[:, None] * (np.vander(claims - cell, _STENCIL.size) @ _SHARES)
     first, count = _STENCIL[0], cells + _STENCIL.size
     binned = np.bincount((cell[:, None] + _STENCIL - first).ravel(), shares.ravel(), count).astype(float)
     tails = np.cumsum(binned[:0:-1])[::-1]
@@ -76,9 +76,9 @@ def _binned(places: Array, masses: Array, cells: int) -> tuple[IntArray, Array]:
     return first + np.arange(tails.size), tails
 
 
-def _series(places: Array, masses: Array, s: Array) -> Array:
+def _series(claims: Array, masses: Array, s: Array) -> Array:
     """`E(1 - exp(-s X))` over the claims below one cell, from their moments."""
-    moments = masses @ np.vander(places, SERIES_TERMS + 1, increasing=True)
+    moments = masses @ np.vander(claims, SERIES_TERMS + 1, increasing=True)
     total = np.zeros_like(s)
     for order in range(SERIES_TERMS, 0, -1):
         total += (-1) ** (order + 1) * moments[order] / math.factorial(order)
@@ -117,7 +117,7 @@ class RandomSum:
         return float(starts[np.isfinite(starts)].max(initial=0.0))
 
     def _claims(self, step: float, cells: int) -> tuple[Array, Array]:
-        """The places, in cells, and the masses of the claims that fit on the grid."""
+        """The sizes, in cells, and the masses of the claims that fit on the grid."""
         if (atoms := self.severity.atoms) is not None and atoms[0].size <= cells:
             fitting = (atoms[0] > 0) & (atoms[0] <= step * cells)
             return atoms[0][fitting] / step, atoms[1][fitting]
@@ -125,8 +125,8 @@ class RandomSum:
         # Claims below the least node add a variance of at most that node times their total.
         least = 1e-2 * min(step / self.bulk, 1.0)
         geometric = np.exp(np.arange(math.log(least), math.log(even) - 0.5 / even, 1 / even))
-        places = np.concatenate([[0.0], geometric, np.arange(even, cells + 1)])
-        nodes = np.unique(np.append(step * places, min(self.severity.support[1], step * cells)))
+        in_cells = np.concatenate([[0.0], geometric, np.arange(even, cells + 1)])
+        nodes = np.unique(np.append(step * in_cells, min(self.severity.support[1], step * cells)))
         return nodes[1:] / step, _spread(self.severity, nodes)
 
     def grid(self, reach: float, cells: int, damping: float = FULL_DAMPING, sharpened: bool = False) -> SurvivalGrid:
@@ -143,13 +143,13 @@ class RandomSum:
             log_all_fit = float(count.log_pgf(too_large))
         if log_all_fit < math.log(NEGLIGIBLE):
             return SurvivalGrid(excesses, np.ones(cells), NEGLIGIBLE, BLUR * step, damping)
-        places, masses = self._claims(step, cells)
-        small = places < 1
+        claims, masses = self._claims(step, cells)
+        small = claims < 1
         s = (damping + 2j * np.pi * np.arange(size // 2 + 1)) / size
-        k, tails = _binned(places[~small], masses[~small], cells)
+        k, tails = _binned(claims[~small], masses[~small], cells)
         damped = np.zeros(size)
         damped[k] = tails * np.exp(-damping / size * k)
-        w = -expm1(-s) * np.fft.rfft(damped) + _series(places[small], masses[small], s)
+        w = -expm1(-s) * np.fft.rfft(damped) + _series(claims[small], masses[small], s)
 
         with np.errstate(divide="ignore"):
             log_total, shift = count.log_pgf(too_large + w), s * (self.start / step)
@@ -164,7 +164,7 @@ class RandomSum:
 
         sizes = np.abs(transform) + np.exp(exponent.real) * (np.abs(exponent) + 2 * np.abs(shift) - 2 * log_all_fit)
         # The roundings at different frequencies are independent, so they add up as a root of squares.
-        rounding = max(_ROUNDING * float(np.hypot.reduce(sizes * np.abs(factor))) / s.size, np.finfo(float).tiny)
+        rounding = max(ROUNDING * float(np.hypot.reduce(sizes * np.abs(factor))) / s.size, np.finfo(float).tiny)
         beyond = max(float(inside[int(cells / OVERHANG)]), rounding / decay[-1])
         noise = rounding / decay[-1] + beyond * math.exp(-damping)
         # Sharing blurs too, but its width grows only as the eighth root of the number of claims.

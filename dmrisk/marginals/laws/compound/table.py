@@ -52,6 +52,7 @@ class CompoundTable(Law):
     def __init__(self, frequency: Frequency, severity: Position) -> None:
         self._frequency, self._severity = frequency, severity
         self._ends = compound_support(frequency, severity.support)
+        self.continuous, self.upper_index, self.light_tailed = False, severity.upper_index, severity.light_tailed
         total = RandomSum(frequency, severity)
         self._zero, self._positive, self._start = math.exp(total.log_zero), -math.expm1(total.log_zero), total.start
         knots = tabulate(total)
@@ -66,8 +67,8 @@ class CompoundTable(Law):
             self._log_excess = self._log_excess + stretch
         # The second term stands for the lines between neighbouring cells, and for the continued tails.
         quantile_error, error = _errors(knots, self._start, abs(stretch) + TOLERANCE / 10)
-        self._quantile_error = quantile_error + severity.quantile_error
-        self._error = error + severity.relative_error
+        self.quantile_error = quantile_error + severity.quantile_error
+        self.relative_error = error + severity.relative_error
 
     def _with_far_tails(self, log_excess: Array, logits: Array) -> tuple[Array, Array]:
         """Continue upward by the larger of an exponential tail and one large claim on top of the rest."""
@@ -119,23 +120,3 @@ class CompoundTable(Law):
     @cached_property
     def expectation(self) -> float:
         return self._frequency.expectation * self._severity.expectation
-
-    @property
-    def continuous(self) -> bool:
-        return False
-
-    @property
-    def upper_index(self) -> float:
-        return self._severity.upper_index
-
-    @property
-    def light_tailed(self) -> bool:
-        return self._severity.light_tailed
-
-    @property
-    def relative_error(self) -> float:
-        return self._error
-
-    @property
-    def quantile_error(self) -> float:
-        return self._quantile_error
