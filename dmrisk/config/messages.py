@@ -28,6 +28,8 @@ _RULES = {
     "model_attributes_type": "be a mapping of keys to values",
     "literal_error": "be {expected}",
 }
+_LONGEST_SHOWN = 60  # characters of a value, so that the rule after it is not lost from sight
+_MOST_ERRORS = 200  # a long list can fail in every item, and only one error is shown
 
 
 def _shown(value: Any) -> str:
@@ -35,7 +37,7 @@ def _shown(value: Any) -> str:
         text = "empty" if value is None else flow(value)
     except (TypeError, ValueError):
         text = repr(value)
-    return text if len(text) <= 60 else text[:57] + "..."
+    return text if len(text) <= _LONGEST_SHOWN else text[: _LONGEST_SHOWN - 3] + "..."
 
 
 def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:
@@ -113,7 +115,7 @@ def _reword(root: type[BaseModel], document: Any, error: Mapping[str, Any]) -> I
 
 def first_error(root: type[BaseModel], document: Any, failure: ValidationError) -> InputError:
     """The error most likely to be the cause: a misspelt key also shows as a missing one."""
-    errors = failure.errors(include_url=False)[:200]
+    errors = failure.errors(include_url=False)[:_MOST_ERRORS]
     errors.sort(key=lambda error: error["type"] != "extra_forbidden")
     worded = [(error["type"], _reword(root, document, error)) for error in errors]
     key = worded[0][1].key

@@ -16,6 +16,8 @@ from dmrisk.tables.files import Files, path_cure
 
 @dataclass(frozen=True, eq=False)
 class Origin:
+    """A spec's source: its file, its document with the line of each key, and the reader of its data files."""
+
     label: str
     """The spec's file, as the user gave it."""
     base: Path

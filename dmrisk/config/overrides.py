@@ -10,6 +10,8 @@ from dmrisk.core.errors import InputError, Key, suggestion
 
 Override = str | tuple[str, Any]
 """`"a.b=VALUE"` with VALUE in YAML, or a dotted key and a Python value."""
+_INDEX_DIGITS = 9  # no list is longer, and `int` raises on thousands of digits
+_LONGEST_SHOWN = 80  # characters of a key that a message repeats
 
 
 def as_document(value: Any, depth: int = 0) -> Any:
@@ -55,7 +57,7 @@ def _pick(items: tuple[Any, ...], parts: list[str], dotted: str) -> tuple[int, i
     for used in range(len(parts), 0, -1):
         if (name := ".".join(parts[:used])) in names:
             return names.index(name), used
-    if parts[0].isdecimal() and len(parts[0]) < 10 and int(parts[0]) < len(items):
+    if parts[0].isdecimal() and len(parts[0]) <= _INDEX_DIGITS and int(parts[0]) < len(items):
         return int(parts[0]), 1
     cure = suggestion(parts[0], [name or str(index) for index, name in enumerate(names)])
     raise InputError(f"--set {dotted}: the list has no item {parts[0]}; {cure}")
@@ -85,6 +87,6 @@ def apply(document: dict[str, Any], override: Override) -> tuple[dict[str, Any],
     dotted, node = _split(override)
     parts = dotted.split(".")
     if len(parts) > limits.SPEC_DEPTH or "" in parts:
-        raise InputError(f"--set {dotted[:80]} is not a key; write it as marginals.motor.shape")
+        raise InputError(f"--set {dotted[:_LONGEST_SHOWN]} is not a key; write it as marginals.motor.shape")
     changed, key = _assign(document, parts, node.value, dotted)
     return changed, key, [slip.under(key) for slip in node.slips]

@@ -72,6 +72,8 @@ def _line(event: Any) -> int:
 
 
 class _Builder:
+    """Turns YAML's events into nodes, and on the way enforces the limits and collects slips of typing."""
+
     def __init__(self, events: Iterator[Any], text: str, file: str) -> None:
         self.events, self.file = events, file
         self.lines = _LINE_BREAK.split(text)

@@ -10,6 +10,8 @@ from dmrisk.core.spelling import WITHOUT_COMMAS, doubtful_commas, how_to_write
 
 @dataclass(frozen=True)
 class Slip:
+    """A likely typing mistake at one key, such as a comma inside a number."""
+
     key: Key
     problem: str
     """Continues a sentence that starts with the key."""

@@ -8,7 +8,7 @@ from typing import Any
 from dmrisk.config.parser import scalar
 from dmrisk.core.errors import Key
 
-_WIDTH = 110
+_WIDTH = 110  # the column near which a line is broken, leaving a margin in an editor of 120
 _BARE = re.compile(r"[A-Za-z_][A-Za-z0-9_./-]*")
 _YAML_1_1_WORDS = {"y", "n", "yes", "no", "on", "off"}
 

@@ -16,18 +16,28 @@ from scipy.special import ndtri_exp
 from dmrisk.copulas.base import Construction, Exchangeable
 from dmrisk.copulas.families.extremes import Independence
 from dmrisk.copulas.one_parameter import OneParameter
-from dmrisk.copulas.points import Points, bounded
+from dmrisk.copulas.points import UNIFORM_TOLERANCE, Points, bounded
 from dmrisk.core.arrays import Array
 from dmrisk.core.lookup import Cells, Lookup
 from dmrisk.core.numerics import SAFE_EXPONENT, bisect, log1mexp
 
 LARGEST_THETA = 1e4
 """Beyond this a copula is comonotonic in all but name."""
-_NEAR_INDEPENDENCE = 1e-9
+_NEAR_INDEPENDENCE = 1e-9  # in θ; the generators degenerate at independence itself
+_BISECTIONS = 66  # narrow the range of θ, at most 2e4, to 3e-16
+_TABLE_CELLS = 2**13  # 128 kB of lines, which stay in the cache
+_SCORE_REACH, _UNIFORM_REACH = 5.5, 4.0  # the scores that the tables span; the few draws beyond are computed
+_START_SCORES = np.linspace(-9.0, 9.0, 4001)  # Newton's starts are tabulated out to probabilities of 1e-19
+_START_BEYOND = np.linspace(0.01, 12.0, 1200)  # and further in log t, as a sum exceeds each of its terms
+_NEWTON_STEPS, _LONGEST_STEP = 40, 3.0  # bound the work and the overshoot where a start is off its table
+_LEAST_RISE = 1e-17  # rounding may leave a tiny drop with no rise at all; this keeps t positive
+_STRIDE = 100  # filling the cache of coefficients in strides keeps the recursion shallow in a thousand dimensions
 _LAST_STEP = 3e-6  # Newton's error after a step is about the square of that step
 
 
 class Archimedean(OneParameter, Exchangeable):
+    """The base of a family that is given by its generator. It supplies ψ, its inverse, derivatives and frailty."""
+
     theta: float | None = Field(None, le=LARGEST_THETA, description="The parameter; or give tau.")
     tau: float | None = Field(None, gt=-1, lt=1, description="Kendall's tau of each pair.")
 
@@ -44,7 +54,7 @@ class Archimedean(OneParameter, Exchangeable):
         if tau == 0:
             return cls.independent_at
         low, high = np.array(cls.theta_range(2))
-        return float(bisect(np.vectorize(cls.tau_of), np.array(tau), low, high, steps=66))
+        return float(bisect(np.vectorize(cls.tau_of), np.array(tau), low, high, steps=_BISECTIONS))
 
     @abstractmethod
     def _log_inverse(self, points: Points) -> Array:
@@ -68,7 +78,7 @@ class Archimedean(OneParameter, Exchangeable):
 
     @cached_property
     def _independence(self) -> Independence | None:
-        """What stands in where the generator degenerates."""
+        """The independence copula, if θ is so near it that the generator degenerates."""
         trivial = abs(self.parameter - self.independent_at) < _NEAR_INDEPENDENCE or self.dim == 1
         return Independence().bind(self.names) if trivial else None
 
@@ -81,8 +91,8 @@ class Archimedean(OneParameter, Exchangeable):
 
     @cached_property
     def _score_table(self) -> Lookup:
-        low, high = self._log_inverse(Points.of_scores(np.array([5.5, -5.5])))
-        return Lookup(self._scores, Cells(low, high, 2**13))
+        low, high = self._log_inverse(Points.of_scores(np.array([_SCORE_REACH, -_SCORE_REACH])))
+        return Lookup(self._scores, Cells(low, high, _TABLE_CELLS))
 
     def _inputs(self) -> int:
         return self.dim + self.frailty_inputs if self._has_frailty else self.dim
@@ -102,8 +112,8 @@ class Archimedean(OneParameter, Exchangeable):
 
     @cached_property
     def _uniform_table(self) -> Lookup:
-        low, high = self._log_inverse(Points.of_scores(np.array([4.0, -4.0])))
-        return Lookup(self._generator, Cells(low, high, 2**13), 2e-7)
+        low, high = self._log_inverse(Points.of_scores(np.array([_UNIFORM_REACH, -_UNIFORM_REACH])))
+        return Lookup(self._generator, Cells(low, high, _TABLE_CELLS), UNIFORM_TOLERANCE)
 
     def draw_uniforms(self, points: Points, construction: Construction = "auto") -> Array:
         if not self._has_frailty or self._by_conditioning(construction) or self.survival:
@@ -145,19 +155,18 @@ class Archimedean(OneParameter, Exchangeable):
     def _next_coordinate(self, total: Array, drop: Array, order: int) -> Array:
         """log t with log |ψ⁽ᵏ⁾(T + t)| = log |ψ⁽ᵏ⁾(T)| - drop, by Newton's method from a tabulated start."""
         if order not in self._starts:
-            nodes = np.unique(self._log_inverse(Points.of_scores(np.linspace(-9.0, 9.0, 4001))))
-            nodes = np.concatenate([nodes, nodes[-1] + np.linspace(0.01, 12.0, 1200)])
+            nodes = np.unique(self._log_inverse(Points.of_scores(_START_SCORES)))
+            nodes = np.concatenate([nodes, nodes[-1] + _START_BEYOND])
             self._starts[order] = -self._log_derivative(nodes, order), nodes
         target = drop - self._log_derivative(total, order)
         y = np.interp(target, *self._starts[order])
-        for _ in range(40):
+        for _ in range(_NEWTON_STEPS):
             value = self._log_derivative(y, order)
             step = (target + value) * np.exp(value - y - self._log_derivative(y, order + 1))
-            y += np.clip(step, -3.0, 3.0)
+            y += np.clip(step, -_LONGEST_STEP, _LONGEST_STEP)
             if not np.abs(step).max(initial=0.0) > _LAST_STEP:
                 break
-        # Rounding may leave a tiny drop with no rise at all; the floor keeps t positive.
-        return y + log1mexp(np.maximum(y - total, 1e-17))
+        return y + log1mexp(np.maximum(y - total, _LEAST_RISE))
 
 
 Recurrence = Callable[[int, Array, float], tuple[Array, Array]]
@@ -174,8 +183,7 @@ def geometric_recurrence(order: int, powers: Array, alpha: float) -> tuple[Array
 def _log_coefficients(recurrence: Recurrence, alpha: float, order: int) -> Array:
     if order == 1:
         return np.zeros(1)
-    # Filling the cache in strides keeps the recursion shallow in a thousand dimensions.
-    for lower in range(100, order - 1, 100) if order % 100 else ():
+    for lower in range(_STRIDE, order - 1, _STRIDE) if order % _STRIDE else ():
         _log_coefficients(recurrence, alpha, lower)
     before = _log_coefficients(recurrence, alpha, order - 1)
     stay, rise = recurrence(order - 1, np.arange(1.0, order), alpha)

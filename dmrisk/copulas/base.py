@@ -17,7 +17,7 @@ from dmrisk.core.model import Frozen, Text
 
 Construction = Literal["auto", "conditional", "frailty"]
 FitMethod = Literal["likelihood", "tau", "pearson", "cvm"]
-_MOST_FOR_INCLUSION_EXCLUSION = 12
+_MOST_FOR_INCLUSION_EXCLUSION = 12  # marginals; the sum has 2^d terms, which cancel
 
 
 class Unavailable(Exception):
@@ -60,7 +60,7 @@ def rows_of(wanted: tuple[str, ...], names: tuple[str, ...]) -> list[int]:
 
 
 class Copula(Frozen):
-    """A family's fields are its YAML keys. `bind` ties it to the marginals, and all else needs that first.
+    """The base of all copula families. The fields are YAML keys. Call `bind` with the marginals' names first.
 
     Arrays have shape `(d, n)`, one point a column. Draws are normal scores, `Φ⁻¹(u)`, which keep their digits in
     both tails. A family defines the methods that start with an underscore, for the copula without `survival`.

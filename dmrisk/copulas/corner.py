@@ -11,7 +11,7 @@ from dmrisk.copulas.points import Points, sobol_uniforms
 from dmrisk.copulas.tails import Side
 from dmrisk.core.arrays import Array, BoolArray
 
-_SCRAMBLES = 16
+_SCRAMBLES = 16  # their spread gives the standard error, to within about a fifth
 
 
 def corner_draws(copula: Copula, side: Side, row: int, reach: float, seed: int, count: int) -> Iterator[Array]:

@@ -18,18 +18,20 @@ CLOSE = 2.0**-20
 """Eigenvalues this close, relative to the largest, share a space: rounding would turn their own vectors by 1e-10."""
 TILT = 0.05
 """The first direction is that of the sum, tilted by this much so that no eigenvector is at right angles to it."""
+_MOST_PROJECTIONS = 500  # bounds the time; the last step makes the matrix valid even if they have not converged
+_CONVERGED = 1e-11  # the largest change of an entry, a tenth of SINGULAR
 
 
 def nearest_correlation(matrix: Array) -> Array:
     """The nearest valid matrix in the Frobenius norm, by alternating projections (Higham 2002)."""
     current, correction = matrix.copy(), np.zeros_like(matrix)
-    for _ in range(500):
+    for _ in range(_MOST_PROJECTIONS):
         values, vectors = np.linalg.eigh(current - correction)
         definite = (vectors * np.maximum(values, 0.0)) @ vectors.T
         correction += definite - current
         current = definite.copy()
         np.fill_diagonal(current, 1.0)
-        if np.abs(current - definite).max() < 1e-11:
+        if np.abs(current - definite).max() < _CONVERGED:
             break
     scale = np.sqrt(np.diag(definite))
     definite = definite / np.outer(scale, scale)
@@ -75,7 +77,7 @@ def _group_labels(matrix: Array) -> IntArray:
 
 @dataclass(frozen=True, eq=False)
 class Correlation:
-    """A matrix by groups. Equal correlations are one group, and a general matrix has one for each risk."""
+    """A correlation matrix, stored by groups of exchangeable risks. A general matrix has a group for each risk."""
 
     labels: IntArray
     between: Array

@@ -11,9 +11,11 @@ from dmrisk.copulas.base import Copula, FitMethod, RankCorrelation
 from dmrisk.copulas.points import Points
 from dmrisk.core.errors import InputError
 
+_ROUNDING = 1e-15  # the end of a range, such as 2/9, is allowed however it was rounded
+
 
 class OneParameter(Copula):
-    """The base of such a family. It is fitted by all three methods, unless it narrows `fit_methods`."""
+    """The base of a family with one parameter θ, which may be given as Kendall's tau."""
 
     theta: float | None = Field(None, description="The parameter; or give tau.")
     tau: float | None = Field(None, ge=-1, le=1, description="Kendall's tau of each pair.")
@@ -57,7 +59,7 @@ class OneParameter(Copula):
     def _check(self) -> None:
         key, value = ("theta", self.theta) if self.theta is not None else ("tau", self.tau or 0.0)
         low, high = (self.tau_of(end) if key == "tau" else end for end in self.theta_range(self.dim))
-        if not low - 1e-15 <= value <= high + 1e-15:
+        if not low - _ROUNDING <= value <= high + _ROUNDING:
             bound = f"at least {low:.6g}" if value < low else f"at most {high:.6g}"
             if key == "theta" and high <= 1:
                 bound = f"from {low:.6g} to {high:.6g}"

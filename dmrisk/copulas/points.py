@@ -9,21 +9,24 @@ from dmrisk.core.arrays import Array, BoolArray, IntArray
 from dmrisk.core.lookup import Cells, Lookup
 from dmrisk.core.numerics import LARGEST_SCORE, score_of
 
-UNIT_CELLS = Cells(0.0, 1.0, 2**13)
-VARIATE_CELLS = Cells(-7.0, 7.0, 2**12)
+UNIT_CELLS = Cells(0.0, 1.0, 2**13)  # for functions of a uniform: 128 kB of lines, which stay in the cache
+VARIATE_CELLS = Cells(-7.0, 7.0, 2**12)  # for functions of a score, out to probabilities of 1e-12
+_SCORE_CELLS = Cells(-4.0, 4.0, 2**12)  # further out, an absolute tolerance would swamp the tail probability
+TABLE_TOLERANCE = 2e-5  # for a score or a logarithm; cells that miss it are computed
+UNIFORM_TOLERANCE = 2e-7  # for a probability, whose error matters relative to its tail
 
 
 def _log_exponential(u: Array) -> Array:
     return np.log(-np.log(u))
 
 
-_NORMAL = Lookup(ndtri, UNIT_CELLS, 2e-5)
-UNIFORM = Lookup(ndtr, Cells(-4.0, 4.0, 2**12), 2e-7)
-_LOG_EXPONENTIAL = Lookup(_log_exponential, UNIT_CELLS, 2e-5)
+_NORMAL = Lookup(ndtri, UNIT_CELLS, TABLE_TOLERANCE)
+UNIFORM = Lookup(ndtr, _SCORE_CELLS, UNIFORM_TOLERANCE)
+_LOG_EXPONENTIAL = Lookup(_log_exponential, UNIT_CELLS, TABLE_TOLERANCE)
 
 
 class Points:
-    """Shape `(coordinates, n)`, one point a column. Each scale is computed once and shared by all who ask.
+    """Points of the unit cube, shape `(coordinates, n)`, as probabilities, scores or logs. Each is computed once.
 
     `tabulated` points are for sampling in bulk: slow functions of them are read from checked tables.
     """

@@ -14,6 +14,8 @@ from dmrisk.core.numerics import exp_capped, log1mexp_of_log
 
 Side = Literal["lower", "upper"]
 SIDES: tuple[Side, Side] = ("lower", "upper")
+_LOG_STEP = 0.05  # of the trapezoid rule in log T, fine enough to leave only rounding
+_LOG_DEPTH, _LOG_TOP = 40, 4.5  # its ends, at which the integrand has fallen to about exp(-40) or less
 
 
 def opposite(side: Side) -> Side:
@@ -35,12 +37,11 @@ def clayton_tail(theta: float, w: Array) -> Array:
 
 def _logistic(theta: float, w: Array) -> float:
     alpha, log_rates = 1 / theta, theta * np.log(w / w.min())
-    step = 0.05
-    y = np.arange(-40 - min(log_rates.max(), 40 / (1 - alpha)), 4.5, step)
+    y = np.arange(-_LOG_DEPTH - min(log_rates.max(), _LOG_DEPTH / (1 - alpha)), _LOG_TOP, _LOG_STEP)
     log_s = log_rates[:, None] + y
     log_cdfs = log1mexp_of_log(log_s)
     hazards = np.exp(log_s - exp_capped(log_s) - log_cdfs).sum(axis=0)
-    return float(w.min() * step * (np.exp(log_cdfs.sum(axis=0) - alpha * y) @ hazards)) / math.gamma(1 - alpha)
+    return float(w.min() * _LOG_STEP * (np.exp(log_cdfs.sum(axis=0) - alpha * y) @ hazards)) / math.gamma(1 - alpha)
 
 
 def logistic_tail(theta: float, w: Array) -> Array:

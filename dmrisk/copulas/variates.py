@@ -10,6 +10,7 @@ _STUDENT_SCORES = 20.0
 """SciPy's Student quantile is reliable down to the tail probability of this score, about 1e-89."""
 LARGEST_STUDENT = 1e150
 """Student variates are kept within this, so that their squares stay finite."""
+_LEADING_TERM_SUFFICES = -40  # below this log of a gamma quantile, the rest of its series is lost in rounding
 
 
 def log_gamma_variate(shape: float, scores: Array) -> Array:
@@ -20,7 +21,7 @@ def log_gamma_variate(shape: float, scores: Array) -> Array:
     quantile[~lower] = gammainccinv(shape, ndtr(-scores[~lower]))
     leading = (log_ndtr(scores) + gammaln(shape + 1)) / shape
     with np.errstate(divide="ignore"):
-        return np.where(leading < -40, leading, np.log(quantile))
+        return np.where(leading < _LEADING_TERM_SUFFICES, leading, np.log(quantile))
 
 
 def student_variate(df: float, scores: Array) -> Array:

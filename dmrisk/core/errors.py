@@ -7,6 +7,9 @@ from contextlib import contextmanager
 Key = tuple[str | int, ...]
 
 BACKSLASHES = "in double quotes a backslash starts an escape, so write a Windows path in single quotes, or with /"
+_MOST_LISTED = 12  # keeps a message to a line or two
+_MOST_CHOICES = 24  # enough to list every family
+_LONGEST_WORD = 200  # characters that are compared, as difflib's time can grow with their square
 
 
 class InputError(ValueError):
@@ -51,7 +54,7 @@ def under(*key: str | int) -> Iterator[None]:
         raise InputError(error.problem, (*key, *error.key)) from None
 
 
-def listing(words: Iterable[object], most: int = 12) -> str:
+def listing(words: Iterable[object], most: int = _MOST_LISTED) -> str:
     """Words joined by commas, cut short after `most`."""
     items = [str(word) for word in words]
     rest = f" and {len(items) - most} more" if len(items) > most else ""
@@ -61,8 +64,8 @@ def listing(words: Iterable[object], most: int = 12) -> str:
 def suggestion(word: str, known: Iterable[str]) -> str:
     """The cure for an unknown word: the nearest known one, or else all of them."""
     choices = list(known)
-    nearest = difflib.get_close_matches(word[:200].lower(), choices, n=1)
-    return f"did you mean {nearest[0]}?" if nearest else f"choose from {listing(choices, 24)}"
+    nearest = difflib.get_close_matches(word[:_LONGEST_WORD].lower(), choices, n=1)
+    return f"did you mean {nearest[0]}?" if nearest else f"choose from {listing(choices, _MOST_CHOICES)}"
 
 
 def missing_extra(extra: str, purpose: str) -> InputError:

@@ -11,6 +11,7 @@ from dmrisk.core.arrays import Array, BoolArray, IntArray
 
 Lines = NDArray[np.complex128]
 """Intercept and slope as one complex number, so that one gather fetches both. NaN marks a hard cell."""
+DEFAULT_TOLERANCE = 1e-5  # at a cell's midpoint; the error averages to 0 over the cell
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,7 @@ class Lookup:
 
     exact: Callable[[Array], Array]
     cells: Cells
-    tolerance: float = 1e-5
+    tolerance: float = DEFAULT_TOLERANCE
     relative: bool = False
 
     @cached_property

@@ -30,7 +30,7 @@ def power_of_two(most: float, low: int, high: int) -> int:
 
 
 def bisect(increasing: Callable[[Array], Array], target: Array, low: Array, high: Array, steps: int = 60) -> Array:
-    """The least `x` in `[low, high]` with `increasing(x) >= target`, for each element."""
+    """The least `x` in `[low, high]` with `increasing(x) >= target`, for each element; 60 steps exhaust a float."""
     for _ in range(steps):
         middle = 0.5 * (low + high)
         reached = increasing(middle) >= target

@@ -7,6 +7,7 @@ import numpy as np
 
 from dmrisk.core.arrays import Array
 from dmrisk.core.model import Frozen
+from dmrisk.core.numerics import TINY
 
 
 class DistortionFunction(Protocol):
@@ -25,6 +26,8 @@ class DistortionFunction(Protocol):
 
 
 class Distortion(Frozen):
+    """A distortion whose fields are YAML keys: a `DistortionFunction` with the weight of its region."""
+
     @property
     @abstractmethod
     def share(self) -> float:
@@ -65,7 +68,7 @@ class TailDistortion(Distortion):
     def _log_argument(self, u: Array, q: Array) -> Array:
         x, rest = (u, q) if self.side == "upper" else (q, u)
         # The floor keeps 0 · log 0 out of the slope; H is 0 there in any case.
-        return np.where(x < 0.5, np.log(np.maximum(x, 1e-300)), np.log1p(-np.minimum(rest, 0.5)))
+        return np.where(x < 0.5, np.log(np.maximum(x, TINY)), np.log1p(-np.minimum(rest, 0.5)))
 
     def split(self, u: Array, q: Array) -> tuple[Array, Array]:
         log_h = self._log_curve(self._log_argument(u, q))

@@ -6,10 +6,13 @@ import numpy as np
 from scipy.special import expit
 
 from dmrisk.core.arrays import Array
+from dmrisk.core.numerics import LEVEL_SLACK
 from dmrisk.distortions.base import Distortion
 
 SLOPE_SLACK = 1e-8
 """Every kind but the identity uses up the whole slope somewhere, so rounding can take the rest just below 0."""
+_PROBES = expit(np.linspace(-14.0, 14.0, 561))  # between two kinks; dense at the ends, where tail regions are steep
+_MINOR_CLAIM = 10  # regions that together claim under a tenth of the excess are not blamed for it
 
 
 @dataclass(frozen=True)
@@ -49,14 +52,13 @@ class Remainder:
     def excess(self) -> Excess | None:
         """The level at which the remainder falls most steeply, if it falls anywhere."""
         edges = np.array([0.0, *self.kinks, 1.0])
-        wide = np.diff(edges) > 1e-12
-        inside = expit(np.linspace(-14.0, 14.0, 561))
-        u = (edges[:-1][wide, None] + np.diff(edges)[wide, None] * inside).ravel()
+        wide = np.diff(edges) > LEVEL_SLACK
+        u = (edges[:-1][wide, None] + np.diff(edges)[wide, None] * _PROBES).ravel()
         claims = np.array([region.share * region.slope(u, 1 - u) for region in self.regions]).reshape(-1, u.size)
         total = claims.sum(axis=0)
         if total.max() <= 1 + SLOPE_SLACK:
             return None
         worst = np.flatnonzero(total >= total.max() - SLOPE_SLACK / 2)
         index = worst[worst.size // 2]
-        culprits = np.flatnonzero(claims[:, index] > (total[index] - 1) / (10 * len(self.regions)))
+        culprits = np.flatnonzero(claims[:, index] > (total[index] - 1) / (_MINOR_CLAIM * len(self.regions)))
         return Excess(float(u[index]), float(total[index]), tuple(culprits.tolist()))

@@ -125,6 +125,8 @@ class Expression:
 
 
 class _Affine(NamedTuple):
+    """A linear combination of names, plus a constant."""
+
     slopes: dict[str, float]
     constant: float
 

@@ -44,9 +44,12 @@ _PRECEDENCE = {
     **dict.fromkeys("*/", _MULTIPLY),
     "^": _POWER,
 }
+_EXCERPT = 40  # characters that a message quotes on each side of a fault, so that it fits on a line
 
 
 class _Token(NamedTuple):
+    """A number, name, operator or bracket, and the index of its first character."""
+
     kind: str
     """`number`, `name`, `end`, or the operator or bracket itself."""
     text: str
@@ -54,6 +57,8 @@ class _Token(NamedTuple):
 
 
 class _Argument(NamedTuple):
+    """One argument of a call: where it starts, its text, and whether it is free of names."""
+
     start: int
     text: str
     constant: bool
@@ -73,8 +78,8 @@ def parse(text: str, *, condition: bool = False) -> Expression:
     return Expression(text, tuple(parser.steps), condition, tuple(parser.doubts))
 
 
-def _excerpt(text: str, position: int, reach: int = 40) -> str:
-    start, end = max(position - reach, 0), position + reach
+def _excerpt(text: str, position: int) -> str:
+    start, end = max(position - _EXCERPT, 0), position + _EXCERPT
     return ("…" if start > 0 else "") + " ".join(text[start:end].split()) + ("…" if end < len(text) else "")
 
 

@@ -13,7 +13,7 @@ from dmrisk.core.model import Count, Frozen, Positive, Text
 from dmrisk.marginals.law import Law
 
 POSITION_KEYS = ("name", "count", "weight", "retention", "limit")
-SUM_TOLERANCE = 1e-9
+SUM_TOLERANCE = 1e-9  # probabilities written in decimals may miss a sum of 1 by this much
 
 
 class Marginal(Frozen, Law):

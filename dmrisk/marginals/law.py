@@ -9,8 +9,11 @@ from numpy.typing import ArrayLike
 from scipy.special import expit
 
 from dmrisk.core.arrays import Array, IntArray
-from dmrisk.marginals.quadrature import LARGEST_KNOT, integrate, integrate_adaptively
+from dmrisk.core.numerics import TINY
+from dmrisk.marginals.quadrature import LARGEST_KNOT, PANEL_ORDER, integrate, integrate_adaptively
 from dmrisk.risk.measures import ES, VaR
+
+_BODY_REACH, _BODY_STEP, _TAIL_STEP = 8, 0.125, 0.5  # in logits: panels are narrow where nearly all of the mass is
 
 
 def _elementwise(formula: Callable[..., Array], *arguments: ArrayLike) -> Array:
@@ -130,7 +133,7 @@ class Law:
     @property
     def resolution(self) -> float:
         """The least tail probability whose quantile can be computed."""
-        return 1e-300
+        return TINY
 
     @cached_property
     def support(self) -> tuple[float, float]:
@@ -266,7 +269,9 @@ class Law:
 def _logits(law: Law) -> Array:
     """Levels, as logits, that are dense in the body and reach as far as the law resolves."""
     reach = -math.log(law.resolution)
-    outward = np.concatenate([np.arange(0.125, 8, 0.125), np.arange(8, reach, 0.5)])
+    outward = np.concatenate(
+        [np.arange(_BODY_STEP, _BODY_REACH, _BODY_STEP), np.arange(_BODY_REACH, reach, _TAIL_STEP)]
+    )
     return np.concatenate([-outward[::-1], [0.0], outward])
 
 
@@ -277,7 +282,7 @@ class TailIntegrals:
     the last panel a power tail is integrated in closed form.
     """
 
-    def __init__(self, law: Law, knots: Array | None = None, order: int = 8) -> None:
+    def __init__(self, law: Law, knots: Array | None = None, order: int = PANEL_ORDER) -> None:
         if knots is None:
             logits = _logits(law)
             knots = np.concatenate([law.quantile(expit(logits), expit(-logits)), law.support])

@@ -9,6 +9,10 @@ from dmrisk.core.arrays import Array
 
 LARGEST_KNOT = 1e300
 """Knots stop here, so that sums of them do not overflow."""
+PANEL_ORDER = 8  # exact up to degree 15, which suits a smooth function between close quantiles
+_ADAPTIVE_ORDER = 4  # at a kink only halving helps, so a higher order would be wasted
+_RTOL = 1e-9  # a panel is settled when halving it moves the whole integral by less than this share
+_MOST_HALVINGS, _MOST_PANELS = 24, 2**16  # bound the time and the memory for a function with many steps
 
 
 @cache
@@ -18,23 +22,25 @@ def gauss_legendre(order: int) -> tuple[Array, Array]:
     return (nodes + 1) / 2, weights / 2
 
 
-def integrate(function: Callable[[Array], Array], low: Array, high: Array, order: int = 8) -> Array:
+def integrate(function: Callable[[Array], Array], low: Array, high: Array, order: int = PANEL_ORDER) -> Array:
     """One Gauss-Legendre rule on each of the intervals."""
     nodes, weights = gauss_legendre(order)
     return (high - low) * (function(low[:, None] + (high - low)[:, None] * nodes) @ weights)
 
 
-def integrate_adaptively(function: Callable[[Array], Array], edges: Array, rtol: float = 1e-9) -> float:
+def integrate_adaptively(function: Callable[[Array], Array], edges: Array) -> float:
     """The integral over the panels between `edges`. One with a kink or a step is halved in turn."""
     low, high, settled = edges[:-1], edges[1:], 0.0
-    whole = integrate(function, low, high, 4)
-    for _ in range(24):
+    whole = integrate(function, low, high, _ADAPTIVE_ORDER)
+    for _ in range(_MOST_HALVINGS):
         middle = (low + high) / 2
-        halves = np.array([integrate(function, low, middle, 4), integrate(function, middle, high, 4)])
-        rough = np.abs(halves.sum(axis=0) - whole) > rtol * (settled + halves.sum())
+        halves = np.array(
+            [integrate(function, low, middle, _ADAPTIVE_ORDER), integrate(function, middle, high, _ADAPTIVE_ORDER)]
+        )
+        rough = np.abs(halves.sum(axis=0) - whole) > _RTOL * (settled + halves.sum())
         settled += halves[:, ~rough].sum()
         low, high = np.append(low[rough], middle[rough]), np.append(middle[rough], high[rough])
         whole = halves[:, rough].ravel()
-        if not 0 < low.size < 2**16:
+        if not 0 < low.size < _MOST_PANELS:
             break
     return float(settled + whole.sum())

@@ -15,9 +15,12 @@ from dmrisk.core.errors import InputError, Outage, missing_extra
 from dmrisk.core.version import VERSION
 from dmrisk.parallel.executors import Done, Item, Result, Shared, Task, drain
 
-CONNECT_SECONDS = 3
+CONNECT_SECONDS = 3  # so that a mistyped address fails quickly
 WORKER_SECONDS = 60
 """How long a scheduler may have no worker before the run gives up."""
+_POLL_SECONDS = 0.02  # short, as the last wait is added to every round of tasks
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
+_LARGEST_KEPT_BLOCK = 32 * 2**20  # the most to which glibc raises its own threshold; it then trims at twice that
 
 
 def _hold(payload: bytes) -> Any:
@@ -30,9 +33,8 @@ def _hold(payload: bytes) -> Any:
 def _keep_chunks_in_memory() -> None:
     """Dask tells glibc to hand back every freed block at once, and faulting them in again takes most of our time."""
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
-        trim_threshold, mmap_threshold = -1, -3
-        mallopt(trim_threshold, 64 * 2**20)
-        mallopt(mmap_threshold, 32 * 2**20)
+        mallopt(_M_TRIM_THRESHOLD, 2 * _LARGEST_KEPT_BLOCK)
+        mallopt(_M_MMAP_THRESHOLD, _LARGEST_KEPT_BLOCK)
 
 
 def _run(task: Task[Shared, Item, Result], shared: Shared, item: Item) -> Result:
@@ -55,6 +57,8 @@ def _has_no_traceback(record: logging.LogRecord) -> bool:
 
 
 class Cluster:
+    """An executor that sends its tasks to a Dask scheduler, whose workers must have this release of dmrisk."""
+
     def __init__(self, address: str) -> None:
         try:
             from distributed import Client
@@ -103,7 +107,7 @@ class Cluster:
             staffed = time.monotonic()
             while (finished := sum(future.done() for future in futures)) < len(futures):
                 done(finished / len(futures))
-                time.sleep(0.02)
+                time.sleep(_POLL_SECONDS)
                 if self.client.nthreads():
                     staffed = time.monotonic()
                 elif time.monotonic() - staffed > WORKER_SECONDS:

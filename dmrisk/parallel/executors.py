@@ -13,9 +13,12 @@ Result = TypeVar("Result")
 Task = Callable[[Shared, Item], Generator[float, None, Result]]
 """A task yields the share of its work that is done after each chunk, which is also where it can be stopped."""
 Done = Callable[[float], None]  # is told the share of the work that is finished
+_POLL_SECONDS = 0.1  # often enough for a progress bar
 
 
 class Executor(Protocol):
+    """Runs one task on many items, and returns the results in the items' order."""
+
     def map(self, task: Task[Shared, Item, Result], shared: Shared, items: Sequence[Item], done: Done) -> list[Result]:
         """Run `task(shared, item)` for every item, calling `done` now and then."""
 
@@ -37,11 +40,11 @@ def drain(steps: Generator[float, None, Result], each: Done = lambda share: None
 
 
 class _Stopped(Exception):
-    pass
+    """Ends a task early, after another has failed or the user has interrupted."""
 
 
 class Threads:
-    """NumPy releases the interpreter lock in its loops, so threads share the tables and still use every core."""
+    """An executor on this machine. NumPy's loops release the interpreter lock, so threads use every core."""
 
     def __init__(self, workers: int | None = None) -> None:
         self.workers = workers or usable_cores()
@@ -66,7 +69,7 @@ class Threads:
                 futures = [pool.submit(run, index) for index in range(len(items))]
                 pending = set(futures)
                 while pending:
-                    finished, pending = wait(pending, timeout=0.1, return_when=FIRST_EXCEPTION)
+                    finished, pending = wait(pending, timeout=_POLL_SECONDS, return_when=FIRST_EXCEPTION)
                     for future in finished:
                         future.result()
                     done(sum(shares) / len(items))

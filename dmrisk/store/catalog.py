@@ -12,6 +12,8 @@ from dmrisk.store.folder import MANIFEST, RunFolder, folder_name, run_numbers
 
 @dataclass(frozen=True)
 class Entry:
+    """One line of the list of runs. A run whose manifest cannot be read has no command."""
+
     folder: RunFolder
     command: str | None
     status: str

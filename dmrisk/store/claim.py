@@ -18,7 +18,7 @@ from dmrisk.core.errors import InputError
 from dmrisk.store.atomic import StorageError
 from dmrisk.store.folder import LOCK, RunFolder
 
-BEAT_SECONDS = 5.0
+BEAT_SECONDS = 5.0  # several touches can be missed within SILENCE_SECONDS
 SILENCE_SECONDS = 60
 """A run on another host counts as dead after so long without a sign. It leaves room for clocks that differ."""
 _PATIENCE_SECONDS = 0.25

@@ -31,13 +31,16 @@ _MANIFEST_FIELDS: dict[str, type] = {
 _LATER_FIELDS = ("outputs", "machine")
 """A manifest gets these when its run ends."""
 _RESERVED_ON_WINDOWS = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
+_LONGEST_NAME = 60  # characters, which leaves room in Windows' paths of 260
+_ATTEMPTS = 1000  # at a free number; one is lost only to another run that starts at the same moment
 
 
 def folder_name(name: str) -> str:
     """One safe path component for a user's name, so that `../x` cannot leave the runs folder."""
     # Under cron the file system's encoding may be plain ASCII.
     encoding = sys.getfilesystemencoding()
-    safe = re.sub(r"[^\w.-]+", "-", name.encode(encoding, "replace").decode(encoding))[:60].strip(".-") or "run"
+    safe = re.sub(r"[^\w.-]+", "-", name.encode(encoding, "replace").decode(encoding))
+    safe = safe[:_LONGEST_NAME].strip(".-") or "run"
     return f"_{safe}" if _RESERVED_ON_WINDOWS.fullmatch(safe) else safe
 
 
@@ -55,6 +58,8 @@ def run_numbers(parent: Path) -> list[int]:
 
 @dataclass(frozen=True)
 class RunFolder:
+    """The folder of one run, with the reading and the atomic writing of its files."""
+
     path: Path
 
     @classmethod
@@ -62,7 +67,7 @@ class RunFolder:
         """The next free number. `mkdir` is atomic, so runs that start together get different folders."""
         parent = runs_dir / folder_name(name)
         try:
-            for _ in range(1000):
+            for _ in range(_ATTEMPTS):
                 # Another run may take the number first, or remove the parent as it discards its own folder.
                 parent.mkdir(parents=True, exist_ok=True)
                 with suppress(FileExistsError, FileNotFoundError):

@@ -47,11 +47,14 @@ _DATE = re.compile(
     )(?:(?:t|,?\s+)\d\d?:\d\d.*)?""",
     re.VERBOSE | re.IGNORECASE,
 )
-_LONGEST_VALUE = 400
+_LONGEST_VALUE = 400  # characters; the largest float has 309 digits, and the patterns are slow on long text
+_LONGEST_SHOWN = 40  # characters of a cell that a message repeats
 _FORMULA = re.compile(r"'*[-=+@\t\r]")
 
 
 class Kind(Enum):
+    """What a cell, or most of a column, seems to hold."""
+
     MISSING = "missing"
     NUMBER = "number"
     DATE = "date"
@@ -91,5 +94,5 @@ def folded(name: str) -> str:
 
 def quoted(cell: str | None) -> str:
     """A cell as a message shows it."""
-    text = "".join(letter if letter.isprintable() else " " for letter in (cell or "")[:41]).strip()
-    return f'"{text[:40]}…"' if len(text) > 40 else f'"{text}"'
+    text = "".join(letter if letter.isprintable() else " " for letter in (cell or "")[: _LONGEST_SHOWN + 1]).strip()
+    return f'"{text[:_LONGEST_SHOWN]}…"' if len(text) > _LONGEST_SHOWN else f'"{text}"'

@@ -22,10 +22,11 @@ _CENTURY_PIVOT = 69
 """Two-digit years from here on are in the 1900s, as in POSIX."""
 _ENOUGH_FOR_ORDER = 10
 """This many dates are not in order by chance."""
+_LONGEST_NAME = 100  # characters that are matched, which bounds the pattern's backtracking
 
 
 def has_date_name(name: str) -> bool:
-    return bool(_NAME.fullmatch(name[:100]))
+    return bool(_NAME.fullmatch(name[:_LONGEST_NAME]))
 
 
 def looks_like_dates(name: str, sample: Sequence[str]) -> bool:

@@ -20,8 +20,11 @@ from dmrisk.tables.grid import Grid
 
 ONE_COLUMN = "\x1f"
 """The delimiter of a file that has none."""
-_HEAD_LINES = 200
-_BATCH_CELLS = 500_000
+_HEAD_LINES = 200  # show the delimiter, and are parsed leniently, as titles and notes may be among them
+_BATCH_CELLS = 500_000  # as Python objects, some tens of megabytes
+_MOST_PADDED_CELLS = 20 * _BATCH_CELLS  # one very wide row pads a whole batch to its width
+_ENCODING_BYTES = 400  # enough to show the zero bytes of UTF-16 without a byte-order mark
+_WIDTH_LINES, _WIDTH_BYTES = 20, 2**20  # the sample whose commonest number of fields the fast reader expects
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -63,8 +66,9 @@ def read_delimited(file: str, data: bytes, form: TableFormat) -> Grid:
 
 def _as_utf8(file: str, data: bytes, encoding: str | None) -> bytes:
     chosen = encoding or next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if chosen is None and data[:400].count(0) > len(data[:400]) / 3:
-        chosen = "utf-16-le" if data[1:400:2].count(0) > data[:400:2].count(0) else "utf-16-be"
+    head = data[:_ENCODING_BYTES]
+    if chosen is None and head.count(0) > len(head) / 3:
+        chosen = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
         if chosen is not None:
             data = data.decode(chosen).encode()
@@ -147,7 +151,7 @@ def _parts(file: str, text: str, delimiter: str) -> Iterator[_Part]:
     while batch := list(islice(records, size)):
         widths = np.array([len(cells) for _, cells in batch])
         width = int(widths.max())
-        if width * len(batch) > 20 * _BATCH_CELLS:
+        if width * len(batch) > _MOST_PADDED_CELLS:
             problem = f"the row has {width:,} fields, far more than those above it; check its delimiters"
             raise InputError(problem, file=file, line=batch[widths.argmax()][0])
         columns = zip(*(cells + [None] * (width - len(cells)) for _, cells in batch), strict=True)
@@ -164,7 +168,7 @@ def _regular_rest(data: bytes, start: int, delimiter: str) -> _Part | None:
     if end <= start or delimiter == " ":
         return None
     mark = delimiter.encode()
-    first = re.sub(rb'"[^"\n]*"', b"", data[start : start + 2**20]).split(b"\n")[:20]
+    first = re.sub(rb'"[^"\n]*"', b"", data[start : start + _WIDTH_BYTES]).split(b"\n")[:_WIDTH_LINES]
     width = Counter(line.count(mark) + 1 for line in first).most_common(1)[0][0]
     if width > TABLE_COLUMNS:
         return None

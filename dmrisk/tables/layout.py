@@ -11,8 +11,11 @@ from dmrisk.core.errors import InputError
 from dmrisk.tables.cells import CURRENCY, Kind, as_name, is_value, kind_of
 from dmrisk.tables.grid import Grid, Row
 
-_SAMPLE_ROWS = 200
-_SAMPLE_CELLS = 20_000
+_SAMPLE_ROWS = 200  # searched for the header at the top, and for notes at the bottom
+_SAMPLE_CELLS = 20_000  # cells are classified one by one in Python, so a wide table gets fewer rows
+_FEWEST_SAMPLE_ROWS = 12  # however wide: room for titles, names and some data
+_TITLE_VALUE_ROWS = 5  # rows of numbers that may stand above the names, as dates and counts in a title do
+_LONGEST_UNIT = 80  # characters that are matched, which bounds the pattern's backtracking
 _VALUES = (Kind.NUMBER, Kind.DATE)
 _UNIT = re.compile(rf"[(\[].*[)\]]|%|in .*|.*\s[\d.,]+|(?:[kmM]|mn )?(?:{CURRENCY})(?: ?\w{{1,2}})?")
 SUMMARY = r"(?i)^\s*(grand |sub-? ?)?(totals?|totale|totaal|sum|summe|gesamt|average|mean)( .*|:)?$"
@@ -21,6 +24,8 @@ _LINES_SHOWN = 3  # enough to find the rows that a note is about
 
 @dataclass(frozen=True)
 class Layout:
+    """Where the table is in a grid: its column names and its rows of data."""
+
     names: tuple[str, ...]
     """One for each column of the grid; empty where the header has none."""
     header_line: int
@@ -35,7 +40,7 @@ def find_layout(grid: Grid, header_row: int | None) -> Layout:
     if header_row is not None and header_row not in grid.lines[first : first + 1]:
         problem = f"header_row is {header_row}, but that row is empty; count the rows from 1"
         raise InputError(problem, file=grid.file)
-    rows = grid.rows(first, min(_SAMPLE_ROWS, max(_SAMPLE_CELLS // grid.text.width, 12)))
+    rows = grid.rows(first, min(_SAMPLE_ROWS, max(_SAMPLE_CELLS // grid.text.width, _FEWEST_SAMPLE_ROWS)))
     kinds = [[kind_of(cell) for cell in row] for row in rows]
     valued = _value_columns(kinds)
     header = 0 if header_row is not None else _header(grid, rows, kinds, valued)
@@ -101,7 +106,7 @@ def _header(grid: Grid, rows: list[Row], kinds: list[list[Kind]], valued: list[i
                 candidates.append(r)
         elif 2 * sum(map(cells.count, _VALUES)) > len(valued):
             values_seen += 1
-            if candidates or values_seen > 5:
+            if candidates or values_seen > _TITLE_VALUE_ROWS:
                 break
     best = max(candidates, key=lambda r: (_name_count(rows[r]), r), default=None)
     # Below the first row, numbers with a stray word among them are data and not names.
@@ -114,9 +119,9 @@ def _header(grid: Grid, rows: list[Row], kinds: list[list[Kind]], valued: list[i
 
 
 def _name_count(row: Row) -> float:
-    """How many cells could be column names. Units and `key: value` details count for less."""
+    """How many cells could be column names. A unit or `key: value` counts a half, and a number a quarter."""
     words = {cell for cell in row if cell and kind_of(cell) is Kind.TEXT}
-    doubtful = sum(bool(_UNIT.fullmatch(word[:80]) or ":" in word or word.startswith("#")) for word in words)
+    doubtful = sum(bool(_UNIT.fullmatch(word[:_LONGEST_UNIT]) or ":" in word or word.startswith("#")) for word in words)
     return len(words) - doubtful / 2 + sum(map(is_value, row)) / 4
 
 

@@ -14,7 +14,7 @@ from dmrisk.tables.grid import Grid, Row
 from dmrisk.tables.layout import SUMMARY
 from dmrisk.tables.numbers import BadCell, read_numbers
 
-_TITLE_ROWS = 50
+_TITLE_ROWS = 50  # searched for the labels, below whatever titles there are
 _ROUNDING = 1e-9
 """Mirror entries may differ by this much, as they do when a program computes both."""
 

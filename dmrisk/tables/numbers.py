@@ -27,7 +27,7 @@ _PARTS = (
 _SIGNS = {"": "", "+": "", "-": "-", "()": "-"}
 _POWERS = {"%": -2, "k": 3, "K": 3, "M": 6, "B": 9, "bn": 9}
 _OTHER = {".": ",", ",": "."}
-_GLANCE = 200
+_GLANCE = 200  # the first cells, which usually settle a column's format without a pass over all of it
 
 
 class BadCell(ValueError):

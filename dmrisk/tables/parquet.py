@@ -13,7 +13,7 @@ import numpy as np
 from dmrisk.core.arrays import Array
 
 _MAGIC = b"PAR1"
-_GROUP_ROWS = 2**20
+_GROUP_ROWS = 2**20  # pages of 8 MB, well within the 32 bits in which the format gives their size
 _DOUBLE, _REQUIRED, _PLAIN, _RLE, _UNCOMPRESSED, _DATA_PAGE = 5, 0, 0, 3, 0, 0
 
 _Struct = dict[int, Any]

@@ -16,10 +16,12 @@ from dmrisk.tables.grid import Grid
 from dmrisk.tables.layout import find_layout
 from dmrisk.tables.numbers import BadCell, marks_shown, read_numbers
 
-_COLUMNS_CONSULTED = 50
+_COLUMNS_CONSULTED = 50  # for the file's decimal mark; bounds the time in a very wide table
 
 
 class Source(Protocol):
+    """The columns of one table, as text or as numbers, whatever the kind of file."""
+
     names: tuple[str, ...]
     """Empty for a column without a name."""
     lines: IntArray
@@ -50,6 +52,8 @@ def usual_mark(grid: Grid, found: str) -> str | None:
 
 
 class GridSource:
+    """The table in the cells of a text file or a sheet."""
+
     def __init__(self, grid: Grid, form: TableFormat) -> None:
         layout = find_layout(grid, form.header_row)
         self.names, self.notes = layout.names, layout.notes
@@ -73,6 +77,8 @@ class GridSource:
 
 
 class ParquetSource:
+    """The table in a Parquet file, of which only the columns that are asked for are read."""
+
     def __init__(self, file: str, path: Path, form: TableFormat) -> None:
         self._file, self._decimal = file, form.decimal
         with self._damage_refused():

@@ -15,9 +15,10 @@ from dmrisk.tables.layout import counted
 from dmrisk.tables.numbers import BadCell
 from dmrisk.tables.sources import Source
 
-_SAMPLE = 200
+_SAMPLE = 200  # cells that tell a column's kind; they are classified one by one in Python
 _ENOUGH_FOR_TOTAL = 6
 """In fewer rows than this, the last may well be the sum of the others by chance."""
+_TOTAL_RTOL = 1e-6  # a total may have been saved with fewer digits than it has
 
 
 @dataclass(frozen=True)
@@ -177,7 +178,7 @@ class Table:
     def _warn_of_oddities(self, values: Array, rows: IntArray, columns: list[int]) -> None:
         if rows.size >= _ENOUGH_FOR_TOTAL and values[:, -1].any():
             with np.errstate(over="ignore", invalid="ignore"):
-                is_total = np.allclose(values[:, :-1].sum(axis=1), values[:, -1], rtol=1e-6, atol=0)
+                is_total = np.allclose(values[:, :-1].sum(axis=1), values[:, -1], rtol=_TOTAL_RTOL, atol=0)
             if is_total:
                 place = f"{self._source.unit} {self._source.lines[rows[-1]]}"
                 self._warn(f"{self.file}: {place} is the sum of the rows above it; delete it if it is a total")

@@ -15,9 +15,12 @@ from dmrisk.core.files import Data, TableFile, reader_of
 Coefficient = Annotated[float, Field(ge=-1, le=1)]
 Given = Coefficient | tuple[tuple[Coefficient, ...], ...] | str | TableFile | None
 PAIR_CORRELATIONS = (-0.999999, 0.999999)  # a pair of a vine needs a density
+_ROUNDING = 1e-9  # a matrix that a program has computed may miss symmetry and a unit diagonal by this much
 
 
 class Elliptical(Copula):
+    """The base of the copulas that are built on correlated normals. It reads, checks and repairs their matrix."""
+
     correlation: Given = Field(None, description="One number for all pairs, a matrix, or a labelled file.")
     tau: Given = Field(None, description="Kendall's tau, in place of correlation.")
     spearman: Given = Field(None, description="Spearman's rho, in place of correlation.")
@@ -70,8 +73,11 @@ class Elliptical(Copula):
             matrix = np.array(rows, dtype=float)
         checks = (
             (np.abs(matrix) > 1, "it must lie between -1 and 1"),
-            (np.diag(np.abs(np.diag(matrix) - 1) > 1e-9), "the diagonal must be 1"),
-            (np.abs(matrix - matrix.T) > 1e-9, "the matrix must be symmetric, but the other way round it has {:g}"),
+            (np.diag(np.abs(np.diag(matrix) - 1) > _ROUNDING), "the diagonal must be 1"),
+            (
+                np.abs(matrix - matrix.T) > _ROUNDING,
+                "the matrix must be symmetric, but the other way round it has {:g}",
+            ),
         )
         for wrong, rule in checks:
             if wrong.any():

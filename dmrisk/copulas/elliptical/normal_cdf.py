@@ -9,6 +9,12 @@ from dmrisk.copulas.base import Unavailable
 from dmrisk.copulas.correlation import Correlation
 from dmrisk.copulas.points import bounded
 from dmrisk.core.arrays import Array
+from dmrisk.core.numerics import TINY
+
+_NEAR_ZERO = 1e-100  # Owen's formula divides by each limit, and is continuous at 0
+_REACH = 9.0  # the factor lies further out with a probability of 2e-19
+_STEP = 0.25  # of the trapezoid rule, as a share of the width over which a conditional probability changes
+_VALUES_AT_A_TIME = 2**20  # keeps each array near 8 MB
 
 
 def bivariate_normal_cdf(h: Array, k: Array, rho: float) -> Array:
@@ -16,8 +22,7 @@ def bivariate_normal_cdf(h: Array, k: Array, rho: float) -> Array:
     lowest, highest = np.maximum(ndtr(h) - ndtr(-k), 0.0), ndtr(np.minimum(h, k))
     if abs(rho) >= 1:
         return highest if rho > 0 else lowest
-    # The formula divides by each limit, and is continuous at 0.
-    h, k = (np.where(np.abs(x) < 1e-100, 1e-100, x) for x in (h, k))
+    h, k = (np.where(np.abs(x) < _NEAR_ZERO, _NEAR_ZERO, x) for x in (h, k))
     root = math.sqrt(1 - rho**2)
     wedges = owens_t(h, (k / h - rho) / root) + owens_t(k, (h / k - rho) / root)
     return np.clip(0.5 * (ndtr(h) + ndtr(k) - (h * k < 0)) - wedges, lowest, highest)
@@ -32,10 +37,10 @@ def normal_cdf(z: Array, correlation: Correlation) -> Array:
         return bivariate_normal_cdf(z[0], z[1], rho)
     if rho is None or rho < 0:
         raise Unavailable("a Gaussian or t copula has an exact distribution function only for equal correlations")
-    step = 0.25 * min(1.0, math.sqrt((1 - rho) / max(rho, 1e-9)))
-    factors = np.arange(-9.0, 9.0, step)
+    step = _STEP * min(1.0, math.sqrt((1 - rho) / max(rho, TINY)))
+    factors = np.arange(-_REACH, _REACH, step)
     total = np.zeros(z.shape[1])
-    for part in np.array_split(factors, min(1 + factors.size * z.size // 2**20, factors.size)):
+    for part in np.array_split(factors, min(1 + factors.size * z.size // _VALUES_AT_A_TIME, factors.size)):
         logs = log_ndtr((z[:, :, None] - math.sqrt(rho) * part) / math.sqrt(1 - rho)).sum(axis=0)
         total += np.exp(logs - part**2 / 2).sum(axis=1)
     return total * step / math.sqrt(2 * math.pi)

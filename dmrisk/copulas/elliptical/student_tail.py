@@ -15,7 +15,12 @@ from dmrisk.core.numerics import exp_capped
 
 _ONE_FACTOR_DF, _ONE_FACTOR_RHO = 16, 0.999
 """Up to these, the mass of the integral lies where `normal_cdf` has its nodes, and those are few enough."""
-_SCRAMBLES, _POINTS = 16, 2**12
+_SCRAMBLES, _POINTS = 16, 2**12  # of the Sobol rule; the spread of the scrambles is reported as its error
+_NO_SPREAD, _FAR, _FAR_LOG = 1e-30, 1e100, 300  # stand in for 0 and infinity, so that quotients stay finite
+_PAIR_REACH = 8.0  # a score lies further out with a probability of 1e-15
+_PAIR_STEP, _LEAST_PAIR_STEP = 0.02, 2e-4  # a share of the conditional spread, and a floor that bounds the nodes
+_LOG_STEP = 0.1  # of the trapezoid rule in log x; less below one degree of freedom, where the integrand is steeper
+_LOG_DEPTH, _LARGEST_NORMAL = 36, 12  # the ends of that rule, beyond which the integrand is lost in rounding
 
 
 def _log_moment(df: Array) -> Array:
@@ -36,26 +41,27 @@ def _tilted(df: float, w: float, scores: Array) -> tuple[Array, Array]:
 
 def _pairs_of_one_df(df: Array, rho: Array, w: Array) -> Array:
     """Each weight times the chance that its term is the lesser; a ratio of the two Z is a shifted t variate."""
-    gaps = rho - np.exp(np.clip(np.log(w / w[::-1]) / df, -300, 300))
-    spread = np.sqrt(np.maximum(1 - rho**2, 1e-30) / (df + 1))
+    gaps = rho - np.exp(np.clip(np.log(w / w[::-1]) / df, -_FAR_LOG, _FAR_LOG))
+    spread = np.sqrt(np.maximum(1 - rho**2, _NO_SPREAD) / (df + 1))
     return exact(np.where(rho < 1, (w * stdtr(df + 1, gaps / spread)).sum(axis=0), w.min(axis=0)))
 
 
 def _pair_of_two_dfs(df: Array, rho: float, w: Array) -> tuple[float, float]:
-    step = max(0.02 * math.sqrt(1 - rho**2), 2e-4)
-    scores = np.arange(-8.0, 8.0, step)
+    step = max(_PAIR_STEP * math.sqrt(1 - rho**2), _LEAST_PAIR_STEP)
+    scores = np.arange(-_PAIR_REACH, _PAIR_REACH, step)
     terms = np.zeros(scores.size)
     for own in (0, 1):
         z, log_x = _tilted(df[own], w[own], scores)
-        gaps = np.maximum(rho * z - _thresholds(df, w, log_x)[1 - own], -1e100)
-        terms += w[own] * ndtr(gaps / math.sqrt(max(1 - rho**2, 1e-30)))
+        gaps = np.maximum(rho * z - _thresholds(df, w, log_x)[1 - own], -_FAR)
+        terms += w[own] * ndtr(gaps / math.sqrt(max(1 - rho**2, _NO_SPREAD)))
     terms *= np.exp(-(scores**2) / 2) * step / math.sqrt(2 * math.pi)
     return terms.sum(), abs(terms[::2].sum() - terms[1::2].sum())
 
 
 def _by_one_factor(df: Array, structure: Correlation, w: Array) -> tuple[float, float]:
-    step, largest = 0.1 * min(1.0, df.min()), (np.log(w) + df * math.log(12) - _log_moment(df)).min()
-    log_x = np.arange(math.log(w.min()) - 36, largest, step)
+    step = _LOG_STEP * min(1.0, df.min())
+    largest = (np.log(w) + df * math.log(_LARGEST_NORMAL) - _log_moment(df)).min()
+    log_x = np.arange(math.log(w.min()) - _LOG_DEPTH, largest, step)
     return float(np.exp(log_x) @ normal_cdf(-_thresholds(df, w, log_x), structure)) * step, 0.0
 
 
@@ -67,9 +73,9 @@ def _by_separation(df: Array, structure: Correlation, w: Array) -> tuple[float, 
         u = sobol_uniforms(len(w) + 1, _POINTS, np.random.default_rng(scramble))
         normals, log_chance = np.empty((len(w), _POINTS)), np.zeros(_POINTS)
         normals[0], log_term = _tilted(df[0], w[0], ndtri(u[0]))
-        limits = np.minimum(_thresholds(df, w, log_term + np.log(u[1])), 1e100)
+        limits = np.minimum(_thresholds(df, w, log_term + np.log(u[1])), _FAR)
         for k in range(1, len(w)):
-            log_own = log_ndtr((factor[k, :k] @ normals[:k] - limits[k]) / max(factor[k, k], 1e-30))
+            log_own = log_ndtr((factor[k, :k] @ normals[:k] - limits[k]) / max(factor[k, k], _NO_SPREAD))
             normals[k] = -bounded(ndtri_exp(log_own + np.log(u[k + 1])))
             log_chance += log_own
         means.append(w[0] * np.exp(log_chance).mean())

@@ -8,10 +8,11 @@ import numpy as np
 from dmrisk.copulas.archimedean import Archimedean, geometric_recurrence, log_polynomial
 from dmrisk.copulas.points import Points
 from dmrisk.core.arrays import Array
-from dmrisk.core.numerics import exp_capped, log1mexp_of_log, log_log1p
+from dmrisk.core.numerics import TINY, exp_capped, log1mexp_of_log, log_log1p
 
 _NEARLY_ONE = 0.999999
 """The generator degenerates at 1, where the copula is Clayton's with θ = 1."""
+_SERIES_BELOW, _SERIES_TERMS = 0.05, 11  # the formula for tau cancels near θ = 0, where these terms are exact
 
 
 class AliMikhailHaq(Archimedean):
@@ -26,8 +27,8 @@ class AliMikhailHaq(Archimedean):
 
     @classmethod
     def tau_of(cls, theta: float) -> float:
-        if abs(theta) < 0.05:
-            return 4 / 3 * sum(theta**j / (j * (j + 1) * (j + 2)) for j in range(1, 12))
+        if abs(theta) < _SERIES_BELOW:
+            return 4 / 3 * sum(theta**j / (j * (j + 1) * (j + 2)) for j in range(1, _SERIES_TERMS + 1))
         return 1 - 2 * (theta + (1 - theta) ** 2 * math.log1p(-theta)) / (3 * theta**2)
 
     @classmethod
@@ -63,4 +64,4 @@ class AliMikhailHaq(Archimedean):
         root = np.sqrt((1 - w) ** 2 + 4 * w * kept)
         rest = 2 * (1 - w) * lost / (1 - w + 2 * w * kept + root)
         log_r = 2 * (math.log(2) - np.log(1 - w + root)) - drop
-        return np.log(np.maximum(np.where(rest < 0.5, -np.log1p(-np.minimum(rest, 0.5)), -log_r), 1e-300))
+        return np.log(np.maximum(np.where(rest < 0.5, -np.log1p(-np.minimum(rest, 0.5)), -log_r), TINY))

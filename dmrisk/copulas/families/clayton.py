@@ -11,8 +11,10 @@ from dmrisk.copulas.points import VARIATE_CELLS, Points
 from dmrisk.copulas.tails import Side, clayton_tail, no_tail
 from dmrisk.copulas.variates import log_gamma_variate
 from dmrisk.core.arrays import Array, IntArray
-from dmrisk.core.lookup import Lookup
-from dmrisk.core.numerics import SAFE_EXPONENT, log1mexp, log_expm1
+from dmrisk.core.lookup import DEFAULT_TOLERANCE, Lookup
+from dmrisk.core.numerics import SAFE_EXPONENT, TINY, log1mexp, log_expm1
+
+_ZERO_FACTOR = 1e-12  # at θ = -1/k a factor of the derivative is 0 up to rounding
 
 
 class Clayton(Archimedean):
@@ -66,7 +68,7 @@ class Clayton(Archimedean):
 
     def _log_derivative(self, y: Array, order: int) -> Array:
         factors = np.abs(1 / self.parameter + np.arange(order))
-        if factors.min() < 1e-12:
+        if factors.min() < _ZERO_FACTOR:
             raise Unavailable(f"{self.label} has no density at the end of its range")
         base = self._log_base(y)
         inside = base > -np.inf
@@ -76,13 +78,14 @@ class Clayton(Archimedean):
 
     @cached_property
     def _frailty_table(self) -> Lookup:
-        return Lookup(partial(log_gamma_variate, 1 / self.parameter), VARIATE_CELLS, 1e-5 * max(self.parameter, 1))
+        tolerance = DEFAULT_TOLERANCE * max(self.parameter, 1)  # the generator divides the frailty's error by θ
+        return Lookup(partial(log_gamma_variate, 1 / self.parameter), VARIATE_CELLS, tolerance)
 
     def _log_frailty(self, points: Points) -> Array:
         return points.through(self._frailty_table, Points.of(points.u[:1], tabulated=points.tabulated).z[0])
 
     def _next_coordinate(self, total: Array, drop: Array, order: int) -> Array:
-        power = drop / max(abs(1 / self.parameter + order), 1e-300)
+        power = drop / max(abs(1 / self.parameter + order), TINY)
         return self._log_base(total) + (log_expm1(power) if self.parameter > 0 else log1mexp(power))
 
     def _tail(self, side: Side, rows: IntArray, w: Array) -> Array:

@@ -16,7 +16,7 @@ from dmrisk.core.files import Data, Reader, TableFormat, reader_of
 from dmrisk.core.model import Text
 from dmrisk.core.numerics import score_of
 
-_CELLS_AT_A_TIME = 2**21
+_CELLS_AT_A_TIME = 2**21  # keeps each array near 16 MB
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,8 @@ from dmrisk.core.numerics import (
     log_neg_log1m,
 )
 
+_SERIES_BELOW = 0.05  # the formula for tau cancels near θ = 0, where three terms of its series do better
+
 
 def _mirrored(points: Points) -> Points:
     """The pairs (u, 1 - v)."""
@@ -42,7 +44,7 @@ class Frank(Archimedean):
     @classmethod
     def tau_of(cls, theta: float) -> float:
         size = abs(theta)
-        if size < 0.05:
+        if size < _SERIES_BELOW:
             return theta / 9 - theta**3 / 900 + theta**5 / 52920
         debye = float(spence(math.exp(-size))) / size
         return math.copysign(1 - 4 / size * (1 - debye), theta)

@@ -13,7 +13,14 @@ from dmrisk.copulas.base import rows_of
 from dmrisk.copulas.elliptical.base import Elliptical
 from dmrisk.copulas.elliptical.normal_cdf import normal_cdf
 from dmrisk.copulas.elliptical.student_tail import student_tail
-from dmrisk.copulas.families.student import LARGEST_DF, LEAST_DF, mixing_table, scores_of_variates
+from dmrisk.copulas.families.student import (
+    LARGEST_DF,
+    LEAST_DF,
+    MIXING_REACH,
+    MIXING_STEP,
+    mixing_table,
+    scores_of_variates,
+)
 from dmrisk.copulas.points import Points
 from dmrisk.copulas.tails import Side
 from dmrisk.copulas.variates import student_variate
@@ -22,8 +29,13 @@ from dmrisk.core.errors import InputError, listing, under
 from dmrisk.core.model import Frozen, Text
 from dmrisk.core.numerics import score_of
 
+_DENSITY_REACH = 9  # scores of the shock that count at the centre; an extreme point moves the peak further out
+_FAR = 1e100  # stands in for infinity, so that sums of squares stay finite
+
 
 class StudentGroup(Frozen):
+    """Marginals that share their degrees of freedom."""
+
     marginals: tuple[Text, ...] = Field(min_length=1)
     df: float = Field(ge=LEAST_DF, le=LARGEST_DF, description="The degrees of freedom.")
 
@@ -104,15 +116,16 @@ class GroupedStudent(Elliptical):
         return zip(math.log(step / math.sqrt(2 * math.pi)) - z**2 / 2, mixings.T[:, :, None], strict=True)
 
     def _cdf(self, points: Points) -> Array:
-        x, nodes = self._variates(points), self._nodes(8.5, 0.1 * min(1.0, self.dfs.min()))
+        x, nodes = self._variates(points), self._nodes(MIXING_REACH, MIXING_STEP * min(1.0, self.dfs.min()))
         return np.sum([math.exp(weight) * normal_cdf(x / mixing, self.structure) for weight, mixing in nodes], axis=0)
 
     def _logpdf(self, points: Points) -> Array:
         x, df = self._variates(points), self.dfs[:, None]
-        least, reach = self.dfs.min(), 9 + math.sqrt(self.dim) * min(float(np.abs(points.z).max(initial=0)), 9)
+        least, farthest = self.dfs.min(), min(float(np.abs(points.z).max(initial=0)), _DENSITY_REACH)
+        reach = _DENSITY_REACH + math.sqrt(self.dim) * farthest
         joint = np.full(points.size, -np.inf)
-        for weight, mixing in self._nodes(reach, 0.1 * min(1.0, least) * math.sqrt(least / (least + self.dim))):
-            white, log_determinant = self._whitened(np.clip(x / mixing, -1e100, 1e100))
+        for weight, mixing in self._nodes(reach, MIXING_STEP * min(1.0, least) * math.sqrt(least / (least + self.dim))):
+            white, log_determinant = self._whitened(np.clip(x / mixing, -_FAR, _FAR))
             term = weight - log_determinant - np.log(mixing).sum() - 0.5 * (white**2).sum(axis=0)
             joint = np.logaddexp(joint, term)
         margins = np.log(poch(df / 2, 0.5) / np.sqrt(df / 2)) - (df + 1) / 2 * np.log1p(x**2 / df)

@@ -15,6 +15,7 @@ from dmrisk.core.numerics import exp_capped, log1mexp, log1mexp_of_log, log_neg_
 
 _LOG_MANY = 16.0
 """Above exp(16), rounding a frailty to a whole number moves it by less than 1e-7 of itself."""
+_NEAR_TWO = 1e-5  # the difference quotient of the digamma function cancels at θ = 2, so the derivative serves there
 
 
 class Joe(Archimedean):
@@ -28,8 +29,7 @@ class Joe(Archimedean):
     @classmethod
     def tau_of(cls, theta: float) -> float:
         gap = 2 / theta - 1
-        # The difference quotient of the digamma function cancels at θ = 2.
-        slope = polygamma(1, 2 + gap / 2) if abs(gap) < 1e-5 else (digamma(2 + gap) - digamma(2)) / gap
+        slope = polygamma(1, 2 + gap / 2) if abs(gap) < _NEAR_TWO else (digamma(2 + gap) - digamma(2)) / gap
         return 0.0 if theta == 1 else float(1 - 2 / theta * slope)
 
     def _log_inverse(self, points: Points) -> Array:

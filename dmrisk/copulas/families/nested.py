@@ -22,6 +22,8 @@ WEIGHT_SLACK = 1e-6
 
 
 class BlockGroup(Frozen):
+    """Some marginals and the copula that joins them."""
+
     marginals: tuple[Text, ...] = Field(min_length=1)
     copula: "AnyCopula"
 
@@ -141,6 +143,8 @@ class Blocks(Copula):
 
 
 class MixturePart(Frozen):
+    """A copula and its weight in the mixture."""
+
     weight: Probability
     copula: "AnyCopula"
 

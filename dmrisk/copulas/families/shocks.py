@@ -19,7 +19,7 @@ from dmrisk.core.arrays import Array, IntArray
 from dmrisk.core.errors import InputError, suggestion, under
 from dmrisk.core.model import Frozen, Probability, Text
 
-MOST_SHOCKS = 2**12
+MOST_SHOCKS = 2**12  # enough for one shock on every subset of 12 marginals
 _ROUNDING = 1e-9
 """Exposures written in decimals may miss a sum of 1 by this much."""
 _NO_SHARE = 1e-200
@@ -107,6 +107,8 @@ class CuadrasAuge(OneParameter, CommonShock):
 
 
 class Shock(Frozen):
+    """A common shock that hits some of the marginals."""
+
     marginals: tuple[Text, ...] = Field(min_length=1)
     weight: Probability = Field(description="The exposure of each of these marginals.")
 

@@ -12,13 +12,19 @@ from dmrisk.copulas.base import FitMethod, PairFamily
 from dmrisk.copulas.elliptical.base import PAIR_CORRELATIONS, Elliptical
 from dmrisk.copulas.elliptical.normal_cdf import normal_cdf
 from dmrisk.copulas.elliptical.student_tail import student_tail
-from dmrisk.copulas.points import VARIATE_CELLS, Points
+from dmrisk.copulas.points import TABLE_TOLERANCE, VARIATE_CELLS, Points
 from dmrisk.copulas.tails import Side
 from dmrisk.copulas.variates import LARGEST_STUDENT, log_gamma_variate, student_scores, student_variate
 from dmrisk.core.arrays import Array, IntArray
 from dmrisk.core.lookup import Cells, Lookup
 
-LEAST_DF, LARGEST_DF = 0.1, 1e9
+LEAST_DF, LARGEST_DF = 0.1, 1e9  # below, ordinary variates overflow; above, the copula is Gaussian in all but name
+MIXING_REACH = 8.5  # the score of the mixing variable lies further out with a probability of 2e-17
+MIXING_STEP = 0.1  # of the trapezoid rule in that score; less below one degree of freedom, where it is steeper
+_TABLE_SCORE, _TABLE_VARIATE = 5.0, 200.0  # the table of scores ends at the nearer; draws beyond it are computed
+_NARROW, _NARROW_CELLS, _WIDE_CELLS = 15, 2**12, 2**15  # either way a cell is at most about 0.01 wide
+_SPEARMAN_REACH, _SPEARMAN_STEP = 6.0, 0.3  # a coarser rule, as the integral for Spearman's rho is a triple one
+_SPEARMAN_KNOTS = 49  # of the spline that inverts it; each costs one such integral
 
 
 def _mixing(df: float, scores: Array) -> Array:
@@ -28,14 +34,15 @@ def _mixing(df: float, scores: Array) -> Array:
 
 @lru_cache(maxsize=256)
 def mixing_table(df: float) -> Lookup:
-    return Lookup(partial(_mixing, df), VARIATE_CELLS, 2e-5, relative=True)
+    return Lookup(partial(_mixing, df), VARIATE_CELLS, TABLE_TOLERANCE, relative=True)
 
 
 @lru_cache(maxsize=256)
 def _score_table(df: float) -> Lookup:
     """Student variates to scores. The table reaches further, on more cells, as the tails get heavier."""
-    reach = min(float(student_variate(df, np.array(5.0))), 200.0)
-    return Lookup(partial(student_scores, df), Cells(-reach, reach, 2**12 if reach < 15 else 2**15), 2e-5)
+    reach = min(float(student_variate(df, np.array(_TABLE_SCORE))), _TABLE_VARIATE)
+    cells = Cells(-reach, reach, _NARROW_CELLS if reach < _NARROW else _WIDE_CELLS)
+    return Lookup(partial(student_scores, df), cells, TABLE_TOLERANCE)
 
 
 def scores_of_variates(df: float, points: Points, x: Array) -> Array:
@@ -47,7 +54,7 @@ def scores_of_variates(df: float, points: Points, x: Array) -> Array:
 
 def _spearman(df: float, rho: Array) -> Array:
     """Spearman's rho: 6/π · E asin(ρ / sqrt((1 + W/W')(1 + W/W''))) for three independent chi-squared W."""
-    z = np.arange(-6.0, 6.01, 0.3 * min(1.0, math.sqrt(df)))
+    z = np.arange(-_SPEARMAN_REACH, _SPEARMAN_REACH + 0.01, _SPEARMAN_STEP * min(1.0, math.sqrt(df)))
     weights = np.exp(-(z**2) / 2) / np.exp(-(z**2) / 2).sum()
     logs = log_gamma_variate(df / 2, z)
     shrink = np.exp(-0.5 * np.logaddexp(0.0, logs[:, None] - logs))
@@ -72,7 +79,7 @@ class Student(Elliptical):
     def _from_spearman(self, rho: Array) -> Array:
         from scipy.interpolate import CubicSpline
 
-        angles = np.linspace(0.0, np.pi / 2, 49)
+        angles = np.linspace(0.0, np.pi / 2, _SPEARMAN_KNOTS)
         ranks = _spearman(self.df, np.sin(angles))
         # The rank correlation is flat in the angle at 1, so the spline runs on the root of its distance from 1.
         spline = CubicSpline(-np.sqrt(np.maximum(1 - ranks / ranks[-1], 0.0)), angles)
@@ -88,7 +95,7 @@ class Student(Elliptical):
 
     @cached_property
     def _variate_table(self) -> Lookup:
-        return Lookup(partial(student_variate, self.df), VARIATE_CELLS, 2e-5, relative=True)
+        return Lookup(partial(student_variate, self.df), VARIATE_CELLS, TABLE_TOLERANCE, relative=True)
 
     def _draw_given(self, index: IntArray, score: Array, points: Points) -> Array:
         given = points.through(self._variate_table, score)
@@ -114,8 +121,8 @@ class Student(Elliptical):
     def _cdf(self, points: Points) -> Array:
         """The normal distribution function, averaged over the mixing variable by the trapezoid rule."""
         x = student_variate(self.df, points.z)
-        step = 0.1 * min(1.0, self.df)
-        z = np.arange(-8.5, 8.5, step)
+        step = MIXING_STEP * min(1.0, self.df)
+        z = np.arange(-MIXING_REACH, MIXING_REACH, step)
         terms = zip(_mixing(self.df, z), np.exp(-(z**2) / 2) * step / math.sqrt(2 * math.pi), strict=True)
         return np.sum([weight * normal_cdf(x / mixing, self.structure) for mixing, weight in terms], axis=0)
 

@@ -22,6 +22,7 @@ from dmrisk.core.model import Frozen, Text
 
 _Conditional = tuple[int, frozenset[int]]
 """A marginal's row, and the rows on which it is conditioned."""
+_EDGE_COST = 50  # roughly the time of one pair copula, in coordinates of a Gaussian draw
 
 
 class Edge(Frozen):
@@ -150,7 +151,7 @@ class Vine(Copula):
 
     @property
     def cost(self) -> float:
-        return 1 + 50 * len(self.edges) / self.dim
+        return 1 + _EDGE_COST * len(self.edges) / self.dim
 
     def _inverse_rosenblatt(self, points: Points) -> Array:
         return self._along(self._chains, points)

@@ -14,10 +14,10 @@ from dmrisk.copulas.tails import Side
 from dmrisk.copulas.vine.pairs import Pair
 from dmrisk.core.arrays import Array, IntArray
 
-MOST_FOR_NUMERICAL_LIMITS = 12
+MOST_FOR_NUMERICAL_LIMITS = 12  # marginals; each draw passes through every edge, and their number grows with the square
 _DEPTHS = (1e-8, 1e-4)
 """The ratio at the first stands for the limit, and its distance from that at the second counts as error."""
-_DRAWS = 2**10
+_DRAWS = 2**10  # in each scramble; their standard error is part of the stated error
 
 Link = tuple[int, int]
 

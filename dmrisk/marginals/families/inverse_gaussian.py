@@ -14,6 +14,7 @@ from dmrisk.marginals.families.normal import LOG_ROOT_TWO_PI
 
 NEWTON_STEPS = 2
 """The start is interpolated to about 1e-5, and each step squares the error."""
+_START_SCORE, _START_NODES = 40, 2001  # the starts reach a normal score whose tail probability underflows
 
 
 class InverseGaussian(Marginal):
@@ -54,8 +55,8 @@ class InverseGaussian(Marginal):
     @cached_property
     def _starts(self) -> tuple[Array, Array]:
         """Logits and `log x` on a grid that spans every level a float can hold."""
-        reach = 2 * math.asinh(20 * math.sqrt(self.mean / self.shape))
-        log_x = math.log(self.mean) + np.linspace(-reach, reach, 2001)
+        reach = 2 * math.asinh(_START_SCORE / 2 * math.sqrt(self.mean / self.shape))
+        log_x = math.log(self.mean) + np.linspace(-reach, reach, _START_NODES)
         log_cdf, log_sf = self._log_tails(np.exp(log_x))
         return log_cdf - log_sf, log_x
 

@@ -21,7 +21,7 @@ from dmrisk.marginals.union import PlainMarginal
 
 LEAST_BODY_MASS = 1e-6
 """Conditioning on less than this would lose too many digits."""
-NEGLIGIBLE_GAINS = 1e-12
+NEGLIGIBLE_GAINS = 1e-12  # a claim that is negative as rarely as this, such as a normal far above 0, is accepted
 CLAIM_RANGE = (1e-12, 1e7)
 """Expected numbers of claims that the FFT can resolve."""
 

@@ -13,6 +13,7 @@ from dmrisk.marginals.base import Marginal
 
 POWER_TAIL = 1e8
 """Past this many times `sqrt(df)` the tail is a pure power to full precision, and SciPy's is unreliable."""
+_FAR_TAIL, _NEAR_MEDIAN = 1e-30, 0.499  # stdtrit fails beyond these tail probabilities; the beta quantile serves there
 
 
 class StudentT(Marginal):
@@ -52,8 +53,7 @@ class StudentT(Marginal):
         tail, df = np.minimum(u, q), self.df
         ratio = np.exp(-(np.log(tail) + math.log(df) + self._log_beta) / df)
         inner = ratio <= POWER_TAIL
-        # stdtrit fails very far out and very near the median; the beta quantile serves there.
-        far, central = inner & (tail < 1e-30), inner & (tail > 0.499)
+        far, central = inner & (tail < _FAR_TAIL), inner & (tail > _NEAR_MEDIAN)
         usual = inner & ~far & ~central
         ratio[usual] = -stdtrit(df, tail[usual]) / math.sqrt(df)
         ratio[far] = np.sqrt(1 / betaincinv(df / 2, 0.5, 2 * tail[far]) - 1)

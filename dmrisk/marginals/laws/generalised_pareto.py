@@ -10,6 +10,8 @@ from scipy.special import exprel
 from dmrisk.core.arrays import Array
 from dmrisk.marginals.law import Law
 
+_SERIES_BELOW = 1e-4  # so near the lower end the lower stop-loss cancels, and three terms of its series do better
+
 
 @dataclass(frozen=True)
 class GeneralisedPareto(Law):
@@ -49,10 +51,9 @@ class GeneralisedPareto(Law):
 
     def _lower_stop_loss(self, x: Array) -> Array:
         z, xi = (x - self.location) / self.scale, self.xi
-        # Near the lower end the difference cancels, and three terms of its series do better.
         series = self.scale * z**2 / 2 * (1 - (1 + xi) * z / 3 * (1 - (1 + 2 * xi) * z / 4))
         difference = x - self.location - self._layer(np.full_like(x, self.location), x)
-        return np.where(z * (1 + abs(xi)) < 1e-4, series, difference)
+        return np.where(z * (1 + abs(xi)) < _SERIES_BELOW, series, difference)
 
     @cached_property
     def upper_index(self) -> float:

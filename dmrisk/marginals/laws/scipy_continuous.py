@@ -10,8 +10,15 @@ import numpy as np
 
 from dmrisk.core.arrays import Array
 from dmrisk.marginals.law import Law, TailIntegrals, by_tail
+from dmrisk.marginals.quadrature import PANEL_ORDER
 
-_DEPTHS = 10.0 ** -np.array([6, 8, 10, 12, 14, 20, 30, 50, 100])
+_DEPTHS = 10.0 ** -np.array([6, 8, 10, 12, 14, 20, 30, 50, 100])  # tail probabilities at which SciPy is tested
+_ROUND_TRIP = 1e-5  # a depth is resolved if sf(isf(depth)) returns it to within this share
+_LIGHT = 0.05  # shape times log depth: 0 for an exponential tail, and 1/k - 1 for a Weibull tail of shape k
+_SHALLOW, _STEADY = 0.6, 0.9  # a power tail keeps its shape from depth ** 0.6 on; a lognormal or Weibull one fades
+_BOUNDED_RESOLUTION = 1e-16  # with no infinite end, nothing lies beyond the rounding of a level
+_CHECKED_TAILS = np.array([0.5, 1e-2, 1e-4])  # errors are measured in the body, at a usual level and far out
+_INDEX_ERROR = 1e-3  # the part of a mean past the last panel rests on a tail index of four digits
 
 
 def quietly(function: Callable[[Array], Array], x: Array) -> Array:
@@ -33,16 +40,15 @@ class _Tail:
             self.depth = float(depth)
         self.index, self.light = math.inf, True
         if math.isinf(end):
-            deep, shallow = self._shape(self.depth), self._shape(self.depth**0.6)
-            self.light = deep * -math.log(self.depth) < 0.05
-            # A power tail has one shape at all depths; that of a lognormal or Weibull tail fades.
-            if not self.light and deep > 0.9 * shallow:
+            deep, shallow = self._shape(self.depth), self._shape(self.depth**_SHALLOW)
+            self.light = deep * -math.log(self.depth) < _LIGHT
+            if not self.light and deep > _STEADY * shallow:
                 self.index = float(f"{1 / deep:.4g}")
 
     def _resolves(self, depth: float) -> bool:
         try:
             x = quietly(self._isf, np.array([depth]))
-            return bool(abs(quietly(self._sf, x)[0] / depth - 1) < 1e-5)
+            return bool(abs(quietly(self._sf, x)[0] / depth - 1) < _ROUND_TRIP)
         except (ArithmeticError, RuntimeError, ValueError):
             return False
 
@@ -107,7 +113,7 @@ class ScipyContinuous(Law):
     @property
     def resolution(self) -> float:
         tails = zip((self._lower, self._upper), self.support, strict=True)
-        return max((tail.depth for tail, end in tails if math.isinf(end)), default=1e-16)
+        return max((tail.depth for tail, end in tails if math.isinf(end)), default=_BOUNDED_RESOLUTION)
 
     @cached_property
     def relative_error(self) -> float:
@@ -120,12 +126,11 @@ class ScipyContinuous(Law):
     @cached_property
     def _errors(self) -> tuple[float, float]:
         """Measured on the heavier tail, against a rule of lower order and by a round trip."""
-        x = self.isf(np.array([0.5, 1e-2, 1e-4]))
+        x = self.isf(_CHECKED_TAILS)
         round_trip = float(np.abs(self.isf(self.sf(x)) - x).max() / np.abs(x).max())
         if self.upper_index <= 1:
             return round_trip, round_trip
         stop_loss = self.stop_loss(x[1:2])
-        quadrature = abs(TailIntegrals(self, order=4).stop_loss(x[1:2]) - stop_loss)[0]
-        # The part past the last panel rests on a tail index of four digits.
-        beyond = float(self.stop_loss(self.isf(self.resolution))) * min(1.0, 1e-3 / (1 - 1 / self.upper_index))
+        quadrature = abs(TailIntegrals(self, order=PANEL_ORDER // 2).stop_loss(x[1:2]) - stop_loss)[0]
+        beyond = float(self.stop_loss(self.isf(self.resolution))) * min(1.0, _INDEX_ERROR / (1 - 1 / self.upper_index))
         return round_trip + float((quadrature + beyond) / (stop_loss[0] or 1.0)), round_trip

@@ -8,7 +8,7 @@ from dmrisk.core.arrays import Array, IntArray
 from dmrisk.core.numerics import LEVEL_SLACK
 from dmrisk.marginals.law import Law
 
-RELATIVE_SLACK = 1e-9
+RELATIVE_SLACK = 1e-9  # of a tail probability, so that a tiny one is not tied with 0
 
 
 def tie_slack(probability: Array) -> Array:

@@ -40,6 +40,11 @@ _SHARES = np.linalg.inv(np.vander(_STENCIL))
 """Lagrange's polynomials, which share a claim between the eight cells around it so that it keeps seven moments."""
 _SHARING_ERROR = 1e-3
 """The transform of a shared claim is off by at most this times the eighth power of the frequency."""
+_ABOVE_USUAL = 1.5  # times the mean of the capped claims, so that the first octave holds a usual total
+_LEAST_BULK = 1e-250  # leaves room for the nodes and octaves below it before floats underflow
+_CHERNOFF_NODES = np.geomspace(1e-15, 1, 700)  # claims as shares of the bulk, 5% apart
+_CHERNOFF_RATES = np.geomspace(1, 1e6, 60)  # per bulk; any gives a valid bound, and the best is taken
+_LEAST_NODE = 1e-2  # claims below the least node add a variance of at most that node times their total
 
 
 @dataclass(frozen=True)
@@ -104,13 +109,13 @@ class RandomSum:
         any_claim = float(self.severity.sf(0.0))
         claims = max(self.frequency.expectation * any_claim, 1.0)
         large = float(self.severity.isf(any_claim / (2 * claims)))
-        return max(1.5 * claims * float(self.severity.layer(0.0, large)) / any_claim, 1e-250)
+        return max(_ABOVE_USUAL * claims * float(self.severity.layer(0.0, large)) / any_claim, _LEAST_BULK)
 
     @cached_property
     def start(self) -> float:
         """Where every grid starts. By Chernoff's bound the total is above it, even with one claim left out."""
-        nodes = np.append(0.0, self.bulk * np.geomspace(1e-15, 1, 700))
-        rates = np.geomspace(1, 1e6, 60) / self.bulk
+        nodes = np.append(0.0, self.bulk * _CHERNOFF_NODES)
+        rates = _CHERNOFF_RATES / self.bulk
         w = np.minimum(-np.expm1(-np.outer(rates, nodes[1:])) @ _spread(self.severity, nodes), 1.0)
         with np.errstate(divide="ignore", invalid="ignore"):
             starts = (math.log(NEGLIGIBLE) - self.frequency.log_pgf(w) + np.log1p(-w)) / rates
@@ -122,8 +127,7 @@ class RandomSum:
             fitting = (atoms[0] > 0) & (atoms[0] <= step * cells)
             return atoms[0][fitting] / step, atoms[1][fitting]
         even = cells // GEOMETRIC_SHARE
-        # Claims below the least node add a variance of at most that node times their total.
-        least = 1e-2 * min(step / self.bulk, 1.0)
+        least = _LEAST_NODE * min(step / self.bulk, 1.0)
         geometric = np.exp(np.arange(math.log(least), math.log(even) - 0.5 / even, 1 / even))
         in_cells = np.concatenate([[0.0], geometric, np.arange(even, cells + 1)])
         nodes = np.unique(np.append(step * in_cells, min(self.severity.support[1], step * cells)))

@@ -11,12 +11,16 @@ from dmrisk.marginals.frequency import Frequency, compound_support
 from dmrisk.marginals.law import Law
 from dmrisk.marginals.laws.steps import Steps, TruncatedSteps
 
-MOST_LATTICE_POINTS = 2**20
-NEGLIGIBLE_TAIL = 1e-40
+MOST_LATTICE_POINTS = 2**20  # bounds the time and the memory of the FFTs, of which there is one for each tilt
+NEGLIGIBLE_TAIL = 1e-40  # the table ends where Chernoff's bound is this small, far beyond any level
 TILTS = (0.0, 0.25, 0.5, 0.7, -0.35, -0.7)
 """Exponential tilts, as shares of the one that is centred on the far end of the table."""
 LOST_SHARE = 1e-7
 """Masses below 1e-14 can be lost to rounding. Those of two rare claims hold at most its root, as a share of an ES."""
+_ROUNDING = 1e-14  # relative to the largest value: what decimal claims and an FFT can be off by
+_CHERNOFF_TILTS = np.geomspace(1e-9, 100, 400)  # per largest claim; any gives a valid bound, and the best is taken
+_LEAST_TILTED_MASS = 1e-3  # a tilt that leaves the claims less mass loses their digits in 1 - transform
+_NOISE_MARGIN = 8  # a negative probability is pure noise, and positive noise may be some times larger
 
 
 def _lattice_step(values: Array) -> float | None:
@@ -24,7 +28,7 @@ def _lattice_step(values: Array) -> float | None:
     top, divisions = values[-1], 1
     while divisions <= MOST_LATTICE_POINTS:
         multiples = values / top * divisions
-        off = np.abs(multiples - np.rint(multiples)) > 1e-14 * divisions
+        off = np.abs(multiples - np.rint(multiples)) > _ROUNDING * divisions
         if not off.any():
             return float(f"{top / divisions:.15g}")
         finer = Fraction(float(multiples[off][0])).limit_denominator(MOST_LATTICE_POINTS).denominator
@@ -36,7 +40,7 @@ def _lattice_step(values: Array) -> float | None:
 
 def _reach(frequency: Frequency, multiples: IntArray, masses: Array) -> tuple[float, float]:
     """Chernoff's bound on where the tail becomes negligible, and the tilt that gives it."""
-    tilts = np.geomspace(1e-9, 100, 400) / multiples[-1]
+    tilts = _CHERNOFF_TILTS / multiples[-1]
     with np.errstate(all="ignore"):
         cumulants = frequency.log_pgf(np.array([-np.expm1(tilt * multiples) @ masses for tilt in tilts]))
         reaches = np.nan_to_num((cumulants - math.log(NEGLIGIBLE_TAIL)) / tilts, nan=np.inf, posinf=np.inf)
@@ -74,10 +78,10 @@ def lattice_sum(frequency: Frequency, severity: Law) -> Steps | None:
         claims = np.bincount(multiples, masses * np.exp(tilt * multiples), size)
         with np.errstate(divide="ignore"):
             cumulant = float(frequency.log_pgf(-np.expm1(logsumexp(tilt * multiples, b=masses))))
-            if not math.isfinite(cumulant) or claims.sum() < 1e-3:
+            if not math.isfinite(cumulant) or claims.sum() < _LEAST_TILTED_MASS:
                 continue
             tilted = np.fft.irfft(np.exp(frequency.log_pgf(1 - np.fft.rfft(claims)) - cumulant), size)
-        noise = max(-8 * tilted.min(), 1e-14 * tilted.max())
+        noise = max(-_NOISE_MARGIN * tilted.min(), _ROUNDING * tilted.max())
         untilt = cumulant - tilt * totals
         better = math.log(noise) + untilt < least_noise
         least_noise[better] = math.log(noise) + untilt[better]

@@ -10,14 +10,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from dmrisk.core.arrays import Array, BoolArray
+from dmrisk.core.numerics import TINY
 from dmrisk.marginals.laws.compound.combs import Combs
 from dmrisk.marginals.laws.compound.fft import RandomSum, SurvivalGrid
 from dmrisk.marginals.quadrature import LARGEST_KNOT
 
-PILOT_CELLS, FIRST_CELLS = 2**8, 2**10
+PILOT_CELLS, FIRST_CELLS = 2**8, 2**10  # the pilot only finds the damping; octaves that need more are refined
 SMOOTH_CELLS = 2**12
 """An octave that needs more cells than this has a lump or a corner, so its blur is not sharpened."""
-MOST_OCTAVES_DOWN = 48
+MOST_OCTAVES_DOWN = 48  # to 4e-15 of the bulk, where an excess is lost in its rounding
 LOWEST, HIGHEST = -15.0, 32.0
 """The logits between which the law is tabulated: tails of 3e-7 and 1e-14."""
 JUDGED = (-11.6, 18.5)
@@ -118,7 +119,7 @@ class _Tabulation:
         """Logs of the excesses in and around an octave, their logits, and the noise of those."""
         near = grid.excesses > reach / 4
         # Sorting moves the few cells that overshoot beside an atom, and leaves a gap between atoms at its level.
-        tail = np.clip(-np.sort(-grid.survival[near]) / self._positive, 1e-300, 1 - 1e-16)
+        tail = np.clip(-np.sort(-grid.survival[near]) / self._positive, TINY, np.nextafter(1.0, 0.0))
         noise = (grid.noise / self._positive + np.finfo(float).eps * tail) / (tail * (1 - tail))
         return np.log(grid.excesses[near]), np.log1p(-tail) - np.log(tail), noise
 

@@ -14,6 +14,12 @@ from dmrisk.marginals.laws.compound.octaves import LEVEL_ROUNDING, TOLERANCE, Kn
 from dmrisk.marginals.position import Position
 from dmrisk.marginals.quadrature import LARGEST_KNOT
 
+_LEAST_RISE = 1e-14  # just enough to survive the rounding of a logit
+_FAR_LOGITS = np.append(np.arange(1, 1280) / 32, np.arange(40, 650, 0.25))  # past the last knot, nearly to underflow
+_LAST_SLOPES = 4  # the least of so many continues the tail, since any one of them may span a gap between lumps
+_LOGITS_BELOW = 40  # panels of one logit below the first knot, after which the probability is lost in rounding
+_ORDER = 3  # of the quadrature; the knots are so close that a low one is enough
+
 
 def _interpolate(at: Array, knots: Array, values: Array) -> Array:
     """Linear interpolation that continues the first and the last segment."""
@@ -24,7 +30,7 @@ def _interpolate(at: Array, knots: Array, values: Array) -> Array:
 
 def _rising(values: Array) -> Array:
     """The values made strictly increasing, by steps far below their error."""
-    return np.maximum.accumulate(values) + 1e-14 * np.arange(values.size)
+    return np.maximum.accumulate(values) + _LEAST_RISE * np.arange(values.size)
 
 
 def _from_the_top(terms: Array) -> Array:
@@ -72,10 +78,9 @@ class CompoundTable(Law):
 
     def _with_far_tails(self, log_excess: Array, logits: Array) -> tuple[Array, Array]:
         """Continue upward by the larger of an exponential tail and one large claim on top of the rest."""
-        far = logits[-1] + np.append(np.arange(1, 1280) / 32, np.arange(40, 650, 0.25))
+        far = logits[-1] + _FAR_LOGITS
         last, median = np.exp(np.interp([logits[-1], 0.0], logits, log_excess))
-        # The least of the last few slopes, since any one of them may span a gap between lumps.
-        slope = np.diff(np.exp(np.interp(logits[-1] - np.arange(4, -1, -1), logits, log_excess))).min()
+        slope = np.diff(np.exp(np.interp(logits[-1] - np.arange(_LAST_SLOPES, -1, -1), logits, log_excess))).min()
         exponential = last + slope * (far - logits[-1])
         one_claim = self._severity.isf(self._positive * expit(-far) / self._frequency.expectation)
         excess = np.maximum(exponential, one_claim + min(median, max(last - one_claim[0], 0.0)))
@@ -86,10 +91,10 @@ class CompoundTable(Law):
         )
 
     def _fresh_integrals(self) -> TailIntegrals:
-        below = self._log_excess[0] - (self._log_excess[1] - self._log_excess[0]) * np.arange(1, 40)
+        below = self._log_excess[0] - (self._log_excess[1] - self._log_excess[0]) * np.arange(1, _LOGITS_BELOW)
         with np.errstate(over="ignore"):
             knots = self._start + np.append(0.0, np.exp(np.append(below, self._log_excess)))
-        return TailIntegrals(self, np.append(self._ends[0], np.clip(knots, *self._ends)), order=3)
+        return TailIntegrals(self, np.append(self._ends[0], np.clip(knots, *self._ends)), order=_ORDER)
 
     @cached_property
     def _integrals(self) -> TailIntegrals:
