@@ -44,13 +44,8 @@ def _spread(best: Bracket, worst: Bracket) -> Bracket:
 
 
 def _measure(best: Bracket, worst: Bracket, comonotonic: float, around: Bracket) -> MeasureBounds:
-    return MeasureBounds(
-        **BracketPair.of(best, worst),
-        comonotonic=ComonotonicResult(
-            value=comonotonic if np.isfinite(comonotonic) else None, **BracketResult.of(around)
-        ),
-        spread=BracketResult.of(_spread(best, worst)),
-    )
+    own = ComonotonicResult(value=comonotonic if np.isfinite(comonotonic) else None, **BracketResult.of(around))
+    return MeasureBounds(**BracketPair.of(best, worst), comonotonic=own, spread=BracketResult.of(_spread(best, worst)))
 
 
 def _at_level(problem: Problem, bounds: Bounds) -> BoundsAtLevel:

@@ -87,16 +87,8 @@ def _draw_brackets(result: BoundsResult, axes: "Axes") -> None:
         if ends:
             marker = "|" if len(ends) == 2 else ">" if figure.upper is None else "<"
             colour = {"best": BLUE, "worst": RED}.get(name.split()[0], INK)
-            axes.plot(
-                ends,
-                [len(names)] * len(ends),
-                marker=marker,
-                markersize=11,
-                mew=2,
-                lw=5,
-                color=colour,
-                solid_capstyle="butt",
-            )
+            row = [len(names)] * len(ends)
+            axes.plot(ends, row, marker=marker, markersize=11, mew=2, lw=5, color=colour, solid_capstyle="butt")
             names.append(name)
     axes.set_yticks(range(len(names)), names)
     axes.set_ylim(len(names) - 0.5, -0.5)

@@ -59,9 +59,8 @@ def _risk_columns(table: Table) -> tuple[list[str], list[str]]:
         problem = f"it has more columns of numbers than the limit of {MOST_COLUMNS}; name some with --columns"
         raise InputError(f"{problem} (the key fit.data.columns)", file=table.file)
     if not table.numeric:
-        raise InputError(
-            f"there is no column of numbers among {listing(table.names)}; set header_row or delimiter", file=table.file
-        )
+        problem = f"there is no column of numbers among {listing(table.names)}"
+        raise InputError(f"{problem}; set header_row or delimiter", file=table.file)
     numbers = table.numbers(table.numeric)
     columns, reasons = dict(zip(table.numeric, numbers.values, strict=True)), {}
     for name, column in columns.items():

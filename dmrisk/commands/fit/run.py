@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 from dmrisk.commands.context import Context
 from dmrisk.commands.fit.data import read_data
 from dmrisk.commands.fit.result import PLOTS_FILE, BandResult, CenterResult, DataResult, FitResult, WidthResult
-from dmrisk.commands.fit.spec import FITTED, FittedSpec, check_output
+from dmrisk.commands.fit.spec import FITTED, FittedSpec, bound_section, check_output
 from dmrisk.config.spec import Spec
 from dmrisk.core.errors import InputError, suggestion, under
 from dmrisk.methods.fit import diagnostics
@@ -89,7 +89,7 @@ def _pictures(fitted: FittedSpec, sign: int) -> FitPictures:
         levels=diagnostics.LEVELS,
         observed=diagnostics.observed_concentration(fit.sample) if fit.overall else None,
         models={
-            name: diagnostics.model_concentration(diagnostics.bound_section(model.dependence, data.names))
+            name: diagnostics.model_concentration(bound_section(model.dependence, data.names))
             for name, model in list(fit.overall.items())[:MOST_LINES]
         },
     )

@@ -5,7 +5,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from pydantic import TypeAdapter
+
 from dmrisk.commands.context import Context
+from dmrisk.config.overrides import as_document
 from dmrisk.config.paths import rebased, relocate
 from dmrisk.config.spec import Spec
 from dmrisk.config.writer import dump
@@ -16,6 +19,8 @@ from dmrisk.methods.fit.marginals.column import MarginalFit, located
 from dmrisk.methods.fit.regions.dependence import DependenceFit
 from dmrisk.methods.fit.series import Observations
 from dmrisk.methods.fit.settings import FitData
+from dmrisk.model.distorted_mix import DistortedMix, bind
+from dmrisk.model.settings import Dependence
 from dmrisk.store.atomic import replacing, write_text
 from dmrisk.store.outputs import followed
 from dmrisk.tables.writing import write_csv
@@ -29,6 +34,11 @@ Keys = dict[str, Any]
 
 def observations_beside(output: Path) -> Path:
     return output.parent / f"{output.stem}.{OBSERVATIONS}"
+
+
+def bound_section(section: Keys, names: tuple[str, ...]) -> DistortedMix:
+    """The copula that a `dependence` section describes, for these columns."""
+    return bind(TypeAdapter(Dependence).validate_python(as_document(section)), names)
 
 
 def check_output(output: Path, force: bool) -> None:

@@ -70,11 +70,7 @@ def details(result: ReplicateResult, folder: RunFolder) -> list[Block]:
         for holding in periods
     ]
     return [
-        Plot(
-            "How well the loss is replicated",
-            draw,
-            f"{len(fit.loss):,} paths; a perfect fit lies on the line.",
-        ),
+        Plot("How well the loss is replicated", draw, f"{len(fit.loss):,} paths; a perfect fit lies on the line."),
         saved_tails("The loss at the horizon, by each proxy", result.level, folder),
         Table(
             "Holdings",

@@ -109,9 +109,8 @@ def summary(result: TailResult) -> list[Block]:
         blocks = [Paragraph(text, lead=True)]
     elif result.order_statistics:
         ratio = number(result.order_statistics.limit["1"])
-        blocks = [
-            Paragraph(f"In the limit, the VaR of the largest loss is at most {ratio} times that of X.", lead=True)
-        ]
+        text = f"In the limit, the VaR of the largest loss is at most {ratio} times that of X."
+        blocks = [Paragraph(text, lead=True)]
     if result.coefficients:
         blocks += _measured(result)
     return blocks + (_order_statistics(result.order_statistics) if result.order_statistics else [])

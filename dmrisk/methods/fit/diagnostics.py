@@ -1,9 +1,6 @@
 """The points of the plots by which a fit is judged."""
 
-from typing import Any
-
 import numpy as np
-from pydantic import TypeAdapter
 from scipy.special import expit, logit, ndtri
 
 from dmrisk.copulas.points import Points
@@ -12,8 +9,7 @@ from dmrisk.marginals import Law
 from dmrisk.methods.fit.copulas.pseudo_observations import PseudoObservations
 from dmrisk.methods.fit.results import MeanExcessPoints, QuantilePoints
 from dmrisk.methods.fit.search import sobol_points
-from dmrisk.model.distorted_mix import DistortedMix, bind
-from dmrisk.model.settings import Dependence
+from dmrisk.model.distorted_mix import DistortedMix
 
 LEVELS = expit(np.linspace(-4.6, 4.6, 24))  # from 1% to 99%, crowded towards the tails
 _POINTS = 80  # enough for a smooth curve, and few enough to keep the report small
@@ -48,16 +44,6 @@ def observed_concentration(sample: PseudoObservations) -> Array:
     below, through = sample.ranks
     both = [_both_beyond(np.clip((u * sample.count - below) / (through - below), 0, 1), u) for u in LEVELS]
     return np.array(both) / np.minimum(LEVELS, 1 - LEVELS)
-
-
-def _frozen(document: Any) -> Any:
-    if isinstance(document, dict):
-        return {key: _frozen(item) for key, item in document.items()}
-    return tuple(map(_frozen, document)) if isinstance(document, list) else document
-
-
-def bound_section(section: dict[str, Any], names: tuple[str, ...]) -> DistortedMix:
-    return bind(TypeAdapter(Dependence).validate_python(_frozen(section)), names)
 
 
 def model_concentration(copula: DistortedMix) -> Array:

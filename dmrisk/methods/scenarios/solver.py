@@ -115,13 +115,7 @@ def _newton_step(hessian: Array, gradient: Array, multipliers: Array, free: Bool
 
 
 def _line_search(
-    divergence: Divergence,
-    score: Array,
-    ratio: Array,
-    direction: Array,
-    prior: Array,
-    slope: float,
-    most: float,
+    divergence: Divergence, score: Array, ratio: Array, direction: Array, prior: Array, slope: float, most: float
 ) -> float:
     """A step length at which the slope has nearly vanished. The dual's values lose too many digits."""
     pull = prior * direction

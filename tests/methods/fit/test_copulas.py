@@ -7,11 +7,12 @@ from scipy.optimize import minimize
 from scipy.special import ndtr
 
 import dmrisk
+from dmrisk.commands.fit.spec import bound_section
 from dmrisk.copulas.points import Points
 from dmrisk.copulas.union import FAMILIES
 from dmrisk.methods.fit.copulas.ranking import fit_copula
 from dmrisk.methods.fit.copulas.ties import TiedPair
-from dmrisk.methods.fit.diagnostics import LEVELS, bound_section, model_concentration, observed_concentration
+from dmrisk.methods.fit.diagnostics import LEVELS, model_concentration, observed_concentration
 from dmrisk.methods.fit.settings import COPULA_KINDS, COPULA_METHODS, CopulaChoice, MixSettings
 from tests.copulas.examples import MATRIX, copula
 from tests.methods.fit.helpers import normals, ranked
