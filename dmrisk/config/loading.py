@@ -50,7 +50,7 @@ def _without_blanks(document: Any) -> Any:
 
 
 def _overridden(origin: Origin, override: Override) -> Origin:
-    """The slips of a value go when it is replaced."""
+    """The origin after one override. Typing slips in the value that it replaces no longer count."""
     document, key, slips = apply(origin.document, override)
     kept = [slip for slip in origin.slips if slip.key[: len(key)] != key]
     return replace(origin, document=document, overridden=(*origin.overridden, key), slips=(*kept, *slips))

@@ -55,7 +55,7 @@ class Node:
     size: int = 1
     depth: int = 0
     slips: tuple[Slip, ...] = ()
-    """Those of the whole document, on its root."""
+    """The typing slips of the whole document. Only the root has them."""
 
     def line_of(self, key: Key) -> int:
         """The line of `key`, or of the nearest thing around it that was written."""

@@ -71,13 +71,13 @@ class Points:
 
     @property
     def log_u(self) -> Array:
-        with np.errstate(divide="ignore"):
-            return self._scale("log_u", Points._log_u)
+        return self._scale("log_u", Points._log_u)
 
     def _log_u(self) -> Array:
         if "from_scores" in self._scales:
             return log_ndtr(self.z)
-        return np.where(self.u < 0.5, np.log(self.u), np.log1p(-self.q))
+        with np.errstate(divide="ignore"):
+            return np.where(self.u < 0.5, np.log(self.u), np.log1p(-self.q))
 
     @property
     def log_exponential(self) -> Array:

@@ -42,11 +42,8 @@ class Comma:
         cure = how_to_write(self.text.replace(" ", "")) or WITHOUT_COMMAS
         if self.certain:
             return f"{reading} because of its commas; {cure}"
-        return f"{reading}; if that is not meant, {cure}, and if it is, {self._confirmation}"
-
-    @property
-    def _confirmation(self) -> str:
-        return "write 0 for 000" if " " in self.text else "put a space after each comma"
+        confirmation = "write 0 for 000" if " " in self.text else "put a space after each comma"
+        return f"{reading}; if that is not meant, {cure}, and if it is, {confirmation}"
 
 
 def _may_be_fewer(run: str, spaced: bool) -> bool:

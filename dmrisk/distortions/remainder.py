@@ -17,7 +17,7 @@ _MINOR_CLAIM = 10  # regions that together claim under a tenth of the excess are
 
 @dataclass(frozen=True)
 class Excess:
-    """Where the regions claim more than the whole slope."""
+    """A level at which the regions' weighted slopes sum to more than 1, with that sum and the regions to blame."""
 
     level: float
     claimed: float

@@ -112,7 +112,7 @@ def _tokens(text: str) -> Iterator[_Token]:
 
 
 class _Parser:
-    """Each rule appends its postfix steps and returns whether what it read is a condition."""
+    """A precedence-climbing parser. Each rule appends postfix steps, and returns whether it read a condition."""
 
     def __init__(self, text: str) -> None:
         self.text = text

@@ -12,7 +12,7 @@ from dmrisk.core.model import Count, Frozen, Level, Positive
 
 
 class Frequency(Frozen):
-    """A count N."""
+    """The law of the number of claims, N."""
 
     @property
     def expectation(self) -> float:

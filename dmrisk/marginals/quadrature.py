@@ -34,9 +34,7 @@ def integrate_adaptively(function: Callable[[Array], Array], edges: Array) -> fl
     whole = integrate(function, low, high, _ADAPTIVE_ORDER)
     for _ in range(_MOST_HALVINGS):
         middle = (low + high) / 2
-        halves = np.array(
-            [integrate(function, low, middle, _ADAPTIVE_ORDER), integrate(function, middle, high, _ADAPTIVE_ORDER)]
-        )
+        halves = np.array([integrate(function, *ends, _ADAPTIVE_ORDER) for ends in ((low, middle), (middle, high))])
         rough = np.abs(halves.sum(axis=0) - whole) > _RTOL * (settled + halves.sum())
         settled += halves[:, ~rough].sum()
         low, high = np.append(low[rough], middle[rough]), np.append(middle[rough], high[rough])

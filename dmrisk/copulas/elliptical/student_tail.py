@@ -66,7 +66,7 @@ def _by_one_factor(df: Array, structure: Correlation, w: Array) -> tuple[float, 
 
 
 def _by_separation(df: Array, structure: Correlation, w: Array) -> tuple[float, float]:
-    """Given the first risk in its tail, each further normal is drawn above its threshold, and weighted for that."""
+    """Genz's separation of variables: each normal is drawn above its threshold, and weighted by that chance."""
     factor, means = structure.cholesky, []
     for scramble in range(_SCRAMBLES):
         # The scrambles are part of the integration rule, so they do not follow the spec's seed.

@@ -27,7 +27,7 @@ class _Pending:
 
 
 class EmpiricalCopula(Copula, TableFormat):
-    """Picks a row, and then a point in the box of its ranks. Tied values share the interval of their ranks."""
+    """The checkerboard copula of a sample: uniform in the box of a random row's ranks. Ties share their ranks."""
 
     family: Literal["empirical"] = "empirical"
     file: Text | None = Field(None, description="A CSV, TSV, xlsx or Parquet file, relative to the spec.")

@@ -90,7 +90,7 @@ class Blocks(Copula):
         return scores
 
     def _draw_parts(self, points: Points) -> list[tuple[float, Array]]:
-        """One block at a time is held to one of its parts."""
+        """Each part of a block that is a mixture, with the other blocks drawn as usual."""
         whole, parts = self._draw(points), []
         for rows, copula, own in self._share_out(points):
             own_parts = copula.draw_parts(own)

@@ -18,7 +18,7 @@ from dmrisk.copulas.variates import LARGEST_STUDENT, log_gamma_variate, student_
 from dmrisk.core.arrays import Array, IntArray
 from dmrisk.core.lookup import Cells, Lookup
 
-LEAST_DF, LARGEST_DF = 0.1, 1e9  # below, ordinary variates overflow; above, the copula is Gaussian in all but name
+LEAST_DF, LARGEST_DF = 0.1, 1e9  # below, draws pass LARGEST_STUDENT; above, the copula is Gaussian in all but name
 MIXING_REACH = 8.5  # the score of the mixing variable lies further out with a probability of 2e-17
 MIXING_STEP = 0.1  # of the trapezoid rule in that score; less below one degree of freedom, where it is steeper
 _TABLE_SCORE, _TABLE_VARIATE = 5.0, 200.0  # the table of scores ends at the nearer; draws beyond it are computed

@@ -41,7 +41,7 @@ _EDGE = 1e-16
 
 
 class Pair(Protocol):
-    """`given` is the index, 0 or 1, of the coordinate that is known, and `known` is its score."""
+    """A copula on an edge. `given` is the index, 0 or 1, of the coordinate that is known, and `known` is its score."""
 
     def conditional(self, given: int, known: Array, other: Array) -> Array:
         """The score of the other coordinate's conditional distribution function."""

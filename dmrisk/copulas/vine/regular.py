@@ -65,7 +65,7 @@ class Edge(Frozen):
 
 @dataclass(frozen=True)
 class _Link:
-    """An edge as one of its two marginals sees it."""
+    """An edge, from one of its marginals: the other's row and argument (0 or 1), and the conditioning rows."""
 
     edge: Edge
     other: int

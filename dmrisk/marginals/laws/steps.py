@@ -93,10 +93,6 @@ class Steps(Law):
         return self._lower_stop_losses[previous] + gap * self._mass(previous + 1, False)
 
     @property
-    def discrete(self) -> bool:
-        return True
-
-    @property
     def atoms(self) -> tuple[Array, Array]:
         if self._probabilities is None:
             return self.values, np.broadcast_to(1 / self.values.size, self.values.shape)

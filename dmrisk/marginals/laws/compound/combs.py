@@ -24,7 +24,7 @@ LEAST_COHERENCE = 0.5
 
 @dataclass(frozen=True)
 class Combs:
-    """The combs that the total may have."""
+    """The spacings at which the total may have evenly spaced lumps of probability."""
 
     spacings: Array
     depths: Array

@@ -45,7 +45,7 @@ THINNING = 1 / 16
 
 @dataclass(frozen=True)
 class Knots:
-    """Logs of the excess over the start, and logits of its level among positive totals."""
+    """Points of the distribution function: logs of the excess over the start, and logits among positive totals."""
 
     log_excess: Array
     logits: Array
