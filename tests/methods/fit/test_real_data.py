@@ -64,7 +64,8 @@ def test_gpd_tails(file, data, column, threshold, expected):
 def test_the_fitted_spec_has_the_observed_figures(file, data, level, comonotonic, history):
     spec = load_spec(fit_file(DATA / file, data, copulas=["independence"]).fitted_spec, {"level": level})
     assert sum(position.es(level) for position in spec.positions) == pytest.approx(comonotonic, abs=1e-5)
-    assert [historical(spec)[key]["value"] for key in ("var", "es")] == pytest.approx(history, abs=1e-5)
+    risk = historical(spec, spec.observed)[0]
+    assert [risk.var.value, risk.es.value] == pytest.approx(history, abs=1e-5)
 
 
 @pytest.mark.parametrize(

@@ -58,8 +58,8 @@ def deep_ratio(model, side, w, u=1e-8):
     return (model.cdf(points) if side == "lower" else model.joint_survival(points.flipped()))[0] / u
 
 
-def test_every_family_has_its_own_tail_function():
-    assert all(type(model)._tail is not Copula._tail for _, model in EXAMPLES)
+def test_every_family_has_its_own_tail_function_or_declares_tail_independence():
+    assert all(model.tail_independent or type(model)._tail is not Copula._tail for _, model in EXAMPLES)
 
 
 @pytest.mark.parametrize("side", SIDES)
