@@ -9,6 +9,8 @@ from pytest import approx
 
 from dmrisk.commands.bounds.view import summary
 from dmrisk.report.numbers import bracket
+from dmrisk.results.common import BracketResult
+from dmrisk.runner.registry import read_result
 from tests.support import CONFIGS, SHARED, cli, cli_json, needs_shared
 
 MIXED = CONFIGS / "bounds_mixed.yaml"
@@ -52,12 +54,14 @@ def test_levels_and_the_spread():
     ],
 )
 def test_brackets_are_rounded_outwards(lower, upper, text):
-    assert bracket({"lower": lower, "upper": upper}).text == text
+    assert bracket(BracketResult(lower=lower, upper=upper)).text == text
 
 
 def test_the_summary_shows_a_bracket_that_holds():
     result = cli_json("bounds", MIXED)
-    lower, upper = re.search(r"worst VaR at 99% is ([\d.]+) to ([\d.]+),", summary(result)[0].text).groups()
+    lower, upper = re.search(
+        r"worst VaR at 99% is ([\d.]+) to ([\d.]+),", summary(read_result(result))[0].text
+    ).groups()
     assert float(lower) <= result["var"]["worst"]["lower"] < result["var"]["worst"]["upper"] <= float(upper)
 
 

@@ -61,15 +61,15 @@ def test_returns_are_gains_whose_bands_lie_in_the_lower_tail(tmp_path, runs_dir)
     shutil.rmtree(runs_dir)
     spec, losses = load_spec(tmp_path / "out.yaml"), np.log(PRICES[:, :-100] / PRICES[:, 100:])
     assert spec.positions[0].es(0.99) == pytest.approx(shortfall(losses[0], 0.99))
-    assert historical(spec)["es"]["value"] == pytest.approx(shortfall(losses.sum(axis=0), 0.99))
+    assert historical(spec, spec.observed)[0].es.value == pytest.approx(shortfall(losses.sum(axis=0), 0.99))
 
 
 def test_observed_rows_go_through_the_payoffs_and_the_aggregation(tmp_path):
     marginals = [{"name": "x", "family": "normal", "retention": 1, "weight": 2}, {"name": "b", "family": "normal"}]
     keys = {"level": 0.95, "marginals": marginals, "dependence": {"center": {"family": "independence"}}}
-    assert historical(load_spec(keys)) is None
+    assert dmrisk.worstcase(keys).observed is None
     observed = {"file": write(tmp_path / "x.csv", a=A, b=B), "columns": {"x": "a"}}
-    es = historical(load_spec(keys | {"aggregation": "max(x, b)", "observed": observed}))["es"]
+    es = dmrisk.worstcase(keys | {"aggregation": "max(x, b)", "observed": observed}).observed.es
     losses = np.maximum(2 * (A - 1), B)
     assert es["value"] == pytest.approx(shortfall(losses, 0.95))
     assert es["stderr"] == pytest.approx(np.maximum(losses - np.sort(losses)[569], 0).std() / 0.05 / 600**0.5)

@@ -10,7 +10,7 @@ import pytest
 from dmrisk.commands.context import Context
 from dmrisk.config.loading import load_spec
 from dmrisk.parallel.cluster import Cluster
-from dmrisk.runner.runner import compute
+from dmrisk.runner.runner import execute
 from tests.support import cli, cli_json, small_spec, write_spec
 
 distributed = pytest.importorskip("distributed")
@@ -45,7 +45,7 @@ def test_a_cluster_gives_the_numbers_of_threads_even_if_a_worker_dies(tmp_path):
                 victims[0]._process.kill()
 
         executor = Cluster(local.scheduler_address)
-        found = compute("worstcase", load_spec(spec), Context(executor, kill_one)).result
+        found = execute("worstcase", load_spec(spec), Context(executor, kill_one), None).result
         executor.close()
     assert victims and found == expected
 

@@ -8,7 +8,9 @@ import numpy as np
 import pytest
 
 import dmrisk
+from dmrisk.results.common import EstimateResult
 from dmrisk.runner.agreement import differences_beyond_errors
+from dmrisk.runner.registry import read_result
 from dmrisk.store.folder import RunFolder, sha256
 from tests.support import CONFIGS, ROOT, cli, cli_json, small_spec, write_spec
 
@@ -110,14 +112,14 @@ def bracket(lower, upper):
     ids=lambda item: "" if callable(item) else None,
 )
 def test_each_kind_of_figure_has_its_rule(command, field, change, agrees):
-    differences, _ = differences_beyond_errors(stored(command), changed(stored(command), field, change))
-    assert (not differences) == agrees
+    old, new = read_result(stored(command)), read_result(changed(stored(command), field, change))
+    assert (not differences_beyond_errors(old, new)[0]) == agrees
 
 
 def test_another_of_the_tied_mixes_may_have_another_allocation():
     other = changed(stored("worstcase"), "allocation.fire", lambda share: share | {"value": 1.0, "ci": None})
     other = changed(other, "es.worst.mix", lambda _: {"upper": {"free": 1.0}})
-    assert differences_beyond_errors(stored("worstcase"), other)[0] == []
+    assert differences_beyond_errors(read_result(stored("worstcase")), read_result(other))[0] == []
 
 
 def test_a_result_of_many_figures_does_not_fail_by_chance():
@@ -127,7 +129,7 @@ def test_a_result_of_many_figures_does_not_fail_by_chance():
     def noisy():
         scrambles = rng.normal(size=(2000, 32))
         figures = zip(scrambles.mean(axis=1), scrambles.std(axis=1, ddof=1) / 32**0.5, strict=True)
-        return {"figures": [{"value": value, "stderr": stderr} for value, stderr in figures]}
+        return {"figures": [EstimateResult(value=value, stderr=stderr) for value, stderr in figures]}
 
     assert [differences_beyond_errors(noisy(), noisy()) for _ in range(15)] == [([], 2000)] * 15
 
