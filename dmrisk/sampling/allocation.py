@@ -14,7 +14,7 @@ from dmrisk.sampling.curves import Curves
 from dmrisk.sampling.engine import Engine
 from dmrisk.sampling.probes import UNSEEN_DRAWS, probe, unseen_error
 from dmrisk.sampling.rays import ENTRY_TAILS, moves_of
-from dmrisk.sampling.readings import FACTOR, Reading, standard_error
+from dmrisk.sampling.readings import BEYOND_DOUBT, FACTOR, Reading, standard_error
 from dmrisk.sampling.sampler import Draws, Sampler, Source
 from dmrisk.sampling.settings import SCRAMBLES
 from dmrisk.sampling.summaries import Spans, over_scrambles, spanned_draws
@@ -85,12 +85,12 @@ class _Sums(NamedTuple):
     evaluated: Array
 
 
-_ABOVE, _AT, _NEAR = range(3)
+_ABOVE, _AT, _NEAR, _JUST_ABOVE, _JUST_BELOW = range(5)
 
 
 @dataclass(frozen=True)
 class _Windows:
-    """Ranges of the aggregate: above the VaR's cell, in it, and near it."""
+    """Ranges of the aggregate: above the VaR's cell, in it, near it, and the whole cells to each side of it."""
 
     var: float
     low: Array
@@ -140,8 +140,10 @@ def _second_pass(sampler: Sampler, order: tuple[int, Spans, _Windows]) -> Genera
 def _windows(curves: Curves, reading: Reading, thresholds: Array, extra: Statistic | None) -> _Windows:
     index, tail = curves.cell(reading.at)[0], reading.weights @ curves.tail
     low, high = curves.nodes[index : index + 2]
-    near = [curves.crossing(tail, curves.beyond * factor) for factor in (1.1, 0.9)]
-    lows, highs = np.array([high, low, min(low, near[0])]), np.array([np.inf, high, max(high, near[1])])
+    below, above = (curves.crossing(tail, curves.beyond * factor) for factor in (1.1, 0.9))
+    bottom, top = curves.nodes[curves.cell(below)[0]], curves.nodes[curves.cell(above)[0] + 1]
+    ranges = [(high, np.inf), (low, high), (min(low, below), max(high, above)), (high, top), (bottom, low)]
+    lows, highs = np.transpose(ranges)
     return _Windows(reading.at, lows, highs, thresholds, extra)
 
 
@@ -157,7 +159,7 @@ class _Euler:
 
     @classmethod
     def of(cls, windows: _Windows, means: _Sums, beyond: float) -> "_Euler":
-        above, at, near = means.mass.mean(axis=1)
+        above, at, near = means.mass[[_ABOVE, _AT, _NEAR]].mean(axis=1)
         share = float(np.clip((beyond - above) / at, 0.0, 1.0)) if at else 0.0
         return cls(windows, beyond, share, means.losses[_NEAR].mean(axis=1) / (near or 1.0))
 
@@ -166,6 +168,20 @@ class _Euler:
         mass, losses = (part[_ABOVE] + self.share * part[_AT] for part in (means.mass, means.losses))
         centre = self.centre[:, None]
         return centre + (losses - centre * mass + known[:, None] - means.controls) / self.beyond
+
+    def wrong_var_errors(self, means: _Sums) -> Array:
+        """The replicates take the years to each side of the VaR to be like `centre`, but across a gap they are not.
+
+        So this is the probability that the noise can move into the tail or out of it, times that difference.
+        """
+        mass, losses = means.mass.mean(axis=-1), means.losses.mean(axis=-1)
+        noise = float(standard_error(means.mass[_ABOVE] + self.share * means.mass[_AT]))
+        errors = np.zeros(self.centre.size)
+        for side, room in ((_JUST_ABOVE, self.share), (_JUST_BELOW, 1 - self.share)):
+            if mass[side] > 0:
+                moved = noise - room * mass[_AT] / BEYOND_DOUBT
+                errors = np.maximum(errors, moved * np.abs(losses[side] / mass[side] - self.centre))
+        return errors / self.beyond
 
     def effects(self, total: Array, losses: Array) -> Array:
         """What each probe would add to each position's mean over all years."""
@@ -269,7 +285,7 @@ def _breakdown(
 
     replicates, errors = euler.replicates(means, control.means), np.hypot(unseen_shares, control.errors / beyond)
     whole = _estimates(replicates.sum(axis=0, keepdims=True), float(np.linalg.norm(errors)))[0]
-    unforced = Shares(_estimates(replicates, errors), whole)
+    unforced = Shares(_estimates(replicates, np.hypot(errors, euler.wrong_var_errors(means))), whole)
     allocation = unforced.forced_to(es.value)
     warnings = _warnings(engine, unforced, allocation, es, reading.scale)
     return Breakdown(allocation, unforced, efficiency, statistic, warnings)

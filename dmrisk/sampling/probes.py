@@ -67,6 +67,11 @@ class Probes:
         """The probability that can hide at each probe from so many draws of its component."""
         return np.minimum(self.probability, UNSEEN_DRAWS * self.weight / np.reshape(draws, (*np.shape(draws), 1, 1)))
 
+    def displaced(self, draws: IntArray) -> Array:
+        """The share of a mean that can be too much, as no ordinary draw has landed where a draw has little weight."""
+        chance = np.minimum(self.probability, UNSEEN_DRAWS / draws[:, None, None])
+        return (chance * np.maximum(1 - self.weight, 0.0)).max(axis=(1, 2))
+
     def unseen(self, effects: Array, draws: IntArray | int, cap: Array | float = np.inf) -> Array:
         """The error of a mean from what was not drawn, given how far each probe's value lies from that mean.
 

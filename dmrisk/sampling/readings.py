@@ -141,12 +141,13 @@ class Gauge:
     def _stop_losses(self, u: float, rows: IntArray | slice = slice(None)) -> tuple[Array, Array]:
         """E(S - u)+ by component and scramble, and what the draws may have missed of it."""
         replicates = self.ledger.replicates(*self.curves.cell(u), self.control, rows)[1]
-        probes = self.probes.of_components(rows)
-        effects = np.maximum(probes.total - u, 0.0) - replicates.mean(axis=1)[:, None, None]
+        probes, draws, sampled = self.probes.of_components(rows), self._draws[rows], replicates.mean(axis=1)
+        values = np.maximum(probes.total - u, 0.0)
         if self.control is not None and self.ledger.control_means:
-            effects -= probes.controls[self.control] - self.ledger.control_means[self.control]
+            values, sampled = values - probes.controls[self.control], sampled - self.ledger.control_means[self.control]
         # An extreme ray only shows that the component can pass u, and a year that does is no worse than usual.
-        return replicates, probes.unseen(effects, self._draws[rows], self.limits.tail_width or np.inf)
+        unseen = probes.unseen(values - sampled[:, None, None], draws, self.limits.tail_width or np.inf)
+        return replicates, np.hypot(unseen, sampled * probes.displaced(draws))
 
     def _var_spread(self, weights: Array, margin: float) -> tuple[float, float]:
         """Woodruff's interval: the quantiles at the tail probability plus and minus `margin`. It allows for atoms."""
