@@ -7,6 +7,8 @@ from dmrisk.core.model import Frozen
 
 
 class EvaluationSettings(Frozen):
+    """The further figures that `evaluate` is to give."""
+
     stop_loss: tuple[float, ...] = Field(
         (),
         max_length=limits.LEVELS,

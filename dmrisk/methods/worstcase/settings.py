@@ -11,6 +11,8 @@ MOST_BATCH = 2**22
 
 
 class AscentSettings(Frozen):
+    """The stochastic gradient ascent."""
+
     step_exponent: float = Field(0.6, gt=0, le=1, description="The step is step_scale · t^-step_exponent.")
     step_scale: Positive = 1.0
     normalize: bool = Field(True, description="Make the step independent of the currency unit.")
@@ -41,6 +43,8 @@ class AscentSettings(Frozen):
 
 
 class ReduceSettings(Frozen):
+    """How many candidates go on to the grid search."""
+
     keep: Count | None = Field(None, description="How many candidates go on to the grid search.")
 
     def count(self, regions: int) -> int:
@@ -49,11 +53,15 @@ class ReduceSettings(Frozen):
 
 
 class GridSettings(Frozen):
+    """The grid search."""
+
     grid_step: float = Field(0.1, ge=1e-6, le=1)
     refinements: Whole = Field(3, ge=0, le=30, description="How often the grid is halved around its best point.")
 
 
 class SolverSettings(Frozen):
+    """Kim and Weber's stages. The headline does not depend on them."""
+
     sa: AscentSettings = Field(default_factory=AscentSettings)
     reduce: ReduceSettings = Field(default_factory=ReduceSettings)
     saa: GridSettings = Field(default_factory=GridSettings)
