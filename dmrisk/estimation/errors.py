@@ -148,6 +148,10 @@ class ErrorEstimator:
         )
         return self.histograms.replicates(index, share, None)[0], np.minimum(above, below)
 
+    def tail_noise(self, weights: Array, side: Side) -> float:
+        """The standard error of the mix's tail probability at its VaR."""
+        return _compare_candidates(*self._tails(self._quantile(weights)), weights, self.mixtures, side).noise
+
     def _stop_losses(self, u: float, rows: IntArray | slice = slice(None)) -> tuple[Array, Array]:
         """E(S - u)+ by component and scramble, and what the draws may have missed of it."""
         replicates = self.histograms.replicates(*self.curves.cell(u), self.control, rows)[1]

@@ -96,14 +96,18 @@ class _Sums(NamedTuple):
     evaluated: Array
 
 
-_ABOVE, _AT, _NEAR, _JUST_ABOVE, _JUST_BELOW = range(5)
+_ABOVE, _AT, _NEAR = range(3)
+_DOUBTFUL = ((3, 4), (5, 6))
+"""As `_ABOVE` and `_AT`, for the least and the greatest VaR that the noise allows."""
 
 
 @dataclass(frozen=True)
 class _Windows:
-    """Ranges of the aggregate: above the VaR's cell, in it, near it, and the whole cells to each side of it."""
+    """Ranges of the aggregate: above the VaR's cell, in it, and near it. Those of `_DOUBTFUL` follow."""
 
     var: float
+    tails: Array
+    """The tail probabilities of the doubtful VaRs."""
     low: Array
     high: Array
     thresholds: Array
@@ -151,15 +155,27 @@ def _second_pass(sampler: Sampler, order: tuple[int, Spans, _Windows]) -> Genera
     return totals
 
 
-def _windows(answer: Answer, thresholds: Array, extra: Statistic | None) -> _Windows:
-    curves, var = answer.estimator.curves, answer.found.at
-    index, tail = curves.cell(var)[0], answer.found.weights @ curves.tail
-    low, high = curves.nodes[index : index + 2]
-    below, above = (curves.crossing(tail, answer.estimator.tail_probability * factor) for factor in _NEARBY)
-    bottom, top = curves.nodes[curves.cell(below)[0]], curves.nodes[curves.cell(above)[0] + 1]
-    ranges = [(high, np.inf), (low, high), (min(low, below), max(high, above)), (high, top), (bottom, low)]
+def _windows(answer: Answer, thresholds: Array, extra: Statistic | None, thinning: int) -> _Windows:
+    estimator, var, weights = answer.estimator, answer.found.at, answer.found.weights
+    curves, tail, wanted = estimator.curves, weights @ estimator.curves.tail, estimator.tail_probability
+
+    def above_and_at(u: float) -> list[tuple[float, float]]:
+        low, high = curves.nodes[curves.cell(u)[0] :][:2]
+        return [(high, np.inf), (low, high)]
+
+    ranges = above_and_at(var)
+    below, above = (curves.crossing(tail, wanted * factor) for factor in _NEARBY)
+    ranges.append((min(ranges[_AT][0], below), max(ranges[_AT][1], above)))
+    margin = BEYOND_DOUBT * math.sqrt(thinning) * estimator.tail_noise(weights, answer.query.side)
+    tails = np.clip([wanted + margin, wanted - margin], 0.0, 1.0)
+    ranges += [window for each in tails for window in above_and_at(curves.crossing(tail, each))]
     lows, highs = np.transpose(ranges)
-    return _Windows(var, lows, highs, thresholds, extra)
+    return _Windows(var, tails, lows, highs, thresholds, extra)
+
+
+def _filling(above: float, at: float, tail_probability: float) -> float:
+    """The share of the VaR's cell that fills the tail."""
+    return float(np.clip((tail_probability - above) / at, 0.0, 1.0)) if at else 0.0
 
 
 @dataclass(frozen=True)
@@ -175,7 +191,7 @@ class _Euler:
     @classmethod
     def of(cls, windows: _Windows, means: _Sums, tail_probability: float) -> "_Euler":
         above, at, near = means.mass[[_ABOVE, _AT, _NEAR]].mean(axis=1)
-        share = float(np.clip((tail_probability - above) / at, 0.0, 1.0)) if at else 0.0
+        share = _filling(above, at, tail_probability)
         return cls(windows, tail_probability, share, means.losses[_NEAR].mean(axis=1) / (near or 1.0))
 
     def replicates(self, means: _Sums, known: Array) -> Array:
@@ -187,16 +203,14 @@ class _Euler:
     def wrong_var_errors(self, means: _Sums) -> Array:
         """The replicates take the years to each side of the VaR to be like `centre`, but across a gap they are not.
 
-        So this is the probability that the noise can move into the tail or out of it, times that difference.
+        So this is how far the allocation moves if the tail takes in as many more or fewer years as the noise allows.
         """
-        mass, losses = means.mass.mean(axis=-1), means.losses.mean(axis=-1)
-        noise = float(standard_error(means.mass[_ABOVE] + self.share * means.mass[_AT]))
-        errors = np.zeros(self.centre.size)
-        for side, room in ((_JUST_ABOVE, self.share), (_JUST_BELOW, 1 - self.share)):
-            if mass[side] > 0:
-                moved = noise - room * mass[_AT] / BEYOND_DOUBT
-                errors = np.maximum(errors, moved * np.abs(losses[side] / mass[side] - self.centre))
-        return errors / self.tail_probability
+        mass = means.mass.mean(axis=-1)
+        centred = means.losses.mean(axis=-1) - np.outer(mass, self.centre)
+        own, others = centred[_ABOVE] + self.share * centred[_AT], []
+        for (above, at), tail in zip(_DOUBTFUL, self.windows.tails, strict=True):
+            others.append(centred[above] + _filling(mass[above], mass[at], tail) * centred[at])
+        return np.abs(others - own).max(axis=0) / BEYOND_DOUBT / self.tail_probability
 
     def effects(self, total: Array, losses: Array) -> Array:
         """What each probe would add to each position's mean over all years."""
@@ -259,7 +273,7 @@ def _breakdown(
     indices, weights = plan.indices[used].tolist(), answer.found.weights[used]
     counts = answer.estimator.histograms.counts[used] // thinning
     control = plan.controls[question.levels.index(level)] if plan.controls else Control.none(question.aggregate, level)
-    windows = _windows(answer, control.thresholds, extra)
+    windows = _windows(answer, control.thresholds, extra, thinning)
     results = run({index: (0, int(count)) for index, count in zip(indices, counts, strict=True)}, windows)
 
     means = _mixed(results, indices, weights / counts)

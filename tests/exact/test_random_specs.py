@@ -65,7 +65,7 @@ def check(seeds):
     assert not silent
 
 
-HARD = (68, 79, 89, 97, 122, 177, 181, 241, 312, 411, 476, 480, 520)
+HARD = (68, 79, 89, 97, 122, 177, 181, 241, 312, 411, 476, 480, 520, 747)
 """Specs whose errors need a part that seldom counts, such as a near tie between atoms or a corner of the copula."""
 
 
