@@ -22,6 +22,8 @@ from dmrisk.config.spec import Spec
 from dmrisk.core.arrays import Array
 from dmrisk.parallel.executors import Threads
 from dmrisk.report.page import write_report
+from dmrisk.results.base import Result as Result  # Results that were pickled by 0.1.0 name this module.
+from dmrisk.results.base import without_defaults
 from dmrisk.runner.registry import view_of
 from dmrisk.runner.runner import execute
 from dmrisk.store.codec import plain
@@ -59,7 +61,7 @@ def _run(
     finished = execute(command, _spec(source, settings, keys), context, None if runs_dir is None else Path(runs_dir))
     if finished.folder:
         write_report(finished.folder, finished.result, view_of(finished.result))
-    return finished.result
+    return without_defaults(finished.result)
 
 
 def worstcase(spec: SpecLike, **settings: Unpack[Settings]) -> WorstCaseResult:

@@ -121,8 +121,7 @@ class _Calibration:
         source = replace(self.source, proposal=proposal, thresholds=thresholds)
         return replace(self.sampler, sources=(source,)).batch(_TRIALS, pilot_size(self.question))[0]
 
-    @cached_property
-    def pilot_draws(self) -> Draws:
+    def draw_pilot(self) -> Draws:
         """Draws that reach far into the tail, if the copula allows that."""
         with suppress(Unavailable):
             if (direct := self.direct(None)).cost <= DEAREST:
@@ -139,7 +138,7 @@ def _spread(draws: Draws, var: float, width: float, as_plain: bool = False) -> f
     return float((second - (parts @ draws.mass) ** 2).sum())
 
 
-def _choose(case: _Calibration, method: str, pilot: Pilot, level: float, top: float) -> Proposal:
+def _choose(case: _Calibration, method: str, draws: Draws, pilot: Pilot, level: float, top: float) -> Proposal:
     # The first threshold in use lies up to a halving beyond the deductible, and must still be below the VaR.
     deductible = pilot.var(max(1 - 4 * (1 - level), level / 2))
     if method == "threshold_direct":
@@ -151,18 +150,18 @@ def _choose(case: _Calibration, method: str, pilot: Pilot, level: float, top: fl
     var, width = pilot.var(top), pilot.tail_width(top) or pilot.size
 
     def spread(proposal: Proposal) -> float:
-        draws = case.trial(proposal)
-        return _spread(draws, var, width) if np.count_nonzero(draws.total > var) >= _LEAST_HITS else math.inf
+        trial = case.trial(proposal)
+        return _spread(trial, var, width) if np.count_nonzero(trial.total > var) >= _LEAST_HITS else math.inf
 
     if method == "tilt":
         return min(reversed(case.tilts()), key=spread)
     options: list[Proposal] = []
-    if case.pilot_draws.weights is not None:
+    if draws.weights is not None:
         options += [case.direct(None), *([case.direct(deductible)] if level == top else [])]
     if isinstance(case.copula, Gaussian) and not case.question.tails.heavy:
         options += case.tilts()
     scored = min(((spread(option) * option.cost, index) for index, option in enumerate(options)), default=(math.inf, 0))
-    plain = _spread(case.pilot_draws, var, width, as_plain=True)
+    plain = _spread(draws, var, width, as_plain=True)
     return options[scored[1]] if scored[0] * _WORTHWHILE < plain else case.source.proposal
 
 
@@ -186,12 +185,12 @@ def with_importance(question: Question, sampler: Sampler) -> Sampler:
         if method == "none":
             sources += [case.source for case in cases]
             continue
-        pilot = Pilot([case.pilot_draws for case in cases], over.mixtures)
-        for case in cases:
+        pilot = Pilot([case.draw_pilot() for case in cases], over.mixtures)
+        for case, draws in zip(cases, pilot.draws, strict=True):
             try:
-                sources.append(replace(case.source, proposal=_choose(case, method, pilot, lowest, highest)))
+                sources.append(replace(case.source, proposal=_choose(case, method, draws, pilot, lowest, highest)))
             except Unavailable as lack:
-                other = "threshold_direct" if case.pilot_draws.weights is not None else "auto"
+                other = "threshold_direct" if draws.weights is not None else "auto"
                 problem = f"is {method}, which does not apply here: {lack}; use {other}"
                 raise InputError(problem, ("sampling", "importance")) from None
     return replace(sampler, sources=tuple(sources))

@@ -149,7 +149,7 @@ class ErrorEstimator:
         return self.histograms.replicates(index, share, None)[0], np.minimum(above, below)
 
     def tail_noise(self, weights: Array, side: Side) -> float:
-        """The standard error of the mix's tail probability at its VaR."""
+        """The sampling error of the tail probability at the mix's VaR, with that of having chosen this mix."""
         return _compare_candidates(*self._tails(self._quantile(weights)), weights, self.mixtures, side).noise
 
     def _stop_losses(self, u: float, rows: IntArray | slice = slice(None)) -> tuple[Array, Array]:

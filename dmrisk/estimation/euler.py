@@ -166,6 +166,7 @@ def _windows(answer: Answer, thresholds: Array, extra: Statistic | None, thinnin
     ranges = above_and_at(var)
     below, above = (curves.crossing(tail, wanted * factor) for factor in _NEARBY)
     ranges.append((min(ranges[_AT][0], below), max(ranges[_AT][1], above)))
+    # Only roughly the noise of a thinned pass is needed, so it is scaled as for independent draws.
     margin = BEYOND_DOUBT * math.sqrt(thinning) * estimator.tail_noise(weights, answer.query.side)
     tails = np.clip([wanted + margin, wanted - margin], 0.0, 1.0)
     ranges += [window for each in tails for window in above_and_at(curves.crossing(tail, each))]

@@ -68,7 +68,11 @@ class Probes:
         return np.minimum(self.probability, UNSEEN_DRAWS * self.weight / np.reshape(draws, (*np.shape(draws), 1, 1)))
 
     def displaced(self, draws: IntArray) -> Array:
-        """The share of a mean that can be too much, as no ordinary draw has landed where a draw has little weight."""
+        """The relative error of the sum of the weights, from what was not drawn.
+
+        An ordinary draw may land where the proposal is dense, and then gets little weight. If none did, the weights
+        sum to more than 1, and every mean is too large by as much.
+        """
         chance = np.minimum(self.probability, UNSEEN_DRAWS / draws[:, None, None])
         return (chance * np.maximum(1 - self.weight, 0.0)).max(axis=(1, 2))
 

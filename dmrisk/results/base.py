@@ -20,21 +20,14 @@ ADDED_LATER: Any = object()
 class Result(dict[str, Any]):
     """A command's JSON result, or a part of it. Its keys can also be read as attributes: `result.es.worst.value`."""
 
-    _defaults: ClassVar[dict[str, Any]] = {}
-
-    if not TYPE_CHECKING:  # If mypy saw this method, it would accept every misspelt field.
-
-        def __getattr__(self, key: str) -> Any:
-            if key in self:
-                return self[key]
-            if key.endswith("_") and key[:-1] in self:
-                return self[key[:-1]]
-            if key not in self._defaults:
-                raise AttributeError(key)
-            return None if self._defaults[key] is OPTIONAL else self._defaults[key]
+    def __getattr__(self, key: str) -> Any:
+        try:
+            return self[key]
+        except KeyError:
+            raise AttributeError(key) from None
 
     def __dir__(self) -> list[str]:
-        return [*super().__dir__(), *(key for key in self._defaults | self if key.isidentifier())]
+        return [*super().__dir__(), *(key for key in self if isinstance(key, str) and key.isidentifier())]
 
 
 @dataclass_transform(kw_only_default=True, eq_default=False, frozen_default=True)
@@ -44,6 +37,19 @@ class Fields(Result):
     A field that a stored run may lack, such as one that is new, needs a default. A key that is a
     reserved word is declared with an underscore after it, as `from_`.
     """
+
+    _defaults: ClassVar[dict[str, Any]] = {}
+
+    if TYPE_CHECKING:  # If mypy saw the method, it would accept every misspelt field.
+        __getattr__: ClassVar[None]  # type: ignore[assignment, misc]
+    else:
+
+        def __getattr__(self, name: str) -> Any:
+            if (key := name.removesuffix("_")) in self:
+                return self[key]
+            if key not in self._defaults:
+                raise AttributeError(name)
+            return None if self._defaults[key] is OPTIONAL else self._defaults[key]
 
     def __init_subclass__(cls) -> None:
         # A default that stayed on the class would hide the key of the same name.
@@ -92,6 +98,16 @@ class Fields(Result):
     def label(self, number: int) -> object:
         """The name of this item of a list, whose first has the number 1. None keeps it out of `reported` figures."""
         return None
+
+
+def without_defaults(node: T) -> T:
+    """A result as users get it: a key that it lacks is no attribute either, so that `hasattr` tells."""
+    if isinstance(node, Fields):
+        vars(node)["_defaults"] = {}
+    for item in node.values() if isinstance(node, dict) else node if isinstance(node, list) else ():
+        if isinstance(item, dict | list):
+            without_defaults(item)
+    return node
 
 
 @cache

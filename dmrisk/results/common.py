@@ -30,7 +30,7 @@ class EstimateResult(Fields):
     def number(self) -> float:
         """The value as a float, which may be infinite. It is NaN if it is not known."""
         if self.value is None:
-            return math.inf if self.infinite else math.nan
+            return math.inf if self.get("infinite") else math.nan
         return self.value
 
 
@@ -53,7 +53,7 @@ class BracketResult(Fields):
     @property
     def ends(self) -> tuple[float, float]:
         """Both ends as floats, which may be infinite."""
-        if self.infinite:
+        if self.get("infinite"):
             return math.inf, math.inf
         return -math.inf if self.lower is None else self.lower, math.inf if self.upper is None else self.upper
 

@@ -9,11 +9,12 @@ import sys
 
 import pytest
 
+import dmrisk
 from dmrisk.results.base import OPTIONAL, Fields, field_types
 from dmrisk.runner.registry import read_result
 from dmrisk.store.codec import decode
 from tests.promises.test_promises import stored_runs
-from tests.support import ROOT
+from tests.support import ROOT, small_spec
 
 PROGRAM = """
 import dmrisk
@@ -26,6 +27,8 @@ result.es.wurst
 result.es.worst.stdev
 EstimateResult(value=1.0, stdev=0.1)
 EstimateResult(stderr=0.1)
+any_result: dmrisk.Result = result
+any_result.es
 """
 
 
@@ -66,3 +69,14 @@ def test_defaults_optional_fields_and_reserved_words():
     with pytest.raises(KeyError, match="lacks from"):
         decode(Band, {"rows": 3})
     assert decode(Band, {"from": 0.9, "later": {"added": 1}}).later.added == 1
+
+
+def test_a_user_sees_only_the_keys_that_are_there():
+    result = dmrisk.bounds(small_spec(), method="standard")
+    assert not hasattr(result, "by_level") and getattr(result.es.worst, "infinite", "absent") == "absent"
+    assert result.headline == result.var.worst.upper
+
+
+def test_a_result_that_the_first_release_pickled_loads():
+    result = pickle.loads(b"cdmrisk.api\nResult\n)\x81Vlevel\nF0.99\ns.")
+    assert isinstance(result, dmrisk.Result) and result.level == 0.99

@@ -110,7 +110,7 @@ class TailResult(RunResult, Construction, Measurement):
 
     @property
     def headline(self) -> float | None:
-        return self.coefficients.upper if self.coefficients else None
+        return self.coefficients.upper if "coefficients" in self else None
 
     def stderrs(self) -> dict[str, Any]:
         return super().stderrs() | (self.errors or {})

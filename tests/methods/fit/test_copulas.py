@@ -8,8 +8,10 @@ from scipy.special import ndtr
 
 import dmrisk
 from dmrisk.commands.fit.spec import bound_section
+from dmrisk.copulas.one_parameter import OneParameter
 from dmrisk.copulas.points import Points
 from dmrisk.copulas.union import FAMILIES
+from dmrisk.core.errors import InputError
 from dmrisk.methods.fit.copulas.ranking import fit_copula
 from dmrisk.methods.fit.copulas.ties import TiedPair
 from dmrisk.methods.fit.diagnostics import LEVELS, model_concentration, observed_concentration
@@ -18,13 +20,25 @@ from tests.copulas.examples import MATRIX, copula
 from tests.methods.fit.helpers import normals, ranked
 
 VINE = [{"pair": ["a", "b"], "family": "frank", "params": [6]}]
-THETAS = {"gumbel": 2, "clayton": 1.5, "frank": 5, "joe": 2, "amh": 0.6, "fgm": 0.4, "cuadras_auge": 0.5}
+
+
+def one_parameter_example(kind):
+    """Three risks if the family joins so many, at a Kendall's tau of 0.4 or half of the most that it can have."""
+    family, keys = kind.model_fields["family"].default, {"tau": min(0.4, kind.tau_of(kind.fit_range(2)[1]) / 2)}
+    try:
+        model = copula(3, family=family, **keys)
+    except InputError:
+        model = copula(2, family=family, **keys)
+    theta = model.parameter
+    return copula(model.dim, family=family, theta=theta), 600, {"theta": max(1.5, theta / 2)}
+
+
 EXAMPLES = {
     "independence": (copula(3, family="independence"), 600, {}),
     "gaussian": (copula(3, family="gaussian", correlation=MATRIX), 600, {"correlation": 0.2}),
     "t": (copula(3, family="t", df=4, correlation=MATRIX), 2000, {"correlation": 0.2, "df": 4}),
     "vine": (copula(2, family="vine", edges=VINE), 1000, {"edges": 1.5}),
-    **{name: (copula(3, family=name, theta=theta), 600, {"theta": 1.5}) for name, theta in THETAS.items()},
+    **{name: one_parameter_example(kind) for name, kind in FAMILIES.items() if issubclass(kind, OneParameter)},
 }
 """For each family that declares a fit: a copula, the rows to draw, and the most that four errors may be, by key."""
 
