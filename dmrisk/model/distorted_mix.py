@@ -11,8 +11,9 @@ from dmrisk.copulas.points import Points
 from dmrisk.core.arrays import Array
 from dmrisk.core.errors import InputError, listing, suggestion, under
 from dmrisk.distortions.base import Distortion, DistortionFunction
+from dmrisk.distortions.kinds import Identity
 from dmrisk.distortions.remainder import Remainder
-from dmrisk.model.settings import Dependence, Region
+from dmrisk.model.settings import OWN, Dependence, OwnRegion, Region
 from dmrisk.risk.mixtures import CandidateMixtures
 
 Mix = dict[str, dict[str, float]]
@@ -49,6 +50,12 @@ class DistortedMix:
     fixed: Mix
     """The regions that have no choice."""
     defaults: Mapping[str, str] = field(default_factory=dict)
+    own: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    """For regions of the model's own years: the levels of the aggregate between which each lies.
+
+    A component's marginals are then those given its region, which only the years themselves can tell. Its
+    `distortions` say nothing, and the first component is the other years as they are.
+    """
 
     @classmethod
     def plain(cls, copula: Copula) -> "DistortedMix":
@@ -85,8 +92,20 @@ class DistortedMix:
 
     def fixed_at(self, mix: Mix) -> "DistortedMix":
         """The single copula with this mix in every region."""
+        if self.own and all(list(weights) == [OWN] for weights in mix.values()):
+            return DistortedMix.plain(self.center)
         components = tuple(c for c in self.components if c.region is None or c.candidate in mix[c.region])
-        return DistortedMix(self.center, components, self.regions, mix)
+        return DistortedMix(self.center, components, self.regions, mix, own=self.own)
+
+    def pairs_anew(self, index: int) -> bool:
+        """Whether that component is the years of an own region in another pairing than their own."""
+        return self.components[index].region in self.own and self.components[index].candidate != OWN
+
+    @property
+    def as_it_is(self) -> Array | None:
+        """The weights under which own regions leave every year alone, if that is one of the mixtures."""
+        weights = self.weights({region: {OWN: 1.0} for region in self.free})
+        return weights if self.own and not any(map(self.pairs_anew, np.flatnonzero(weights))) else None
 
     def settled(self) -> "DistortedMix":
         """The single copula that the spec gives, with each free region at its default candidate."""
@@ -158,12 +177,17 @@ def _checked(remainder: Remainder, regions: list[str], marginal: str) -> Remaind
     raise InputError(f"{problem}; {cure}", ("regions", excess.culprits[-1]))
 
 
-def bind(dependence: Dependence, marginals: Sequence[str]) -> DistortedMix:
-    """Check the section against the marginals' names. Keys of errors are relative to the section."""
+def bind(dependence: Dependence, marginals: Sequence[str], center: Copula | None = None) -> DistortedMix:
+    """Check the section against the marginals' names. Keys of errors are relative to the section.
+
+    `center` stands in for a centre that the section does not have.
+    """
     names, regions = tuple(marginals), dependence.region_names
     with under("center"):
-        center = dependence.center.bind(names)
-    candidates: dict[str, Copula] = {}
+        if not (center := dependence.center or center):
+            raise InputError("is missing; give the model's own copula, such as {family: gaussian, correlation: 0.3}")
+        center = center.bind(names)
+    candidates: dict[str, Copula] = {OWN: center} if dependence.own_years else {}
     for index, candidate in enumerate(dependence.candidates):
         with under("candidates", index):
             candidates[candidate.label] = candidate.bind(names)
@@ -171,10 +195,15 @@ def bind(dependence: Dependence, marginals: Sequence[str]) -> DistortedMix:
     components: list[Component] = []
     fixed: Mix = {}
     shapes: list[tuple[Distortion, ...]] = []
+    own, defaults = {}, {}
     for index, (name, region) in enumerate(zip(regions, dependence.regions, strict=True)):
-        with under("regions", index):
-            shapes.append(_distortions(region, names))
         allowed = list(dict.fromkeys(region.candidates or candidates))
+        if isinstance(region, OwnRegion):
+            own[name], defaults[name], allowed = (region.start, region.end), OWN, list(dict.fromkeys([OWN, *allowed]))
+        if region.default:
+            defaults[name] = region.default
+        with under("regions", index):
+            shapes.append((Identity(weight=region.share),) * len(names) if own else _distortions(region, names))
         if region.mix is not None or len(allowed) == 1:
             mix = region.mix or {allowed[0]: 1.0}
             fixed[name] = {label: weight / sum(mix.values()) for label, weight in mix.items() if weight > 0}
@@ -192,7 +221,4 @@ def bind(dependence: Dependence, marginals: Sequence[str]) -> DistortedMix:
     if distortions[0].share > _NO_CENTRE:
         whole = DistortedMix.plain(center).components[0]
         components.insert(0, replace(whole, distortions=tuple(distortions), share=distortions[0].share))
-    defaults = {
-        name: region.default for name, region in zip(regions, dependence.regions, strict=True) if region.default
-    }
-    return DistortedMix(center, tuple(components), tuple(regions), fixed, defaults)
+    return DistortedMix(center, tuple(components), tuple(regions), fixed, defaults, own)

@@ -1,7 +1,7 @@
 """The spec's `dependence` section."""
 
 from functools import cached_property
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -13,6 +13,9 @@ from dmrisk.core.model import Frozen, Probability, Text
 from dmrisk.distortions import AnyDistortion
 from dmrisk.distortions.base import Distortion
 from dmrisk.distortions.kinds import Band, ExponentialDistortion, Fractional, Identity, Power
+
+OWN = "own"
+"""The candidate of an own region that leaves its years as they are."""
 
 
 class Region(Distortion):
@@ -77,8 +80,20 @@ class IdentityRegion(Identity, Region):
     """A share of all levels alike."""
 
 
+class OwnRegion(Band, Region):
+    """The years whose aggregate lies between two of its quantiles under the centre. They are paired anew."""
+
+    distortion: Literal["own"] = "own"  # type: ignore[assignment]
+
+    @model_validator(mode="after")
+    def _no_overrides(self) -> Self:
+        if self.overrides:
+            raise InputError("has no meaning for own, which takes whole years; remove it", ("overrides",))
+        return self
+
+
 AnyRegion = Annotated[
-    BandRegion | FractionalRegion | PowerRegion | ExponentialRegion | IdentityRegion,
+    OwnRegion | BandRegion | FractionalRegion | PowerRegion | ExponentialRegion | IdentityRegion,
     Field(discriminator="distortion"),
 ]
 
@@ -92,7 +107,7 @@ def _refuse_repeats(names: list[str], key: str) -> None:
 class Dependence(Frozen):
     """A centre copula, the regions that are in doubt, and the copulas that they may take."""
 
-    center: AnyCopula = Field(description="The copula of ordinary years. With no regions it is the whole model.")
+    center: AnyCopula | None = Field(None, description="The model's own copula. Only simulations do without it.")
     regions: tuple[AnyRegion, ...] = Field((), max_length=limits.REGIONS)
     candidates: tuple[AnyCopula, ...] = Field((), max_length=limits.CANDIDATES)
 
@@ -100,21 +115,40 @@ class Dependence(Frozen):
     def region_names(self) -> list[str]:
         return [region.name or f"region_{index}" for index, region in enumerate(self.regions, 1)]
 
+    @property
+    def own_years(self) -> bool:
+        return any(isinstance(region, OwnRegion) for region in self.regions)
+
+    @model_validator(mode="after")
+    def _own_regions_stand_alone(self) -> Self:
+        for index, region in enumerate(self.regions if self.own_years else ()):
+            if not isinstance(region, OwnRegion):
+                problem = "cannot stand beside an own region; make all regions own, or none"
+                raise InputError(problem, ("regions", index, "distortion"))
+            for name, other in zip(self.region_names, self.regions[:index], strict=False):
+                if isinstance(other, OwnRegion) and max(region.start, other.start) < min(region.end, other.end):
+                    raise InputError(f"overlaps {name}; end each region where the next one starts", ("regions", index))
+        for index, candidate in enumerate(self.candidates if self.own_years else ()):
+            if candidate.label == OWN:
+                problem = f"is {OWN}, which is the candidate that leaves the years alone; choose another name"
+                raise InputError(problem, ("candidates", index, "name"))
+        return self
+
     @model_validator(mode="after")
     def _names_agree(self) -> Self:
-        names = [candidate.label for candidate in self.candidates]
+        names, own = [candidate.label for candidate in self.candidates], [OWN] if self.own_years else []
         _refuse_repeats(names, "candidates")
         _refuse_repeats(self.region_names, "regions")
         if self.regions and not names:
             raise InputError("is missing; regions need at least one candidate copula", ("candidates",))
         for index, region in enumerate(self.regions):
             for item, name in enumerate(region.candidates or ()):
-                if name not in names:
+                if name not in (*own, *names):
                     problem = f"is {name}, which is not a candidate; {suggestion(name, names)}"
                     raise InputError(problem, ("regions", index, "candidates", item))
             chosen = {("mix", name): name for name in region.mix or ()}
             for key, name in (chosen | ({("default",): region.default} if region.default else {})).items():
-                if name not in (allowed := region.candidates or names):
+                if name not in (allowed := [*own, *(region.candidates or names)]):
                     problem = f"is not a candidate of this region; {suggestion(name, allowed)}"
                     raise InputError(problem, ("regions", index, *key))
         return self
