@@ -13,6 +13,7 @@ from dmrisk.estimation.plan import Plan
 from dmrisk.estimation.refinement import Refinement
 from dmrisk.estimation.simulation import Simulation
 from dmrisk.parallel.executors import Executor
+from dmrisk.sampling.own_years import LEAST_ROWS, years_for
 from dmrisk.sampling.sampler import Sampler
 from dmrisk.sampling.settings import SCRAMBLES
 
@@ -28,23 +29,27 @@ def _draw(
     done: Callable[[float], None],
 ) -> None:
     """Bring the histograms of every source up to its count of points."""
+    if sampler.own and counts[0] != refinements[0].histograms.counts[0]:
+        refinements[0].histograms.clear()  # A larger table is paired as a whole, so it cannot add to a smaller one.
     homes = {int(index): (each.histograms, row) for each in refinements for row, index in enumerate(each.plan.indices)}
     spans = {index: (int(home.counts[row]), int(counts[index])) for index, (home, row) in homes.items()}
     spans = {index: (start, stop) for index, (start, stop) in spans.items() if stop > start}
     results = over_scrambles(executor, histograms_of, sampler, spans, {k: homes[k][0].nodes for k in spans}, done)
     for scramble in range(SCRAMBLES):
         for index, histogram in results.pop(0).items():
-            home, row = homes[index]
-            home.add(row, scramble, histogram)
+            home, row = homes[max(index, ~index)]
+            (home if index >= 0 else home.halved).add(row, scramble, histogram)
     for each in refinements:
-        each.histograms.counts = counts[each.plan.indices]
+        each.histograms.counts[:] = counts[each.plan.indices]
 
 
 def estimate(plan: Plan, executor: Executor, progress: Progress = no_progress) -> Simulation:
     """Draw, read the answers, and spend the next round's draws where their errors come from."""
-    question, budget = plan.question, Budget.of(plan.question, plan.sampler)
+    question, budget = plan.question, Budget.of(plan.question, plan.costs)
     refinements = [Refinement(question, each) for each in plan.sets.values()]
     counts, rounds = np.full(len(plan.sampler.sources), budget.first), 0
+    if plan.sampler.own:
+        counts[plan.main.indices] = max(budget.first, years_for(plan.sampler.own, LEAST_ROWS))
     while True:
         rounds += 1
         _draw(plan.sampler, refinements, counts, executor, partial(progress, f"sampling, round {rounds}"))
@@ -56,6 +61,7 @@ def estimate(plan: Plan, executor: Executor, progress: Progress = no_progress) -
         for each in refinements:
             if each.off_grid and each.regrids > 1:
                 planned[each.plan.indices] = np.minimum(_SEARCH_GROWTH * planned[each.plan.indices], budget.cap)
+        planned = np.maximum(planned, counts)
         regridded = [each.refine_grid() for each in refinements]
         if not any(regridded) and np.array_equal(planned, counts):
             break

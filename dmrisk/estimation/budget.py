@@ -9,7 +9,6 @@ import numpy as np
 from dmrisk.core.arrays import Array, IntArray
 from dmrisk.core.numerics import power_of_two
 from dmrisk.estimation.query import Question
-from dmrisk.sampling.sampler import Sampler
 from dmrisk.sampling.settings import SCRAMBLES
 from dmrisk.sampling.streams import MOST_POINTS
 
@@ -74,9 +73,8 @@ class Budget:
     """Variances are taken to fall like n^-rate."""
 
     @classmethod
-    def of(cls, question: Question, sampler: Sampler) -> Self:
-        settings, tails, dim = question.settings, question.tails, sampler.dim
-        costs = np.array([source.proposal.cost + source.table.extra_cost for source in sampler.sources])
+    def of(cls, question: Question, costs: Array) -> Self:
+        settings, tails, dim = question.settings, question.tails, len(question.aggregate.positions)
         if settings.samples:
             cap = -(-settings.samples // SCRAMBLES)
         elif settings.max_samples:

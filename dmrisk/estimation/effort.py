@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Self
 
+import numpy as np
+
 from dmrisk.estimation.euler import Efficiency
 from dmrisk.estimation.rare_losses import WithRareLosses
 from dmrisk.estimation.simulation import Simulation
@@ -23,10 +25,13 @@ class SamplingEffort:
     @classmethod
     def of(cls, simulation: Simulation, efficiency: Efficiency | None) -> Self:
         question, proposals = simulation.plan.question, [source.proposal for source in simulation.plan.main.sources]
+        draws = simulation.answers[0].estimator.histograms.counts * SCRAMBLES
+        if own := simulation.plan.sampler.own:
+            draws = np.round(draws * [component.share for component in own.components]).astype(int)
         return cls(
             importance=question.settings.importance,
             controlled=question.controlled,
-            draws=(simulation.answers[0].estimator.histograms.counts * SCRAMBLES).tolist(),
+            draws=draws.tolist(),
             proposals=[proposal.name for proposal in proposals],
             rare_losses=[isinstance(proposal, WithRareLosses) for proposal in proposals],
             efficiency=efficiency,

@@ -117,6 +117,8 @@ class ErrorEstimator:
     mixtures: CandidateMixtures
     known: KnownErrors
     probes: Probes
+    paired: tuple[int, ...] = ()
+    """The components whose years are paired anew by ranks."""
 
     def estimate(self, measure: RiskMeasure, weights: Array, side: Side) -> RiskEstimate:
         """The measure under the mix `weights`, which was chosen as the worst or the best."""
@@ -147,6 +149,20 @@ class ErrorEstimator:
             (hidden * each).max(axis=(1, 2)) for each in (self.probes.total > low, self.probes.total <= high)
         )
         return self.histograms.replicates(index, share, None)[0], np.minimum(above, below)
+
+    def _pairing_bias(self, weights: Array, u: float) -> tuple[float, float]:
+        """The bias of pairing by ranks, in the tail probability and in the stop-loss at `u`.
+
+        It falls like 1 / rows, so it is the change from pairing each half of a region apart, less that change's noise.
+        """
+        rows = np.array([row for row in self.paired if weights[row]], dtype=np.intp)
+        if not rows.size:
+            return 0.0, 0.0
+        both = (self.histograms, self.histograms.halved)
+        whole, halved = (np.array(each.replicates(*self.curves.cell(u), None, rows)) for each in both)
+        changes = weights[rows] @ (halved - whole)
+        tail, stop_loss = np.sqrt(np.maximum(changes.mean(axis=1) ** 2 - standard_error(changes) ** 2, 0.0))
+        return float(tail), float(stop_loss)
 
     def tail_noise(self, weights: Array, side: Side) -> float:
         """The sampling error of the tail probability at the mix's VaR, with that of having chosen this mix."""
@@ -236,8 +252,9 @@ class ErrorEstimator:
             variances, contending = np.zeros(weights.size), weights > 0
         else:
             contest = _compare_candidates(*self._tails(u), weights, self.mixtures, side)
-            estimate, sampling, resolution = self._sampled_var(weights, u, contest.noise)
-            slope = sampling / contest.noise if contest.noise else 0.0
+            noise = math.hypot(contest.noise, self._pairing_bias(weights, u)[0])
+            estimate, sampling, resolution = self._sampled_var(weights, u, noise)
+            slope = sampling / noise if noise else 0.0
             variances, contending = contest.variances * slope**2, contest.contending
         return RiskEstimate(
             estimate=estimate,
@@ -272,14 +289,15 @@ class ErrorEstimator:
         stop_loss, unseen = self._stop_losses(u)
         value = float(weights @ stop_loss.mean(axis=1)) / per
         contest = _compare_candidates(stop_loss / per, unseen / per, weights, self.mixtures, side)
+        noise = math.hypot(contest.noise, self._pairing_bias(weights, u)[1] / per)
         resolution = self._resolution(weights, u) / per
         fixed = (float(weights @ self.known.stop_loss_error) + self.known.control_error) / per
         return RiskEstimate(
-            estimate=Estimate.of(value, math.hypot(contest.noise, resolution, fixed), FACTOR),
+            estimate=Estimate.of(value, math.hypot(noise, resolution, fixed), FACTOR),
             weights=weights,
             at=u,
             scale=abs(value),
-            sampling=contest.noise,
+            sampling=noise,
             resolution=resolution,
             variances=contest.variances,
             contending=contest.contending,
@@ -291,12 +309,16 @@ class ErrorEstimator:
         def parts(mix: Array) -> tuple[Array, Array, float]:
             rows, u, unseen = np.flatnonzero(mix), self._quantile(mix), np.zeros(mix.size)
             replicates, unseen[rows] = self._stop_losses(u, rows)
-            return mix[rows] @ replicates, mix * unseen, self._resolution(mix, u)
+            return (
+                mix[rows] @ replicates,
+                mix * unseen,
+                math.hypot(self._resolution(mix, u), self._pairing_bias(mix, u)[1]),
+            )
 
-        own_replicates, own_unseen, own_resolution = parts(weights)
-        for replicates, unseen, resolution in map(parts, others):
+        own_replicates, own_unseen, own_fixed = parts(weights)
+        for replicates, unseen, fixed in map(parts, others):
             noise = float(standard_error(replicates - own_replicates))
-            yield math.hypot(noise, *(unseen - own_unseen), resolution, own_resolution) / self.tail_probability
+            yield math.hypot(noise, *(unseen - own_unseen), fixed, own_fixed) / self.tail_probability
 
     def premium(self, weights: Array, retention: float, side: Side) -> RiskEstimate:
         """Far above the VaR the control variate is all noise, so a premium leaves it out where that is better."""

@@ -315,6 +315,7 @@ def breakdown(
 ) -> Breakdown:
     """For the headline's mix, on the draws that gave its `es`. A thinned pass that warns is made again in full."""
     run = partial(over_scrambles, executor, _second_pass, simulation.plan.sampler, done=partial(progress, "allocating"))
-    thinning = 1 if simulation.plan.question.settings.samples else _thinning(simulation.headline(level))
+    whole = simulation.plan.question.settings.samples or simulation.plan.sampler.own
+    thinning = 1 if whole else _thinning(simulation.headline(level))
     found = _breakdown(simulation, level, es, extra, thinning, run)
     return _breakdown(simulation, level, es, extra, 1, run) if found.warnings and thinning > 1 else found

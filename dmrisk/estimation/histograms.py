@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import TypeVar
 
@@ -10,6 +11,7 @@ import numpy as np
 from dmrisk.core.arrays import Array, IntArray
 from dmrisk.parallel.executors import Executor, Task, drain
 from dmrisk.risk.curves import ComponentCurves, interpolate
+from dmrisk.sampling.own_years import own_draws
 from dmrisk.sampling.sampler import Draws, Sampler
 from dmrisk.sampling.settings import SCRAMBLES
 from dmrisk.sampling.streams import Purpose
@@ -58,6 +60,11 @@ def spanned_draws(
     sampler: Sampler, scramble: int, spans: Spans, keep: bool = False
 ) -> Generator[tuple[float, int, Draws], None, None]:
     """Each source's draws over its span, with the share of the work that is done."""
+    if own := [index for index in spans if max(index, ~index) in sampler.own_sources]:
+        for index, draws in own_draws(sampler, (Purpose.MAIN, scramble), spans[own[0]][1], own, keep):
+            yield 0.0, index, draws
+    if not (spans := {index: span for index, span in spans.items() if index not in own}):
+        return
     cuts = sorted({end for span in spans.values() for end in span})
     pieces = [piece for piece in pairwise(cuts) if any(start <= piece[0] < stop for start, stop in spans.values())]
     done, work = 0, sum(stop - start for start, stop in spans.values())
@@ -92,9 +99,12 @@ def histograms_of(
 ) -> Generator[float, None, dict[int, Histogram]]:
     """The task of one scramble: histograms of the given spans, on each source's nodes."""
     scramble, spans, nodes = order
-    histograms = {n: Histogram.empty(nodes[n].size, len(sampler.sources[n].thresholds)) for n in spans}
+    # A component that is paired anew comes once more under the complement of its index, as `own_draws` describes.
+    spans = spans | {~index: span for index, span in spans.items() if sampler.pairs_anew(index)}
+    sources = {index: max(index, ~index) for index in spans}
+    histograms = {n: Histogram.empty(nodes[k].size, len(sampler.sources[k].thresholds)) for n, k in sources.items()}
     for share, index, draws in spanned_draws(sampler, scramble, spans):
-        histograms[index].add(nodes[index], draws)
+        histograms[index].add(nodes[sources[index]], draws)
         yield share
     return histograms
 
@@ -114,6 +124,17 @@ class ScrambleHistograms:
         self.controls = np.zeros((components, SCRAMBLES, len(control_means)))
         self.counts: IntArray = np.zeros(components, dtype=np.intp)
         """Each component's points in one scramble."""
+
+    @cached_property
+    def halved(self) -> "ScrambleHistograms":
+        """The histograms of components that are paired anew, with the halves of their regions paired apart."""
+        halved = ScrambleHistograms(self.nodes, self.size, self.counts.size, self.control_means)
+        halved.counts = self.counts
+        return halved
+
+    def clear(self) -> None:
+        for each in (self, self.halved):
+            each.mass[:], each.excess[:], each.controls[:], each.examples[:], each.counts[:] = 0, 0, 0, np.nan, 0
 
     def add(self, component: int, scramble: int, histogram: Histogram) -> None:
         self.mass[component, scramble] += histogram.mass

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dmrisk.core.arrays import IntArray, Progress, no_progress
+from dmrisk.core.arrays import Array, IntArray, Progress, no_progress
 from dmrisk.estimation.budget import pilot_size
 from dmrisk.estimation.calibration import with_importance
 from dmrisk.estimation.control import Control, best_control, control_options
@@ -13,8 +13,17 @@ from dmrisk.estimation.pilot import Pilot
 from dmrisk.estimation.probes import Probes, probe
 from dmrisk.estimation.query import ModelSet, Question
 from dmrisk.estimation.rare_losses import doubtful_effects, with_rare_losses
-from dmrisk.sampling.sampler import ComponentSource, Sampler, plain_sources
+from dmrisk.model.distorted_mix import DistortedMix
+from dmrisk.sampling.own_years import own_batch, years_for
+from dmrisk.sampling.sampler import ComponentSource, Plain, Sampler, plain_sources
 from dmrisk.sampling.streams import Purpose
+
+_PILOT_ROWS = 256
+"""Of an own region in the pilot, which also serves the gradient ascent."""
+_MOST_WEIGHTED = 16
+"""Pairing weighted years cuts each into as many pieces as there are positions. With more, the years are plain."""
+_PAIRING_COST = 5
+"""A year that is paired anew takes about so many times as long as one that is drawn."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,6 +47,8 @@ class Plan:
     question: Question
     sampler: Sampler
     sets: dict[str, SetPlan]
+    costs: Array
+    """The time of a draw from each source, as a multiple of a plain Gaussian one's."""
 
     @property
     def main(self) -> SetPlan:
@@ -66,9 +77,7 @@ def _chosen_controls(
     return chosen
 
 
-def prepare(question: Question, progress: Progress = no_progress) -> Plan:
-    """Settle, on a small pilot sample, how each component is to be drawn."""
-    progress("preparing tables", 0.0)
+def _plan(question: Question) -> Plan:
     aggregate, options = question.aggregate, control_options(question)
     sampler = calibrate(question, options)
     draws = sampler.batch((Purpose.PILOT,), pilot_size(question))
@@ -92,4 +101,36 @@ def prepare(question: Question, progress: Progress = no_progress) -> Plan:
             probes=Probes.stacked(probes),
         )
         start = stop
-    return Plan(question, replace(sampler, sources=tuple(s for plan in plans.values() for s in plan.sources)), plans)
+    drawn = tuple(source for plan in plans.values() for source in plan.sources)
+    return Plan(question, replace(sampler, sources=drawn), plans, np.array([source.cost for source in drawn]))
+
+
+def _with_own_years(question: Question, copula: DistortedMix) -> Plan:
+    """The centre is planned as a single model. Its years then serve every component."""
+    over, count = question.sets[0], len(copula.components)
+    centre = _plan(question.with_main(ModelSet.of(over.name, DistortedMix.plain(copula.center))))
+    source = centre.main.sources[0]
+    if centre.sampler.dim > _MOST_WEIGHTED:
+        source = replace(source, proposal=Plain(copula.center, question.settings.construction))
+    sampler = replace(centre.sampler, sources=(source,) * count + centre.sampler.sources[1:], own=copula)
+    years = max(pilot_size(question), years_for(copula, _PILOT_ROWS))
+    draws = own_batch(sampler, (Purpose.PILOT,), years)
+    sets = {name: replace(plan, indices=plan.indices + count - 1) for name, plan in centre.sets.items()}
+    sets[over.name] = SetPlan(
+        over=over,
+        indices=np.arange(count),
+        sources=[source] * count,
+        pilot=Pilot(draws, over.mixtures),
+        controls=centre.main.controls,
+        probes=Probes.stacked([probe(question.aggregate, source, question.seed)[0]] * count),
+    )
+    paired = sum(draws[index].total.size for index in range(count) if copula.pairs_anew(index)) / years
+    costs = np.append(np.full(count, (source.cost + _PAIRING_COST * paired) / count), centre.costs[1:])
+    return Plan(question, sampler, sets, costs)
+
+
+def prepare(question: Question, progress: Progress = no_progress) -> Plan:
+    """Settle, on a small pilot sample, how each component is to be drawn."""
+    progress("preparing tables", 0.0)
+    own = question.sets[0].own
+    return _with_own_years(question, own) if own else _plan(question)

@@ -1,9 +1,10 @@
 """What a run asks: for this aggregate, this measure, over this set of models, to this accuracy."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
+from dmrisk.core.arrays import Array
 from dmrisk.model.aggregate import Aggregate
 from dmrisk.model.distorted_mix import Component, DistortedMix
 from dmrisk.model.tails import TailDiagnostics, diagnose_tails
@@ -22,6 +23,17 @@ class ModelSet:
     name: str
     components: tuple[Component, ...]
     mixtures: CandidateMixtures
+    own: DistortedMix | None = None
+    """The copula, if its regions are the model's own years."""
+
+    @classmethod
+    def of(cls, name: str, copula: DistortedMix) -> Self:
+        return cls(name, copula.components, copula.mixtures, copula if copula.own else None)
+
+    @property
+    def as_it_is(self) -> Array | None:
+        """The weights of the user's own model, if it is one of these."""
+        return self.own.as_it_is if self.own else None
 
 
 @dataclass(frozen=True)
@@ -47,6 +59,8 @@ class Query:
     over: ModelSet
     side: Side
     accuracy: Accuracy
+    unchanged: bool = False
+    """Asks for the user's own model in the set, and not for an extreme. On the same draws it lies between those."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -74,7 +88,7 @@ class Question:
         """
         tails, queries = diagnose_tails(aggregate), list[Query]()
         kinds: tuple[type[VaR | ES], ...] = (VaR,) if tails.infinite else (VaR, ES)
-        sets = [ModelSet(name, copula.components, copula.mixtures) for name, copula in copulas.items()]
+        sets = [ModelSet.of(name, copula) for name, copula in copulas.items()]
         for over in sets:
             sides = list(Side) if over.mixtures.regions else [Side.WORST]
             for level in levels:
@@ -84,6 +98,11 @@ class Question:
                 for measure, side in wanted:
                     accuracy = Accuracy(settings.rtol, (over, measure, side) == (sets[0], kinds[-1](level), Side.WORST))
                     queries.append(Query(aggregate=aggregate, measure=measure, over=over, side=side, accuracy=accuracy))
+                for kind in kinds if over.as_it_is is not None else ():
+                    centre = replace(
+                        queries[-1], measure=kind(level), side=Side.WORST, accuracy=Accuracy(settings.rtol)
+                    )
+                    queries.append(replace(centre, unchanged=True))
         return cls(queries=tuple(queries), tails=tails, settings=settings, seed=seed)
 
     @property
@@ -95,6 +114,11 @@ class Question:
     def sets(self) -> list[ModelSet]:
         """The first is the main one, and the others are shown beside it."""
         return list(dict.fromkeys(query.over for query in self.queries))
+
+    def with_main(self, over: ModelSet) -> Self:
+        """The same queries, with another set of models in place of the main one."""
+        main = self.sets[0]
+        return replace(self, queries=tuple(replace(q, over=over) if q.over is main else q for q in self.queries))
 
     @property
     def levels(self) -> list[float]:
@@ -120,5 +144,6 @@ class Question:
         """The figure in a few words, such as "worst ES at 0.99"."""
         over, level = query.over, query.measure.level
         whose = query.side.label if over.mixtures.regions else "" if over is self.sets[0] else over.name
+        whose = "center" if query.unchanged else whose
         at = f"at {level:g}" if level and len(self.levels) > 1 else ""
         return f"{whose} {query.measure.title} {at}".strip()

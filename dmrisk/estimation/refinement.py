@@ -1,7 +1,7 @@
 """One set of models through the rounds: its histograms, their grid, and the answers so far."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from dmrisk.estimation.plan import SetPlan
 from dmrisk.estimation.query import Accuracy, Query, Question
 from dmrisk.risk.closed_search import extremum
 from dmrisk.risk.measures import ES, VaR
+from dmrisk.risk.mixtures import CandidateMixtures
 
 _MOST_REGRIDS = 8
 """Each new grid starts the draws again, and has at least 32 times finer cells around each VaR."""
@@ -95,7 +96,7 @@ class Refinement:
 
     def read(self) -> None:
         """Answer every query from the draws so far. A premium uses the control variate of the first level."""
-        mixtures = self.plan.over.mixtures
+        mixtures, own, as_it_is = self.plan.over.mixtures, self.plan.over.own, self.plan.over.as_it_is
         estimators = {
             level: ErrorEstimator(
                 level=level,
@@ -105,13 +106,16 @@ class Refinement:
                 mixtures=mixtures,
                 known=known,
                 probes=self.plan.probes,
+                paired=tuple(filter(own.pairs_anew, range(len(own.components)))) if own else (),
             )
             for control, (level, known) in enumerate(self.known.items())
         }
         self.answers = []
         for query in self.question.about(self.plan.over):
             estimator = estimators[query.measure.level or self.question.levels[0]]
-            weights = extremum(query.measure, estimator.curves, mixtures, query.side)
+            if query.unchanged and as_it_is is not None:
+                estimator = replace(estimator, mixtures=CandidateMixtures(as_it_is, (), ()))
+            weights = extremum(query.measure, estimator.curves, estimator.mixtures, query.side, as_it_is)
             self.answers.append(Answer(query, estimator.estimate(query.measure, weights, query.side), estimator))
         self.cells = [cell for answer in self.answers if (cell := answer.cell())]
 
@@ -134,6 +138,8 @@ class Refinement:
                 groups = [own[[index]] for index in np.flatnonzero(mixtures.fixed)]
                 groups += [own[indices[found.contending[indices]]] for indices in mixtures.regions]
                 variances = np.bincount(own, found.variances, sources).astype(float)
+                if self.plan.over.own:  # Its components are made from the same years, and can only grow together.
+                    groups, variances[own] = [own], found.sampling**2
                 requests.append(SampleRequest(found.sampling, answer.sampling_target, groups, variances, headline))
         return requests
 

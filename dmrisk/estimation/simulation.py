@@ -26,18 +26,28 @@ class Simulation:
     plan: Plan
     answers: list[Answer]
 
-    def answer(self, measure: RiskMeasure, over: str | None = None, side: Side = Side.WORST) -> Answer:
-        """Over the set of that name, or the main one. Both sides of a single model are the same."""
+    def answer(self, measure: RiskMeasure, over: str | None = None, side: Side | None = Side.WORST) -> Answer:
+        """Over the set of that name, or the main one. Both sides of a single model are the same.
+
+        No side stands for the user's own model within the set.
+        """
         models = (self.plan.sets[over] if over else self.plan.main).over
-        wanted = measure, models, side if models.mixtures.regions else Side.WORST
-        return next(each for each in self.answers if (each.query.measure, each.query.over, each.query.side) == wanted)
+        wanted = measure, models, side if side and models.mixtures.regions else Side.WORST, side is None
+        return next(
+            a for a in self.answers if (a.query.measure, a.query.over, a.query.side, a.query.unchanged) == wanted
+        )
 
     def headline(self, level: float) -> Answer:
         """The worst ES, or the worst VaR where the ES is infinite."""
         return next(each for each in self.answers if each.query.accuracy.headline and each.query.measure.level == level)
 
     def figure(
-        self, measure: VaR | ES, comonotonic: Estimate, title: str, over: str | None = None, side: Side = Side.WORST
+        self,
+        measure: VaR | ES,
+        comonotonic: Estimate,
+        title: str,
+        over: str | None = None,
+        side: Side | None = Side.WORST,
     ) -> tuple[Estimate, list[str]]:
         """An answer as it is reported, given what is known without sampling, and the warnings about that."""
         question = self.plan.question

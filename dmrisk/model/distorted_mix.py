@@ -97,6 +97,11 @@ class DistortedMix:
         components = tuple(c for c in self.components if c.region is None or c.candidate in mix[c.region])
         return DistortedMix(self.center, components, self.regions, mix, own=self.own)
 
+    @property
+    def tails(self) -> Array:
+        """For each own region, the probabilities that the aggregate lies above its upper and its lower edge."""
+        return 1 - np.array(list(self.own.values()))[:, ::-1]
+
     def pairs_anew(self, index: int) -> bool:
         """Whether that component is the years of an own region in another pairing than their own."""
         return self.components[index].region in self.own and self.components[index].candidate != OWN
@@ -105,7 +110,7 @@ class DistortedMix:
     def as_it_is(self) -> Array | None:
         """The weights under which own regions leave every year alone, if that is one of the mixtures."""
         weights = self.weights({region: {OWN: 1.0} for region in self.free})
-        return weights if self.own and not any(map(self.pairs_anew, np.flatnonzero(weights))) else None
+        return weights if self.own and not any(map(self.pairs_anew, np.flatnonzero(weights).tolist())) else None
 
     def settled(self) -> "DistortedMix":
         """The single copula that the spec gives, with each free region at its default candidate."""

@@ -97,7 +97,7 @@ def tie_warnings(mix: DistortedMix, positions: Sequence[Position]) -> list[str]:
     if all(position.marginal.continuous for position in positions):
         return []
     warnings: dict[int, str] = {}
-    regional = [component for component in mix.components if component.region is not None]
+    regional = [component for component in mix.components if component.region is not None and not mix.own]
     for component in (*DistortedMix.plain(mix.center).components, *regional):
         margins = {
             position.name: _Margin(position.name, position.marginal, curve)

@@ -13,8 +13,18 @@ _HALVINGS = 50
 """Enough to take the range of the VaRs down to its rounding."""
 
 
-def extremum(measure: RiskMeasure, curves: ComponentCurves, mixtures: CandidateMixtures, side: Side) -> Array:
-    """The weights of the mix under which the measure is largest or smallest."""
+def extremum(
+    measure: RiskMeasure, curves: ComponentCurves, mixtures: CandidateMixtures, side: Side, first: Array | None = None
+) -> Array:
+    """The weights of the mix under which the measure is largest or smallest. The mix `first` wins a tie."""
+    found = _extremum(measure, curves, mixtures, side)
+    if first is None:
+        return found
+    value = curves.value(measure, first)
+    return found if side * (curves.value(measure, found) - value) > TIE_SLACK * abs(value) else first
+
+
+def _extremum(measure: RiskMeasure, curves: ComponentCurves, mixtures: CandidateMixtures, side: Side) -> Array:
     match measure:
         case VaR():
             return _extreme_var(measure, curves, mixtures, side)

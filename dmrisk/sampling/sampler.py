@@ -11,7 +11,7 @@ from dmrisk.copulas.points import Points
 from dmrisk.core.arrays import Array
 from dmrisk.core.lookup import BLOCK
 from dmrisk.marginals import Position
-from dmrisk.model.distorted_mix import Component
+from dmrisk.model.distorted_mix import Component, DistortedMix
 from dmrisk.risk.empirical import WeightedSample
 from dmrisk.sampling.loss_tables import LossTable, cells_for
 from dmrisk.sampling.settings import SamplingSettings
@@ -78,6 +78,10 @@ class ComponentSource:
     thresholds: Array = field(default_factory=lambda: np.empty((0, 0)))
     """One row for each control variate Σ_k (X_k - t_k)+. An infinite threshold leaves a position out."""
 
+    @property
+    def cost(self) -> float:
+        return self.proposal.cost + self.table.extra_cost
+
 
 @dataclass(frozen=True)
 class Draws:
@@ -141,6 +145,15 @@ class Sampler:
     seed: int
     combine: Callable[[Array], Array] | None = None
     """Makes the losses of a draw its total. Without it they are added up block by block, and never held at once."""
+    own: DistortedMix | None = None
+    """With own regions, its components are the first sources. All are made from the years of the first."""
+
+    @property
+    def own_sources(self) -> range:
+        return range(len(self.own.components) if self.own else 0)
+
+    def pairs_anew(self, index: int) -> bool:
+        return self.own is not None and index in self.own_sources and self.own.pairs_anew(index)
 
     @property
     def dim(self) -> int:

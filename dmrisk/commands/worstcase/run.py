@@ -27,7 +27,7 @@ from dmrisk.config.spec import Spec
 from dmrisk.core.arrays import Array
 from dmrisk.core.errors import Key
 from dmrisk.methods.bounds.solve import quick_bounds
-from dmrisk.methods.worstcase.ascent import Ascent, ascend, starting_mix
+from dmrisk.methods.worstcase.ascent import Ascent, Batches, ascend, starting_mix
 from dmrisk.methods.worstcase.certificate import Certificate, certify
 from dmrisk.methods.worstcase.figures import (
     CENTER,
@@ -148,7 +148,9 @@ def run(spec: Spec, context: Context) -> WorstCaseResult:
     )
     ascent = kept = grid = None
     if not found.infinite:
-        ascent = stage("sa", Ascent, lambda: ascend(simulator.plan(), copula, level, solver.sa, progress))
+        ascent = stage(
+            "sa", Ascent, lambda: ascend(Batches.of(simulator.plan(), level), copula, level, solver.sa, progress)
+        )
         kept = stage("reduce", Reduction, partial(reduce, copula, level, found.curves, ascent.weights, solver.reduce))
         grid = stage("saa", GridSearch, partial(search_grid, copula, level, found.curves, kept, solver.saa))
     certificate = stage("certify", Certificate, partial(certify, copula, found, ascent, grid))

@@ -1,6 +1,8 @@
 """The stage `sa`: projected stochastic gradient ascent (Kim and Weber, Algorithm 2)."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from dmrisk.methods.worstcase.gradients import Batch, Densities
 from dmrisk.methods.worstcase.settings import MOST_BATCH, AscentSettings
 from dmrisk.methods.worstcase.simplex import project
 from dmrisk.model.distorted_mix import DistortedMix
+from dmrisk.sampling.sampler import Draws
 from dmrisk.sampling.streams import Purpose
 
 _BATCH_VALUES = 2**18
@@ -51,6 +54,9 @@ def starting_mix(copula: DistortedMix, settings: AscentSettings) -> list[Array]:
     start = {} if isinstance(settings.start, str) else settings.start
     by_region = {name: weights for name, weights in start.items() if isinstance(weights, dict)}
     for_all = {name: weight for name, weight in start.items() if not isinstance(weight, dict)}
+    if copula.own and settings.gradient == "likelihood_ratio":
+        problem = "is likelihood_ratio, which needs a density, and own regions have none; remove it"
+        raise InputError(problem, ("solver", "sa", "gradient"))
     gammas = []
     with under("solver", "sa", "start"):
         for name in by_region:
@@ -64,17 +70,44 @@ def starting_mix(copula: DistortedMix, settings: AscentSettings) -> list[Array]:
     return gammas
 
 
-def ascend(plan: Plan, copula: DistortedMix, level: float, settings: AscentSettings, progress: Progress) -> Ascent:
-    mixtures, controls, gammas = copula.mixtures, plan.main.controls, starting_mix(copula, settings)
-    sampler = replace(plan.sampler, sources=tuple(plan.main.sources))
-    control = plan.question.levels.index(level) if controls else None
-    known = float(controls[control].means.sum()) / (1 - level) if control is not None else 0.0
-    width = sum(source.proposal.cost for source in sampler.sources) * sampler.dim
-    size = float(settings.batch_size or 2 ** np.clip(np.round(np.log2(_BATCH_VALUES / width)), 8, 12))
-    most = max(size, min(MOST_BATCH, _MOST_DRAWS // len(sampler.sources)))
+@dataclass(frozen=True)
+class Batches:
+    """Where the ascent gets its draws."""
+
+    draw: Callable[[tuple[int, ...], int], list[Draws]]
+    """So many draws of each component, for a key."""
+    width: float
+    """The values that one draw of every component takes."""
+    control: int | None = None
+    known: float = 0.0
+    """What the control variate's mean adds to the ES."""
+
+    @classmethod
+    def of(cls, plan: Plan, level: float) -> "Batches":
+        """Own regions need a whole table for each batch, so their batches are taken from the pilot's."""
+        sampler, controls = replace(plan.sampler, sources=tuple(plan.main.sources)), plan.main.controls
+        control = plan.question.levels.index(level) if controls else None
+        known = float(controls[control].means.sum()) / (1 - level) if control is not None else 0.0
+        draw = partial(resampled, plan.main.pilot.draws, sampler.seed) if sampler.own else sampler.batch
+        return cls(draw, sum(source.proposal.cost for source in sampler.sources) * sampler.dim, control, known)
+
+
+def resampled(draws: Sequence[Draws], seed: int, key: tuple[int, ...], size: int) -> list[Draws]:
+    """A systematic sample of each component's draws in their given order, from one random start."""
+    levels, batch = (np.arange(size) + np.random.default_rng([seed, *key]).random()) / size, []
+    for part in draws:
+        rows = np.cumsum(part.mass).searchsorted(levels * part.mass.sum())[: size if part.total.size else 0]
+        batch.append(Draws(part.total[rows], part.controls[:, rows], None, size))
+    return batch
+
+
+def ascend(source: Batches, copula: DistortedMix, level: float, settings: AscentSettings, progress: Progress) -> Ascent:
+    mixtures, gammas = copula.mixtures, starting_mix(copula, settings)
+    size = float(settings.batch_size or 2 ** np.clip(np.round(np.log2(_BATCH_VALUES / source.width)), 8, 12))
+    most = max(size, min(MOST_BATCH, _MOST_DRAWS // len(copula.components)))
     densities = None
     if settings.gradient == "likelihood_ratio" and gammas:
-        densities = Densities.estimate(sampler.batch((Purpose.DENSITIES,), int(min(_DENSITY_BATCHES * size, most))))
+        densities = Densities.estimate(source.draw((Purpose.DENSITIES,), int(min(_DENSITY_BATCHES * size, most))))
 
     path, batches = [mixtures.weights(gammas)], []
     estimates: list[float] = []
@@ -83,10 +116,10 @@ def ascend(plan: Plan, copula: DistortedMix, level: float, settings: AscentSetti
         step = len(estimates) + 1
         progress("gradient ascent", step / settings.most_iterations)
         batches.append(round(size))
-        batch = Batch(sampler.batch((Purpose.ASCENT, step), batches[-1]), path[-1], level, control)
+        batch = Batch(source.draw((Purpose.ASCENT, step), batches[-1]), path[-1], level, source.control)
         var = batch.var()
         direct = batch.direct(var)
-        estimates.append(var + float(path[-1] @ direct) + known)
+        estimates.append(var + float(path[-1] @ direct) + source.known)
         slopes = batch.likelihood_ratio(var, densities) if densities else direct
         gradients = [
             share * (slopes[k] - slopes[k].mean()) for k, share in zip(mixtures.regions, mixtures.shares, strict=True)

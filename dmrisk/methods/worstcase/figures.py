@@ -57,15 +57,17 @@ class WorstCase:
 def compared_copulas(model: Model) -> dict[str, DistortedMix]:
     """The distorted mix and the two copulas that it is set beside."""
     named = {MIX: model.copula}
-    if model.copula.regions:
+    if model.copula.regions and model.copula.as_it_is is None:
         named[CENTER] = DistortedMix.plain(model.copula.center)
     return named | {INDEPENDENT: DistortedMix.plain(Independence().bind(model.names))}
 
 
 def _compare(simulation: Simulation, level: float) -> tuple[Comparison, list[str]]:
     question, warnings = simulation.plan.question, []
-    cases = {side.label: (MIX, side) for side in Side}
+    cases: dict[str, tuple[str, Side | None]] = {side.label: (MIX, side) for side in Side}
     cases |= {name: (name if name in simulation.plan.sets else MIX, Side.WORST) for name in (CENTER, INDEPENDENT)}
+    if simulation.plan.main.over.as_it_is is not None:
+        cases[CENTER] = MIX, None
 
     def figures(measure: VaR | ES, together: Estimate) -> dict[str, Estimate]:
         found = {}
@@ -100,6 +102,11 @@ def worst_case(simulation: Simulation, levels: Sequence[float], executor: Execut
     """The figures at `levels`, of which the first is the main one. The simulation may have further levels."""
     plan, question, headline = simulation.plan, simulation.plan.question, simulation.headline(levels[0])
     comparisons, warnings = zip(*(_compare(simulation, level) for level in levels), strict=True)
+    exceedance = {MIX: plan.main.pilot.exceedance(headline.found.weights, levels[0])}
+    if (as_it_is := plan.main.over.as_it_is) is not None:
+        exceedance[CENTER] = plan.main.pilot.exceedance(as_it_is, levels[0])
+    elif CENTER in plan.sets:
+        exceedance[CENTER] = plan.sets[CENTER].pilot.exceedance(np.ones(1), levels[0])
     parts = None
     if (question.aggregate.additive and not question.tails.infinite) or question.settings.importance != "none":
         parts = breakdown(simulation, levels[0], comparisons[0].es["worst"], executor, progress)
@@ -109,11 +116,7 @@ def worst_case(simulation: Simulation, levels: Sequence[float], executor: Execut
         change_errors=_change_errors(headline),
         infinite=question.tails.infinite,
         allocation=parts.allocation if parts else None,
-        exceedance={
-            name: plan.sets[name].pilot.exceedance(weights, levels[0])
-            for name, weights in ((MIX, headline.found.weights), (CENTER, np.ones(1)))
-            if name in plan.sets
-        },
+        exceedance=exceedance,
         effort=SamplingEffort.of(simulation, parts.efficiency if parts else None),
         converged=simulation.converged(levels),
         warnings=[*simulation.warnings(levels), *chain.from_iterable(warnings), *(parts.warnings if parts else ())],
