@@ -16,7 +16,7 @@ from dmrisk.commands.scenarios.result import ScenariosResult
 from dmrisk.commands.sweep.result import SweepResult
 from dmrisk.commands.tail.result import TailResult
 from dmrisk.commands.worstcase.result import WorstCaseResult
-from dmrisk.config.loading import build, load_spec
+from dmrisk.config.loading import build, load_spec, load_spec_or_simulations
 from dmrisk.config.overrides import as_document
 from dmrisk.config.spec import Spec
 from dmrisk.core.arrays import Array
@@ -48,7 +48,7 @@ def _spec(source: SpecLike, settings: Settings, keys: Mapping[str, Any]) -> Spec
     given = {key: value for key, value in {**keys, "seed": settings.get("seed")}.items() if value is not None}
     changes = {**settings.get("overrides", {}), **given}
     if not isinstance(source, Spec):
-        return load_spec(source, changes)
+        return load_spec(source, changes) if isinstance(source, Mapping) else load_spec_or_simulations(Path(source), changes.items())
     return build(source.origin, changes.items()) if changes else source
 
 
@@ -64,9 +64,11 @@ def _run(
     return without_defaults(finished.result)
 
 
-def worstcase(spec: SpecLike, **settings: Unpack[Settings]) -> WorstCaseResult:
-    """The largest ES over the candidate copulas, with the figures around it."""
-    return _run("worstcase", spec, settings)
+def worstcase(
+    spec: SpecLike, output: str | os.PathLike[str] | None = None, **settings: Unpack[Settings]
+) -> WorstCaseResult:
+    """The largest ES over the candidate copulas, with the figures around it. `output` gets years under its mix."""
+    return _run("worstcase", spec, settings, options={} if output is None else {"output": os.fspath(output)})
 
 
 def bounds(spec: SpecLike, method: str | None = None, **settings: Unpack[Settings]) -> BoundsResult:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from dmrisk.core.errors import InputError
 from dmrisk.report.blocks import View
 from dmrisk.results.common import RunResult
 
@@ -49,8 +50,22 @@ class Implementation:
         self.nested: Callable[[Any], RunResult] = nested
 
 
+def spec_or_simulations(path: Path, overrides: list[Any]) -> "Spec":
+    """The `Request.load` of a command that also takes a bare table of simulated years."""
+    from dmrisk.config.loading import load_spec_or_simulations
+
+    return load_spec_or_simulations(path, overrides)
+
+
+def whole_count(count: float) -> int:
+    """The value of `-n`, which may be written 1e6."""
+    if not float(count).is_integer():
+        raise InputError(f"-n is {count}; it must be a whole number")
+    return int(count)
+
+
 def has_copula(spec: "Spec") -> bool:
-    return spec.dependence is not None
+    return bool(spec.dependence or spec.simulations)
 
 
 def has_one_copula(spec: "Spec") -> bool:

@@ -25,7 +25,7 @@ def copula_notes(spec: Spec) -> tuple[list[RepairResult], list[str]]:
         )
         for repair in spec.copula.repairs()
     ]
-    return repaired, [*spec.copula.notes(), *tie_warnings(spec.copula, spec.positions)]
+    return repaired, [*spec.copula.notes(), *([] if spec.simulations else tie_warnings(spec.copula, spec.positions))]
 
 
 def compute(command: Command, spec: Spec, context: Context) -> RunResult:

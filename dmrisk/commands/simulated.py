@@ -5,8 +5,9 @@ from functools import partial
 
 import numpy as np
 
+from dmrisk.copulas.points import rank_intervals
 from dmrisk.commands.context import Context
-from dmrisk.commands.simulated_result import ComponentResult, SamplingResult, Scatter
+from dmrisk.commands.simulated_result import ComponentResult, SamplingResult, Scatter, SimulationsResult
 from dmrisk.config.spec import Spec
 from dmrisk.core import limits
 from dmrisk.core.errors import InputError
@@ -38,6 +39,10 @@ def _check_size(model: Model, levels: Sequence[float]) -> None:
     ):
         if size > limit:
             raise InputError(f"has {size:,} {what}; the limit is {limit:,}", ("dependence",))
+    for index, (start, end) in enumerate(model.copula.own.values()):
+        if end - start < limits.OWN_WIDTH * (1 - 1e-6):
+            problem = f"holds {end - start:.3g} of the years; it must hold {limits.OWN_WIDTH:g} or more, to be sampled"
+            raise InputError(problem, ("dependence", "regions", index))
     (least, most), loss = limits.LOSS_RANGE, sum(model.aggregate.each(lambda position: abs(position.var(max(levels)))))
     if loss and not least <= loss <= most:
         problem = (
@@ -75,11 +80,36 @@ class Simulator:
         return shared.simulation
 
 
+def simulations_result(spec: Spec) -> SimulationsResult | None:
+    if spec.simulations is None:
+        return None
+    table = spec.simulations.table
+    return SimulationsResult(
+        file=spec.simulations.file,
+        years=table.values.shape[1],
+        columns=list(table.names),
+        id=table.id_name,
+        weighted=table.weights is not None,
+    )
+
+
 def allocation_result(names: Sequence[str], shares: Sequence[Estimate] | None) -> dict[str, EstimateResult] | None:
     return None if shares is None else dict(zip(names, map(EstimateResult.of, shares), strict=True))
 
 
-def sampling_result(spec: Spec, copula: DistortedMix, effort: SamplingEffort) -> SamplingResult:
+def sampling_result(spec: Spec, copula: DistortedMix, effort: SamplingEffort | None) -> SamplingResult:
+    if effort is None:
+        return SamplingResult(
+            method="table",
+            importance="none",
+            rtol=spec.sampling.rtol,
+            control=False,
+            scrambles=0,
+            samples=spec.simulations.table.values.shape[1] if spec.simulations else 0,
+            variance_reduction=None,
+            effective_sample_size=None,
+            components=[],
+        )
     each = zip(copula.components, effort.draws, effort.proposals, effort.rare_losses, strict=True)
     return SamplingResult(
         method=spec.sampling.method,
@@ -101,6 +131,9 @@ def copula_scatter(model: Model, seed: int, shares: Sequence[Estimate] | None = 
     """A few draws of a fully given copula, for the two marginals with the largest `shares` or else the first two."""
     order = np.argsort([-share.value for share in shares]) if shares else np.arange(len(model.names))
     pair = np.sort(order[:2])
-    chunks = joint_rows(model, _PICTURE_POINTS, seed, SamplingSettings(), uniforms=True, purpose=Purpose.PICTURE)
+    uniforms = not (model.years or model.copula.own)
+    chunks = joint_rows(model, _PICTURE_POINTS, seed, SamplingSettings(), uniforms, purpose=Purpose.PICTURE)
     points = np.hstack([chunk.values[pair] for chunk in chunks])
+    if not uniforms:
+        points = np.mean(rank_intervals(points), axis=0) / _PICTURE_POINTS
     return Scatter(names=[model.names[row] for row in pair], points=points.round(6))

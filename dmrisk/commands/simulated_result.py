@@ -1,7 +1,7 @@
 """The parts of a result, and of `pictures.json`, that the sampled commands share."""
 
 from dmrisk.core.arrays import Array
-from dmrisk.results.base import Fields, NoFigure
+from dmrisk.results.base import OPTIONAL, Fields, NoFigure
 from dmrisk.results.common import EstimateResult, RunResult
 
 PICTURES = "pictures.json"
@@ -32,12 +32,23 @@ class SamplingResult(Fields):
     components: list[ComponentResult]
 
 
+class SimulationsResult(Fields):
+    """The table of simulated years, as it was read."""
+
+    file: str
+    years: int
+    columns: list[str]
+    id: str | None
+    weighted: bool
+
+
 class SimulatedResult(RunResult):
     """The result of a command that estimates figures of the aggregate from draws."""
 
     allocation: dict[str, EstimateResult] | None
     """The Euler split of the headline ES. None if the aggregate is not a sum, or the ES is infinite."""
     aggregation: str
+    simulations: NoFigure[SimulationsResult | None] = OPTIONAL
     sampling: NoFigure[SamplingResult]
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
+from dmrisk.core.errors import listing
 from dmrisk.commands.simulated_result import SamplingResult, Scatter, SimulatedResult
 from dmrisk.core.arrays import Array
 from dmrisk.report.blocks import Block, Cell, Plot, Table
@@ -50,8 +51,24 @@ def allocation_plot(allocation: dict[str, EstimateResult] | None) -> list[Block]
     return [Plot("Where the ES comes from", draw, note, bar_height(len(shown)))]
 
 
-def pilot_tails(curves: Mapping[str, Array], level: float) -> Plot:
-    return tail_plot("The tail of the aggregate loss", curves, level, "From the pilot draws.")
+def loss_tails(curves: Mapping[str, Array], result: SimulatedResult) -> Plot:
+    note = "" if result.simulations else "From the pilot draws."
+    return tail_plot("The tail of the aggregate loss", curves, result.level, note)
+
+
+def error_note(result: SimulatedResult) -> str:
+    if result.simulations:
+        return "The figures are exact for this table; ± is one standard error of its own sampling."
+    return "± is one standard error."
+
+
+def table_blocks(result: SimulatedResult) -> list[Block]:
+    """How the simulations were read."""
+    if not (table := result.simulations):
+        return []
+    years = f"{table.years:,} {'weighted' if table.weighted else 'equally likely'} years"
+    named = f", named by {table.id}" if table.id else ""
+    return [Paragraph(f"{table.file} gave {years}{named}. The risks are {listing(table.columns)}.")]
 
 
 def scatter_plot(title: str, picture: Scatter) -> list[Block]:
@@ -85,10 +102,19 @@ def efficiency_sentence(sampling: SamplingResult) -> str:
 def sampling_assumptions(result: SimulatedResult) -> list[str]:
     sampling = result.sampling
     aggregate = "the sum of the positions" if result.aggregation == "sum" else result.aggregation
-    return [
-        "The marginal distributions are taken as known: no error here covers doubt about them or their parameters.",
+    definitions = [
         f"Losses are positive, and the aggregate loss is {aggregate}.",
         f"VaR is the lower {percent(result.level)} quantile, and ES = VaR + E(loss − VaR)⁺ / (1 − level).",
+    ]
+    if result.simulations:
+        return [
+            "The table is taken as the model: no error here covers doubt about the model that simulated it.",
+            *definitions,
+            "A figure after ± is one standard error, with the years as independent draws. A whisker is two.",
+        ]
+    return [
+        "The marginal distributions are taken as known: no error here covers doubt about them or their parameters.",
+        *definitions,
         efficiency_sentence(sampling),
         f"A figure after ± is one standard error, from {sampling.scrambles} independent randomisations and the "
         "numerical error of tables and transforms. A whisker is two.",

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,11 @@ from dmrisk.core.errors import InputError
 from dmrisk.core.version import SPEC_VERSION
 from dmrisk.tables.files import Files, is_data_file
 
-_FOR_DATA = "`dmrisk fit` writes a spec from a data file"
+_FOR_DATA = "`dmrisk fit` writes a spec from observed data, and `dmrisk evaluate` takes simulated years as they are"
+_BARE_LEVEL = 0.99
+"""The level at which a bare table is read."""
+_HEAD = 8
+"""The bytes that tell a file's kind."""
 
 
 def read_document(path: Path) -> Node:
@@ -104,3 +109,14 @@ def load_spec(
     document = {"version": SPEC_VERSION, "name": name} | _without_blanks(origin.document)
     changes = list(overrides.items()) if isinstance(overrides, Mapping) else overrides
     return build(replace(origin, document=document), changes)
+
+
+def load_spec_or_simulations(path: Path, overrides: Iterable[Override] = ()) -> Spec:
+    """A spec, or for a data file the spec that takes its rows as simulated years."""
+    head = b""
+    with suppress(OSError, ValueError), path.open("rb") as stream:
+        head = stream.read(_HEAD)
+    if not is_data_file(path, head):
+        return load_spec(path, overrides)
+    keys = {"name": path.stem or "data", "level": _BARE_LEVEL, "simulations": {"file": path.as_posix()}}
+    return build(Origin(str(path), Path(), {"version": SPEC_VERSION, **keys}, Files(Path())), overrides)

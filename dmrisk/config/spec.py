@@ -1,10 +1,15 @@
 """The whole spec: each package's settings, assembled. Every command reads the sections that it needs."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
-from typing import Self, TypeVar
+from typing import Any, Self, TypeVar
 
 from pydantic import Field, PrivateAttr, model_validator
 
+from dmrisk.config.overrides import as_document
+from dmrisk.copulas.base import Copula
+from dmrisk.model.simulations import Simulations
 from dmrisk.config.origin import Origin
 from dmrisk.config.slips import one_for_each_key
 from dmrisk.core import limits
@@ -39,6 +44,7 @@ class Spec(Frozen):
     level: Level = Field(0.99, description="The level of VaR and ES. Only fit, tail and sample do without it.")
     levels: tuple[Level, ...] = Field((), max_length=limits.LEVELS, description="Further levels.")
     marginals: tuple[AnyMarginal, ...] = Field((), max_length=limits.MARGINALS)
+    simulations: Simulations | None = None
     aggregation: Text = Field("sum", description="sum, or an expression over the marginals' names and total.")
     dependence: Dependence | None = None
     sampling: SamplingSettings = Field(default_factory=SamplingSettings)
@@ -57,9 +63,34 @@ class Spec(Frozen):
         for key, level in [(("level",), self.level), *((("levels", k), item) for k, item in enumerate(self.levels))]:
             if not limits.LEVEL_MARGIN <= level <= 1 - limits.LEVEL_MARGIN:
                 raise InputError(f"is {level!r}; it must be at least {limits.LEVEL_MARGIN:g} away from 0 and 1", key)
-        if self.marginals:
+        if self.simulations:
+            self._check_simulations()
+        if self.has_positions:
             _ = self.expression, self.dependence and self.copula
         return self
+
+    def _check_simulations(self) -> None:
+        instead = "for a copula of your own on these columns, make them empirical marginals and remove simulations"
+        if self.marginals:
+            raise InputError("stands beside simulations, whose columns are the marginals; keep one", ("marginals",))
+        if self.dependence and self.dependence.center:
+            problem = f"stands beside simulations, whose rows are the centre; remove it, or {instead}"
+            raise InputError(problem, ("dependence", "center"))
+        if self.dependence and self.dependence.regions and not self.dependence.own_years:
+            problem = f"must be own, as simulations have no copula to distort; {instead}"
+            raise InputError(problem, ("dependence", "regions", 0, "distortion"))
+
+    @property
+    def has_positions(self) -> bool:
+        return bool(self.marginals or self.simulations)
+
+    def with_dependence(self, keys: Mapping[str, Any]) -> "Spec":
+        """The spec with these keys added to its `dependence`. No file is read again."""
+        section = self._origin.document.get("dependence", {}) | as_document(keys)
+        given = {name: getattr(self, name) for name in self.model_fields_set} | {"dependence": section}
+        spec = Spec.model_validate(given, context=self.files)
+        spec.adopt(replace(self._origin, document=self._origin.document | {"dependence": section}))
+        return spec
 
     def adopt(self, origin: Origin) -> None:
         """Remember where the spec came from. The loader does this once."""
@@ -77,7 +108,7 @@ class Spec(Frozen):
     @property
     def warnings(self) -> list[str]:
         """The doubts about how the spec was typed, and about the data files that have been read so far."""
-        formulas: dict[Key, Expression | None] = {("aggregation",): self.expression if self.marginals else None}
+        formulas: dict[Key, Expression | None] = {("aggregation",): self.expression if self.has_positions else None}
         for view in self.scenarios.views if self.scenarios else ():
             formulas["scenarios", "views", view.name, "when"] = view.condition
         doubts = [slip.as_error() for slip in one_for_each_key(self._origin.slips)]
@@ -97,6 +128,8 @@ class Spec(Frozen):
 
     @cached_property
     def positions(self) -> tuple[Position, ...]:
+        if self.simulations:
+            return self.simulations.positions()
         marginals = self.need("marginals", self.marginals)
         with under("marginals"):
             return positions(marginals)
@@ -114,9 +147,12 @@ class Spec(Frozen):
 
     @cached_property
     def copula(self) -> DistortedMix:
-        dependence, names = self.need("dependence", self.dependence), [position.name for position in self.positions]
+        """The rows of simulations stand as a centre that cannot be drawn from."""
+        center = Copula(name="simulations") if self.simulations else None
+        dependence = self.dependence or (Dependence() if center else self.need("dependence", self.dependence))
+        names = [position.name for position in self.positions]
         with under("dependence"):
-            return bind(dependence, names)
+            return bind(dependence, names, center)
 
     def model(self) -> Model:
-        return Model(self.aggregate, self.copula)
+        return Model(self.aggregate, self.copula, self.simulations.years() if self.simulations else None)

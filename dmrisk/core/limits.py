@@ -25,3 +25,5 @@ TABLE_COLUMNS = 20_000
 SAMPLES = 2**34
 """Draws per component: 32 scrambles of at most 2^29 Sobol points."""
 SWEEP_POINTS = 1_000
+OWN_WIDTH = 1e-5
+"""The least share of a sampled model's years in an own region. A narrower one takes billions of draws to fill."""

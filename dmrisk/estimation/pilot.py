@@ -34,6 +34,14 @@ def lower_level(level: float) -> float:
     return max(1 - 4 * (1 - level), level / 4)
 
 
+def plotted_tail(loss: WeightedSample, level: float) -> Array:
+    """Rows of x and P(S > x) around the VaR."""
+    total, tail = loss.exceedance
+    least = max((1 - level) / _PLOT_REACH, tail[min(_FEW_DRAWS // 2, tail.size - 1)])
+    wanted = np.geomspace(least, min(_PLOT_REACH * max(1 - level, least), 0.9), _PLOT_POINTS)
+    return np.array([total[np.minimum(np.searchsorted(tail, wanted), tail.size - 1)], wanted])
+
+
 @dataclass(frozen=True)
 class Pilot:
     """A small sample of each component of one set of models."""
@@ -71,11 +79,8 @@ class Pilot:
         return self.var(level) - self.var(lower_level(level))
 
     def exceedance(self, weights: Array, level: float) -> Array:
-        """Rows of x and P(S > x) around a mix's VaR: rough, but good enough to draw."""
-        total, tail = pool(self.draws, weights).exceedance
-        least = max((1 - level) / _PLOT_REACH, tail[min(_FEW_DRAWS // 2, tail.size - 1)])
-        wanted = np.geomspace(least, min(_PLOT_REACH * max(1 - level, least), 0.9), _PLOT_POINTS)
-        return np.array([total[np.minimum(np.searchsorted(tail, wanted), tail.size - 1)], wanted])
+        """A mix's `plotted_tail`: rough, but good enough to draw."""
+        return plotted_tail(pool(self.draws, weights), level)
 
     def nodes(self, levels: Sequence[float]) -> Array:
         """A first grid, from below the best VaR to above the worst."""

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from dmrisk.model.pairing import Years
 from dmrisk.marginals import Position
 from dmrisk.model.aggregate import Aggregate
 from dmrisk.model.distorted_mix import DistortedMix
@@ -13,6 +14,8 @@ class Model:
 
     aggregate: Aggregate
     copula: DistortedMix
+    years: Years | None = None
+    """Simulated years, which then stand for the marginals and the centre."""
 
     @property
     def positions(self) -> tuple[Position, ...]:

@@ -24,6 +24,13 @@ class Years:
     def at(self, index: IntArray) -> "Years":
         return Years(self.losses[:, index], self.rows[index], None if self.weights is None else self.weights[index])
 
+    def typical(self) -> Array:
+        """Losses of equally likely years: all of them, or as many picked evenly by their weights."""
+        if self.weights is None:
+            return self.losses
+        levels = (np.arange(self.rows.size) + 0.5) / self.rows.size
+        return self.losses[:, np.cumsum(self.weights).searchsorted(levels * self.weights.sum())]
+
 
 def _from_the_top(total: Array, weights: Array | None, most: float) -> tuple[IntArray, Array, Array]:
     """The years within the probability `most` of the top, worst first, and the probabilities above and through each.

@@ -1,7 +1,7 @@
 """VaR and ES of a table of draws, with the errors that come from its being finite."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -42,10 +42,20 @@ class WeightedSample:
         order = order[self.probabilities[order] > 0]
         return self.losses[order], np.cumsum(self.probabilities[order])
 
+    def _rank(self, level: float) -> int:
+        return min(max(math.ceil(self.losses.size * (level - LEVEL_SLACK)), 1), self.losses.size) - 1
+
+    def quantiles(self, levels: Sequence[float]) -> list[float]:
+        """At several high levels, for little more than the cost of one."""
+        if self.weights is not None:
+            return list(map(self.ppf, levels))
+        ranks = np.array([self._rank(level) for level in levels])
+        top = np.partition(self.losses, ranks.min())[ranks.min() :]
+        return np.partition(top, ranks - ranks.min())[ranks - ranks.min()].tolist()
+
     def ppf(self, level: float) -> float:
         if self.weights is None:
-            rank = min(max(math.ceil(self.losses.size * (level - LEVEL_SLACK)), 1), self.losses.size) - 1
-            return float(np.partition(self.losses, rank)[rank])
+            return float(np.partition(self.losses, self._rank(level))[self._rank(level)])
         losses, above = self.exceedance
         return float(losses[min(int(above.searchsorted(1 - level + LEVEL_SLACK, "right")), losses.size - 1)])
 
@@ -115,10 +125,15 @@ def effective_size(weights: Array) -> float:
     return float(weights.sum() / largest) ** 2 / float(np.sum((weights / largest) ** 2)) if largest else 0.0
 
 
+def density_window(level: float) -> float:
+    """The levels to each side over which the density at a VaR is measured."""
+    return _WINDOW * min(level, 1 - level)
+
+
 def measure(law: WeightedSample, level: float, influence: Influence) -> Risk:
     """VaR with Woodruff's interval, and ES with the error of its stop-loss: that of the VaR cancels."""
     var, tail = VaR(level).of(law), 1 - level
-    window = _WINDOW * min(level, tail)
+    window = density_window(level)
     width = (law.ppf(level + window) - law.ppf(level - window)) / 2
     # A view can fix the tail's probability exactly. The VaR is then still only known to the next row.
     reach = max(NORMAL_95 * float(np.linalg.norm(influence(Payoff(var, width)))), 10 * LEVEL_SLACK)

@@ -31,21 +31,21 @@ def check(spec: Spec) -> CheckResult:
         if all(command.needs_level for command in with_own_input):
             spec.need("level", spec.level)
         if spec.dependence or not with_own_input:
-            spec.need("marginals", spec.marginals)
+            _ = spec.positions
         spec.origin.need_files()
         if spec.dependence:
             copula = spec.copula
             starting_mix(copula, spec.solver.sa)
             repaired, doubts = copula_notes(spec)
             warnings += doubts
-            warnings += diagnose_tails(spec.aggregate).warnings(spec.aggregate.additive)
+            warnings += [] if spec.simulations else diagnose_tails(spec.aggregate).warnings(spec.aggregate.additive)
             regions = {name: [copula.components[k].candidate for k in copula.indices(name)] for name in copula.regions}
     return CheckResult(
         format=RESULT_FORMAT,
         command="check",
         name=spec.name,
         valid=True,
-        marginals=[position.name for position in spec.positions] if spec.marginals else [],
+        marginals=[position.name for position in spec.positions] if spec.has_positions else [],
         regions=regions,
         commands=sorted(
             name for name, command in COMMANDS.items() if command.own_input(spec) or command.takes_model(spec)

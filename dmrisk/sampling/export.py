@@ -1,18 +1,26 @@
 """Joint draws of a fully given model, row by row, for export and for pictures."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 from scipy.special import expit
 
+from dmrisk.core.numerics import power_of_two
+from dmrisk.model.pairing import Years
+from dmrisk.sampling.own_years import LEAST_ROWS, years_for
+from dmrisk.sampling.paired_tables import OwnTable
 from dmrisk.core.arrays import Array
 from dmrisk.distortions.inverse import inverse_of
-from dmrisk.model.distorted_mix import Component
+from dmrisk.model.distorted_mix import Component, DistortedMix
 from dmrisk.model.model import Model
 from dmrisk.sampling.sampler import ComponentSource, Plain, plain_sources
 from dmrisk.sampling.settings import SamplingSettings
 from dmrisk.sampling.streams import MOST_POINTS, Purpose, chunk_size, stream
+
+_REGION_ROWS, _BLOCK_VALUES = 4096, 2**24
+"""A block has so many years in each own region, at which pairing by ranks has no bias to speak of, if they fit."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +38,33 @@ def _levels(component: Component, scores: Array) -> Array:
     )
 
 
+def own_table(model: Model, settings: SamplingSettings, seed: int) -> OwnTable:
+    """The model's simulations, cut into its regions."""
+    assert model.years is not None
+    return OwnTable(model.years, model.aggregate, model.copula, settings, seed)
+
+
+def _from_the_table(model: Model, count: int, seed: int, settings: SamplingSettings, purpose: Purpose) -> Iterator[Array]:
+    """Years of the simulations, picked by the level of their aggregate."""
+    table = own_table(model, settings, seed).under(model.copula.weights())
+    order = np.argsort(table.total, kind="stable")
+    levels = np.cumsum(table.loss.probabilities[order])
+    for _, points in stream(settings.method, 1, seed, (purpose,), [(0, count)], chunk_size(len(model.positions))):
+        yield table.losses(order[levels.searchsorted(points.u[0] * levels[-1])])
+
+
+def _paired_blocks(model: Model, count: int, seed: int, settings: SamplingSettings, purpose: Purpose) -> Iterator[Array]:
+    """The centre's years in blocks, each of which is paired anew as a table. The last is drawn whole, and then cut."""
+    most = max(power_of_two(_BLOCK_VALUES / len(model.positions), 1, _BLOCK_VALUES), years_for(model.copula, LEAST_ROWS))
+    size = max(min(years_for(model.copula, _REGION_ROWS), most), chunk_size(len(model.positions)))
+    centre = Model(model.aggregate, DistortedMix.plain(model.copula.center))
+    chunks = (rows.values for rows in joint_rows(centre, -(-count // size) * size, seed, settings, purpose=purpose))
+    for start in range(0, count, size):
+        losses = np.hstack(list(islice(chunks, size // chunk_size(len(model.positions)))))
+        own = OwnTable(Years(losses, np.arange(size)), model.aggregate, model.copula, settings, seed, start // size)
+        yield own.under(model.copula.weights()).losses(slice(count - start))
+
+
 def joint_rows(
     model: Model,
     count: int,
@@ -43,6 +78,12 @@ def joint_rows(
 
     `sources` replace the plain ones, for importance sampling; the weights then average 1 and are not rescaled.
     """
+    model = replace(model, copula=model.copula.settled())
+    if model.years or model.copula.own:
+        assert sources is None and not uniforms
+        chunks = (_from_the_table if model.years else _paired_blocks)(model, count, seed, settings, purpose)
+        yield from (Rows(chunk, np.ones(chunk.shape[1])) for chunk in chunks)
+        return
     weights, components = zip(*model.copula.terms(), strict=True)
     if sources is None and not uniforms:
         sources = plain_sources(model.positions, components, settings)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from dmrisk.commands.command import Command, Implementation, Request
+from dmrisk.commands.command import spec_or_simulations, Command, Implementation, Request
 
 _METHODS = "auto (proven brackets), ra, ara, block_ra, explicit, convolution, dual, standard, tangent or lp."
 
@@ -18,8 +18,11 @@ def _flags(
         typer.Option("--output", "-o", metavar="FILE", help="Save the worst arrangement as CSV or Parquet."),
     ] = None,
 ) -> Request:
-    """Best and worst VaR and ES from the marginals alone."""
-    return Request(keys={"bounds.method": method, "bounds.points": points}, options={"output": output and str(output)})
+    """Best and worst VaR and ES from the marginals alone.
+
+    SPEC may be a table of simulated years.
+    """
+    return Request(keys={"bounds.method": method, "bounds.points": points}, options={"output": output and str(output)}, load=spec_or_simulations)
 
 
 def _load() -> Implementation:
@@ -28,4 +31,4 @@ def _load() -> Implementation:
     return Implementation(result.BoundsResult, run.run, view)
 
 
-COMMAND = Command("bounds", _flags, _load, takes_model=lambda spec: bool(spec.marginals) and spec.aggregate.additive)
+COMMAND = Command("bounds", _flags, _load, takes_model=lambda spec: spec.has_positions and spec.aggregate.additive)

@@ -1,14 +1,16 @@
 """`dmrisk evaluate`: the figures of one given model."""
 
-from dmrisk.commands.command import Command, Implementation, Request, has_copula, has_one_copula
+from dmrisk.commands.command import spec_or_simulations, Command, Implementation, Request, has_copula, has_one_copula
 
 
 def _flags() -> Request:
     """VaR, ES and contributions of one given model.
 
+    SPEC may be a table of simulated years, as in: dmrisk evaluate vendor.parquet
+
     Every region needs a mix, as in the worst.yaml of a run. The headline for --fail-above is the ES.
     """
-    return Request()
+    return Request(load=spec_or_simulations)
 
 
 def _load() -> Implementation:

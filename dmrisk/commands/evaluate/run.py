@@ -1,10 +1,14 @@
 """`evaluate`: the figures of one fully given model."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
+from dmrisk.methods.evaluation.on_table import evaluate_table
+from dmrisk.model.model import Model
+from dmrisk.sampling.export import own_table
 from dmrisk.commands.context import Context
 from dmrisk.commands.evaluate.result import EvaluateAtLevel, EvaluateResult, JointExceedance, PartialRisk, PremiumResult
-from dmrisk.commands.simulated import Simulator, allocation_result, copula_scatter, sampling_result
+from dmrisk.commands.simulated import Simulator, allocation_result, copula_scatter, sampling_result, simulations_result
 from dmrisk.commands.simulated_result import PICTURES, LossPictures
 from dmrisk.config.spec import Spec
 from dmrisk.methods.evaluation.figures import Evaluation, LevelFigures, evaluate, single_copula
@@ -33,15 +37,17 @@ def _at_level(at: LevelFigures, names: Sequence[str]) -> EvaluateAtLevel:
     )
 
 
+def _evaluation(spec: Spec, context: Context, model: Model) -> Evaluation:
+    levels, retentions = spec.all_levels, spec.evaluate.stop_loss
+    if model.years:
+        return evaluate_table(own_table(model, spec.sampling, spec.seed), levels, retentions, spec.seed)
+    simulation = Simulator(spec, context, single_copula(model), retentions).simulate()
+    return evaluate(simulation, levels, retentions, context.executor, context.progress)
+
+
 def run(spec: Spec, context: Context) -> EvaluateResult:
-    retentions = spec.evaluate.stop_loss
-    simulator = Simulator(spec, context, single_copula(spec.model()), retentions)
-    found = context.stage(
-        "sample",
-        Evaluation,
-        lambda: evaluate(simulator.simulate(), spec.all_levels, retentions, context.executor, context.progress),
-    )
-    model = simulator.model
+    model, retentions = replace(spec.model(), copula=spec.copula.settled()), spec.evaluate.stop_loss
+    found = context.stage("sample", Evaluation, lambda: _evaluation(spec, context, model))
     if context.record:
         scatter = copula_scatter(model, spec.seed, found.levels[0].allocation)
         context.save_json(PICTURES, LossPictures(scatter=scatter, tail=found.tail))
@@ -51,6 +57,7 @@ def run(spec: Spec, context: Context) -> EvaluateResult:
         **by_level[0],
         stop_loss=[PremiumResult(retention=retention, **EstimateResult.of(premium)) for retention, premium in premiums],
         aggregation=spec.aggregation,
+        simulations=simulations_result(spec),
         sampling=sampling_result(spec, model.copula, found.effort),
         by_level=sorted(by_level, key=lambda at: at.level) if spec.levels else None,
         converged=found.converged,

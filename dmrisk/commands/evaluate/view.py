@@ -7,7 +7,9 @@ from dmrisk.commands.simulated_view import (
     allocation_plot,
     allocation_table,
     efficiency_sentence,
-    pilot_tails,
+    error_note,
+    table_blocks,
+    loss_tails,
     sampling_assumptions,
     scatter_plot,
 )
@@ -29,7 +31,7 @@ def summary(result: EvaluateResult) -> list[Block]:
         "diversification benefit": result.diversification,
     }
     rows += [[name, estimate(risk.var), estimate(risk.es)] for name, risk in beside.items() if risk.var]
-    note = "± is one standard error."
+    note = error_note(result)
     if not result.variance_covariance.var:
         note += " The variance-covariance formula needs a sum of positions with finite variances."
     blocks: list[Block] = [
@@ -47,13 +49,13 @@ def summary(result: EvaluateResult) -> list[Block]:
     events = {"at least one": joint.any, "at least two": joint.at_least_two, "all": joint.all}
     rows = [[name, estimate(probability)] for name, probability in events.items()]
     blocks.append(Table("Positions above their own VaR", ["how many", "probability"], rows))
-    return [*blocks, Paragraph(efficiency_sentence(result.sampling))]
+    return [*blocks, *(table_blocks(result) or [Paragraph(efficiency_sentence(result.sampling))])]
 
 
 def details(result: EvaluateResult, folder: RunFolder) -> list[Block]:
     pictures = read_pictures(LossPictures, folder)
     return [
-        pilot_tails({"this model": pictures.tail}, result.level),
+        loss_tails({"this model": pictures.tail}, result),
         *allocation_plot(result.allocation),
         *scatter_plot("The copula", pictures.scatter),
     ]

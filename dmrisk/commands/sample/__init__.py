@@ -5,8 +5,7 @@ from typing import Annotated
 
 import typer
 
-from dmrisk.commands.command import Command, Implementation, Request, has_copula, has_one_copula
-from dmrisk.core.errors import InputError
+from dmrisk.commands.command import whole_count, Command, Implementation, Request, has_copula, has_one_copula
 
 
 def _flags(
@@ -21,9 +20,7 @@ def _flags(
 
     There is one column for each marginal, and a column `weight` under importance sampling.
     """
-    if not float(count).is_integer():
-        raise InputError(f"-n is {count}; it must be a whole number")
-    return Request(options={"count": int(count), "output": output and str(output), "uniforms": uniforms})
+    return Request(options={"count": whole_count(count), "output": output and str(output), "uniforms": uniforms})
 
 
 def _load() -> Implementation:

@@ -1,6 +1,7 @@
 """`sample`: joint draws of one fully given model, streamed to a file."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -26,6 +27,15 @@ WEIGHT = "weight"
 _DEFAULT_FILE = "draws.csv"
 
 
+def _check_whole_years(spec: Spec, uniforms: bool) -> None:
+    """Simulations and own regions are drawn as years, and not through a copula."""
+    cause = "simulations are" if spec.simulations else "own regions that are paired anew are"
+    if uniforms:
+        raise InputError(f"--uniforms needs a copula's formula, but {cause} whole years; leave it out")
+    if spec.sampling.importance != "none":
+        raise InputError(f"cannot weight the draws, as {cause} whole years; use none", ("sampling", "importance"))
+
+
 class Export:
     """The columns of the draws, their chunks, and running totals of what has been drawn."""
 
@@ -33,15 +43,17 @@ class Export:
         if not 1 <= count <= MOST_POINTS // 2:
             raise InputError(f"-n is {count:,}; it must be between 1 and the limit of {MOST_POINTS // 2:,} draws")
         self.spec, self.count, self.uniforms = spec, count, uniforms
-        simulator = Simulator(spec, context, single_copula(spec.model()))
-        self.model = simulator.model
+        self.model = replace(spec.model(), copula=spec.copula.settled())
+        if self.model.years or self.model.copula.own:
+            _check_whole_years(spec, uniforms)
+        simulator = None if self.model.years else Simulator(spec, context, single_copula(self.model))
         self.weighted = spec.sampling.importance != "none"
         self.columns = [*self.model.names, *([WEIGHT] if self.weighted else [])]
         if self.weighted and WEIGHT in self.model.names:
             raise InputError(
                 "has one called weight, which is the column of importance weights; rename it", ("marginals",)
             )
-        question = simulator.question() if self.weighted else None
+        question = simulator.question() if simulator and self.weighted else None
         self.sources = calibrate(question, control_options(question)).sources if question else None
         self.least, self.greatest = np.full((2, len(self.model.names)), [[np.inf], [-np.inf]])
         self.weight_sums = np.zeros(2)

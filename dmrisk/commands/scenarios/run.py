@@ -91,7 +91,7 @@ def _read(spec: Spec, settings: ScenarioSettings, source: ScenarioTable) -> _Row
 def _draw(spec: Spec, settings: ScenarioSettings, context: Context) -> _Rows:
     from dmrisk.sampling.export import joint_draws
 
-    if not spec.marginals:
+    if not spec.has_positions:
         raise InputError("is missing; name a table of losses, or give marginals to draw from", ("scenarios", "table"))
     model = spec.model()
     _check_names(settings, [*model.names, "loss", "total"])

@@ -24,6 +24,6 @@ COMMAND = Command(
     _load,
     needs_level=False,
     own_input=lambda spec: spec.tail is not None,
-    takes_model=has_one_copula,
+    takes_model=lambda spec: has_one_copula(spec) and not (spec.simulations or spec.copula.settled().own),
     uses_copula=lambda spec: has_copula(spec) and not (spec.tail and spec.tail.builds),
 )

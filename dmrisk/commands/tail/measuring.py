@@ -56,6 +56,11 @@ def _doubts(errors: Array) -> list[str]:
 
 def measure(spec: Spec, settings: TailSettings, context: Context) -> tuple[Measurement, list[str]]:
     mix = spec.copula.settled()
+    if spec.simulations:
+        raise InputError("are a finite table, which has no tail limits; `dmrisk fit` gives it a copula", ("simulations",))
+    if mix.own:
+        problem = "pair the model's own years anew, which gives no formula for the copula; remove their mix or default"
+        raise InputError(problem, ("dependence", "regions"))
     names = mix.center.names
     if not 2 <= len(names) <= MOST_MARGINALS:
         raise InputError(f"has {len(names):,}; tail needs from 2 to {MOST_MARGINALS:,} marginals", ("marginals",))

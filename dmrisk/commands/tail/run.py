@@ -63,7 +63,7 @@ def _from_coefficients(spec: Spec, settings: TailSettings) -> tuple[Verdict, Key
 
 def _built_document(spec: Spec, settings: TailSettings, donor: Mapping[str, Any], standard: list[Keys]) -> Keys:
     source = spec.origin.document
-    center = source["dependence"]["center"] if spec.dependence else {"family": "independence"}
+    center = source.get("dependence", {}).get("center", {"family": "independence"})
     return {
         "version": spec.version,
         "name": f"{spec.name}-built",
@@ -115,7 +115,7 @@ def run(spec: Spec, context: Context) -> TailResult:
     built, measured, warnings = Construction(), Measurement(), list[str]()
     if settings.builds:
         built, measured, warnings = _construct(spec, settings, context)
-    elif spec.dependence or not settings.order_statistics:
+    elif spec.dependence or spec.simulations or not settings.order_statistics:
         measured, warnings = measure(spec, settings, context)
     return TailResult(
         **built,

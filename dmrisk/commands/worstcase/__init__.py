@@ -1,14 +1,30 @@
 """`dmrisk worstcase`: the worst ES over the candidate copulas."""
 
-from dmrisk.commands.command import Command, Implementation, Request, has_copula
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from dmrisk.commands.command import spec_or_simulations, whole_count, Command, Implementation, Request, has_copula
 
 
-def _flags() -> Request:
+def _flags(
+    output: Annotated[
+        Path | None,
+        typer.Option("-o", "--output", metavar="FILE", help="Write years under the worst mix, as CSV or Parquet."),
+    ] = None,
+    count: Annotated[
+        float | None, typer.Option("-n", "--samples", metavar="N", help="The years that -o draws; 100,000 by default.")
+    ] = None,
+) -> Request:
     """The largest ES over the candidate copulas.
+
+    SPEC may be a table of simulated years, whose own rows -o then gives back, paired anew.
 
     The headline for --fail-above is the worst ES.
     """
-    return Request()
+    options = {"output": output and str(output), "count": None if count is None else whole_count(count)}
+    return Request(options={key: value for key, value in options.items() if value is not None}, load=spec_or_simulations)
 
 
 def _load() -> Implementation:

@@ -1,8 +1,10 @@
 """The result of `worstcase`, and the points of its plots."""
 
+from typing import Any
+
 from dmrisk.commands.simulated_result import LossPictures, SimulatedResult
 from dmrisk.core.arrays import Array
-from dmrisk.results.base import OPTIONAL, Fields
+from dmrisk.results.base import OPTIONAL, Fields, NoFigure
 from dmrisk.results.common import AtLevel, BracketPair, EstimateResult, RiskResult
 
 _SAME_WEIGHT = 1e-6
@@ -78,6 +80,22 @@ class ObservedResult(RiskResult):
     observations: int
 
 
+class OwnRegionResult(Fields):
+    """The levels of the aggregate between which the model's own years are paired anew."""
+
+    from_: float
+    to: float
+
+
+class OutputResult(Fields):
+    """The years that `-o` wrote, and their own VaR and ES."""
+
+    file: str
+    rows: int
+    var: float
+    es: float
+
+
 class WorstCaseResult(SimulatedResult, WorstCaseAtLevel):
     """The result of `worstcase`. With an infinite ES there are no stages, and the effects are those on the VaR."""
 
@@ -88,6 +106,11 @@ class WorstCaseResult(SimulatedResult, WorstCaseAtLevel):
     bounds: OuterBounds | None
     observed: ObservedResult | None = None
     infinite_marginals: list[str]
+    own_regions: NoFigure[dict[str, OwnRegionResult] | None] = OPTIONAL
+    chosen: NoFigure[dict[str, Any] | None] = OPTIONAL
+    """The keys of `dependence` that the command chose itself."""
+    notes: list[str] | None = OPTIONAL
+    output: OutputResult | None = OPTIONAL
     by_level: list[WorstCaseAtLevel] | None = OPTIONAL
 
     @property

@@ -1,13 +1,18 @@
 """`worstcase`: sample, sa, reduce, saa and certify."""
 
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
+from dmrisk.commands.worstcase.regions import chosen_dependence, notes_on_width, region_warnings
+from dmrisk.commands.worstcase.years import check_output, write_output
+from dmrisk.methods.worstcase.on_table import batches_of, worst_case_of_table
+from dmrisk.sampling.export import own_table
 from dmrisk.commands.context import Context
-from dmrisk.commands.simulated import Simulator, allocation_result, copula_scatter, sampling_result
+from dmrisk.commands.simulated import Simulator, allocation_result, copula_scatter, sampling_result, simulations_result
 from dmrisk.commands.simulated_result import PICTURES
 from dmrisk.commands.worstcase.result import (
     AscentResult,
@@ -18,6 +23,7 @@ from dmrisk.commands.worstcase.result import (
     GridResult,
     ObservedResult,
     OuterBounds,
+    OwnRegionResult,
     ReductionResult,
     WorstCaseAtLevel,
     WorstCasePictures,
@@ -26,7 +32,7 @@ from dmrisk.commands.worstcase.result import (
 from dmrisk.config.spec import Spec
 from dmrisk.core.arrays import Array
 from dmrisk.core.errors import Key
-from dmrisk.methods.bounds.solve import quick_bounds
+from dmrisk.methods.bounds.solve import QUICK_MOST_ATOMS, quick_bounds
 from dmrisk.methods.worstcase.ascent import Ascent, Batches, ascend, starting_mix
 from dmrisk.methods.worstcase.certificate import Certificate, certify
 from dmrisk.methods.worstcase.figures import (
@@ -50,10 +56,6 @@ _CURVE_POINTS = 201
 _CAPPED = (
     f"the grid of the saa stage was capped at {MOST_GRID_POINTS:,} points, and searched more coarsely or one "
     "region at a time; the worst ES does not depend on it"
-)
-_BELOW_THE_OBSERVED = (
-    "the observed ES is above the worst case, so the spec allows less than has already happened; "
-    "try wider bands, heavier marginal tails or stronger candidates"
 )
 
 
@@ -93,6 +95,8 @@ def _grid(copula: DistortedMix, grid: GridSearch, certificate: Certificate) -> G
 
 
 def _outer_bounds(spec: Spec) -> OuterBounds | None:
+    if spec.simulations and spec.simulations.table.values.size > QUICK_MOST_ATOMS:
+        return None
     if not spec.aggregate.additive or not (found := quick_bounds(spec.positions, spec.level)):
         return None
     return OuterBounds(
@@ -121,15 +125,16 @@ def _worst_document(spec: Spec, mix: Mix) -> dict[str, Any]:
 
 
 def _pictures(
-    spec: Spec, found: WorstCase, mix: Mix, ascent: Ascent | None, grid: GridSearch | None
+    spec: Spec, found: WorstCase, worst: Model, ascent: Ascent | None, grid: GridSearch | None
 ) -> WorstCasePictures:
     components = spec.copula.components
-    levels = np.union1d(np.linspace(0.0, 1.0, _CURVE_POINTS), [k for c in components for k in c.distortions[0].kinks])
-    curves = {c.region or "": c.distortions[0].split(levels, 1 - levels)[0].round(5) for c in components}
+    shown = DistortedMix.plain(spec.copula.center).components if spec.copula.own else components
+    levels = np.union1d(np.linspace(0.0, 1.0, _CURVE_POINTS), [k for c in shown for k in c.distortions[0].kinks])
+    curves = {c.region or "": c.distortions[0].split(levels, 1 - levels)[0].round(5) for c in shown}
     return WorstCasePictures(
         components=[(component.region, component.candidate, component.share) for component in components],
         distortions=DistortionCurves(levels=levels, curves=curves),
-        scatter=copula_scatter(Model(spec.aggregate, spec.copula.fixed_at(mix)), spec.seed, found.allocation),
+        scatter=copula_scatter(worst, spec.seed, found.allocation),
         tail=found.exceedance[MIX],
         center_tail=found.exceedance.get(CENTER),
         ascent=ascent.path if ascent else None,
@@ -137,31 +142,41 @@ def _pictures(
     )
 
 
+def _search(spec: Spec, context: Context) -> tuple[Callable[[], WorstCase], Callable[[], Batches]]:
+    """The work of the stage `sample`, and the draws of the stage `sa`: of a table, or of a model that is sampled."""
+    if spec.simulations:
+        table = cache(lambda: own_table(spec.model(), spec.sampling, spec.seed))
+        return lambda: worst_case_of_table(table(), spec.all_levels, spec.seed), lambda: batches_of(table(), spec.seed)
+    simulator = Simulator(spec, context, compared_copulas(spec.model()))
+    return (
+        lambda: worst_case(simulator.simulate(), spec.all_levels, context.executor, context.progress),
+        lambda: Batches.of(simulator.plan(), spec.level),
+    )
+
+
 def run(spec: Spec, context: Context) -> WorstCaseResult:
-    simulator, stage = Simulator(spec, context, compared_copulas(spec.model())), context.stage
-    copula, level, solver, progress = spec.copula, spec.level, spec.solver, context.progress
+    check_output(spec, context)
+    if chosen := chosen_dependence(spec):
+        spec = spec.with_dependence(chosen)
+    (sample, batches), stage = _search(spec, context), context.stage
+    copula, level, solver = spec.copula, spec.level, spec.solver
     starting_mix(copula, solver.sa)
     observed, doubts = _observed(spec)
 
-    found = stage(
-        "sample", WorstCase, lambda: worst_case(simulator.simulate(), spec.all_levels, context.executor, progress)
-    )
+    found = stage("sample", WorstCase, sample)
     ascent = kept = grid = None
     if not found.infinite:
-        ascent = stage(
-            "sa", Ascent, lambda: ascend(Batches.of(simulator.plan(), level), copula, level, solver.sa, progress)
-        )
+        ascent = stage("sa", Ascent, lambda: ascend(batches(), copula, level, solver.sa, context.progress))
         kept = stage("reduce", Reduction, partial(reduce, copula, level, found.curves, ascent.weights, solver.reduce))
         grid = stage("saa", GridSearch, partial(search_grid, copula, level, found.curves, kept, solver.saa))
     certificate = stage("certify", Certificate, partial(certify, copula, found, ascent, grid))
 
     warnings = [*found.warnings, *copula.notes(), *([_CAPPED] if grid and grid.capped else []), *doubts]
-    if observed and observed.es.number > found.comparisons[0].es["worst"].high:
-        warnings.append(_BELOW_THE_OBSERVED)
+    worst = replace(spec.model(), copula=copula.fixed_at(certificate.mix))
     if context.record:
         heading: dict[Key, str] = {(): "The worst case, for evaluate and sample."}
         context.save_spec("worst.yaml", _worst_document(spec, certificate.mix), heading)
-        context.save_json(PICTURES, _pictures(spec, found, certificate.mix, ascent, grid))
+        context.save_json(PICTURES, _pictures(spec, found, worst, ascent, grid))
     by_level = [_at_level(copula, at) for at in found.comparisons]
     return WorstCaseResult(
         **by_level[0],
@@ -177,8 +192,13 @@ def run(spec: Spec, context: Context) -> WorstCaseResult:
         observed=observed,
         infinite_marginals=list(found.infinite),
         aggregation=spec.aggregation,
+        own_regions={name: OwnRegionResult(from_=start, to=end) for name, (start, end) in copula.own.items()} or None,
+        chosen=chosen,
+        notes=notes_on_width(copula, level) or None,
+        output=write_output(spec, context, worst),
+        simulations=simulations_result(spec),
         sampling=sampling_result(spec, copula, found.effort),
         by_level=sorted(by_level, key=lambda at: at.level) if spec.levels else None,
         converged=found.converged,
-        warnings=warnings,
+        warnings=[*warnings, *region_warnings(copula, by_level[0].es, observed)],
     )

@@ -5,7 +5,9 @@ from dmrisk.commands.simulated_view import (
     allocation_plot,
     allocation_table,
     efficiency_sentence,
-    pilot_tails,
+    error_note,
+    table_blocks,
+    loss_tails,
     sampling_assumptions,
     scatter_plot,
 )
@@ -28,23 +30,48 @@ def _answer(result: WorstCaseResult) -> Paragraph:
         names = result.infinite_marginals
         causes = ", ".join(names[:_MOST_NAMED]) + (" and others" if names[_MOST_NAMED:] else "")
         text = f"The expected shortfall at {level} is infinite, as the loss from {causes} has no finite mean."
-        return Paragraph(f"{text} The VaR can be as large as {said(result.var.worst)}.", lead=True)
+        verb = "can be as large as" if result.var.worst.number >= result.var.center.number else "is at most"
+        return Paragraph(f"{text} The VaR {verb} {said(result.var.worst)}.", lead=True)
     if not es.worst.mix:
         text = f"The expected shortfall at {level} is {said(es.worst)}."
         return Paragraph(f"{text} The spec has no regions, so the centre copula is the whole model.", lead=True)
-    text = f"The expected shortfall at {level} can be as large as {said(es.worst)}."
     today, change = said(es.center), es.worst.number - es.center.number
+    centre = "the simulated years give" if result.simulations else "the centre copula alone gives"
+    verb = "can be as large as" if change >= 0 else "is, within these regions, at most"
+    text = f"The expected shortfall at {level} {verb} {said(es.worst)}."
     if es.center.number <= 0 or abs(change) < _UNSEEN_SHARE * es.center.number:
-        return Paragraph(f"{text} The centre copula alone gives {today}.", lead=True)
+        return Paragraph(f"{text} {centre.capitalize()} {today}.", lead=True)
     share = f"{abs(change) / es.center.number:.1%} {'more' if change > 0 else 'less'}"
-    return Paragraph(f"{text} That is {share} than the {today} that the centre copula alone gives.", lead=True)
+    return Paragraph(f"{text} That is {share} than the {today} that {centre}.", lead=True)
+
+
+def _own_regions(result: WorstCaseResult) -> list[Block]:
+    """Which years are in doubt, and what the command chose itself."""
+    if not result.own_regions:
+        return []
+    spans = [
+        f"the worst {percent(1 - region.from_)}" if region.to == 1 else f"{percent(region.from_)} to {percent(region.to)}"
+        for region in result.own_regions.values()
+    ]
+    text = [f"The years in doubt are {' and '.join(spans)} by their aggregate; the candidate own leaves them alone."]
+    if result.chosen:
+        names = ", ".join(candidate["name"] for candidate in result.chosen.get("candidates", ()))
+        candidates = f" and the candidates {names}, from the table's rank correlations" if names else ""
+        text.append(f"dmrisk chose this region{candidates}. The run's worst.yaml has them, to edit.")
+    return [Paragraph(" ".join([*text, *(result.notes or ())]))]
+
+
+def _output(result: WorstCaseResult) -> list[Block]:
+    if not (output := result.output):
+        return []
+    return [Paragraph(f"{output.rows:,} years under the worst mix are in {output.file}. Their ES is {number(output.es)}.")]
 
 
 def _ladder(result: WorstCaseResult) -> Table:
     rows: list[list[Cell]] = [
         [name, estimate(result.var[case]), estimate(result.es[case])] for case, name in plots.cases(result).items()
     ]
-    note, regions = "± is one standard error.", bool(result.es.worst.mix)
+    note, regions = error_note(result), bool(result.es.worst.mix)
     if regions:
         note += " Best and worst are over the candidates, for each measure on its own."
     if outer := result.bounds:
@@ -88,11 +115,11 @@ def _by_level(result: WorstCaseResult) -> list[Block]:
 
 
 def summary(result: WorstCaseResult) -> list[Block]:
-    blocks = [_answer(result), _ladder(result), *_by_level(result), *_worst_mix(result)]
+    blocks = [_answer(result), _ladder(result), *_by_level(result), *_own_regions(result), *_worst_mix(result)]
     blocks += allocation_table("Euler allocation of the worst ES", result.allocation)
     if result.sampling.importance != "none":
         blocks.append(Paragraph(efficiency_sentence(result.sampling)))
-    return blocks
+    return [*blocks, *table_blocks(result), *_output(result)]
 
 
 def _stages(worst: EstimateResult, ascent: AscentResult, grid: GridResult) -> Table:
@@ -118,7 +145,7 @@ def details(result: WorstCaseResult, folder: RunFolder) -> list[Block]:
     pictures = read_pictures(WorstCasePictures, folder)
     tails = {} if pictures.center_tail is None else {"centre alone": pictures.center_tail}
     tails["worst mix" if result.es.worst.mix else "this model"] = pictures.tail
-    blocks = [plots.ladder(result), *plots.effects(result), pilot_tails(tails, result.level)]
+    blocks = [plots.ladder(result), *plots.effects(result), loss_tails(tails, result)]
     blocks += allocation_plot(result.allocation)
     if result.effects and result.sa and result.saa:
         blocks += [_stages(result.es.worst, result.sa, result.saa), *plots.stages(result, pictures)]
@@ -130,4 +157,9 @@ def assumptions(result: WorstCaseResult) -> list[str]:
         "The copula is a distorted mix: the centre copula, and in each region any mixture of that region's candidates. "
         "A copula outside this family can give a larger figure."
     )
+    if result.own_regions:
+        own = (
+            "Only the years of the regions are in doubt. Their losses are paired anew under any mixture of the "
+            "candidates, which keeps every marginal. A pairing unlike all candidates can give a larger figure."
+        )
     return [own, *sampling_assumptions(result)]

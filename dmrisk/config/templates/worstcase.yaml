@@ -8,12 +8,12 @@ marginals:
   - {name: liability, family: lognormal, mean: 30, cv: 1}
 
 dependence:
-  # The copula of ordinary years: the model you have today.
+  # The model you have today.
   center: {family: gaussian, correlation: 0.3}
-  # Where you doubt it: here, the worst 5% of each line's years.
+  # Where you doubt it: here, its own worst 2% of years, whose losses may be paired anew.
   regions:
-    - {name: tail, distortion: band, from: 0.95, to: 1}
-  # What might hold there. Every mixture of these is considered.
+    - {name: tail, distortion: own, from: 0.98, to: 1}
+  # What might hold there. Every mixture of these and of the years as they are is considered.
   candidates:
     - {name: independent, family: independence}
     - {name: t4, family: t, df: 4, correlation: 0.5}

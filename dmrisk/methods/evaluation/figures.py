@@ -43,7 +43,8 @@ class Evaluation:
     stop_loss: list[Estimate]
     tail: Array
     """Rows of x and P(S > x) around the main level."""
-    effort: SamplingEffort
+    effort: SamplingEffort | None
+    """None for a table, which needs no draws."""
     converged: bool
     warnings: list[str]
 
@@ -52,7 +53,7 @@ def single_copula(model: Model) -> dict[str, DistortedMix]:
     return {"model": model.copula.settled()}
 
 
-def _difference(whole: Estimate, part: Estimate) -> Estimate | None:
+def difference(whole: Estimate, part: Estimate) -> Estimate | None:
     if math.isinf(part.value):
         return None
     return Estimate.of(whole.value - part.value, math.hypot(whole.stderr, part.stderr), FACTOR)
@@ -74,7 +75,7 @@ def _at_level(
         if figure := square_root[key]:
             scale = max(abs(figure.value), simulation.answer(measure).found.scale)
             errors[f"variance-covariance {measure.title}"] = figure.stderr / scale
-    benefit = {key: _difference(together[key], figures[key]) for key in measures}
+    benefit = {key: difference(together[key], figures[key]) for key in measures}
     at = LevelFigures(
         level, figures, together, benefit, square_root, parts.allocation, statistics.exceedance(parts.extra)
     )

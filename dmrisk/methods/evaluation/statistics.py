@@ -33,7 +33,12 @@ class JointStatistics:
             lambda p: (p.var(level), *((p.es(level), p.expectation, p.variance) if usable else (0, 0, 0)))
         )
         var, es, means, variances = np.array(facts, dtype=float).T
-        if not usable or not np.isfinite(variances).all():
+        return cls.from_figures(var, es, means, variances if usable else None)
+
+    @classmethod
+    def from_figures(cls, var: Array, es: Array, means: Array, variances: Array | None) -> "JointStatistics":
+        """From each position's own figures. Without variances there is no variance-covariance formula."""
+        if variances is None or not np.isfinite(variances).all():
             return cls(var, np.zeros(var.size), np.empty((0, var.size)), np.empty((0, var.size)))
         capitals = np.array([var, es]) - means
         return cls(var, means, capitals, capitals / np.sqrt(np.where(variances > 0, variances, np.inf)))

@@ -49,7 +49,8 @@ class WorstCase:
     allocation: list[Estimate] | None
     exceedance: dict[str, Array]
     """Rows of x and P(S > x), under the worst mix and under the centre alone."""
-    effort: SamplingEffort
+    effort: SamplingEffort | None
+    """None for a table, which needs no draws."""
     converged: bool
     warnings: list[str]
 

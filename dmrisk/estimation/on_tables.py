@@ -1,0 +1,135 @@
+"""The exact figures of a table of years. Their errors are the table's own, with its rows as independent draws."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from dmrisk.core.arrays import Array, IntArray
+from dmrisk.model.aggregate import Aggregate
+from dmrisk.model.pairing import Years
+from dmrisk.risk.empirical import Payoff, Risk, WeightedSample, centred, density_window, effective_size, measure
+from dmrisk.risk.estimate import Estimate
+from dmrisk.sampling.paired_tables import PairedTable
+from dmrisk.sampling.streams import Purpose
+
+_LEAST_ROWS, _MOST_VALUES = 2**18, 2**23
+"""A small table is repeated up to the first, so that shuffling it adds no noise, unless it would pass the second."""
+
+
+def _influence(table: PairedTable, values: Array) -> Array:
+    """Each original year's part in the error of the mean of `values`. The pieces of a split year count as one."""
+    parts = centred(values, table.loss.probabilities)
+    return parts if table.total.size == table.original.rows.size else np.bincount(table.rows, parts).astype(float)
+
+
+def mean_of(table: PairedTable, values: Array) -> Estimate:
+    return Estimate.of(table.loss.probabilities @ values, float(np.linalg.norm(_influence(table, values))))
+
+
+def risk_of(table: PairedTable, level: float) -> Risk:
+    return measure(table.loss, level, lambda payoff: _influence(table, payoff(table.total)))
+
+
+def allocation_of(table: PairedTable, level: float) -> list[Estimate]:
+    """Euler's: each position's mean over the tail, in which the years at the VaR count for the share that fills it."""
+    tail, window = 1 - level, density_window(level)
+    low, var, high = table.loss.quantiles([level - window, level, level + window])
+    rows = np.flatnonzero(table.total >= low)
+    losses, total, weights = table.losses(rows), table.total[rows], table.loss.probabilities[rows]
+    inside = (total > var) + (total == var) * (tail - weights[total > var].sum()) / weights[total == var].sum()
+    shares = losses @ (weights * inside) / tail
+    # A year that enters the tail pushes out one at the VaR, so it counts for what it has more than those.
+    centre = np.average(losses, axis=1, weights=weights * (total <= high))
+    effects, means = (losses - centre[:, None]) * inside, (shares - centre) * tail
+    outside = table.loss.probabilities @ table.loss.probabilities - weights @ weights
+    variances = (effects - means[:, None]) ** 2 @ weights**2 + means**2 * max(outside, 0.0)
+    pieces = _pieces(table, rows)
+    return list(map(Estimate.of, shares, np.sqrt(variances * pieces) / tail))
+
+
+def _pieces(table: PairedTable, rows: IntArray) -> float:
+    """The factor by which splitting has lowered the squared weights of these years."""
+    weights = table.loss.probabilities[rows]
+    return float(np.sum(np.bincount(table.rows[rows], weights) ** 2) / (weights @ weights))
+
+
+@dataclass(frozen=True)
+class StandAlone:
+    """Each column's VaR and ES, and their sums, which are the comonotonic figures of a sum."""
+
+    var: Array
+    es: Array
+    sums: tuple[Estimate, Estimate]
+
+    @classmethod
+    def of(cls, table: PairedTable, level: float) -> "StandAlone":
+        """`table` must be as it was read. A VaR's influence is that of its tail probability, over the density."""
+        window, (steps, excess), figures = density_window(level), np.zeros((2, table.total.size)), []
+        for column in table.original.losses:
+            low, var, high = WeightedSample(column, table.weights).quantiles([level - window, level, level + window])
+            rows = np.flatnonzero(column > var)
+            steps[rows] += (high - low) / (2 * window)
+            excess[rows] += (beyond := (column[rows] - var) / (1 - level))
+            figures.append((var, var + beyond @ table.loss.probabilities[rows]))
+        each_var, each_es = np.array(figures).T
+        errors = mean_of(table, steps).stderr, mean_of(table, excess).stderr
+        return cls(each_var, each_es, (Estimate.of(each_var.sum(), errors[0]), Estimate.of(each_es.sum(), errors[1])))
+
+
+def _equally_likely(years: Years) -> Iterator[Array]:
+    """Each column as equally likely values. Weighted ones become their means over equal slices of the levels."""
+    dim, size = years.losses.shape
+    count = size * max(1, min(_LEAST_ROWS, _MOST_VALUES // dim) // size)
+    for column in years.losses:
+        if years.weights is None:
+            yield np.tile(column, count // size) if count > size else column
+        else:
+            order = np.argsort(column)
+            ends, sums = (np.append(0.0, np.cumsum(x[order])) for x in (years.weights, years.weights * column))
+            yield np.diff(np.interp(np.linspace(0, ends[-1], count + 1), ends, sums)) * count
+
+
+def _joined(aggregate: Aggregate, columns: Iterator[Array]) -> Array:
+    return sum(columns, np.zeros(1)) if aggregate.additive else aggregate(np.array(list(columns)))
+
+
+def _as_from(table: PairedTable, total: Array, level: float) -> tuple[Estimate, Estimate]:
+    """The VaR and ES of equally likely totals, with the errors that a table of this one's size would have."""
+    loss, years = WeightedSample(total), table.loss.probabilities[table.total >= table.loss.ppf(level)]
+    size = min(effective_size(years) / years.sum(), total.size)
+
+    def influence(payoff: Payoff) -> Array:
+        return centred(payoff(total), loss.probabilities) * math.sqrt(total.size / size)
+
+    risk = measure(loss, level, influence)
+    return risk.var, risk.es
+
+
+class Extremes:
+    """A table's figures with its columns independent, and with all moving as one."""
+
+    def __init__(self, table: PairedTable, aggregate: Aggregate, seed: int) -> None:
+        self.table, self.aggregate, self.seed = table, aggregate, seed
+        self._totals: dict[str, Array] = {}
+
+    def _shuffled(self) -> Iterator[Array]:
+        """One random order serves all columns, each turned by its own step."""
+        rng, order = np.random.default_rng([self.seed, Purpose.PAIRING]), None
+        for column in _equally_likely(self.table.original):
+            order = rng.permutation(column.size) if order is None else order
+            yield column[np.roll(order, rng.integers(order.size))]
+
+    def _figures(self, name: str, columns: Iterator[Array], level: float) -> tuple[Estimate, Estimate]:
+        if name not in self._totals:
+            self._totals[name] = _joined(self.aggregate, columns)
+        return _as_from(self.table, self._totals[name], level)
+
+    def independent(self, level: float) -> tuple[Estimate, Estimate]:
+        return self._figures("independent", self._shuffled(), level)
+
+    def comonotonic(self, level: float) -> tuple[Estimate, Estimate]:
+        if self.aggregate.additive:
+            return StandAlone.of(self.table, level).sums
+        return self._figures("comonotonic", map(np.sort, _equally_likely(self.table.original)), level)

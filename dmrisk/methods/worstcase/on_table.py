@@ -1,0 +1,132 @@
+"""The worst case of a table of years. Every figure is that of a real pairing of the table's own values."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from dmrisk.core.arrays import Array
+from dmrisk.estimation.grid import tidy
+from dmrisk.estimation.on_tables import Extremes, allocation_of, risk_of
+from dmrisk.estimation.pilot import plotted_tail
+from dmrisk.methods.worstcase.ascent import Batches, resampled
+from dmrisk.methods.worstcase.figures import CENTER, INDEPENDENT, MIX, Comparison, WorstCase
+from dmrisk.risk.closed_search import extremum
+from dmrisk.risk.curves import ComponentCurves
+from dmrisk.risk.estimate import Estimate
+from dmrisk.risk.measures import ES, VaR
+from dmrisk.risk.mixtures import Side
+from dmrisk.sampling.paired_tables import OwnTable
+from dmrisk.sampling.sampler import Draws
+
+_NODES = 2048
+"""The totals at which the curves are exact. They only choose the mixes, whose tables are then valued in full."""
+
+
+def _components(own: OwnTable) -> list[Draws]:
+    """Each component's totals, with their probabilities given its region."""
+    table, parts = own.as_it_is, []
+    left = table.loss.probabilities.copy()
+    for years in own.regions:
+        left[years.rows] -= left[years.rows] if years.weights is None else years.weights
+    for index, component in enumerate(own.copula.components):
+        total, weights = table.total, np.maximum(left, 0.0)
+        if component.region is not None:
+            years, total = own.component(index)
+            weights = np.full(total.size, 1 / table.total.size) if years.weights is None else years.weights
+        parts.append(Draws(total, np.empty((0, total.size)), weights / component.share, 1))
+    return parts
+
+
+def _curves(own: OwnTable, parts: Sequence[Draws], level: float) -> ComponentCurves:
+    """No pairing moves the VaR by more levels than the regions have weight."""
+    moved = sum(end - start for start, end in own.copula.own.values())
+    lowest = own.as_it_is.loss.ppf(level - moved) if level > moved else -math.inf
+    kept = [np.flatnonzero(part.total >= lowest) for part in parts]
+    values = np.sort(np.concatenate([part.total[rows] for part, rows in zip(parts, kept, strict=True)]))
+    size = float(np.abs(values).mean()) or 1.0
+    nodes = tidy(np.empty(0), np.append(values[:: values.size // _NODES + 1], values[-1]), size)
+    tail, stop_loss = np.empty((2, len(parts), nodes.size))
+    for row, (part, rows) in enumerate(zip(parts, kept, strict=True)):
+        rows = rows[np.argsort(-part.total[rows])]
+        total, mass = part.total[rows], part.mass[rows]
+        above = (-total).searchsorted(-nodes)
+        tail[row], sums = (np.append(0.0, np.cumsum(terms))[above] for terms in (mass, mass * (total - nodes[0])))
+        stop_loss[row] = sums - (nodes - nodes[0]) * tail[row]
+    return ComponentCurves(nodes, tail, stop_loss, size)
+
+
+def _extreme(own: OwnTable, curves: ComponentCurves, measure: VaR | ES, side: Side) -> Array:
+    """Rows are shared out whole, so a mixture's table may fall short of its nearest vertex's, or of the user's own."""
+    mixtures, as_it_is = own.copula.mixtures, own.copula.as_it_is
+    found = extremum(measure, curves, mixtures, side, as_it_is)
+    trials = [*([] if as_it_is is None else [as_it_is]), mixtures.vertex(found), found]
+    distinct = {weights.tobytes(): weights for weights in trials}.values()
+    return max(distinct, key=lambda weights: side * measure.of(own.under(weights).loss))
+
+
+def _no_surer(figure: Estimate, other: Estimate) -> Estimate:
+    """A table that is paired anew holds no more knowledge than the one that it was made from."""
+    if figure.stderr >= other.stderr:
+        return figure
+    wide = Estimate.of(figure.value, other.stderr)
+    return replace(wide, low=min(wide.low, figure.low), high=max(wide.high, figure.high))
+
+
+def _compare(own: OwnTable, curves: ComponentCurves, extremes: Extremes, level: float) -> tuple[Comparison, list[str]]:
+    centre = risk_of(own.as_it_is, level)
+    es_weights, var_weights = ({s.label: _extreme(own, curves, kind(level), s) for s in Side} for kind in (ES, VaR))
+    es = {case: _no_surer(risk_of(own.under(mix), level).es, centre.es) for case, mix in es_weights.items()}
+    var = {case: _no_surer(risk_of(own.under(mix), level).var, centre.var) for case, mix in var_weights.items()}
+    var[CENTER], es[CENTER] = centre.var, centre.es
+    var[INDEPENDENT], es[INDEPENDENT] = extremes.independent(level)
+    var["comonotonic"], es["comonotonic"] = extremes.comonotonic(level)
+    return Comparison(level, es, var, es_weights, var_weights), centre.doubts("the ES")
+
+
+def _change_errors(own: OwnTable, parts: Sequence[Draws], weights: Array, var: float, level: float) -> Array:
+    """From the spread of the region's years under both pairings.
+
+    A pairing leaves the mean of a sum alone, so what lies below the VaR tells the same change, often with less noise.
+    """
+    signs, errors = (1, -1) if own.aggregate.additive else (1,), np.zeros(weights.size)
+
+    def variance(index: int, rows: int, sign: int) -> float:
+        part = parts[index]
+        excess = np.maximum(sign * (part.total - var), 0.0)
+        return float((excess - excess @ part.mass) ** 2 @ part.mass) / max(rows, 1)
+
+    for years, region in zip(own.regions, own.copula.regions, strict=True):
+        indices, rows = own.copula.indices(region), years.rows.size
+        leader, share = max(indices, key=weights.__getitem__), own.copula.components[indices[0]].share
+        for index in set(indices) - {leader}:
+            least = min(variance(index, rows, sign) + variance(leader, rows, sign) for sign in signs)
+            errors[index] = share * math.sqrt(least) / (1 - level)
+    return errors
+
+
+def batches_of(own: OwnTable, seed: int) -> Batches:
+    """For the gradient ascent."""
+    return Batches(partial(resampled, _components(own), seed), len(own.copula.components))
+
+
+def worst_case_of_table(own: OwnTable, levels: Sequence[float], seed: int) -> WorstCase:
+    """The figures at `levels`, of which the first is the main one."""
+    parts, extremes, level = _components(own), Extremes(own.as_it_is, own.aggregate, seed), levels[0]
+    curves = [_curves(own, parts, each) for each in levels]
+    found = [_compare(own, its_curves, extremes, each) for its_curves, each in zip(curves, levels, strict=True)]
+    weights = found[0][0].es_weights["worst"]
+    worst = own.under(weights)
+    return WorstCase(
+        comparisons=[comparison for comparison, _ in found],
+        curves=curves[0],
+        change_errors=_change_errors(own, parts, weights, worst.loss.ppf(level), level),
+        infinite=(),
+        allocation=allocation_of(worst, level) if own.aggregate.additive else None,
+        exceedance={MIX: plotted_tail(worst.loss, level), CENTER: plotted_tail(own.as_it_is.loss, level)},
+        effort=None,
+        converged=True,
+        warnings=[warning for _, warnings in found for warning in warnings],
+    )

@@ -1,0 +1,136 @@
+"""A whole table of years under a mix: its own regions paired anew, and every other year as it was."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from dmrisk.core.arrays import Array, IntArray
+from dmrisk.core.errors import InputError
+from dmrisk.core.lookup import BLOCK
+from dmrisk.model.aggregate import Aggregate
+from dmrisk.model.distorted_mix import DistortedMix
+from dmrisk.model.pairing import Years, paired_anew, shares_by_region, whole_years
+from dmrisk.risk.empirical import WeightedSample
+from dmrisk.sampling.own_years import CandidateScores
+from dmrisk.sampling.settings import SamplingSettings
+
+_LEAST_CHUNK = 1024
+"""With fewer years at a time, Python's own time would count."""
+_MOST_SPLIT_VALUES = 2**26
+"""The pieces of a region's weighted years may hold so many values, which take 512 MB."""
+
+
+@dataclass(frozen=True)
+class PairedTable:
+    """Years with their aggregate. It shares the losses of the `original`, and holds only the years that are `new`."""
+
+    original: Years
+    new: Array
+    """Shape `(d, new years)`."""
+    sources: IntArray
+    """For each year, its index among the original years and then the new ones."""
+    rows: IntArray
+    """For each year, the original one that it replaces, or is a piece of."""
+    total: Array
+    weights: Array | None
+
+    @cached_property
+    def loss(self) -> WeightedSample:
+        return WeightedSample(self.total, self.weights)
+
+    def losses(self, index: IntArray | slice = slice(None)) -> Array:
+        if not self.new.size:
+            return self.original.losses[:, index]
+        sources, count = self.sources[index], self.original.rows.size
+        losses = self.original.losses.take(sources, axis=1, mode="clip")
+        losses[:, sources >= count] = self.new[:, sources[sources >= count] - count]
+        return losses
+
+    def chunks(self) -> Iterator[Array]:
+        size = max(_LEAST_CHUNK, 2 * BLOCK // len(self.new))
+        return (self.losses(slice(start, start + size)) for start in range(0, self.total.size, size))
+
+
+class OwnTable:
+    """A table that is cut into its own regions. Any mix of the candidates makes another table of it."""
+
+    def __init__(
+        self, years: Years, aggregate: Aggregate, copula: DistortedMix, settings: SamplingSettings, seed: int, key: int = 0
+    ) -> None:
+        self.aggregate, self.copula = aggregate, copula
+        total = aggregate(years.losses)
+        self.as_it_is = PairedTable(years, years.losses[:, :0], years.rows, years.rows, total, years.weights)
+        self.regions = list(self._cut(years, total)) if copula.own else []
+        """The years of each, the worst first."""
+        self._scores = [CandidateScores(settings, seed, (key, number)) for number in range(len(self.regions))]
+        self._whole: dict[int, tuple[Years, Array]] = {}
+
+    def _cut(self, years: Years, total: Array) -> Iterator[Years]:
+        """Equally likely years enter as a whole. Those that tie are taken in the order of their losses, not of rows."""
+        unit = total.size if years.weights is None else 1
+        rows, shares = shares_by_region(total, years.weights, unit * self.copula.tails)
+        if years.weights is None:
+            order = np.lexsort((np.linspace(1, 2, len(years.losses)) @ years.losses[:, rows], -total[rows]))
+            parts = whole_years(shares[:, order])
+            yield from (years.at(rows[order][parts == number]) for number in range(len(shares)))
+            return
+        for weights in shares * years.weights[rows]:
+            inside = rows[weights > 0]
+            if inside.size * len(years.losses) ** 2 > _MOST_SPLIT_VALUES:
+                problem = f"put {inside.size:,} weighted years of {len(years.losses)} columns in one region"
+                raise InputError(f"{problem}, which is too many to split; narrow it", ("dependence", "regions"))
+            yield Years(years.losses[:, inside], inside, weights[weights > 0])
+
+    def _paired(self, index: int, years: Years) -> tuple[Years, Array]:
+        """Some years of a region under that component, and their aggregate. The worst year stays the worst."""
+        component = self.copula.components[index]
+        if not (self.copula.pairs_anew(index) and years.rows.size):
+            return years, self.as_it_is.total[years.rows]
+        scores = self._scores[self.copula.regions.index(str(component.region))].of(component.copula, years.rows.size)
+        new = paired_anew(years, scores)
+        total = self.aggregate(new.losses)
+        if new.weights is not None:
+            return new, total
+        order = np.argsort(-total, kind="stable")
+        return Years(new.losses[:, order], years.rows), total[order]
+
+    def component(self, index: int) -> tuple[Years, Array]:
+        """All years of a component's region under it, and their aggregate."""
+        if index not in self._whole:
+            region = self.copula.regions.index(str(self.copula.components[index].region))
+            self._whole[index] = self._paired(index, self.regions[region])
+        return self._whole[index]
+
+    def _parts(self, number: int, weights: Array) -> Iterator[tuple[Years, Array]]:
+        """The years of a region that a mix pairs anew. Its candidates share them out, evenly from worst to least."""
+        years, indices = self.regions[number], [k for k in self.copula.indices(self.copula.regions[number]) if weights[k]]
+        gammas = np.round(weights[indices] / weights[indices].sum(), 12)
+        owners = whole_years(np.outer(gammas, np.ones(years.rows.size)))
+        for place, (index, gamma) in enumerate(zip(indices, gammas, strict=True)):
+            if not self.copula.pairs_anew(index):
+                continue
+            if years.weights is None and gamma < 1:
+                yield self._paired(index, years.at(np.flatnonzero(owners == place)))
+            else:
+                new, total = self.component(index)
+                yield Years(new.losses, new.rows, None if new.weights is None else gamma * new.weights), total
+
+    def under(self, weights: Array) -> PairedTable:
+        """The table under these weights of the components."""
+        old, parts = self.as_it_is, [part for k in range(len(self.regions)) for part in self._parts(k, weights)]
+        if not parts:
+            return old
+        losses, rows = np.hstack([new.losses for new, _ in parts]), np.concatenate([new.rows for new, _ in parts])
+        total, sources = np.concatenate([old.total, *(total for _, total in parts)]), old.sources.copy()
+        if old.weights is None:
+            sources[rows] = old.total.size + np.arange(rows.size)
+            return PairedTable(old.original, losses, sources, old.rows, total[sources], None)
+        taken = np.concatenate([new.weights for new, _ in parts if new.weights is not None])
+        moved = np.bincount(rows, taken, old.total.size)
+        left = np.where(np.isclose(moved, old.weights, rtol=1e-6, atol=0), 0.0, np.maximum(old.weights - moved, 0.0))
+        every, masses = np.append(old.rows, rows), np.append(left, taken)
+        sources = np.flatnonzero(np.append(moved == 0, np.zeros(rows.size, dtype=bool)) | (masses > 0))
+        sources = sources[np.argsort(every[sources], kind="stable")]
+        return PairedTable(old.original, losses, sources, every[sources], total[sources], masses[sources])
