@@ -2,11 +2,13 @@
 
 import hashlib
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, Protocol
+from typing import Any, Literal, Protocol, Self
 
 import numpy as np
-from pydantic import Field, ValidationInfo
+from numpy.typing import NDArray
+from pydantic import Field, ValidationInfo, model_validator
 
 from dmrisk.core.arrays import Array
 from dmrisk.core.errors import InputError
@@ -30,6 +32,48 @@ class TableFile(TableFormat):
     file: Text = Field(description="A CSV, TSV, xlsx or Parquet file, relative to the spec.")
 
 
+class RowFormat(TableFormat):
+    """The keys that settle which rows of a file count."""
+
+    where: Text | None = Field(None, description='A condition that the rows must meet, such as peril == "wind".')
+    missing: Literal["drop", "zero"] | None = Field(
+        None, description="Whether an empty cell or a dash drops its row, as by default, or counts as 0."
+    )
+
+
+class LossFormat(RowFormat):
+    """The keys that turn the rows of a file of losses into years."""
+
+    year: Text | None = Field(None, description="The column by which rows, as events, are added up into years.")
+    years: Count | None = Field(None, description="How many years there are, with those that have no row.")
+    combine: Literal["sum", "max"] | None = Field(
+        None, description="Whether a year has the sum of its events, as by default, or the largest."
+    )
+    line: Text | None = Field(None, description="In a long table, the column that names each row's line.")
+    loss: Text | None = Field(None, description="The one column of losses.")
+
+    @model_validator(mode="after")
+    def _events_have_a_year(self) -> Self:
+        for key in ("years", "combine"):
+            if getattr(self, key) is not None and self.year is None:
+                raise InputError("needs year, the column that gives each row's year; add it", (key,))
+        return self
+
+
+@dataclass(frozen=True, eq=False)
+class YearTable:
+    """Joint losses, one column of `values` for each year."""
+
+    names: tuple[str, ...]
+    values: Array
+    """Shape `(len(names), years)`, C-contiguous."""
+    weights: Array | None = None
+    """As in the file: not negative and not all 0, but of any sum."""
+    id_name: str | None = None
+    ids: NDArray[Any] | None = None
+    """Integers where the file has integers, and else its text as Python strings."""
+
+
 class Data:
     """A read-only array that compares by content, so that a frozen model can keep it privately."""
 
@@ -49,10 +93,20 @@ class Data:
 
 
 class Reader(Protocol):
-    """What the loader passes to validators as pydantic's context. Both methods raise `InputError`."""
+    """What the loader passes to validators as pydantic's context. Its methods raise `InputError`."""
 
     def columns(self, file: str, form: TableFormat, names: Sequence[str]) -> Array:
         """The named columns as finite numbers, shape `(len(names), rows)`, from the rows that have them all."""
+
+    def years(
+        self,
+        file: str,
+        form: LossFormat,
+        columns: Sequence[str] | None = None,
+        weights: str | None = None,
+        id: str | None = None,
+    ) -> YearTable:
+        """The named columns or lines, or else all that hold losses, by year. Each error has the file as its place."""
 
     def matrix(self, file: str, form: TableFormat) -> tuple[tuple[str, ...], Array]:
         """The labels and the full symmetric matrix of a labelled file, of which a triangle is enough."""

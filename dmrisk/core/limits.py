@@ -22,6 +22,8 @@ BOUNDS_CELLS = 2**27
 """Points times marginals in one arrangement."""
 TABLE_BYTES = 4 * 2**30
 TABLE_COLUMNS = 20_000
+TABLE_CELLS = 2**29
+"""Years times lines that are made of events."""
 SAMPLES = 2**34
 """Draws per component: 32 scrambles of at most 2^29 Sobol points."""
 SWEEP_POINTS = 1_000

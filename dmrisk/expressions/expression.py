@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dmrisk.core.arrays import Array
+from dmrisk.core.arrays import Array, BoolArray
 from dmrisk.core.errors import InputError, suggestion
 
 # Conditions have three values, so that `x > 0 and log(x) < 1` is false, not undefined, where x is negative.
@@ -50,11 +50,12 @@ BINARY: dict[str, Callable[[Any, Any], Any]] = {
 
 
 class Instruction(NamedTuple):
-    """Push a `number` or a `name`, or apply an operation to the top of the stack."""
+    """Push a `number`, a `name` or whether a name `matches` a text, or apply an operation to the stack's top."""
 
     operation: str
     name: str = ""
     number: float = 0.0
+    text: str = ""
 
 
 @dataclass(frozen=True, repr=False)
@@ -75,6 +76,11 @@ class Expression:
         """The names that it uses, in the order of first use."""
         return tuple(dict.fromkeys(step.name for step in self.steps if step.operation == "name"))
 
+    @property
+    def matches(self) -> tuple[tuple[str, str], ...]:
+        """Each name that is compared with a text, and that text. These are not among `names`."""
+        return tuple(dict.fromkeys((step.name, step.text) for step in self.steps if step.operation == "matches"))
+
     def check_names(self, known: Iterable[str]) -> None:
         """Refuse the first name that is not `known`."""
         choices = dict.fromkeys(known)
@@ -84,15 +90,22 @@ class Expression:
                 cure = f"write `{unquoted[0]}` in backticks" if unquoted else suggestion(name, choices)
                 raise InputError(f"uses the unknown name {name}; {cure}")
 
-    def evaluate(self, columns: Mapping[str, Array]) -> Array:
-        """The value in each row, which may be NaN or infinite. A condition gives 1, 0 or NaN."""
+    def evaluate(
+        self, columns: Mapping[str, Array], matched: Mapping[tuple[str, str], BoolArray] | None = None
+    ) -> Array:
+        """The value in each row, which may be NaN or infinite. A condition gives 1, 0 or NaN.
+
+        `matched` says in which rows each of `matches` holds.
+        """
         stack: list[Any] = []
         with np.errstate(all="ignore"):
-            for operation, name, number in self.steps:
+            for operation, name, number, text in self.steps:
                 if operation == "number":
                     stack.append(np.float64(number))
                 elif operation == "name":
                     stack.append(np.asarray(columns[name], dtype=float))
+                elif operation == "matches":
+                    stack.append((matched or {})[name, text] * _TRUE)
                 elif operation in UNARY:
                     stack[-1] = UNARY[operation](stack[-1])
                 else:
@@ -107,7 +120,7 @@ class Expression:
         if self.is_condition:
             return None
         stack: list[_Affine] = []
-        for operation, name, number in self.steps:
+        for operation, name, number, _ in self.steps:
             form: _Affine | None
             if operation in ("number", "name"):
                 form = _Affine({name: 1.0} if operation == "name" else {}, number)

@@ -22,6 +22,9 @@ _TOKEN = re.compile(
       | (?P<symbol>\*\*|[<>=!]=|[-+*/^<>(),−≤≥])""",
     re.VERBOSE,
 )
+_TEXT = re.compile(r""""[^"]*"|'[^']*'|[“„][^“”]*[“”]|‘[^’]*’""")
+"""In straight quotes, or in those that a word processor makes of them."""
+_TEXT_RULE = 'text can only be compared with a column, by == or !=, as in peril == "wind"'
 _DIGITS = re.compile(r"[0-9]+(?:[,.'’_\s][0-9]+)+")
 """A number as it may have been meant, with whatever separates its digits."""
 _SPELLINGS = {"**": "^", "−": "-", "≤": "<=", "≥": ">="}
@@ -31,6 +34,7 @@ _CURES = {
     "|": "write or",
     "!": "write not, or != to compare",
     "%": "write a share as a decimal, such as 0.3",
+    **dict.fromkeys("\"'", "text needs both its quotes and can only stand in where; a name goes in backticks"),
     "`": "a name in backticks needs a closing one",
 }
 _FUNCTIONS = ("min", "max", "abs", "exp", "log")
@@ -51,7 +55,7 @@ class _Token(NamedTuple):
     """A number, name, operator or bracket, and the index of its first character."""
 
     kind: str
-    """`number`, `name`, `end`, or the operator or bracket itself."""
+    """`number`, `name`, `text`, `end`, or the operator or bracket itself."""
     text: str
     position: int
 
@@ -64,13 +68,15 @@ class _Argument(NamedTuple):
     constant: bool
 
 
-def parse(text: str, *, condition: bool = False) -> Expression:
-    """Parse a formula or, with `condition`, something that is true or false."""
+def parse(text: str, *, condition: bool = False, with_text: bool = False) -> Expression:
+    """Parse a formula or, with `condition`, something that is true or false. `with_text` lets it compare text."""
     if len(text) > EXPRESSION_LENGTH:
         raise InputError(f"has {len(text):,} characters; the limit is {EXPRESSION_LENGTH:,}")
-    parser = _Parser(text)
+    parser = _Parser(text, with_text)
     is_condition = parser.expression(_OR)
     parser.close("end")
+    if any(step.operation == "text" for step in parser.steps):
+        raise InputError(f'is "{_excerpt(text, 0)}"; {_TEXT_RULE}')
     if condition and not is_condition:
         raise InputError(f'is "{_excerpt(text, 0)}", a number; it must be a condition, such as loss >= 100')
     if is_condition and not condition:
@@ -91,9 +97,13 @@ def _refuse(text: str, position: int, problem: str) -> NoReturn:
     raise InputError(f'is "{_excerpt(text, position)}"; {place}, {problem}')
 
 
-def _tokens(text: str) -> Iterator[_Token]:
+def _tokens(text: str, with_text: bool) -> Iterator[_Token]:
     position = 0
     while position < len(text):
+        if with_text and (literal := _TEXT.match(text, position)):
+            yield _Token("text", literal.group()[1:-1], position)
+            position = literal.end()
+            continue
         match = _TOKEN.match(text, position)
         if match is None:
             cure = _CURES.get(text[position], "a name with such a character goes in backticks, as in `a.b`")
@@ -114,9 +124,9 @@ def _tokens(text: str) -> Iterator[_Token]:
 class _Parser:
     """A precedence-climbing parser. Each rule appends postfix steps, and returns whether it read a condition."""
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, with_text: bool) -> None:
         self.text = text
-        self.pending = list(_tokens(text))[::-1]
+        self.pending = list(_tokens(text, with_text))[::-1]
         self.steps: list[Instruction] = []
         self.depth = 0
         self.doubts: list[str] = []
@@ -176,7 +186,19 @@ class _Parser:
             start, chained = len(self.steps), bool(middle)
             self.operand(operator, _ADD)
             middle = self.steps[start:]
-            self.steps += [Instruction(operator.kind), Instruction("and")] if chained else [Instruction(operator.kind)]
+            self.compare(operator)
+            if chained:
+                self.steps.append(Instruction("and"))
+
+    def compare(self, operator: _Token) -> None:
+        """Compare the last two values. A name and a text become one step, as neither is a number."""
+        operands = {step.operation: step for step in self.steps[-2:]}
+        if operands.keys() == {"name", "text"} and operator.kind in ("==", "!="):
+            self.steps[-2:] = [Instruction("matches", operands["name"].name, text=operands["text"].text)]
+            if operator.kind == "!=":
+                self.steps.append(Instruction("not"))
+        else:
+            self.steps.append(Instruction(operator.kind))
 
     def primary(self) -> bool:
         token = self.pending.pop()
@@ -196,6 +218,8 @@ class _Parser:
             if math.isinf(float(token.text)):
                 self.refuse(token, "the number is too large; it must be below 1e308")
             self.steps.append(Instruction("number", number=float(token.text)))
+        elif token.kind == "text":
+            self.steps.append(Instruction("text", text=token.text))
         elif token.kind != "name":
             self.refuse(token, "a name, a number or an opening bracket is missing")
         elif self.next.kind == "(":

@@ -4,9 +4,11 @@ import re
 import unicodedata
 from enum import Enum
 
+DASHES = ("-", "--", "–", "—")
 MISSING = (
     *("", "na", "n/a", "n.a.", "nan", "-nan", "null", "none", "<na>", "nat", "\\n", "missing"),
-    *("-", "--", "–", "—", ".", "..", "...", "?"),
+    *DASHES,
+    *(".", "..", "...", "?"),
     *("#n/a", "#na", "#nv", "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!"),
 )
 CURRENCY = r"(?:US|R|A|C|HK)?\$|[€£¥₹₩]|USD|EUR|GBP|CHF|JPY|DKK|SEK|NOK|CAD|AUD|kr\.?"

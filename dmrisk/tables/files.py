@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from dmrisk.core.arrays import Array
 from dmrisk.core.errors import BACKSLASHES, InputError, listing, suggestion
-from dmrisk.core.files import TableFormat
+from dmrisk.core.files import LossFormat, RowFormat, TableFormat, YearTable
 from dmrisk.core.limits import TABLE_BYTES
 from dmrisk.core.spelling import how_to_write
 
@@ -68,14 +68,33 @@ class Files:
         """The named columns as finite numbers, shape `(len(names), rows)`, from the rows that have all."""
         return self.table(file, form).numbers(names).values
 
+    def years(
+        self,
+        file: str,
+        form: LossFormat,
+        columns: Sequence[str] | None = None,
+        weights: str | None = None,
+        id: str | None = None,
+    ) -> YearTable:
+        """The named columns or lines, or else all that hold losses, by year."""
+        from dmrisk.tables.years import read_years
+
+        return read_years(self.table(file, form), form, columns, weights, id).years
+
     def table(self, file: str, form: TableFormat) -> Table:
+        """The file's table, with the rows that meet `where` if the form has that key."""
+        from dmrisk.tables.selection import rows_where
+
         path = self._locate(file)
-        key = _key(path, form)
-        if key not in self._tables:
+        where, zeros = (form.where, form.missing == "zero") if isinstance(form, RowFormat) else (None, False)
+        whole, part = _key(path, form, zeros, None), _key(path, form, zeros, where)
+        if whole not in self._tables:
             self.watch([path])
-            self._tables[key] = self._read_table(file, path, form)
+            self._tables[whole] = self._read_table(file, path, form, zeros)
             self.watch([path])
-        return self._tables[key]
+        if where is not None and part not in self._tables:
+            self._tables[part] = rows_where(self._tables[whole], where)
+        return self._tables[part]
 
     def matrix(self, file: str, form: TableFormat) -> tuple[tuple[str, ...], Array]:
         """The labels and the full symmetric matrix of a labelled file, of which a triangle is enough."""
@@ -121,17 +140,17 @@ class Files:
         self.opened[file] = path
         return path
 
-    def _read_table(self, file: str, path: Path, form: TableFormat) -> Table:
+    def _read_table(self, file: str, path: Path, form: TableFormat, zeros: bool) -> Table:
         from dmrisk.tables.sources import GridSource, ParquetSource
         from dmrisk.tables.table import Table
 
         if _read(file, path, len(_PARQUET)) == _PARQUET:
-            return Table(file, ParquetSource(file, path, form), form.date_order, self._warn)
+            return Table(file, ParquetSource(file, path, form), form.date_order, self._warn, zeros)
         grids = _grids(file, path, form)
 
         def table_in(grid: Grid) -> tuple[Table, tuple[str, ...]]:
-            source = GridSource(grid, form)
-            table = Table(file, source, form.date_order, self._warn)
+            source = GridSource(grid, form, blanks_count=zeros)
+            table = Table(file, source, form.date_order, self._warn, zeros)
             if len(grids) > 1 and not table.numeric:
                 raise InputError("there is no column of numbers", file=file)
             return table, source.notes
@@ -142,8 +161,8 @@ class Files:
         return table
 
 
-def _key(path: Path, form: TableFormat) -> _Key:
-    return path, tuple(getattr(form, name) for name in TableFormat.model_fields)
+def _key(path: Path, form: TableFormat, *more: object) -> _Key:
+    return path, (*(getattr(form, name) for name in TableFormat.model_fields), *more)
 
 
 def _state(path: Path) -> _State:

@@ -19,6 +19,8 @@ _LONGEST_UNIT = 80  # characters that are matched, which bounds the pattern's ba
 _VALUES = (Kind.NUMBER, Kind.DATE)
 _UNIT = re.compile(rf"[(\[].*[)\]]|%|in .*|.*\s[\d.,]+|(?:[kmM]|mn )?(?:{CURRENCY})(?: ?\w{{1,2}})?")
 SUMMARY = r"(?i)^\s*(grand |sub-? ?)?(totals?|totale|totaal|sum|summe|gesamt|average|mean)( .*|:)?$"
+BLANK = -1
+"""In place of a row of the grid, for an empty line that counts as data."""
 _LINES_SHOWN = 3  # enough to find the rows that a note is about
 
 
@@ -31,11 +33,14 @@ class Layout:
     header_line: int
     body: IntArray
     """The rows of the grid that hold data."""
+    lines: IntArray
+    """Where each of them is in the file."""
     notes: tuple[str, ...]
     """What was left out."""
 
 
-def find_layout(grid: Grid, header_row: int | None) -> Layout:
+def find_layout(grid: Grid, header_row: int | None, blanks_count: bool = False) -> Layout:
+    """With `blanks_count`, the empty lines among the values of a lone column are rows of data."""
     first = 0 if header_row is None else int(np.searchsorted(grid.lines, header_row))
     if header_row is not None and header_row not in grid.lines[first : first + 1]:
         problem = f"header_row is {header_row}, but that row is empty; count the rows from 1"
@@ -67,14 +72,19 @@ def find_layout(grid: Grid, header_row: int | None) -> Layout:
     notes = [f"left out {counted(lines, what)}" for what, lines in left_out.items() if lines.size]
     if doubtful.any():
         notes.append(f"kept {counted(grid.lines[start:end][doubtful], 'labelled like totals')} as data")
-    if len(names) == 1:
-        # With one column, a missing value is an empty line.
-        lines = grid.lines[start - 1 : end]
-        gaps = np.setdiff1d(np.arange(lines[0], lines[-1]), lines, assume_unique=True)
-        if gaps.size:
-            notes.append(f"left out {counted(gaps, 'with no value')}")
     notes += _check_widths(grid, header, body, names)
-    return Layout(names, int(grid.lines[header]), body, tuple(notes))
+    lines = grid.lines[body]
+    if len(names) == 1 or blanks_count:
+        filled = grid.lines[start - 1 : end]
+        gaps = np.setdiff1d(np.arange(filled[0], filled[-1]), filled, assume_unique=True)
+        # With one column, a missing value is an empty line.
+        if len(names) == 1 and blanks_count:
+            places = np.searchsorted(lines, gaps)
+            body, lines = np.insert(body, places, BLANK), np.insert(lines, places, gaps)
+        elif gaps.size:
+            cure = "; write 0 in those that are years without loss" if blanks_count else ""
+            notes.append(f"left out {counted(gaps, 'with no value')}{cure}")
+    return Layout(names, int(grid.lines[header]), body, lines, tuple(notes))
 
 
 def counted(lines: IntArray, what: str, unit: str = "line") -> str:

@@ -86,7 +86,7 @@ def _cast(cells: pl.Series, text: pl.Series) -> Array | None:
     """The numbers, if every cell is one as a program writes it, or else its `text` marks a missing value."""
     for part in (slice(_GLANCE), slice(None)):
         numbers = cells[part].cast(pl.Float64, strict=False)
-        if numbers.null_count() and not _is_missing(text[part].filter(numbers.is_null())).all():
+        if numbers.null_count() and not is_missing(text[part].filter(numbers.is_null())).all():
             return None
     return numbers.to_numpy()
 
@@ -102,7 +102,7 @@ def _from_marked(text: pl.Series, mark: str) -> Array | None:
     return _cast(cells.str.replace(",", ".", literal=True) if mark == "," else cells, text)
 
 
-def _is_missing(text: pl.Series) -> pl.Series:
+def is_missing(text: pl.Series) -> pl.Series:
     return text.str.strip_chars().str.to_lowercase().is_in(MISSING).fill_null(True)
 
 
@@ -129,7 +129,7 @@ def _fits(digits: pl.Series, mark: str) -> pl.Series:
 
 
 def _from_decorated(text: pl.Series, decimal: str | None, usual_mark: Callable[[str], str | None]) -> Array:
-    present = ~_is_missing(text)
+    present = ~is_missing(text)
     parts = _split(text)
     digits = parts["digits"]
     sign = (parts["before"] + parts["inner"] + parts["after"]).replace_strict(_SIGNS, default=None)

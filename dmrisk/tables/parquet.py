@@ -1,4 +1,4 @@
-"""A streaming Parquet writer for columns of doubles.
+"""A streaming Parquet writer for columns of doubles, and of ids.
 
 Polars cannot append to a Parquet file, and random draws do not compress, so the plain form of the format is
 written here: a row group for each chunk, a page for each column, and metadata in Thrift's compact protocol.
@@ -9,14 +9,15 @@ from collections.abc import Iterable, Sequence
 from typing import Any, BinaryIO
 
 import numpy as np
-
-from dmrisk.core.arrays import Array
+from numpy.typing import NDArray
 
 _MAGIC = b"PAR1"
 _GROUP_ROWS = 2**20  # pages of 8 MB, well within the 32 bits in which the format gives their size
-_DOUBLE, _REQUIRED, _PLAIN, _RLE, _UNCOMPRESSED, _DATA_PAGE = 5, 0, 0, 3, 0, 0
+_INT64, _DOUBLE, _BYTE_ARRAY = 2, 5, 6
+_UTF8, _REQUIRED, _PLAIN, _RLE, _UNCOMPRESSED, _DATA_PAGE = 0, 0, 0, 3, 0, 0
 
 _Struct = dict[int, Any]
+_Column = NDArray[Any]
 
 
 class _Long(int):
@@ -26,32 +27,48 @@ class _Long(int):
 _THRIFT_TYPES = {int: 5, _Long: 6, str: 8, list: 9, dict: 12}
 
 
-def write_parquet(stream: BinaryIO, header: Sequence[str], chunks: Iterable[Array]) -> None:
+def write_parquet(
+    stream: BinaryIO, header: Sequence[str], chunks: Iterable[_Column], ids: _Column | None = None
+) -> None:
+    """Chunks have the shape `(columns, rows)`. `ids`, for all their rows, come first, and so does their name."""
+    types = [_DOUBLE] * len(header)
+    if ids is not None:
+        types[0] = _INT64 if ids.dtype.kind in "iu" else _BYTE_ARRAY
     stream.write(_MAGIC)
     offset, total = len(_MAGIC), 0
     groups: list[_Struct] = []
     for chunk in chunks:
         for start in range(0, chunk.shape[1], _GROUP_ROWS):
-            block = np.ascontiguousarray(chunk[:, start : start + _GROUP_ROWS], dtype="<f8")
-            rows = block.shape[1]
-            page = _encode({1: _DATA_PAGE, 2: 8 * rows, 3: 8 * rows, 5: {1: rows, 2: _PLAIN, 3: _RLE, 4: _RLE}})
-            size = len(page) + 8 * rows
-            columns = []
-            for name, values in zip(header, block, strict=True):
+            block = chunk[:, start : start + _GROUP_ROWS]
+            rows, begin, columns = block.shape[1], offset, []
+            cells = block if ids is None else [ids[total : total + rows], *block]
+            for name, kind, values in zip(header, types, cells, strict=True):
+                data = _plain(kind, values)
+                page = _encode({1: _DATA_PAGE, 2: len(data), 3: len(data), 5: {1: rows, 2: _PLAIN, 3: _RLE, 4: _RLE}})
                 stream.write(page)
-                stream.write(values.tobytes())
-                columns.append(_column_chunk(name, rows, size, offset))
-                offset += size
-            groups.append({1: columns, 2: _Long(size * len(header)), 3: _Long(rows)})
+                stream.write(data)
+                columns.append(_column_chunk(name, kind, rows, len(page) + len(data), offset))
+                offset += len(page) + len(data)
+            groups.append({1: columns, 2: _Long(offset - begin), 3: _Long(rows)})
             total += rows
-    schema = [{4: "schema", 5: len(header)}, *({1: _DOUBLE, 3: _REQUIRED, 4: name} for name in header)]
+    schema = [{4: "schema", 5: len(header)}, *map(_schema_element, header, types)]
     footer = _encode({1: 1, 2: schema, 3: _Long(total), 4: groups, 6: "dmrisk"})
     stream.write(footer + len(footer).to_bytes(4, "little") + _MAGIC)
 
 
-def _column_chunk(name: str, rows: int, size: int, offset: int) -> _Struct:
+def _plain(kind: int, values: _Column) -> bytes:
+    if kind == _BYTE_ARRAY:
+        return b"".join(len(text).to_bytes(4, "little") + text for text in map(str.encode, values.tolist()))
+    return np.asarray(values, dtype="<f8" if kind == _DOUBLE else "<i8").tobytes()
+
+
+def _schema_element(name: str, kind: int) -> _Struct:
+    return {1: kind, 3: _REQUIRED, 4: name} | ({6: _UTF8} if kind == _BYTE_ARRAY else {})
+
+
+def _column_chunk(name: str, kind: int, rows: int, size: int, offset: int) -> _Struct:
     counts = {5: _Long(rows), 6: _Long(size), 7: _Long(size), 9: _Long(offset)}
-    return {2: _Long(offset), 3: {1: _DOUBLE, 2: [_PLAIN], 3: [name], 4: _UNCOMPRESSED, **counts}}
+    return {2: _Long(offset), 3: {1: kind, 2: [_PLAIN], 3: [name], 4: _UNCOMPRESSED, **counts}}
 
 
 def _varint(number: int) -> bytes:

@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from copy import copy
 from pathlib import Path
-from typing import Protocol
+from typing import Protocol, Self
 
 import numpy as np
 import polars as pl
@@ -13,7 +14,7 @@ from dmrisk.core.errors import InputError
 from dmrisk.core.files import TableFormat
 from dmrisk.core.limits import TABLE_COLUMNS
 from dmrisk.tables.grid import Grid
-from dmrisk.tables.layout import find_layout
+from dmrisk.tables.layout import BLANK, find_layout
 from dmrisk.tables.numbers import BadCell, marks_shown, read_numbers
 
 _COLUMNS_CONSULTED = 50  # for the file's decimal mark; bounds the time in a very wide table
@@ -37,6 +38,15 @@ class Source(Protocol):
     def numbers(self, column: int) -> Array:
         """The cells as numbers, NaN where one is missing. Raises `BadCell`."""
 
+    def is_typed(self, column: int) -> bool:
+        """Whether the file itself declares the column to be of numbers."""
+
+    def cells(self, column: int) -> pl.Series:
+        """The cells as numbers if the column is typed, and else as text."""
+
+    def only(self, rows: IntArray) -> "Source":
+        """The same columns, with just these of the rows."""
+
 
 def usual_mark(grid: Grid, found: str) -> str | None:
     """The grid's decimal mark, for a column that has only the marks `found`, each before three digits."""
@@ -54,17 +64,19 @@ def usual_mark(grid: Grid, found: str) -> str | None:
 class GridSource:
     """The table in the cells of a text file or a sheet."""
 
-    def __init__(self, grid: Grid, form: TableFormat) -> None:
-        layout = find_layout(grid, form.header_row)
+    def __init__(self, grid: Grid, form: TableFormat, blanks_count: bool = False) -> None:
+        layout = find_layout(grid, form.header_row, blanks_count)
         self.names, self.notes = layout.names, layout.notes
         self.header_line: int | None = layout.header_line
-        self.lines = grid.lines[layout.body]
+        self.lines = layout.lines
         self.unit = "line"
         self._grid, self._body, self._decimal = grid, layout.body, form.decimal
 
     def _cells(self, frame: pl.DataFrame, column: int) -> pl.Series:
         first, count = int(self._body[0]), self._body.size
         cells = frame.to_series(column)
+        if self._body.min() == BLANK:
+            return cells.extend_constant(None, 1).gather(np.where(self._body == BLANK, cells.len(), self._body))
         return cells.slice(first, count) if self._body[-1] == first + count - 1 else cells.gather(self._body)
 
     def text(self, column: int, most: int | None = None) -> pl.Series:
@@ -75,6 +87,17 @@ class GridSource:
         stored = None if self._grid.stored is None else self._cells(self._grid.stored, column)
         return read_numbers(self.text(column), stored, self._decimal, lambda found: usual_mark(self._grid, found))
 
+    def is_typed(self, column: int) -> bool:
+        return False
+
+    def cells(self, column: int) -> pl.Series:
+        return self.text(column)
+
+    def only(self, rows: IntArray) -> Self:
+        part = copy(self)
+        part._body, part.lines = self._body[rows], self.lines[rows]
+        return part
+
 
 class ParquetSource:
     """The table in a Parquet file, of which only the columns that are asked for are read."""
@@ -83,7 +106,8 @@ class ParquetSource:
         self._file, self._decimal = file, form.decimal
         with self._damage_refused():
             self._scan = pl.scan_parquet(path, glob=False, hive_partitioning=False)
-            names = self._scan.collect_schema().names()
+            schema = self._scan.collect_schema()
+            names = schema.names()
             count = self._scan.select(pl.len()).collect().item() if names else 0
         if len(names) > TABLE_COLUMNS:
             raise InputError(f"it has {len(names):,} columns; the limit is {TABLE_COLUMNS:,}", file=file)
@@ -94,6 +118,8 @@ class ParquetSource:
         self.unit = "row"
         self.header_line: int | None = None
         self.notes: tuple[str, ...] = ()
+        self._typed = [dtype.is_numeric() for dtype in schema.dtypes()]
+        self._is_whole = True
 
     @contextmanager
     def _damage_refused(self) -> Iterator[None]:
@@ -105,7 +131,21 @@ class ParquetSource:
     def _read(self, column: int, most: int | None = None) -> pl.Series:
         query = self._scan.select(pl.nth(column))
         with self._damage_refused():
-            return (query if most is None else query.drop_nulls().head(most)).collect().to_series()
+            if self._is_whole:
+                return (query if most is None else query.drop_nulls().head(most)).collect().to_series()
+            cells = query.collect().to_series().gather(self.lines - 1)
+        return cells if most is None else cells.drop_nulls().head(most)
+
+    def is_typed(self, column: int) -> bool:
+        return self._typed[column]
+
+    def cells(self, column: int) -> pl.Series:
+        return self._read(column) if self._typed[column] else self.text(column)
+
+    def only(self, rows: IntArray) -> Self:
+        part = copy(self)
+        part.lines, part._is_whole = self.lines[rows], False
+        return part
 
     def text(self, column: int, most: int | None = None) -> pl.Series:
         return _as_text(self._read(column, most))

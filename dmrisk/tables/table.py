@@ -7,12 +7,14 @@ from functools import cached_property
 
 import numpy as np
 
-from dmrisk.core.arrays import Array, IntArray
+from dmrisk.core.arrays import Array, BoolArray, IntArray
 from dmrisk.core.errors import InputError, listing, suggestion
-from dmrisk.tables.cells import Kind, folded, kind_of
+from dmrisk.tables.cells import DASHES, Kind, folded, kind_of
 from dmrisk.tables.dates import Dates, has_date_name, looks_like_dates, read_dates
+from dmrisk.tables.labels import Labels, labels_of
 from dmrisk.tables.layout import counted
-from dmrisk.tables.numbers import BadCell
+from dmrisk.tables.numbers import BadCell, is_missing
+from dmrisk.tables.roles import Role, role_of
 from dmrisk.tables.sources import Source
 
 _SAMPLE = 200  # cells that tell a column's kind; they are classified one by one in Python
@@ -40,23 +42,77 @@ def _kind(name: str, cells: list[str]) -> Kind:
     return Kind.NUMBER if 2 * numbers >= len(cells) > 0 else Kind.TEXT
 
 
+def _compacted(values: Array, kept: BoolArray) -> Array:
+    """The kept entries of each row, moved up in the same memory, since a table may fill much of it."""
+    count, flat = int(kept.sum()), values.reshape(-1)
+    for k, row in enumerate(values):
+        flat[k * count : (k + 1) * count] = row[kept]
+    return flat[: len(values) * count].reshape(-1, count)
+
+
 class Table:
     """The data rows of one file or sheet. Columns are only parsed, and only refused, when asked for."""
 
-    def __init__(self, file: str, source: Source, date_order: str | None, warn: Callable[[str], None]) -> None:
+    def __init__(
+        self, file: str, source: Source, date_order: str | None, warn: Callable[[str], None], zeros: bool = False
+    ) -> None:
+        """With `zeros`, a missing number counts as 0."""
         self.file = file
         self.names = tuple(name for name in source.names if name)
         self.row_count = source.lines.size
+        self.whole = self
+        """The table before any of its rows were selected."""
+        self.selected_by: tuple[str, ...] = ()
+        """The columns by which they were."""
         self._source = source
         self._date_order = date_order
         self._warn = warn
+        self._zeros = zeros
+        self._labels: dict[tuple[int, bool], Labels] = {}
+
+    def only(self, rows: IntArray, selected_by: Sequence[str]) -> "Table":
+        """The table of just these rows."""
+        part = Table(self.file, self._source.only(rows), self._date_order, self._warn, self._zeros)
+        part.whole, part.selected_by = self, tuple(selected_by)
+        return part
+
+    def in_whole(self, rows: IntArray) -> IntArray:
+        """Which rows of the whole table these are."""
+        return np.searchsorted(self.whole._source.lines, self._source.lines[rows])
+
+    def warn(self, warning: str) -> None:
+        self._warn(f"{self.file}: {warning}")
+
+    def counted(self, rows: IntArray | BoolArray, what: str) -> str:
+        """As in "2 rows with no value (lines 9, 17)"."""
+        return counted(self._source.lines[rows], what, self._source.unit)
 
     def _first_cells(self, column: int) -> list[str]:
-        return [cell for cell in self._source.text(column, _SAMPLE) if kind_of(cell) is not Kind.MISSING]
+        first = self._source.text(column, _SAMPLE)
+        cells = [cell for cell in first if kind_of(cell) is not Kind.MISSING]
+        if cells or first.len() < _SAMPLE:
+            return cells
+        text = self._source.text(column)
+        return text.filter(~is_missing(text)).head(_SAMPLE).to_list()
+
+    def _kind_of(self, column: int) -> Kind:
+        name = self._source.names[column]
+        if self._source.is_typed(column) and not has_date_name(name):
+            return Kind.NUMBER
+        return _kind(name, self._first_cells(column))
 
     @cached_property
     def _kinds(self) -> list[Kind]:
-        return [_kind(name, self._first_cells(column)) for column, name in enumerate(self._source.names)]
+        return [self._kind_of(column) for column in range(len(self._source.names))]
+
+    def kind(self, name: str) -> Kind:
+        return self._kind_of(self._index(name))
+
+    @cached_property
+    def roles(self) -> dict[str, Role]:
+        """The columns whose names say that they hold no losses, but for names that are given twice."""
+        single = (name for name in self.names if len(self._columns_by_name[folded(name)]) == 1)
+        return {name: role for name in single if (role := role_of(name))}
 
     def varying(self) -> Iterator[str]:
         """The named columns whose first cells are numbers and differ. Each is looked at only when its turn comes."""
@@ -100,9 +156,14 @@ class Table:
     def has(self, name: str) -> bool:
         return folded(name) in self._columns_by_name
 
-    def find(self, name: str) -> str:
-        """A column's name as the file spells it."""
-        return self._source.names[self._index(name)]
+    def find(self, name: str, key: str | None = None) -> str:
+        """A column's name as the file spells it. A refusal names the `key` that asked for it."""
+        try:
+            return self._source.names[self._index(name)]
+        except InputError as error:
+            if key is None:
+                raise
+            raise InputError(f"{key} is {name}, but {error.problem}", file=error.file, line=error.line) from None
 
     def _index(self, name: str) -> int:
         names, line = self._source.names, self._source.header_line
@@ -147,18 +208,55 @@ class Table:
         with self._placed(self._date_index):
             return read_dates(self._source.text(self._date_index).to_list(), self._date_order)
 
+    def labels(self, name: str, *, counting: bool = False) -> Labels:
+        """A column as ids or names. With `counting`, `007`, `7.0` and `7,000` are integers as well."""
+        column = self._index(name)
+        if (column, counting) not in self._labels:
+            found = self._counted_labels(name) if counting else labels_of(self._source.cells(column))
+            self._labels[column, counting] = found
+        return self._labels[column, counting]
+
+    def _counted_labels(self, name: str) -> Labels:
+        written, column = self.labels(name), self._index(name)
+        first = self._first_cells(column) if not written.are_integers else []
+        if not first or any(kind_of(cell) is not Kind.NUMBER for cell in first):
+            return written
+        with self._placed(column):
+            return Labels.of_numbers(self._source.numbers(column)) or written
+
     def numbers(self, names: Sequence[str], *, dated: bool = False) -> Numbers:
         """The named columns and, if `dated`, the dates. Rows that lack any are left out with a warning."""
+        return self.complete(names, self.read(names), dated=dated)
+
+    def read(self, names: Sequence[str]) -> Array:
+        """The named columns in every row, shape `(columns, rows)`, with NaN where a number is missing."""
         columns = [self._index(name) for name in names]
         values = np.empty((len(columns), self.row_count))
-        complete = np.ones(self.row_count, dtype=bool)
-        gappy = []
         for target, column in zip(values, columns, strict=True):
             with self._placed(column):
                 target[:] = self._source.numbers(column)
-            if (missing := np.isnan(target)).any():
+            if self._zeros and (missing := np.isnan(target)).any():
+                target[missing] = 0
+                self._warn_of_errors(column)
+        return values
+
+    def _warn_of_errors(self, column: int) -> None:
+        if not self._source.is_typed(column):
+            failed = self._source.text(column).str.contains(r"^\s*#").fill_null(False).to_numpy()
+            if failed.any():
+                self.warn(f"took as 0 {self.counted(failed, f'with an error of a formula in {self._label(column)}')}")
+
+    def complete(self, names: Sequence[str], values: Array, *, dated: bool = False) -> Numbers:
+        """What `read` gave, which is used up, without the rows that lack a number or, if `dated`, a date."""
+        columns = [self._index(name) for name in names]
+        complete = np.ones(self.row_count, dtype=bool)
+        gappy, cure = [], ""
+        for numbers, column in zip(values, columns, strict=True):
+            if (missing := np.isnan(numbers)).any():
                 complete &= ~missing
                 gappy.append(self._label(column))
+                if not (cure or dated) and self._is_blank(column, int(missing.argmax())):
+                    cure = "; if empty cells and dashes mean 0, set missing: zero"
         dates = self.dates() if dated else None
         if dates is not None and np.isnat(dates).any():
             complete &= ~np.isnat(dates)
@@ -166,14 +264,18 @@ class Table:
 
         if not complete.any():
             wanted = gappy[0] if len(gappy) == 1 else f"each of {listing(gappy)}"
-            raise InputError(f"no row has a value in {wanted}", file=self.file)
+            raise InputError(f"no row has a value in {wanted}{cure}", file=self.file)
         if gappy:
-            lacking = counted(self._source.lines[~complete], f"with no value in {listing(gappy)}", self._source.unit)
-            self._warn(f"{self.file}: left out {lacking}; {int(complete.sum()):,} remain")
-            values, dates = values.compress(complete, axis=1), None if dates is None else dates[complete]
+            lacking = self.counted(~complete, f"with no value in {listing(gappy)}")
+            self.warn(f"left out {lacking}; {int(complete.sum()):,} remain{cure}")
+            values, dates = _compacted(values, complete), None if dates is None else dates[complete]
         rows = np.flatnonzero(complete)
         self._warn_of_oddities(values, rows, columns)
         return Numbers(values, rows, dates)
+
+    def _is_blank(self, column: int, row: int) -> bool:
+        cell = self._source.cells(column)[row]
+        return cell is None or str(cell).strip() in ("", *DASHES)
 
     def _warn_of_oddities(self, values: Array, rows: IntArray, columns: list[int]) -> None:
         if rows.size >= _ENOUGH_FOR_TOTAL and values[:, -1].any():
