@@ -48,7 +48,11 @@ def _spec(source: SpecLike, settings: Settings, keys: Mapping[str, Any]) -> Spec
     given = {key: value for key, value in {**keys, "seed": settings.get("seed")}.items() if value is not None}
     changes = {**settings.get("overrides", {}), **given}
     if not isinstance(source, Spec):
-        return load_spec(source, changes) if isinstance(source, Mapping) else load_spec_or_simulations(Path(source), changes.items())
+        return (
+            load_spec(source, changes)
+            if isinstance(source, Mapping)
+            else load_spec_or_simulations(Path(source), changes.items())
+        )
     return build(source.origin, changes.items()) if changes else source
 
 

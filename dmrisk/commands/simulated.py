@@ -5,10 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from dmrisk.copulas.points import rank_intervals
 from dmrisk.commands.context import Context
 from dmrisk.commands.simulated_result import ComponentResult, SamplingResult, Scatter, SimulationsResult
 from dmrisk.config.spec import Spec
+from dmrisk.copulas.points import rank_intervals
 from dmrisk.core import limits
 from dmrisk.core.errors import InputError
 from dmrisk.estimation.adaptive import estimate

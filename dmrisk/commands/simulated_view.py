@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
-from dmrisk.core.errors import listing
 from dmrisk.commands.simulated_result import SamplingResult, Scatter, SimulatedResult
 from dmrisk.core.arrays import Array
-from dmrisk.report.blocks import Block, Cell, Plot, Table
+from dmrisk.core.errors import listing
+from dmrisk.report.blocks import Block, Cell, Paragraph, Plot, Table
 from dmrisk.report.charts import MOST_BARS, bar_height, bars, tail_plot
 from dmrisk.report.numbers import Figure, estimate, number, percent
 from dmrisk.report.plots import label

@@ -7,11 +7,10 @@ from typing import Any, Self, TypeVar
 
 from pydantic import Field, PrivateAttr, model_validator
 
-from dmrisk.config.overrides import as_document
-from dmrisk.copulas.base import Copula
-from dmrisk.model.simulations import Simulations
 from dmrisk.config.origin import Origin
+from dmrisk.config.overrides import as_document
 from dmrisk.config.slips import one_for_each_key
+from dmrisk.copulas.base import Copula
 from dmrisk.core import limits
 from dmrisk.core.errors import InputError, Key, under
 from dmrisk.core.model import Frozen, Level, Text, Whole
@@ -29,6 +28,7 @@ from dmrisk.model.aggregate import Aggregate, Formula, Sum, parse_aggregation
 from dmrisk.model.distorted_mix import DistortedMix, bind
 from dmrisk.model.model import Model
 from dmrisk.model.settings import Dependence
+from dmrisk.model.simulations import Simulations
 from dmrisk.sampling.settings import SamplingSettings
 from dmrisk.tables.files import Files
 
@@ -155,4 +155,4 @@ class Spec(Frozen):
             return bind(dependence, names, center)
 
     def model(self) -> Model:
-        return Model(self.aggregate, self.copula, self.simulations.years() if self.simulations else None)
+        return Model(self.aggregate, self.copula, self.simulations.outcomes() if self.simulations else None)

@@ -25,7 +25,7 @@ def _influence(table: PairedTable, values: Array) -> Array:
 
 
 def mean_of(table: PairedTable, values: Array) -> Estimate:
-    return Estimate.of(table.loss.probabilities @ values, float(np.linalg.norm(_influence(table, values))))
+    return Estimate.of(float(table.loss.probabilities @ values), float(np.linalg.norm(_influence(table, values))))
 
 
 def risk_of(table: PairedTable, level: float) -> Risk:

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from dmrisk.model.pairing import Years
 from dmrisk.marginals import Position
 from dmrisk.model.aggregate import Aggregate
 from dmrisk.model.distorted_mix import DistortedMix
+from dmrisk.model.pairing import Years
 
 
 @dataclass(frozen=True, eq=False)

@@ -62,7 +62,7 @@ class Simulations(LossFormat, TableFile):
         assert self._loaded is not None
         return self._loaded.table
 
-    def years(self) -> Years:
+    def outcomes(self) -> Years:
         """The weights are scaled into probabilities, and dropped if they are all the same."""
         losses, weights = self.table.values, self.table.weights
         if weights is not None:
@@ -71,7 +71,7 @@ class Simulations(LossFormat, TableFile):
         return Years(losses, np.arange(losses.shape[1]), weights)
 
     def positions(self) -> tuple[Position, ...]:
-        years, columns = self.years(), [Column(name=name) for name in self.table.names]
+        years, columns = self.outcomes(), [Column(name=name) for name in self.table.names]
         for column, losses in zip(columns, years.losses, strict=True):
             column._losses, column._weights = Data(losses), None if years.weights is None else Data(years.weights)
         return tuple(map(Position, self.table.names, columns))

@@ -7,14 +7,14 @@ from itertools import islice
 import numpy as np
 from scipy.special import expit
 
-from dmrisk.core.numerics import power_of_two
-from dmrisk.model.pairing import Years
-from dmrisk.sampling.own_years import LEAST_ROWS, years_for
-from dmrisk.sampling.paired_tables import OwnTable
 from dmrisk.core.arrays import Array
+from dmrisk.core.numerics import power_of_two
 from dmrisk.distortions.inverse import inverse_of
 from dmrisk.model.distorted_mix import Component, DistortedMix
 from dmrisk.model.model import Model
+from dmrisk.model.pairing import Years
+from dmrisk.sampling.own_years import LEAST_ROWS, years_for
+from dmrisk.sampling.paired_tables import OwnTable
 from dmrisk.sampling.sampler import ComponentSource, Plain, plain_sources
 from dmrisk.sampling.settings import SamplingSettings
 from dmrisk.sampling.streams import MOST_POINTS, Purpose, chunk_size, stream
@@ -44,7 +44,9 @@ def own_table(model: Model, settings: SamplingSettings, seed: int) -> OwnTable:
     return OwnTable(model.years, model.aggregate, model.copula, settings, seed)
 
 
-def _from_the_table(model: Model, count: int, seed: int, settings: SamplingSettings, purpose: Purpose) -> Iterator[Array]:
+def _from_the_table(
+    model: Model, count: int, seed: int, settings: SamplingSettings, purpose: Purpose
+) -> Iterator[Array]:
     """Years of the simulations, picked by the level of their aggregate."""
     table = own_table(model, settings, seed).under(model.copula.weights())
     order = np.argsort(table.total, kind="stable")
@@ -53,9 +55,13 @@ def _from_the_table(model: Model, count: int, seed: int, settings: SamplingSetti
         yield table.losses(order[levels.searchsorted(points.u[0] * levels[-1])])
 
 
-def _paired_blocks(model: Model, count: int, seed: int, settings: SamplingSettings, purpose: Purpose) -> Iterator[Array]:
+def _paired_blocks(
+    model: Model, count: int, seed: int, settings: SamplingSettings, purpose: Purpose
+) -> Iterator[Array]:
     """The centre's years in blocks, each of which is paired anew as a table. The last is drawn whole, and then cut."""
-    most = max(power_of_two(_BLOCK_VALUES / len(model.positions), 1, _BLOCK_VALUES), years_for(model.copula, LEAST_ROWS))
+    most = max(
+        power_of_two(_BLOCK_VALUES / len(model.positions), 1, _BLOCK_VALUES), years_for(model.copula, LEAST_ROWS)
+    )
     size = max(min(years_for(model.copula, _REGION_ROWS), most), chunk_size(len(model.positions)))
     centre = Model(model.aggregate, DistortedMix.plain(model.copula.center))
     chunks = (rows.values for rows in joint_rows(centre, -(-count // size) * size, seed, settings, purpose=purpose))

@@ -57,7 +57,13 @@ class OwnTable:
     """A table that is cut into its own regions. Any mix of the candidates makes another table of it."""
 
     def __init__(
-        self, years: Years, aggregate: Aggregate, copula: DistortedMix, settings: SamplingSettings, seed: int, key: int = 0
+        self,
+        years: Years,
+        aggregate: Aggregate,
+        copula: DistortedMix,
+        settings: SamplingSettings,
+        seed: int,
+        key: int = 0,
     ) -> None:
         self.aggregate, self.copula = aggregate, copula
         total = aggregate(years.losses)
@@ -105,7 +111,10 @@ class OwnTable:
 
     def _parts(self, number: int, weights: Array) -> Iterator[tuple[Years, Array]]:
         """The years of a region that a mix pairs anew. Its candidates share them out, evenly from worst to least."""
-        years, indices = self.regions[number], [k for k in self.copula.indices(self.copula.regions[number]) if weights[k]]
+        years, indices = (
+            self.regions[number],
+            [k for k in self.copula.indices(self.copula.regions[number]) if weights[k]],
+        )
         gammas = np.round(weights[indices] / weights[indices].sum(), 12)
         owners = whole_years(np.outer(gammas, np.ones(years.rows.size)))
         for place, (index, gamma) in enumerate(zip(indices, gammas, strict=True)):

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from dmrisk.commands.command import spec_or_simulations, Command, Implementation, Request
+from dmrisk.commands.command import Command, Implementation, Request, spec_or_simulations
 
 _METHODS = "auto (proven brackets), ra, ara, block_ra, explicit, convolution, dual, standard, tangent or lp."
 
@@ -22,7 +22,11 @@ def _flags(
 
     SPEC may be a table of simulated years.
     """
-    return Request(keys={"bounds.method": method, "bounds.points": points}, options={"output": output and str(output)}, load=spec_or_simulations)
+    return Request(
+        keys={"bounds.method": method, "bounds.points": points},
+        options={"output": output and str(output)},
+        load=spec_or_simulations,
+    )
 
 
 def _load() -> Implementation:

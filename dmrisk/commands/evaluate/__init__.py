@@ -1,6 +1,6 @@
 """`dmrisk evaluate`: the figures of one given model."""
 
-from dmrisk.commands.command import spec_or_simulations, Command, Implementation, Request, has_copula, has_one_copula
+from dmrisk.commands.command import Command, Implementation, Request, has_copula, has_one_copula, spec_or_simulations
 
 
 def _flags() -> Request:

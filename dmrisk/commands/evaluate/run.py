@@ -3,17 +3,17 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from dmrisk.methods.evaluation.on_table import evaluate_table
-from dmrisk.model.model import Model
-from dmrisk.sampling.export import own_table
 from dmrisk.commands.context import Context
 from dmrisk.commands.evaluate.result import EvaluateAtLevel, EvaluateResult, JointExceedance, PartialRisk, PremiumResult
 from dmrisk.commands.simulated import Simulator, allocation_result, copula_scatter, sampling_result, simulations_result
 from dmrisk.commands.simulated_result import PICTURES, LossPictures
 from dmrisk.config.spec import Spec
 from dmrisk.methods.evaluation.figures import Evaluation, LevelFigures, evaluate, single_copula
+from dmrisk.methods.evaluation.on_table import evaluate_table
+from dmrisk.model.model import Model
 from dmrisk.results.common import EstimateResult, RiskResult
 from dmrisk.risk.estimate import Estimate
+from dmrisk.sampling.export import own_table
 
 
 def _risk(figures: Mapping[str, Estimate]) -> RiskResult:

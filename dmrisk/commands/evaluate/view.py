@@ -8,10 +8,10 @@ from dmrisk.commands.simulated_view import (
     allocation_table,
     efficiency_sentence,
     error_note,
-    table_blocks,
     loss_tails,
     sampling_assumptions,
     scatter_plot,
+    table_blocks,
 )
 from dmrisk.report.blocks import Block, Cell, Paragraph, Table
 from dmrisk.report.numbers import estimate, percent, said

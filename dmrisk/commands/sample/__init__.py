@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from dmrisk.commands.command import whole_count, Command, Implementation, Request, has_copula, has_one_copula
+from dmrisk.commands.command import Command, Implementation, Request, has_copula, has_one_copula, whole_count
 
 
 def _flags(

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from dmrisk.commands.command import spec_or_simulations, Command, Implementation, Request
+from dmrisk.commands.command import Command, Implementation, Request, spec_or_simulations
 
 
 def _flags(
@@ -23,7 +23,10 @@ def _flags(
     from dmrisk.commands.sweep.run import parse_vary
 
     varied, doubts = parse_vary(vary or [])
-    return Request(options={"command": swept, "vary": varied} | ({"doubts": doubts} if doubts else {}), load=None if swept == "fit" else spec_or_simulations)
+    return Request(
+        options={"command": swept, "vary": varied} | ({"doubts": doubts} if doubts else {}),
+        load=None if swept == "fit" else spec_or_simulations,
+    )
 
 
 def command(others: Sequence[Command]) -> Command:

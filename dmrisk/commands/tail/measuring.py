@@ -57,7 +57,9 @@ def _doubts(errors: Array) -> list[str]:
 def measure(spec: Spec, settings: TailSettings, context: Context) -> tuple[Measurement, list[str]]:
     mix = spec.copula.settled()
     if spec.simulations:
-        raise InputError("are a finite table, which has no tail limits; `dmrisk fit` gives it a copula", ("simulations",))
+        raise InputError(
+            "are a finite table, which has no tail limits; `dmrisk fit` gives it a copula", ("simulations",)
+        )
     if mix.own:
         problem = "pair the model's own years anew, which gives no formula for the copula; remove their mix or default"
         raise InputError(problem, ("dependence", "regions"))

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from dmrisk.commands.command import spec_or_simulations, whole_count, Command, Implementation, Request, has_copula
+from dmrisk.commands.command import Command, Implementation, Request, has_copula, spec_or_simulations, whole_count
 
 
 def _flags(
@@ -24,7 +24,9 @@ def _flags(
     The headline for --fail-above is the worst ES.
     """
     options = {"output": output and str(output), "count": None if count is None else whole_count(count)}
-    return Request(options={key: value for key, value in options.items() if value is not None}, load=spec_or_simulations)
+    return Request(
+        options={key: value for key, value in options.items() if value is not None}, load=spec_or_simulations
+    )
 
 
 def _load() -> Implementation:

@@ -21,14 +21,14 @@ _USE_OWN = "regions with distortion: own keep the model's own years among the ca
 
 def chosen_dependence(spec: Spec) -> dict[str, Any] | None:
     """A region and candidates for simulations, as far as the spec gives none."""
-    if spec.simulations is None or (spec.dependence and spec.dependence.regions):
+    if spec.simulations is None or len(spec.positions) < 2 or (spec.dependence and spec.dependence.regions):
         return None
     start = round(max(1 - _TAILS_IN_DOUBT * (1 - spec.level), 0.0), 12)
     chosen: dict[str, Any] = {"regions": [{"name": "bad_years", "distortion": "own", "from": start, "to": 1}]}
     if not (spec.dependence and spec.dependence.candidates):
         from dmrisk.methods.fit.regions.own import tail_candidates
 
-        chosen["candidates"] = tail_candidates(spec.simulations.years().typical())
+        chosen["candidates"] = tail_candidates(spec.simulations.outcomes().typical())
     return chosen
 
 
@@ -62,7 +62,9 @@ def region_warnings(copula: DistortedMix, es: ComparisonResult, observed: Observ
             warnings.append(f"the centre lies outside the best and the worst case: {moved}; {_USE_OWN}")
         elif observed and observed.es.ci and es.best.number > max(observed.es.ci[1], _FAR_ABOVE * observed.es.number):
             moved = f"the regions alone move the centre's ES {_moved(es.center, es.best)}"
-            warnings.append(f"the best case is far above the observed ES of {said(observed.es)}, and {moved}; {_USE_OWN}")
+            warnings.append(
+                f"the best case is far above the observed ES of {said(observed.es)}, and {moved}; {_USE_OWN}"
+            )
     if observed and es.worst.ci and observed.es.number > es.worst.ci[1]:
         wider = "a wider region" if copula.own else "wider bands"
         warnings.append(

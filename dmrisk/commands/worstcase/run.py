@@ -7,13 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from dmrisk.commands.worstcase.regions import chosen_dependence, notes_on_width, region_warnings
-from dmrisk.commands.worstcase.years import check_output, write_output
-from dmrisk.methods.worstcase.on_table import batches_of, worst_case_of_table
-from dmrisk.sampling.export import own_table
 from dmrisk.commands.context import Context
 from dmrisk.commands.simulated import Simulator, allocation_result, copula_scatter, sampling_result, simulations_result
 from dmrisk.commands.simulated_result import PICTURES
+from dmrisk.commands.worstcase.regions import chosen_dependence, notes_on_width, region_warnings
 from dmrisk.commands.worstcase.result import (
     AscentResult,
     ComparisonResult,
@@ -29,6 +26,7 @@ from dmrisk.commands.worstcase.result import (
     WorstCasePictures,
     WorstCaseResult,
 )
+from dmrisk.commands.worstcase.years import check_output, write_output
 from dmrisk.config.spec import Spec
 from dmrisk.core.arrays import Array
 from dmrisk.core.errors import Key
@@ -45,11 +43,13 @@ from dmrisk.methods.worstcase.figures import (
     worst_case,
 )
 from dmrisk.methods.worstcase.grid import MOST_GRID_POINTS, GridSearch, search_grid
+from dmrisk.methods.worstcase.on_table import batches_of, worst_case_of_table
 from dmrisk.methods.worstcase.reduction import Reduction, reduce
 from dmrisk.model.distorted_mix import DistortedMix, Mix
 from dmrisk.model.model import Model
 from dmrisk.results.common import BracketPair, EstimateResult, RiskResult
 from dmrisk.risk.estimate import Estimate
+from dmrisk.sampling.export import own_table
 
 _CURVE_POINTS = 201
 """A distortion is plotted at every half per cent, and at its kinks."""
@@ -116,12 +116,12 @@ def _observed(spec: Spec) -> tuple[ObservedResult | None, Sequence[str]]:
 def _worst_document(spec: Spec, mix: Mix) -> dict[str, Any]:
     """The spec with every region's mix fixed at the worst."""
     document = spec.origin.document
-    dependence = document["dependence"]
+    dependence = document.get("dependence", {})
     regions = [
         region | {"mix": weights} for region, weights in zip(dependence.get("regions", ()), mix.values(), strict=True)
     ]
     kept = {key: value for key, value in document.items() if key != "solver"}
-    return kept | {"dependence": dependence | ({"regions": regions} if regions else {})}
+    return kept | ({"dependence": dependence | {"regions": regions}} if regions else {})
 
 
 def _pictures(

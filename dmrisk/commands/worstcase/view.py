@@ -6,10 +6,10 @@ from dmrisk.commands.simulated_view import (
     allocation_table,
     efficiency_sentence,
     error_note,
-    table_blocks,
     loss_tails,
     sampling_assumptions,
     scatter_plot,
+    table_blocks,
 )
 from dmrisk.commands.worstcase import plots
 from dmrisk.commands.worstcase.result import AscentResult, GridResult, WorstCasePictures, WorstCaseResult
@@ -50,7 +50,9 @@ def _own_regions(result: WorstCaseResult) -> list[Block]:
     if not result.own_regions:
         return []
     spans = [
-        f"the worst {percent(1 - region.from_)}" if region.to == 1 else f"{percent(region.from_)} to {percent(region.to)}"
+        f"the worst {percent(1 - region.from_)}"
+        if region.to == 1
+        else f"{percent(region.from_)} to {percent(region.to)}"
         for region in result.own_regions.values()
     ]
     text = [f"The years in doubt are {' and '.join(spans)} by their aggregate; the candidate own leaves them alone."]
@@ -64,7 +66,9 @@ def _own_regions(result: WorstCaseResult) -> list[Block]:
 def _output(result: WorstCaseResult) -> list[Block]:
     if not (output := result.output):
         return []
-    return [Paragraph(f"{output.rows:,} years under the worst mix are in {output.file}. Their ES is {number(output.es)}.")]
+    return [
+        Paragraph(f"{output.rows:,} years under the worst mix are in {output.file}. Their ES is {number(output.es)}.")
+    ]
 
 
 def _ladder(result: WorstCaseResult) -> Table:
