@@ -22,18 +22,22 @@ _METHODS = {
 }
 
 
+def cell_of(result: SimulatedResult, figure: EstimateResult | None) -> Figure | None:
+    return estimate(figure, exact=bool(result.simulations))
+
+
 def _largest_first(allocation: dict[str, EstimateResult]) -> list[tuple[str, EstimateResult]]:
     return sorted(allocation.items(), key=lambda item: -item[1].number)
 
 
-def allocation_table(title: str, allocation: dict[str, EstimateResult] | None) -> list[Block]:
-    if not allocation:
+def allocation_table(title: str, result: SimulatedResult) -> list[Block]:
+    if not (allocation := result.allocation):
         return []
     total = sum(share.number for share in allocation.values())
     rows: list[list[Cell]] = []
     for name, share in _largest_first(allocation):
         part = share.number / total if total else None
-        rows.append([name, estimate(share), None if part is None else Figure(f"{part:.1%}", part)])
+        rows.append([name, cell_of(result, share), None if part is None else Figure(f"{part:.1%}", part)])
     return [Table(title, ["marginal", "contribution", "share"], rows, most=12)]
 
 

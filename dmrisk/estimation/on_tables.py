@@ -1,8 +1,8 @@
 """The exact figures of a table of years. Their errors are the table's own, with its rows as independent draws."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,9 +11,14 @@ from dmrisk.model.aggregate import Aggregate
 from dmrisk.model.pairing import Years
 from dmrisk.risk.empirical import Payoff, Risk, WeightedSample, centred, density_window, effective_size, measure
 from dmrisk.risk.estimate import Estimate
-from dmrisk.sampling.paired_tables import PairedTable
+from dmrisk.risk.measures import ES, VaR
+from dmrisk.sampling.paired_tables import OwnTable, PairedTable
 from dmrisk.sampling.streams import Purpose
 
+_SECTIONS, _LEAST_IN_SECTION = 20, 10
+"""With so many, an error is itself good to a sixth. Each needs so many years in the tail and in every region."""
+_SECTION_FACTOR = 2.093
+"""Student's 97.5% point for that many sections."""
 _LEAST_ROWS, _MOST_VALUES = 2**18, 2**23
 """A small table is repeated up to the first, so that shuffling it adds no noise, unless it would pass the second."""
 
@@ -30,6 +35,31 @@ def mean_of(table: PairedTable, values: Array) -> Estimate:
 
 def risk_of(table: PairedTable, level: float) -> Risk:
     return measure(table.loss, level, lambda payoff: _influence(table, payoff(table.total)))
+
+
+def _with_error(figure: Estimate, stderr: float) -> Estimate:
+    return Estimate.of(figure.value, stderr, _SECTION_FACTOR)
+
+
+def risks_under(own: OwnTable, mixes: Sequence[Array], level: float) -> list[Risk]:
+    """The VaR and ES of the table under each mix.
+
+    Years that are paired anew are not independent draws. Their errors come from sectioning: the same is done to each
+    of several parts of the table. A table that is too small for that gets the errors of independent rows, which are
+    wider. Neither is taken to be less than the original table's.
+    """
+    centre, tables = risk_of(own.as_it_is, level), [own.under(weights) for weights in mixes]
+    risks = [risk_of(table, level) if table.new.size else centre for table in tables]
+    changed = [index for index, table in enumerate(tables) if table.new.size]
+    errors = np.array([(risks[index].var.stderr, risks[index].es.stderr) for index in changed])
+    if changed and min(centre.tail_rows, *(years.rows.size for years in own.regions)) >= _SECTIONS * _LEAST_IN_SECTION:
+        losses = ([part.under(mixes[index]).loss for index in changed] for part in own.sections(_SECTIONS))
+        figures = [[(VaR(level).of(loss), ES(level).of(loss)) for loss in section] for section in losses]
+        errors = np.std(figures, axis=0, ddof=1) / math.sqrt(_SECTIONS)
+    for index, (var, es) in zip(changed, errors, strict=True):
+        risk, var, es = risks[index], max(var, centre.var.stderr), max(es, centre.es.stderr)
+        risks[index] = replace(risk, var=_with_error(risk.var, var), es=_with_error(risk.es, es))
+    return risks
 
 
 def allocation_of(table: PairedTable, level: float) -> list[Estimate]:

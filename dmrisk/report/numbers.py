@@ -88,11 +88,17 @@ def with_error(value: float, stderr: float) -> str:
     return f"({_at(value / unit, last - power)} ± {_at(stderr / unit, last - power)})e{power}"
 
 
-def estimate(figure: EstimateResult | None) -> Figure | None:
-    """An estimate as a table cell, which is empty if it is not known."""
+def estimate(figure: EstimateResult | None, exact: bool = False) -> Figure | None:
+    """An estimate as a table cell, which is empty if it is not known.
+
+    A figure that is `exact` for the user's own table keeps its digits, so that it can be checked in a spreadsheet.
+    """
     if figure is None or math.isnan(figure.number):
         return None
-    return Figure(with_error(figure.number, figure.stderr or 0.0), figure.number, figure.stderr)
+    text = with_error(figure.number, figure.stderr or 0.0)
+    if exact and "±" in text:
+        text = f"{number(figure.number)} ± {number(float(f'{figure.stderr:.2g}'))}"
+    return Figure(text, figure.number, figure.stderr)
 
 
 def _same(first: float, second: float) -> bool:
@@ -134,8 +140,10 @@ def share(probability: float | None, digits: int = 4) -> Figure | None:
     return None if probability is None else Figure(percent(probability, digits), probability)
 
 
-def said(figure: EstimateResult) -> str:
-    """A figure in a sentence, with the digits that its error supports."""
+def said(figure: EstimateResult, exact: bool = False) -> str:
+    """A figure in a sentence, with the digits that its error supports, unless it is `exact` for a table."""
+    if exact:
+        return number(figure.number)
     value = with_error(figure.number, figure.stderr or 0.0).partition(" ± ")[0]
     if "(" not in value:
         return value

@@ -15,6 +15,7 @@ from dmrisk.model.pairing import Years, paired_anew, shares_by_region, whole_yea
 from dmrisk.risk.empirical import WeightedSample
 from dmrisk.sampling.own_years import CandidateScores
 from dmrisk.sampling.settings import SamplingSettings
+from dmrisk.sampling.streams import Purpose
 
 _LEAST_CHUNK = 1024
 """With fewer years at a time, Python's own time would count."""
@@ -65,13 +66,23 @@ class OwnTable:
         seed: int,
         key: int = 0,
     ) -> None:
-        self.aggregate, self.copula = aggregate, copula
+        self.aggregate, self.copula, self.settings, self.seed = aggregate, copula, settings, seed
         total = aggregate(years.losses)
         self.as_it_is = PairedTable(years, years.losses[:, :0], years.rows, years.rows, total, years.weights)
         self.regions = list(self._cut(years, total)) if copula.own else []
         """The years of each, the worst first."""
         self._scores = [CandidateScores(settings, seed, (key, number)) for number in range(len(self.regions))]
         self._whole: dict[int, tuple[Years, Array]] = {}
+
+    def sections(self, count: int) -> Iterator["OwnTable"]:
+        """The years dealt at random into so many smaller tables, each cut into its own regions."""
+        years = self.as_it_is.original
+        dealt = np.random.default_rng([self.seed, Purpose.PAIRING, count]).permutation(years.rows.size) % count
+        for key in range(count):
+            part = years.at(np.flatnonzero(dealt == key))
+            weights = None if part.weights is None else part.weights / part.weights.sum()
+            section = Years(part.losses, np.arange(part.rows.size), weights)
+            yield OwnTable(section, self.aggregate, self.copula, self.settings, self.seed, 1 + key)
 
     def _cut(self, years: Years, total: Array) -> Iterator[Years]:
         """Equally likely years enter as a whole. Those that tie are taken in the order of their losses, not of rows."""

@@ -1,11 +1,14 @@
 """What `evaluate` shows."""
 
+from functools import partial
+
 from dmrisk.commands.evaluate.result import EvaluateResult, PartialRisk
 from dmrisk.commands.old_pictures import read_pictures
 from dmrisk.commands.simulated_result import LossPictures
 from dmrisk.commands.simulated_view import (
     allocation_plot,
     allocation_table,
+    cell_of,
     efficiency_sentence,
     error_note,
     loss_tails,
@@ -14,7 +17,7 @@ from dmrisk.commands.simulated_view import (
     table_blocks,
 )
 from dmrisk.report.blocks import Block, Cell, Paragraph, Table
-from dmrisk.report.numbers import estimate, percent, said
+from dmrisk.report.numbers import percent, said
 from dmrisk.results.common import RiskResult
 from dmrisk.store.folder import RunFolder
 
@@ -22,15 +25,15 @@ LEADING = {"es": "ES", "var": "VaR"}
 
 
 def summary(result: EvaluateResult) -> list[Block]:
-    level = percent(result.level)
-    answer = f"The expected shortfall at {level} is {said(result.es)}, and the VaR is {said(result.var)}."
-    rows: list[list[Cell]] = [["this model", estimate(result.var), estimate(result.es)]]
+    level, cell, exact = percent(result.level), partial(cell_of, result), bool(result.simulations)
+    answer = f"The expected shortfall at {level} is {said(result.es, exact)}, and the VaR is {said(result.var, exact)}."
+    rows: list[list[Cell]] = [["this model", cell(result.var), cell(result.es)]]
     beside: dict[str, PartialRisk | RiskResult] = {
         "variance-covariance": result.variance_covariance,
         "comonotonic": result.comonotonic,
         "diversification benefit": result.diversification,
     }
-    rows += [[name, estimate(risk.var), estimate(risk.es)] for name, risk in beside.items() if risk.var]
+    rows += [[name, cell(risk.var), cell(risk.es)] for name, risk in beside.items() if risk.var]
     note = error_note(result)
     if not result.variance_covariance.var:
         note += " The variance-covariance formula needs a sum of positions with finite variances."
@@ -39,15 +42,15 @@ def summary(result: EvaluateResult) -> list[Block]:
         Table("", ["", f"VaR {level}", f"ES {level}"], rows, note, [0]),
     ]
     if levels := result.by_level:
-        rows = [[percent(row.level), estimate(row.var), estimate(row.es)] for row in levels]
+        rows = [[percent(row.level), cell(row.var), cell(row.es)] for row in levels]
         blocks.append(Table("By level", ["level", "VaR", "ES"], rows))
     if premiums := result.stop_loss:
-        rows = [[premium.retention, estimate(premium)] for premium in premiums]
+        rows = [[premium.retention, cell(premium)] for premium in premiums]
         blocks.append(Table("Stop-loss premiums", ["retention", "premium"], rows))
-    blocks += allocation_table("Euler allocation of the ES", result.allocation)
+    blocks += allocation_table("Euler allocation of the ES", result)
     joint = result.joint_exceedance
     events = {"at least one": joint.any, "at least two": joint.at_least_two, "all": joint.all}
-    rows = [[name, estimate(probability)] for name, probability in events.items()]
+    rows = [[name, cell(probability)] for name, probability in events.items()]
     blocks.append(Table("Positions above their own VaR", ["how many", "probability"], rows))
     return [*blocks, *(table_blocks(result) or [Paragraph(efficiency_sentence(result.sampling))])]
 

@@ -1,9 +1,12 @@
 """What `worstcase` shows."""
 
+from functools import partial
+
 from dmrisk.commands.old_pictures import read_pictures
 from dmrisk.commands.simulated_view import (
     allocation_plot,
     allocation_table,
+    cell_of,
     efficiency_sentence,
     error_note,
     loss_tails,
@@ -14,7 +17,7 @@ from dmrisk.commands.simulated_view import (
 from dmrisk.commands.worstcase import plots
 from dmrisk.commands.worstcase.result import AscentResult, GridResult, WorstCasePictures, WorstCaseResult
 from dmrisk.report.blocks import Block, Cell, Paragraph, Table
-from dmrisk.report.numbers import MOST_DIGITS, bracket, estimate, number, percent, rounded, said
+from dmrisk.report.numbers import MOST_DIGITS, bracket, number, percent, rounded, said
 from dmrisk.results.common import EstimateResult
 from dmrisk.store.folder import RunFolder
 
@@ -25,7 +28,7 @@ _UNSEEN_SHARE = 5e-4
 
 
 def _answer(result: WorstCaseResult) -> Paragraph:
-    level, es = percent(result.level), result.es
+    level, es, exact = percent(result.level), result.es, bool(result.simulations)
     if es.worst.infinite:
         names = result.infinite_marginals
         causes = ", ".join(names[:_MOST_NAMED]) + (" and others" if names[_MOST_NAMED:] else "")
@@ -33,12 +36,12 @@ def _answer(result: WorstCaseResult) -> Paragraph:
         verb = "can be as large as" if result.var.worst.number >= result.var.center.number else "is at most"
         return Paragraph(f"{text} The VaR {verb} {said(result.var.worst)}.", lead=True)
     if not es.worst.mix:
-        text = f"The expected shortfall at {level} is {said(es.worst)}."
+        text = f"The expected shortfall at {level} is {said(es.worst, exact)}."
         return Paragraph(f"{text} The spec has no regions, so the centre copula is the whole model.", lead=True)
-    today, change = said(es.center), es.worst.number - es.center.number
+    today, change = said(es.center, exact), es.worst.number - es.center.number
     centre = "the simulated years give" if result.simulations else "the centre copula alone gives"
     verb = "can be as large as" if change >= 0 else "is, within these regions, at most"
-    text = f"The expected shortfall at {level} {verb} {said(es.worst)}."
+    text = f"The expected shortfall at {level} {verb} {said(es.worst, exact)}."
     if es.center.number <= 0 or abs(change) < _UNSEEN_SHARE * es.center.number:
         return Paragraph(f"{text} {centre.capitalize()} {today}.", lead=True)
     share = f"{abs(change) / es.center.number:.1%} {'more' if change > 0 else 'less'}"
@@ -72,8 +75,9 @@ def _output(result: WorstCaseResult) -> list[Block]:
 
 
 def _ladder(result: WorstCaseResult) -> Table:
+    cell = partial(cell_of, result)
     rows: list[list[Cell]] = [
-        [name, estimate(result.var[case]), estimate(result.es[case])] for case, name in plots.cases(result).items()
+        [name, cell(result.var[case]), cell(result.es[case])] for case, name in plots.cases(result).items()
     ]
     note, regions = error_note(result), bool(result.es.worst.mix)
     if regions:
@@ -84,7 +88,7 @@ def _ladder(result: WorstCaseResult) -> Table:
         rows.append(["worst of any copula", bracket(outer.var.worst), bracket(outer.es.worst, MOST_DIGITS)])
         note += " The outer rows are proven ranges, which `dmrisk bounds` narrows."
     if observed := result.observed:
-        rows.append(["observed", estimate(observed.var), estimate(observed.es)])
+        rows.append(["observed", cell(observed.var), cell(observed.es)])
     strong = [index for index, cells in enumerate(rows) if cells[0] == ("worst" if regions else "centre")]
     return Table("", ["", f"VaR {percent(result.level)}", f"ES {percent(result.level)}"], rows, note, strong)
 
@@ -111,16 +115,16 @@ def _worst_mix(result: WorstCaseResult) -> list[Block]:
 
 
 def _by_level(result: WorstCaseResult) -> list[Block]:
+    cell = partial(cell_of, result)
     rows: list[list[Cell]] = [
-        [percent(row.level), *map(estimate, (row.var.worst, row.es.best, row.es.worst))]
-        for row in result.by_level or ()
+        [percent(row.level), *map(cell, (row.var.worst, row.es.best, row.es.worst))] for row in result.by_level or ()
     ]
     return [Table("By level", ["level", "worst VaR", "best ES", "worst ES"], rows)] if rows else []
 
 
 def summary(result: WorstCaseResult) -> list[Block]:
     blocks = [_answer(result), _ladder(result), *_by_level(result), *_own_regions(result), *_worst_mix(result)]
-    blocks += allocation_table("Euler allocation of the worst ES", result.allocation)
+    blocks += allocation_table("Euler allocation of the worst ES", result)
     if result.sampling.importance != "none":
         blocks.append(Paragraph(efficiency_sentence(result.sampling)))
     return [*blocks, *table_blocks(result), *_output(result)]

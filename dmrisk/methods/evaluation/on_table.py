@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dmrisk.estimation.on_tables import Extremes, StandAlone, allocation_of, mean_of, risk_of
+from dmrisk.estimation.on_tables import Extremes, StandAlone, allocation_of, mean_of, risks_under
 from dmrisk.estimation.pilot import plotted_tail
 from dmrisk.methods.evaluation.figures import Evaluation, LevelFigures, difference
 from dmrisk.methods.evaluation.statistics import JointStatistics
@@ -13,7 +13,8 @@ from dmrisk.sampling.paired_tables import OwnTable, PairedTable
 
 
 def _at_level(own: OwnTable, table: PairedTable, extremes: Extremes, level: float) -> tuple[LevelFigures, list[str]]:
-    risk, alone, additive = risk_of(table, level), StandAlone.of(own.as_it_is, level), own.aggregate.additive
+    (risk,) = risks_under(own, [own.copula.weights()], level)
+    alone, additive = StandAlone.of(own.as_it_is, level), own.aggregate.additive
     figures = {"var": risk.var, "es": risk.es}
     together = dict(zip(figures, alone.sums if additive else extremes.comonotonic(level), strict=True))
     losses, weights = table.original.losses, own.as_it_is.loss.probabilities

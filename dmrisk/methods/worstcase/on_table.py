@@ -2,20 +2,18 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from dmrisk.core.arrays import Array
 from dmrisk.estimation.grid import tidy
-from dmrisk.estimation.on_tables import Extremes, allocation_of, risk_of
+from dmrisk.estimation.on_tables import Extremes, allocation_of, risk_of, risks_under
 from dmrisk.estimation.pilot import plotted_tail
 from dmrisk.methods.worstcase.ascent import Batches, resampled
 from dmrisk.methods.worstcase.figures import CENTER, INDEPENDENT, MIX, Comparison, WorstCase
 from dmrisk.risk.closed_search import extremum
 from dmrisk.risk.curves import ComponentCurves
-from dmrisk.risk.estimate import Estimate
 from dmrisk.risk.measures import ES, VaR
 from dmrisk.risk.mixtures import Side
 from dmrisk.sampling.paired_tables import OwnTable
@@ -67,19 +65,12 @@ def _extreme(own: OwnTable, curves: ComponentCurves, measure: VaR | ES, side: Si
     return max(distinct, key=lambda weights: side * measure.of(own.under(weights).loss))
 
 
-def _no_surer(figure: Estimate, other: Estimate) -> Estimate:
-    """A table that is paired anew holds no more knowledge than the one that it was made from."""
-    if figure.stderr >= other.stderr:
-        return figure
-    wide = Estimate.of(figure.value, other.stderr)
-    return replace(wide, low=min(wide.low, figure.low), high=max(wide.high, figure.high))
-
-
 def _compare(own: OwnTable, curves: ComponentCurves, extremes: Extremes, level: float) -> tuple[Comparison, list[str]]:
     centre = risk_of(own.as_it_is, level)
     es_weights, var_weights = ({s.label: _extreme(own, curves, kind(level), s) for s in Side} for kind in (ES, VaR))
-    es = {case: _no_surer(risk_of(own.under(mix), level).es, centre.es) for case, mix in es_weights.items()}
-    var = {case: _no_surer(risk_of(own.under(mix), level).var, centre.var) for case, mix in var_weights.items()}
+    risks = risks_under(own, [*es_weights.values(), *var_weights.values()], level)
+    es = {case: risk.es for case, risk in zip(es_weights, risks[: len(Side)], strict=True)}
+    var = {case: risk.var for case, risk in zip(var_weights, risks[len(Side) :], strict=True)}
     var[CENTER], es[CENTER] = centre.var, centre.es
     var[INDEPENDENT], es[INDEPENDENT] = extremes.independent(level)
     var["comonotonic"], es["comonotonic"] = extremes.comonotonic(level)
