@@ -132,7 +132,8 @@ def copula_scatter(model: Model, seed: int, shares: Sequence[Estimate] | None = 
     order = np.argsort([-share.value for share in shares]) if shares else np.arange(len(model.names))
     pair = np.sort(order[:2])
     uniforms = not (model.years or model.copula.own)
-    chunks = joint_rows(model, _PICTURE_POINTS, seed, SamplingSettings(), uniforms, purpose=Purpose.PICTURE)
+    settings = SamplingSettings(method="random" if model.years else "sobol")  # Sobol points are slow to import.
+    chunks = joint_rows(model, _PICTURE_POINTS, seed, settings, uniforms, purpose=Purpose.PICTURE)
     points = np.hstack([chunk.values[pair] for chunk in chunks])
     if not uniforms:
         points = np.mean(rank_intervals(points), axis=0) / _PICTURE_POINTS

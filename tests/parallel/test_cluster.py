@@ -11,7 +11,7 @@ from dmrisk.commands.context import Context
 from dmrisk.config.loading import load_spec
 from dmrisk.parallel.cluster import Cluster
 from dmrisk.runner.runner import execute
-from tests.support import cli, cli_json, small_spec, write_spec
+from tests.support import CONFIGS, cli, cli_json, small_spec, write_spec
 
 distributed = pytest.importorskip("distributed")
 
@@ -36,6 +36,8 @@ def test_a_cluster_gives_the_numbers_of_threads_even_if_a_worker_dies(tmp_path):
         n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, scheduler_kwargs=quiet
     ) as local:
         assert cli_json("worstcase", spec, "--scheduler", local.scheduler_address) | {"run_dir": None} == expected
+        own = ["worstcase", CONFIGS / "own_years.yaml", "--set", "sampling.samples=524288"]
+        assert cli_json(*own, "--scheduler", local.scheduler_address)["es"] == cli_json(*own)["es"]
 
         victims = []
 

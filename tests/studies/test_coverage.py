@@ -44,6 +44,12 @@ def test_two_lines():
     assert_covers("two lines", dmrisk.load_spec(CONFIGS / "two_lines.yaml"), ES=14.76283, VaR=10.99732)
 
 
+def test_own_years():
+    """The truths have errors of 0.0009 and 0.005, so the runs are kept short enough for those not to count."""
+    spec = dmrisk.load_spec(CONFIGS / "own_years.yaml", {"sampling.max_samples": 2**20})
+    assert_covers("own years", spec, ES=31.3035, VaR=21.673)
+
+
 @needs_shared
 def test_danish_fire():
     assert_covers("Danish fire", dmrisk.load_spec(SHARED / "examples" / "danish_fire.yaml"), ES=67.7002)
