@@ -150,18 +150,23 @@ class ErrorEstimator:
         )
         return self.histograms.replicates(index, share, None)[0], np.minimum(above, below)
 
-    def _pairing_bias(self, weights: Array, u: float) -> tuple[float, float]:
-        """The bias of pairing by ranks, in the tail probability and in the stop-loss at `u`.
+    def pairing_bias(self, changes: Array) -> Array:
+        """The bias of pairing by ranks, from how figures change in each scramble when a region's halves are paired apart.
 
-        It falls like 1 / rows, so it is the change from pairing each half of a region apart, less that change's noise.
+        It falls like 1 / rows, and so equals that change, less the change's noise. With atoms, whose counts differ by
+        chance from column to column, it may fall only like the square root of that.
         """
+        change = np.sqrt(np.maximum(changes.mean(axis=-1) ** 2 - standard_error(changes) ** 2, 0.0))
+        return change / (math.sqrt(2) - 1) if self.known.atoms else change
+
+    def _curve_bias(self, weights: Array, u: float) -> tuple[float, float]:
+        """In the tail probability and in the stop-loss at `u`."""
         rows = np.array([row for row in self.paired if weights[row]], dtype=np.intp)
         if not rows.size:
             return 0.0, 0.0
         both = (self.histograms, self.histograms.halved)
         whole, halved = (np.array(each.replicates(*self.curves.cell(u), None, rows)) for each in both)
-        changes = weights[rows] @ (halved - whole)
-        tail, stop_loss = np.sqrt(np.maximum(changes.mean(axis=1) ** 2 - standard_error(changes) ** 2, 0.0))
+        tail, stop_loss = self.pairing_bias(weights[rows] @ (halved - whole))
         return float(tail), float(stop_loss)
 
     def tail_noise(self, weights: Array, side: Side) -> float:
@@ -252,7 +257,7 @@ class ErrorEstimator:
             variances, contending = np.zeros(weights.size), weights > 0
         else:
             contest = _compare_candidates(*self._tails(u), weights, self.mixtures, side)
-            noise = math.hypot(contest.noise, self._pairing_bias(weights, u)[0])
+            noise = math.hypot(contest.noise, self._curve_bias(weights, u)[0])
             estimate, sampling, resolution = self._sampled_var(weights, u, noise)
             slope = sampling / noise if noise else 0.0
             variances, contending = contest.variances * slope**2, contest.contending
@@ -289,7 +294,7 @@ class ErrorEstimator:
         stop_loss, unseen = self._stop_losses(u)
         value = float(weights @ stop_loss.mean(axis=1)) / per
         contest = _compare_candidates(stop_loss / per, unseen / per, weights, self.mixtures, side)
-        noise = math.hypot(contest.noise, self._pairing_bias(weights, u)[1] / per)
+        noise = math.hypot(contest.noise, self._curve_bias(weights, u)[1] / per)
         resolution = self._resolution(weights, u) / per
         fixed = (float(weights @ self.known.stop_loss_error) + self.known.control_error) / per
         return RiskEstimate(
@@ -312,7 +317,7 @@ class ErrorEstimator:
             return (
                 mix[rows] @ replicates,
                 mix * unseen,
-                math.hypot(self._resolution(mix, u), self._pairing_bias(mix, u)[1]),
+                math.hypot(self._resolution(mix, u), self._curve_bias(mix, u)[1]),
             )
 
         own_replicates, own_unseen, own_fixed = parts(weights)

@@ -12,7 +12,8 @@ from dmrisk.core.arrays import Array, Progress, no_progress
 from dmrisk.core.numerics import power_of_two
 from dmrisk.estimation.control import Control
 from dmrisk.estimation.errors import BEYOND_DOUBT, FACTOR, standard_error
-from dmrisk.estimation.histograms import Spans, over_scrambles, spanned_draws
+from dmrisk.estimation.histograms import Spans, over_scrambles, spanned_draws, with_halves
+from dmrisk.estimation.plan import SetPlan
 from dmrisk.estimation.probes import UNSEEN_DRAWS, probe, unseen_error
 from dmrisk.estimation.query import Question
 from dmrisk.estimation.rays import ENTRY_TAILS, moves_of
@@ -20,7 +21,7 @@ from dmrisk.estimation.refinement import Answer
 from dmrisk.estimation.simulation import Simulation
 from dmrisk.parallel.executors import Executor
 from dmrisk.risk.estimate import MOST_FORCED, Estimate
-from dmrisk.sampling.sampler import ComponentSource, Draws, Sampler
+from dmrisk.sampling.sampler import Draws, Sampler
 from dmrisk.sampling.settings import SCRAMBLES
 
 _NEARBY = (1.1, 0.9)
@@ -148,7 +149,7 @@ _Run = Callable[[Spans, _Windows], list[dict[int, _Sums]]]
 def _second_pass(sampler: Sampler, order: tuple[int, Spans, _Windows]) -> Generator[float, None, dict[int, _Sums]]:
     scramble, spans, windows = order
     totals: dict[int, _Sums] = {}
-    for share, index, draws in spanned_draws(sampler, scramble, spans, keep=True):
+    for share, index, draws in spanned_draws(sampler, scramble, with_halves(sampler, spans), keep=True):
         sums = windows.sums(draws)
         totals[index] = _Sums(*map(np.add, totals[index], sums)) if index in totals else sums
         yield share
@@ -220,9 +221,12 @@ class _Euler:
         return in_tail - np.maximum(losses - self.windows.thresholds[:, None, None], 0.0)
 
 
-def _unseen(question: Question, source: ComponentSource, draws: int, euler: _Euler) -> tuple[Array, Array]:
+def _unseen(question: Question, plan: SetPlan, index: int, draws: int, euler: _Euler) -> tuple[Array, Array]:
     """What one component's draws may have missed of each position's share, and of the caller's statistic."""
+    source = plan.sources[index]
     probes, losses = probe(question.aggregate, source, question.seed)
+    planned = index, slice(len(probes.total))
+    probes = replace(probes, probability=plan.probes.probability[planned], weight=plan.probes.weight[planned])
     on_rays = probes.unseen(euler.effects(probes.total, losses), draws)
     # The rays pass few of a position's years. The rest hide no more than its own losses, nor than any ray does.
     far = unseen_error(moves_of(source.table), np.minimum(ENTRY_TAILS, UNSEEN_DRAWS / draws)).max(axis=1)
@@ -278,8 +282,9 @@ def _breakdown(
     results = run({index: (0, int(count)) for index, count in zip(indices, counts, strict=True)}, windows)
 
     means = _mixed(results, indices, weights / counts)
+    halved = _mixed(results, [~k if ~k in results[0] else k for k in indices], weights / counts)
     euler = _Euler.of(windows, means, tail_probability)
-    missed = [_unseen(question, plan.sources[k], n * SCRAMBLES, euler) for k, n in zip(used, counts, strict=True)]
+    missed = [_unseen(question, plan, k, n * SCRAMBLES, euler) for k, n in zip(used, counts, strict=True)]
     unseen_shares, unseen_extra = (
         np.linalg.norm(weights * np.transpose(part), axis=1) for part in zip(*missed, strict=True)
     )
@@ -288,10 +293,12 @@ def _breakdown(
     effective = float((means.mass[_ABOVE] + means.mass[_AT]).mean() ** 2 / squares) if squares else 0.0
     reduction = None
     if answer.found.sampling and not question.tails.heavy:
-        evaluated = thinning * sum(int(sums.evaluated) for result in results for sums in result.values())
+        evaluated = thinning * sum(int(sums.evaluated) for result in results for k, sums in result.items() if k >= 0)
         first, second = means.excess.mean(axis=1)
         reduction = float((second - first**2) / (tail_probability**2 * evaluated) / answer.found.sampling**2)
-    found = Breakdown(Efficiency(effective * thinning, reduction), _estimates(means.extra, unseen_extra))
+    bias = answer.estimator.pairing_bias
+    statistic = _estimates(means.extra, np.hypot(unseen_extra, bias(halved.extra - means.extra)))
+    found = Breakdown(Efficiency(effective * thinning, reduction), statistic)
     if question.tails.infinite or not question.aggregate.additive:
         return found
     if question.exact:
@@ -299,6 +306,7 @@ def _breakdown(
 
     replicates = euler.replicates(means, control.means)
     errors = np.hypot(unseen_shares, control.errors / tail_probability)
+    errors = np.hypot(errors, bias(euler.replicates(halved, control.means) - replicates))
     whole = _estimates(replicates.sum(axis=0, keepdims=True), float(np.linalg.norm(errors)))[0]
     unforced = Allocation(_estimates(replicates, np.hypot(errors, euler.wrong_var_errors(means))), whole)
     warnings = _warnings(simulation, unforced, es, answer.found.scale)

@@ -56,6 +56,11 @@ class Histogram:
         self.example[cells[:_EXAMPLES]] = total[:_EXAMPLES]
 
 
+def with_halves(sampler: Sampler, spans: Spans) -> Spans:
+    """Each component that is paired anew once more, under the complement of its index, as `own_draws` describes."""
+    return spans | {~index: span for index, span in spans.items() if sampler.pairs_anew(index)}
+
+
 def spanned_draws(
     sampler: Sampler, scramble: int, spans: Spans, keep: bool = False
 ) -> Generator[tuple[float, int, Draws], None, None]:
@@ -99,8 +104,7 @@ def histograms_of(
 ) -> Generator[float, None, dict[int, Histogram]]:
     """The task of one scramble: histograms of the given spans, on each source's nodes."""
     scramble, spans, nodes = order
-    # A component that is paired anew comes once more under the complement of its index, as `own_draws` describes.
-    spans = spans | {~index: span for index, span in spans.items() if sampler.pairs_anew(index)}
+    spans = with_halves(sampler, spans)
     sources = {index: max(index, ~index) for index in spans}
     histograms = {n: Histogram.empty(nodes[k].size, len(sampler.sources[k].thresholds)) for n, k in sources.items()}
     for share, index, draws in spanned_draws(sampler, scramble, spans):

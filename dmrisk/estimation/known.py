@@ -34,6 +34,8 @@ class KnownErrors:
     """No target is relative to less: the spread of the losses, for a figure near 0."""
     heavy: bool
     """Whether some tail is too heavy for a figure to do without the control variate."""
+    atoms: bool = False
+    """Whether some position has any."""
 
 
 def known_errors(question: Question, plan: SetPlan, level: float) -> KnownErrors:
@@ -64,4 +66,5 @@ def known_errors(question: Question, plan: SetPlan, level: float) -> KnownErrors
         tail_width=pilot.tail_width(level),
         least_scale=max(pilot.spread_below(level), spreads / _HEDGED),
         heavy=bool(question.tails.heavy),
+        atoms=not all(position.continuous for position in aggregate.positions),
     )

@@ -115,6 +115,9 @@ def _with_own_years(question: Question, copula: DistortedMix) -> Plan:
     sampler = replace(centre.sampler, sources=(source,) * count + centre.sampler.sources[1:], own=copula)
     years = max(pilot_size(question), years_for(copula, _PILOT_ROWS))
     draws = own_batch(sampler, (Purpose.PILOT,), years)
+    # However well weights resolve each marginal, a pairing resolves no joint event that is rarer than a typical draw.
+    typical = [years * float(each.mass @ each.mass) if copula.pairs_anew(k) else 0.0 for k, each in enumerate(draws)]
+    probed = probe(question.aggregate, source, question.seed)[0]
     sets = {name: replace(plan, indices=plan.indices + count - 1) for name, plan in centre.sets.items()}
     sets[over.name] = SetPlan(
         over=over,
@@ -122,7 +125,9 @@ def _with_own_years(question: Question, copula: DistortedMix) -> Plan:
         sources=[source] * count,
         pilot=Pilot(draws, over.mixtures),
         controls=centre.main.controls,
-        probes=Probes.stacked([probe(question.aggregate, source, question.seed)[0]] * count),
+        probes=Probes.stacked(
+            [probed.within(c.share, least) for c, least in zip(copula.components, typical, strict=True)]
+        ),
     )
     paired = sum(draws[index].total.size for index in range(count) if copula.pairs_anew(index)) / years
     costs = np.append(np.full(count, (source.cost + _PAIRING_COST * paired) / count), centre.costs[1:])

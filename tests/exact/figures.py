@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from tests.exact.law import distortion, joint_law, levels_of, payoffs_of, remainder, weight_of
+from tests.exact.law import distortion, joint_law, levels_of, mp, payoffs_of, remainder, weight_of
 
 _TIE = 1e-10
 """Probabilities that agree to this share are equal: band edges and round probabilities make exact ties."""
@@ -151,3 +151,39 @@ class Exact:
                 turned = es_of(self.total, self.under(worst_mix | {region: {name: 1}}), level)
                 figures[f"effects.{region}.{name}"] = turned - es_of(self.total, worst, level)
         return figures | (self.allocation(worst, level) if self.formula == "sum" else {})
+
+
+class ExactOwn(Exact):
+    """The same for regions of the model's own years."""
+
+    @cached_property
+    def inside(self):
+        """By region, the probability of each year within it. Years that tie enter in equal proportion."""
+        law = self._law(self.dependence["center"])
+        above, at = ((compare(self.total, self.total[:, None]) * law).sum(axis=1) for compare in (np.greater, np.equal))
+        parts = {}
+        for region in self.regions:
+            within = np.minimum(above + at, 1 - region["from"]) - np.maximum(above, 1 - region["to"])
+            parts[region["name"]] = law * np.maximum(within, 0) / np.where(at > 0, at, 1)
+        return parts
+
+    @cached_property
+    def centre_part(self):
+        return np.maximum(self._law(self.dependence["center"]) - sum(self.inside.values()), 0)
+
+    def _paired(self, own, copula):
+        """Candidates join the positions, so the values of a gain are taken in reverse."""
+        own = own.reshape([len(marginal["values"]) for marginal in self.marginals])
+        gains = np.flatnonzero([marginal.get("weight", 1) < 0 for marginal in self.marginals])
+        turned, edges = np.flip(own, gains), []
+        for axis in range(own.ndim):
+            sums = np.cumsum([mp.mpf(x) for x in np.moveaxis(turned, axis, 0).reshape(own.shape[axis], -1).sum(axis=1)])
+            edges.append([mp.mpf(0), *(sums / sums[-1])])
+        return own.sum() * np.flip(joint_law(copula, self.names, edges), gains).ravel()
+
+    @cached_property
+    def region_parts(self):
+        return {
+            region: {"own": own} | {each["name"]: self._paired(own, each) for each in self.dependence["candidates"]}
+            for region, own in self.inside.items()
+        }

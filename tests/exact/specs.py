@@ -111,3 +111,15 @@ def random_case(seed):
     else:
         spec["solver"] = {"sa": {"max_iterations": 1}}
     return command, spec | {"dependence": dependence, "sampling": _sampling(rng)}
+
+
+def random_own_case(seed):
+    """The same, with regions of the model's own years."""
+    (command, spec), rng = random_case(seed), random.Random(-seed)
+    names = [marginal["name"] for marginal in spec["marginals"]]
+    edges = [*sorted(rng.sample([0, 0.5, 0.8, 0.9, 0.95, 0.98, 0.995], rng.randint(1, 2))), 1]
+    regions = [{"name": f"r{k}", "distortion": "own", "from": a, "to": b} for k, (a, b) in enumerate(pairwise(edges))]
+    for region in regions if command == "evaluate" else ():
+        region["mix"] = rng.choice([{"c0": 1}, {"own": 0.25, "c1": 0.75}])
+    candidates = [_copula(rng, names) | {"name": f"c{k}"} for k in range(2)]
+    return command, spec | {"dependence": spec["dependence"] | {"regions": regions, "candidates": candidates}}

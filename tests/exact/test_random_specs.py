@@ -9,9 +9,9 @@ import pytest
 from scipy import stats
 
 import dmrisk
-from tests.exact.figures import Exact
+from tests.exact.figures import Exact, ExactOwn
 from tests.exact.law import joint_law, levels_of
-from tests.exact.specs import random_case
+from tests.exact.specs import random_case, random_own_case
 
 MOST_ERRORS = 5
 ROUNDING = 1e-9
@@ -42,7 +42,8 @@ def run(command, spec):
 
 def distances(command, spec):
     """How many of its errors each figure lies from its exact value, and the run's warnings."""
-    result, exact = run(command, spec), Exact(spec)
+    own = any(region["distortion"] == "own" for region in spec["dependence"].get("regions", ()))
+    result, exact = run(command, spec), (ExactOwn if own else Exact)(spec)
     truths = exact.evaluate() if command == "evaluate" else exact.worstcase(result.es.worst.mix)
     found = {}
     for key, truth in truths.items():
@@ -54,10 +55,10 @@ def distances(command, spec):
     return found, result.warnings
 
 
-def check(seeds):
+def check(seeds, case=random_case):
     figures, warned, excused, silent = 0, 0, [], []
     for seed in seeds:
-        found, warnings = distances(*random_case(seed))
+        found, warnings = distances(*case(seed))
         figures, warned = figures + len(found), warned + bool(warnings)
         for key in (key for key, errors in found.items() if errors > MOST_ERRORS):
             (excused if is_named(key, warnings) else silent).append((seed, key, round(found[key], 1)))
@@ -78,6 +79,11 @@ def test_a_few_specs(seed):
 @pytest.mark.parametrize("first", range(0, 600, 100))
 def test_hundreds_of_specs(first):
     check(range(first, first + 100))
+
+
+@pytest.mark.parametrize("seeds", [(1, 2, 3, 8, 19), pytest.param(range(100), marks=pytest.mark.study)], ids=str)
+def test_own_regions(seeds):
+    check(seeds, random_own_case)
 
 
 @pytest.mark.parametrize("rho", [-0.6, 0.9])
