@@ -7,24 +7,34 @@ import numpy as np
 from dmrisk.config.spec import Spec
 from dmrisk.core.arrays import Array
 from dmrisk.core.errors import InputError, suggestion, under
-from dmrisk.methods.fit.series import Observations, returns, runs_of, totals
+from dmrisk.methods.fit.series import Observations, holes, returns, runs_of, totals
 from dmrisk.methods.fit.settings import Observed, Series
 from dmrisk.risk.empirical import Payoff, Risk, WeightedSample, centred, measure
-from dmrisk.tables.table import Table
+from dmrisk.tables.lines import dated_lines
+from dmrisk.tables.table import Numbers, Table
+from dmrisk.tables.years import read_years, wide_losses
 
 
-def read_observations(table: Table, source: Series, columns: Sequence[str]) -> Observations:
-    """The columns after the source's transform. Keys of errors are relative to the source."""
-    names, prices = tuple(columns), source.transform != "none"
+def read_observations(table: Table, source: Series, columns: Sequence[str] | None) -> Observations:
+    """The columns or lines, or all that hold losses, after the source's transform. Keys are relative to the source."""
     with under("file"):
-        numbers = table.numbers(names, dated=bool(source.period) or (prices and table.date_column is not None))
-    values, dates = numbers.values, numbers.dates
+        if not source.period and source.transform == "none":
+            reading = read_years(table, source, columns, as_model=False)
+            return Observations(reading.years.names, reading.years.values, derived=not reading.is_whole)
+        if source.line:
+            names, numbers = dated_lines(table, source.line, source.loss, columns)
+        else:
+            losses = wide_losses(table, source, columns, set(), dated=True)
+            dated = bool(source.period) or table.date_column is not None
+            names, numbers = losses.names, table.complete(losses.names, losses.values, dated=dated)
     if source.period:
-        assert dates is not None
-        return totals(names, values, dates, source.period, source.horizon)
-    if not prices:
-        return Observations(names, values)
+        assert numbers.dates is not None
+        return totals(names, numbers.values, numbers.dates, source.period, source.horizon)
+    return _from_prices(table, source, names, numbers)
 
+
+def _from_prices(table: Table, source: Series, names: tuple[str, ...], numbers: Numbers) -> Observations:
+    values, dates = numbers.values, numbers.dates
     order = np.arange(values.shape[1]) if dates is None else np.argsort(dates, kind="stable")
     with under("transform"):
         if (values <= 0).any():
@@ -33,8 +43,10 @@ def read_observations(table: Table, source: Series, columns: Sequence[str]) -> O
             raise table.refusal(numbers.rows[row], f"{problem}, so leave the column out or use transform: none")
         if dates is not None and (repeated := order[1:][dates[order][1:] == dates[order][:-1]]).size:
             raise table.refusal(numbers.rows[repeated[0]], "this date came before; keep one row for each date")
-    warnings = (f"{table.file} has no dates; its first row is taken to be the oldest",) if dates is None else ()
-    return Observations(names, returns(values[:, order], source.transform, source.horizon), True, None, warnings)
+    undated = (f"{table.file} has no dates; its first row is taken to be the oldest",)
+    warnings = undated if dates is None else holes(dates[order])
+    changes = returns(values[:, order], source.transform, source.horizon)
+    return Observations(names, changes, serial=True, warnings=warnings, derived=True)
 
 
 def historical(spec: Spec, source: Observed) -> tuple[Risk, Observations]:
@@ -49,8 +61,12 @@ def historical(spec: Spec, source: Observed) -> tuple[Risk, Observations]:
                 raise InputError(f"is not a marginal; {suggestion(name, model.names)}", ("columns", name))
         with under("file"):
             table = spec.files.table(source.file, source)
-        with under("columns"):
-            columns = [table.find(source.columns.get(name, name)) for name in model.names]
+        columns = [source.columns.get(name, name) for name in model.names]
+        if source.loss and not (source.line or source.columns) and len(columns) == 1:
+            columns = [source.loss]
+        elif not source.line:
+            with under("columns"):
+                columns = [table.find(name) for name in columns]
         observed = read_observations(table, source, columns)
     spec.files.release()
     payoffs = [position.payoff(column) for position, column in zip(model.positions, observed.values, strict=True)]

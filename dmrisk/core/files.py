@@ -60,6 +60,14 @@ class LossFormat(RowFormat):
         return self
 
 
+class RowFile(TableFile, RowFormat):
+    """A data file, and which of its rows count."""
+
+
+class LossFile(TableFile, LossFormat):
+    """A file of losses, and how its rows become years."""
+
+
 @dataclass(frozen=True, eq=False)
 class YearTable:
     """Joint losses, one column of `values` for each year."""

@@ -11,7 +11,7 @@ from dmrisk.core.limits import TABLE_CELLS, TABLE_COLUMNS
 from dmrisk.tables.cells import folded
 from dmrisk.tables.labels import EMPTY, Labels
 from dmrisk.tables.losses import choose_losses
-from dmrisk.tables.table import Table
+from dmrisk.tables.table import Numbers, Table
 
 
 @dataclass(frozen=True)
@@ -66,6 +66,19 @@ def loss_column(table: Table, loss: str | None, taken: Collection[str], *, dated
     if len(names) > 1:
         raise InputError(f"line needs one column of losses; set loss to one of {listing(names)}", file=table.file)
     return names[0]
+
+
+def dated_lines(
+    table: Table, line: str, loss: str | None, wanted: Sequence[str] | None
+) -> tuple[tuple[str, ...], Numbers]:
+    """The dated claims of a long table as a wide one, in which each claim is 0 for the other lines."""
+    line = table.find(line, "line")
+    loss = loss_column(table, loss, {line}, dated=True)
+    lines = find_lines(table, line, wanted)
+    claims = lines.table.numbers([loss], dated=True)
+    values = zeros_for(table, len(lines.names), claims.rows.size)
+    values[lines.codes[claims.rows], np.arange(claims.rows.size)] = claims.values[0]
+    return lines.names, Numbers(values, lines.rows[claims.rows], claims.dates)
 
 
 def zeros_for(table: Table, lines: int, years: int) -> Array:

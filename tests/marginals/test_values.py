@@ -9,6 +9,7 @@ from pydantic import ValidationError
 from scipy import stats
 
 from dmrisk.core.errors import InputError
+from dmrisk.core.files import YearTable
 from dmrisk.marginals import Position, positions
 from tests.marginals.examples import ADAPTER, LOWER, SAMPLE, UPPER, marginal, poisson
 
@@ -107,8 +108,9 @@ def test_spliced_tails_carry_their_probabilities():
 
 
 class TwoColumns:
-    def columns(self, file, form, names):
-        return np.array([{"loss": [3.0, 1.0, 9.0], "w": [1.0, 3.0, 0.0]}[name] for name in names])
+    def years(self, file, form, columns, weights):
+        assert (columns, weights) == (["loss"], "w")
+        return YearTable(("loss",), np.array([[3.0, 1.0, 9.0]]), np.array([1.0, 3.0, 0.0]))
 
 
 def test_a_file_gives_losses_and_weights():

@@ -85,7 +85,7 @@ def _read(spec: Spec, settings: ScenarioSettings, source: ScenarioTable) -> _Row
     spec.files.release()
     columns = {name: values[column] for name, column in meant.items()}
     weights = values[source.weights] if source.weights else None
-    return _Rows(values[source.loss], columns, weights, numbers.rows, table.row_count, [])
+    return _Rows(values[source.loss], columns, weights, table.in_whole(numbers.rows), table.whole.row_count, [])
 
 
 def _draw(spec: Spec, settings: ScenarioSettings, context: Context) -> _Rows:

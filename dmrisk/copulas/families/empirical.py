@@ -12,7 +12,7 @@ from dmrisk.copulas.base import Copula
 from dmrisk.copulas.points import Points, rank_intervals
 from dmrisk.core.arrays import Array, IntArray
 from dmrisk.core.errors import InputError, under
-from dmrisk.core.files import Data, Reader, TableFormat, reader_of
+from dmrisk.core.files import Data, LossFormat, Reader, reader_of
 from dmrisk.core.model import Text
 from dmrisk.core.numerics import score_of
 
@@ -26,13 +26,13 @@ class _Pending:
     reader: Reader = field(compare=False)
 
 
-class EmpiricalCopula(Copula, TableFormat):
+class EmpiricalCopula(Copula, LossFormat):
     """The checkerboard copula of a sample: uniform in the box of a random row's ranks. Ties share their ranks."""
 
     family: Literal["empirical"] = "empirical"
     file: Text | None = Field(None, description="A CSV, TSV, xlsx or Parquet file, relative to the spec.")
     columns: tuple[Text, ...] | None = Field(
-        None, description="The columns, in the marginals' order; by default those with the marginals' names."
+        None, description="The columns or lines, in the marginals' order; by default those with the marginals' names."
     )
     values: tuple[tuple[float, ...], ...] | None = Field(
         None, min_length=1, description="The observations, one to a row, in place of a file."
@@ -45,7 +45,7 @@ class EmpiricalCopula(Copula, TableFormat):
     def _one_source(self, info: ValidationInfo) -> Self:
         if self.file is None and self.values is None:
             raise InputError("is missing; give a file of joint observations, or values", ("file",))
-        for key in ("file", "columns", *TableFormat.model_fields) if self.values is not None else ():
+        for key in ("file", "columns", *LossFormat.model_fields) if self.values is not None else ():
             if getattr(self, key) is not None:
                 raise InputError("describes a file, but the observations are given as values; remove it", (key,))
         if self.file is not None and self._pending is None:
@@ -63,7 +63,7 @@ class EmpiricalCopula(Copula, TableFormat):
         columns = self.names if by_name else self.columns or ()
         self._check_length(len(columns), "columns")
         with under("file"):
-            self._sample = Data(self._pending.reader.columns(self.file, self, columns))
+            self._sample = Data(self._pending.reader.years(self.file, self, columns).values)
 
     @cached_property
     def _boxes(self) -> tuple[IntArray, IntArray]:

@@ -7,7 +7,7 @@ from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 
 from dmrisk.core.arrays import Array
 from dmrisk.core.errors import InputError, under
-from dmrisk.core.files import Data, TableFormat, reader_of
+from dmrisk.core.files import Data, LossFormat, reader_of
 from dmrisk.core.model import Text
 from dmrisk.marginals.base import Delegating
 from dmrisk.marginals.law import Law
@@ -15,12 +15,12 @@ from dmrisk.marginals.laws.polyline import Polyline
 from dmrisk.marginals.laws.steps import Steps
 
 
-class Empirical(Delegating, TableFormat):
+class Empirical(Delegating, LossFormat):
     """Observed or simulated losses, from a column of a file or listed as values."""
 
     family: Literal["empirical"] = "empirical"
     file: Text | None = Field(None, description="A CSV, TSV, xlsx or Parquet file, relative to the spec.")
-    column: Text | None = Field(None, description="The column of the losses.")
+    column: Text | None = Field(None, description="The column of the losses, or their line in a long table.")
     weights: Text | None = Field(None, description="A column in proportion to the rows' probabilities.")
     values: tuple[float, ...] | None = Field(None, min_length=1, description="The losses, in place of a file.")
     interpolate: bool = Field(False, description="Join the steps of the distribution by straight lines.")
@@ -43,7 +43,7 @@ class Empirical(Delegating, TableFormat):
     def _inline(self) -> Array:
         if self.values is None:
             raise InputError("has no losses; give file and column, or values")
-        for key in ("column", "weights", *TableFormat.model_fields):
+        for key in ("column", "weights", *LossFormat.model_fields):
             if getattr(self, key) is not None:
                 raise InputError("describes a file, but the losses are given as values; remove it", (key,))
         return np.array([self.values])
@@ -51,17 +51,13 @@ class Empirical(Delegating, TableFormat):
     def _read(self, file: str, info: ValidationInfo) -> Array:
         if self.values is not None:
             raise InputError("is given together with file; keep one of them", ("values",))
-        if self.column is None:
-            raise InputError(f"is missing; name the column of {file} that holds the losses", ("column",))
+        if self.column is None and (self.line or self.loss is None):
+            wanted = "the line" if self.line else "the column"
+            raise InputError(f"is missing; name {wanted} of {file} that holds the losses", ("column",))
         reader = reader_of(info)
         with under("file"):
-            table = reader.columns(file, self, [self.column, *([self.weights] if self.weights else [])])
-        if table.shape[1] == 0:
-            raise InputError(f"is {self.column}, which has no numbers in {file}", ("column",))
-        if self.weights is not None and (table[1].min() < 0 or table[1].max() == 0):
-            rule = "weights must be at least 0, and not all 0"
-            raise InputError(f"is {self.weights}, whose least value is {table[1].min():g}; {rule}", ("weights",))
-        return table
+            years = reader.years(file, self, [self.column or self.loss or ""], self.weights)
+        return years.values if years.weights is None else np.vstack([years.values, years.weights])
 
     def _build(self) -> Law:
         assert self._sample is not None

@@ -12,6 +12,11 @@ GROUPS = 20
 """Errors come from how an estimate varies between this many groups of rows."""
 _MOST_PERIODS = 1_000_000  # more means a wrong date, and would fill the memory with zeros
 _LONG_SILENCE = 1.5  # times the longest gap between claims: so long without one at an end suggests missing data
+_STRAY_GAP = 20  # times the usual gap between claims; of a million random gaps, the longest is about 14
+_STRAY_DATES = 3  # so many of the longest gaps may come from wrong dates, and do not count as usual
+_LONGEST_SEASON = 366  # days; a shorter time without claims may be the quiet part of a year
+_LONGEST_HOLIDAY = 10  # days from one price to the next, as around the Chinese New Year
+_SKIPPED_STEP = 1.8  # times the usual step between prices: above any month's length, and below two steps
 _UNITS = {"day": ("D", 1), "week": ("D", 7), "month": ("M", 1), "quarter": ("M", 3), "year": ("Y", 1)}
 _THURSDAY = 3
 """Day 0 of NumPy's calendar, counted from Monday."""
@@ -38,6 +43,8 @@ class Observations:
     """Whether they follow each other in time, so that neighbours may depend on each other."""
     claims: Claims | None = None
     warnings: tuple[str, ...] = ()
+    derived: bool = False
+    """Whether a marginal that reads its column of the file, with the same keys, would get other values than these."""
 
     @property
     def count(self) -> int:
@@ -55,6 +62,30 @@ def returns(prices: Array, transform: str, horizon: int) -> Array:
         raise InputError(f"is {horizon}; it must be below the number of rows, {prices.shape[1]}", ("horizon",))
     ratio = prices[:, horizon:] / prices[:, :-horizon]
     return np.log(ratio) if transform == "log_return" else 1 - ratio
+
+
+def holes(dates: NDArray[np.datetime64]) -> tuple[str, ...]:
+    """A warning if the rising dates of prices skip some, since the move across the hole counts as one step."""
+    days = dates.astype("datetime64[D]")
+    steps = np.diff(days).astype(np.intp)
+    if not steps.size or not (long := steps > max(_LONGEST_HOLIDAY, _SKIPPED_STEP * np.median(steps))).any():
+        return ()
+    at = int(steps.argmax())
+    others = f" (and {long.sum() - 1:,} shorter holes)" if long.sum() > 1 else ""
+    hole = f"there are no prices in the {steps[at]:,} days from {days[at]} to {days[at + 1]}{others}"
+    return (f"{hole}, so that move counts as one step; add the missing rows, or keep one side of the hole",)
+
+
+def _stray_dates(days: NDArray[np.datetime64], empty: int, period: str) -> list[str]:
+    """A warning if a time without claims is so long that a date is likely to be wrong."""
+    gaps = np.diff(days).astype(np.intp)
+    if not empty or gaps.size < 2:
+        return []
+    at, usual = int(gaps.argmax()), np.sort(gaps)[: max(gaps.size - _STRAY_DATES, 1)].mean()
+    if gaps[at] <= max(_STRAY_GAP * usual, min(_LONGEST_SEASON, gaps.sum() / 2)):
+        return []
+    silence = f"there is no claim between {days[at]} and {days[at + 1]}, so {empty:,} totals by {period} are 0"
+    return [f"{silence}; if one of these dates is wrong, correct or remove its row"]
 
 
 def totals(
@@ -83,5 +114,6 @@ def totals(
             "it counts as a whole one, so remove its rows if it is not"
         )
     claims = Claims(amounts[:, whole], periods[whole])
+    warnings += _stray_dates(days, count - np.unique(claims.periods).size, period)
     values = np.array([np.bincount(claims.periods, column, count) for column in claims.amounts], dtype=float)
-    return Observations(names, values, True, claims, tuple(warnings))
+    return Observations(names, values, True, claims, tuple(warnings), derived=True)

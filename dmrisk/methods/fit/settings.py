@@ -10,7 +10,7 @@ from dmrisk.copulas.base import FitMethod
 from dmrisk.copulas.union import FAMILIES
 from dmrisk.copulas.vine.regular import Vine
 from dmrisk.core.errors import InputError, Key, listing, suggestion
-from dmrisk.core.files import TableFile
+from dmrisk.core.files import LossFile
 from dmrisk.core.model import Count, Frozen, Level, Text, Whole
 
 MARGINAL_MODELS = ("empirical", "interpolated", "spliced", "compound", "auto")
@@ -42,7 +42,7 @@ def _check_marginal(choice: Families, key: Key, models: tuple[str, ...] = MARGIN
         _check_known(name, tuple(ESTIMATORS), (*key, index))
 
 
-class Series(TableFile):
+class Series(LossFile):
     """Joint data, one column for each risk, and how its rows become observations."""
 
     transform: Literal["none", "log_return", "loss"] = Field(
@@ -57,6 +57,11 @@ class Series(TableFile):
     def _one_reading(self) -> Self:
         if self.period and self.transform != "none":
             raise InputError("adds up claims, and transform reads prices; keep one of them", ("period",))
+        if self.year and self.period:
+            raise InputError("adds up claims by date, and year by a column; keep one of them", ("period",))
+        if (self.year or self.line) and self.transform != "none":
+            key = "year" if self.year else "line"
+            raise InputError("is for losses, but transform reads a column of prices for each risk; remove one", (key,))
         if self.horizon > 1 and not self.period and self.transform == "none":
             raise InputError(f"is {self.horizon}, which needs a transform or a period", ("horizon",))
         return self
@@ -65,13 +70,15 @@ class Series(TableFile):
 class FitData(Series):
     """The data to fit."""
 
-    columns: tuple[Text, ...] | None = Field(None, min_length=1, description="By default, all that hold losses.")
+    columns: tuple[Text, ...] | None = Field(
+        None, min_length=1, description="Columns, or lines of a long table; by default all that hold losses."
+    )
 
 
 class Observed(Series):
     """Joint data, whose historical VaR and ES are shown beside the model's."""
 
-    columns: dict[Text, Text] = Field({}, description="Each marginal's column, where the names differ.")
+    columns: dict[Text, Text] = Field({}, description="Each marginal's column or line, where the names differ.")
 
 
 class Thresholds(Frozen):

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from dmrisk.core.errors import InputError
-from dmrisk.core.files import TableFile
+from dmrisk.core.files import RowFile
 from dmrisk.core.model import Count, Frozen, Positive, Text, Whole
 
 Measure = Literal["P", "Q"]
@@ -14,7 +14,7 @@ Measure = Literal["P", "Q"]
 MOST_GENERATED_VALUES = 2**27  # as floats, so many take 1 GB
 
 
-class PathTable(TableFile):
+class PathTable(RowFile):
     """Simulated paths, one in each row."""
 
     loss: Text = Field("loss", description="The column of the discounted terminal loss.")

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from dmrisk.core.errors import InputError, under
-from dmrisk.core.files import TableFile
+from dmrisk.core.files import RowFile
 from dmrisk.core.model import Frozen, Probability, Text, Whole
 from dmrisk.core.numerics import LEVEL_SLACK
 from dmrisk.expressions import Expression, parse
@@ -22,7 +22,7 @@ LARGEST_SCENARIO_LOSS = 1e100
 Loss = Annotated[float, Field(ge=-LARGEST_SCENARIO_LOSS, le=LARGEST_SCENARIO_LOSS)]
 
 
-class ScenarioTable(TableFile):
+class ScenarioTable(RowFile):
     """Simulated losses and risk factors, one draw in each row."""
 
     loss: Text = Field("loss", description="The column of losses.")
