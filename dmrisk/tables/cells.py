@@ -10,8 +10,22 @@ MISSING = (
     *DASHES,
     *(".", "..", "...", "?"),
     *("#n/a", "#na", "#nv", "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!"),
+    *("#spill!", "#calc!", "#field!", "#blocked!", "#connect!", "#busy!", "#unknown!", "#getting_data", "#python!"),
 )
-CURRENCY = r"(?:US|R|A|C|HK)?\$|[€£¥₹₩]|USD|EUR|GBP|CHF|JPY|DKK|SEK|NOK|CAD|AUD|kr\.?"
+UNCALCULATED = "=(no saved result)"
+"""Stands in a workbook's cell whose formula was saved without its value."""
+CURRENCY = (
+    r"(?:US|R|A|C|HK)?\$|[€£¥₹₩₽₺]|USD|EUR|GBP|CHF|JPY|DKK|SEK|NOK|CAD|AUD|PLN|CZK|HUF|INR|CNY"
+    r"|[Kk]r\.?|S?Fr\.?|Rs\.?|Kč|zł"
+)
+POWERS = {
+    "%": -2,
+    **dict.fromkeys(("k", "K", "Tsd", "Tsd."), 3),
+    **dict.fromkeys(("m", "M", "mn", "Mn", "MM", "mln", "Mio", "Mio.", "million"), 6),
+    **dict.fromkeys(("b", "B", "bn", "Bn", "Mrd", "Mrd.", "billion"), 9),
+}
+"""The power of ten that each unit after a number stands for."""
+UNIT = "|".join(unit.replace(".", r"\.") for unit in sorted(POWERS, key=len, reverse=True))
 
 MONTHS = {
     word: number
@@ -37,7 +51,8 @@ MONTHS = {
 
 _NUMBER = re.compile(
     rf"""(?:'|=")?[-+−–(\s]*(?:(?:{CURRENCY})[-+−(\s]*)?[.,]?\d[\d.,．'’\s]*(?:[eE][-+−]?\d+)?
-    (?:%|[kKMB]|bn|{CURRENCY})?[-)"\s]*|[-+]?(?i:inf|infinity)""",
+    (?:[:/]?[-–—=]{{1,2}}\s*)?(?:(?:{UNIT})\s*)?(?:{CURRENCY})?[-)"\s]*
+    |(?:{CURRENCY})\s*[-–—]+|[-–—]+\s*(?:{CURRENCY})|[-+]?(?i:inf|infinity)""",
     re.VERBOSE,
 )
 _MONTH = "|".join(MONTHS)
@@ -67,6 +82,8 @@ def kind_of(cell: str | None) -> Kind:
     text = (cell or "").strip()
     if text.lower() in MISSING:
         return Kind.MISSING
+    if text == UNCALCULATED:
+        return Kind.NUMBER
     if len(text) > _LONGEST_VALUE:
         return Kind.TEXT
     if _DATE.fullmatch(text):

@@ -6,6 +6,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -15,7 +16,7 @@ from dmrisk.core.arrays import IntArray
 from dmrisk.core.errors import InputError
 from dmrisk.core.files import TableFormat
 from dmrisk.core.limits import TABLE_COLUMNS
-from dmrisk.tables.cells import is_value, quoted
+from dmrisk.tables.cells import Kind, is_value, kind_of, quoted
 from dmrisk.tables.grid import Grid
 
 ONE_COLUMN = "\x1f"
@@ -25,6 +26,8 @@ _BATCH_CELLS = 500_000  # as Python objects, some tens of megabytes
 _MOST_PADDED_CELLS = 20 * _BATCH_CELLS  # one very wide row pads a whole batch to its width
 _ENCODING_BYTES = 400  # enough to show the zero bytes of UTF-16 without a byte-order mark
 _WIDTH_LINES, _WIDTH_BYTES = 20, 2**20  # the sample whose commonest number of fields the fast reader expects
+_SPACED_THOUSANDS = re.compile(r"(?<![\d.,])[1-9]\d{0,2}(?: \d{3})+(?!\d)")
+_SPACE_BETWEEN = re.compile(r"\d +[-+]?\d")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -61,7 +64,31 @@ def read_delimited(file: str, data: bytes, form: TableFormat) -> Grid:
         raise InputError("the file is empty; it needs a row of column names and rows of numbers", file=file)
     frames, lines, widths = zip(*parts, strict=True)
     text = pl.concat(frames, how="diagonal", rechunk=False)
-    return Grid(file, text, np.concatenate(lines), widths=np.concatenate(widths), delimiter=delimiter)
+    grid = Grid(file, text, np.concatenate(lines), widths=np.concatenate(widths), delimiter=delimiter)
+    return _with_corner(grid) if _has_row_names(grid, head) else grid
+
+
+def _has_row_names(grid: Grid, head: str) -> bool:
+    """Whether each row starts with a name of its own that the header has no field for, as R writes tables."""
+    assert grid.widths is not None
+    if grid.text.height < 2 or (grid.widths[1:] != grid.widths[0] + 1).any():
+        return False
+    names, last = grid.text.to_series(0)[1:], grid.text.to_series(grid.text.width - 1)
+    if last.null_count() == last.len() or not grid.text[0, 0] or names.null_count() or not names.is_unique().all():
+        return False
+    # The spare field may as well be the thousands or the decimals of a number, or a column without a name.
+    in_quotes = all(line.startswith('"') for line in head.split("\n") if line)
+    are_counted = names.head(_HEAD_LINES).to_list() == [str(k + 1) for k in range(min(names.len(), _HEAD_LINES))]
+    if grid.delimiter == ",":
+        return in_quotes and (are_counted or bool(last.str.contains(r"^-?\d+\.\d").any()))
+    return in_quotes or are_counted
+
+
+def _with_corner(grid: Grid) -> Grid:
+    """The grid with its first row moved one field to the right."""
+    header = pl.DataFrame([(None, *grid.text.row(0)[:-1])], schema=grid.text.schema, orient="row")
+    widths = np.full(grid.text.height, grid.text.width)
+    return replace(grid, text=pl.concat([header, grid.text[1:]]), widths=widths)
 
 
 def _as_utf8(file: str, data: bytes, encoding: str | None) -> bytes:
@@ -108,13 +135,18 @@ def _sniff(head: str) -> str:
         common = 2 * np.count_nonzero(counts[mark]) > len(lines) or any(counts[mark][-1:])
         if mark in everywhere or (common and "," not in everywhere and _parts_values(lines, mark)):
             return mark
-    values = [is_value(line) for line in lines]
+    values = [is_value(line) and not _has_two_numbers(line) for line in lines]
     if 2 * sum(values) >= len(lines) > 0:
         header = lines[max(values.index(True) - 1, 0)]
         return "," if "," in header and any(counts[","][len(lines) // 2 :]) else ONE_COLUMN
     if not _parts_values(lines, ",") and _parts_values(lines, " "):
         return " "
     return ","
+
+
+def _has_two_numbers(line: str) -> bool:
+    """Whether a space between digits cannot be one that parts thousands."""
+    return kind_of(line) is Kind.NUMBER and bool(_SPACE_BETWEEN.search(_SPACED_THOUSANDS.sub("0", line)))
 
 
 def _parts_values(lines: list[str], mark: str) -> bool:

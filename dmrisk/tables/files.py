@@ -23,7 +23,7 @@ _State = tuple[int, int, int] | None
 
 _PARQUET = b"PAR1"
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".parquet", ".pq")
+_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".parquet", ".pq", ".gz", ".bz2", ".xz", ".zip")
 _BAD_PATH = (OSError, ValueError, RuntimeError)
 """What a forbidden folder, a NUL in a name and a loop of links raise."""
 
@@ -104,7 +104,9 @@ class Files:
         key = _key(path, form)
         if key not in self._matrices:
             self.watch([path])
-            self._matrices[key] = _only(file, _grids(file, path, form), lambda grid: read_matrix(grid, form))
+            self._matrices[key] = _only(
+                file, _grids(file, _content(file, path), form), lambda grid: read_matrix(grid, form)
+            )
             self.watch([path])
         labels, matrix = self._matrices[key]
         return labels, matrix.copy()
@@ -144,9 +146,10 @@ class Files:
         from dmrisk.tables.sources import GridSource, ParquetSource
         from dmrisk.tables.table import Table
 
-        if _read(file, path, len(_PARQUET)) == _PARQUET:
-            return Table(file, ParquetSource(file, path, form), form.date_order, self._warn, zeros)
-        grids = _grids(file, path, form)
+        content = path if _read(file, path, len(_PARQUET)) == _PARQUET else _content(file, path)
+        if isinstance(content, Path) or content.startswith(_PARQUET):
+            return Table(file, ParquetSource(file, content, form), form.date_order, self._warn, zeros)
+        grids = _grids(file, content, form)
 
         def table_in(grid: Grid) -> tuple[Table, tuple[str, ...]]:
             source = GridSource(grid, form, blanks_count=zeros)
@@ -207,9 +210,14 @@ def _read(file: str, path: Path, size: int = -1) -> bytes:
         raise _unreadable(file, error) from None
 
 
-def _grids(file: str, path: Path, form: TableFormat) -> dict[str, Grid]:
+def _content(file: str, path: Path) -> bytes:
+    from dmrisk.tables.archives import unpacked
+
+    return unpacked(file, _read(file, path))
+
+
+def _grids(file: str, data: bytes, form: TableFormat) -> dict[str, Grid]:
     """The cells of each sheet that may be meant. Other files count as one sheet."""
-    data = _read(file, path)
     if data.startswith(_WORKBOOKS):
         from dmrisk.tables.workbook import read_sheets
 
@@ -218,7 +226,7 @@ def _grids(file: str, path: Path, form: TableFormat) -> dict[str, Grid]:
     from dmrisk.tables.sources import ParquetSource
 
     if data.startswith(_PARQUET):
-        return {"": ParquetSource(file, path, form).grid()}
+        return {"": ParquetSource(file, data, form).grid()}
     return {"": read_delimited(file, data, form)}
 
 

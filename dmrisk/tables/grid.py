@@ -22,6 +22,8 @@ class Grid:
     widths: IntArray | None = None
     """How many fields each row of a text file has."""
     delimiter: str | None = None
+    hidden: IntArray | None = None
+    """The lines of a sheet that are hidden or filtered out."""
 
     def rows(self, start: int, count: int) -> list[Row]:
         return self.text.slice(start, count).rows()

@@ -18,13 +18,18 @@ def year_columns(table: Table, taken: Collection[str], counters: Sequence[str] =
     """The columns that seem to say which year a row belongs to."""
     found = {}
     for name in (*(name for name, role in table.roles.items() if role is Role.YEAR), *counters):
-        # No key asked for this column, so a flaw in it must do no harm.
-        with suppress(InputError):
-            if name not in taken and (labels := table.labels(name, counting=True)).distinct.size > 1:
-                found[name] = labels
-    return {
-        name: labels for name, labels in found.items() if labels.are_integers or table.kind(name) is not Kind.NUMBER
-    }
+        if name not in taken and (labels := _years_in(table, name)) and labels.distinct.size > 1:
+            found[name] = labels
+    return found
+
+
+def _years_in(table: Table, name: str) -> Labels | None:
+    """None for a column of fractions. No key asked for its numbers, so those that cannot be read count as text."""
+    try:
+        labels = table.labels(name, counting=True)
+    except InputError:
+        return table.labels(name)
+    return labels if labels.are_integers or table.kind(name) is not Kind.NUMBER else None
 
 
 def named_id(table: Table, name: str, weighted: bool) -> None:

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from dmrisk.core.arrays import BoolArray, IntArray
+from dmrisk.core.arrays import IntArray
 from dmrisk.core.errors import InputError
 from dmrisk.tables.cells import CURRENCY, Kind, as_name, is_value, kind_of
 from dmrisk.tables.grid import Grid, Row
+from dmrisk.tables.totals import summary_rows
 
 _SAMPLE_ROWS = 200  # searched for the header at the top, and for notes at the bottom
 _SAMPLE_CELLS = 20_000  # cells are classified one by one in Python, so a wide table gets fewer rows
@@ -18,7 +19,7 @@ _TITLE_VALUE_ROWS = 5  # rows of numbers that may stand above the names, as date
 _LONGEST_UNIT = 80  # characters that are matched, which bounds the pattern's backtracking
 _VALUES = (Kind.NUMBER, Kind.DATE)
 _UNIT = re.compile(rf"[(\[].*[)\]]|%|in .*|.*\s[\d.,]+|(?:[kmM]|mn )?(?:{CURRENCY})(?: ?\w{{1,2}})?")
-SUMMARY = r"(?i)^\s*(grand |sub-? ?)?(totals?|totale|totaal|sum|summe|gesamt|average|mean)( .*|:)?$"
+_TENOR = re.compile(r"\d+[mMbB]")
 BLANK = -1
 """In place of a row of the grid, for an empty line that counts as data."""
 _LINES_SHOWN = 3  # enough to find the rows that a note is about
@@ -46,7 +47,7 @@ def find_layout(grid: Grid, header_row: int | None, blanks_count: bool = False) 
         problem = f"header_row is {header_row}, but that row is empty; count the rows from 1"
         raise InputError(problem, file=grid.file)
     rows = grid.rows(first, min(_SAMPLE_ROWS, max(_SAMPLE_CELLS // grid.text.width, _FEWEST_SAMPLE_ROWS)))
-    kinds = [[kind_of(cell) for cell in row] for row in rows]
+    kinds = _kinds(rows)
     valued = _value_columns(kinds)
     header = 0 if header_row is not None else _header(grid, rows, kinds, valued)
     names = tuple(map(as_name, rows[header]))
@@ -58,7 +59,7 @@ def find_layout(grid: Grid, header_row: int | None, blanks_count: bool = False) 
     end = grid.text.height
     while valued and end > max(start, grid.text.height - _SAMPLE_ROWS) and _is_note(grid.text.row(end - 1)):
         end -= 1
-    summary, doubtful = _summary_rows(grid, start, end, valued)
+    summary, doubtful = summary_rows(grid, start, end, valued)
     body = np.arange(start, end)[~summary]
     if body.size == 0:
         raise grid.refusal(header, "there are no rows of numbers below the column names")
@@ -72,6 +73,9 @@ def find_layout(grid: Grid, header_row: int | None, blanks_count: bool = False) 
     notes = [f"left out {counted(lines, what)}" for what, lines in left_out.items() if lines.size]
     if doubtful.any():
         notes.append(f"kept {counted(grid.lines[start:end][doubtful], 'labelled like totals')} as data")
+    if grid.hidden is not None and (hidden := np.intersect1d(grid.lines[body], grid.hidden)).size:
+        cure = "delete what should not count, or choose rows with where"
+        notes.append(f"kept {counted(hidden, 'that the sheet hides or filters out')} as data; {cure}")
     notes += _check_widths(grid, header, body, names)
     lines = grid.lines[body]
     if len(names) == 1 or blanks_count:
@@ -92,6 +96,16 @@ def counted(lines: IntArray, what: str, unit: str = "line") -> str:
     plural = "s" if lines.size > 1 else ""
     shown = ", ".join(map(str, lines[:_LINES_SHOWN])) + (", …" if lines.size > _LINES_SHOWN else "")
     return f"{lines.size:,} row{plural} {what} ({unit}{plural} {shown})"
+
+
+def _kinds(rows: list[Row]) -> list[list[Kind]]:
+    """The kind of each cell. `3m` and `6m` are names, and not millions, if only one row has the like."""
+    kinds = [[kind_of(cell) for cell in row] for row in rows]
+    tenors = [(r, k) for r, row in enumerate(rows) for k, cell in enumerate(row) if cell and _TENOR.fullmatch(cell)]
+    if {r for r, _ in tenors} == {0}:
+        for r, k in tenors:
+            kinds[r][k] = Kind.TEXT
+    return kinds
 
 
 def _value_columns(kinds: list[list[Kind]]) -> list[int]:
@@ -144,22 +158,6 @@ def _is_subheader(row: Row, valued: list[int]) -> bool:
 def _is_note(row: Row) -> bool:
     kinds = set(map(kind_of, row))
     return Kind.TEXT in kinds and kinds.isdisjoint(_VALUES)
-
-
-def _summary_rows(grid: Grid, start: int, end: int, valued: list[int]) -> tuple[BoolArray, BoolArray]:
-    """The rows that are totals, and those that may be: `total loss` amid the data can be a kind of claim."""
-    labelled, single, subtotal = np.zeros((3, end - start), dtype=bool)
-    edges = {*valued[:1], *valued[-1:]}
-    for k in edges | set(range(grid.text.width)).difference(valued):
-        cells = grid.text.to_series(k).slice(start, end - start)
-        found = cells.str.contains(SUMMARY).fill_null(False)
-        if 0 < found.sum() <= max((end - start) // 2, 1):
-            rows, labels = found.arg_true().to_numpy(), cells.filter(found)
-            labelled[rows] = True
-            single[rows] |= labels.is_unique().to_numpy()
-            subtotal[rows] |= labels.str.contains(r"(?i)^\s*sub").to_numpy()
-    at_the_end = np.logical_and.accumulate((single | subtotal)[::-1])[::-1]
-    return at_the_end | subtotal, labelled & ~at_the_end & ~subtotal
 
 
 def _check_widths(grid: Grid, header: int, body: IntArray, names: tuple[str, ...]) -> list[str]:

@@ -16,6 +16,7 @@ _GLANCE = 1_000  # rows that rule out most patterns, without a pass over all of 
 _ENOUGH_FOR_PATTERN = 20  # distinct values; fewer may be in order, or fill a range, by chance
 _WIDEST_STEP = 10  # on average, between the years that have a row; sorted amounts lie further apart
 _TOTAL_WORDS = {"total", "totals", "subtotal", "sum", "summe", "gesamt"}
+_CODES = ("code", "sparte", "lob", "segment")  # under these, 1.1 and 1.2 are no amounts either
 _ASK = "name it in columns to keep it"
 
 
@@ -93,9 +94,17 @@ def _reason_in_name(table: Table, name: str) -> str | None:
     if role is Role.RATE:
         of_events = Role.EVENT in table.roles.values()
         return f"looks like the rates of events, and is left out; {_ASK}" if of_events else None
-    # Amounts may stand under such a name too, as those of Norway do under NO.
-    is_identifier = table.labels(name, counting=True).are_integers or words_of(name).endswith(("code", "sparte", "lob"))
-    return f"is an identifier, and is left out; {_ASK}" if is_identifier else None
+    return f"is an identifier, and is left out; {_ASK}" if _holds_ids(table, name) else None
+
+
+def _holds_ids(table: Table, name: str) -> bool:
+    """Amounts may stand under the name of an identifier too, as those of Norway do under NO."""
+    if words_of(name).endswith(_CODES):
+        return True
+    try:
+        return table.labels(name, counting=True).are_integers
+    except InputError:
+        return True
 
 
 def _constancy(column: Array) -> str | None:

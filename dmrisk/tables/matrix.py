@@ -11,8 +11,8 @@ from dmrisk.core.files import TableFormat
 from dmrisk.core.limits import MARGINALS
 from dmrisk.tables.cells import Kind, as_name, folded, kind_of, quoted
 from dmrisk.tables.grid import Grid, Row
-from dmrisk.tables.layout import SUMMARY
 from dmrisk.tables.numbers import BadCell, read_numbers
+from dmrisk.tables.totals import SUMMARY
 
 _TITLE_ROWS = 50  # searched for the labels, below whatever titles there are
 _ROUNDING = 1e-9

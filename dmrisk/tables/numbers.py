@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from dmrisk.core.arrays import Array
-from dmrisk.tables.cells import CURRENCY, MISSING, quoted
+from dmrisk.tables.cells import CURRENCY, MISSING, POWERS, UNCALCULATED, UNIT, quoted
 
 _LOOKALIKES = {
     **{chr(0xFF10 + digit): str(digit) for digit in range(10)},
@@ -16,16 +16,27 @@ _LOOKALIKES = {
     "－": "-",
     "−": "-",
     "–": "-",
+    "—": "-",
     "’": "'",
     **dict.fromkeys("\u00a0\u202f\u2009", " "),
 }
 _PARTS = (
     rf"""^(?:'|=")?(?<before>[-+(]?) *(?<prefix>{CURRENCY})? *(?<inner>[-+(]?) *"""
     r"(?<digits>[.,]?[0-9](?:[0-9.,' ]*[0-9])?[.,]?)(?:[eE](?<exponent>[-+]?[0-9]{1,4}))? *"
-    rf"""(?:(?<suffix>{CURRENCY})|(?<unit>%|[kKMB]|bn))? *(?<after>[-)]?)"?$"""
+    rf"""(?<unit>{UNIT})? *(?<suffix>{CURRENCY})? *(?<after>[-)]?)"?$"""
 )
 _SIGNS = {"": "", "+": "", "-": "-", "()": "-"}
-_POWERS = {"%": -2, "k": 3, "K": 3, "M": 6, "B": 9, "bn": 9}
+_NO_CENTS = rf" ?(?:--?|=)( *(?:{CURRENCY})? *\)?)$"
+_DASHES_AS_ZEROS = (
+    (rf"(\.[0-9]{{3}})\.{_NO_CENTS}", "${1},0${2}"),
+    (rf"([0-9][.,]){_NO_CENTS}", "${1}0${2}"),
+    (rf"([0-9])[:/]{_NO_CENTS}", "${1}${2}"),
+    (rf"^({CURRENCY}) *-+$", "${1}0"),
+    (rf"^-+ *({CURRENCY})$", "0${1}"),
+)
+"""Dashes that are no minus: the whole amounts `1.234.-`, `1.234,-` and `1 234:-`, and the accountant's `$-`."""
+_ENOUGH_GROUPED = 5  # so many numbers with just three decimals, and none with fewer, are no chance
+_BARE_SHARE = 0.1  # of numbers that are rounded to three decimals, far fewer than this are whole
 _OTHER = {".": ",", ",": "."}
 _GLANCE = 200  # the first cells, which usually settle a column's format without a pass over all of it
 
@@ -116,7 +127,11 @@ def _point_is_plain(text: pl.Series) -> bool:
 
 
 def _split(text: pl.Series) -> pl.DataFrame:
-    return text.str.replace_many(_LOOKALIKES).str.strip_chars().str.extract_groups(_PARTS).struct.unnest()
+    cells = text.str.replace_many(_LOOKALIKES).str.strip_chars()
+    if cells.str.contains(r"[.,:/] ?[-=]|^[^0-9]*-[^0-9]*$").any():
+        for pattern, plain in _DASHES_AS_ZEROS:
+            cells = cells.str.replace(pattern, plain)
+    return cells.str.extract_groups(_PARTS).struct.unnest()
 
 
 def _fits(digits: pl.Series, mark: str) -> pl.Series:
@@ -129,6 +144,9 @@ def _fits(digits: pl.Series, mark: str) -> pl.Series:
 
 
 def _from_decorated(text: pl.Series, decimal: str | None, usual_mark: Callable[[str], str | None]) -> Array:
+    if (uncalculated := text == UNCALCULATED).any():
+        cure = "open the workbook in a spreadsheet and save it, so that it is calculated"
+        raise BadCell(uncalculated.arg_true()[0], f"has a formula that was saved without its result; {cure}")
     present = ~is_missing(text)
     parts = _split(text)
     digits = parts["digits"]
@@ -149,7 +167,7 @@ def _from_decorated(text: pl.Series, decimal: str | None, usual_mark: Callable[[
         _refuse_any(~percent & digits.str.contains("[1-9]"), text, "but other cells are percentages; add its %")
 
     # Units go into the exponent, so that 2.80% is the very number that 0.028 is.
-    power = parts["unit"].replace_strict(_POWERS, default=0, return_dtype=pl.Int64)
+    power = parts["unit"].replace_strict(POWERS, default=0, return_dtype=pl.Int64)
     exponent = parts["exponent"].cast(pl.Int64).fill_null(0) + power
     bare = digits.str.replace_all(f"[{_OTHER[mark]}' ]", "").str.replace(",", ".", literal=True)
     return (sign + bare + "e" + exponent.cast(pl.String)).cast(pl.Float64).to_numpy()
@@ -167,7 +185,25 @@ def _decimal_mark(
     row = marked.arg_true()[0]
     found = "".join(mark for mark in ".," if digits.str.contains(mark, literal=True).any())
     cure = 'set decimal: "." or decimal: ","'
-    return usual_mark(found) or _refuse(row, text, f"whose mark may part decimals or thousands; {cure}")
+    usual = usual_mark(found)
+    if usual is None or (usual == found == "." and _points_may_group(text, digits)):
+        _refuse(row, text, f"whose mark may part decimals or thousands; {cure}")
+    return usual
+
+
+def _points_may_group(text: pl.Series, digits: pl.Series) -> bool:
+    """Whether a column in which three digits follow every point speaks against their being decimals.
+
+    Euros have no three decimals. And a program that writes 12.000 for twelve does not write 350 beside it.
+    """
+    if text.str.contains("€|EUR|[Kk]r|DKK|NOK|SEK|R\\$|₺").any():
+        return True
+    if digits.str.contains("^[0-9]{4}").any():
+        return False
+    pointed = digits.filter(digits.str.contains(".", literal=True))
+    bare = int(digits.str.contains("^[1-9][0-9]{0,2}$").sum())
+    many = pointed.len() >= _ENOUGH_GROUPED and bare >= _BARE_SHARE * pointed.len()
+    return many or (bare > 0 and pointed.str.ends_with("0").any())
 
 
 def _refuse_any(bad: pl.Series, text: pl.Series, problem: str) -> None:

@@ -1,6 +1,6 @@
 """Where a table's columns come from: a grid in memory, or a Parquet file that is read column by column."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from copy import copy
 from pathlib import Path
@@ -16,6 +16,7 @@ from dmrisk.core.limits import TABLE_COLUMNS
 from dmrisk.tables.grid import Grid
 from dmrisk.tables.layout import BLANK, find_layout
 from dmrisk.tables.numbers import BadCell, marks_shown, read_numbers
+from dmrisk.tables.roles import Role, role_of
 
 _COLUMNS_CONSULTED = 50  # for the file's decimal mark; bounds the time in a very wide table
 
@@ -48,10 +49,15 @@ class Source(Protocol):
         """The same columns, with just these of the rows."""
 
 
-def usual_mark(grid: Grid, found: str) -> str | None:
-    """The grid's decimal mark, for a column that has only the marks `found`, each before three digits."""
+def usual_mark(grid: Grid, found: str, codes: Collection[int] = ()) -> str | None:
+    """The grid's decimal mark, for a column that has only the marks `found`, each before three digits.
+
+    The columns of `codes` prove nothing, as 1.1 may be the number of a line of business.
+    """
     shown: set[str] = set()
-    for column in grid.text.get_columns()[:_COLUMNS_CONSULTED]:
+    for index, column in enumerate(grid.text.get_columns()[:_COLUMNS_CONSULTED]):
+        if index in codes:
+            continue
         # A workbook's own numbers are shown with a point whatever the author typed.
         typed = column if grid.stored is None else column.filter(grid.stored[column.name].is_null())
         shown |= marks_shown(typed)
@@ -85,7 +91,11 @@ class GridSource:
 
     def numbers(self, column: int) -> Array:
         stored = None if self._grid.stored is None else self._cells(self._grid.stored, column)
-        return read_numbers(self.text(column), stored, self._decimal, lambda found: usual_mark(self._grid, found))
+        return read_numbers(self.text(column), stored, self._decimal, self._usual_mark)
+
+    def _usual_mark(self, found: str) -> str | None:
+        codes = [k for k, name in enumerate(self.names[:_COLUMNS_CONSULTED]) if role_of(name) is Role.OTHER_ID]
+        return usual_mark(self._grid, found, codes)
 
     def is_typed(self, column: int) -> bool:
         return False
@@ -102,10 +112,10 @@ class GridSource:
 class ParquetSource:
     """The table in a Parquet file, of which only the columns that are asked for are read."""
 
-    def __init__(self, file: str, path: Path, form: TableFormat) -> None:
+    def __init__(self, file: str, content: Path | bytes, form: TableFormat) -> None:
         self._file, self._decimal = file, form.decimal
         with self._damage_refused():
-            self._scan = pl.scan_parquet(path, glob=False, hive_partitioning=False)
+            self._scan = pl.scan_parquet(content, glob=False, hive_partitioning=False)
             schema = self._scan.collect_schema()
             names = schema.names()
             count = self._scan.select(pl.len()).collect().item() if names else 0

@@ -255,8 +255,7 @@ class Table:
             if (missing := np.isnan(numbers)).any():
                 complete &= ~missing
                 gappy.append(self._label(column))
-                if not (cure or dated) and self._is_blank(column, int(missing.argmax())):
-                    cure = "; if empty cells and dashes mean 0, set missing: zero"
+                cure = cure or self._cause_of_gap(column, int(missing.argmax()), dated)
         dates = self.dates() if dated else None
         if dates is not None and np.isnat(dates).any():
             complete &= ~np.isnat(dates)
@@ -273,9 +272,11 @@ class Table:
         self._warn_of_oddities(values, rows, columns)
         return Numbers(values, rows, dates)
 
-    def _is_blank(self, column: int, row: int) -> bool:
-        cell = self._source.cells(column)[row]
-        return cell is None or str(cell).strip() in ("", *DASHES)
+    def _cause_of_gap(self, column: int, row: int, dated: bool) -> str:
+        cell = str(self._source.cells(column)[row] or "").strip()
+        if cell.startswith("#"):
+            return f"; a formula in {self._source.unit} {self._source.lines[row]} gave the error {cell}"
+        return "; if empty cells and dashes mean 0, set missing: zero" if cell in ("", *DASHES) and not dated else ""
 
     def _warn_of_oddities(self, values: Array, rows: IntArray, columns: list[int]) -> None:
         if rows.size >= _ENOUGH_FOR_TOTAL and values[:, -1].any():

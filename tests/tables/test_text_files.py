@@ -107,7 +107,8 @@ def test_the_column_a(table, content, form, expected):
         ("a,b\n", 1, "no rows of numbers"),
         ("a,b\n,1\n", None, "no row has a value in a"),
         ("", None, "empty"),
-        (b"\x1f\x8b\x08\x00abcdefghij", None, "not a CSV"),
+        (b"\x89PNG\r\n\x1a\n\x00abcdefghij", None, "not a CSV"),
+        (b"\x1f\x8b\x08\x00abcdefghij", None, "cannot be unpacked"),
     ],
 )
 def test_refusals_name_the_line_and_the_cause(table, content, line, message):
