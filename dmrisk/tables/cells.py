@@ -66,6 +66,7 @@ _DATE = re.compile(
 )
 _LONGEST_VALUE = 400  # characters; the largest float has 309 digits, and the patterns are slow on long text
 _LONGEST_SHOWN = 40  # characters of a cell that a message repeats
+_NO_GIST = re.compile(r"</?[a-z]+>|&[a-z]+;|\x1b\[[\d;]*m|[\W_]")
 _FORMULA = re.compile(r"'*[-=+@\t\r]")
 
 
@@ -109,6 +110,12 @@ def as_name(cell: str | None) -> str:
 def folded(name: str) -> str:
     """A name without regard to letter case, spacing and the way in which accents are encoded."""
     return " ".join(unicodedata.normalize("NFC", name).split()).casefold()
+
+
+def gist(label: str) -> str:
+    """The letters and digits of a label's first line, without markup. Labels that share them may be one, mistyped."""
+    first = re.split(r"[\n\t]", unicodedata.normalize("NFKC", label[:_LONGEST_VALUE]))[0]
+    return _NO_GIST.sub("", first).casefold()
 
 
 def quoted(cell: str | None) -> str:

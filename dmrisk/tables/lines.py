@@ -8,7 +8,7 @@ import numpy as np
 from dmrisk.core.arrays import Array, IntArray
 from dmrisk.core.errors import InputError, listing, suggestion
 from dmrisk.core.limits import TABLE_CELLS, TABLE_COLUMNS
-from dmrisk.tables.cells import folded
+from dmrisk.tables.cells import folded, gist, quoted
 from dmrisk.tables.labels import EMPTY, Labels
 from dmrisk.tables.losses import choose_losses
 from dmrisk.tables.table import Numbers, Table
@@ -39,6 +39,11 @@ def filled(table: Table, name: str, key: str, *, counting: bool = False) -> Labe
 def find_lines(table: Table, line: str, wanted: Sequence[str] | None) -> Lines:
     labels = filled(table, line, "line").as_names()
     known: list[str] = labels.distinct.tolist()
+    first_with: dict[str, str] = {}
+    for name in known[:TABLE_COLUMNS]:
+        if (other := first_with.setdefault(gist(name), name)) != name:
+            table.warn(f"{quoted(other)} and {quoted(name)} count as two lines; spell them alike if they are one")
+            break
     if wanted is None:
         if len(known) > TABLE_COLUMNS:
             problem = f"line is {line}, which has {len(known):,} values; the limit is {TABLE_COLUMNS:,}"

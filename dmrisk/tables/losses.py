@@ -49,6 +49,8 @@ def choose_losses(table: Table, taken: Collection[str], *, dated: bool = False) 
             reasons[name] = reason
         else:
             varying[name] = column
+    if len(names) == 1 and not np.isnan(values[0]).all():
+        reasons.pop(names[0], None)  # It can only be the losses, and events of one size still make years that differ.
     counters = [name for name, column in varying.items() if _is_counter(column, leads=name == numeric[0])]
     if len(counters) == len(varying):
         counters = []

@@ -5,7 +5,7 @@ import numpy as np
 from dmrisk.core.arrays import BoolArray
 from dmrisk.core.errors import InputError, listing, suggestion
 from dmrisk.expressions import Expression, parse
-from dmrisk.tables.cells import Kind, folded, quoted
+from dmrisk.tables.cells import Kind, folded, gist, quoted
 from dmrisk.tables.labels import EMPTY
 from dmrisk.tables.table import Table
 
@@ -22,7 +22,7 @@ def rows_where(table: Table, where: str) -> Table:
     truth = np.broadcast_to(condition.evaluate(columns, matched), table.row_count)
     if not (truth == 1).any():
         raise InputError(f"no row meets where: {where}; {unseen[0] if unseen else 'correct it'}", file=table.file)
-    for doubt in (*condition.doubts, *(f"compares with text that is not there: {doubt}" for doubt in unseen)):
+    for doubt in (*condition.doubts, *(f"may miss rows, as {doubt}" for doubt in unseen)):
         table.warn(f"where {doubt}")
     if np.isnan(truth).any():
         undecided = table.counted(np.isnan(truth), "for which where has no answer")
@@ -48,11 +48,18 @@ def _parsed(table: Table, where: str) -> Expression:
 
 
 def _matching(table: Table, name: str, text: str) -> tuple[BoolArray, list[str]]:
-    """The rows that have this text, whatever its letter case and spacing, and a doubt if none has."""
+    """The rows that have this text, whatever its letter case and spacing, and doubts if none has it, or some nearly."""
     labels, wanted = table.labels(name), folded(text)
     if not wanted:
         return labels.codes == EMPTY, []
     known = [str(label) for label in labels.distinct]
     alike = [code for code, label in enumerate(known) if folded(label) == wanted]
-    doubts = [] if alike else [f"{name} is never {quoted(text)}; {suggestion(text, known[:_MOST_SUGGESTED])}"]
-    return np.isin(labels.codes, alike), doubts
+    rows, near = np.isin(labels.codes, alike), known[:_MOST_SUGGESTED]
+    if not alike:
+        cure = suggestion(text, near) if near else "it is empty in every row"
+        return rows, [f"{name} is never {quoted(text)}; {cure}"]
+    others = (label for label in near if gist(label) == gist(text) and folded(label) != wanted)
+    return rows, [
+        f"{name} also has {quoted(label)}, which is not {quoted(text)}; correct it if it is meant to be"
+        for label in others
+    ]

@@ -38,7 +38,7 @@ def test_a_bare_file_becomes_a_spec_that_runs_from_anywhere(tmp_path, monkeypatc
     result = cli_json("fit", "losses.csv", "-o", "specs/config.yaml")
     assert list(result["marginals"]) == ["a", "b"] and result["observations"] == 600
     assert any("total is the sum of the other columns" in warning for warning in result["warnings"])
-    assert "left out the columns that do not hold amounts: note" in result["warnings"]
+    assert "losses.csv: left out the columns that do not hold amounts: year, note" in result["warnings"]
     assert [region["rows"] for region in result["regions"].values()] == [24, 24]
 
     monkeypatch.chdir("specs")

@@ -5,6 +5,8 @@ import io
 import numpy as np
 import polars as pl
 import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
 
 from dmrisk.core.errors import InputError
 from dmrisk.core.files import LossFormat, YearTable
@@ -118,6 +120,8 @@ def test_refusals_name_the_key(years, content, keys, message):
         ("a,weight\n5,1\n9,3\n", {"columns": ["a"]}, "all rows count equally"),
         ("y,SampleId,a\n1,-1,5\n1,1,9\n", {"year": "y"}, "pick one with where"),
         (EVENTS, {"year": "Year", "years": 5, "where": 'peril != "wnd"'}, "did you mean wind"),
+        (EVENTS.replace("530,wind", "530,wind."), {"where": 'peril == "wind"'}, 'also has "wind."'),
+        (LONG.replace("3,motor", "3,<b>motor</b>"), {"line": "lob", "year": "sim"}, "count as two lines"),
         ("a,b\n5,#DIV/0!\n9,3\n1,1\n", {"missing": "zero"}, "took as 0 1 row with an error"),
         ("a,b\n5,-\n9,3\n1,1\n", {}, "set missing: zero"),
     ],
@@ -154,9 +158,27 @@ def test_a_line_of_totals_is_left_out(years):
 def test_written_years_read_back_as_they_were(years, kind, ids):
     values, weights = np.array([[0.1 + 0.2, 1e-300, -7], [1 / 3, 5, 2e20]]), np.array([0.5, 0.125, 0.375])
     stream = io.BytesIO()
-    given = np.array(ids, dtype=object if isinstance(ids[0], str) else None)
-    write_years(stream, kind, YearTable(("a", "b"), values, weights, "sim", given))
+    labels = np.array(ids, dtype=object if isinstance(ids[0], str) else None)
+    write_years(stream, kind, YearTable(("a", "b"), values, weights, "sim", labels))
     for keys in ({}, {"id": "sim", "weights": "weight"}):
         read = years(stream.getvalue(), **keys)
         assert (read.names, read.id_name, read.ids.tolist()) == (("a", "b"), "sim", ids)
         assert (read.values == values).all() and (read.weights == weights).all()
+
+
+CELLS = st.sampled_from(["1", "2", "3", "0", "-1", "2.5", "1e308", "2024", "a", "B", "", "-", "Total", "2024-01-31"])
+KEYS = {"year": "sim", "years": 4, "combine": "max", "line": "lob", "loss": "x", "missing": "zero", "where": "x > 0"}
+
+
+@settings(max_examples=300, deadline=None, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(st.lists(st.tuples(*[CELLS] * 4), max_size=5), st.sets(st.sampled_from([*KEYS, "id", "weights"])))
+def test_any_table_gives_finite_years_or_a_refusal(years, rows, chosen):
+    chosen = chosen if "year" in chosen else chosen - {"years", "combine"}
+    keys = {key: (KEYS | {"id": "sim", "weights": "weight"})[key] for key in chosen}
+    try:
+        read = years("sim,lob,x,weight\n" + "".join(",".join(row) + "\n" for row in rows), **keys)
+    except InputError as error:
+        assert error.file == "t.csv"
+        return
+    assert np.isfinite(read.values).all() and read.values.flags.c_contiguous and len(read.names) == len(read.values) > 0
+    assert all(column is None or column.size == read.values.shape[1] for column in (read.ids, read.weights))
