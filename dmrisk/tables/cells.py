@@ -10,8 +10,22 @@ MISSING = (
     *DASHES,
     *(".", "..", "...", "?"),
     *("#n/a", "#na", "#nv", "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!"),
+    *("#spill!", "#calc!", "#field!", "#blocked!", "#connect!", "#busy!", "#unknown!", "#getting_data", "#python!"),
 )
-CURRENCY = r"(?:US|R|A|C|HK)?\$|[€£¥₹₩]|USD|EUR|GBP|CHF|JPY|DKK|SEK|NOK|CAD|AUD|kr\.?"
+UNCALCULATED = "=(no saved result)"
+"""Stands in a workbook's cell whose formula was saved without its value."""
+CURRENCY = (
+    r"(?:US|R|A|C|HK)?\$|[€£¥₹₩₽₺]|USD|EUR|GBP|CHF|JPY|DKK|SEK|NOK|CAD|AUD|PLN|CZK|HUF|INR|CNY"
+    r"|[Kk]r\.?|S?Fr\.?|Rs\.?|Kč|zł"
+)
+POWERS = {
+    "%": -2,
+    **dict.fromkeys(("k", "K", "Tsd", "Tsd."), 3),
+    **dict.fromkeys(("m", "M", "mn", "Mn", "MM", "mln", "Mio", "Mio.", "million"), 6),
+    **dict.fromkeys(("b", "B", "bn", "Bn", "Mrd", "Mrd.", "billion"), 9),
+}
+"""The power of ten that each unit after a number stands for."""
+UNIT = "|".join(unit.replace(".", r"\.") for unit in sorted(POWERS, key=len, reverse=True))
 
 MONTHS = {
     word: number
@@ -37,7 +51,8 @@ MONTHS = {
 
 _NUMBER = re.compile(
     rf"""(?:'|=")?[-+−–(\s]*(?:(?:{CURRENCY})[-+−(\s]*)?[.,]?\d[\d.,．'’\s]*(?:[eE][-+−]?\d+)?
-    (?:%|[kKMB]|bn|{CURRENCY})?[-)"\s]*|[-+]?(?i:inf|infinity)""",
+    (?:[:/]?[-–—=]{{1,2}}\s*)?(?:(?:{UNIT})\s*)?(?:{CURRENCY})?[-)"\s]*
+    |(?:{CURRENCY})\s*[-–—]+|[-–—]+\s*(?:{CURRENCY})|[-+]?(?i:inf|infinity)""",
     re.VERBOSE,
 )
 _MONTH = "|".join(MONTHS)
@@ -51,6 +66,7 @@ _DATE = re.compile(
 )
 _LONGEST_VALUE = 400  # characters; the largest float has 309 digits, and the patterns are slow on long text
 _LONGEST_SHOWN = 40  # characters of a cell that a message repeats
+_NO_GIST = re.compile(r"</?[a-z]+>|&[a-z]+;|\x1b\[[\d;]*m|[\W_]")
 _FORMULA = re.compile(r"'*[-=+@\t\r]")
 
 
@@ -67,6 +83,8 @@ def kind_of(cell: str | None) -> Kind:
     text = (cell or "").strip()
     if text.lower() in MISSING:
         return Kind.MISSING
+    if text == UNCALCULATED:
+        return Kind.NUMBER
     if len(text) > _LONGEST_VALUE:
         return Kind.TEXT
     if _DATE.fullmatch(text):
@@ -92,6 +110,12 @@ def as_name(cell: str | None) -> str:
 def folded(name: str) -> str:
     """A name without regard to letter case, spacing and the way in which accents are encoded."""
     return " ".join(unicodedata.normalize("NFC", name).split()).casefold()
+
+
+def gist(label: str) -> str:
+    """The letters and digits of a label's first line, without markup. Labels that share them may be one, mistyped."""
+    first = re.split(r"[\n\t]", unicodedata.normalize("NFKC", label[:_LONGEST_VALUE]))[0]
+    return _NO_GIST.sub("", first).casefold()
 
 
 def quoted(cell: str | None) -> str:

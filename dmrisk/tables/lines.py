@@ -8,10 +8,10 @@ import numpy as np
 from dmrisk.core.arrays import Array, IntArray
 from dmrisk.core.errors import InputError, listing, suggestion
 from dmrisk.core.limits import TABLE_CELLS, TABLE_COLUMNS
-from dmrisk.tables.cells import folded
+from dmrisk.tables.cells import folded, gist, quoted
 from dmrisk.tables.labels import EMPTY, Labels
 from dmrisk.tables.losses import choose_losses
-from dmrisk.tables.table import Table
+from dmrisk.tables.table import Numbers, Table
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,11 @@ def filled(table: Table, name: str, key: str, *, counting: bool = False) -> Labe
 def find_lines(table: Table, line: str, wanted: Sequence[str] | None) -> Lines:
     labels = filled(table, line, "line").as_names()
     known: list[str] = labels.distinct.tolist()
+    first_with: dict[str, str] = {}
+    for name in known[:TABLE_COLUMNS]:
+        if (other := first_with.setdefault(gist(name), name)) != name:
+            table.warn(f"{quoted(other)} and {quoted(name)} count as two lines; spell them alike if they are one")
+            break
     if wanted is None:
         if len(known) > TABLE_COLUMNS:
             problem = f"line is {line}, which has {len(known):,} values; the limit is {TABLE_COLUMNS:,}"
@@ -66,6 +71,19 @@ def loss_column(table: Table, loss: str | None, taken: Collection[str], *, dated
     if len(names) > 1:
         raise InputError(f"line needs one column of losses; set loss to one of {listing(names)}", file=table.file)
     return names[0]
+
+
+def dated_lines(
+    table: Table, line: str, loss: str | None, wanted: Sequence[str] | None
+) -> tuple[tuple[str, ...], Numbers]:
+    """The dated claims of a long table as a wide one, in which each claim is 0 for the other lines."""
+    line = table.find(line, "line")
+    loss = loss_column(table, loss, {line}, dated=True)
+    lines = find_lines(table, line, wanted)
+    claims = lines.table.numbers([loss], dated=True)
+    values = zeros_for(table, len(lines.names), claims.rows.size)
+    values[lines.codes[claims.rows], np.arange(claims.rows.size)] = claims.values[0]
+    return lines.names, Numbers(values, lines.rows[claims.rows], claims.dates)
 
 
 def zeros_for(table: Table, lines: int, years: int) -> Array:
