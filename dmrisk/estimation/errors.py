@@ -151,7 +151,7 @@ class ErrorEstimator:
         return self.histograms.replicates(index, share, None)[0], np.minimum(above, below)
 
     def pairing_bias(self, changes: Array) -> Array:
-        """The bias of pairing by ranks, from how figures change in each scramble when a region's halves are paired apart.
+        """The bias of pairing by ranks, from each scramble's change when a region's halves are paired apart.
 
         It falls like 1 / rows, and so equals that change, less the change's noise. With atoms, whose counts differ by
         chance from column to column, it may fall only like the square root of that.

@@ -284,7 +284,7 @@ def _breakdown(
     means = _mixed(results, indices, weights / counts)
     halved = _mixed(results, [~k if ~k in results[0] else k for k in indices], weights / counts)
     euler = _Euler.of(windows, means, tail_probability)
-    missed = [_unseen(question, plan, k, n * SCRAMBLES, euler) for k, n in zip(used, counts, strict=True)]
+    missed = [_unseen(question, plan, k, n * SCRAMBLES, euler) for k, n in zip(used.tolist(), counts, strict=True)]
     unseen_shares, unseen_extra = (
         np.linalg.norm(weights * np.transpose(part), axis=1) for part in zip(*missed, strict=True)
     )

@@ -16,12 +16,16 @@ from dmrisk.estimation.rare_losses import doubtful_effects, with_rare_losses
 from dmrisk.model.distorted_mix import DistortedMix
 from dmrisk.sampling.own_years import own_batch, years_for
 from dmrisk.sampling.sampler import ComponentSource, Plain, Sampler, plain_sources
+from dmrisk.sampling.settings import SCRAMBLES
 from dmrisk.sampling.streams import Purpose
 
 _PILOT_ROWS = 256
 """Of an own region in the pilot, which also serves the gradient ascent."""
 _MOST_WEIGHTED = 16
 """Pairing weighted years cuts each into as many pieces as there are positions. With more, the years are plain."""
+_RARE_TOGETHER = SCRAMBLES / 4
+"""Two rare jumps can only be paired if one scramble has both. So up to a draw in each scramble can be missing, which
+is to be four standard errors."""
 _PAIRING_COST = 5
 """A year that is paired anew takes about so many times as long as one that is drawn."""
 
@@ -116,7 +120,8 @@ def _with_own_years(question: Question, copula: DistortedMix) -> Plan:
     years = max(pilot_size(question), years_for(copula, _PILOT_ROWS))
     draws = own_batch(sampler, (Purpose.PILOT,), years)
     # However well weights resolve each marginal, a pairing resolves no joint event that is rarer than a typical draw.
-    typical = [years * float(each.mass @ each.mass) if copula.pairs_anew(k) else 0.0 for k, each in enumerate(draws)]
+    blind = years * (1 if all(position.continuous for position in question.aggregate.positions) else _RARE_TOGETHER)
+    typical = [blind * float(each.mass @ each.mass) if copula.pairs_anew(k) else 0.0 for k, each in enumerate(draws)]
     probed = probe(question.aggregate, source, question.seed)[0]
     sets = {name: replace(plan, indices=plan.indices + count - 1) for name, plan in centre.sets.items()}
     sets[over.name] = SetPlan(

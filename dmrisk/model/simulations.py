@@ -7,8 +7,8 @@ from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 
 from dmrisk.core import limits
 from dmrisk.core.arrays import Array
-from dmrisk.core.errors import InputError
-from dmrisk.core.files import Data, LossFormat, TableFile, YearTable, reader_of
+from dmrisk.core.errors import InputError, under
+from dmrisk.core.files import Data, LossFile, YearTable, reader_of
 from dmrisk.core.model import Text
 from dmrisk.marginals import Law, Position
 from dmrisk.marginals.base import Delegating
@@ -42,7 +42,7 @@ class _Loaded:
         return isinstance(other, _Loaded) and self.content == other.content
 
 
-class Simulations(LossFormat, TableFile):
+class Simulations(LossFile):
     """Simulated years, in place of marginals and a centre copula."""
 
     columns: tuple[Text, ...] | None = Field(None, min_length=1, description="By default, all that hold losses.")
@@ -53,7 +53,8 @@ class Simulations(LossFormat, TableFile):
     @model_validator(mode="after")
     def _load(self, info: ValidationInfo) -> Self:
         if self._loaded is None:  # pydantic validates a finished object again when it is nested
-            self._loaded = _Loaded(reader_of(info).years(self.file, self, self.columns, self.weights, self.id))
+            with under("file"):
+                self._loaded = _Loaded(reader_of(info).years(self.file, self, self.columns, self.weights, self.id))
             _check(self.table.values)
         return self
 
