@@ -86,10 +86,10 @@ def tail(spec: SpecLike, **settings: Unpack[Settings]) -> TailResult:
 
 def fit(spec: SpecLike, **settings: Unpack[Settings]) -> FitResult:
     """Marginals and copulas fitted to data. `spec` may also be the path of a bare data file."""
-    from dmrisk.commands.fit.data import load_spec_or_data
+    from dmrisk.commands.fit.loading import load_for_fit
 
     if isinstance(spec, str | os.PathLike):
-        spec = load_spec_or_data(Path(spec), list(settings.pop("overrides", {}).items()))
+        spec = load_for_fit(Path(spec), list(settings.pop("overrides", {}).items()))
     return _run("fit", spec, settings)
 
 

@@ -15,6 +15,7 @@ from dmrisk.expressions import Expression
 from dmrisk.marginals import AnyMarginal, Position, positions
 from dmrisk.methods.bounds.settings import BoundsSettings
 from dmrisk.methods.evaluation.settings import EvaluationSettings
+from dmrisk.methods.fit.resampling.settings import EstimationSettings
 from dmrisk.methods.fit.settings import FitSettings, Observed
 from dmrisk.methods.replication.settings import ReplicationSettings
 from dmrisk.methods.scenarios.settings import ScenarioSettings
@@ -47,6 +48,7 @@ class Spec(Frozen):
     evaluate: EvaluationSettings = Field(default_factory=EvaluationSettings)
     fit: FitSettings | None = None
     observed: Observed | None = None
+    estimation: EstimationSettings | None = None
     tail: TailSettings | None = None
     scenarios: ScenarioSettings | None = None
     replicate: ReplicationSettings | None = None

@@ -12,9 +12,9 @@ if TYPE_CHECKING:
 
 
 def _spec(path: Path, overrides: list[Any]) -> "Spec":
-    from dmrisk.commands.fit.data import load_spec_or_data
+    from dmrisk.commands.fit.loading import load_for_fit
 
-    return load_spec_or_data(path, overrides)
+    return load_for_fit(path, overrides)
 
 
 def _listed(text: str | None) -> list[str] | None:

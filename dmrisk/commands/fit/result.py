@@ -3,7 +3,7 @@
 from typing import Any
 
 from dmrisk.methods.fit.results import CopulaResult, MarginalResult
-from dmrisk.results.base import Exact, Fields, NoFigure
+from dmrisk.results.base import OPTIONAL, Exact, Fields, NoFigure
 from dmrisk.results.common import RunResult
 
 PLOTS_FILE = "plots.json"
@@ -27,8 +27,9 @@ class CenterResult(Fields):
 
 
 class BandResult(Fields):
-    """The copulas that were fitted to one band's rows."""
+    """The copulas that were fitted to one band's rows. None is fitted to an own region."""
 
+    distortion: str | None = OPTIONAL
     from_: float
     to: float
     rows: int

@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from dmrisk.commands.context import Context
 from dmrisk.commands.fit.data import read_data
+from dmrisk.commands.fit.recipe import estimation_section
 from dmrisk.commands.fit.result import PLOTS_FILE, BandResult, CenterResult, DataResult, FitResult, WidthResult
 from dmrisk.commands.fit.spec import FITTED, FittedSpec, bound_section, check_output
 from dmrisk.config.spec import Spec
@@ -16,7 +17,8 @@ from dmrisk.core.errors import InputError, suggestion, under
 from dmrisk.methods.fit import diagnostics
 from dmrisk.methods.fit.copulas.fitted import CopulaFit
 from dmrisk.methods.fit.marginals.column import MarginalFit, fit_marginal
-from dmrisk.methods.fit.regions.dependence import BandFit, fit_dependence
+from dmrisk.methods.fit.marginals.reaching import fit_reaching
+from dmrisk.methods.fit.regions.dependence import BandFit, OwnFit, fit_dependence
 from dmrisk.methods.fit.results import CopulaResult, FitPictures
 from dmrisk.methods.fit.series import Observations
 from dmrisk.methods.fit.settings import FitSettings
@@ -26,6 +28,10 @@ from dmrisk.tables.cells import folded
 
 _MOST_TAU_WORK = 3e7
 """Rows times columns squared. Kendall's tau of more would take longer than the fits."""
+_BANDS_BY_DEFAULT = (
+    "fit.regions is not set, so the spec gets bands, which put every loss in its tail at once and can lift even the "
+    "best case above the truth; set fit.regions: own for a range that holds the fitted model, or bands to keep these"
+)
 
 T = TypeVar("T")
 
@@ -39,21 +45,27 @@ def _by_column(given: Mapping[str, T], names: tuple[str, ...], *key: str) -> dic
     return {name if name in names else spelt[folded(name)]: item for name, item in given.items()}
 
 
-def _fit_marginals(data: Observations, settings: FitSettings, seed: int, context: Context) -> dict[str, MarginalFit]:
-    given = settings.marginals
+def _fit_marginals(
+    data: Observations, settings: FitSettings, sign: int, seed: int, context: Context
+) -> dict[str, MarginalFit]:
+    own = settings.regions == "own"
+    given = {} if own and "marginals" not in settings.model_fields_set else settings.marginals
     choices = (
         _by_column(given, data.names, "marginals") if isinstance(given, dict) else dict.fromkeys(data.names, given)
     )
     thresholds = _by_column(settings.spliced.thresholds, data.names, "spliced", "thresholds")
     for name in thresholds:
-        if choices.get(name) != "spliced":
+        if choices.get(name, "spliced" if own else None) != "spliced":
             raise InputError("is given, but that marginal is not spliced", ("spliced", "thresholds", name))
     settings = settings.model_copy(update={"spliced": settings.spliced.model_copy(update={"thresholds": thresholds})})
     fits = {}
     for index, name in enumerate(data.names):
         context.progress("marginals", index / len(data.names))
         with under("marginals", name):
-            fits[name] = fit_marginal(data, index, choices.get(name, "empirical"), settings, seed)
+            if own and name not in choices:
+                fits[name] = fit_reaching(data, index, settings, sign, seed)
+            else:
+                fits[name] = fit_marginal(data, index, choices.get(name, "empirical"), settings, seed)
     return fits
 
 
@@ -77,6 +89,20 @@ def _copulas(fits: Mapping[str, CopulaFit]) -> dict[str, CopulaResult]:
 def _band(fit: BandFit) -> BandResult:
     copulas = _copulas(fit.fits)
     return BandResult(from_=fit.start, to=fit.end, rows=fit.rows, candidates=[*fit.candidates], copulas=copulas)
+
+
+def _own(fit: OwnFit | None, count: int) -> dict[str, BandResult]:
+    if fit is None:
+        return {}
+    rows, names = round((1 - fit.start) * count), [keys["name"] for keys in fit.candidates]
+    return {fit.name: BandResult(distortion="own", from_=fit.start, to=1.0, rows=rows, candidates=names, copulas={})}
+
+
+def _warnings(settings: FitSettings, data: Observations, marginals: Mapping[str, MarginalFit]) -> list[str]:
+    warnings = [*data.warnings, *(warning for fit in marginals.values() for warning in fit.warnings)]
+    if settings.data.horizon > 1 and not settings.data.period and any(fit.check for fit in marginals.values()):
+        warnings.append("the returns overlap; the standard errors allow for that, but the p-values do not")
+    return warnings
 
 
 def _pictures(fitted: FittedSpec, sign: int) -> FitPictures:
@@ -111,18 +137,20 @@ def run(spec: Spec, context: Context) -> FitResult:
         parse_aggregation(spec.aggregation, data.names)
     # Matrices here are small, and one thread adds their products in one order.
     with under("fit"), threadpool_limits(1):
-        marginals = _fit_marginals(data, settings, spec.seed, context)
+        marginals = _fit_marginals(data, settings, sign, spec.seed, context)
         dependence = fit_dependence(data, settings, spec.level, sign, context.progress)
-        fitted = FittedSpec(spec, source, data, marginals, dependence, verbatim)
+        warnings = [*_warnings(settings, data, marginals), *dependence.warnings]
+        if dependence.bands and not settings.regions_chosen:
+            warnings.append(_BANDS_BY_DEFAULT)
+        own = settings.regions == "own"
+        estimation = estimation_section(spec, settings, data, marginals, dependence, warnings) if own else None
+        fitted = FittedSpec(spec, source, data, marginals, dependence, verbatim, estimation)
         if context.record:
             context.save_json(PLOTS_FILE, _pictures(fitted, sign))
     document = fitted.save(context)
     if output:
         fitted.copy_to(Path(output))
 
-    warnings = [*data.warnings, *(warning for fit in marginals.values() for warning in fit.warnings)]
-    if source.horizon > 1 and not source.period and any(fit.check for fit in marginals.values()):
-        warnings.append("the returns overlap; the standard errors allow for that, but the p-values do not")
     sample, centers = dependence.sample, _copulas(dependence.center)
     return FitResult(
         observations=data.count,
@@ -133,11 +161,11 @@ def run(spec: Spec, context: Context) -> FitResult:
         copulas=_copulas(dependence.overall),
         best_copula=next(iter(dependence.overall), None),
         center=CenterResult(copula=next(iter(centers), None), rows=dependence.center_rows, copulas=centers),
-        regions={band.name: _band(band) for band in dependence.bands},
+        regions={band.name: _band(band) for band in dependence.bands} | _own(dependence.own, data.count),
         widths=[WidthResult(width=width, loglik=loglik) for width, loglik in dependence.widths.items()],
         file=(context.record.folder.path / FITTED).as_posix() if context.record else None,
         output=output,
         fitted_spec=document,
         converged=dependence.converged and all(fit.converged for fit in marginals.values()),
-        warnings=[*warnings, *dependence.warnings],
+        warnings=warnings,
     )

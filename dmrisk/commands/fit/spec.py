@@ -67,6 +67,8 @@ class FittedSpec:
     dependence: DependenceFit
     verbatim: bool
     """Whether the observations are the file's own columns, whole, so that a marginal can read them there."""
+    estimation: Keys | None = None
+    """That section, with the data's path as the running spec has it."""
 
     @property
     def needs_own_file(self) -> bool:
@@ -99,6 +101,7 @@ class FittedSpec:
             "marginals": marginals,
             "dependence": self.dependence.section(),
             "observed": relocate(self._file_keys("transform", "horizon", "period"), move),
+            **({"estimation": relocate(self.estimation, move)} if self.estimation else {}),
         }
 
     def comments(self) -> dict[Key, str]:
@@ -119,6 +122,11 @@ class FittedSpec:
         for index, band in enumerate(fit.bands):
             how = "the default fits them best" if band.fits else "no copula was fitted to so few"
             notes["dependence", "regions", index] = f"{band.rows:,} rows by their total; {how}."
+        if fit.own:
+            notes["dependence", "regions", 0] = "The worst years, too rare for the data to show how losses combine."
+            notes["dependence", "candidates"] = "They have the rank correlations of all rows. Add your own."
+        if self.estimation:
+            notes["estimation",] = "For the error of estimation: the data, and how to fit them again when resampled."
         if fit.bands:
             notes["dependence", "candidates"] = "Each is named after the rows that it was fitted to. Add your own."
         return notes

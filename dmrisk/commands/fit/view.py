@@ -8,7 +8,7 @@ import numpy as np
 from dmrisk.commands.fit.result import PLOTS_FILE, BandResult, CenterResult, FitResult, WidthResult
 from dmrisk.methods.fit.results import CopulaResult, DistributionFit, FitPictures, GoodnessTest, GpdFit, MarginalResult
 from dmrisk.report.blocks import Block, Cell, Paragraph, Plot, Table
-from dmrisk.report.numbers import Figure, counted, estimate, number, with_error
+from dmrisk.report.numbers import Figure, counted, estimate, number, percent, with_error
 from dmrisk.report.plots import INK, MUTED, label
 from dmrisk.results.common import EstimateResult
 from dmrisk.store.codec import decode
@@ -101,6 +101,11 @@ def _region_table(result: FitResult) -> list[Block]:
         fits = (f"{family}: {_copula_parameters(fit)}" for family, fit in part.copulas.items())
         return [name, levels, part.rows, next(fits, "defaults")]
 
+    for name, own in result.regions.items():
+        if own.distortion == "own":
+            years = f"the worst {percent(own.to - own.from_)} of years, of which the data have about {max(own.rows, 1)}"
+            centre = f"The centre is {result.center.copula}, fitted to all rows."
+            return [Paragraph(f"{centre} The region {name} is {years}. Its candidates: {', '.join(own.candidates)}.")]
     bands = [row(name, f"{band.from_:g} to {band.to:g}", band) for name, band in result.regions.items()]
     rows = [row("centre", "the rest", result.center), *bands]
     return [Table("Regions of the fitted spec", ["region", "levels", "rows", "best fit"], rows)] if bands else []
@@ -110,7 +115,8 @@ def summary(result: FitResult) -> list[Block]:
     marginals, best = result.marginals, result.best_copula
     lead = f"Fitted {counted(len(marginals), 'column')} to {result.observations:,} observations."
     lead += f" The best single copula by AIC is {best}." if len(result.copulas) > 1 else ""
-    blocks: list[Block] = [Paragraph(lead, lead=True), *_copula_table("Copulas on all rows", result.copulas)]
+    blocks: list[Block] = [Paragraph(lead, lead=True), Paragraph(f"Taken for risks: {', '.join(marginals)}.")]
+    blocks += _copula_table("Copulas on all rows", result.copulas)
     if all(fit.family == "empirical" for fit in marginals.values()):
         cure = "For tails that go further, use --marginals spliced."
         blocks.append(Paragraph(f"The marginals are the observed values, so none exceeds its largest. {cure}"))
@@ -218,7 +224,7 @@ def details(result: FitResult, folder: RunFolder) -> list[Block]:
     plots = decode(FitPictures, folder.read_json(PLOTS_FILE))
     blocks = [*_concentration_plot(plots), *_qq_plot(plots)]
     blocks += [_mean_excess_plot(plots, len(result.marginals)), *_width_plot(result.widths)]
-    if result.regions:
+    if any(region.distortion != "own" for region in result.regions.values()):
         blocks += _copula_table("Copulas in the centre", result.center.copulas)
     for name, region in result.regions.items():
         blocks += _copula_table(f"Copulas in the band {name}", region.copulas)
@@ -232,12 +238,19 @@ def assumptions(result: FitResult) -> list[str]:
         "loss": f"the relative fall of each price over {data.horizon} row(s)",
         "log_return": f"the log return of each price over {data.horizon} row(s), whose negative is the loss",
     }
+    regions = (
+        "Rows are put into bands by their total, and ranked afresh in each. Totals are nearly equal within a narrow "
+        "band, so its columns often depend negatively on each other."
+    )
+    error = "The fitted spec takes the estimates as exact: its results carry no error of estimation."
+    if "estimation" in result.fitted_spec:
+        regions = "The centre is fitted to all rows. Only the years that are too rare for the data are put in doubt."
+        error = "`evaluate` and `worstcase` fit the spec again to resampled rows, for the error of estimation."
     return [
         f"An observation is {reading[data.transform]}. All come from one distribution, with no trend.",
         f"Copulas are fitted to ranks, so they do not depend on the marginal fits. {_TIES[result.ties]}",
-        "Rows are put into bands by their total, and ranked afresh in each. Totals are nearly equal within a narrow "
-        "band, so its columns often depend negatively on each other.",
+        regions,
         "A figure after ± is one standard error. Those of copulas come from a jackknife over 20 groups of rows, and "
         "are themselves good to about a sixth.",
-        "The fitted spec takes the estimates as exact: its results carry no error of estimation.",
+        error,
     ]

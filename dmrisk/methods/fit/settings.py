@@ -30,7 +30,7 @@ def _check_known(name: str, known: tuple[str, ...], key: Key) -> None:
         raise InputError(f"is {name}, which cannot be fitted here; {suggestion(name, known)}", key)
 
 
-def _check_marginal(choice: Families, key: Key, models: tuple[str, ...] = MARGINAL_MODELS) -> None:
+def check_marginal(choice: Families, key: Key, models: tuple[str, ...] = MARGINAL_MODELS) -> None:
     from dmrisk.methods.fit.marginals.estimators import ESTIMATORS  # it loads scipy.optimize, which is slow
 
     if isinstance(choice, str):
@@ -103,7 +103,7 @@ class CompoundSettings(Frozen):
 
     @model_validator(mode="after")
     def _known(self) -> Self:
-        _check_marginal(self.severity, ("severity",), ("auto",))
+        check_marginal(self.severity, ("severity",), ("auto",))
         return self
 
 
@@ -163,12 +163,17 @@ class FitSettings(Frozen):
 
     data: FitData
     marginals: Families | dict[Text, Families] = Field(
-        "empirical", description="empirical, interpolated, spliced, compound, auto or families; or these by column."
+        "empirical",
+        description="empirical, interpolated, spliced, compound, auto or families; or these by column. "
+        "Under regions: own, a column without a choice gets a tail.",
     )
     spliced: SplicedSettings = Field(default_factory=SplicedSettings)
     compound: CompoundSettings = Field(default_factory=CompoundSettings)
     copulas: tuple[CopulaChoice, ...] = Field(default_factory=_default_copulas, min_length=1, max_length=18)
     center: CopulaChoice | None = Field(None, description="The centre's copula; by default the best of copulas.")
+    regions: Literal["own", "bands"] | None = Field(
+        None, description="own doubts the years that are too rare for the data; bands is Kim and Weber's split."
+    )
     bands: tuple[Level, ...] | Literal["auto"] = Field(
         (0.92, 0.96), description="The edges of the regions in the bad tail; auto chooses their width by likelihood."
     )
@@ -181,7 +186,7 @@ class FitSettings(Frozen):
     def _fits_together(self) -> Self:
         by_column = self.marginals if isinstance(self.marginals, dict) else {None: self.marginals}
         for column, choice in by_column.items():
-            _check_marginal(choice, ("marginals",) if column is None else ("marginals", column))
+            check_marginal(choice, ("marginals",) if column is None else ("marginals", column))
             if choice == "compound" and not self.data.period:
                 problem = "is missing; compound marginals count dated claims by period, such as period: year"
                 raise InputError(problem, ("data", "period"))
@@ -189,6 +194,12 @@ class FitSettings(Frozen):
         for index, label in enumerate(labels):
             if label in labels[:index]:
                 raise InputError(f"is the second one called {label}; give each its own name", ("copulas", index))
+        if self.regions == "own" and "bands" in self.model_fields_set:
+            raise InputError("has no meaning beside regions: own; remove one of them", ("bands",))
+        if self.regions == "own" and self.center and self.center.family == "dm":
+            raise InputError(
+                "is dm, which has regions of its own; set regions: bands and bands: [] with it", ("center",)
+            )
         if self.bands != "auto":
             if len(self.bands) > MOST_BANDS:
                 raise InputError(f"has {len(self.bands)} edges; the limit is {MOST_BANDS}", ("bands",))
@@ -197,3 +208,7 @@ class FitSettings(Frozen):
         if self.center and self.center.family == "dm" and self.bands:
             raise InputError("is dm, which has regions of its own; set bands: [] with it", ("center",))
         return self
+
+    @property
+    def regions_chosen(self) -> bool:
+        return self.regions is not None or "bands" in self.model_fields_set

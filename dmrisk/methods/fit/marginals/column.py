@@ -39,6 +39,8 @@ class MarginalFit:
     check: tuple[Array, Law] | None = None
     """Values, and the law that they should follow."""
     warnings: Sequence[str] = ()
+    stands_in: bool = False
+    """Whether it is a family that nobody asked for, and that the rows are too few to confirm in the tail."""
 
     @property
     def converged(self) -> bool:
@@ -83,14 +85,14 @@ class _Column:
         return replace(self, values=self.values[rows], runs=None if self.runs is None else self.runs[rows])
 
 
-def _families(choice: Families, positive: bool) -> list[str]:
+def families_of(choice: Families, positive: bool) -> list[str]:
     if choice != "auto":
         return [choice] if isinstance(choice, str) else list(choice)
     return [name for name, estimator in ESTIMATORS.items() if estimator.auto and (estimator.positive or not positive)]
 
 
 def _parametric(column: _Column, choice: Families, positive: bool = False) -> MarginalFit:
-    families = _families(choice, positive)
+    families = families_of(choice, positive)
     fits, failures = rank_families(families, column.values, column.runs)
     best, samples = fits[0], column.settings.spliced.bootstrap
     if ESTIMATORS[best.family].generalised_pareto:
@@ -108,7 +110,7 @@ def _parametric(column: _Column, choice: Families, positive: bool = False) -> Ma
 
 def _with_zeros(column: _Column, choice: Families) -> MarginalFit:
     """A loss that is 0 with some probability is a compound one of at most one claim."""
-    chosen = choice if choice == "auto" else tuple(f for f in _families(choice, True) if ESTIMATORS[f].positive)
+    chosen = choice if choice == "auto" else tuple(f for f in families_of(choice, True) if ESTIMATORS[f].positive)
     fit, share = _parametric(column.only(column.values > 0), chosen, True), float(np.mean(column.values > 0))
     keys = {"family": "compound", "frequency": {"family": "binomial", "n": 1, "p": share}, "severity": fit.keys}
     zeros = EstimateResult(value=1 - share, stderr=(share * (1 - share) / column.values.size) ** 0.5)
@@ -125,7 +127,7 @@ def _compound(column: _Column, amounts: Array, periods: IntArray) -> MarginalFit
     if amounts.min() < 0:
         raise InputError(f"has the claim {amounts.min():g}; a compound marginal takes no negative claims")
     settings, claimed = column.settings.compound, amounts > 0
-    if any(not ESTIMATORS[family].positive for family in _families(settings.severity, True)):
+    if any(not ESTIMATORS[family].positive for family in families_of(settings.severity, True)):
         raise InputError("needs a severity that is never negative; change compound.severity")
     severity = _parametric(replace(column, values=amounts[claimed], runs=None), settings.severity, True)
     counts = np.bincount(periods[claimed], minlength=column.values.size).astype(float)
@@ -199,6 +201,6 @@ def fit_marginal(data: Observations, index: int, choice: Families, settings: Fit
     if choice == "compound":
         assert data.claims is not None
         return _compound(column, data.claims.amounts[index], data.claims.periods)
-    if x.min() == 0 and any(ESTIMATORS[family].positive for family in _families(choice, True)):
+    if x.min() == 0 and any(ESTIMATORS[family].positive for family in families_of(choice, True)):
         return _with_zeros(column, choice)
     return _parametric(column, choice)

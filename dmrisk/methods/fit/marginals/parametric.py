@@ -17,7 +17,7 @@ from dmrisk.methods.fit.search import jacobian
 Tests = dict[str, GoodnessTest]
 _STEP = 1e-4
 """Of the central differences, in each parameter's unit: about the fourth root of the rounding error."""
-_LEAST_DISTINCT = 3  # most families have two parameters, which two values would fit exactly
+LEAST_DISTINCT = 3  # most families have two parameters, which two values would fit exactly
 _AIC_DECIMALS = 4  # Lomax and a heavy-tailed GPD are one law, so rounding must not decide between them
 
 
@@ -107,8 +107,8 @@ def rank_families(
     families: Sequence[str], x: Array, runs: IntArray | None = None
 ) -> tuple[list[ParametricFit], dict[str, str]]:
     """The fits, best first, and why the other families could not be fitted. Raises if none could."""
-    if np.unique(x).size < _LEAST_DISTINCT:
-        raise InputError(f"has fewer than {_LEAST_DISTINCT} different values to fit a family to; use empirical")
+    if np.unique(x).size < LEAST_DISTINCT:
+        raise InputError(f"has fewer than {LEAST_DISTINCT} different values to fit a family to; use empirical")
     fits, failures = [], {}
     for family in dict.fromkeys(families):
         estimator = ESTIMATORS[family]

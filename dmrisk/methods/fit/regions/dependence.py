@@ -12,11 +12,13 @@ from dmrisk.methods.fit.copulas.fitted import INDEPENDENT, CopulaFit
 from dmrisk.methods.fit.copulas.pseudo_observations import MOST_FITTED_ROWS, PseudoObservations
 from dmrisk.methods.fit.copulas.ranking import rank_copulas
 from dmrisk.methods.fit.regions.bands import edges_of, least_rows, split, width_logliks
+from dmrisk.methods.fit.regions.own import REGION, region_start, tail_candidates
 from dmrisk.methods.fit.series import Observations
 from dmrisk.methods.fit.settings import CopulaChoice, FitSettings
 
 Keys = dict[str, Any]
 _USUAL_WIDTH = 0.04  # that of the default bands
+_NO_FAMILY = "has no family that can be fitted to these data; add gaussian"
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,15 @@ class BandFit:
     """Its own, the best first."""
 
 
+@dataclass(frozen=True)
+class OwnFit:
+    """The region of the years that are too rare for the data, from a level of the aggregate up, and its candidates."""
+
+    name: str
+    start: float
+    candidates: list[Keys]
+
+
 @dataclass
 class DependenceFit:
     """The copulas fitted to all rows, to the centre and to each band."""
@@ -45,6 +56,7 @@ class DependenceFit:
     """Fitted to the `center_rows`, the chosen one first."""
     center_rows: int = 0
     bands: list[BandFit] = field(default_factory=list)
+    own: OwnFit | None = None
     widths: dict[float, float] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
@@ -58,6 +70,9 @@ class DependenceFit:
         if not self.center:
             return {"center": {"family": "independence"}}
         section = next(iter(self.center.values())).dependence
+        if self.own:
+            region = {"name": self.own.name, "distortion": "own", "from": self.own.start, "to": 1}
+            return section | {"regions": [region], "candidates": self.own.candidates}
         candidates = {name: keys for band in self.bands for name, keys in band.candidates.items()}
         regions = [
             {"name": band.name, "distortion": "band", "from": band.start, "to": band.end}
@@ -153,8 +168,17 @@ class _Fitter:
         if not found.center and (flaw or not banded):
             found.center = self.rank(choices, found.sample, "on all rows")
         if not found.center:
-            raise InputError("has no family that can be fitted to these data; add gaussian", ("copulas",))
+            raise InputError(_NO_FAMILY, ("copulas",))
         found.center_rows = self.data.count if flaw else values.shape[1]
+
+    def own(self) -> None:
+        found, given = self.found, self.settings.center
+        found.center = {} if given else {name: fit for name, fit in found.overall.items() if fit.family != "dm"}
+        found.center = found.center or self.rank([given] if given else self.plain, found.sample, "on all rows")
+        if not found.center:
+            raise InputError(_NO_FAMILY, ("copulas",))
+        found.center_rows = self.data.count
+        found.own = OwnFit(REGION, region_start(self.data.count), tail_candidates(self.sign * found.sample.values))
 
     def band(self, name: str, low: float, high: float, values: Array) -> None:
         flaw = _flaw(self.data.names, values)
@@ -178,6 +202,9 @@ def fit_dependence(
         return fitter.found
     progress("copulas", 0.0)
     fitter.overall()
+    if settings.regions == "own":
+        fitter.own()
+        return fitter.found
     edges = fitter.edges(level)
     center, *parts = (sign * part for part in split(sign * data.values, edges))
     progress("copulas", 0.45)
