@@ -44,7 +44,7 @@ def _thresholds(x: Array, sign: int, settings: SplicedSettings) -> Thresholds | 
 
 
 def _capped(x: Array) -> bool:
-    return np.count_nonzero(x == x.max()) >= max(_LEAST_AT_CAP, _CAP_SHARE * x.size)
+    return int(np.count_nonzero(x == x.max())) >= max(_LEAST_AT_CAP, _CAP_SHARE * x.size)
 
 
 def _family(data: Observations, index: int, settings: FitSettings, seed: int) -> MarginalFit:

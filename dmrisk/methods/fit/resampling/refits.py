@@ -49,6 +49,8 @@ class Refits:
     """Of the aggregate under the fit."""
     ceiling: float
     """The aggregate's largest value if no resample has a larger one, as under a limit; or else infinity."""
+    tail_years: float
+    """How many of the simulated years lie beyond the VaR."""
 
 
 def _mixes(copula: DistortedMix) -> list[Mix]:
@@ -124,4 +126,5 @@ def refit(
     best, worst, marginals, dependence = np.array([rows for rows, _ in found]).swapaxes(0, 1)
     largest = [value for _, value in found]
     median = float(np.median(simulator.years.total(simulator.cells.values.take(simulator.ranks))))
-    return Refits(best, worst, marginals, dependence, median, largest[0] if max(largest) <= largest[0] else np.inf)
+    ceiling = largest[0] if max(largest) <= largest[0] else np.inf
+    return Refits(best, worst, marginals, dependence, median, ceiling, simulator.years.count * (1 - level))

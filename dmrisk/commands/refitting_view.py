@@ -1,0 +1,58 @@
+"""How the error of estimation is shown."""
+
+from dmrisk.commands.refitting_result import EstimationResult
+from dmrisk.report.blocks import Block, Cell, Paragraph, Table
+from dmrisk.report.numbers import number, outward, rounded
+from dmrisk.results.common import BracketResult, EstimateResult
+
+_DIGITS = 3  # the ends of a range are themselves uncertain in the second
+
+
+def _between(ends: BracketResult) -> str:
+    if ends.lower is None:
+        return "infinite"
+    lower = outward(ends.lower, -1, _DIGITS)
+    return (
+        f"at least {lower}, with no upper end"
+        if ends.upper is None
+        else f"{lower} to {outward(ends.upper, 1, _DIGITS)}"
+    )
+
+
+def estimation_blocks(
+    estimation: EstimationResult | None, best: EstimateResult, center: EstimateResult, worst: EstimateResult
+) -> list[Block]:
+    """The range in a sentence, and its causes. The three figures are the run's ES, alike if it has one model."""
+    if estimation is None:
+        return []
+    widths = estimation.widths
+    doubts = {"the marginals": widths.marginals, "the fitted dependence": widths.dependence}
+    if widths.tail is not None:
+        doubts["the tail beyond the data"] = widths.tail
+    sizes = {name: float("inf") if width is None else width for name, width in doubts.items()}
+    largest = max(sizes, key=sizes.__getitem__)
+    text = (
+        f"With the error of estimation from {estimation.observations:,} observations (95%), the ES is "
+        f"{_between(estimation.es)}, and the VaR is {_between(estimation.var)}."
+    )
+    text += f" The largest doubt is about {largest}." if sizes[largest] > 0 else ""
+    relative = widths.measure == "es" and center.number > 0
+    rows: list[list[Cell]] = [
+        [name, rounded(size, _DIGITS), *([rounded(100 * size / center.number, 2)] if relative else [])]
+        for name, size in sizes.items()
+    ]
+    header = ["doubt about", f"width in {'ES' if widths.measure == 'es' else 'VaR'}", *["% of the ES"] * relative]
+    note = f"Each alone, from {estimation.resamples} fits to resampled rows; they do not add up."
+    if widths.tail is not None and widths.measure == "es":
+        note += f" The last is from the best case, {number(best.number, 4)}, to the worst, {number(worst.number, 4)}."
+    return [Paragraph(text), Table("Where the doubt comes from", header, rows, note, [list(sizes).index(largest)])]
+
+
+def estimation_assumptions(estimation: EstimationResult | None) -> list[str]:
+    if estimation is None:
+        return []
+    rows = "single rows" if estimation.block == 1 else f"blocks of {estimation.block} neighbouring rows"
+    return [
+        f"The error of estimation comes from resampling {rows}. It keeps the centre's family, and does not cover a "
+        "trend or a kind of loss that the data lack. Figures after ± leave it out."
+    ]
