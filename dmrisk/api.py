@@ -69,10 +69,15 @@ def _run(
 
 
 def worstcase(
-    spec: SpecLike, output: str | os.PathLike[str] | None = None, **settings: Unpack[Settings]
+    spec: SpecLike,
+    output: str | os.PathLike[str] | None = None,
+    *,
+    estimation: bool = True,
+    **settings: Unpack[Settings],
 ) -> WorstCaseResult:
     """The largest ES over the candidate copulas, with the figures around it. `output` gets years under its mix."""
-    return _run("worstcase", spec, settings, options={} if output is None else {"output": os.fspath(output)})
+    options: dict[str, Any] = {} if output is None else {"output": os.fspath(output)}
+    return _run("worstcase", spec, settings, options=options | ({} if estimation else {"estimation": False}))
 
 
 def bounds(spec: SpecLike, method: str | None = None, **settings: Unpack[Settings]) -> BoundsResult:
@@ -80,9 +85,9 @@ def bounds(spec: SpecLike, method: str | None = None, **settings: Unpack[Setting
     return _run("bounds", spec, settings, {"bounds.method": method})
 
 
-def evaluate(spec: SpecLike, **settings: Unpack[Settings]) -> EvaluateResult:
+def evaluate(spec: SpecLike, *, estimation: bool = True, **settings: Unpack[Settings]) -> EvaluateResult:
     """VaR, ES and contributions of one fully given model."""
-    return _run("evaluate", spec, settings)
+    return _run("evaluate", spec, settings, options={} if estimation else {"estimation": False})
 
 
 def tail(spec: SpecLike, **settings: Unpack[Settings]) -> TailResult:

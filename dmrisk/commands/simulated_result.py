@@ -1,5 +1,6 @@
 """The parts of a result, and of `pictures.json`, that the sampled commands share."""
 
+from dmrisk.commands.refitting_result import EstimationResult
 from dmrisk.core.arrays import Array
 from dmrisk.results.base import OPTIONAL, Fields, NoFigure
 from dmrisk.results.common import EstimateResult, RunResult
@@ -48,6 +49,7 @@ class SimulatedResult(RunResult):
     allocation: dict[str, EstimateResult] | None
     """The Euler split of the headline ES. None if the aggregate is not a sum, or the ES is infinite."""
     aggregation: str
+    estimation: EstimationResult | None = None
     simulations: NoFigure[SimulationsResult | None] = OPTIONAL
     sampling: NoFigure[SamplingResult]
 

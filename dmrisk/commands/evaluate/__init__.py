@@ -1,16 +1,24 @@
 """`dmrisk evaluate`: the figures of one given model."""
 
+from typing import Annotated
+
+import typer
+
 from dmrisk.commands.command import Command, Implementation, Request, has_copula, has_one_copula, spec_or_simulations
 
 
-def _flags() -> Request:
+def _flags(
+    no_estimation: Annotated[
+        bool, typer.Option("--no-estimation", help="Skip a fitted spec's error of estimation.")
+    ] = False,
+) -> Request:
     """VaR, ES and contributions of one given model.
 
     SPEC may be a table of simulated years, as in: dmrisk evaluate vendor.parquet
 
     Every region needs a mix, as in the worst.yaml of a run. The headline for --fail-above is the ES.
     """
-    return Request(load=spec_or_simulations)
+    return Request(options={"estimation": False} if no_estimation else {}, load=spec_or_simulations)
 
 
 def _load() -> Implementation:

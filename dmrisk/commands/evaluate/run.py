@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from dmrisk.commands.context import Context
 from dmrisk.commands.evaluate.result import EvaluateAtLevel, EvaluateResult, JointExceedance, PartialRisk, PremiumResult
+from dmrisk.commands.refitting import estimation_result
 from dmrisk.commands.simulated import Simulator, allocation_result, copula_scatter, sampling_result, simulations_result
 from dmrisk.commands.simulated_result import PICTURES, LossPictures
 from dmrisk.config.spec import Spec
@@ -48,6 +49,8 @@ def _evaluation(spec: Spec, context: Context, model: Model) -> Evaluation:
 def run(spec: Spec, context: Context) -> EvaluateResult:
     model, retentions = replace(spec.model(), copula=spec.copula.settled()), spec.evaluate.stop_loss
     found = context.stage("sample", Evaluation, lambda: _evaluation(spec, context, model))
+    es, var = (found.levels[0].measures[name] for name in ("es", "var"))
+    estimation, of_the_fit = estimation_result(spec, context, (es, es), (var, var), extremes=False)
     if context.record:
         scatter = copula_scatter(model, spec.seed, found.levels[0].allocation)
         context.save_json(PICTURES, LossPictures(scatter=scatter, tail=found.tail))
@@ -57,9 +60,10 @@ def run(spec: Spec, context: Context) -> EvaluateResult:
         **by_level[0],
         stop_loss=[PremiumResult(retention=retention, **EstimateResult.of(premium)) for retention, premium in premiums],
         aggregation=spec.aggregation,
+        estimation=estimation,
         simulations=simulations_result(spec),
         sampling=sampling_result(spec, model.copula, found.effort),
         by_level=sorted(by_level, key=lambda at: at.level) if spec.levels else None,
         converged=found.converged,
-        warnings=[*found.warnings, *model.copula.notes()],
+        warnings=[*found.warnings, *model.copula.notes(), *of_the_fit],
     )

@@ -4,6 +4,7 @@ from functools import partial
 
 from dmrisk.commands.evaluate.result import EvaluateResult, PartialRisk
 from dmrisk.commands.old_pictures import read_pictures
+from dmrisk.commands.refitting_view import estimation_assumptions, estimation_blocks
 from dmrisk.commands.simulated_result import LossPictures
 from dmrisk.commands.simulated_view import (
     allocation_plot,
@@ -40,6 +41,7 @@ def summary(result: EvaluateResult) -> list[Block]:
     blocks: list[Block] = [
         Paragraph(answer, lead=True),
         Table("", ["", f"VaR {level}", f"ES {level}"], rows, note, [0]),
+        *estimation_blocks(result.estimation, result.es, result.es, result.es),
     ]
     if levels := result.by_level:
         rows = [[percent(row.level), cell(row.var), cell(row.es)] for row in levels]
@@ -69,5 +71,6 @@ def assumptions(result: EvaluateResult) -> list[str]:
         "The copula is taken as known. `dmrisk worstcase` and `dmrisk bounds` show what doubt about it can do.",
         "The variance-covariance figure is the sum of the means plus √(Σ ρ c c), with each position's stand-alone "
         "capital c and this model's linear correlations ρ.",
+        *estimation_assumptions(result.estimation),
         *sampling_assumptions(result),
     ]

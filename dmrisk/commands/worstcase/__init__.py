@@ -16,6 +16,9 @@ def _flags(
     count: Annotated[
         float | None, typer.Option("-n", "--samples", metavar="N", help="The years that -o draws; 100,000 by default.")
     ] = None,
+    no_estimation: Annotated[
+        bool, typer.Option("--no-estimation", help="Skip a fitted spec's error of estimation.")
+    ] = False,
 ) -> Request:
     """The largest ES over the candidate copulas.
 
@@ -24,6 +27,7 @@ def _flags(
     The headline for --fail-above is the worst ES.
     """
     options = {"output": output and str(output), "count": None if count is None else whole_count(count)}
+    options["estimation"] = False if no_estimation else None
     return Request(
         options={key: value for key, value in options.items() if value is not None}, load=spec_or_simulations
     )

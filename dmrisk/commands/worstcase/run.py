@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from dmrisk.commands.context import Context
+from dmrisk.commands.refitting import estimation_result
 from dmrisk.commands.simulated import Simulator, allocation_result, copula_scatter, sampling_result, simulations_result
 from dmrisk.commands.simulated_result import PICTURES
 from dmrisk.commands.worstcase.regions import chosen_dependence, notes_on_width, region_warnings
@@ -172,6 +173,8 @@ def run(spec: Spec, context: Context) -> WorstCaseResult:
     certificate = stage("certify", Certificate, partial(certify, copula, found, ascent, grid))
 
     warnings = [*found.warnings, *copula.notes(), *([_CAPPED] if grid and grid.capped else []), *doubts]
+    es, var = ((figures["best"], figures["worst"]) for figures in (found.comparisons[0].es, found.comparisons[0].var))
+    estimation, of_the_fit = estimation_result(spec, context, es, var, extremes=True)
     worst = replace(spec.model(), copula=copula.fixed_at(certificate.mix))
     if context.record:
         heading: dict[Key, str] = {(): "The worst case, for evaluate and sample."}
@@ -192,6 +195,7 @@ def run(spec: Spec, context: Context) -> WorstCaseResult:
         observed=observed,
         infinite_marginals=list(found.infinite),
         aggregation=spec.aggregation,
+        estimation=estimation,
         own_regions={name: OwnRegionResult(from_=start, to=end) for name, (start, end) in copula.own.items()} or None,
         chosen=chosen,
         notes=notes_on_width(copula, level) or None,
@@ -200,5 +204,5 @@ def run(spec: Spec, context: Context) -> WorstCaseResult:
         sampling=sampling_result(spec, copula, found.effort),
         by_level=sorted(by_level, key=lambda at: at.level) if spec.levels else None,
         converged=found.converged,
-        warnings=[*warnings, *region_warnings(copula, by_level[0].es, observed)],
+        warnings=[*warnings, *region_warnings(copula, by_level[0].es, observed), *of_the_fit],
     )

@@ -3,6 +3,7 @@
 from functools import partial
 
 from dmrisk.commands.old_pictures import read_pictures
+from dmrisk.commands.refitting_view import estimation_assumptions, estimation_blocks
 from dmrisk.commands.simulated_view import (
     allocation_plot,
     allocation_table,
@@ -123,7 +124,15 @@ def _by_level(result: WorstCaseResult) -> list[Block]:
 
 
 def summary(result: WorstCaseResult) -> list[Block]:
-    blocks = [_answer(result), _ladder(result), *_by_level(result), *_own_regions(result), *_worst_mix(result)]
+    estimation = estimation_blocks(result.estimation, result.es.best, result.es.center, result.es.worst)
+    blocks = [
+        _answer(result),
+        _ladder(result),
+        *estimation,
+        *_by_level(result),
+        *_own_regions(result),
+        *_worst_mix(result),
+    ]
     blocks += allocation_table("Euler allocation of the worst ES", result)
     if result.sampling.importance != "none":
         blocks.append(Paragraph(efficiency_sentence(result.sampling)))
@@ -170,4 +179,4 @@ def assumptions(result: WorstCaseResult) -> list[str]:
             "Only the years of the regions are in doubt. Their losses are paired anew under any mixture of the "
             "candidates, which keeps every marginal. A pairing unlike all candidates can give a larger figure."
         )
-    return [own, *sampling_assumptions(result)]
+    return [own, *estimation_assumptions(result.estimation), *sampling_assumptions(result)]
