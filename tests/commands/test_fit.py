@@ -14,6 +14,7 @@ from tests.support import cli, cli_json
 
 A, B = np.exp(normals(600, 0.5))
 FEW_DRAWS = ("--set", "sampling.samples=16384")
+BANDS = ("--set", "fit.regions=bands")
 DAYS = np.datetime64("2020-01-01") + np.arange(600)
 PRICES = 100 * np.exp(np.cumsum(0.01 * normals(600, 0.5), axis=1))
 
@@ -35,7 +36,7 @@ def test_a_bare_file_becomes_a_spec_that_runs_from_anywhere(tmp_path, monkeypatc
         note=[""] * 600,
         total=(A + B).round(4),
     )
-    result = cli_json("fit", "losses.csv", "-o", "specs/config.yaml")
+    result = cli_json("fit", "losses.csv", "-o", "specs/config.yaml", *BANDS)
     assert list(result["marginals"]) == ["a", "b"] and result["observations"] == 600
     assert any("total is the sum of the other columns" in warning for warning in result["warnings"])
     assert "left out the columns that do not hold amounts: note" in result["warnings"]
@@ -55,7 +56,7 @@ def test_a_bare_file_becomes_a_spec_that_runs_from_anywhere(tmp_path, monkeypatc
 def test_returns_are_gains_whose_bands_lie_in_the_lower_tail(tmp_path, runs_dir):
     file = write(tmp_path / "prices.csv", date=DAYS[::-1], a=PRICES[0, ::-1], b=PRICES[1, ::-1])
     options = ("--transform", "log_return", "--horizon", 100, "--copulas", "gaussian", "-o", tmp_path / "out.yaml")
-    result = cli_json("fit", file, *options)
+    result = cli_json("fit", file, *options, *BANDS)
     assert [(region["from"], region["to"]) for region in result["regions"].values()] == [(0.04, 0.08), (0, 0.04)]
     assert cli("runs", "verify", result["run_dir"]).exit_code == 0
     shutil.rmtree(runs_dir)

@@ -19,6 +19,7 @@ _FEW_ROWS = 500
 _EXCESSES_PER_ROOT = 4
 """A tail has this many times the root of the rows: more rows then lower both its noise and a GPD's bias."""
 _WIDEST_TAIL = 0.25  # of the rows; the body of most laws is no GPD
+_BOOTSTRAP = 199  # samples behind a tail's p-values: enough to reject at 1%, and quick for many columns
 _LEAST_DISTINCT = 5  # values in a tail, or in a column; fewer are classes or counts, which no density describes
 _LEAST_AT_CAP, _CAP_SHARE = 3, 0.005  # so many rows, and this share of all, at the very largest value show a limit
 
@@ -53,7 +54,7 @@ def _family(data: Observations, index: int, settings: FitSettings, seed: int) ->
 
 def _accepted(fit: MarginalFit) -> bool:
     p_value = (fit.result.tests or {})["anderson_darling"].p_value
-    return p_value is not None and p_value >= REJECTED
+    return p_value is None or p_value >= REJECTED
 
 
 def _with_tail(data: Observations, index: int, settings: FitSettings, sign: int, seed: int) -> MarginalFit:
@@ -69,7 +70,8 @@ def _with_tail(data: Observations, index: int, settings: FitSettings, sign: int,
             if _accepted(fit := _family(data, index, settings, seed)):
                 return fit
     sides = "upper" if at.lower is None else "lower" if at.upper is None else "both"
-    spliced = settings.spliced.model_copy(update={"thresholds": {name: at}, "sides": sides})
+    samples = settings.spliced.bootstrap if "bootstrap" in settings.spliced.model_fields_set else _BOOTSTRAP
+    spliced = settings.spliced.model_copy(update={"thresholds": {name: at}, "sides": sides, "bootstrap": samples})
     return fit_marginal(data, index, "spliced", settings.model_copy(update={"spliced": spliced}), seed)
 
 

@@ -20,6 +20,8 @@ from dmrisk.methods.fit.marginals.tails import LEAST_EXCESSES
 from dmrisk.methods.fit.series import Observations
 from dmrisk.methods.fit.settings import Families
 
+_MOST_COPIES, _COPIES_SHARE = 6, 0.1
+"""So few excesses of 0 are copies of the threshold's own row, and stay in the tail. More are a tie in the data."""
 _LEAST_FREE = 10  # excesses; a GPD of fewer says nothing at all
 
 _Tail = tuple[float, float, GeneralisedPareto]
@@ -76,6 +78,7 @@ def _tails(samples: Array, share: float, sign: int) -> list[_Tail | None]:
     thresholds = outward[:, -count - 1]
     excesses = outward[:, samples.shape[1] - count :] - thresholds[:, None]
     sizes = np.count_nonzero(excesses, axis=1)
+    sizes[count - sizes <= min(_MOST_COPIES, _COPIES_SHARE * count)] = count
     tails: list[_Tail | None] = [None] * len(samples)
     for size in np.unique(sizes[sizes >= LEAST_EXCESSES]):
         rows = np.flatnonzero(sizes == size)

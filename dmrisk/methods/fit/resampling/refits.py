@@ -20,7 +20,7 @@ from dmrisk.model.settings import OWN
 from dmrisk.risk.empirical import WeightedSample
 
 _STREAM = 1000  # keeps these random numbers apart from those of every `Purpose` of the sampler
-_MOST_BATCH_VALUES = 2**22  # of the resamples whose marginals are fitted at once, which bounds the memory
+_MOST_BATCH_VALUES = 2**23  # of the resamples whose marginals are fitted at once, which bounds the memory
 
 
 @dataclass(frozen=True)

@@ -50,7 +50,7 @@ class FixedYears:
         inputs = max(dim + _SPARE_INPUTS, copula.center.inputs(), *(c.copula.inputs() for c in copula.components))
         self.points = Points.of(sobol_uniforms(inputs, count, rng), tabulated=True)
         widest = max((high - low for low, high in copula.own.values()), default=0.0)
-        self.region_points = Points.of(self.points.u[:, : math.ceil(widest * count) + 2].copy(), tabulated=True)
+        self.region_points = Points.of(self.points.u[:, : math.ceil(widest * count) + 2].copy())
         """Enough for the years of the widest own region."""
         inner = np.unique(np.geomspace(1, count // 2, _KNOTS).astype(np.intp)) - 1
         self._knots = np.concatenate([inner, count - 1 - inner[::-1]])
@@ -60,7 +60,10 @@ class FixedYears:
     def _row(self, position: Position, law: Law) -> Array:
         tails, parts = np.maximum(self._tails, law.resolution), -np.diff(_OUTER_EDGES)[::-1]
         halves = []
-        for x in (law.quantile(tails, 1 - tails), law.quantile(1 - tails, tails)):
+        for side, index in ((-1, law.lower_index), (1, law.upper_index)):
+            x = law.quantile(tails, 1 - tails) if side < 0 else law.quantile(1 - tails, tails)
+            if index <= 1:
+                x[0] = side * LARGEST_LOSS  # it stands for the infinite mean, which a limit can still cut off
             values = position.payoff(np.clip(x, -LARGEST_LOSS, LARGEST_LOSS))
             outer, inner = values[: parts.size], values[parts.size :]
             inner[0] += (outer - inner[0]) @ parts
