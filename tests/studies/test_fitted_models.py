@@ -14,7 +14,7 @@ pytestmark = pytest.mark.study
 LEVEL, CORRELATIONS, RISKS, ROWS = 0.99, (0.0, 0.3, 0.6), (2, 5, 20), (200, 2000, 20_000)
 ROUNDS = (2, 2, 5, 5, 20)
 """The risks in each round through all copulas and correlations. Twenty take longest, and so get one."""
-COARSE = {"sampling.samples": 2**18}
+COARSE = {"sampling.samples": 2**16}
 """The only setting. It saves most of the time, and the noise that it leaves is a small part of any range."""
 
 

@@ -20,7 +20,9 @@ def _marginal(fit: MarginalFit) -> str | list[str]:
     ranking = (fit.result.severity or fit.result).ranking
     if not ranking:
         return fit.result.family
-    return [rival.family for rival in ranking if rival.aic <= ranking[0].aic + _RIVAL_AIC]
+    rivals = [rival.family for rival in ranking if rival.aic <= ranking[0].aic + _RIVAL_AIC]
+    # Every Lomax law is a GPD, so one search serves both.
+    return [family for family in rivals if family != "lomax" or "gpd" not in rivals]
 
 
 def _center(settings: FitSettings, dependence: DependenceFit) -> dict[str, str]:

@@ -14,8 +14,8 @@ def bound(losses):
     return bound_section(section, tuple(f"x{k}" for k in range(len(losses))))
 
 
-def test_the_region_holds_twenty_rows_and_at_most_a_tenth():
-    assert [region_start(rows) for rows in (5, 200, 600, 2000, 20_000)] == [0.9, 0.9, 0.967, 0.99, 0.999]
+def test_the_region_holds_twenty_rows_within_its_limits():
+    assert [region_start(rows) for rows in (5, 200, 600, 2000, 10**6)] == [0.9, 0.9, 0.967, 0.99, 0.999]
 
 
 def test_candidates_have_the_rank_correlation_of_a_long_table():

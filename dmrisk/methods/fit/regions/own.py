@@ -13,6 +13,7 @@ from dmrisk.methods.fit.copulas.fitted import as_written, correlation_as_written
 REGION = "rare_years"
 _UNSEEN_ROWS = 20  # Kendall's tau of so few rows has an error of 0.16, so they do not show their dependence
 _WIDEST = 0.1  # a wider region would be no tail
+_NARROWEST = 0.001  # the years that must be drawn to fill a region grow as it narrows
 _MOST_ROWS = 20_000  # a rank correlation of so many rows is good to 0.007
 _DECIMALS = 4  # of a candidate's correlations: finer than their error, and short enough to read
 _TAIL_DF = 4  # the usual t copula of a stress test
@@ -22,7 +23,7 @@ _TAUS = (0.01, 0.99)
 
 def region_start(rows: int) -> float:
     """The level of the aggregate above which lie the years that are too rare for so many rows."""
-    return round(1 - float(f"{min(_UNSEEN_ROWS / rows, _WIDEST):.2g}"), 12)
+    return round(1 - float(f"{min(max(_UNSEEN_ROWS / rows, _NARROWEST), _WIDEST):.2g}"), 12)
 
 
 class RankScores:
