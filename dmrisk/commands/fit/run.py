@@ -128,8 +128,8 @@ def run(spec: Spec, context: Context) -> FitResult:
     if output:
         check_output(Path(output), bool(context.options.get("force")))
     with under("fit", "data"):
-        data, table = read_data(spec, source)
-    verbatim = not data.serial and data.count == table.row_count
+        data, _ = read_data(spec, source)
+    verbatim = not data.derived
     spec.files.release()
     if context.record:
         spec.files.refuse_changes()

@@ -13,7 +13,7 @@ from dmrisk.config.paths import rebased, relocate
 from dmrisk.config.spec import Spec
 from dmrisk.config.writer import dump
 from dmrisk.core.errors import InputError, Key
-from dmrisk.core.files import TableFormat
+from dmrisk.core.files import LossFormat
 from dmrisk.core.version import SPEC_VERSION
 from dmrisk.methods.fit.marginals.column import MarginalFit, located
 from dmrisk.methods.fit.regions.dependence import DependenceFit
@@ -76,7 +76,7 @@ class FittedSpec:
         return not self.verbatim and "empirical" in families
 
     def _file_keys(self, *keys: str) -> Keys:
-        given = (key for key in (*TableFormat.model_fields, *keys) if key in self.source.model_fields_set)
+        given = (key for key in (*LossFormat.model_fields, *keys) if key in self.source.model_fields_set)
         return {"file": self.source.file} | {key: getattr(self.source, key) for key in given}
 
     def document(self, own_file: str | None, move: Callable[[str], str]) -> Keys:
