@@ -26,6 +26,8 @@ from dmrisk.sampling.settings import SCRAMBLES
 
 _NEARBY = (1.1, 0.9)
 """Losses are near the VaR between these multiples of its tail probability."""
+_ORDINARY = 2
+"""The step of a ray that one year in 64 reaches."""
 _LEAST_POINTS, _MOST_THINNING = 256, 8
 """Thinning keeps so many points in each scramble, and one draw in so many, for errors that can be trusted."""
 
@@ -221,7 +223,9 @@ class _Euler:
         return in_tail - np.maximum(losses - self.windows.thresholds[:, None, None], 0.0)
 
 
-def _unseen(question: Question, plan: SetPlan, index: int, draws: int, euler: _Euler) -> tuple[Array, Array]:
+def _unseen(
+    question: Question, plan: SetPlan, index: int, draws: int, euler: _Euler, at_atom: bool
+) -> tuple[Array, Array]:
     """What one component's draws may have missed of each position's share, and of the caller's statistic."""
     source = plan.sources[index]
     probes, losses = probe(question.aggregate, source, question.seed)
@@ -230,7 +234,9 @@ def _unseen(question: Question, plan: SetPlan, index: int, draws: int, euler: _E
     on_rays = probes.unseen(euler.effects(probes.total, losses), draws)
     # The rays pass few of a position's years. The rest hide no more than its own losses, nor than any ray does.
     far = unseen_error(moves_of(source.table), np.minimum(ENTRY_TAILS, UNSEEN_DRAWS / draws)).max(axis=1)
-    shares = np.maximum(on_rays, np.minimum(far, on_rays.max())) / euler.tail_probability
+    # An atom may hold years that are made up in another way, from ordinary losses that no ray combines.
+    ordinary = moves_of(source.table)[:, :, _ORDINARY].max(axis=1) * UNSEEN_DRAWS / draws if at_atom else 0.0
+    shares = np.maximum(np.maximum(on_rays, ordinary), np.minimum(far, on_rays.max())) / euler.tail_probability
     if not (extra := euler.windows.extra):
         return shares, np.empty(0)
     terms = extra.terms(losses.reshape(len(losses), -1)).reshape(-1, *probes.total.shape)
@@ -284,7 +290,10 @@ def _breakdown(
     means = _mixed(results, indices, weights / counts)
     halved = _mixed(results, [~k if ~k in results[0] else k for k in indices], weights / counts)
     euler = _Euler.of(windows, means, tail_probability)
-    missed = [_unseen(question, plan, k, n * SCRAMBLES, euler) for k, n in zip(used.tolist(), counts, strict=True)]
+    at_atom = not answer.estimator.cell(answer.found.weights, answer.found.at)[0]
+    missed = [
+        _unseen(question, plan, k, n * SCRAMBLES, euler, at_atom) for k, n in zip(used.tolist(), counts, strict=True)
+    ]
     unseen_shares, unseen_extra = (
         np.linalg.norm(weights * np.transpose(part), axis=1) for part in zip(*missed, strict=True)
     )

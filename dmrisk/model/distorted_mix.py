@@ -208,7 +208,8 @@ def bind(dependence: Dependence, marginals: Sequence[str], center: Copula | None
         if region.default:
             defaults[name] = region.default
         with under("regions", index):
-            shapes.append((Identity(weight=region.share),) * len(names) if own else _distortions(region, names))
+            plain = (Identity(weight=region.share),) * len(names)
+            shapes.append(_distortions(region, names) if isinstance(region, Region) else plain)
         if region.mix is not None or len(allowed) == 1:
             mix = region.mix or {allowed[0]: 1.0}
             fixed[name] = {label: weight / sum(mix.values()) for label, weight in mix.items() if weight > 0}
@@ -217,7 +218,7 @@ def bind(dependence: Dependence, marginals: Sequence[str], center: Copula | None
 
     remainders: dict[tuple[int, ...], Remainder] = {}
     distortions: list[Remainder] = []
-    overridden = any(region.overrides for region in dependence.regions)
+    overridden = any(isinstance(region, Region) and region.overrides for region in dependence.regions)
     for row, name in enumerate(names):
         column = tuple(shape[row] for shape in shapes)
         if (key := tuple(map(id, column))) not in remainders:

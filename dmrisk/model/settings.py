@@ -18,14 +18,25 @@ OWN = "own"
 """The candidate of an own region that leaves its years as they are."""
 
 
-class Region(Distortion):
-    """The keys that a region has beside those of its distortion."""
+class RegionKeys(Frozen):
+    """The keys that every region has beside those of its distortion."""
 
     name: Text | None = None
     candidates: tuple[Text, ...] | None = Field(None, min_length=1, description="The candidates that it may use.")
-    overrides: dict[str, AnyDistortion] = Field({}, description="Another distortion for single marginals.")
     mix: dict[str, Probability] | None = Field(None, description="Fixed weights of candidates, which sum to 1.")
     default: Text | None = Field(None, description="The candidate for commands that need one model; mix overrides it.")
+
+    @model_validator(mode="after")
+    def _mix_sums_to_one(self) -> Self:
+        if self.mix is not None and abs((total := sum(self.mix.values())) - 1) > WEIGHT_SLACK:
+            raise InputError(f"has weights that sum to {total:.9g}; they must sum to 1", ("mix",))
+        return self
+
+
+class Region(Distortion, RegionKeys):
+    """A region that distorts the levels of each marginal."""
+
+    overrides: dict[str, AnyDistortion] = Field({}, description="Another distortion for single marginals.")
 
     @model_validator(mode="before")
     @classmethod
@@ -48,8 +59,6 @@ class Region(Distortion):
             if abs(other.share - self.share) > 1e-12:
                 problem = f"has the weight {other.share:.9g}; it must have its region's, {self.share:.9g}"
                 raise InputError(problem, ("overrides", name))
-        if self.mix is not None and abs((total := sum(self.mix.values())) - 1) > WEIGHT_SLACK:
-            raise InputError(f"has weights that sum to {total:.9g}; they must sum to 1", ("mix",))
         return self
 
     @cached_property
@@ -80,16 +89,10 @@ class IdentityRegion(Identity, Region):
     """A share of all levels alike."""
 
 
-class OwnRegion(Band, Region):
+class OwnRegion(Band, RegionKeys):
     """The years whose aggregate lies between two of its quantiles under the centre. They are paired anew."""
 
     distortion: Literal["own"] = "own"  # type: ignore[assignment]
-
-    @model_validator(mode="after")
-    def _no_overrides(self) -> Self:
-        if self.overrides:
-            raise InputError("has no meaning for own, which takes whole years; remove it", ("overrides",))
-        return self
 
 
 AnyRegion = Annotated[

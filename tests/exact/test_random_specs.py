@@ -66,7 +66,7 @@ def check(seeds, case=random_case):
     assert not silent
 
 
-HARD = (68, 79, 89, 97, 122, 177, 181, 241, 312, 411, 476, 480, 520, 747)
+HARD = (68, 79, 89, 97, 122, 177, 181, 241, 312, 411, 476, 480, 520, 747, 1010)
 """Specs whose errors need a part that seldom counts, such as a near tie between atoms or a corner of the copula."""
 
 
