@@ -69,3 +69,8 @@ def simulate(spec, seed=0):
 
     question = Question.of(spec.aggregate, {"model": spec.copula}, [spec.level], spec.sampling, seed)
     return estimate(prepare(question), Threads(1))
+
+
+def other_warnings(result):
+    """All but the one that bands get when they set the answer."""
+    return [warning for warning in result["warnings"] if "the regions alone" not in warning]

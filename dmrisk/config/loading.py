@@ -19,7 +19,7 @@ from dmrisk.core.errors import InputError
 from dmrisk.core.version import SPEC_VERSION
 from dmrisk.tables.files import Files, is_data_file
 
-_FOR_DATA = "`dmrisk fit` writes a spec from observed data, and `dmrisk evaluate` takes simulated years as they are"
+_FOR_DATA = "`dmrisk fit` writes a spec from a data file, and `dmrisk evaluate` takes simulated years as they are"
 _BARE_LEVEL = 0.99
 """The level at which a bare table is read."""
 _HEAD = 8
@@ -111,12 +111,20 @@ def load_spec(
     return build(replace(origin, document=document), changes)
 
 
+def _is_text_table(path: Path) -> bool:
+    """A text file may be either, so it is a table only if it is no spec."""
+    try:
+        return path.suffix.lower() in (".txt", ".dat") and not read_document(path)
+    except InputError:
+        return path.is_file()
+
+
 def load_spec_or_simulations(path: Path, overrides: Iterable[Override] = ()) -> Spec:
     """A spec, or for a data file the spec that takes its rows as simulated years."""
     head = b""
     with suppress(OSError, ValueError), path.open("rb") as stream:
         head = stream.read(_HEAD)
-    if not is_data_file(path, head):
+    if not (is_data_file(path, head) or _is_text_table(path)):
         return load_spec(path, overrides)
     keys = {"name": path.stem or "data", "level": _BARE_LEVEL, "simulations": {"file": path.as_posix()}}
     return build(Origin(str(path), Path(), {"version": SPEC_VERSION, **keys}, Files(Path())), overrides)

@@ -13,7 +13,6 @@ from dmrisk.estimation.plan import Plan
 from dmrisk.estimation.refinement import Refinement
 from dmrisk.estimation.simulation import Simulation
 from dmrisk.parallel.executors import Executor
-from dmrisk.sampling.own_years import LEAST_ROWS, years_for
 from dmrisk.sampling.sampler import Sampler
 from dmrisk.sampling.settings import SCRAMBLES
 
@@ -48,8 +47,7 @@ def estimate(plan: Plan, executor: Executor, progress: Progress = no_progress) -
     question, budget = plan.question, Budget.of(plan.question, plan.costs)
     refinements = [Refinement(question, each) for each in plan.sets.values()]
     counts, rounds = np.full(len(plan.sampler.sources), budget.first), 0
-    if plan.sampler.own:
-        counts[plan.main.indices] = max(budget.first, years_for(plan.sampler.own, LEAST_ROWS))
+    counts[plan.main.indices] = max(budget.first, plan.least_years)
     while True:
         rounds += 1
         _draw(plan.sampler, refinements, counts, executor, partial(progress, f"sampling, round {rounds}"))

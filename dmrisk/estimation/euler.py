@@ -227,7 +227,7 @@ def _unseen(
     question: Question, plan: SetPlan, index: int, draws: int, euler: _Euler, at_atom: bool
 ) -> tuple[Array, Array]:
     """What one component's draws may have missed of each position's share, and of the caller's statistic."""
-    source = plan.sources[index]
+    source = plan.probed[index]
     probes, losses = probe(question.aggregate, source, question.seed)
     planned = index, slice(len(probes.total))
     probes = replace(probes, probability=plan.probes.probability[planned], weight=plan.probes.weight[planned])

@@ -1,10 +1,12 @@
 """Before the main draws: the tables, the proposals, a pilot, the control variates and the probes."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from dmrisk.copulas.families.extremes import Independence
 from dmrisk.core.arrays import Array, IntArray, Progress, no_progress
 from dmrisk.estimation.budget import pilot_size
 from dmrisk.estimation.calibration import with_importance
@@ -14,7 +16,9 @@ from dmrisk.estimation.probes import Probes, probe
 from dmrisk.estimation.query import ModelSet, Question
 from dmrisk.estimation.rare_losses import doubtful_effects, with_rare_losses
 from dmrisk.model.distorted_mix import DistortedMix
-from dmrisk.sampling.own_years import own_batch, years_for
+from dmrisk.model.pairing import shares_by_region
+from dmrisk.risk.empirical import effective_size
+from dmrisk.sampling.own_years import LEAST_ROWS, own_batch
 from dmrisk.sampling.sampler import ComponentSource, Plain, Sampler, plain_sources
 from dmrisk.sampling.settings import SCRAMBLES
 from dmrisk.sampling.streams import Purpose
@@ -26,8 +30,8 @@ _MOST_WEIGHTED = 16
 _RARE_TOGETHER = SCRAMBLES / 4
 """Two rare jumps can only be paired if one scramble has both. So up to a draw in each scramble can be missing, which
 is to be four standard errors."""
-_PAIRING_COST = 5
-"""A year that is paired anew takes about so many times as long as one that is drawn."""
+_PAIRING_COST = 15
+"""A year that is paired anew, and once more for the bias, takes about so many times as long as one that is drawn."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,6 +45,8 @@ class SetPlan:
     pilot: Pilot
     controls: list[Control]
     """One for each level, or none."""
+    probed: list[ComponentSource]
+    """The sources along whose rays the `probes` lie."""
     probes: Probes
 
 
@@ -53,6 +59,8 @@ class Plan:
     sets: dict[str, SetPlan]
     costs: Array
     """The time of a draw from each source, as a multiple of a plain Gaussian one's."""
+    least_years: int = 0
+    """The points of a scramble that fill every own region."""
 
     @property
     def main(self) -> SetPlan:
@@ -102,6 +110,7 @@ def _plan(question: Question) -> Plan:
             sources=sources,
             pilot=pilot,
             controls=controls,
+            probed=sources,
             probes=Probes.stacked(probes),
         )
         start = stop
@@ -109,20 +118,37 @@ def _plan(question: Question) -> Plan:
     return Plan(question, replace(sampler, sources=drawn), plans, np.array([source.cost for source in drawn]))
 
 
+def _fill(copula: DistortedMix, centre: Sampler, count: int) -> float:
+    """The effective years that one point brings into the emptiest region. Importance sampling can bring many more."""
+    widths = np.diff(copula.tails)[:, 0]
+    (draws,) = centre.batch((Purpose.PILOT,), count)
+    if draws.weights is None:
+        return float(widths.min())
+    rows, shares = shares_by_region(draws.total, draws.weights, count * copula.tails)
+    return float(np.maximum([effective_size(own * draws.weights[rows]) / count for own in shares], widths).min())
+
+
 def _with_own_years(question: Question, copula: DistortedMix) -> Plan:
     """The centre is planned as a single model. Its years then serve every component."""
-    over, count = question.sets[0], len(copula.components)
+    over, count, names = question.sets[0], len(copula.components), question.aggregate.names
     centre = _plan(question.with_main(ModelSet.of(over.name, DistortedMix.plain(copula.center))))
     source = centre.main.sources[0]
     if centre.sampler.dim > _MOST_WEIGHTED:
         source = replace(source, proposal=Plain(copula.center, question.settings.construction))
+    fill = _fill(copula, replace(centre.sampler, sources=(source,)), pilot_size(question))
     sampler = replace(centre.sampler, sources=(source,) * count + centre.sampler.sources[1:], own=copula)
-    years = max(pilot_size(question), years_for(copula, _PILOT_ROWS))
+    years = max(pilot_size(question), 2 ** math.ceil(math.log2(_PILOT_ROWS / fill)))
     draws = own_batch(sampler, (Purpose.PILOT,), years)
     # However well weights resolve each marginal, a pairing resolves no joint event that is rarer than a typical draw.
     blind = years * (1 if all(position.continuous for position in question.aggregate.positions) else _RARE_TOGETHER)
     typical = [blind * float(each.mass @ each.mass) if copula.pairs_anew(k) else 0.0 for k, each in enumerate(draws)]
-    probed = probe(question.aggregate, source, question.seed)[0]
+    # A pairing can join what a singular centre keeps apart, so its rays then go into every corner.
+    anywhere = source if copula.center.full_support else replace(source, proposal=Plain(Independence().bind(names)))
+    probed = [anywhere if copula.pairs_anew(index) else source for index in range(count)]
+    probes = {each: probe(question.aggregate, each, question.seed)[0] for each in set(probed)}
+    within = [
+        probes[each].within(c.share, least) for each, c, least in zip(probed, copula.components, typical, strict=True)
+    ]
     sets = {name: replace(plan, indices=plan.indices + count - 1) for name, plan in centre.sets.items()}
     sets[over.name] = SetPlan(
         over=over,
@@ -130,13 +156,12 @@ def _with_own_years(question: Question, copula: DistortedMix) -> Plan:
         sources=[source] * count,
         pilot=Pilot(draws, over.mixtures),
         controls=centre.main.controls,
-        probes=Probes.stacked(
-            [probed.within(c.share, least) for c, least in zip(copula.components, typical, strict=True)]
-        ),
+        probed=probed,
+        probes=Probes.stacked(within),
     )
     paired = sum(draws[index].total.size for index in range(count) if copula.pairs_anew(index)) / years
     costs = np.append(np.full(count, (source.cost + _PAIRING_COST * paired) / count), centre.costs[1:])
-    return Plan(question, sampler, sets, costs)
+    return Plan(question, sampler, sets, costs, 2 ** math.ceil(math.log2(LEAST_ROWS / fill)))
 
 
 def prepare(question: Question, progress: Progress = no_progress) -> Plan:

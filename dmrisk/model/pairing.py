@@ -99,7 +99,9 @@ def _paired_by_weight(years: Years, weights: Array, order: IntArray) -> Years:
     by_size = np.argsort(years.losses, axis=1, kind="stable")
     ends = np.cumsum(weights[by_size], axis=1)[:, :-1] * (count / whole)
     slices = np.minimum(ends.astype(np.intp), count - 1)
-    cuts = np.union1d(np.take_along_axis(order, slices, axis=1) + (ends - slices), np.arange(count + 1))
+    changes = np.diff(np.take_along_axis(years.losses, by_size, axis=1), axis=1) > 0
+    changes[0] = True  # The first column tells the rows apart.
+    cuts = np.union1d((np.take_along_axis(order, slices, axis=1) + (ends - slices))[changes], np.arange(count + 1))
     cuts = cuts[np.diff(cuts, prepend=-1.0) > _WHOLE]
     within, points = np.modf((cuts[:-1] + cuts[1:]) / 2)
     points = np.minimum(points, count - 1).astype(np.intp)

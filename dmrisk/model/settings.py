@@ -142,7 +142,7 @@ class Dependence(Frozen):
         names, own = [candidate.label for candidate in self.candidates], [OWN] if self.own_years else []
         _refuse_repeats(names, "candidates")
         _refuse_repeats(self.region_names, "regions")
-        if self.regions and not names:
+        if self.regions and not names and not (self.own_years and self.center is None):
             raise InputError("is missing; regions need at least one candidate copula", ("candidates",))
         for index, region in enumerate(self.regions):
             for item, name in enumerate(region.candidates or ()):

@@ -19,6 +19,8 @@ from dmrisk.sampling.streams import Purpose
 
 _LEAST_CHUNK = 1024
 """With fewer years at a time, Python's own time would count."""
+_KEPT = 1e-5
+"""Splitting must keep each column's mean to this share. Rounding loses pieces below a billionth of a year."""
 _MOST_SPLIT_VALUES = 2**26
 """The pieces of a region's weighted years may hold so many values, which take 512 MB."""
 
@@ -54,6 +56,24 @@ class PairedTable:
         return (self.losses(slice(start, start + size)) for start in range(0, self.total.size, size))
 
 
+def _make_up(losses: Array) -> Array:
+    """A number that tells apart years whose losses add up to the same."""
+    return np.linspace(1, 2, len(losses)) @ losses
+
+
+def _standing(losses: Array, total: Array) -> Array:
+    """Numbers in the order of the totals, in which a tie of identical years is broken.
+
+    Any of those is as good as another, so a region takes some whole and not a sliver of each.
+    """
+    make_up = _make_up(losses)
+    order = np.lexsort((make_up, total))
+    first, last = (total[order].searchsorted(total[order], side) for side in ("left", "right"))
+    standing = np.empty(total.size)
+    standing[order] = np.where(make_up[order[first]] == make_up[order[last - 1]], np.arange(total.size), first)
+    return standing
+
+
 class OwnTable:
     """A table that is cut into its own regions. Any mix of the candidates makes another table of it."""
 
@@ -86,16 +106,16 @@ class OwnTable:
 
     def _cut(self, years: Years, total: Array) -> Iterator[Years]:
         """Equally likely years enter as a whole. Those that tie are taken in the order of their losses, not of rows."""
-        unit = total.size if years.weights is None else 1
-        rows, shares = shares_by_region(total, years.weights, unit * self.copula.tails)
         if years.weights is None:
-            order = np.lexsort((np.linspace(1, 2, len(years.losses)) @ years.losses[:, rows], -total[rows]))
+            rows, shares = shares_by_region(total, None, total.size * self.copula.tails)
+            order = np.lexsort((_make_up(years.losses[:, rows]), -total[rows]))
             parts = whole_years(shares[:, order])
             yield from (years.at(rows[order][parts == number]) for number in range(len(shares)))
             return
+        rows, shares = shares_by_region(_standing(years.losses, total), years.weights, self.copula.tails)
         for weights in shares * years.weights[rows]:
             inside = rows[weights > 0]
-            if inside.size * len(years.losses) ** 2 > _MOST_SPLIT_VALUES:
+            if np.count_nonzero(years.losses[:, inside]) * len(years.losses) > _MOST_SPLIT_VALUES:
                 problem = f"put {inside.size:,} weighted years of {len(years.losses)} columns in one region"
                 raise InputError(f"{problem}, which is too many to split; narrow it", ("dependence", "regions"))
             yield Years(years.losses[:, inside], inside, weights[weights > 0])
@@ -108,7 +128,10 @@ class OwnTable:
         scores = self._scores[self.copula.regions.index(str(component.region))].of(component.copula, years.rows.size)
         new = paired_anew(years, scores)
         total = self.aggregate(new.losses)
-        if new.weights is not None:
+        if new.weights is not None and years.weights is not None:
+            if not np.allclose(np.abs(new.losses) @ new.weights, np.abs(years.losses) @ years.weights, _KEPT, 0):
+                problem = "are too uneven for the years to be split without losing some; leave out the lightest rows"
+                raise InputError(problem, ("simulations", "weights"))
             return new, total
         order = np.argsort(-total, kind="stable")
         return Years(new.losses[:, order], years.rows), total[order]

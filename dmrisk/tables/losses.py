@@ -8,10 +8,9 @@ import numpy as np
 from dmrisk.core.arrays import Array
 from dmrisk.core.errors import InputError, listing
 from dmrisk.tables.roles import Role, words_of
+from dmrisk.tables.sums import totals_among
 from dmrisk.tables.table import Table
 
-_ROUNDED = 1e-3
-"""A total and the sum of its parts may differ by this share of the typical total, as each was rounded."""
 _GLANCE = 1_000  # rows that rule out most patterns, without a pass over all of them
 _ENOUGH_FOR_PATTERN = 20  # distinct values; fewer may be in order, or fill a range, by chance
 _WIDEST_STEP = 10  # on average, between the years that have a row; sorted amounts lie further apart
@@ -31,10 +30,11 @@ class Losses:
     """The columns that were left out as they seem to number the years, whatever their names."""
 
 
-def choose_losses(table: Table, taken: Collection[str], *, dated: bool = False) -> Losses:
+def choose_losses(table: Table, taken: Collection[str], *, dated: bool = False, as_model: bool = False) -> Losses:
     """The columns of numbers that are no identifiers, constants or total. A warning names the others.
 
     Keys have given other jobs to the columns that are `taken`, and to the dates if the table is read as `dated`.
+    A table that is taken `as_model` keeps its constants, which a fit could do nothing with.
     """
     numeric = [name for name in table.numeric if name not in taken]
     if not numeric:
@@ -55,36 +55,29 @@ def choose_losses(table: Table, taken: Collection[str], *, dated: bool = False) 
     if len(counters) == len(varying):
         counters = []
     reasons |= dict.fromkeys(counters, f"only numbers the rows, and is left out; {_ASK}")
+    constants = {name: reasons.pop(name) for name in names if name in reasons and name not in varying}
+    names, values = _without(names, values, [*reasons, *(name for name in constants if "empty" in constants[name])])
+    totals = [names[index] for index in totals_among(values) if names[index] in varying]
+    reasons |= dict.fromkeys(totals, f"is the sum of other columns, and is left out; {_ASK}")
+    kept = [name for name in names if name in constants] if as_model and varying.keys() - reasons.keys() else []
+    reasons |= {name: reason for name, reason in constants.items() if name not in kept}
+    for name in kept:
+        table.warn(f"the column {name} is the same in every row, and counts as a loss; if it is none, set columns")
     names, values = _without(names, values, reasons)
-    if (total := total_among(values)) is not None:
-        reasons[names[total]] = f"is the sum of the other columns, and is left out; {_ASK}"
-        names, values = _without(names, values, reasons)
     if not names:
         name, reason = list(reasons.items())[-1]
         problem = f"no column varies over its {table.row_count:,} row(s) as losses do"
         raise InputError(f"{problem}: the column {name} {reason}", file=table.file)
 
-    _report(table, names, reasons, {*taken, *table.selected_by, *([str(table.date_column)] if dated else [])})
+    identifiers = [name for name in reasons if name in table.roles and reasons[name].startswith("is an identifier")]
+    is_id = as_model and len(identifiers) == 1 and table.labels(identifiers[0]).distinct.size == table.row_count
+    _report(
+        table,
+        names,
+        reasons,
+        {*taken, *(identifiers if is_id else ()), *table.selected_by, *([str(table.date_column)] if dated else [])},
+    )
     return Losses(tuple(names), values, tuple(counters))
-
-
-def total_among(values: Array) -> int | None:
-    """The column that is the sum of all the others, which is half of the sum of all. Gaps are passed over."""
-    suspects = list(reversed(range(len(values)))) if len(values) > 2 else []
-    for rows in (values[:, :_GLANCE], values):
-        if suspects:
-            with np.errstate(over="ignore", invalid="ignore"):
-                sums = rows.sum(axis=0)
-                known = np.isfinite(sums)
-                suspects = [k for k in suspects if _is_half(rows[k][known], sums[known])]
-    return suspects[0] if suspects and known.any() else None
-
-
-def _is_half(column: Array, sums: Array) -> bool:
-    if not column.size:
-        return True
-    scale = np.maximum(np.abs(column), np.median(np.abs(column)))
-    return bool((np.abs(sums - 2 * column) <= _ROUNDED * scale).all())
 
 
 def _reason_in_name(table: Table, name: str) -> str | None:

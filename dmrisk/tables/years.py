@@ -12,8 +12,9 @@ from dmrisk.tables import identity
 from dmrisk.tables.cells import folded
 from dmrisk.tables.events import Calendar, calendar_of, combine_into, year_weights
 from dmrisk.tables.lines import Lines, filled, find_lines, loss_column, zeros_for
-from dmrisk.tables.losses import Losses, choose_losses, total_among
+from dmrisk.tables.losses import Losses, choose_losses
 from dmrisk.tables.roles import Role
+from dmrisk.tables.sums import totals_among
 from dmrisk.tables.table import Numbers, Table
 
 
@@ -63,7 +64,7 @@ def read_years(
     if keys.line:
         reading = _from_lines(table, form, keys, keys.line, columns)
     else:
-        losses = wide_losses(table, form, columns, keys.taken)
+        losses = wide_losses(table, form, columns, keys.taken, as_model=as_model and not keys.year)
         if keys.year:
             reading = _from_events(table, form, keys, keys.year, losses)
         else:
@@ -77,7 +78,13 @@ def read_years(
 
 
 def wide_losses(
-    table: Table, form: LossFormat, columns: Sequence[str] | None, taken: set[str], *, dated: bool = False
+    table: Table,
+    form: LossFormat,
+    columns: Sequence[str] | None,
+    taken: set[str],
+    *,
+    dated: bool = False,
+    as_model: bool = False,
 ) -> Losses:
     """The columns that `columns` or `loss` names, or else those that hold losses."""
     names = None if columns is None else [table.find(name) for name in columns]
@@ -88,7 +95,7 @@ def wide_losses(
             raise InputError(f"{problem}; remove loss, or add line for a long table", file=table.file)
         names = names or [loss]
     if names is None:
-        return choose_losses(table, taken, dated=dated)
+        return choose_losses(table, taken, dated=dated, as_model=as_model)
     return Losses(tuple(names), table.read(names))
 
 
@@ -118,7 +125,11 @@ def _from_rows(table: Table, keys: _Keys, losses: Losses, strict: bool) -> Readi
         if table.roles.get(keys.id) in (Role.EVENT, Role.OTHER_ID) and len(years) > 1:
             years.pop(keys.id, None)  # It tells the rows apart, but another column has their years.
     are_split = weighted and keys.id in years and not events
-    if not are_split and (repeat := identity.repeated_year(table, years)):
+    repeat = identity.repeated_year(table, years)
+    if repeat and weighted and not events:
+        pieces = "if these weighted rows are pieces of split years, their errors come out too small"
+        table.warn(f"some years repeat; {pieces}" + ("" if are_split else f", and if not, {repeat[1]}"))
+    elif repeat:
         row, problem = repeat
         if strict and not keys.id and (events or not weighted):
             raise table.refusal(row, f"{problem}; if each row is a year, name the losses in columns")
@@ -173,8 +184,8 @@ def _from_lines(table: Table, form: LossFormat, keys: _Keys, line: str, wanted: 
     if not (is_whole := numbers.rows.size == lines.rows.size):
         table.warn("a row that is left out of a long table adds 0 to its year, and the year still counts")
     names = lines.names
-    if wanted is None and (total := total_among(values)) is not None:
-        table.warn(f"the line {names[total]} is the sum of the others, and is left out; name it in columns to keep it")
+    for total in reversed(totals_among(values)) if wanted is None else ():
+        table.warn(f"the line {names[total]} is the sum of other lines, and is left out; name it in columns to keep it")
         names, values = names[:total] + names[total + 1 :], np.delete(values, total, axis=0)
     return _by_year(table, keys, calendar, names, values, is_whole)
 

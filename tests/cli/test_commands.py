@@ -11,7 +11,7 @@ import pytest
 from dmrisk.config.starters import starters
 from dmrisk.estimation.adaptive import estimate
 from dmrisk.report.numbers import with_error
-from tests.support import cli, cli_json, small_spec, write_spec
+from tests.support import cli, cli_json, other_warnings, small_spec, write_spec
 
 
 @pytest.fixture
@@ -75,7 +75,8 @@ def test_a_run_folder_holds_every_stage(spec):
 )
 def test_gates(spec, flags, code):
     done = cli("worstcase", spec, "--quiet", "--no-report", *flags)
-    assert (done.exit_code, done.stdout, bool(done.stderr)) == (code, "", bool(code))
+    complaints = other_warnings({"warnings": done.stderr.splitlines()})
+    assert (done.exit_code, done.stdout, bool(complaints)) == (code, "", bool(code))
 
 
 def test_several_specs_give_the_gravest_code(spec, tmp_path):

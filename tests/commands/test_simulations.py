@@ -186,3 +186,34 @@ def test_refusals(tmp_path, monkeypatch, command, flags, message):
     monkeypatch.chdir(tmp_path)
     done = cli(command, write_spec(tmp_path / "s.yaml", spec_of(write(tmp_path / "v.csv", years(100)))), *flags)
     assert done.exit_code == 2 and message in done.stderr
+
+
+def test_totals_and_subtotals_are_no_risks_and_a_constant_is_one(tmp_path):
+    a, b, c = 100 * years(2000)
+    parts = {"fee": np.full(2000, 50.0), "de": a + b, "group": a + b + c + 50}
+    file = write(tmp_path / "v.csv", np.round([a, b, c]), **{name: np.round(x) for name, x in parts.items()})
+    result = dmrisk.evaluate(file)
+    assert result.simulations.columns == [*NAMES, "fee"] and len(result.warnings) == 3
+    assert result.es.value == pytest.approx(shortfall(np.round([a, b, c]).sum(axis=0) + 50, 0.99))
+
+
+def test_weighted_years_without_loss_stay_whole(tmp_path):
+    losses = years(5000) * (np.arange(5000) < 60)
+    file = write(tmp_path / "v.csv", losses, weight=np.random.default_rng(1).lognormal(size=5000))
+    result = dmrisk.worstcase(file, output=tmp_path / "out.csv")
+    assert result.output.rows < 5500 and result.output.es == pytest.approx(result.es.worst.value)
+
+
+def test_a_region_alone_gets_candidates_and_what_was_chosen_can_be_edited(tmp_path):
+    file = write(tmp_path / "v.txt", years(2000))
+    result = cli_json("worstcase", file, "--set", "dependence.regions=[{distortion: own, from: 0.9, to: 1}]")
+    assert list(result["chosen"]) == ["candidates"]
+    assert cli_json("worstcase", f"{result['run_dir']}/chosen.yaml")["es"] == result["es"]
+
+
+def test_a_hedge_that_the_region_cannot_break_gets_a_warning(tmp_path):
+    losses = years(20_000)
+    hedged = np.array([losses[0], losses[1] / 10 - losses[0], losses[2] / 10])
+    assert any(
+        "independent losses give" in each for each in dmrisk.worstcase(write(tmp_path / "v.csv", hedged)).warnings
+    )

@@ -8,7 +8,7 @@ from scipy import optimize, stats
 
 import dmrisk
 from tests.exact.figures import Exact
-from tests.support import assert_within_error
+from tests.support import assert_within_error, other_warnings
 
 COMMON = {"name": "common", "family": "discrete", "values": [10, 40, 70], "probabilities": [0.8, 0.17, 0.03]}
 CATASTROPHE = {"name": "cat", "family": "discrete", "values": [0, 100_000], "probabilities": [0.99999, 0.00001]}
@@ -63,7 +63,7 @@ def test_the_centre_of_a_worst_case_keeps_its_catastrophe(seed):
     }
     result = dmrisk.worstcase(spec, seed=seed)
     assert_within_error(result.es.center, truth)
-    assert result.converged and not result.warnings
+    assert result.converged and not other_warnings(result)
 
 
 @seeds

@@ -78,7 +78,7 @@ def test_against_the_exact_law_with_ties_gains_and_a_rare_loss(sampling, aggrega
 
 
 def test_the_bias_of_pairing_few_rows_is_in_the_error(monkeypatch):
-    monkeypatch.setattr("dmrisk.estimation.adaptive.LEAST_ROWS", 4)
+    monkeypatch.setattr("dmrisk.estimation.plan.LEAST_ROWS", 4)
     changes = TOGETHER | {"dependence.regions.0.default": "comonotonic", "sampling.samples": 2**13}
     figures = [dmrisk.evaluate(OWN_YEARS, overrides=changes, seed=seed).es for seed in range(12)]
     bias, spread = np.mean([each.value for each in figures]) - 35.371, np.std([each.value for each in figures])
@@ -176,3 +176,15 @@ def test_a_figure_below_the_centres_is_not_said_to_be_as_large_as(tmp_path):
     spec = small_spec(dependence=dependence | {"regions": [{"distortion": "identity", "weight": 0.5}]})
     done = cli("worstcase", write_spec(tmp_path / "s.yaml", spec), "--no-report")
     assert "as large as" not in done.stdout and "at most" in done.stdout and "regions alone" in done.stderr
+
+
+def test_a_far_level_fills_its_region_by_importance_sampling():
+    changes = {
+        "level": 0.9999,
+        "dependence.regions.0.from": 0.9998,
+        "sampling.rtol": 0.02,
+        "sampling.max_samples": 2**17,
+    }
+    result = dmrisk.worstcase(OWN_YEARS, overrides=changes | TOGETHER)
+    assert result.converged and result.sampling.samples < 2**20
+    assert result.es.center.value < result.es.worst.value < result.es.comonotonic.value

@@ -18,7 +18,7 @@ from dmrisk.core.version import SPEC_VERSION
 from dmrisk.methods.fit.series import Observations
 from dmrisk.methods.fit.settings import MOST_COLUMNS, FitData
 from dmrisk.tables.files import Files
-from dmrisk.tables.losses import total_among
+from dmrisk.tables.sums import totals_among
 from dmrisk.tables.table import Table
 
 LEAST_OBSERVATIONS = 5  # fewer say nothing of a distribution
@@ -63,8 +63,8 @@ def _check(data: Observations, source: FitData) -> list[str]:
         if np.ptp(column) == 0:
             raise InputError(f"has {name}, which is {column[0]:g} in every observation; leave it out", ("columns",))
     doubts = []
-    if source.columns and (total := total_among(data.values)) is not None:
-        doubts.append(f"the column {data.names[total]} is the sum of the others, so the aggregate counts all twice")
+    for total in totals_among(data.values) if source.columns else ():
+        doubts.append(f"the column {data.names[total]} is the sum of other columns, so the aggregate counts them twice")
     if source.transform == "none" and not source.period and "transform" not in source.model_fields_set:
         prices = [name for name, column in zip(data.names, data.values, strict=True) if _looks_like_prices(column)]
         if prices:

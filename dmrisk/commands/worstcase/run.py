@@ -179,6 +179,8 @@ def run(spec: Spec, context: Context) -> WorstCaseResult:
     if context.record:
         heading: dict[Key, str] = {(): "The worst case, for evaluate and sample."}
         context.save_spec("worst.yaml", _worst_document(spec, certificate.mix), heading)
+        if chosen:
+            context.save_spec("chosen.yaml", spec.origin.document, {(): "With the region and candidates as chosen."})
         context.save_json(PICTURES, _pictures(spec, found, worst, ascent, grid))
     by_level = [_at_level(copula, at) for at in found.comparisons]
     return WorstCaseResult(
@@ -198,7 +200,7 @@ def run(spec: Spec, context: Context) -> WorstCaseResult:
         estimation=estimation,
         own_regions={name: OwnRegionResult(from_=start, to=end) for name, (start, end) in copula.own.items()} or None,
         chosen=chosen,
-        notes=notes_on_width(copula, level) or None,
+        notes=notes_on_width(copula, spec.all_levels) or None,
         output=write_output(spec, context, worst),
         simulations=simulations_result(spec),
         sampling=sampling_result(spec, copula, found.effort),

@@ -62,17 +62,17 @@ def _own_regions(result: WorstCaseResult) -> list[Block]:
     text = [f"The years in doubt are {' and '.join(spans)} by their aggregate; the candidate own leaves them alone."]
     if result.chosen:
         names = ", ".join(candidate["name"] for candidate in result.chosen.get("candidates", ()))
-        candidates = f" and the candidates {names}, from the table's rank correlations" if names else ""
-        text.append(f"dmrisk chose this region{candidates}. The run's worst.yaml has them, to edit.")
+        chosen = ["this region"] if "regions" in result.chosen else []
+        chosen += [f"the candidates {names}, from the table's rank correlations"] if names else []
+        text.append(f"dmrisk chose {' and '.join(chosen)}. To change that, edit and run this run's chosen.yaml.")
     return [Paragraph(" ".join([*text, *(result.notes or ())]))]
 
 
 def _output(result: WorstCaseResult) -> list[Block]:
     if not (output := result.output):
         return []
-    return [
-        Paragraph(f"{output.rows:,} years under the worst mix are in {output.file}. Their ES is {number(output.es)}.")
-    ]
+    text = f"{output.rows:,} years under the worst mix are in {output.file}. Their ES is {number(output.es)}."
+    return [Paragraph(f"{text} Only the id and the risks are written." if result.simulations else text)]
 
 
 def _ladder(result: WorstCaseResult) -> Table:

@@ -10,7 +10,7 @@ from scipy import integrate, stats
 import dmrisk
 from dmrisk.risk.empirical import WeightedSample
 from dmrisk.risk.measures import ES, VaR
-from tests.support import assert_within_error, small_spec
+from tests.support import assert_within_error, other_warnings, small_spec
 
 INDEPENDENT = {"center": {"family": "independence"}}
 
@@ -56,7 +56,7 @@ def test_a_band_that_starts_at_the_level_gives_the_comonotonic_figures():
     for side in ("best", "worst"):
         assert result["var"][side].value == pytest.approx(result["var"].comonotonic.value, rel=1e-8)
         assert_within_error(result.es[side], result.es.comonotonic.value, 1e-9)
-    assert not result.warnings
+    assert not other_warnings(result)
 
 
 @pytest.mark.parametrize("level", [0.001, 0.5, 0.99999])

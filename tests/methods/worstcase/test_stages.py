@@ -8,7 +8,7 @@ from scipy import optimize
 
 import dmrisk
 from dmrisk.methods.worstcase import simplex
-from tests.support import CONFIGS, small_spec
+from tests.support import CONFIGS, other_warnings, small_spec
 
 QUICK = {"sampling.rtol": 0.01}
 
@@ -74,7 +74,7 @@ def test_many_regions_cap_the_grid_and_say_so():
         "candidates": [*spec["dependence"]["candidates"], {"family": "frank", "theta": 3}],
     }
     result = dmrisk.worstcase(spec)
-    assert result.saa.capped and "capped" in result.warnings[-1] and result.saa.points < 20_000
+    assert result.saa.capped and "capped" in other_warnings(result)[-1] and result.saa.points < 20_000
     assert result.saa.gap <= 4 * result.es.worst.stderr
     assert set(result.reduce.kept.region_1) == {"free", "frank"}
 
