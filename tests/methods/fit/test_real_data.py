@@ -90,4 +90,5 @@ def test_from_a_file_to_a_worst_case(tmp_path, arguments):
     cli_json("fit", DATA / arguments[0], *arguments[1:], "-o", tmp_path / "config.yaml")
     result = dmrisk.worstcase(tmp_path / "config.yaml")
     assert result.converged and result.observed.es.value <= result.es.comonotonic.value
-    assert result.es.center.value < result.es.best.value <= result.es.worst.value <= result.es.comonotonic.value
+    assert result.es.best.value <= result.es.center.value <= result.es.worst.value <= result.es.comonotonic.value
+    assert result.estimation.es.ends[0] < result.observed.es.value < result.estimation.es.ends[1]
