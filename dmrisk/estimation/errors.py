@@ -10,6 +10,7 @@ from scipy.special import stdtrit
 
 from dmrisk.core.arrays import Array, BoolArray, IntArray
 from dmrisk.estimation.histograms import ScrambleHistograms
+from dmrisk.estimation.joint_probes import JointProbes
 from dmrisk.estimation.known import KnownErrors
 from dmrisk.estimation.probes import Probes
 from dmrisk.risk.curves import TIE_SLACK, ComponentCurves
@@ -117,6 +118,7 @@ class ErrorEstimator:
     mixtures: CandidateMixtures
     known: KnownErrors
     probes: Probes
+    joint: JointProbes | None = None
     paired: tuple[int, ...] = ()
     """The components whose years are paired anew by ranks."""
 
@@ -177,15 +179,22 @@ class ErrorEstimator:
         """E(S - u)+ by component and scramble, and what the draws may have missed of it."""
         replicates = self.histograms.replicates(*self.curves.cell(u), self.control, rows)[1]
         probes, draws, sampled = self.probes.of_components(rows), self._draws[rows], replicates.mean(axis=1)
-        values = np.maximum(probes.total - u, 0.0)
-        if self.control is not None and self.histograms.control_means:
-            values, sampled = (
-                values - probes.controls[self.control],
-                sampled - self.histograms.control_means[self.control],
-            )
+        control = self.control if self.histograms.control_means else None
+        if control is not None:
+            sampled = sampled - self.histograms.control_means[control]
+
+        def values(at: Probes) -> Array:
+            return np.maximum(at.total - u, 0.0) - (0.0 if control is None else at.controls[control])
+
         # An extreme ray only shows that the component can pass u, and a year that does is no worse than usual.
-        unseen = probes.unseen(values - sampled[:, None, None], draws, self.known.tail_width or np.inf)
-        return replicates, np.hypot(unseen, sampled * probes.displaced(draws))
+        cap = self.known.tail_width or np.inf
+        unseen = np.hypot(
+            probes.unseen(values(probes) - sampled[:, None, None], draws, cap), sampled * probes.displaced(draws)
+        )
+        if self.joint:
+            components = np.arange(self._draws.size)[rows]
+            unseen = np.hypot(unseen, self.joint.unseen(values(self.joint.probes), components, draws, cap))
+        return replicates, unseen
 
     def _var_spread(self, weights: Array, margin: float) -> tuple[float, float]:
         """Woodruff's interval: the quantiles at the tail probability plus and minus `margin`. It allows for atoms."""

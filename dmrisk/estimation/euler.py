@@ -227,10 +227,8 @@ def _unseen(
     question: Question, plan: SetPlan, index: int, draws: int, euler: _Euler, at_atom: bool
 ) -> tuple[Array, Array]:
     """What one component's draws may have missed of each position's share, and of the caller's statistic."""
-    source = plan.probed[index]
+    source = plan.sources[index]
     probes, losses = probe(question.aggregate, source, question.seed)
-    planned = index, slice(len(probes.total))
-    probes = replace(probes, probability=plan.probes.probability[planned], weight=plan.probes.weight[planned])
     on_rays = probes.unseen(euler.effects(probes.total, losses), draws)
     # The rays pass few of a position's years. The rest hide no more than its own losses, nor than any ray does.
     far = unseen_error(moves_of(source.table), np.minimum(ENTRY_TAILS, UNSEEN_DRAWS / draws)).max(axis=1)
@@ -239,8 +237,16 @@ def _unseen(
     shares = np.maximum(np.maximum(on_rays, ordinary), np.minimum(far, on_rays.max())) / euler.tail_probability
     if not (extra := euler.windows.extra):
         return shares, np.empty(0)
-    terms = extra.terms(losses.reshape(len(losses), -1)).reshape(-1, *probes.total.shape)
-    return shares, probes.unseen(terms, draws, extra.caps[:, None, None])
+
+    def terms(at: Array) -> Array:
+        return extra.terms(at.reshape(len(at), -1)).reshape(-1, *at.shape[1:])
+
+    caps = extra.caps[:, None, None]
+    unseen = probes.unseen(terms(losses), draws, caps)
+    if plan.joint:
+        (joint,) = plan.joint.unseen(terms(plan.joint.losses), np.array([index]), np.array([draws]), caps)
+        unseen = np.hypot(unseen, joint)
+    return shares, unseen
 
 
 def _estimates(replicates: Array, other_errors: Array | float) -> list[Estimate]:

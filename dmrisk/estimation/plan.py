@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dmrisk.copulas.families.extremes import Independence
 from dmrisk.core.arrays import Array, IntArray, Progress, no_progress
 from dmrisk.estimation.budget import pilot_size
 from dmrisk.estimation.calibration import with_importance
 from dmrisk.estimation.control import Control, best_control, control_options
+from dmrisk.estimation.joint_probes import JointProbes
 from dmrisk.estimation.pilot import Pilot
 from dmrisk.estimation.probes import Probes, probe
 from dmrisk.estimation.query import ModelSet, Question
@@ -20,16 +20,12 @@ from dmrisk.model.pairing import shares_by_region
 from dmrisk.risk.empirical import effective_size
 from dmrisk.sampling.own_years import LEAST_ROWS, own_batch
 from dmrisk.sampling.sampler import ComponentSource, Plain, Sampler, plain_sources
-from dmrisk.sampling.settings import SCRAMBLES
 from dmrisk.sampling.streams import Purpose
 
 _PILOT_ROWS = 256
 """Of an own region in the pilot, which also serves the gradient ascent."""
 _MOST_WEIGHTED = 16
 """Pairing weighted years cuts each into as many pieces as there are positions. With more, the years are plain."""
-_RARE_TOGETHER = SCRAMBLES / 4
-"""Two rare jumps can only be paired if one scramble has both. So up to a draw in each scramble can be missing, which
-is to be four standard errors."""
 _PAIRING_COST = 15
 """A year that is paired anew, and once more for the bias, takes about so many times as long as one that is drawn."""
 
@@ -45,9 +41,9 @@ class SetPlan:
     pilot: Pilot
     controls: list[Control]
     """One for each level, or none."""
-    probed: list[ComponentSource]
-    """The sources along whose rays the `probes` lie."""
     probes: Probes
+    joint: JointProbes | None = None
+    """For own regions."""
 
 
 @dataclass(frozen=True)
@@ -110,7 +106,6 @@ def _plan(question: Question) -> Plan:
             sources=sources,
             pilot=pilot,
             controls=controls,
-            probed=sources,
             probes=Probes.stacked(probes),
         )
         start = stop
@@ -130,7 +125,7 @@ def _fill(copula: DistortedMix, centre: Sampler, count: int) -> float:
 
 def _with_own_years(question: Question, copula: DistortedMix) -> Plan:
     """The centre is planned as a single model. Its years then serve every component."""
-    over, count, names = question.sets[0], len(copula.components), question.aggregate.names
+    over, count = question.sets[0], len(copula.components)
     centre = _plan(question.with_main(ModelSet.of(over.name, DistortedMix.plain(copula.center))))
     source = centre.main.sources[0]
     if centre.sampler.dim > _MOST_WEIGHTED:
@@ -139,16 +134,6 @@ def _with_own_years(question: Question, copula: DistortedMix) -> Plan:
     sampler = replace(centre.sampler, sources=(source,) * count + centre.sampler.sources[1:], own=copula)
     years = max(pilot_size(question), 2 ** math.ceil(math.log2(_PILOT_ROWS / fill)))
     draws = own_batch(sampler, (Purpose.PILOT,), years)
-    # However well weights resolve each marginal, a pairing resolves no joint event that is rarer than a typical draw.
-    blind = years * (1 if all(position.continuous for position in question.aggregate.positions) else _RARE_TOGETHER)
-    typical = [blind * float(each.mass @ each.mass) if copula.pairs_anew(k) else 0.0 for k, each in enumerate(draws)]
-    # A pairing can join what a singular centre keeps apart, so its rays then go into every corner.
-    anywhere = source if copula.center.full_support else replace(source, proposal=Plain(Independence().bind(names)))
-    probed = [anywhere if copula.pairs_anew(index) else source for index in range(count)]
-    probes = {each: probe(question.aggregate, each, question.seed)[0] for each in set(probed)}
-    within = [
-        probes[each].within(c.share, least) for each, c, least in zip(probed, copula.components, typical, strict=True)
-    ]
     sets = {name: replace(plan, indices=plan.indices + count - 1) for name, plan in centre.sets.items()}
     sets[over.name] = SetPlan(
         over=over,
@@ -156,8 +141,8 @@ def _with_own_years(question: Question, copula: DistortedMix) -> Plan:
         sources=[source] * count,
         pilot=Pilot(draws, over.mixtures),
         controls=centre.main.controls,
-        probed=probed,
-        probes=Probes.stacked(within),
+        probes=Probes.stacked([probe(question.aggregate, source, question.seed)[0]] * count),
+        joint=JointProbes.of(question.aggregate, copula, source, draws, question.seed),
     )
     paired = sum(draws[index].total.size for index in range(count) if copula.pairs_anew(index)) / years
     costs = np.append(np.full(count, (source.cost + _PAIRING_COST * paired) / count), centre.costs[1:])

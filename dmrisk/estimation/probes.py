@@ -63,11 +63,6 @@ class Probes:
         """Some of the stacked components."""
         return Probes(self.total[rows], self.controls[:, rows], self.probability[rows], self.weight[rows])
 
-    def within(self, share: float, least_weight: float = 0.0) -> "Probes":
-        """The probes of a component that has only this share of the draws, which then count for that much more."""
-        probability, weight = np.minimum(self.probability / share, 1.0), np.maximum(self.weight / share, least_weight)
-        return Probes(self.total, self.controls, probability, weight)
-
     def hidden(self, draws: IntArray | int) -> Array:
         """The probability that can hide at each probe from so many draws of its component."""
         return np.minimum(self.probability, UNSEEN_DRAWS * self.weight / np.reshape(draws, (*np.shape(draws), 1, 1)))

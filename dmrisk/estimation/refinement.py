@@ -106,6 +106,7 @@ class Refinement:
                 mixtures=mixtures,
                 known=known,
                 probes=self.plan.probes,
+                joint=self.plan.joint,
                 paired=tuple(filter(own.pairs_anew, range(len(own.components)))) if own else (),
             )
             for control, (level, known) in enumerate(self.known.items())

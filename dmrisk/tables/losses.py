@@ -58,7 +58,7 @@ def choose_losses(table: Table, taken: Collection[str], *, dated: bool = False, 
     constants = {name: reasons.pop(name) for name in names if name in reasons and name not in varying}
     names, values = _without(names, values, [*reasons, *(name for name in constants if "empty" in constants[name])])
     totals = [names[index] for index in totals_among(values) if names[index] in varying]
-    reasons |= dict.fromkeys(totals, f"is the sum of other columns, and is left out; {_ASK}")
+    reasons |= dict.fromkeys(totals, f"is the sum of the other columns, or of some, and is left out; {_ASK}")
     kept = [name for name in names if name in constants] if as_model and varying.keys() - reasons.keys() else []
     reasons |= {name: reason for name, reason in constants.items() if name not in kept}
     for name in kept:

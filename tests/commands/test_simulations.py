@@ -193,7 +193,7 @@ def test_totals_and_subtotals_are_no_risks_and_a_constant_is_one(tmp_path):
     parts = {"fee": np.full(2000, 50.0), "de": a + b, "group": a + b + c + 50}
     file = write(tmp_path / "v.csv", np.round([a, b, c]), **{name: np.round(x) for name, x in parts.items()})
     result = dmrisk.evaluate(file)
-    assert result.simulations.columns == [*NAMES, "fee"] and len(result.warnings) == 3
+    assert result.simulations.columns == [*NAMES, "fee"] and sum("is the sum" in each for each in result.warnings) == 2
     assert result.es.value == pytest.approx(shortfall(np.round([a, b, c]).sum(axis=0) + 50, 0.99))
 
 

@@ -14,7 +14,7 @@ from tests.support import cli, cli_json, write_spec
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX links and modes")
 CLAIMS = "a,b\n" + "".join(f"{1 + k * 7 % 23},{1 + k * 5 % 19}\n" for k in range(30))
-SUFFIXES = {"bounds": ".csv", "sample": ".csv", "fit": ".yaml"}
+SUFFIXES = {"bounds": ".csv", "worstcase": ".csv", "sample": ".csv", "fit": ".yaml"}
 """What the -o of each command that reads something must end in."""
 WITH_OUTPUT = sorted({name.split()[1] for name in surface() if name.endswith(" -o")} - {"init"})
 SPEC = {
