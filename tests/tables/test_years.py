@@ -136,7 +136,11 @@ def test_only_losses_are_taken_and_the_rest_is_named(years, files):
     a, b = rng.integers(0, 900, (2, 40))
     others = {"k": rng.permutation(40), "PolicyNo": a[::-1], "fx": [1.1] * 40, "all": a + b, "day": ["2024-01-31"] * 40}
     read = years(pl.DataFrame({"paid": a, **others, "loss per year": b}).write_csv())
-    assert (read.names, read.values.tolist(), read.id_name) == (("paid", "loss per year"), [[*a], [*b]], "k")
+    assert (read.names, read.values.tolist(), read.id_name) == (
+        ("paid", "fx", "loss per year"),
+        [[*a], [1.1] * 40, [*b]],
+        "k",
+    )
     assert all(any(f" {name}" in warning for warning in files.warnings) for name in others)
 
 
