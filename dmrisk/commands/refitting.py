@@ -96,6 +96,9 @@ def _resampled(
         f"the aggregation is not defined in {np.sum(~defined)} resamples, which are left out": not defined.all(),
         f"the ES is infinite in {result.without_mean} of {result.resamples} resamples: the data do not rule out a "
         "tail without a mean": finite and result.without_mean > _NOTABLE_SHARE * result.resamples,
+        "the resamples' ES varies by more than its own size, so the data set no upper end for it": (
+            finite and math.isinf(es_ends[1]) and result.without_mean <= _NOTABLE_SHARE * result.resamples
+        ),
         "the error of estimation is the centre's, as only own regions are simulated in the resamples": (
             model.copula.regions and not model.copula.own
         ),

@@ -139,7 +139,7 @@ def run(spec: Spec, context: Context) -> FitResult:
     with under("fit"), threadpool_limits(1):
         marginals = _fit_marginals(data, settings, sign, spec.seed, context)
         dependence = fit_dependence(data, settings, spec.level, sign, context.progress)
-        warnings = [*_warnings(settings, data, marginals), *dependence.warnings]
+        warnings = [*spec.files.warnings, *_warnings(settings, data, marginals), *dependence.warnings]
         if dependence.bands and not settings.regions_chosen:
             warnings.append(_BANDS_BY_DEFAULT)
         own = settings.regions == "own"

@@ -65,8 +65,8 @@ def _beyond(first: EstimateResult, second: EstimateResult) -> bool:
 
 
 def _least(observed: EstimateResult, copula: DistortedMix) -> float:
-    """Own regions stay close to a fit, which the observed ES passes by chance every second time."""
-    return observed.ci[0] if copula.own and observed.ci else observed.number
+    """Without bands the worst case is close to a fit, which the observed ES passes by chance every second time."""
+    return observed.ci[0] if (copula.own or not copula.regions) and observed.ci else observed.number
 
 
 def region_warnings(copula: DistortedMix, es: ComparisonResult, observed: ObservedResult | None) -> list[str]:
@@ -88,7 +88,7 @@ def region_warnings(copula: DistortedMix, es: ComparisonResult, observed: Observ
             "ordinary years lie outside the regions, so to doubt them, start a region at 0"
         )
     if observed and es.worst.ci and _least(observed.es, copula) > es.worst.ci[1]:
-        wider = "a wider region" if copula.own else "wider bands"
+        wider = "wider bands" if copula.regions and not copula.own else "a wider region"
         warnings.append(
             "the observed ES is above the worst case, so the spec allows less than has already happened; "
             f"try {wider}, heavier marginal tails or stronger candidates"
