@@ -26,6 +26,8 @@ _FIFTY = small_spec(
     dependence={"center": {"family": "t", "df": 4, "correlation": 0.3}},
     sampling=FEW,
 )
+_OWN = {"regions": [{"name": "[red]", "distortion": "own", "from": 0.8, "to": 1}], "candidates": _CANDIDATES}
+_TABLE = {"level": 0.9, "simulations": {"file": "t.csv", "columns": AWKWARD}}
 _HEAVY = [{"name": "cyber", "family": "lomax", "alpha": 0.8}, {"name": "fraud", "family": "lomax", "alpha": 2}]
 _VIEWS = [{"name": name, "when": f"loss > {2 + k / 2}", "probability": 0.4 - k / 16} for k, name in enumerate(AWKWARD)]
 _GAINS = {name: [name] for name in AWKWARD}
@@ -36,6 +38,9 @@ CASES = {
     "worstcase-fifty": ("worstcase", _FIFTY),
     "worstcase-infinite": ("worstcase", small_spec(marginals=_HEAVY, sampling=FEW)),
     "worstcase-layer": ("worstcase", small_spec(aggregation="min(max(total - 15, 0), 9)", levels=[0.9], sampling=FEW)),
+    "worstcase-own": ("worstcase", _NAMED | {"dependence": _NAMED["dependence"] | _OWN}),
+    "worstcase-table": ("worstcase", _TABLE),
+    "evaluate-table": ("evaluate", _TABLE),
     "bounds": ("bounds", _NAMED, "--method", "ra", "--points", 256),
     "bounds-infinite": ("bounds", small_spec(marginals=_HEAVY)),
     "evaluate": ("evaluate", _NAMED),

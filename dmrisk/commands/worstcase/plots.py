@@ -38,6 +38,8 @@ def ladder(result: WorstCaseResult) -> Plot:
     figures: dict[str, EstimateResult] = {c: result.leading[c] for c in cases(result) if not result.leading[c].infinite}
     value = {case: figure.number for case, figure in figures.items()}
     causes = (("center", "best", "the regions", BLUE), ("best", "worst", "the candidates", RED))
+    if result.own_regions:
+        causes = (("center", "best", "the best pairing", BLUE), ("center", "worst", "the worst pairing", RED))
     steps = causes if "best" in figures else ()
 
     def draw(axes: "Axes") -> None:
@@ -66,6 +68,8 @@ def ladder(result: WorstCaseResult) -> Plot:
 
     if not steps:
         return Plot("From independent to comonotonic", draw, height=1.8)
+    if result.own_regions:
+        return Plot("From independent to comonotonic", draw, "Each bar starts at your own model, the centre.")
     regions, candidates = (float(f"{value[end] - value[start]:.3g}") for start, end, _, _ in steps)
     note = (
         f"From centre to best, the regions {'lower' if regions < 0 else 'raise'} the {name} by "
