@@ -57,6 +57,12 @@ class Frozen(BaseModel):
 
     model_config = ConfigDict(frozen=True, strict=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
+    @classmethod
+    def model_rebuild(cls, **options: Any) -> bool | None:
+        """Complete the class without its first caller's local names, whose reading can crash Python 3.13.0."""
+        options["_parent_namespace_depth"] = 0
+        return super().model_rebuild(**options)
+
     def _values(self) -> tuple[Any, ...]:
         return tuple(self.__dict__[name] for name in type(self).model_fields)
 
