@@ -145,9 +145,7 @@ def _report(table: Table, names: list[str], reasons: dict[str, str], named: set[
     for name in names if len(names) > 1 else ():
         if _TOTAL_WORDS.intersection(words_of(name).split()):
             cure = "if it is one, list the others in columns"
-            table.warn(
-                f"the column {name} is kept, as it is not the sum of the others, but is named like a total; {cure}"
-            )
+            table.warn(f"the column {name} is named like a total, but is kept, as no sum of several fits it; {cure}")
     known = {*table.numeric, *named}
     if others := [name for name in table.names if name not in known]:
         table.warn(f"left out the columns that do not hold amounts: {listing(others)}")

@@ -1,5 +1,7 @@
 """Which columns are sums of other columns, and so would count their losses twice."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from dmrisk.core.arrays import Array
@@ -10,7 +12,9 @@ _GLANCE = 1_000  # rows that rule out most sums, without a pass over all of them
 _UNITS = 10.0 ** np.arange(6, -5, -1)  # to which amounts may be rounded; finer ones stay within `_ROUNDED`
 _CLEAR = 10  # a total must vary by so many times what it may be off; else small counts would pass for any sum
 _MOST_FOR_SUBTOTALS = 200  # the search for subtotals costs the cube of the columns
-_ROWS_PER_PART = 3  # with fewer rows, a column may be a sum of others by chance
+_SPARE_ROWS = 3  # more rows than columns; with fewer, a column may be a sum of others by chance
+_CLOSE_FIT = 0.01  # a regression that leaves more of a column than this has found no sum
+_GUESSES = 2  # proportional pairs that one subtotal may hold; each doubles the regressions
 
 
 def _telling_rows(values: Array) -> Array:
@@ -21,30 +25,72 @@ def _telling_rows(values: Array) -> Array:
     return rows[:, np.isfinite(rows).all(axis=0)]
 
 
+def _unit(column: Array) -> float:
+    """The coarsest unit to which the column may have been rounded, or 0."""
+    whole = (unit for unit in _UNITS if np.abs(column / unit - np.rint(column / unit)).max(initial=0) <= 1e-9)
+    return float(next(whole, 0.0))
+
+
+def _whole_weights(parts: Array, column: Array, guesses: int = _GUESSES) -> Iterator[Array]:
+    """Whole numbers of each part that may add up to the column: its regression on them, rounded.
+
+    Proportional parts, such as a line and its quota share, can stand in for each other in a regression. So if the fit
+    is close and a weight is not whole, that part is also tried out of the sum and in it.
+    """
+    weights = np.linalg.lstsq(parts.T, column, rcond=None)[0]
+    yield np.rint(weights)
+    fractions = np.abs(weights - np.rint(weights))
+    is_close = np.linalg.norm(weights @ parts - column) < _CLOSE_FIT * np.linalg.norm(column)
+    if guesses and is_close and len(parts) > 1 and fractions.max() > _CLOSE_FIT:
+        loose = int(fractions.argmax())
+        for guess in (0, 1):
+            for others in _whole_weights(np.delete(parts, loose, axis=0), column - guess * parts[loose], guesses - 1):
+                yield np.insert(others, loose, guess)
+
+
+def _gaps(rows: Array, total: int, parts: list[int]) -> Array:
+    return np.abs(sum((rows[part] for part in parts), -rows[total]))
+
+
 class _Columns:
     """A table, and the test of whether one of its columns is the sum of some others."""
 
     def __init__(self, values: Array) -> None:
         self.values, self.rows = values, _telling_rows(values)
-        whole = (np.allclose(self.rows / unit, np.rint(self.rows / unit), rtol=0, atol=1e-9) for unit in _UNITS)
-        self.unit = next((float(unit) for unit, is_whole in zip(_UNITS, whole, strict=True) if is_whole), 0.0)
+        self.units = np.array([_unit(column) for column in self.rows])
+
+    def _rounding(self, total: int, parts: list[int], most: float) -> float:
+        """Each number may be off by half its unit. Where that allows too much, the total is round by nature."""
+        finest = self.units[parts].min()
+        allowances = ((unit + len(parts) * finest) / 2 for unit in (self.units[total], finest))
+        return max((allowance for allowance in allowances if allowance < most), default=0.0)
 
     def _within_rounding(self, rows: Array, total: int, parts: list[int]) -> bool:
-        """Each of the numbers may be off by half a unit. Rows with a gap are passed over."""
-        gaps = np.abs(sum((rows[part] for part in parts), -rows[total]))
+        """Rows with a gap are passed over."""
+        gaps = _gaps(rows, total, parts)
         column, gaps = rows[total][np.isfinite(gaps)], gaps[np.isfinite(gaps)]
-        rounding, most = self.unit * (len(parts) + 1) / 2, np.ptp(column) / _CLEAR
+        most = np.ptp(column) / _CLEAR
         relative = np.minimum(_ROUNDED * np.maximum(np.abs(column), np.median(np.abs(column))), most / _CLEAR)
-        return bool((gaps <= np.maximum(relative, rounding if rounding < most else 0.0)).all())
+        return bool((gaps <= np.maximum(relative, self._rounding(total, parts, most))).all())
 
     def add_up(self, total: int, parts: list[int]) -> bool:
         """A column that only equals another is no total: two lines may well be the same."""
         if len(parts) < 2 or not self._within_rounding(self.rows, total, parts):
             return False
-        largest = max(parts, key=lambda part: np.abs(self.rows[part]).sum())
-        if self._within_rounding(self.rows, total, [largest]):
+        largest = [max(parts, key=lambda part: np.abs(self.rows[part]).sum())]
+        others_count = _CLEAR * _gaps(self.rows, total, parts).sum() < _gaps(self.rows, total, largest).sum()
+        if not others_count and self._within_rounding(self.rows, total, largest):
             return False
         return self._within_rounding(self.values, total, parts)
+
+    def _total_in(self, columns: list[int]) -> int | None:
+        """The column that stands alone against the others, in an equation that holds the last of them."""
+        for weights in _whole_weights(self.rows[columns[:-1]], self.rows[columns[-1]]):
+            signs = np.append(weights, -1)
+            alone, others = sorted((np.array(columns)[signs == sign].tolist() for sign in (-1, 1)), key=len)
+            if len(alone) == 1 and self.add_up(alone[0], others):
+                return int(alone[0])
+        return None
 
     def subtotals(self) -> list[int]:
         """From the smallest column up, each is regressed on those before it that are no sums themselves.
@@ -55,13 +101,9 @@ class _Columns:
         totals = []
         for index in np.argsort(np.abs(self.rows).mean(axis=1), kind="stable").tolist():
             parts.append(index)
-            if len(parts) > 2 and self.rows.shape[1] >= _ROWS_PER_PART * len(parts):
-                weights = np.linalg.lstsq(self.rows[parts[:-1]].T, self.rows[index], rcond=None)[0]
-                signs = np.append(np.rint(weights), -1)
-                sides = sorted((np.array(parts)[signs == sign].tolist() for sign in (-1, 1)), key=len)
-                if len(sides[0]) == 1 and self.add_up(sides[0][0], sides[1]):
-                    totals.append(sides[0][0])
-                    parts.remove(sides[0][0])
+            if 2 < len(parts) <= self.rows.shape[1] - _SPARE_ROWS and (total := self._total_in(parts)) is not None:
+                totals.append(total)
+                parts.remove(total)
         return sorted(totals)
 
 
