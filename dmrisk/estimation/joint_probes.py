@@ -15,7 +15,7 @@ from dmrisk.estimation.probes import Probes
 from dmrisk.estimation.rays import DEPTHS, rays_of
 from dmrisk.model.aggregate import LARGEST_LOSS, Aggregate
 from dmrisk.model.distorted_mix import DistortedMix
-from dmrisk.sampling.sampler import ComponentSource, Draws
+from dmrisk.sampling.sampler import ComponentSource, Draws, controls_at
 from dmrisk.sampling.settings import SCRAMBLES
 
 _ORDINARY = DEPTHS[1]
@@ -51,8 +51,7 @@ class JointProbes:
         leads = np.arange(len(far))[:, None, None] == np.abs(far - near).argmax(axis=0)
         losses = np.stack([far, np.where(leads, far, near), np.where(leads, near, far), near], axis=1)
         total = np.clip(np.nan_to_num(aggregate.evaluate(losses)), -LARGEST_LOSS, LARGEST_LOSS)
-        controls = [np.maximum(losses - row[:, None, None, None], 0.0).sum(axis=0) for row in source.thresholds]
-        probes = Probes(total, np.reshape(controls, (-1, *total.shape)), rays.probability, np.ones(total.shape[1:]))
+        probes = Probes(total, controls_at(losses, source.thresholds), rays.probability, np.ones(total.shape[1:]))
         blind = 1 if all(position.continuous for position in aggregate.positions) else _RARE_TOGETHER
         typical = np.array([blind * draws.count * float(draws.mass @ draws.mass) for draws in pilot])
         paired = [copula.pairs_anew(index) for index in range(len(pilot))]

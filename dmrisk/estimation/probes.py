@@ -15,7 +15,7 @@ import numpy as np
 from dmrisk.core.arrays import Array, BoolArray, IntArray
 from dmrisk.estimation.rays import EXTREME_RAYS, Rays, rays_of
 from dmrisk.model.aggregate import LARGEST_LOSS, Aggregate
-from dmrisk.sampling.sampler import ComponentSource, Proposal
+from dmrisk.sampling.sampler import ComponentSource, Proposal, controls_at
 
 UNSEEN_DRAWS = 1.5
 """An event's error is at least this many draws. Five such errors are passed by 1 in 1,800 of the events that are
@@ -117,10 +117,9 @@ def probe(aggregate: Aggregate, source: ComponentSource, seed: int) -> tuple[Pro
     # Where an expression is not defined, a draw would stop the run. A probe only gives way to the median year.
     median = np.nan_to_num(aggregate.evaluate(source.table.medians[:, None]))[0]
     total = np.clip(np.where(np.isnan(total), median, total), -LARGEST_LOSS, LARGEST_LOSS)
-    controls = [np.maximum(losses - row[:, None, None], 0.0).sum(axis=0) for row in source.thresholds]
     probes = Probes(
         total=total,
-        controls=np.reshape(controls, (-1, *total.shape)),
+        controls=controls_at(losses, source.thresholds),
         probability=rays.probability,
         weight=_weights(source.proposal, rays),
     )

@@ -11,7 +11,7 @@ from dmrisk.copulas.points import Points
 from dmrisk.core.arrays import Array, IntArray
 from dmrisk.model.distorted_mix import DistortedMix
 from dmrisk.model.pairing import Years, paired_anew, shares_by_region, whole_years
-from dmrisk.sampling.sampler import Draws, Sampler
+from dmrisk.sampling.sampler import Draws, Sampler, controls_at
 from dmrisk.sampling.settings import SamplingSettings
 from dmrisk.sampling.streams import Purpose, chunk_size, stream
 
@@ -93,9 +93,8 @@ class _Table:
         parts, thresholds = [], self.sampler.sources[0].thresholds
         for new in map(paired_anew, years, scores):
             total = self.sampler.combine(new.losses) if self.sampler.combine else new.losses.sum(axis=0)
-            controls = [np.maximum(new.losses - row[:, None], 0.0).sum(axis=0) for row in thresholds]
             weights = (np.ones(total.size) if new.weights is None else new.weights) / share
-            parts.append(Draws(total, np.reshape(controls, (len(thresholds), total.size)), weights, 0, new.losses))
+            parts.append(Draws(total, controls_at(new.losses, thresholds), weights, 0, new.losses))
         return _together(parts, self.count)
 
     def _region(self, number: int, own: Draws, members: Collection[int]) -> Iterator[tuple[int, Draws]]:

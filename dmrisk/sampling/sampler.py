@@ -83,6 +83,12 @@ class ComponentSource:
         return self.proposal.cost + self.table.extra_cost
 
 
+def controls_at(losses: Array, thresholds: Array) -> Array:
+    """Each control variate Σ_k (X_k - t_k)+ at losses of shape `(d, ...)`, in shape `(controls, ...)`."""
+    rows = (row.reshape(-1, *[1] * (losses.ndim - 1)) for row in thresholds)
+    return np.reshape([np.maximum(losses - row, 0.0).sum(axis=0) for row in rows], (len(thresholds), *losses.shape[1:]))
+
+
 @dataclass(frozen=True)
 class Draws:
     """One source's aggregate losses, with their control variates and importance weights."""
