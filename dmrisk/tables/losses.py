@@ -17,6 +17,7 @@ _WIDEST_STEP = 10  # on average, between the years that have a row; sorted amoun
 _TOTAL_WORDS = {"total", "totals", "subtotal", "sum", "summe", "gesamt"}
 _CODES = ("code", "sparte", "lob", "segment")  # under these, 1.1 and 1.2 are no amounts either
 _ASK = "name it in columns to keep it"
+_IDENTIFIER = f"is an identifier, and is left out; {_ASK}"
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,8 @@ def choose_losses(table: Table, taken: Collection[str], *, dated: bool = False, 
         counters = []
     reasons |= dict.fromkeys(counters, f"only numbers the rows, and is left out; {_ASK}")
     constants = {name: reasons.pop(name) for name in names if name in reasons and name not in varying}
-    names, values = _without(names, values, [*reasons, *(name for name in constants if "empty" in constants[name])])
+    with_gaps = [name for name in constants if np.isnan(values[names.index(name)]).any()]
+    names, values = _without(names, values, [*reasons, *with_gaps])
     totals = [names[index] for index in totals_among(values) if names[index] in varying]
     reasons |= dict.fromkeys(totals, f"is the sum of the other columns, or of some, and is left out; {_ASK}")
     kept = [name for name in names if name in constants] if as_model and varying.keys() - reasons.keys() else []
@@ -69,7 +71,7 @@ def choose_losses(table: Table, taken: Collection[str], *, dated: bool = False, 
         problem = f"no column varies over its {table.row_count:,} row(s) as losses do"
         raise InputError(f"{problem}: the column {name} {reason}", file=table.file)
 
-    identifiers = [name for name in reasons if name in table.roles and reasons[name].startswith("is an identifier")]
+    identifiers = [name for name, reason in reasons.items() if reason == _IDENTIFIER]
     is_id = as_model and len(identifiers) == 1 and table.labels(identifiers[0]).distinct.size == table.row_count
     _report(
         table,
@@ -89,7 +91,7 @@ def _reason_in_name(table: Table, name: str) -> str | None:
     if role is Role.RATE:
         of_events = Role.EVENT in table.roles.values()
         return f"looks like the rates of events, and is left out; {_ASK}" if of_events else None
-    return f"is an identifier, and is left out; {_ASK}" if _holds_ids(table, name) else None
+    return _IDENTIFIER if _holds_ids(table, name) else None
 
 
 def _holds_ids(table: Table, name: str) -> bool:
