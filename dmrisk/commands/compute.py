@@ -4,6 +4,8 @@ from dmrisk.commands.command import Command
 from dmrisk.commands.context import Context
 from dmrisk.config.spec import Spec
 from dmrisk.copulas.correlation import Correlation
+from dmrisk.copulas.families.extremes import Independence
+from dmrisk.core.errors import InputError, listing
 from dmrisk.core.version import RESULT_FORMAT
 from dmrisk.model.ties import tie_warnings
 from dmrisk.results.common import Header, RepairResult, RunResult
@@ -12,6 +14,20 @@ from dmrisk.store.codec import plain
 
 def _as_in_a_spec(correlation: Correlation) -> float | list[list[float]]:
     return correlation.matrix.tolist() if correlation.common is None else correlation.common
+
+
+def _unstated_joins(spec: Spec) -> list[str]:
+    """A copula can join a gain as it is stated, or as the loss that its weight makes of it."""
+    gains = [position.name for position in spec.positions if not position.increasing]
+    alike = len(spec.positions) == 1 or (isinstance(spec.copula.center, Independence) and not spec.copula.regions)
+    if alike or not gains or spec.dependence is None or "joins" in spec.dependence.model_fields_set:
+        return []
+    problem = (
+        f"does not say what it joins, so it is taken to join {listing(gains, 4)} before the negative weight: a "
+        "positive correlation makes large losses come with large gains; write joins: losses if that is meant, or "
+        "joins: positions if bad outcomes go together, as in a regulator's matrix"
+    )
+    return [str(spec.origin.locate(InputError(problem, ("dependence",))))]
 
 
 def copula_notes(spec: Spec) -> tuple[list[RepairResult], list[str]]:
@@ -25,7 +41,8 @@ def copula_notes(spec: Spec) -> tuple[list[RepairResult], list[str]]:
         )
         for repair in spec.copula.repairs()
     ]
-    return repaired, [*spec.copula.notes(), *([] if spec.simulations else tie_warnings(spec.copula, spec.positions))]
+    doubts = [] if spec.simulations else [*_unstated_joins(spec), *tie_warnings(spec.copula, spec.positions)]
+    return repaired, [*spec.copula.notes(), *doubts]
 
 
 def compute(command: Command, spec: Spec, context: Context) -> RunResult:

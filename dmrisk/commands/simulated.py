@@ -16,9 +16,10 @@ from dmrisk.estimation.effort import SamplingEffort
 from dmrisk.estimation.plan import Plan, prepare
 from dmrisk.estimation.query import Question
 from dmrisk.estimation.simulation import Simulation
+from dmrisk.methods.capital.statement import Books
 from dmrisk.model.distorted_mix import DistortedMix
 from dmrisk.model.model import Model
-from dmrisk.results.common import EstimateResult
+from dmrisk.risk.capital import Capital
 from dmrisk.risk.estimate import Estimate
 from dmrisk.sampling.export import joint_rows
 from dmrisk.sampling.settings import SCRAMBLES, SamplingSettings
@@ -64,7 +65,8 @@ class Simulator:
         self.context, self.model = context, Model(spec.aggregate, next(iter(copulas.values())))
         _check_size(self.model, levels)
         settings = spec.sampling.at(levels)
-        self.question = partial(Question.of, spec.aggregate, copulas, levels, settings, spec.seed, retentions)
+        wanted = retentions, spec.capital, books_of(spec) is not None
+        self.question = partial(Question.of, spec.aggregate, copulas, levels, settings, spec.seed, *wanted)
         key = [levels, settings, *(getattr(spec, key) for key in Spec.model_fields if key not in AFTER_SAMPLING)]
         if key != shared.key:
             shared.key, shared.plan, shared.simulation = key, None, None
@@ -93,8 +95,9 @@ def simulations_result(spec: Spec) -> SimulationsResult | None:
     )
 
 
-def allocation_result(names: Sequence[str], shares: Sequence[Estimate] | None) -> dict[str, EstimateResult] | None:
-    return None if shares is None else dict(zip(names, map(EstimateResult.of, shares), strict=True))
+def books_of(spec: Spec) -> Books | None:
+    """What the spec wants reported beside the VaR and the ES, if anything."""
+    return Books(spec.capital or Capital(), spec.ledger) if spec.capital or spec.portfolios or spec.treaties else None
 
 
 def sampling_result(spec: Spec, copula: DistortedMix, effort: SamplingEffort | None) -> SamplingResult:

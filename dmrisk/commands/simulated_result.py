@@ -1,5 +1,6 @@
 """The parts of a result, and of `pictures.json`, that the sampled commands share."""
 
+from dmrisk.commands.capital_result import BooksResult
 from dmrisk.commands.refitting_result import EstimationResult
 from dmrisk.core.arrays import Array
 from dmrisk.results.base import OPTIONAL, Fields, NoFigure
@@ -43,11 +44,11 @@ class SimulationsResult(Fields):
     weighted: bool
 
 
-class SimulatedResult(RunResult):
+class SimulatedResult(RunResult, BooksResult):
     """The result of a command that estimates figures of the aggregate from draws."""
 
     allocation: dict[str, EstimateResult] | None
-    """The Euler split of the headline ES. None if the aggregate is not a sum, or the ES is infinite."""
+    """The Euler split of the ES, or of the worst ES. None if the aggregate is not a sum, or the ES is infinite."""
     aggregation: str
     estimation: EstimationResult | None = None
     simulations: NoFigure[SimulationsResult | None] = OPTIONAL

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
+from dmrisk.commands.capital_result import CapitalParts
 from dmrisk.commands.simulated_result import SamplingResult, Scatter, SimulatedResult
 from dmrisk.core.arrays import Array
 from dmrisk.core.errors import listing
@@ -30,18 +31,21 @@ def _largest_first(allocation: dict[str, EstimateResult]) -> list[tuple[str, Est
     return sorted(allocation.items(), key=lambda item: -item[1].number)
 
 
-def allocation_table(title: str, result: SimulatedResult) -> list[Block]:
-    if not (allocation := result.allocation):
+def allocation_table(
+    title: str, result: SimulatedResult, allocation: dict[str, EstimateResult] | None, note: str = ""
+) -> list[Block]:
+    if not allocation:
         return []
     total = sum(share.number for share in allocation.values())
     rows: list[list[Cell]] = []
     for name, share in _largest_first(allocation):
         part = share.number / total if total else None
         rows.append([name, cell_of(result, share), None if part is None else Figure(f"{part:.1%}", part)])
-    return [Table(title, ["marginal", "contribution", "share"], rows, most=12)]
+    return [Table(title, ["marginal", "contribution", "share"], rows, note, most=12)]
 
 
-def allocation_plot(allocation: dict[str, EstimateResult] | None) -> list[Block]:
+def allocation_plot(result: SimulatedResult, capital: CapitalParts | None) -> list[Block]:
+    allocation, figure = (capital.allocation, "capital") if capital else (result.allocation, "ES")
     if not allocation or len(allocation) < 2:
         return []
     shown = _largest_first(allocation)[:MOST_BARS]
@@ -49,10 +53,10 @@ def allocation_plot(allocation: dict[str, EstimateResult] | None) -> list[Block]
     def draw(axes: "Axes") -> None:
         names, shares = [label(name) for name, _ in shown], [share for _, share in shown]
         bars(axes, names, [share.number for share in shares], [share.stderr or 0.0 for share in shares])
-        axes.set_xlabel("contribution to the ES")
+        axes.set_xlabel(f"contribution to the {figure}")
 
     note = f"The {len(shown)} largest of {len(allocation)}." if len(allocation) > len(shown) else ""
-    return [Plot("Where the ES comes from", draw, note, bar_height(len(shown)))]
+    return [Plot(f"Where the {figure} comes from", draw, note, bar_height(len(shown)))]
 
 
 def loss_tails(curves: Mapping[str, Array], result: SimulatedResult) -> Plot:
@@ -106,6 +110,7 @@ def efficiency_sentence(sampling: SamplingResult) -> str:
 def sampling_assumptions(result: SimulatedResult) -> list[str]:
     sampling = result.sampling
     aggregate = "the sum of the positions" if result.aggregation == "sum" else result.aggregation
+    aggregate += ", net of treaties" if result.treaties else ""
     definitions = [
         f"Losses are positive, and the aggregate loss is {aggregate}.",
         f"VaR is the lower {percent(result.level)} quantile, and ES = VaR + E(loss − VaR)⁺ / (1 − level).",

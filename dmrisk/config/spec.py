@@ -25,11 +25,18 @@ from dmrisk.methods.replication.settings import ReplicationSettings
 from dmrisk.methods.scenarios.settings import ScenarioSettings
 from dmrisk.methods.tails.settings import TailSettings
 from dmrisk.methods.worstcase.settings import SolverSettings
-from dmrisk.model.aggregate import Aggregate, Formula, Sum, parse_aggregation
+from dmrisk.model.aggregate import Aggregate, Formula, linear_factors, parse_aggregation
+from dmrisk.model.claim_years import SimulatedClaims
+from dmrisk.model.claims import check_order, with_recoveries
 from dmrisk.model.distorted_mix import DistortedMix, bind
+from dmrisk.model.ledger import Ledger
 from dmrisk.model.model import Model
+from dmrisk.model.pairing import Years
+from dmrisk.model.portfolios import Members, bind_portfolios
 from dmrisk.model.settings import Dependence
 from dmrisk.model.simulations import Simulations
+from dmrisk.model.treaties import Treaty, bind_treaties
+from dmrisk.risk.capital import Capital
 from dmrisk.sampling.settings import SamplingSettings
 from dmrisk.tables.files import Files
 
@@ -47,6 +54,9 @@ class Spec(Frozen):
     marginals: tuple[AnyMarginal, ...] = Field((), max_length=limits.MARGINALS)
     simulations: Simulations | None = None
     aggregation: Text = Field("sum", description="sum, or an expression over the marginals' names and total.")
+    capital: Capital | None = Field(None, description="The figure that is the headline; the ES by default.")
+    portfolios: dict[Text, Members] = Field({}, max_length=limits.PORTFOLIOS, description="Named sets of marginals.")
+    treaties: tuple[Treaty, ...] = Field((), max_length=limits.TREATIES, description="Reinsurance, in inuring order.")
     dependence: Dependence | None = None
     sampling: SamplingSettings = Field(default_factory=SamplingSettings)
     solver: SolverSettings = Field(default_factory=SolverSettings)
@@ -68,7 +78,7 @@ class Spec(Frozen):
         if self.simulations:
             self._check_simulations()
         if self.has_positions:
-            _ = self.expression, self.dependence and self.copula
+            _ = self.ledger, self.dependence and self.copula
         return self
 
     def _check_simulations(self) -> None:
@@ -134,7 +144,7 @@ class Spec(Frozen):
             return self.simulations.positions()
         marginals = self.need("marginals", self.marginals)
         with under("marginals"):
-            return positions(marginals)
+            return positions(marginals, self.dependence is not None and self.dependence.joins == "positions")
 
     @cached_property
     def expression(self) -> Expression | None:
@@ -144,8 +154,52 @@ class Spec(Frozen):
             return parse_aggregation(self.aggregation, names)
 
     @cached_property
+    def ledger(self) -> Ledger | None:
+        """The positions with their portfolios and treaties, unless the aggregation is not linear."""
+        names = tuple(position.name for position in self.positions)
+        factors = linear_factors(self.expression, names)
+        if self.treaties and self.expression:
+            cure = "remove it, and give the marginals weights or state it as a further treaty"
+            raise InputError(f"stands beside treaties, which need the sum; {cure}", ("aggregation",))
+        if factors is None:
+            if self.portfolios:
+                cure = "remove it, and state a layer on the total as a treaty"
+                raise InputError(f"is not linear, so portfolios have no part in it; {cure}", ("aggregation",))
+            return None
+        with under("portfolios"):
+            portfolios = bind_portfolios(self.portfolios, names)
+        with under("treaties"):
+            covers = bind_treaties(self.treaties, names, portfolios)
+            claims = () if self.simulations else SimulatedClaims.of(self.positions, covers, self.seed)
+            self._check_events()
+            check_order(covers, joint_claims=self.simulations is not None)
+        return Ledger(self.positions, factors, portfolios, covers, claims)
+
+    def _check_events(self) -> None:
+        table = self.simulations
+        for index, treaty in enumerate(self.treaties):
+            if treaty.per == "claim" and table and (table.year is None or table.combine == "max"):
+                cure = "give a table with a row for each event, and its year in simulations.year, or use per: year"
+                cure = "remove simulations.combine, or use per: year" if table.year else cure
+                raise InputError(f"is claim, but the simulated years are no sums of events; {cure}", (index, "per"))
+
+    @cached_property
     def aggregate(self) -> Aggregate:
-        return Formula(self.positions, self.expression) if self.expression else Sum(self.positions)
+        """The loss that the top-level figures are of, net of all treaties."""
+        if self.ledger:
+            return self.ledger.net
+        assert self.expression is not None
+        return Formula(self.positions, self.expression)
+
+    @cached_property
+    def _years(self) -> Years | None:
+        if self.simulations is None:
+            return None
+        years = self.simulations.outcomes()
+        if self.ledger and self.ledger.owners.size:
+            events = self.simulations.events(self.files)
+            return replace(years, losses=with_recoveries(years.losses, events, self.ledger.covers))
+        return years
 
     @cached_property
     def copula(self) -> DistortedMix:
@@ -157,4 +211,4 @@ class Spec(Frozen):
             return bind(dependence, names, center)
 
     def model(self) -> Model:
-        return Model(self.aggregate, self.copula, self.simulations.outcomes() if self.simulations else None)
+        return Model(self.aggregate, self.copula, self._years, self.ledger)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, ValidationInfo, model_validator
 
-from dmrisk.core.arrays import Array
+from dmrisk.core.arrays import Array, IntArray
 from dmrisk.core.errors import InputError
 from dmrisk.core.model import Count, Frozen, Text
 
@@ -69,6 +69,20 @@ class LossFile(TableFile, LossFormat):
 
 
 @dataclass(frozen=True, eq=False)
+class Events:
+    """The rows of an event table, in the order of the file."""
+
+    years: IntArray
+    amounts: Array
+    """A row for each line, or a single one if each event has its line in `lines`."""
+    lines: IntArray | None = None
+
+    def amounts_of(self, lines: IntArray) -> Array:
+        """The loss of each of these lines in each event."""
+        return self.amounts[lines] if self.lines is None else self.amounts * (self.lines == lines[:, None])
+
+
+@dataclass(frozen=True, eq=False)
 class YearTable:
     """Joint losses, one column of `values` for each year."""
 
@@ -80,6 +94,8 @@ class YearTable:
     id_name: str | None = None
     ids: NDArray[Any] | None = None
     """Integers where the file has integers, and else its text as Python strings."""
+    events: Events | None = None
+    """The rows that were added up into the years, if they were asked for."""
 
 
 class Data:
@@ -113,6 +129,7 @@ class Reader(Protocol):
         columns: Sequence[str] | None = None,
         weights: str | None = None,
         id: str | None = None,
+        with_events: bool = False,
     ) -> YearTable:
         """The named columns or lines, or else all that hold losses, by year. Each error has the file as its place."""
 

@@ -29,3 +29,8 @@ SAMPLES = 2**34
 SWEEP_POINTS = 1_000
 OWN_WIDTH = 1e-5
 """The least share of a sampled model's years in an own region. A narrower one takes billions of draws to fill."""
+PORTFOLIOS = 200
+TREATIES = 100
+"""Each portfolio and each treaty has summaries of its own."""
+LAYERS = 20
+"""Of one treaty."""

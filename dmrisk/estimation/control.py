@@ -17,7 +17,7 @@ _FEW_POSITIONS = 4
 
 @dataclass(frozen=True)
 class Control:
-    """Σ_k (X_k - t_k)+, whose mean under every mix is the sum of the marginal stop-losses."""
+    """Σ_k (X_k - t_k)+ of the aggregate's terms, whose mean under every mix is the sum of the marginal stop-losses."""
 
     thresholds: Array
     means: Array
@@ -39,7 +39,8 @@ class Control:
             mean = float(position.stop_loss(threshold)[0])
             return threshold[0], mean, (mean + tail * abs(threshold[0])) * position.relative_error
 
-        return cls(*np.array(aggregate.each(facts)).T)
+        left_out = astuple(cls.none(aggregate, 1 - tail)) if not aggregate.slopes.all() else 0.0
+        return cls(*np.where(aggregate.slopes != 0, np.array(aggregate.terms.each(facts)).T, left_out))
 
 
 def control_options(question: Question) -> list[list[Control]]:
@@ -49,7 +50,7 @@ def control_options(question: Question) -> list[list[Control]]:
     noise, as in a hedge.
     """
     aggregate, options = question.aggregate, []
-    dim, heavy = len(aggregate.positions), np.isin(aggregate.names, question.tails.heavy)
+    dim, heavy = int(np.count_nonzero(aggregate.slopes)), np.isin(aggregate.names, question.tails.heavy)
     depths = [1] if dim < _FEW_POSITIONS else [1, math.sqrt(dim), dim]
     for level in question.levels if question.controlled else ():
         whole = [Control.at(aggregate, (1 - level) / depth) for depth in depths]

@@ -37,6 +37,12 @@ def standard_error(replicates: Array) -> Array:
     return replicates.std(axis=-1, ddof=1) / math.sqrt(SCRAMBLES)
 
 
+def mean_replicates(sums: Array, masses: Array) -> Array:
+    """Replicates of a weighted mean, from each scramble's sum and mass. Their average is the ratio of the totals."""
+    mean = sums.mean(axis=-1, keepdims=True) / masses.mean()
+    return mean + (sums - mean * masses) / masses.mean()
+
+
 @dataclass(frozen=True, kw_only=True)
 class RiskEstimate:
     """An estimate, with the parts of its error that the next round can act on."""
@@ -315,6 +321,33 @@ class ErrorEstimator:
             resolution=resolution,
             variances=contest.variances,
             contending=contest.contending,
+        )
+
+    def mean(self, weights: Array) -> tuple[Estimate, Array]:
+        """The mean, and what each component adds to its variance. That of the aggregate's terms is exact."""
+        if self.known.additive:
+            return self.known.mean, np.zeros(weights.size)
+        masses, sums = np.moveaxis(self.histograms.rests / self.histograms.counts[:, None, None], 2, 0)
+        replicates = mean_replicates(weights @ sums, weights @ masses)
+        rest, paired = float(replicates.mean()), list(self.paired)
+        assert self.probes.rest is not None
+        unseen = self.probes.unseen(self.probes.rest - rest, self._draws, self.known.tail_width or np.inf)
+        halved = self.histograms.halved.rests[paired, :, 1] / self.histograms.counts[paired, None] if paired else 0.0
+        bias = float(self.pairing_bias(weights[paired] @ (halved - sums[paired])))
+        noise = math.hypot(float(standard_error(replicates)), *(weights * unseen), bias)
+        variances = weights**2 * (standard_error(sums - rest * masses) ** 2 + unseen**2)
+        return self.known.mean.less(Estimate.of(-rest, noise, FACTOR)), variances
+
+    def less_mean(self, found: RiskEstimate) -> RiskEstimate:
+        """The figure less the mean under its mix. Its target is relative to what is left."""
+        mean, variances = self.mean(found.weights)
+        estimate, least = found.estimate.less(mean), self.known.least_scale / _SMALL_ES
+        return replace(
+            found,
+            estimate=estimate,
+            scale=max(abs(estimate.value), least, _ROUNDING * max(found.scale, self.curves.size)),
+            sampling=math.sqrt(found.sampling**2 + max(mean.stderr**2 - self.known.mean.stderr**2, 0.0)),
+            variances=found.variances + variances,
         )
 
     def change_errors(self, weights: Array, others: Iterable[Array]) -> Iterator[float]:

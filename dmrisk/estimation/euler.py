@@ -10,6 +10,7 @@ import numpy as np
 
 from dmrisk.core.arrays import Array, Progress, no_progress
 from dmrisk.core.numerics import power_of_two
+from dmrisk.estimation.allocation import Allocation, errors_with_groups, with_groups
 from dmrisk.estimation.control import Control
 from dmrisk.estimation.errors import BEYOND_DOUBT, FACTOR, standard_error
 from dmrisk.estimation.histograms import Spans, over_scrambles, spanned_draws, with_halves
@@ -19,8 +20,10 @@ from dmrisk.estimation.query import Question
 from dmrisk.estimation.rays import ENTRY_TAILS, moves_of
 from dmrisk.estimation.refinement import Answer
 from dmrisk.estimation.simulation import Simulation
+from dmrisk.model.aggregate import Aggregate
 from dmrisk.parallel.executors import Executor
 from dmrisk.risk.estimate import MOST_FORCED, Estimate
+from dmrisk.risk.measures import ES
 from dmrisk.sampling.sampler import Draws, Sampler
 from dmrisk.sampling.settings import SCRAMBLES
 
@@ -54,25 +57,8 @@ class Efficiency:
 
 
 @dataclass(frozen=True)
-class Allocation:
-    """Each position's part of the ES as the draws give it, and their sum, which estimates the ES once more."""
-
-    each: list[Estimate]
-    whole: Estimate
-
-    def forced_to(self, es: float) -> list[Estimate]:
-        """Made to sum to `es`. The gap is noise, of the VaR's cell and of thinning, and goes into their errors."""
-        sizes = np.abs([share.value for share in self.each])
-        rests = (es - self.whole.value) * (sizes / sizes.sum() if sizes.any() else np.full(sizes.size, 1 / sizes.size))
-        return [
-            Estimate.of(share.value + rest, math.hypot(share.stderr, rest), FACTOR)
-            for share, rest in zip(self.each, rests, strict=True)
-        ]
-
-
-@dataclass(frozen=True)
 class Breakdown:
-    """What the second pass found. Only a sum with a finite ES has an allocation."""
+    """What the second pass found. Only a sum of parts with a finite ES has an allocation."""
 
     efficiency: Efficiency
     extra: list[Estimate]
@@ -80,6 +66,12 @@ class Breakdown:
     allocation: list[Estimate] | None = None
     unforced: Allocation | None = None
     warnings: Sequence[str] = ()
+    grouped: Sequence[Estimate] = ()
+    """The allocation to the caller's groups of positions."""
+
+    @property
+    def shares(self) -> list[Estimate] | None:
+        return self.allocation and [*self.allocation, *self.grouped]
 
 
 class _Sums(NamedTuple):
@@ -116,6 +108,7 @@ class _Windows:
     thresholds: Array
     """Of the control variate; infinite where a position has none."""
     extra: Statistic | None
+    aggregate: Aggregate
 
     def inside(self, total: Array) -> Array:
         return np.array([(total > low) & (total <= high) for low, high in zip(self.low, self.high, strict=True)])
@@ -132,11 +125,11 @@ class _Windows:
         tail, excess = inside[_ABOVE] + inside[_AT], np.maximum(draws.total[columns] - self.var, 0.0)
         controls = np.zeros(self.thresholds.size)
         if np.isfinite(self.thresholds).any():
-            over = draws.losses - self.thresholds[:, None]
+            over = self.aggregate.scaled(draws.losses) - self.thresholds[:, None]
             controls = summed(np.maximum(over, 0.0, out=over))
         return _Sums(
             mass=inside.sum(axis=1),
-            losses=inside @ draws.losses[:, columns].T,
+            losses=inside @ self.aggregate.parts(draws.losses[:, columns]).T,
             controls=controls,
             excess=np.array([excess @ weights, excess**2 @ weights]),
             extra=summed(self.extra.terms(draws.losses)) if self.extra else np.empty(0),
@@ -174,7 +167,7 @@ def _windows(answer: Answer, thresholds: Array, extra: Statistic | None, thinnin
     tails = np.clip([wanted + margin, wanted - margin], 0.0, 1.0)
     ranges += [window for each in tails for window in above_and_at(curves.crossing(tail, each))]
     lows, highs = np.transpose(ranges)
-    return _Windows(var, tails, lows, highs, thresholds, extra)
+    return _Windows(var, tails, lows, highs, thresholds, extra, answer.query.aggregate)
 
 
 def _filling(above: float, at: float, tail_probability: float) -> float:
@@ -204,7 +197,7 @@ class _Euler:
         centre = self.centre[:, None]
         return centre + (losses - centre * mass + known[:, None] - means.controls) / self.tail_probability
 
-    def wrong_var_errors(self, means: _Sums) -> Array:
+    def wrong_var_errors(self, means: _Sums, groups: Array | None) -> Array:
         """The replicates take the years to each side of the VaR to be like `centre`, but across a gap they are not.
 
         So this is how far the allocation moves if the tail takes in as many more or fewer years as the noise allows.
@@ -214,13 +207,13 @@ class _Euler:
         own, others = centred[_ABOVE] + self.share * centred[_AT], []
         for (above, at), tail in zip(_DOUBTFUL, self.windows.tails, strict=True):
             others.append(centred[above] + _filling(mass[above], mass[at], tail) * centred[at])
-        return np.abs(others - own).max(axis=0) / BEYOND_DOUBT / self.tail_probability
+        return np.abs(with_groups((others - own).T, groups)).max(axis=1) / BEYOND_DOUBT / self.tail_probability
 
     def effects(self, total: Array, losses: Array) -> Array:
         """What each probe would add to each position's mean over all years."""
-        inside = self.windows.inside(total)
-        in_tail = (losses - self.centre[:, None, None]) * (inside[_ABOVE] + self.share * inside[_AT])
-        return in_tail - np.maximum(losses - self.windows.thresholds[:, None, None], 0.0)
+        inside, aggregate = self.windows.inside(total), self.windows.aggregate
+        in_tail = (aggregate.parts(losses) - self.centre[:, None, None]) * (inside[_ABOVE] + self.share * inside[_AT])
+        return in_tail - np.maximum(aggregate.scaled(losses) - self.windows.thresholds[:, None, None], 0.0)
 
 
 def _unseen(
@@ -231,9 +224,10 @@ def _unseen(
     probes, losses = probe(question.aggregate, source, question.seed)
     on_rays = probes.unseen(euler.effects(probes.total, losses), draws)
     # The rays pass few of a position's years. The rest hide no more than its own losses, nor than any ray does.
-    far = unseen_error(moves_of(source.table), np.minimum(ENTRY_TAILS, UNSEEN_DRAWS / draws)).max(axis=1)
+    moves = moves_of(source.table) * question.aggregate.reach[:, None, None]
+    far = unseen_error(moves, np.minimum(ENTRY_TAILS, UNSEEN_DRAWS / draws)).max(axis=1)
     # An atom may hold years that are made up in another way, from ordinary losses that no ray combines.
-    ordinary = moves_of(source.table)[:, :, _ORDINARY].max(axis=1) * UNSEEN_DRAWS / draws if at_atom else 0.0
+    ordinary = moves[:, :, _ORDINARY].max(axis=1) * UNSEEN_DRAWS / draws if at_atom else 0.0
     shares = np.maximum(np.maximum(on_rays, ordinary), np.minimum(far, on_rays.max())) / euler.tail_probability
     if not (extra := euler.windows.extra):
         return shares, np.empty(0)
@@ -254,10 +248,11 @@ def _estimates(replicates: Array, other_errors: Array | float) -> list[Estimate]
     return [Estimate.of(value, error, FACTOR) for value, error in zip(replicates.mean(axis=1), errors, strict=True)]
 
 
-def _thinning(answer: Answer) -> int:
+def _thinning(answer: Answer, headline: Answer) -> int:
     """The pass may use one draw in so many: those beyond what the ES needed were drawn for the VaR."""
     found, least = answer.found, answer.estimator.histograms.counts[answer.found.weights > 0].min()
-    room = answer.query.accuracy.rtol * found.scale / found.sampling if found.sampling else 1.0
+    scale = min(found.scale, headline.found.scale) if isinstance(headline.query.measure, ES) else found.scale
+    room = answer.query.accuracy.rtol * scale / found.sampling if found.sampling else 1.0
     return power_of_two(min(room, least / _LEAST_POINTS), 1, _MOST_THINNING)
 
 
@@ -278,14 +273,20 @@ def _warnings(simulation: Simulation, unforced: Allocation, es: Estimate, scale:
             "further off than their errors allow; trust neither before a run with another seed agrees"
         )
     scale, names = max(scale, *(abs(share.value) for share in shares)), simulation.plan.question.aggregate.names
-    errors = {f"allocation to {name}": share.stderr / scale for name, share in zip(names, shares, strict=True)}
+    errors = {f"allocation to {name}": share.stderr / scale for name, share in zip(names, shares, strict=False)}
     return warnings + simulation.rough(errors)
 
 
 def _breakdown(
-    simulation: Simulation, level: float, es: Estimate, extra: Statistic | None, thinning: int, run: _Run
+    simulation: Simulation,
+    level: float,
+    es: Estimate,
+    extra: Statistic | None,
+    groups: Array | None,
+    thinning: int,
+    run: _Run,
 ) -> Breakdown:
-    question, plan, answer = simulation.plan.question, simulation.plan.main, simulation.headline(level)
+    question, plan, answer = simulation.plan.question, simulation.plan.main, simulation.leading(level)
     used, tail_probability = np.flatnonzero(answer.found.weights), 1 - level
     indices, weights = plan.indices[used].tolist(), answer.found.weights[used]
     counts = answer.estimator.histograms.counts[used] // thinning
@@ -314,18 +315,19 @@ def _breakdown(
     bias = answer.estimator.pairing_bias
     statistic = _estimates(means.extra, np.hypot(unseen_extra, bias(halved.extra - means.extra)))
     found = Breakdown(Efficiency(effective * thinning, reduction), statistic)
-    if question.tails.infinite or not question.aggregate.additive:
+    if question.tails.infinite or not question.aggregate.divisible:
         return found
-    if question.exact:
-        return replace(found, allocation=[es])
+    if (dim := question.aggregate.dim) == 1:
+        return replace(found, allocation=[es], grouped=[] if groups is None else [es] * len(groups))
 
     replicates = euler.replicates(means, control.means)
     errors = np.hypot(unseen_shares, control.errors / tail_probability)
     errors = np.hypot(errors, bias(euler.replicates(halved, control.means) - replicates))
     whole = _estimates(replicates.sum(axis=0, keepdims=True), float(np.linalg.norm(errors)))[0]
-    unforced = Allocation(_estimates(replicates, np.hypot(errors, euler.wrong_var_errors(means))), whole)
-    warnings = _warnings(simulation, unforced, es, answer.found.scale)
-    return replace(found, allocation=unforced.forced_to(es.value), unforced=unforced, warnings=warnings)
+    errors = np.hypot(errors_with_groups(errors, groups), euler.wrong_var_errors(means, groups))
+    unforced = Allocation(_estimates(with_groups(replicates, groups), errors), whole, groups)
+    shares, warnings = unforced.forced_to(es.value), _warnings(simulation, unforced, es, answer.found.scale)
+    return replace(found, allocation=shares[:dim], unforced=unforced, warnings=warnings, grouped=shares[dim:])
 
 
 def breakdown(
@@ -335,10 +337,11 @@ def breakdown(
     executor: Executor,
     progress: Progress = no_progress,
     extra: Statistic | None = None,
+    groups: Array | None = None,
 ) -> Breakdown:
-    """For the headline's mix, on the draws that gave its `es`. A thinned pass that warns is made again in full."""
+    """For the worst ES's mix, on the draws that gave its `es`. A thinned pass that warns is made again in full."""
     run = partial(over_scrambles, executor, _second_pass, simulation.plan.sampler, done=partial(progress, "allocating"))
     whole = simulation.plan.question.settings.samples or simulation.plan.sampler.own
-    thinning = 1 if whole else _thinning(simulation.headline(level))
-    found = _breakdown(simulation, level, es, extra, thinning, run)
-    return _breakdown(simulation, level, es, extra, 1, run) if found.warnings and thinning > 1 else found
+    thinning = 1 if whole else _thinning(simulation.leading(level), simulation.headline(level))
+    found = _breakdown(simulation, level, es, extra, groups, thinning, run)
+    return _breakdown(simulation, level, es, extra, groups, 1, run) if found.warnings and thinning > 1 else found

@@ -1,7 +1,7 @@
 """Histograms of the aggregate loss, which add across chunks, so memory does not grow with the draws."""
 
 from collections.abc import Callable, Generator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
 from typing import TypeVar
@@ -38,6 +38,8 @@ class Histogram:
     controls: Array
     example: Array
     """One draw from each cell. A value that comes up in several scrambles is an atom."""
+    rest: Array = field(default_factory=lambda: np.zeros(2))
+    """The sums of the weights, and of the aggregate less its terms, if its mean needs them."""
 
     @classmethod
     def empty(cls, cells: int, controls: int) -> "Histogram":
@@ -75,7 +77,7 @@ def spanned_draws(
     done, work = 0, sum(stop - start for start, stop in spans.values())
     for first, points in sampler.points((Purpose.MAIN, scramble), pieces):
         active = [index for index, (start, stop) in spans.items() if start <= first < stop]
-        for index, draws in sampler.draw(points, active, keep):
+        for index, draws in sampler.draw((Purpose.MAIN, scramble), first, points, active, keep):
             done += draws.count
             yield done / work, index, draws
 
@@ -107,8 +109,11 @@ def histograms_of(
     spans = with_halves(sampler, spans)
     sources = {index: max(index, ~index) for index in spans}
     histograms = {n: Histogram.empty(nodes[k].size, len(sampler.sources[k].thresholds)) for n, k in sources.items()}
-    for share, index, draws in spanned_draws(sampler, scramble, spans):
+    for share, index, draws in spanned_draws(sampler, scramble, spans, sampler.with_mean):
         histograms[index].add(nodes[sources[index]], draws)
+        if sampler.with_mean and draws.losses is not None:
+            weights = draws.mass * draws.count
+            histograms[index].rest += weights.sum(), sampler.aggregate.rest(draws.total, draws.losses) @ weights
         yield share
     return histograms
 
@@ -126,6 +131,7 @@ class ScrambleHistograms:
         self.excess = np.zeros_like(self.mass)
         self.examples = np.full(self.mass.shape, np.nan)
         self.controls = np.zeros((components, SCRAMBLES, len(control_means)))
+        self.rests = np.zeros((components, SCRAMBLES, 2))
         self.counts: IntArray = np.zeros(components, dtype=np.intp)
         """Each component's points in one scramble."""
 
@@ -138,12 +144,15 @@ class ScrambleHistograms:
 
     def clear(self) -> None:
         for each in (self, self.halved):
-            each.mass[:], each.excess[:], each.controls[:], each.examples[:], each.counts[:] = 0, 0, 0, np.nan, 0
+            for sums in (each.mass, each.excess, each.controls, each.rests, each.counts):
+                sums[:] = 0
+            each.examples[:] = np.nan
 
     def add(self, component: int, scramble: int, histogram: Histogram) -> None:
         self.mass[component, scramble] += histogram.mass
         self.excess[component, scramble] += histogram.excess
         self.controls[component, scramble] += histogram.controls
+        self.rests[component, scramble] += histogram.rest
         np.copyto(self.examples[component, scramble], histogram.example, where=~np.isnan(histogram.example))
 
     def _correction(self, control: int | None) -> Array:

@@ -27,6 +27,11 @@ _RARE_TOGETHER = SCRAMBLES / 4
 is to be four standard errors."""
 
 
+def _valued(aggregate: Aggregate, losses: Array, thresholds: Array, probability: Array) -> Probes:
+    total = np.clip(np.nan_to_num(aggregate.evaluate(losses)), -LARGEST_LOSS, LARGEST_LOSS)
+    return Probes(total, controls_at(aggregate, losses, thresholds), probability, np.ones(total.shape[1:]))
+
+
 @dataclass(frozen=True)
 class JointProbes:
     """Probes in fours. The last three axes of the arrays are the year of `_SIGNS`, the ray and the step."""
@@ -50,12 +55,16 @@ class JointProbes:
         )
         leads = np.arange(len(far))[:, None, None] == np.abs(far - near).argmax(axis=0)
         losses = np.stack([far, np.where(leads, far, near), np.where(leads, near, far), near], axis=1)
-        total = np.clip(np.nan_to_num(aggregate.evaluate(losses)), -LARGEST_LOSS, LARGEST_LOSS)
-        probes = Probes(total, controls_at(losses, source.thresholds), rays.probability, np.ones(total.shape[1:]))
+        probes = _valued(aggregate, losses, source.thresholds, rays.probability)
         blind = 1 if all(position.continuous for position in aggregate.positions) else _RARE_TOGETHER
         typical = np.array([blind * draws.count * float(draws.mass @ draws.mass) for draws in pilot])
         paired = [copula.pairs_anew(index) for index in range(len(pilot))]
         return cls(losses, probes, np.array([component.share for component in copula.components]), typical * paired)
+
+    def for_another(self, aggregate: Aggregate, thresholds: Array, components: IntArray) -> "JointProbes":
+        """The same years with the values of another aggregate, for some of the components."""
+        probes = _valued(aggregate, self.losses, thresholds, self.probes.probability)
+        return JointProbes(self.losses, probes, self.shares[components], self.typical[components])
 
     def unseen(self, values: Array, components: IntArray, draws: IntArray, cap: Array | float = np.inf) -> Array:
         """For each of these components, the error of the mean of a function that has these values at the probes."""

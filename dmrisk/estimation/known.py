@@ -1,6 +1,7 @@
 """What is known before the main draws: each component's range, and the errors that no draws can remove."""
 
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -8,6 +9,8 @@ from dmrisk.core.arrays import Array, BoolArray
 from dmrisk.estimation.pilot import lower_level
 from dmrisk.estimation.plan import SetPlan
 from dmrisk.estimation.query import Question
+from dmrisk.model.means import exact_means
+from dmrisk.risk.estimate import Estimate
 
 _HEDGED = 100
 """A sum whose positions cancel has its target from one part in so many of their own spreads."""
@@ -36,19 +39,26 @@ class KnownErrors:
     """Whether some tail is too heavy for a figure to do without the control variate."""
     atoms: bool = False
     """Whether some position has any."""
+    mean: Estimate = Estimate.of(0.0)  # noqa: RUF009 - it is immutable
+    """That of the aggregate's terms, if a mean is wanted."""
+    additive: bool = True
+    """Whether that is all of the aggregate's mean."""
 
 
 def known_errors(question: Question, plan: SetPlan, level: float) -> KnownErrors:
     aggregate, pilot, tables = question.aggregate, plan.pilot, [source.table for source in plan.sources]
+    ends, spreads = np.tile([-np.inf, np.inf], (len(tables), 1)), 0.0
     if aggregate.additive:
-        unit, ends = 1.0, np.array([(table.least.sum(), table.greatest.sum()) for table in tables])
-        spreads = sum(aggregate.each(lambda position: position.var(level) - position.var(lower_level(level))))
+        ends = np.array([np.sort(aggregate.scaled(np.column_stack([t.least, t.greatest]))).sum(axis=0) for t in tables])
+    if aggregate.divisible:
+        unit = float(aggregate.reach.max())
+        spreads = sum(aggregate.terms.each(lambda position: position.var(level) - position.var(lower_level(level))))
     else:
         # What the tables do to an expression is not known, so their error is taken relative to the tail's size.
         total = sum(aggregate.each(lambda position: abs(position.var(level))))
         unit = max(abs(pilot.var(level)), pilot.tail_width(level)) / total if total else 1.0
-        ends, spreads = np.tile([-np.inf, np.inf], (len(tables), 1)), 0.0
-    quantile_error = max(position.quantile_error for position in aggregate.positions)
+    counts = aggregate.reach > 0 if aggregate.divisible else np.ones(aggregate.dim, dtype=bool)
+    quantile_error = max((position.quantile_error for position in compress(aggregate.positions, counts)), default=0.0)
     var_error = float(aggregate.var_errors(level).sum())
     if plan.controls:
         control_error = float(plan.controls[question.levels.index(level)].errors.sum())
@@ -67,4 +77,6 @@ def known_errors(question: Question, plan: SetPlan, level: float) -> KnownErrors
         least_scale=max(pilot.spread_below(level), spreads / _HEDGED),
         heavy=bool(question.tails.heavy),
         atoms=not all(position.continuous for position in aggregate.positions),
+        mean=exact_means(aggregate.positions, [aggregate.slopes])[0] if question.with_mean else Estimate.of(0.0),
+        additive=aggregate.additive,
     )

@@ -3,16 +3,29 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
 from dmrisk.core.arrays import Array, IntArray
+from dmrisk.estimation.allocation import with_groups
+from dmrisk.estimation.var_allocation import Neighbourhood, Window
 from dmrisk.model.aggregate import Aggregate
 from dmrisk.model.pairing import Years
-from dmrisk.risk.empirical import Payoff, Risk, WeightedSample, centred, density_window, effective_size, measure
+from dmrisk.risk.empirical import (
+    FEW_ROWS,
+    Payoff,
+    Risk,
+    WeightedSample,
+    centred,
+    density_window,
+    effective_size,
+    measure,
+)
 from dmrisk.risk.estimate import Estimate
 from dmrisk.risk.measures import ES, VaR
 from dmrisk.sampling.paired_tables import OwnTable, PairedTable
+from dmrisk.sampling.settings import SCRAMBLES
 from dmrisk.sampling.streams import Purpose
 
 _SECTIONS, _LEAST_IN_SECTION = 20, 10
@@ -62,12 +75,15 @@ def risks_under(own: OwnTable, mixes: Sequence[Array], level: float) -> list[Ris
     return risks
 
 
-def allocation_of(table: PairedTable, level: float) -> list[Estimate]:
+def allocation_of(
+    table: PairedTable, aggregate: Aggregate, level: float, groups: Array | None = None
+) -> list[Estimate]:
     """Euler's: each position's mean over the tail, in which the years at the VaR count for the share that fills it."""
     tail, window = 1 - level, density_window(level)
     low, var, high = table.loss.quantiles([level - window, level, level + window])
     rows = np.flatnonzero(table.total >= low)
-    losses, total, weights = table.losses(rows), table.total[rows], table.loss.probabilities[rows]
+    losses = with_groups(aggregate.parts(table.losses(rows)), groups)
+    total, weights = table.total[rows], table.loss.probabilities[rows]
     inside = (total > var) + (total == var) * (tail - weights[total > var].sum()) / weights[total == var].sum()
     shares = losses @ (weights * inside) / tail
     # A year that enters the tail pushes out one at the VaR, so it counts for what it has more than those.
@@ -77,6 +93,32 @@ def allocation_of(table: PairedTable, level: float) -> list[Estimate]:
     variances = (effects - means[:, None]) ** 2 @ weights**2 + means**2 * max(outside, 0.0)
     pieces = _pieces(table, rows)
     return list(map(Estimate.of, shares, np.sqrt(variances * pieces) / tail))
+
+
+def var_allocation_of(
+    table: PairedTable, parts: Array, level: float, var: Estimate, groups: Array | None, seed: int
+) -> tuple[list[Estimate], Window]:
+    """Over a window of rows, or over those at the VaR if they are many or heavy. Errors come from sectioning."""
+    loss, tail, size = table.loss, 1 - level, float(np.abs(table.total).mean())
+    near = Neighbourhood.of_atom(var, size)
+    tied = np.abs(table.total - var.value) <= near.edges[2] * near.unit
+    low, median, high = loss.quantiles([max(1 - 2 * tail, level / 2), 0.5, 1 - tail / 2])
+    if high > low and np.count_nonzero(tied) < FEW_ROWS and loss.probabilities @ tied < density_window(level):
+        near = Neighbourhood.around(var, (high - low) / math.log(4))
+    rng = np.random.default_rng([seed, Purpose.PAIRING, SCRAMBLES])
+    sections = (rng.permutation(table.original.rows.size) % SCRAMBLES)[table.rows]
+    sums = []
+    for section in range(SCRAMBLES):
+        rows = np.flatnonzero(sections == section)
+        sums.append(near.sums(table.total[rows], loss.probabilities[rows], partial(_of_some, parts, rows)))
+    ranges = np.minimum(np.ptp(parts, axis=1), abs(var.value - median) + high - low)
+    found = near.allocation(np.array(sums), ranges, groups)
+    assert found is not None  # The VaR is the total of a row.
+    return found[0].forced_to(var.value), found[1]
+
+
+def _of_some(parts: Array, rows: IntArray, some: IntArray) -> Array:
+    return parts[:, rows[some]]
 
 
 def _pieces(table: PairedTable, rows: IntArray) -> float:
@@ -94,10 +136,10 @@ class StandAlone:
     sums: tuple[Estimate, Estimate]
 
     @classmethod
-    def of(cls, table: PairedTable, level: float) -> "StandAlone":
+    def of(cls, table: PairedTable, columns: Array, level: float) -> "StandAlone":
         """`table` must be as it was read. A VaR's influence is that of its tail probability, over the density."""
         window, (steps, excess), figures = density_window(level), np.zeros((2, table.total.size)), []
-        for column in table.original.losses:
+        for column in columns:
             low, var, high = WeightedSample(column, table.weights).quantiles([level - window, level, level + window])
             rows = np.flatnonzero(column > var)
             steps[rows] += (high - low) / (2 * window)
@@ -108,21 +150,29 @@ class StandAlone:
         return cls(each_var, each_es, (Estimate.of(each_var.sum(), errors[0]), Estimate.of(each_es.sum(), errors[1])))
 
 
-def _equally_likely(years: Years) -> Iterator[Array]:
-    """Each column as equally likely values. Weighted ones become their means over equal slices of the levels."""
-    dim, size = years.losses.shape
+def _equally_likely(years: Years, owners: IntArray, rising: bool = False) -> Iterator[tuple[IntArray, Array]]:
+    """Each position's rows, which are its own and those that it carries, and their equally likely values.
+
+    Weighted ones become their means over equal slices of the position's levels.
+    """
+    dim, size = len(years.losses) - owners.size, years.rows.size
     count = size * max(1, min(_LEAST_ROWS, _MOST_VALUES // dim) // size)
-    for column in years.losses:
+    for row in range(dim):
+        block = years.losses[rows := np.append(row, dim + np.flatnonzero(owners == row))]
         if years.weights is None:
-            yield np.tile(column, count // size) if count > size else column
+            block = np.tile(block, count // size) if count > size else block
+            yield rows, block[:, np.argsort(block[0])] if rising else block
         else:
-            order = np.argsort(column)
-            ends, sums = (np.append(0.0, np.cumsum(x[order])) for x in (years.weights, years.weights * column))
-            yield np.diff(np.interp(np.linspace(0, ends[-1], count + 1), ends, sums)) * count
+            order, slices = np.argsort(block[0]), np.linspace(0, 1, count + 1)
+            ends, *sums = (np.append(0.0, np.cumsum(x[order])) for x in (years.weights, *(years.weights * block)))
+            yield rows, np.diff([np.interp(slices * ends[-1], ends, own) for own in sums]) * count
 
 
-def _joined(aggregate: Aggregate, columns: Iterator[Array]) -> Array:
-    return sum(columns, np.zeros(1)) if aggregate.additive else aggregate(np.array(list(columns)))
+def _joined(aggregate: Aggregate, blocks: Iterator[tuple[IntArray, Array]]) -> Array:
+    if aggregate.additive:
+        return sum((aggregate.slopes[rows[0]] * block[0] for rows, block in blocks), np.zeros(1))
+    rows, values = zip(*blocks, strict=True)
+    return aggregate(np.vstack(values)[np.argsort(np.concatenate(rows))])
 
 
 def _as_from(table: PairedTable, total: Array, level: float) -> tuple[Estimate, Estimate]:
@@ -142,24 +192,34 @@ class Extremes:
 
     def __init__(self, table: PairedTable, aggregate: Aggregate, seed: int) -> None:
         self.table, self.aggregate, self.seed = table, aggregate, seed
-        self._totals: dict[str, Array] = {}
 
-    def _shuffled(self) -> Iterator[Array]:
+    def _shuffled(self) -> Iterator[tuple[IntArray, Array]]:
         """One random order serves all columns, each turned by its own step."""
         rng, order = np.random.default_rng([self.seed, Purpose.PAIRING]), None
-        for column in _equally_likely(self.table.original):
-            order = rng.permutation(column.size) if order is None else order
-            yield column[np.roll(order, rng.integers(order.size))]
+        for rows, block in _equally_likely(self.table.original, self.aggregate.owners):
+            order = rng.permutation(block.shape[1]) if order is None else order
+            yield rows, block[:, np.roll(order, rng.integers(order.size))]
 
-    def _figures(self, name: str, columns: Iterator[Array], level: float) -> tuple[Estimate, Estimate]:
-        if name not in self._totals:
-            self._totals[name] = _joined(self.aggregate, columns)
-        return _as_from(self.table, self._totals[name], level)
+    @cached_property
+    def _independent(self) -> Array:
+        return _joined(self.aggregate, self._shuffled())
+
+    @cached_property
+    def _comonotonic(self) -> Array:
+        return _joined(self.aggregate, _equally_likely(self.table.original, self.aggregate.owners, rising=True))
 
     def independent(self, level: float) -> tuple[Estimate, Estimate]:
-        return self._figures("independent", self._shuffled(), level)
+        return _as_from(self.table, self._independent, level)
 
     def comonotonic(self, level: float) -> tuple[Estimate, Estimate]:
         if self.aggregate.additive:
-            return StandAlone.of(self.table, level).sums
-        return self._figures("comonotonic", map(np.sort, _equally_likely(self.table.original)), level)
+            return StandAlone.of(self.table, self.aggregate.scaled(self.table.original.losses), level).sums
+        return _as_from(self.table, self._comonotonic, level)
+
+    def means(self) -> tuple[Estimate, Estimate]:
+        """With the columns independent, and with all moving as one."""
+        if self.aggregate.additive:
+            return (mean_of(self.table, self.table.total),) * 2
+        size = math.sqrt(effective_size(self.table.loss.probabilities))
+        first, second = (Estimate.of(own.mean(), own.std() / size) for own in (self._independent, self._comonotonic))
+        return first, second

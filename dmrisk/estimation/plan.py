@@ -44,6 +44,8 @@ class SetPlan:
     probes: Probes
     joint: JointProbes | None = None
     """For own regions."""
+    paired: tuple[int, ...] = ()
+    """The components whose years are paired anew by ranks."""
 
 
 @dataclass(frozen=True)
@@ -69,11 +71,13 @@ def calibrate(question: Question, options: Sequence[Sequence[Control]]) -> Sampl
     thresholds = np.array([control.thresholds for controls in options for control in controls])
     plain = plain_sources(aggregate.positions, components, question.settings, question.levels)
     sources = tuple(replace(source, thresholds=thresholds) for source in plain)
-    sampler = Sampler(sources, question.settings, question.seed, None if aggregate.additive else aggregate)
+    sampler = Sampler(
+        sources, question.settings, question.seed, aggregate, question.with_mean and not aggregate.additive
+    )
     return with_importance(question, sampler)
 
 
-def _chosen_controls(
+def chosen_controls(
     question: Question, pilot: Pilot, sources: Sequence[ComponentSource], options: Sequence[Sequence[Control]]
 ) -> list[Control]:
     # A tilt seldom visits the marginals' own tails, so it gets the last option, which has the least control.
@@ -93,7 +97,7 @@ def _plan(question: Question) -> Plan:
     for over in question.sets:
         stop = start + len(over.components)
         pilot, sources, probes = Pilot(draws[start:stop], over.mixtures), [], []
-        controls = _chosen_controls(question, pilot, sampler.sources[start:stop], options)
+        controls = chosen_controls(question, pilot, sampler.sources[start:stop], options)
         for component, calibrated in zip(over.components, sampler.sources[start:stop], strict=True):
             source = replace(calibrated, thresholds=np.array([control.thresholds for control in controls]))
             probed, losses = probe(aggregate, source, question.seed)
@@ -143,6 +147,7 @@ def _with_own_years(question: Question, copula: DistortedMix) -> Plan:
         controls=centre.main.controls,
         probes=Probes.stacked([probe(question.aggregate, source, question.seed)[0]] * count),
         joint=JointProbes.of(question.aggregate, copula, source, draws, question.seed),
+        paired=tuple(filter(copula.pairs_anew, range(count))),
     )
     paired = sum(draws[index].total.size for index in range(count) if copula.pairs_anew(index)) / years
     costs = np.append(np.full(count, (source.cost + _PAIRING_COST * paired) / count), centre.costs[1:])
@@ -153,4 +158,5 @@ def prepare(question: Question, progress: Progress = no_progress) -> Plan:
     """Settle, on a small pilot sample, how each component is to be drawn."""
     progress("preparing tables", 0.0)
     own = question.sets[0].own
-    return _with_own_years(question, own) if own else _plan(question)
+    plan = _with_own_years(question, own) if own else _plan(question)
+    return replace(plan, costs=plan.costs + question.aggregate.extra_cost)

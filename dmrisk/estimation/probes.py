@@ -38,6 +38,8 @@ class Probes:
     """About the most that the probability can be of getting as far as this step."""
     weight: Array
     """What a draw here would count for, which is 1 without importance sampling."""
+    rest: Array | None = None
+    """The aggregate less its terms."""
 
     @property
     def extreme(self) -> BoolArray:
@@ -57,6 +59,7 @@ class Probes:
             controls=stack(part.controls for part in parts),
             probability=stack(part.probability for part in parts),
             weight=stack(part.weight for part in parts),
+            rest=stack(part.rest for part in parts if part.rest is not None),
         )
 
     def of_components(self, rows: IntArray | slice) -> "Probes":
@@ -119,8 +122,9 @@ def probe(aggregate: Aggregate, source: ComponentSource, seed: int) -> tuple[Pro
     total = np.clip(np.where(np.isnan(total), median, total), -LARGEST_LOSS, LARGEST_LOSS)
     probes = Probes(
         total=total,
-        controls=controls_at(losses, source.thresholds),
+        controls=controls_at(aggregate, losses, source.thresholds),
         probability=rays.probability,
         weight=_weights(source.proposal, rays),
+        rest=aggregate.rest(total, losses),
     )
     return probes, losses

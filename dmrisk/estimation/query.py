@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
 from dmrisk.core.arrays import Array
 from dmrisk.model.aggregate import Aggregate
 from dmrisk.model.distorted_mix import Component, DistortedMix
-from dmrisk.model.tails import TailDiagnostics, diagnose_tails
+from dmrisk.model.tails import TailDiagnostics, check_mean, diagnose_tails
+from dmrisk.risk.capital import Capital
 from dmrisk.risk.measures import ES, RiskMeasure, StopLoss, VaR
 from dmrisk.risk.mixtures import CandidateMixtures, Side
 from dmrisk.sampling.settings import SamplingSettings
@@ -42,10 +44,12 @@ class Accuracy:
 
     rtol: float
     headline: bool = False
+    exactly: bool = False
+    """Whether `rtol` is the target of a VaR too, as it is for one that the user has named as the capital."""
 
     def relative_error(self, measure: RiskMeasure) -> float:
         """The standard error to aim at. Four errors of a VaR beside the headline are to stay within `rtol`."""
-        if isinstance(measure, VaR):
+        if isinstance(measure, VaR) and not self.exactly:
             return max(VAR_RTOL, self.rtol if self.headline else self.rtol / 4)
         return self.rtol
 
@@ -61,6 +65,8 @@ class Query:
     accuracy: Accuracy
     unchanged: bool = False
     """Asks for the user's own model in the set, and not for an extreme. On the same draws it lies between those."""
+    less_mean: bool = False
+    """Asks for the measure less the mean, under the mix in which the measure is extreme."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -71,6 +77,8 @@ class Question:
     tails: TailDiagnostics
     settings: SamplingSettings
     seed: int
+    with_mean: bool = False
+    """Whether the aggregate's mean is wanted too."""
 
     @classmethod
     def of(
@@ -81,14 +89,25 @@ class Question:
         settings: SamplingSettings,
         seed: int,
         retentions: Sequence[float] = (),
+        capital: Capital | None = None,
+        with_mean: bool = False,
     ) -> Self:
         """The worst and best VaR and ES of each set of copulas at each level, and the first set's premiums.
 
-        The first set's worst ES is the headline. An infinite figure needs no draws, and the VaR then takes its place.
+        The headline is the first set's worst `capital`, or else its worst ES. An infinite figure needs no draws, and
+        the VaR then takes its place.
         """
         tails, queries = diagnose_tails(aggregate), list[Query]()
         kinds: tuple[type[VaR | ES], ...] = (VaR,) if tails.infinite else (VaR, ES)
+        lead, less_mean = (
+            VaR if capital and capital.measure == "var" else kinds[-1],
+            bool(capital and capital.less_mean),
+        )
+        if less_mean:
+            check_mean(aggregate, tails)
         sets = [ModelSet.of(name, copula) for name, copula in copulas.items()]
+        ask = partial(Query, aggregate=aggregate, side=Side.WORST, accuracy=Accuracy(settings.rtol))
+        headline = Accuracy(settings.rtol, headline=True, exactly=capital is not None)
         for over in sets:
             sides = list(Side) if over.mixtures.regions else [Side.WORST]
             for level in levels:
@@ -96,14 +115,21 @@ class Question:
                 if over is sets[0] and level == levels[0] and not tails.infinite:
                     wanted += [(StopLoss(retention), Side.WORST) for retention in retentions]
                 for measure, side in wanted:
-                    accuracy = Accuracy(settings.rtol, (over, measure, side) == (sets[0], kinds[-1](level), Side.WORST))
-                    queries.append(Query(aggregate=aggregate, measure=measure, over=over, side=side, accuracy=accuracy))
-                for kind in kinds if over.as_it_is is not None else ():
-                    centre = replace(
-                        queries[-1], measure=kind(level), side=Side.WORST, accuracy=Accuracy(settings.rtol)
-                    )
-                    queries.append(replace(centre, unchanged=True))
-        return cls(queries=tuple(queries), tails=tails, settings=settings, seed=seed)
+                    leads = (over, measure, side) == (sets[0], lead(level), Side.WORST)
+                    if less_mean or not leads:
+                        queries.append(ask(measure=measure, over=over, side=side))
+                    if leads:
+                        queries.append(ask(measure=measure, over=over, accuracy=headline, less_mean=less_mean))
+                if over.as_it_is is not None:
+                    queries += [ask(measure=kind(level), over=over, unchanged=True) for kind in kinds]
+        return cls(queries=tuple(queries), tails=tails, settings=settings, seed=seed, with_mean=with_mean or less_mean)
+
+    def beside(self, aggregate: Aggregate, over: ModelSet, level: float) -> Self:
+        """The VaR and ES of another aggregate under a single model."""
+        tails, accuracy = diagnose_tails(aggregate), Accuracy(self.settings.rtol, exactly=True)
+        ask = partial(Query, aggregate=aggregate, over=over, side=Side.WORST, accuracy=accuracy)
+        queries = ask(measure=VaR(level)), *([] if tails.infinite else [ask(measure=ES(level))])
+        return replace(self, queries=queries, tails=tails, with_mean=False)
 
     @property
     def aggregate(self) -> Aggregate:
@@ -133,7 +159,7 @@ class Question:
     @property
     def controlled(self) -> bool:
         """Whether the estimates have a control variate."""
-        return self.settings.control and self.aggregate.additive and not self.tails.infinite
+        return self.settings.control and self.aggregate.divisible and not self.tails.infinite
 
     @property
     def exact(self) -> bool:
@@ -146,4 +172,4 @@ class Question:
         whose = query.side.label if over.mixtures.regions else "" if over is self.sets[0] else over.name
         whose = "center" if query.unchanged else whose
         at = f"at {level:g}" if level and len(self.levels) > 1 else ""
-        return f"{whose} {query.measure.title} {at}".strip()
+        return f"{whose} {'capital' if query.less_mean else query.measure.title} {at}".strip()

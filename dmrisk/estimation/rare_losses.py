@@ -13,7 +13,7 @@ from dmrisk.core.arrays import Array
 from dmrisk.estimation.pilot import Pilot
 from dmrisk.estimation.probes import Probes
 from dmrisk.estimation.query import ModelSet, Question
-from dmrisk.estimation.rays import DEPTHS, TAILS, influence_of, moves_of
+from dmrisk.estimation.rays import DEPTHS, TAILS, influence_of
 from dmrisk.model.aggregate import Aggregate
 from dmrisk.sampling.importance.threshold import DEAREST, conditional_cost
 from dmrisk.sampling.sampler import ComponentSource, Proposal
@@ -125,12 +125,14 @@ def doubtful_effects(
             # A premium uses the control variate only where that helps.
             excess = np.maximum(probes.total - retention, 0.0)
             figures.append((np.minimum(excess, np.abs(excess - control)), scale))
-        if over is question.sets[0] and question.aggregate.additive:
+        if over is question.sets[0] and question.aggregate.divisible:
             thresholds = source.thresholds[index, :, None, None] if question.controlled else np.inf
-            moves = losses - source.table.medians[:, None, None]
-            allocation = moves * (probes.total > var) - np.maximum(losses - thresholds, 0.0)
+            aggregate = question.aggregate
+            moves = aggregate.parts(losses) - aggregate.parts(source.table.medians[:, None, None])
+            allocation = moves * (probes.total > var) - np.maximum(aggregate.scaled(losses) - thresholds, 0.0)
             # In a hedge the allocations are far larger than their sum.
-            figures.append((np.abs(allocation).max(axis=0), max(scale, moves_of(source.table)[:, :, _COMMON].max())))
+            common = influence_of(aggregate, source.table)[:, :, _COMMON].max()
+            figures.append((np.abs(allocation).max(axis=0), max(scale, common)))
         for effects, size in figures:
             if _in_doubt(probes, effects, size, question.settings.rtol * size * (1 - level) / share):
                 yield effects

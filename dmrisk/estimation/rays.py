@@ -96,7 +96,7 @@ def influence_of(aggregate: Aggregate, table: LossTable) -> Array:
     """
     moves = moves_of(table)
     if not isinstance(aggregate, Formula):
-        return moves
+        return moves * aggregate.reach[:, None, None]
     named = np.isin(aggregate.names, aggregate.expression.names)
     influence = moves * (named | (TOTAL in aggregate.expression.names))[:, None, None]
     states = _losses_at(table, ndtri(np.array([_TYPICAL_REACH, 0.5, 1 - _TYPICAL_REACH])))

@@ -72,9 +72,12 @@ class Answer:
         if not isinstance(query.measure, VaR | ES):
             return None
         var, rtol = self.found, Accuracy(query.accuracy.rtol).relative_error(VaR(estimator.level))
-        if isinstance(query.measure, ES):
-            var, rtol = estimator.var(var.weights, query.side), min(rtol, math.sqrt(query.accuracy.rtol) / _ES_CELL)
-        return VaRCell(estimator, var, rtol * var.scale)
+        if isinstance(query.measure, ES) or query.less_mean:
+            var = estimator.var(var.weights, query.side)
+        if isinstance(query.measure, VaR):
+            return VaRCell(estimator, var, min(rtol * var.scale, self.target))
+        rtol = min(rtol, math.sqrt(query.accuracy.rtol) / _ES_CELL)
+        return VaRCell(estimator, var, rtol * (self.found if query.less_mean else var).scale)
 
 
 class Refinement:
@@ -96,7 +99,7 @@ class Refinement:
 
     def read(self) -> None:
         """Answer every query from the draws so far. A premium uses the control variate of the first level."""
-        mixtures, own, as_it_is = self.plan.over.mixtures, self.plan.over.own, self.plan.over.as_it_is
+        mixtures, as_it_is = self.plan.over.mixtures, self.plan.over.as_it_is
         estimators = {
             level: ErrorEstimator(
                 level=level,
@@ -107,7 +110,7 @@ class Refinement:
                 known=known,
                 probes=self.plan.probes,
                 joint=self.plan.joint,
-                paired=tuple(filter(own.pairs_anew, range(len(own.components)))) if own else (),
+                paired=self.plan.paired,
             )
             for control, (level, known) in enumerate(self.known.items())
         }
@@ -117,7 +120,8 @@ class Refinement:
             if query.unchanged and as_it_is is not None:
                 estimator = replace(estimator, mixtures=CandidateMixtures(as_it_is, (), ()))
             weights = extremum(query.measure, estimator.curves, estimator.mixtures, query.side, as_it_is)
-            self.answers.append(Answer(query, estimator.estimate(query.measure, weights, query.side), estimator))
+            found = estimator.estimate(query.measure, weights, query.side)
+            self.answers.append(Answer(query, estimator.less_mean(found) if query.less_mean else found, estimator))
         self.cells = [cell for answer in self.answers if (cell := answer.cell())]
 
     @property

@@ -38,8 +38,17 @@ class Simulation:
         )
 
     def headline(self, level: float) -> Answer:
-        """The worst ES, or the worst VaR where the ES is infinite."""
+        """The worst capital, or else what `leading` gives."""
         return next(each for each in self.answers if each.query.accuracy.headline and each.query.measure.level == level)
+
+    def leading(self, level: float) -> Answer:
+        """The worst ES, or the worst VaR where the ES is infinite."""
+        return self.answer(VaR(level) if self.plan.question.tails.infinite else ES(level))
+
+    def mean(self, answer: Answer) -> Estimate:
+        """Of the aggregate, under that answer's mix."""
+        infinite = self.plan.question.tails.infinite
+        return Estimate.of(math.inf) if infinite else answer.estimator.mean(answer.found.weights)[0]
 
     def figure(
         self,
@@ -67,7 +76,10 @@ class Simulation:
         """Whether the headline reached its target at these levels, with an error that can be trusted."""
         question = self.plan.question
         missed = any(answer.query.accuracy.headline for level in levels for answer in self._missed(level))
-        return not missed and question.tails.errors_hold(question.controlled or question.exact)
+        by_var = (
+            isinstance(self.headline(levels[0]).query.measure, VaR) and not self.headline(levels[0]).query.less_mean
+        )
+        return not missed and (by_var or question.tails.errors_hold(question.controlled or question.exact))
 
     def warnings(self, levels: Sequence[float]) -> list[str]:
         """About the tails, and about the figures at these levels or at none."""

@@ -30,6 +30,13 @@ class Frequency(Frozen):
         """`log E (1 - w) ** N` for real or complex `w`. Taking `w` keeps the digits of a small one."""
         raise NotImplementedError
 
+    def draw(self, rng: np.random.Generator, size: int, tilt: float = 1.0, others: bool = False) -> NDArray[Any]:
+        """Counts with probabilities in proportion to `P(N = n) tilt ** n`.
+
+        With `others` they are those of the other claims in the year of a claim that is picked at random.
+        """
+        raise NotImplementedError
+
 
 class Poisson(Frequency):
     """A Poisson count."""
@@ -47,6 +54,9 @@ class Poisson(Frequency):
 
     def log_pgf(self, w: NDArray[Any]) -> NDArray[Any]:
         return -self.mean * w
+
+    def draw(self, rng: np.random.Generator, size: int, tilt: float = 1.0, others: bool = False) -> NDArray[Any]:
+        return rng.poisson(self.mean * tilt, size)
 
 
 class NegativeBinomial(Frequency):
@@ -66,6 +76,9 @@ class NegativeBinomial(Frequency):
 
     def log_pgf(self, w: NDArray[Any]) -> NDArray[Any]:
         return -self.r * log1p((1 - self.p) / self.p * w)
+
+    def draw(self, rng: np.random.Generator, size: int, tilt: float = 1.0, others: bool = False) -> NDArray[Any]:
+        return rng.negative_binomial(self.r + others, 1 - (1 - self.p) * tilt, size)
 
 
 class Binomial(Frequency):
@@ -91,6 +104,9 @@ class Binomial(Frequency):
         logs = log1p(-self.p * w)
         # Apart, because a complex product with log 0 is NaN.
         return self.n * logs.real + 1j * (self.n * logs.imag) if np.iscomplexobj(logs) else self.n * logs
+
+    def draw(self, rng: np.random.Generator, size: int, tilt: float = 1.0, others: bool = False) -> NDArray[Any]:
+        return rng.binomial(self.n - others, self.p * tilt / (1 - self.p + self.p * tilt), size)
 
 
 AnyFrequency = Annotated[Poisson | NegativeBinomial | Binomial, Field(discriminator="family")]

@@ -22,6 +22,13 @@ class Position(Law):
 
     name: str
     marginal: Marginal
+    turned: bool = False
+    """Whether the copula's high levels stand for low values of X, as `joins: positions` has it for a gain."""
+
+    @property
+    def rises_with_level(self) -> bool:
+        """Whether the position rises with its level in the copula."""
+        return self.increasing != self.turned
 
     @property
     def increasing(self) -> bool:
@@ -175,7 +182,7 @@ class Position(Law):
         return super().variance
 
 
-def positions(marginals: Sequence[Marginal]) -> tuple[Position, ...]:
+def positions(marginals: Sequence[Marginal], turn_gains: bool = False) -> tuple[Position, ...]:
     """The portfolio, with every `count` expanded and every position named."""
     total = 0
     for index, marginal in enumerate(marginals):
@@ -189,5 +196,5 @@ def positions(marginals: Sequence[Marginal]) -> tuple[Position, ...]:
         for name in [stem] if count == 1 else [f"{stem}_{copy + 1}" for copy in range(count)]:
             if name in named:
                 raise InputError(f"gives a second marginal the name {name}; names must differ", (index, "name"))
-            named[name] = Position(name, marginal)
+            named[name] = Position(name, marginal, turn_gains and marginal.weight < 0)
     return tuple(named.values())

@@ -3,28 +3,37 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar, TypeVar
 
 import numpy as np
 
-from dmrisk.core.arrays import Array
+from dmrisk.core.arrays import Array, IntArray
 from dmrisk.core.errors import InputError, listing
 from dmrisk.expressions import Expression, parse
-from dmrisk.marginals import Position
+from dmrisk.marginals import Marginal, Position
+from dmrisk.marginals.families.uniform import Uniform
 
 T = TypeVar("T")
 TOTAL = "total"
 LARGEST_LOSS = 1e140
 """Losses are kept within this, so that sums of their squares stay finite."""
+_NOTHING = Uniform(weight=0.0)
+"""The term of every position that has no slope."""
 
 
 @dataclass(frozen=True, eq=False)
 class Aggregate(ABC):
-    """A function of the positions' losses. It takes an array of shape `(d, n)`, and gives one loss for each column."""
+    """A function of the positions' losses. It takes an array of shape `(d, n)`, and gives one loss for each column.
+
+    Where treaties act on single claims, further rows follow the positions': a year carries its recoveries in them.
+    """
 
     positions: tuple[Position, ...]
     additive: ClassVar[bool] = False
-    """A sum has a control variate, an Euler allocation, and the comonotonic ES as its largest."""
+    """Whether it is the sum of its `terms`, which has bounds, and the comonotonic ES as its largest."""
+    divisible: ClassVar[bool] = False
+    """Whether it is the sum of its `parts`, which has a control variate and an Euler allocation."""
 
     @abstractmethod
     def evaluate(self, losses: Array) -> Array:
@@ -34,14 +43,68 @@ class Aggregate(ABC):
         """The aggregate of years that can happen, so that an undefined value is bad input."""
         return self.evaluate(losses)
 
+    def parts(self, losses: Array) -> Array:
+        """What each position adds to a divisible aggregate."""
+        return self.scaled(losses)
+
+    @cached_property
+    def slopes(self) -> Array:
+        """The aggregate's share of a further unit of each position, once that is very large; 0 if it is not known."""
+        return np.zeros(self.dim)
+
+    @cached_property
+    def reach(self) -> Array:
+        """The most by which a unit of each position moves a divisible aggregate."""
+        return np.abs(self.slopes)
+
+    def scaled(self, losses: Array) -> Array:
+        """The values of the `terms`."""
+        return losses[: self.dim] if self.unscaled else (losses[: self.dim].T * self.slopes).T
+
+    def rest(self, total: Array, losses: Array) -> Array:
+        """The aggregate less its terms. Only this needs draws for its mean."""
+        return total - np.tensordot(self.slopes, losses[: self.dim], axes=1)
+
+    @cached_property
+    def unscaled(self) -> bool:
+        return bool((self.slopes == 1).all())
+
+    @cached_property
+    def terms(self) -> "Sum":
+        """The positions times their slopes. They have the tails of a divisible aggregate, and exact figures."""
+        scaled: dict[tuple[int, float], Marginal] = {}
+        for position, slope in zip(self.positions, self.slopes.tolist(), strict=True):
+            if (key := (id(position.marginal), slope)) not in scaled:
+                scaled[key] = _times(position.marginal, slope)
+        each = zip(self.positions, self.slopes.tolist(), strict=True)
+        return Sum(tuple(Position(p.name, scaled[id(p.marginal), slope]) for p, slope in each))
+
+    @property
+    def owners(self) -> IntArray:
+        """The position that each carried row belongs to."""
+        return np.empty(0, dtype=np.intp)
+
+    @property
+    def extra_cost(self) -> float:
+        """Roughly what it adds to the time of a plain draw, as a multiple of that."""
+        return 0.0
+
+    def completed(self, losses: Array, key: tuple[int, ...], first: int) -> Array:
+        """Draws of the positions, with the rows that they carry. `key` and the index of the `first` tell them apart."""
+        return losses
+
+    @property
+    def dim(self) -> int:
+        return len(self.positions)
+
     @property
     def names(self) -> tuple[str, ...]:
         return tuple(position.name for position in self.positions)
 
     @property
     def directions(self) -> Array:
-        """1 where a position rises with its marginal, and -1 where it falls."""
-        return np.array([1.0 if position.increasing else -1.0 for position in self.positions])
+        """1 where a position adds more as its level in the copula rises, and -1 where it adds less."""
+        return np.where([position.rises_with_level for position in self.positions] ^ (self.slopes < 0), 1.0, -1.0)
 
     def each(self, fact: Callable[[Position], T]) -> list[T]:
         """A fact about every position, worked out once for all copies of a marginal."""
@@ -54,16 +117,32 @@ class Aggregate(ABC):
 
     def var_errors(self, level: float) -> Array:
         """How far each marginal's numerical error moves the aggregate of a year in which all are at their VaR."""
-        return np.array(self.each(lambda position: position.var_error(level)))
+        return np.array(self.each(lambda position: position.var_error(level))) * self.reach
 
 
+def _times(marginal: Marginal, factor: float) -> Marginal:
+    if factor in (0, 1):
+        return marginal if factor else _NOTHING
+    _ = marginal.support  # The copy then shares the law, which can take long to build.
+    return marginal.model_copy(update={"weight": factor * marginal.weight})
+
+
+@dataclass(frozen=True, eq=False)
 class Sum(Aggregate):
-    """The sum of the positions."""
+    """The sum of the positions, each times a factor if there are any."""
 
-    additive = True
+    factors: Array | None = None
+    additive = divisible = True
 
     def evaluate(self, losses: Array) -> Array:
-        return losses.sum(axis=0)
+        return self.scaled(losses).sum(axis=0)
+
+    @cached_property
+    def slopes(self) -> Array:
+        return np.ones(self.dim) if self.factors is None else self.factors
+
+    def var_errors(self, level: float) -> Array:
+        return super().var_errors(level) if self.unscaled else self.terms.var_errors(level)
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,13 +167,20 @@ class Formula(Aggregate):
         return np.clip(total, -LARGEST_LOSS, LARGEST_LOSS)
 
     def var_errors(self, level: float) -> Array:
-        errors = super().var_errors(level)
+        errors = Sum(self.positions).var_errors(level)
         if (rows := np.flatnonzero(errors)).size:
             var = np.array(self.each(lambda position: position.var(level)))[:, None]
             moved = np.repeat(var, rows.size, axis=1)
             moved[rows, np.arange(rows.size)] += errors[rows]
             errors[rows] = np.nan_to_num(np.abs(self.evaluate(moved) - self.evaluate(var)))
         return errors
+
+
+def linear_factors(expression: Expression | None, names: Sequence[str]) -> Array | None:
+    """Each position's factor in the sum or in a linear expression, or None if it is not linear."""
+    if (named := expression.linear() if expression else dict.fromkeys(names, 1.0)) is None:
+        return None
+    return np.array([named.get(name, 0.0) for name in names]) + (0.0 if TOTAL in names else named.get(TOTAL, 0.0))
 
 
 def parse_aggregation(text: str, names: Sequence[str]) -> Expression | None:

@@ -1,12 +1,14 @@
 """The VaR and ES when all positions move as one, which need no sampling and cap the ES of a sum."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import ndtr
 
 from dmrisk.core.arrays import Array
 from dmrisk.model.aggregate import Aggregate
+from dmrisk.model.means import exact_means
 from dmrisk.risk.empirical import WeightedSample
 from dmrisk.risk.estimate import MOST_FORCED, Estimate
 from dmrisk.risk.measures import ES, VaR
@@ -21,6 +23,11 @@ _JUMP_SLACK = 1e-8
 """Quantile functions forgive the rounding of a level, so a jump's probability is known to about this share."""
 _KINK = 0.1
 """A quantile that leaves its chord by this share of its rise has a jump or a kink in the cell."""
+_CLAIM_TABLES, _CELLS_WITH_CLAIMS = 32, 2**14
+"""Recoveries on single claims are random, so their error is the spread over so many tables. These have the keys of
+the sampler's scrambles, and so are made only once."""
+_ROUNDING = 1e-12
+"""A total that a layer holds level falls by no more than this share, through rounding."""
 
 
 def _masses(low: Array, high: Array) -> Array:
@@ -47,37 +54,64 @@ def _edges(aggregate: Aggregate, cells: int) -> Array:
     return np.unique(np.concatenate(edges))
 
 
-def _by_midpoints(aggregate: Aggregate, level: float, cells: int) -> tuple[float, float, bool]:
-    """VaR, ES, and whether the aggregate rises with the positions."""
+def _by_midpoints(aggregate: Aggregate, level: float, cells: int, tables: int = 1) -> tuple[Array, bool]:
+    """The VaR, the ES and the mean less the terms', for each table of claims; and whether the aggregate rises.
+
+    The terms have the aggregate's tail, so what the quadrature misses of their ES is added to that of the aggregate.
+    """
     edges = _edges(aggregate, cells)
-    middles = (edges[:-1] + edges[1:]) / 2
-    total = aggregate(aggregate.quantiles(ndtr(middles), ndtr(-middles)))
-    loss = WeightedSample(total, _masses(edges[:-1], edges[1:]))
-    return VaR(level).of(loss), ES(level).of(loss), bool(np.all(np.diff(total) >= 0))
+    middles, masses = (edges[:-1] + edges[1:]) / 2, _masses(edges[:-1], edges[1:])
+    losses, figures, missed = aggregate.quantiles(ndtr(middles), ndtr(-middles)), [], 0.0
+    if aggregate.divisible and math.isfinite(exact := _of_a_sum(aggregate.terms, level)[1].value):
+        missed = exact - ES(level).of(WeightedSample(aggregate.scaled(losses).sum(axis=0), masses))
+    for table in range(tables):
+        total = aggregate(aggregate.completed(losses, (0, table), 0))
+        loss = WeightedSample(total, masses)
+        figures.append((VaR(level).of(loss), ES(level).of(loss) + missed, aggregate.rest(total, losses) @ masses))
+    return np.array(figures), not aggregate.owners.size and bool(np.all(np.diff(total) >= -_ROUNDING * abs(total[1:])))
+
+
+def _of_a_sum(terms: Aggregate, level: float, infinite: bool = False) -> tuple[Estimate, Estimate]:
+    var, es, errors = np.array(terms.each(lambda p: (p.var(level), p.es(level), p.relative_error))).T
+    es_error = 0.0 if infinite or np.isinf(es).any() else np.abs(es) @ errors
+    return Estimate.of(var.sum(), float(terms.var_errors(level).sum())), Estimate.of(es.sum(), es_error)
+
+
+@lru_cache(maxsize=4)
+def _by_quadrature(aggregate: Aggregate, level: float) -> tuple[Estimate, ...]:
+    """The VaR, the ES, and the mean less that of the terms."""
+    cells, tables = int(np.clip(_VALUES // aggregate.dim, 2**12, 2**16)), 1
+    if aggregate.owners.size:
+        cells, tables = min(cells, _CELLS_WITH_CLAIMS), _CLAIM_TABLES
+    (fine, rising), rough = (_by_midpoints(aggregate, level, count, tables) for count in (cells, cells // 2 + 1))
+    var, es, rest = fine.mean(axis=0)
+    errors = np.abs((fine - rough[0]).mean(axis=0))
+    if tables > 1:
+        errors = np.hypot(errors, fine.std(axis=0, ddof=1) / math.sqrt(tables))
+    if rising:
+        var, errors[0] = float(aggregate(aggregate.quantiles(np.array([level]), np.array([1 - level])))[0]), 0.0
+    own_error, relative = float(aggregate.var_errors(level).sum()), max(p.relative_error for p in aggregate.positions)
+    return (
+        Estimate.of(var, math.hypot(errors[0], own_error)),
+        Estimate.of(es, math.hypot(errors[1], max(abs(es) * relative, own_error), _JUMP_SLACK * (es - var))),
+        Estimate.of(rest, math.hypot(errors[2], abs(rest) * max(relative, _JUMP_SLACK))),
+    )
 
 
 def comonotonic(aggregate: Aggregate, level: float, infinite: bool) -> tuple[Estimate, Estimate]:
-    """VaR and ES: exact for a sum, and by quadrature for an expression."""
-    own_error, es_errors = (
-        float(aggregate.var_errors(level).sum()),
-        np.array([p.relative_error for p in aggregate.positions]),
-    )
+    """VaR and ES: exact for a sum, and otherwise by quadrature."""
     if aggregate.additive:
-        var, es = np.array(aggregate.each(lambda p: (p.var(level), p.es(level)))).T
-        return Estimate.of(var.sum(), own_error), Estimate.of(es.sum(), 0.0 if infinite else np.abs(es) @ es_errors)
+        return _of_a_sum(aggregate.terms, level, infinite)
+    var, es, _ = _by_quadrature(aggregate, level)
+    return var, Estimate.of(math.inf) if infinite else es
 
-    cells = int(np.clip(_VALUES // len(aggregate.positions), 2**12, 2**16))
-    (var, es, rising), rough = _by_midpoints(aggregate, level, cells), _by_midpoints(aggregate, level, cells // 2 + 1)
-    var_error = abs(var - rough[0])
-    if rising:
-        var, var_error = float(aggregate(aggregate.quantiles(np.array([level]), np.array([1 - level])))[0]), 0.0
-    return (
-        Estimate.of(var, math.hypot(var_error, own_error)),
-        Estimate.of(
-            math.inf if infinite else es,
-            math.hypot(es - rough[1], max(abs(es) * es_errors.max(), own_error), _JUMP_SLACK * (es - var)),
-        ),
-    )
+
+def comonotonic_mean(aggregate: Aggregate, level: float, infinite: bool) -> Estimate:
+    (exact,) = exact_means(aggregate.positions, [aggregate.slopes])
+    if aggregate.additive or infinite:
+        return Estimate.of(math.inf) if infinite else exact
+    rest = _by_quadrature(aggregate, level)[2]
+    return Estimate.of(exact.value + rest.value, math.hypot(exact.stderr, rest.stderr))
 
 
 def capped(es: Estimate, together: Estimate, label: str) -> tuple[Estimate, list[str]]:

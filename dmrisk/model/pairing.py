@@ -8,6 +8,7 @@ from dmrisk.core.arrays import Array, IntArray
 
 _WHOLE = 1e-9
 """A share of a year that is this close to 0 or 1 is so but for rounding."""
+_NO_OWNERS = np.empty(0, dtype=np.intp)
 
 
 @dataclass(frozen=True)
@@ -77,29 +78,45 @@ def _ranks(order: IntArray) -> IntArray:
     return ranks
 
 
-def paired_anew(years: Years, scores: Array) -> Years:
-    """The same values in each column, with the ranks of a copula's `scores`.
+def in_order_of_size(losses: Array, owners: IntArray) -> IntArray:
+    """For each row, its years from the least loss to the greatest. A carried row follows the position that owns it."""
+    dim = len(losses) - owners.size
+    by_size = np.argsort(losses[:dim], axis=1, kind="stable")
+    for row in np.unique(owners).tolist():
+        # Equal losses can carry different recoveries, whose order must not be that of another position's.
+        shuffled = np.random.default_rng(row).permutation(losses.shape[1])
+        by_size[row] = shuffled[np.argsort(losses[row, shuffled], kind="stable")]
+    return by_size[np.append(np.arange(dim), owners)]
+
+
+def paired_anew(years: Years, scores: Array, owners: IntArray = _NO_OWNERS) -> Years:
+    """The same values in each column, with the ranks of a copula's `scores`. Carried rows go with their `owners`.
 
     Equally likely years take as many scores as there are years, and the result is a permutation of each column.
     """
     order = np.argsort(scores, axis=1)
+    if owners.size:
+        order = np.vstack([order, order[owners]])
     if years.weights is not None:
-        return _paired_by_weight(years, years.weights, order)
+        return _paired_by_weight(years, years.weights, order, in_order_of_size(years.losses, owners))
     losses = np.empty_like(years.losses)
-    np.put_along_axis(losses, order, np.sort(years.losses, axis=1), axis=1)
+    if owners.size:
+        rising = np.take_along_axis(years.losses, in_order_of_size(years.losses, owners), axis=1)
+    else:
+        rising = np.sort(years.losses, axis=1)
+    np.put_along_axis(losses, order, rising, axis=1)
     return Years(losses, years.rows)
 
 
-def _paired_by_weight(years: Years, weights: Array, order: IntArray) -> Years:
+def _paired_by_weight(years: Years, weights: Array, order: IntArray, by_size: IntArray) -> Years:
     """Each score stands for an equal slice of every column's quantiles, which is cut wherever a column's value changes.
 
     So the marginals stay exactly as they were. A piece goes under the row from which it has its first value.
     """
     count, whole = order.shape[1], weights.sum()
-    by_size = np.argsort(years.losses, axis=1, kind="stable")
     ends = np.cumsum(weights[by_size], axis=1)[:, :-1] * (count / whole)
     slices = np.minimum(ends.astype(np.intp), count - 1)
-    changes = np.diff(np.take_along_axis(years.losses, by_size, axis=1), axis=1) > 0
+    changes = np.diff(np.take_along_axis(years.losses, by_size, axis=1), axis=1) != 0
     changes[0] = True  # The first column tells the rows apart.
     cuts = np.union1d((np.take_along_axis(order, slices, axis=1) + (ends - slices))[changes], np.arange(count + 1))
     cuts = cuts[np.diff(cuts, prepend=-1.0) > _WHOLE]

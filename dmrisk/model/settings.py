@@ -113,6 +113,9 @@ class Dependence(Frozen):
     center: AnyCopula | None = Field(None, description="The model's own copula. Only simulations do without it.")
     regions: tuple[AnyRegion, ...] = Field((), max_length=limits.REGIONS)
     candidates: tuple[AnyCopula, ...] = Field((), max_length=limits.CANDIDATES)
+    joins: Literal["losses", "positions"] = Field(
+        "losses", description="Whether copulas join the marginals as they are stated, or with their weights' signs."
+    )
 
     @property
     def region_names(self) -> list[str]:

@@ -8,7 +8,7 @@ from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 from dmrisk.core import limits
 from dmrisk.core.arrays import Array
 from dmrisk.core.errors import InputError, under
-from dmrisk.core.files import Data, LossFile, YearTable, reader_of
+from dmrisk.core.files import Data, Events, LossFile, Reader, YearTable, reader_of
 from dmrisk.core.model import Text
 from dmrisk.marginals import Law, Position
 from dmrisk.marginals.base import Delegating
@@ -70,6 +70,13 @@ class Simulations(LossFile):
             weights = weights / weights.max()
             weights = weights / weights.sum() if weights.min() < 1 else None
         return Years(losses, np.arange(losses.shape[1]), weights)
+
+    def events(self, reader: Reader) -> Events:
+        """The rows that make up the years. They are read anew, since few runs need them and they can be many."""
+        with under("simulations", "file"):
+            events = reader.years(self.file, self, self.columns, self.weights, self.id, with_events=True).events
+        assert events is not None
+        return events
 
     def positions(self) -> tuple[Position, ...]:
         years, columns = self.outcomes(), [Column(name=name) for name in self.table.names]

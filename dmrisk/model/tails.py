@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dmrisk.core.arrays import Array
-from dmrisk.core.errors import listing
+from dmrisk.core.errors import InputError, listing
 from dmrisk.model.aggregate import LARGEST_LOSS, Aggregate
 
 _TAILS = np.array([1e-5, 1e-7, 1e-9, 1e-30, 1e-45])
@@ -48,7 +48,7 @@ class TailDiagnostics:
         if self.heavy and not controlled:
             return [
                 f"the tail of {listing(self.heavy)} is too heavy for the error bars to hold without a control variate, "
-                "which needs a plain sum: the ES is probably too low; put layers on the marginals or cap the loss"
+                "which needs a sum: the ES is probably too low; put layers on the marginals or cap the loss"
             ]
         if self.two_sided:
             return [
@@ -97,8 +97,9 @@ def _probed(aggregate: Aggregate) -> TailDiagnostics:
 
 
 def diagnose_tails(aggregate: Aggregate) -> TailDiagnostics:
-    if not aggregate.additive:
+    if not aggregate.divisible:
         return _probed(aggregate)
+    aggregate = aggregate.terms
     infinite = tuple(position.name for position in aggregate.positions if position.upper_index <= 1)
     # A lognormal has every moment, but with a large σ no sample shows that.
     rises = aggregate.quantiles(1 - _TAILS[:3], _TAILS[:3]) - aggregate.quantiles(np.array([0.5]), np.array([0.5]))
@@ -106,3 +107,11 @@ def diagnose_tails(aggregate: Aggregate) -> TailDiagnostics:
     heavy = tuple(p.name for p, flag in zip(aggregate.positions, wild, strict=True) if flag or p.upper_index <= 2)
     gains = any(position.lower_index <= 2 for position in aggregate.positions) and len(aggregate.positions) > 1
     return TailDiagnostics(infinite, bool(infinite), heavy, heavy if gains else ())
+
+
+def check_mean(aggregate: Aggregate, tails: TailDiagnostics) -> None:
+    """Refuse to take off a mean that does not exist."""
+    gains = [position.name for position in aggregate.terms.positions if position.lower_index <= 1]
+    if names := [*tails.infinite, *gains]:
+        problem = f"is true, but the loss from {listing(dict.fromkeys(names))} has no finite mean"
+        raise InputError(f"{problem}; give it a limit, or use false", ("capital", "less_mean"))

@@ -32,10 +32,12 @@ class _Margin:
     name: str
     marginal: Marginal
     curve: DistortionFunction
+    sign: int
+    """-1 where the copula joins the position, and that falls with the marginal."""
 
     def losses(self, scores: Array) -> Array:
-        logits = inverse_of(self.curve).table(scores)
-        return self.marginal.quantile(expit(logits), expit(-logits))
+        logits = self.sign * inverse_of(self.curve).table(scores)
+        return self.sign * self.marginal.quantile(expit(logits), expit(-logits))
 
 
 def _chances_of_a_tie(margins: Sequence[_Margin]) -> Array:
@@ -100,7 +102,7 @@ def tie_warnings(mix: DistortedMix, positions: Sequence[Position]) -> list[str]:
     regional = [component for component in mix.components if component.region is not None and not mix.own]
     for component in (*DistortedMix.plain(mix.center).components, *regional):
         margins = {
-            position.name: _Margin(position.name, position.marginal, curve)
+            position.name: _Margin(position.name, position.marginal, curve, -1 if position.turned else 1)
             for position, curve in zip(positions, component.distortions, strict=True)
         }
         place = f" in the region {component.region}" if component.region else ""

@@ -79,7 +79,7 @@ class View(Protocol[R_contra]):
 
     @property
     def LEADING(self) -> Mapping[str, str]:
-        """The dotted names of the two or three figures that a sweep shows, headline first, with their titles."""
+        """The dotted names of the figures that a sweep can show, headline first, with their titles."""
 
     def summary(self, result: R_contra) -> list[Block]:
         """What the terminal prints and the page opens with. It must fit 80 columns, and not import matplotlib."""

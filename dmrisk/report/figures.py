@@ -15,6 +15,7 @@ def _walk(node: object, name: str) -> Iterator[tuple[str, Figure]]:
     elif isinstance(node, EstimateResult):
         if figure := estimate(node):
             yield name, figure
+        yield from _walk(node.further(), name)
     elif isinstance(node, BracketResult):
         yield name, bracket(node)
     elif isinstance(node, dict):

@@ -33,6 +33,10 @@ class EstimateResult(Fields):
             return math.inf if self.get("infinite") else math.nan
         return self.value
 
+    def further(self) -> dict[str, object]:
+        """Other figures that it holds, such as its allocation."""
+        return {}
+
 
 class BracketResult(Fields):
     """An interval that holds a figure. An end that is not known is None."""
@@ -78,6 +82,17 @@ class RiskResult(Fields):
     @staticmethod
     def of(risk: "Risk") -> "RiskResult":
         return RiskResult(var=EstimateResult.of(risk.var), es=EstimateResult.of(risk.es))
+
+
+class CapitalRule(Fields):
+    """How the spec defines its capital."""
+
+    measure: str
+    less_mean: bool
+
+    @property
+    def words(self) -> str:
+        return f"the {'VaR' if self.measure == 'var' else 'ES'}{' less the mean' if self.less_mean else ''}"
 
 
 class AtLevel(Fields):

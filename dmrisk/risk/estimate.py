@@ -32,6 +32,15 @@ class Estimate:
         error = math.hypot(self.stderr, other.stderr)
         return abs(self.value - other.value) / error if error else math.inf
 
+    def less(self, other: "Estimate") -> "Estimate":
+        """The difference, with the two errors taken to be unrelated. An infinite figure stays so."""
+        if math.isinf(self.value):
+            return self
+        value = self.value - other.value
+        below = math.hypot(self.value - self.low, other.high - other.value)
+        above = math.hypot(self.high - self.value, other.value - other.low)
+        return Estimate(value, math.hypot(self.stderr, other.stderr), value - below, value + above)
+
     def capped(self, bound: float) -> "Estimate":
         """The estimate of a figure that is known not to exceed `bound`."""
         return self if self.value <= bound else Estimate(bound, self.stderr, min(self.low, bound), self.high)

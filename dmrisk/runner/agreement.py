@@ -111,6 +111,8 @@ def _pairs(old: object, new: object, name: str = "") -> Iterator[tuple[str, _Int
     """Each figure of the old result, with that of the new one."""
     if before := _interval(old):
         yield name, before, _interval(new)
+        if isinstance(old, EstimateResult):
+            yield from _pairs(old.further(), new.further() if isinstance(new, EstimateResult) else {}, name)
         return
     skipped = old.incomparable(new) if isinstance(old, Fields) and isinstance(new, type(old)) else ()
     now = _parts(new)

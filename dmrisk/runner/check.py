@@ -38,7 +38,7 @@ def check(spec: Spec) -> CheckResult:
             starting_mix(copula, spec.solver.sa)
             repaired, doubts = copula_notes(spec)
             warnings += doubts
-            warnings += [] if spec.simulations else diagnose_tails(spec.aggregate).warnings(spec.aggregate.additive)
+            warnings += [] if spec.simulations else diagnose_tails(spec.aggregate).warnings(spec.aggregate.divisible)
             regions = {name: [copula.components[k].candidate for k in copula.indices(name)] for name in copula.regions}
     return CheckResult(
         format=RESULT_FORMAT,

@@ -28,7 +28,7 @@ class Rows:
     """A chunk of joint draws, and their importance weights."""
 
     values: Array
-    """Shape `(d, n)`."""
+    """Shape `(d, n)`, and after that any rows that the years carry."""
     weights: Array
 
 
@@ -102,7 +102,7 @@ def joint_rows(
     mixed = int(len(proposals) > 1)
     dims, dim = mixed + max(proposal.inputs for proposal in proposals), len(model.positions)
     span = count if yields.min() == 1 else MOST_POINTS
-    for _, points in stream(settings.method, dims, seed, (purpose,), [(0, span)], chunk_size(dim)):
+    for first, points in stream(settings.method, dims, seed, (purpose,), [(0, span)], chunk_size(dim)):
         if uniforms and not (sources or model.copula.regions):
             yield Rows(model.copula.center.draw_uniforms(points, settings.construction), np.ones(points.size))
             continue
@@ -123,7 +123,9 @@ def joint_rows(
             else:
                 values[:, columns] = drawn
         kept = np.flatnonzero(row_weights)[:count]
-        yield (Rows(values, row_weights) if kept.size == points.size else Rows(values[:, kept], row_weights[kept]))
+        if kept.size < points.size:
+            values, row_weights = values[:, kept], row_weights[kept]
+        yield Rows(values if uniforms else model.aggregate.completed(values, (purpose,), first), row_weights)
         count -= kept.size
         if count <= 0:
             return

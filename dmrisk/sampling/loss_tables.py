@@ -31,8 +31,9 @@ def cells_for(tables: int, rtol: float) -> Cells:
     return Cells(SCORE_CELLS.low, SCORE_CELLS.high, wanted)
 
 
-def _unlayered(marginal: Marginal, logits: Array) -> Array:
+def _unlayered(position: Position, logits: Array) -> Array:
     """weight · (X - retention). The layer's ends are applied after the look-up, so its atoms are exact."""
+    marginal, logits = position.marginal, -logits if position.turned else logits
     x = np.clip(marginal.quantile(expit(logits), expit(-logits)), -LARGEST_LOSS, LARGEST_LOSS)
     return marginal.weight * (x - (marginal.retention or 0.0))
 
@@ -58,16 +59,16 @@ def _cell_masses(cells: Cells) -> tuple[Array, Array]:
     return mass, (cells.width * (1 + np.abs(middles))) ** 2
 
 
-def _tabulate(marginal: Marginal, distortion: DistortionFunction, cells: Cells) -> tuple[Lines, Array]:
+def _tabulate(position: Position, distortion: DistortionFunction, cells: Cells) -> tuple[Lines, Array]:
     """The lines, and how far each can be off."""
-    values = _unlayered(marginal, _node_logits(distortion, cells))
+    values = _unlayered(position, _node_logits(distortion, cells))
     bulge = np.abs(cells.bulge(values))
     flat = values[:-1:2] == values[2::2]
-    low, median, high = _unlayered(marginal, np.array([-2.0, 0.0, 2.0]))
+    low, median, high = _unlayered(position, np.array([-2.0, 0.0, 2.0]))
     smooth = bulge <= _MOST_CURVATURE * cells.width**2 * (np.abs(values[1::2] - median) + abs(high - low))
     # Next to an atom a line would blur it. Steps count as smooth only where they are far finer than the cells.
     smooth &= ~(np.append(flat[1:], False) | np.append(False, flat[:-1]))
-    if marginal.discrete and (np.diff(_unlayered(marginal, np.linspace(-4.0, 4.0, 4001))) == 0).any():
+    if position.marginal.discrete and (np.diff(_unlayered(position, np.linspace(-4.0, 4.0, 4001))) == 0).any():
         smooth[:] = False
     return cells.lines(values, flat | smooth), np.where(smooth, bulge, 0.0)
 
@@ -89,7 +90,7 @@ class LossTable:
         indices = {key: index for index, key in enumerate(dict.fromkeys(keys))}
         self.row_of = np.array([indices[key] for key in keys])
         first = np.unique(self.row_of, return_index=True)[1]
-        self.sources = [(positions[k].marginal, inverse_of(distortions[k])) for k in first]
+        self.sources = [(positions[k], inverse_of(distortions[k])) for k in first]
         self.offsets = (self.row_of * (cells.count + 2))[:, None]
         self.layers = np.array([_layer(position.marginal) for position in positions]).T[:, :, None]
         self.layered = np.isfinite(self.layers).any(axis=(0, 2))
@@ -97,8 +98,8 @@ class LossTable:
         self.lines = np.empty((first.size, cells.count + 2), dtype=complex)
         errors = np.empty((first.size, len(levels), 2))
         for row, k in enumerate(first):
-            self.lines[row], bulge = _tabulate(positions[k].marginal, distortions[k], cells)
-            outward = _node_logits(distortions[k], cells)[1::2] * (1 if positions[k].increasing else -1)
+            self.lines[row], bulge = _tabulate(positions[k], distortions[k], cells)
+            outward = _node_logits(distortions[k], cells)[1::2] * (1 if positions[k].rises_with_level else -1)
             for index, level in enumerate(levels):
                 errors[row, index] = self._errors(bulge, expit(-outward) <= 1 - level)
         self.stop_loss_error = dict(zip(levels, errors[self.row_of, :, 0].sum(axis=0), strict=True))
@@ -134,9 +135,9 @@ class LossTable:
             cuts = np.append(np.searchsorted(hard, starts * scores.shape[1]), hard.size)
             hard_scores = scores.reshape(-1)[hard]
             for run in np.flatnonzero(np.diff(cuts)):
-                marginal, inverse = self.sources[row_of[starts[run]]]
+                position, inverse = self.sources[row_of[starts[run]]]
                 part = slice(cuts[run], cuts[run + 1])
-                values.reshape(-1)[hard[part]] = _unlayered(marginal, inverse.table(hard_scores[part]))
+                values.reshape(-1)[hard[part]] = _unlayered(position, inverse.table(hard_scores[part]))
         if self.layered[rows].any():
             np.clip(values, self.layers[0, rows], self.layers[1, rows], out=values)
         return values

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterator, Sequence
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from dmrisk.copulas.points import Points
 from dmrisk.core.arrays import Array, IntArray
 from dmrisk.model.distorted_mix import DistortedMix
 from dmrisk.model.pairing import Years, paired_anew, shares_by_region, whole_years
-from dmrisk.sampling.sampler import Draws, Sampler, controls_at
+from dmrisk.sampling.sampler import Draws, Sampler
 from dmrisk.sampling.settings import SamplingSettings
 from dmrisk.sampling.streams import Purpose, chunk_size, stream
 
@@ -78,8 +78,8 @@ class _Table:
     def draw(self) -> Iterator[tuple[int, Draws]]:
         """Further years can only raise the least total that a region holds, so those below it can go at once."""
         least, room = -math.inf, _LEAST_HELD
-        for _, points in self.sampler.points(self.key, [(0, self.count)]):
-            ((_, draws),) = self.sampler.draw(points, [0], keep=True)
+        for first, points in self.sampler.points(self.key, [(0, self.count)]):
+            ((_, draws),) = self.sampler.draw(self.key, first, points, [0], keep=True)
             if sum(part.total.size for part in self.held) > room:
                 draws, self.held = _together([*self.held, draws], self.count), []
                 rows, shares = shares_by_region(draws.total, draws.weights, np.array([[0.0, self.tails.max()]]))
@@ -91,10 +91,9 @@ class _Table:
     def _paired(self, years: Sequence[Years], scores: Sequence[Array], share: float) -> Draws:
         """Each group of years paired anew among themselves."""
         parts, thresholds = [], self.sampler.sources[0].thresholds
-        for new in map(paired_anew, years, scores):
-            total = self.sampler.combine(new.losses) if self.sampler.combine else new.losses.sum(axis=0)
-            weights = (np.ones(total.size) if new.weights is None else new.weights) / share
-            parts.append(Draws(total, controls_at(new.losses, thresholds), weights, 0, new.losses))
+        for new in map(partial(paired_anew, owners=self.sampler.aggregate.owners), years, scores):
+            weights = (np.ones(new.rows.size) if new.weights is None else new.weights) / share
+            parts.append(self.sampler.valued(new.losses, thresholds, weights, self.count))
         return _together(parts, self.count)
 
     def _region(self, number: int, own: Draws, members: Collection[int]) -> Iterator[tuple[int, Draws]]:

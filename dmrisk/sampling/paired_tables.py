@@ -126,7 +126,7 @@ class OwnTable:
         if not (self.copula.pairs_anew(index) and years.rows.size):
             return years, self.as_it_is.total[years.rows]
         scores = self._scores[self.copula.regions.index(str(component.region))].of(component.copula, years.rows.size)
-        new = paired_anew(years, scores)
+        new = paired_anew(years, scores, self.aggregate.owners)
         total = self.aggregate(new.losses)
         if new.weights is not None and years.weights is not None:
             if not np.allclose(np.abs(new.losses) @ new.weights, np.abs(years.losses) @ years.weights, _KEPT, 0):

@@ -1,6 +1,6 @@
 """Kim and Weber's Algorithm 1, one component at a time, with the same points for all."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -11,6 +11,7 @@ from dmrisk.copulas.points import Points
 from dmrisk.core.arrays import Array
 from dmrisk.core.lookup import BLOCK
 from dmrisk.marginals import Position
+from dmrisk.model.aggregate import Aggregate
 from dmrisk.model.distorted_mix import Component, DistortedMix
 from dmrisk.risk.empirical import WeightedSample
 from dmrisk.sampling.loss_tables import LossTable, cells_for
@@ -83,10 +84,17 @@ class ComponentSource:
         return self.proposal.cost + self.table.extra_cost
 
 
-def controls_at(losses: Array, thresholds: Array) -> Array:
-    """Each control variate Σ_k (X_k - t_k)+ at losses of shape `(d, ...)`, in shape `(controls, ...)`."""
-    rows = (row.reshape(-1, *[1] * (losses.ndim - 1)) for row in thresholds)
-    return np.reshape([np.maximum(losses - row, 0.0).sum(axis=0) for row in rows], (len(thresholds), *losses.shape[1:]))
+def controls_at(aggregate: Aggregate, losses: Array, thresholds: Array) -> Array:
+    """Each control variate Σ_k (X_k - t_k)+ of the aggregate's terms X, in shape `(controls, ...)`."""
+    controls = np.zeros((len(thresholds), *losses.shape[1:]))
+    for control, row in zip(controls, thresholds, strict=True):
+        used = np.flatnonzero(np.isfinite(row))
+        over = losses[used].T
+        if not aggregate.unscaled:
+            over *= aggregate.slopes[used]
+        over -= row[used]
+        control += np.maximum(over, 0.0, out=over).T.sum(axis=0)
+    return controls
 
 
 @dataclass(frozen=True)
@@ -121,7 +129,7 @@ def pool(draws: Sequence[Draws], weights: Array) -> WeightedSample:
 
 
 class _Totals:
-    """One source's aggregate and controls, gathered block by block."""
+    """One source's plain sum and its controls, gathered block by block."""
 
     def __init__(self, source: ComponentSource, shape: tuple[int, ...], keep: bool) -> None:
         self.thresholds = source.thresholds
@@ -149,8 +157,9 @@ class Sampler:
     sources: tuple[ComponentSource, ...]
     settings: SamplingSettings
     seed: int
-    combine: Callable[[Array], Array] | None = None
-    """Makes the losses of a draw its total. Without it they are added up block by block, and never held at once."""
+    aggregate: Aggregate
+    with_mean: bool = False
+    """Whether the aggregate's mean is wanted, and needs draws."""
     own: DistortedMix | None = None
     """With own regions, its components are the first sources. All are made from the years of the first."""
 
@@ -169,15 +178,26 @@ class Sampler:
         dims = max(source.proposal.inputs for source in self.sources)
         return stream(self.settings.method, dims, self.seed, key, spans, chunk_size(self.dim))
 
-    def draw(self, points: Points, active: Iterable[int], keep: bool = False) -> Iterator[tuple[int, Draws]]:
-        """The draws of the active sources. Those of one copula share its variates, whatever their regions."""
+    def valued(self, losses: Array, thresholds: Array, weights: Array | None, count: int) -> Draws:
+        return Draws(self.aggregate(losses), controls_at(self.aggregate, losses, thresholds), weights, count, losses)
+
+    def draw(
+        self, key: tuple[int, ...], first: int, points: Points, active: Iterable[int], keep: bool = False
+    ) -> Iterator[tuple[int, Draws]]:
+        """The active sources' draws on a chunk of `points`. Those of one copula share its variates."""
         groups: dict[int, list[int]] = {}
         for member in active:
             groups.setdefault(id(self.sources[member].proposal), []).append(member)
-        keep = keep or self.combine is not None
         for members in groups.values():
             sources = [self.sources[member] for member in members]
             scores, weights = sources[0].proposal.draw(points.rows(slice(sources[0].proposal.inputs)))
+            if not (self.aggregate.additive and self.aggregate.unscaled):
+                index = sources[0].table.cell_of(scores)
+                for member, source in zip(members, sources, strict=True):
+                    losses = self.aggregate.completed(source.table.losses(scores, index), key, first)
+                    yield member, self.valued(losses, source.thresholds, weights, points.size)
+                continue
+            # A plain sum is added up block by block, so its losses need never be held at once.
             totals = [_Totals(source, scores.shape, keep) for source in sources]
             height = max(1, BLOCK // max(scores.shape[1], 1))
             for start in range(0, len(scores), height):
@@ -186,16 +206,13 @@ class Sampler:
                 for source, gathered in zip(sources, totals, strict=True):
                     gathered.add(rows, source.table.losses(scores[rows], index, rows))
             for member, gathered in zip(members, totals, strict=True):
-                total = gathered.total
-                if self.combine and gathered.losses is not None:
-                    total = self.combine(gathered.losses)
-                yield member, Draws(total, gathered.controls, weights, points.size, gathered.losses)
+                yield member, Draws(gathered.total, gathered.controls, weights, points.size, gathered.losses)
 
     def batch(self, key: tuple[int, ...], size: int) -> list[Draws]:
-        """`size` draws of every source, held in memory."""
+        """`size` draws of every source, held in memory. All batches share their tables of simulated claims."""
         parts: list[list[Draws]] = [[] for _ in self.sources]
-        for _, points in self.points(key, [(0, size)]):
-            for member, draws in self.draw(points, range(len(self.sources))):
+        for first, points in self.points(key, [(0, size)]):
+            for member, draws in self.draw((), first, points, range(len(self.sources))):
                 parts[member].append(Draws(draws.total, draws.controls, draws.weights, draws.count))
         return [Draws.joined(chunks) for chunks in parts]
 

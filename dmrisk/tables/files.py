@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -75,11 +76,13 @@ class Files:
         columns: Sequence[str] | None = None,
         weights: str | None = None,
         id: str | None = None,
+        with_events: bool = False,
     ) -> YearTable:
         """The named columns or lines, or else all that hold losses, by year."""
         from dmrisk.tables.years import read_years
 
-        return read_years(self.table(file, form), form, columns, weights, id).years
+        reading = read_years(self.table(file, form), form, columns, weights, id)
+        return replace(reading.years, events=reading.events) if with_events else reading.years
 
     def table(self, file: str, form: TableFormat) -> Table:
         """The file's table, with the rows that meet `where` if the form has that key."""

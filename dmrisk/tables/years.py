@@ -7,7 +7,7 @@ import numpy as np
 
 from dmrisk.core.arrays import Array
 from dmrisk.core.errors import InputError, listing
-from dmrisk.core.files import LossFormat, YearTable
+from dmrisk.core.files import Events, LossFormat, YearTable
 from dmrisk.tables import identity
 from dmrisk.tables.cells import folded
 from dmrisk.tables.events import Calendar, calendar_of, combine_into, year_weights
@@ -25,6 +25,7 @@ class Reading:
     years: YearTable
     is_whole: bool
     """False if rows were left out for a missing value, so that one column read alone may give other years."""
+    events: Events | None = None
 
 
 @dataclass(frozen=True)
@@ -164,9 +165,11 @@ def _from_events(table: Table, form: LossFormat, keys: _Keys, year: str, losses:
     calendar = calendar_of(table, year, form.years)
     numbers = table.complete(losses.names, losses.values)
     values = zeros_for(table, len(losses.names), calendar.ids.size)
+    places = calendar.places[numbers.rows]
     for target, amounts in zip(values, numbers.values, strict=True):
-        combine_into(target, calendar.places[numbers.rows], amounts, form.combine)
-    return _by_year(table, keys, calendar, losses.names, values, numbers.rows.size == table.row_count)
+        combine_into(target, places, amounts, form.combine)
+    years, events = _by_year(table, keys, calendar, losses.names, values), Events(places, numbers.values)
+    return Reading(years, numbers.rows.size == table.row_count, events)
 
 
 def _from_lines(table: Table, form: LossFormat, keys: _Keys, line: str, wanted: Sequence[str] | None) -> Reading:
@@ -179,15 +182,16 @@ def _from_lines(table: Table, form: LossFormat, keys: _Keys, line: str, wanted: 
     calendar = calendar_of(table, keys.year, form.years) if keys.year else _pairing(table, keys, loss, lines)
     numbers = lines.table.numbers([loss])
     values = zeros_for(table, len(lines.names), calendar.ids.size)
-    cells = lines.codes[numbers.rows] * calendar.ids.size + calendar.places[lines.rows[numbers.rows]]
-    combine_into(values.reshape(-1), cells, numbers.values[0], form.combine)
+    codes, places = lines.codes[numbers.rows], calendar.places[lines.rows[numbers.rows]]
+    combine_into(values.reshape(-1), codes * calendar.ids.size + places, numbers.values[0], form.combine)
     if not (is_whole := numbers.rows.size == lines.rows.size):
         table.warn("a row that is left out of a long table adds 0 to its year, and the year still counts")
     names = lines.names
     for total in reversed(totals_among(values)) if wanted is None else ():
         table.warn(f"the line {names[total]} is the sum of other lines, and is left out; name it in columns to keep it")
         names, values = names[:total] + names[total + 1 :], np.delete(values, total, axis=0)
-    return _by_year(table, keys, calendar, names, values, is_whole)
+        codes = np.where(codes == total, -1, codes - (codes > total))
+    return Reading(_by_year(table, keys, calendar, names, values), is_whole, Events(places, numbers.values, codes))
 
 
 def _pairing(table: Table, keys: _Keys, loss: str, lines: Lines) -> Calendar:
@@ -208,8 +212,6 @@ def _pairing(table: Table, keys: _Keys, loss: str, lines: Lines) -> Calendar:
     return Calendar(name, labels.distinct, labels.codes)
 
 
-def _by_year(
-    table: Table, keys: _Keys, calendar: Calendar, names: tuple[str, ...], values: Array, is_whole: bool
-) -> Reading:
+def _by_year(table: Table, keys: _Keys, calendar: Calendar, names: tuple[str, ...], values: Array) -> YearTable:
     weights = year_weights(table, calendar, keys.weights) if keys.weights else None
-    return Reading(YearTable(names, values, weights, calendar.name, calendar.ids), is_whole)
+    return YearTable(names, values, weights, calendar.name, calendar.ids)

@@ -83,7 +83,7 @@ def _save_arrangements(spec: Spec, context: Context, problem: Problem) -> Arrang
 
 
 def run(spec: Spec, context: Context) -> BoundsResult:
-    portfolio = Portfolio.of(spec.positions)
+    portfolio = Portfolio.of(spec.aggregate.terms.positions)
     if not spec.aggregate.additive:
         raise InputError(
             f"is {spec.aggregation}, but bounds works on a sum; give the marginals a weight, retention or "

@@ -16,7 +16,8 @@ def _flags(
 
     SPEC may be a table of simulated years, as in: dmrisk evaluate vendor.parquet
 
-    Every region needs a mix, as in the worst.yaml of a run. The headline for --fail-above is the ES.
+    Every region needs a mix, as in the worst.yaml of a run. The headline for --fail-above is the capital, or else
+    the ES.
     """
     return Request(options={"estimation": False} if no_estimation else {}, load=spec_or_simulations)
 

@@ -1,5 +1,6 @@
 """The result of `evaluate`."""
 
+from dmrisk.commands.capital_result import CapitalParts
 from dmrisk.commands.simulated_result import SimulatedResult
 from dmrisk.results.base import OPTIONAL, Fields
 from dmrisk.results.common import AtLevel, EstimateResult, RiskResult
@@ -40,12 +41,20 @@ class PremiumResult(EstimateResult):
         return self.retention
 
 
+class CapitalResult(EstimateResult, CapitalParts):
+    """The capital, with its mean and its allocation."""
+
+    def further(self) -> dict[str, object]:
+        return {"mean": self.mean, "allocation": self.allocation}
+
+
 class EvaluateResult(SimulatedResult, EvaluateAtLevel):
     """The result of `evaluate`."""
 
+    capital: CapitalResult | None = OPTIONAL
     stop_loss: list[PremiumResult]
     by_level: list[EvaluateAtLevel] | None = OPTIONAL
 
     @property
     def headline(self) -> float:
-        return self.es.number
+        return (self.capital or self.es).number

@@ -3,12 +3,21 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+from dmrisk.commands.capital_result import CapitalParts, allocation_result, books_result
 from dmrisk.commands.context import Context
-from dmrisk.commands.evaluate.result import EvaluateAtLevel, EvaluateResult, JointExceedance, PartialRisk, PremiumResult
+from dmrisk.commands.evaluate.result import (
+    CapitalResult,
+    EvaluateAtLevel,
+    EvaluateResult,
+    JointExceedance,
+    PartialRisk,
+    PremiumResult,
+)
 from dmrisk.commands.refitting import estimation_result
-from dmrisk.commands.simulated import Simulator, allocation_result, copula_scatter, sampling_result, simulations_result
+from dmrisk.commands.simulated import Simulator, books_of, copula_scatter, sampling_result, simulations_result
 from dmrisk.commands.simulated_result import PICTURES, LossPictures
 from dmrisk.config.spec import Spec
+from dmrisk.methods.capital.statement import Statement
 from dmrisk.methods.evaluation.figures import Evaluation, LevelFigures, evaluate, single_copula
 from dmrisk.methods.evaluation.on_table import evaluate_table
 from dmrisk.model.model import Model
@@ -39,11 +48,18 @@ def _at_level(at: LevelFigures, names: Sequence[str]) -> EvaluateAtLevel:
 
 
 def _evaluation(spec: Spec, context: Context, model: Model) -> Evaluation:
-    levels, retentions = spec.all_levels, spec.evaluate.stop_loss
+    levels, retentions, books = spec.all_levels, spec.evaluate.stop_loss, books_of(spec)
     if model.years:
-        return evaluate_table(own_table(model, spec.sampling, spec.seed), levels, retentions, spec.seed)
+        return evaluate_table(own_table(model, spec.sampling, spec.seed), levels, retentions, spec.seed, books)
     simulation = Simulator(spec, context, single_copula(model), retentions).simulate()
-    return evaluate(simulation, levels, retentions, context.executor, context.progress)
+    return evaluate(simulation, levels, retentions, context.executor, context.progress, books)
+
+
+def _capital(spec: Spec, statement: Statement | None) -> CapitalResult | None:
+    if not (spec.capital and statement):
+        return None
+    parts = CapitalParts.of_statement(statement, spec.capital, spec.aggregate.names)
+    return CapitalResult(**EstimateResult.of(statement.net.capital(spec.capital)), **parts)
 
 
 def run(spec: Spec, context: Context) -> EvaluateResult:
@@ -57,7 +73,9 @@ def run(spec: Spec, context: Context) -> EvaluateResult:
     by_level = [_at_level(at, model.names) for at in found.levels]
     premiums = zip(retentions, found.stop_loss, strict=True)
     return EvaluateResult(
+        capital=_capital(spec, found.statement),
         **by_level[0],
+        **books_result(found.statement, spec.ledger),
         stop_loss=[PremiumResult(retention=retention, **EstimateResult.of(premium)) for retention, premium in premiums],
         aggregation=spec.aggregation,
         estimation=estimation,

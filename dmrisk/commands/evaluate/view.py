@@ -2,13 +2,13 @@
 
 from functools import partial
 
+from dmrisk.commands.capital_view import portfolio_details, statement_assumptions, statement_blocks
 from dmrisk.commands.evaluate.result import EvaluateResult, PartialRisk
 from dmrisk.commands.old_pictures import read_pictures
 from dmrisk.commands.refitting_view import estimation_assumptions, estimation_blocks
 from dmrisk.commands.simulated_result import LossPictures
 from dmrisk.commands.simulated_view import (
     allocation_plot,
-    allocation_table,
     cell_of,
     efficiency_sentence,
     error_note,
@@ -22,12 +22,26 @@ from dmrisk.report.numbers import percent, said
 from dmrisk.results.common import RiskResult
 from dmrisk.store.folder import RunFolder
 
-LEADING = {"es": "ES", "var": "VaR"}
+LEADING = {"capital": "capital", "es": "ES", "var": "VaR"}
+
+
+def _opening(result: EvaluateResult) -> list[Block]:
+    level, say = percent(result.level), partial(said, exact=bool(result.simulations))
+    the = "Net of treaties, the" if result.treaties else "The"
+    if not (capital := result.capital):
+        return [
+            Paragraph(
+                f"{the} expected shortfall at {level} is {say(result.es)}, and the VaR is {say(result.var)}.", lead=True
+            )
+        ]
+    name, figure = ("VaR", result.var) if capital.measure == "var" else ("ES", result.es)
+    shown = {f"{name} {level}": figure, "mean": capital.mean, "capital": capital}
+    table = Table("", ["", "value"], [[title, cell_of(result, each)] for title, each in shown.items()], strong=[2])
+    return [Paragraph(f"{the} capital, {capital.words} at {level}, is {say(capital)}.", lead=True), table]
 
 
 def summary(result: EvaluateResult) -> list[Block]:
-    level, cell, exact = percent(result.level), partial(cell_of, result), bool(result.simulations)
-    answer = f"The expected shortfall at {level} is {said(result.es, exact)}, and the VaR is {said(result.var, exact)}."
+    level, cell = percent(result.level), partial(cell_of, result)
     rows: list[list[Cell]] = [["this model", cell(result.var), cell(result.es)]]
     beside: dict[str, PartialRisk | RiskResult] = {
         "variance-covariance": result.variance_covariance,
@@ -37,9 +51,10 @@ def summary(result: EvaluateResult) -> list[Block]:
     rows += [[name, cell(risk.var), cell(risk.es)] for name, risk in beside.items() if risk.var]
     note = error_note(result)
     if not result.variance_covariance.var:
-        note += " The variance-covariance formula needs a sum of positions with finite variances."
+        note += " The variance-covariance formula needs a sum of positions with finite variances"
+        note += ", and no layers." if result.treaties else "."
     blocks: list[Block] = [
-        Paragraph(answer, lead=True),
+        *_opening(result),
         Table("", ["", f"VaR {level}", f"ES {level}"], rows, note, [0]),
         *estimation_blocks(result.estimation, result.es, result.es, result.es),
     ]
@@ -49,7 +64,7 @@ def summary(result: EvaluateResult) -> list[Block]:
     if premiums := result.stop_loss:
         rows = [[premium.retention, cell(premium)] for premium in premiums]
         blocks.append(Table("Stop-loss premiums", ["retention", "premium"], rows))
-    blocks += allocation_table("Euler allocation of the ES", result)
+    blocks += statement_blocks(result, result.capital or result.es, result.capital)
     joint = result.joint_exceedance
     events = {"at least one": joint.any, "at least two": joint.at_least_two, "all": joint.all}
     rows = [[name, cell(probability)] for name, probability in events.items()]
@@ -61,7 +76,8 @@ def details(result: EvaluateResult, folder: RunFolder) -> list[Block]:
     pictures = read_pictures(LossPictures, folder)
     return [
         loss_tails({"this model": pictures.tail}, result),
-        *allocation_plot(result.allocation),
+        *allocation_plot(result, result.capital),
+        *portfolio_details(result),
         *scatter_plot("The copula", pictures.scatter),
     ]
 
@@ -71,6 +87,7 @@ def assumptions(result: EvaluateResult) -> list[str]:
         "The copula is taken as known. `dmrisk worstcase` and `dmrisk bounds` show what doubt about it can do.",
         "The variance-covariance figure is the sum of the means plus √(Σ ρ c c), with each position's stand-alone "
         "capital c and this model's linear correlations ρ.",
+        *statement_assumptions(result, result.capital),
         *estimation_assumptions(result.estimation),
         *sampling_assumptions(result),
     ]

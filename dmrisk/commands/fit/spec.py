@@ -27,7 +27,18 @@ from dmrisk.tables.writing import write_csv
 
 FITTED, OBSERVATIONS = "fitted.yaml", "observations.csv"
 _MARK = "Written by dmrisk fit"
-_CARRIED_OVER = ("seed", "levels", "aggregation", "sampling", "solver", "bounds", "evaluate")
+_CARRIED_OVER = (
+    "seed",
+    "levels",
+    "aggregation",
+    "capital",
+    "portfolios",
+    "treaties",
+    "sampling",
+    "solver",
+    "bounds",
+    "evaluate",
+)
 
 Keys = dict[str, Any]
 
@@ -99,7 +110,7 @@ class FittedSpec:
             "level": self.spec.level,
             **{key: given[key] for key in _CARRIED_OVER if key in given},
             "marginals": marginals,
-            "dependence": self.dependence.section(),
+            "dependence": self.dependence.section() | ({"joins": "losses"} if gains else {}),
             "observed": relocate(self._file_keys("transform", "horizon", "period"), move),
             **({"estimation": relocate(self.estimation, move)} if self.estimation else {}),
         }

@@ -48,25 +48,27 @@ class Export:
             _check_whole_years(spec, uniforms)
         simulator = None if self.model.years else Simulator(spec, context, single_copula(self.model))
         self.weighted = spec.sampling.importance != "none"
-        self.columns = [*self.model.names, *([WEIGHT] if self.weighted else [])]
+        self.names = list(self.model.names) if uniforms else self.model.column_names
+        self.columns = [*self.names, *([WEIGHT] if self.weighted else [])]
         if self.weighted and WEIGHT in self.model.names:
             raise InputError(
                 "has one called weight, which is the column of importance weights; rename it", ("marginals",)
             )
         question = simulator.question() if simulator and self.weighted else None
         self.sources = calibrate(question, control_options(question)).sources if question else None
-        self.least, self.greatest = np.full((2, len(self.model.names)), [[np.inf], [-np.inf]])
+        self.least, self.greatest = np.full((2, len(self.names)), [[np.inf], [-np.inf]])
         self.weight_sums = np.zeros(2)
 
     def chunks(self, progress: Progress = no_progress) -> Iterator[Array]:
         spec, done = self.spec, 0
         for rows in joint_rows(self.model, self.count, spec.seed, spec.sampling, self.uniforms, self.sources):
-            self.least = np.minimum(self.least, rows.values.min(axis=1, initial=np.inf))
-            self.greatest = np.maximum(self.greatest, rows.values.max(axis=1, initial=-np.inf))
+            values = rows.values if self.uniforms else self.model.columns(rows.values)
+            self.least = np.minimum(self.least, values.min(axis=1, initial=np.inf))
+            self.greatest = np.maximum(self.greatest, values.max(axis=1, initial=-np.inf))
             self.weight_sums += rows.weights.sum(), rows.weights @ rows.weights
             done += rows.weights.size
             progress("drawing", done / self.count)
-            yield np.vstack([rows.values, rows.weights]) if self.weighted else rows.values
+            yield np.vstack([values, rows.weights]) if self.weighted else values
         if done < self.count:
             raise InputError(
                 f"keeps too few points for {self.count:,} draws; use threshold_direct",
@@ -89,7 +91,7 @@ def run(spec: Spec, context: Context) -> SampleResult:
     with replacing(followed(path) if context.output else path) as stream:
         write_chunks(stream, kind, export.columns, export.chunks(context.progress))
     context.save_json(PICTURES, CopulaPictures(scatter=copula_scatter(export.model, spec.seed)))
-    ranges = zip(export.model.names, export.least, export.greatest, strict=True)
+    ranges = zip(export.names, export.least, export.greatest, strict=True)
     return SampleResult(
         file=path.as_posix(),
         sha256=sha256(path),

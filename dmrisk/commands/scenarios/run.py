@@ -105,7 +105,7 @@ def _draw(spec: Spec, settings: ScenarioSettings, context: Context) -> _Rows:
             if name == "loss":
                 column[block] = model.aggregate(chunk)
             else:
-                column[block] = chunk[position[name]] if name in position else chunk.sum(axis=0)
+                column[block] = chunk[position[name]] if name in position else chunk[: len(position)].sum(axis=0)
         done = block.stop
 
     warnings = []

@@ -17,6 +17,9 @@ from dmrisk.store.folder import RunFolder
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_MOST_SHOWN = 3
+"""More figures would not fit the terminal."""
+
 
 def _text(value: Any) -> str:
     return value if isinstance(value, str) else flow(value)
@@ -62,7 +65,8 @@ class SweepView:
         """The figures to show, headline first: those that the swept command names as `LEADING`, or its first ones."""
         present = list(dict.fromkeys(name for row in result.rows for name in figures_of(row.result)))
         named = self.commands[result.swept].load().view.LEADING
-        return {name: title for name, title in named.items() if name in present} or {name: name for name in present[:2]}
+        shown = [name for name in named if name in present][:_MOST_SHOWN]
+        return {name: named[name] for name in shown} or {name: name for name in present[:2]}
 
     def summary(self, result: SweepResult) -> list[Block]:
         leading, figures = self._leading(result), [figures_of(row.result) for row in result.rows]

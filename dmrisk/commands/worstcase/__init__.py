@@ -20,11 +20,11 @@ def _flags(
         bool, typer.Option("--no-estimation", help="Skip a fitted spec's error of estimation.")
     ] = False,
 ) -> Request:
-    """The largest ES over the candidate copulas.
+    """The largest capital or ES over the candidate copulas.
 
     SPEC may be a table of simulated years, whose own rows -o then gives back, paired anew.
 
-    The headline for --fail-above is the worst ES.
+    The headline for --fail-above is the worst capital, or else the worst ES.
     """
     options = {"output": output and str(output), "count": None if count is None else whole_count(count)}
     options["estimation"] = False if no_estimation else None

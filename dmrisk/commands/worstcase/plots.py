@@ -29,12 +29,8 @@ def cases(result: WorstCaseResult) -> dict[str, str]:
     return {key: name for key, name in _CASES.items() if result.es.worst.mix or key not in ("best", "worst")}
 
 
-def _measure(result: WorstCaseResult) -> str:
-    return "VaR" if result.infinite_marginals else "ES"
-
-
 def ladder(result: WorstCaseResult) -> Plot:
-    name = _measure(result)
+    name = result.leading_name
     figures: dict[str, EstimateResult] = {c: result.leading[c] for c in cases(result) if not result.leading[c].infinite}
     value = {case: figure.number for case, figure in figures.items()}
     causes = (("center", "best", "the regions", BLUE), ("best", "worst", "the candidates", RED))
@@ -80,7 +76,7 @@ def ladder(result: WorstCaseResult) -> Plot:
 
 
 def effects(result: WorstCaseResult) -> list[Block]:
-    by_region, name = result.effects, _measure(result)
+    by_region, name = result.effects, result.leading_name
     if not by_region:
         return []
     each = max(_MOST_EFFECTS // len(by_region), 2)

@@ -30,7 +30,8 @@ def chosen_dependence(spec: Spec) -> dict[str, Any] | None:
     if spec.simulations is None or len(spec.positions) < 2:
         return None
     if not given.regions:
-        start = round(max(1 - _TAILS_IN_DOUBT * (1 - spec.level), 0.0), 12)
+        tails = _TAILS_FOR_VAR if spec.capital and spec.capital.measure == "var" else _TAILS_IN_DOUBT
+        start = round(max(1 - tails * (1 - spec.level), 0.0), 12)
         chosen["regions"] = [{"name": "bad_years", "distortion": "own", "from": start, "to": 1}]
     if not given.candidates:
         from dmrisk.methods.fit.regions.own import tail_candidates

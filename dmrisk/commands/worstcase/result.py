@@ -2,9 +2,10 @@
 
 from typing import Any
 
+from dmrisk.commands.capital_result import BooksResult, CapitalParts
 from dmrisk.commands.simulated_result import LossPictures, SimulatedResult
 from dmrisk.core.arrays import Array
-from dmrisk.results.base import OPTIONAL, Fields, NoFigure
+from dmrisk.results.base import OPTIONAL, Fields, NoFigure, field_types
 from dmrisk.results.common import AtLevel, BracketPair, EstimateResult, RiskResult
 
 _SAME_WEIGHT = 1e-6
@@ -17,6 +18,14 @@ class ExtremeResult(EstimateResult):
     mix: dict[str, dict[str, float]]
 
 
+def _same_mix(first: ExtremeResult, second: ExtremeResult) -> bool:
+    ours, theirs = (
+        {(region, name): weight for region, mix in extreme.mix.items() for name, weight in mix.items()}
+        for extreme in (first, second)
+    )
+    return all(abs(ours.get(key, 0.0) - theirs.get(key, 0.0)) <= _SAME_WEIGHT for key in ours | theirs)
+
+
 class ComparisonResult(Fields):
     """One measure under the worst and the best mix, and under three copulas to set them beside."""
 
@@ -25,6 +34,13 @@ class ComparisonResult(Fields):
     center: EstimateResult
     independent: EstimateResult
     comonotonic: EstimateResult
+
+
+class WorstCapital(ComparisonResult, CapitalParts):
+    """The capital in each case. The mean and the allocation are those of the worst."""
+
+    def incomparable(self, other: "WorstCapital") -> tuple[str, ...]:
+        return () if _same_mix(self.worst, other.worst) else ("mean", "allocation")
 
 
 class WorstCaseAtLevel(AtLevel):
@@ -97,8 +113,9 @@ class OutputResult(Fields):
 
 
 class WorstCaseResult(SimulatedResult, WorstCaseAtLevel):
-    """The result of `worstcase`. With an infinite ES there are no stages, and the effects are those on the VaR."""
+    """The result of `worstcase`. With an infinite ES there are no stages. The effects are on `leading`."""
 
+    capital: WorstCapital | None = OPTIONAL
     sa: AscentResult | None
     reduce: ReductionResult | None
     saa: GridResult | None
@@ -115,21 +132,25 @@ class WorstCaseResult(SimulatedResult, WorstCaseAtLevel):
 
     @property
     def headline(self) -> float:
-        return self.es.worst.number
+        return (self.capital or self.es).worst.number
 
     @property
     def leading(self) -> ComparisonResult:
-        """The measure that the worst mix belongs to: the ES, or the VaR if the ES is infinite."""
-        return self.var if self.infinite_marginals else self.es
+        """The figure that the worst mix belongs to: the capital or else the ES, or the VaR if that is infinite."""
+        headline = self.capital or self.es
+        return self.var if headline.worst.infinite else headline
+
+    @property
+    def leading_name(self) -> str:
+        return "VaR" if self.leading is self.var else "capital" if self.capital else "ES"
 
     def incomparable(self, other: "WorstCaseResult") -> tuple[str, ...]:
         """Where candidates tie, another mix is as right, and it has another allocation and other effects."""
-        ours, theirs = (
-            {(region, name): weight for region, mix in result.leading.worst.mix.items() for name, weight in mix.items()}
-            for result in (self, other)
+        of_the_es = () if _same_mix(self.es.worst, other.es.worst) else ("allocation",)
+        of_the_headline = (
+            () if _same_mix(self.leading.worst, other.leading.worst) else ("effects", *field_types(BooksResult))
         )
-        same = all(abs(ours.get(key, 0.0) - theirs.get(key, 0.0)) <= _SAME_WEIGHT for key in ours | theirs)
-        return () if same else ("allocation", "effects")
+        return *of_the_es, *of_the_headline
 
 
 class DistortionCurves(Fields):

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from dmrisk.commands.capital_result import CapitalParts, allocation_result, books_result
 from dmrisk.commands.context import Context
 from dmrisk.commands.refitting import estimation_result
-from dmrisk.commands.simulated import Simulator, allocation_result, copula_scatter, sampling_result, simulations_result
+from dmrisk.commands.simulated import Simulator, books_of, copula_scatter, sampling_result, simulations_result
 from dmrisk.commands.simulated_result import PICTURES
 from dmrisk.commands.worstcase.regions import chosen_dependence, notes_on_width, region_warnings
 from dmrisk.commands.worstcase.result import (
@@ -23,6 +24,7 @@ from dmrisk.commands.worstcase.result import (
     OuterBounds,
     OwnRegionResult,
     ReductionResult,
+    WorstCapital,
     WorstCaseAtLevel,
     WorstCasePictures,
     WorstCaseResult,
@@ -76,6 +78,15 @@ def _at_level(copula: DistortedMix, at: Comparison) -> WorstCaseAtLevel:
     return WorstCaseAtLevel(level=at.level, es=es, var=var)
 
 
+def _capital(spec: Spec, found: WorstCase) -> WorstCapital | None:
+    if not ((rule := spec.capital) and found.statement):
+        return None
+    at = found.comparisons[0]
+    figures = {case: rule.of(at.var[case], at.es[case], mean) for case, mean in found.means.items()}
+    cases = _comparison(spec.copula, figures, at.var_weights if found.by_var else at.es_weights)
+    return WorstCapital(**cases, **CapitalParts.of_statement(found.statement, rule, spec.aggregate.names))
+
+
 def _ascent(copula: DistortedMix, ascent: Ascent, certificate: Certificate) -> AscentResult:
     return AscentResult(
         value=certificate.ascent_value,
@@ -98,7 +109,7 @@ def _grid(copula: DistortedMix, grid: GridSearch, certificate: Certificate) -> G
 def _outer_bounds(spec: Spec) -> OuterBounds | None:
     if spec.simulations and spec.simulations.table.values.size > QUICK_MOST_ATOMS:
         return None
-    if not spec.aggregate.additive or not (found := quick_bounds(spec.positions, spec.level)):
+    if not spec.aggregate.additive or not (found := quick_bounds(spec.aggregate.terms.positions, spec.level)):
         return None
     return OuterBounds(
         var=BracketPair.of(found.var_best, found.var_worst), es=BracketPair.of(found.es_best, found.es_worst)
@@ -108,6 +119,8 @@ def _outer_bounds(spec: Spec) -> OuterBounds | None:
 def _observed(spec: Spec) -> tuple[ObservedResult | None, Sequence[str]]:
     if spec.observed is None:
         return None, ()
+    if spec.aggregate.owners.size:
+        return None, ["the observed years are left out, as they do not tell what treaties on each claim would pay"]
     from dmrisk.commands.observed import historical
 
     risk, rows = historical(spec, spec.observed)
@@ -145,12 +158,13 @@ def _pictures(
 
 def _search(spec: Spec, context: Context) -> tuple[Callable[[], WorstCase], Callable[[], Batches]]:
     """The work of the stage `sample`, and the draws of the stage `sa`: of a table, or of a model that is sampled."""
+    levels, books = spec.all_levels, books_of(spec)
     if spec.simulations:
         table = cache(lambda: own_table(spec.model(), spec.sampling, spec.seed))
-        return lambda: worst_case_of_table(table(), spec.all_levels, spec.seed), lambda: batches_of(table(), spec.seed)
+        return lambda: worst_case_of_table(table(), levels, spec.seed, books), lambda: batches_of(table(), spec.seed)
     simulator = Simulator(spec, context, compared_copulas(spec.model()))
     return (
-        lambda: worst_case(simulator.simulate(), spec.all_levels, context.executor, context.progress),
+        lambda: worst_case(simulator.simulate(), levels, context.executor, context.progress, books),
         lambda: Batches.of(simulator.plan(), spec.level),
     )
 
@@ -184,7 +198,9 @@ def run(spec: Spec, context: Context) -> WorstCaseResult:
         context.save_json(PICTURES, _pictures(spec, found, worst, ascent, grid))
     by_level = [_at_level(copula, at) for at in found.comparisons]
     return WorstCaseResult(
+        capital=_capital(spec, found),
         **by_level[0],
+        **books_result(found.statement, spec.ledger),
         sa=_ascent(copula, ascent, certificate) if ascent else None,
         reduce=_kept(copula, kept) if kept else None,
         saa=_grid(copula, grid, certificate) if grid else None,

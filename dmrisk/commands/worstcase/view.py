@@ -2,11 +2,11 @@
 
 from functools import partial
 
+from dmrisk.commands.capital_view import portfolio_details, statement_assumptions, statement_blocks
 from dmrisk.commands.old_pictures import read_pictures
 from dmrisk.commands.refitting_view import estimation_assumptions, estimation_blocks
 from dmrisk.commands.simulated_view import (
     allocation_plot,
-    allocation_table,
     cell_of,
     efficiency_sentence,
     error_note,
@@ -22,30 +22,38 @@ from dmrisk.report.numbers import MOST_DIGITS, bracket, number, percent, rounded
 from dmrisk.results.common import EstimateResult
 from dmrisk.store.folder import RunFolder
 
-LEADING = {"es.worst": "worst ES", "es.center": "centre ES", "var.worst": "worst VaR"}
+LEADING = {
+    "capital.worst": "worst capital",
+    "capital.center": "centre capital",
+    "es.worst": "worst ES",
+    "es.center": "centre ES",
+    "var.worst": "worst VaR",
+}
 _MOST_NAMED = 5
 _UNSEEN_SHARE = 5e-4
 """A smaller change would be shown as 0.0%."""
 
 
 def _answer(result: WorstCaseResult) -> Paragraph:
-    level, es, exact = percent(result.level), result.es, bool(result.simulations)
-    if es.worst.infinite:
+    level, figure, exact = percent(result.level), result.capital or result.es, bool(result.simulations)
+    name = f"capital, {result.capital.words} at {level}," if result.capital else f"expected shortfall at {level}"
+    subject = f"{'Net of treaties, the' if result.treaties else 'The'} {name}"
+    if figure.worst.infinite:
         names = result.infinite_marginals
         causes = ", ".join(names[:_MOST_NAMED]) + (" and others" if names[_MOST_NAMED:] else "")
-        text = f"The expected shortfall at {level} is infinite, as the loss from {causes} has no finite mean."
+        text = f"{subject} is infinite, as the loss from {causes} has no finite mean."
         verb = "can be as large as" if result.var.worst.number >= result.var.center.number else "is at most"
         return Paragraph(f"{text} The VaR {verb} {said(result.var.worst)}.", lead=True)
-    if not es.worst.mix:
-        text = f"The expected shortfall at {level} is {said(es.worst, exact)}."
+    if not figure.worst.mix:
+        text = f"{subject} is {said(figure.worst, exact)}."
         return Paragraph(f"{text} The spec has no regions, so the centre copula is the whole model.", lead=True)
-    today, change = said(es.center, exact), es.worst.number - es.center.number
+    today, change = said(figure.center, exact), figure.worst.number - figure.center.number
     centre = "the simulated years give" if result.simulations else "the centre copula alone gives"
     verb = "can be as large as" if change >= 0 else "is, within these regions, at most"
-    text = f"The expected shortfall at {level} {verb} {said(es.worst, exact)}."
-    if es.center.number <= 0 or abs(change) < _UNSEEN_SHARE * es.center.number:
+    text = f"{subject} {verb} {said(figure.worst, exact)}."
+    if figure.center.number <= 0 or abs(change) < _UNSEEN_SHARE * figure.center.number:
         return Paragraph(f"{text} {centre.capitalize()} {today}.", lead=True)
-    share = f"{abs(change) / es.center.number:.1%} {'more' if change > 0 else 'less'}"
+    share = f"{abs(change) / figure.center.number:.1%} {'more' if change > 0 else 'less'}"
     return Paragraph(f"{text} That is {share} than the {today} that {centre}.", lead=True)
 
 
@@ -72,7 +80,20 @@ def _output(result: WorstCaseResult) -> list[Block]:
     if not (output := result.output):
         return []
     text = f"{output.rows:,} years under the worst mix are in {output.file}. Their ES is {number(output.es)}."
+    if result.treaties:
+        text += " That is net; the " + ("file has the gross losses." if result.simulations else "columns add up to it.")
     return [Paragraph(f"{text} Only the id and the risks are written." if result.simulations else text)]
+
+
+def _capital_ladder(result: WorstCaseResult) -> list[Block]:
+    if not (capital := result.capital):
+        return []
+    rows: list[list[Cell]] = [[name, cell_of(result, capital[case])] for case, name in plots.cases(result).items()]
+    strong = [index for index, cells in enumerate(rows) if cells[0] == ("worst" if capital.worst.mix else "centre")]
+    note = f"The mean is {said(capital.mean, bool(result.simulations))}" + (
+        " under the worst mix." if capital.worst.mix else "."
+    )
+    return [Table("", ["", "capital"], rows, note, strong)]
 
 
 def _ladder(result: WorstCaseResult) -> Table:
@@ -100,7 +121,7 @@ def _mix_text(mix: dict[str, float]) -> str:
 
 def _worst_mix(result: WorstCaseResult) -> list[Block]:
     rows: list[list[Cell]] = []
-    for region, mix in result.es.worst.mix.items():
+    for region, mix in result.leading.worst.mix.items():
         effects = result.effects.get(region)
         ties = [name for name, effect in (effects or {}).items() if effect.tied and name not in mix]
         everyone = effects and len(ties) > 1 and all(effect.tied for effect in effects.values())
@@ -111,7 +132,7 @@ def _worst_mix(result: WorstCaseResult) -> list[Block]:
                 "all candidates" if everyone else ", ".join(ties) or "none" if effects else "(fixed)",
             ]
         )
-    title = "Mix with the worst VaR" if result.infinite_marginals else "Worst mix"
+    title = "Worst mix" if result.leading is result.es else f"Mix with the worst {result.leading_name}"
     return [Table(title, ["region", "copula", "tied within the error"], rows)] if rows else []
 
 
@@ -127,13 +148,14 @@ def summary(result: WorstCaseResult) -> list[Block]:
     estimation = estimation_blocks(result.estimation, result.es.best, result.es.center, result.es.worst)
     blocks = [
         _answer(result),
+        *_capital_ladder(result),
         _ladder(result),
         *estimation,
         *_by_level(result),
         *_own_regions(result),
         *_worst_mix(result),
     ]
-    blocks += allocation_table("Euler allocation of the worst ES", result)
+    blocks += statement_blocks(result, (result.capital or result.es).worst, result.capital, bool(result.es.worst.mix))
     if result.sampling.importance != "none":
         blocks.append(Paragraph(efficiency_sentence(result.sampling)))
     return [*blocks, *table_blocks(result), *_output(result)]
@@ -163,7 +185,7 @@ def details(result: WorstCaseResult, folder: RunFolder) -> list[Block]:
     tails = {} if pictures.center_tail is None else {"centre alone": pictures.center_tail}
     tails["worst mix" if result.es.worst.mix else "this model"] = pictures.tail
     blocks = [plots.ladder(result), *plots.effects(result), loss_tails(tails, result)]
-    blocks += allocation_plot(result.allocation)
+    blocks += [*allocation_plot(result, result.capital), *portfolio_details(result)]
     if result.effects and result.sa and result.saa:
         blocks += [_stages(result.es.worst, result.sa, result.saa), *plots.stages(result, pictures)]
     return [*blocks, *scatter_plot("The worst copula", pictures.scatter), *plots.distortions(pictures.distortions)]
@@ -179,4 +201,9 @@ def assumptions(result: WorstCaseResult) -> list[str]:
             "Only the years of the regions are in doubt. Their losses are paired anew under any mixture of the "
             "candidates, which keeps every marginal. A pairing unlike all candidates can give a larger figure."
         )
-    return [own, *estimation_assumptions(result.estimation), *sampling_assumptions(result)]
+    return [
+        own,
+        *statement_assumptions(result, result.capital),
+        *estimation_assumptions(result.estimation),
+        *sampling_assumptions(result),
+    ]

@@ -46,7 +46,8 @@ def _own_rows(spec: Spec, source: YearTable, worst: Model, output: Path) -> Weig
     ids, name = source.ids, source.id_name
     if ids is None and table.rows.size > table.original.rows.size:
         ids, name = table.original.rows + 1, "row"
-    paired = replace(source, values=table.losses(), weights=weights, ids=None if ids is None else ids[table.rows])
+    gross = table.losses()[: len(source.names)]
+    paired = replace(source, values=gross, weights=weights, ids=None if ids is None else ids[table.rows])
     with replacing(followed(output), copy_of=spec.origin.sources()[-1]) as stream:
         write_years(stream, output_format(output), replace(paired, id_name=name))
     return table.loss
@@ -58,10 +59,10 @@ def _drawn_rows(spec: Spec, worst: Model, output: Path, count: int) -> WeightedS
     def chunks() -> Iterator[Array]:
         for chunk in joint_draws(worst, count, spec.seed, spec.sampling):
             totals.append(worst.aggregate(chunk))
-            yield chunk
+            yield worst.columns(chunk)
 
     with replacing(followed(output)) as stream:
-        write_chunks(stream, output_format(output), worst.names, chunks())
+        write_chunks(stream, output_format(output), worst.column_names, chunks())
     return WeightedSample(np.concatenate(totals))
 
 

@@ -78,7 +78,7 @@ class Compound(Delegating):
     @model_validator(mode="after")
     def _check(self) -> Self:
         self.severity.refuse_keys(("name", "count", "weight"), "severity")
-        gains = float(self._claim.cdf(-np.finfo(float).tiny * 4))
+        gains = float(self.claim.cdf(-np.finfo(float).tiny * 4))
         if gains > NEGLIGIBLE_GAINS:
             rule = "claims must be at least 0 (retention: 0 counts a negative one as 0)"
             raise InputError(f"is negative with probability {gains:.3g}; {rule}", ("severity",))
@@ -86,20 +86,20 @@ class Compound(Delegating):
         if not fewest <= self.frequency.expectation <= most:
             problem = f"has mean {self.frequency.expectation:g}; it must be between {fewest:g} and {most:g}"
             raise InputError(problem, ("frequency",))
-        if self._claim.support[1] > 0 and self._claim.sf(0.0) < fewest:
+        if self.claim.support[1] > 0 and self.claim.sf(0.0) < fewest:
             raise InputError("is almost never above 0; lower its retention", ("severity",))
         return self
 
     @cached_property
-    def _claim(self) -> Position:
+    def claim(self) -> Position:
         return Position("severity", self.severity)
 
     def _build(self) -> Law:
-        return lattice_sum(self.frequency, self._claim) or CompoundTable(self.frequency, self._claim)
+        return lattice_sum(self.frequency, self.claim) or CompoundTable(self.frequency, self.claim)
 
     @cached_property
     def variance(self) -> float:
-        claim, count = self._claim, self.frequency
+        claim, count = self.claim, self.frequency
         if math.isinf(claim.variance):
             return math.inf
         return count.expectation * claim.variance + count.variance * claim.expectation * claim.expectation

@@ -8,8 +8,10 @@ from itertools import chain
 from dmrisk.core.arrays import Array, Progress
 from dmrisk.estimation.effort import SamplingEffort
 from dmrisk.estimation.errors import FACTOR
-from dmrisk.estimation.euler import Efficiency, breakdown
+from dmrisk.estimation.euler import Breakdown, breakdown
 from dmrisk.estimation.simulation import Simulation
+from dmrisk.methods.capital.sampled import sampled_statement
+from dmrisk.methods.capital.statement import Books, LossFigures, Statement
 from dmrisk.methods.evaluation.statistics import JointStatistics
 from dmrisk.model.comonotonic import comonotonic
 from dmrisk.model.distorted_mix import DistortedMix
@@ -47,6 +49,7 @@ class Evaluation:
     """None for a table, which needs no draws."""
     converged: bool
     warnings: list[str]
+    statement: Statement | None = None
 
 
 def single_copula(model: Model) -> dict[str, DistortedMix]:
@@ -60,8 +63,8 @@ def difference(whole: Estimate, part: Estimate) -> Estimate | None:
 
 
 def _at_level(
-    simulation: Simulation, level: float, executor: Executor, progress: Progress
-) -> tuple[LevelFigures, Efficiency, list[str]]:
+    simulation: Simulation, level: float, groups: Array | None, executor: Executor, progress: Progress
+) -> tuple[LevelFigures, Breakdown, list[str]]:
     question, measures = simulation.plan.question, dict[str, VaR | ES](var=VaR(level), es=ES(level))
     together = dict(zip(measures, comonotonic(question.aggregate, level, question.tails.jointly_infinite), strict=True))
     figures, warnings, errors = {}, [], {}
@@ -69,7 +72,7 @@ def _at_level(
         figures[key], doubts = simulation.figure(measure, together[key], measure.title)
         warnings += doubts
     statistics = JointStatistics.of(question.aggregate, level)
-    parts = breakdown(simulation, level, figures["es"], executor, progress, statistics)
+    parts = breakdown(simulation, level, figures["es"], executor, progress, statistics, groups)
     square_root = statistics.variance_covariance(parts.extra, together)
     for key, measure in measures.items():
         if figure := square_root[key]:
@@ -79,28 +82,37 @@ def _at_level(
     at = LevelFigures(
         level, figures, together, benefit, square_root, parts.allocation, statistics.exceedance(parts.extra)
     )
-    return at, parts.efficiency, [*warnings, *parts.warnings, *simulation.rough(errors)]
+    return at, parts, [*warnings, *parts.warnings, *simulation.rough(errors)]
 
 
 def _premium(simulation: Simulation, premium: StopLoss) -> Estimate:
     question = simulation.plan.question
     if question.exact:
-        position = question.aggregate.positions[0]
+        position = question.aggregate.terms.positions[0]
         return Estimate.of(premium.of(position), position.premium_error(premium.retention))
     return Estimate.of(math.inf) if question.tails.infinite else simulation.answer(premium).found.estimate
 
 
 def evaluate(
-    simulation: Simulation, levels: Sequence[float], retentions: Sequence[float], executor: Executor, progress: Progress
+    simulation: Simulation,
+    levels: Sequence[float],
+    retentions: Sequence[float],
+    executor: Executor,
+    progress: Progress,
+    books: Books | None = None,
 ) -> Evaluation:
     """The figures at `levels`, of which the first is the main one. The simulation may have further levels."""
-    found, efficiencies, warnings = zip(*(_at_level(simulation, p, executor, progress) for p in levels), strict=True)
-    plan = simulation.plan.main
+    groups, plan, statement, doubts = books.groups if books else None, simulation.plan.main, None, list[str]()
+    found, parts, warnings = zip(*(_at_level(simulation, p, groups, executor, progress) for p in levels), strict=True)
+    if books:
+        net = LossFigures(simulation.mean(simulation.headline(levels[0])), **found[0].measures)
+        statement, doubts = sampled_statement(simulation, levels[0], books, net, parts[0].shares, executor, progress)
     return Evaluation(
         levels=list(found),
         stop_loss=[_premium(simulation, StopLoss(retention)) for retention in retentions],
         tail=plan.pilot.exceedance(plan.over.mixtures.fixed, levels[0]),
-        effort=SamplingEffort.of(simulation, efficiencies[0]),
+        effort=SamplingEffort.of(simulation, parts[0].efficiency),
         converged=simulation.converged(levels),
-        warnings=[*simulation.warnings(levels), *chain.from_iterable(warnings)],
+        warnings=[*simulation.warnings(levels), *chain.from_iterable(warnings), *doubts],
+        statement=statement,
     )

@@ -19,7 +19,9 @@ _MEASURES = ("var", "es")
 class JointStatistics:
     """Functions of one year's losses, and the figures that follow from their means."""
 
+    aggregate: Aggregate
     thresholds: Array
+    """The positions' own VaRs. The other fields are about the aggregate's terms."""
     means: Array
     capitals: Array
     """By measure: each position's stand-alone figure less its mean. Empty where a variance is infinite."""
@@ -28,29 +30,28 @@ class JointStatistics:
 
     @classmethod
     def of(cls, aggregate: Aggregate, level: float) -> "JointStatistics":
-        usable = aggregate.additive and all(min(p.upper_index, p.lower_index) > 2 for p in aggregate.positions)
-        facts = aggregate.each(
-            lambda p: (p.var(level), *((p.es(level), p.expectation, p.variance) if usable else (0, 0, 0)))
-        )
-        var, es, means, variances = np.array(facts, dtype=float).T
-        return cls.from_figures(var, es, means, variances if usable else None)
+        terms, facts = aggregate.terms, None
+        if aggregate.additive and all(min(p.upper_index, p.lower_index) > 2 for p in terms.positions):
+            facts = np.array(terms.each(lambda p: (p.var(level), p.es(level), p.expectation, p.variance))).T
+        return cls.from_figures(aggregate, np.array(aggregate.each(lambda p: p.var(level))), facts)
 
     @classmethod
-    def from_figures(cls, var: Array, es: Array, means: Array, variances: Array | None) -> "JointStatistics":
-        """From each position's own figures. Without variances there is no variance-covariance formula."""
-        if variances is None or not np.isfinite(variances).all():
-            return cls(var, np.zeros(var.size), np.empty((0, var.size)), np.empty((0, var.size)))
-        capitals = np.array([var, es]) - means
-        return cls(var, means, capitals, capitals / np.sqrt(np.where(variances > 0, variances, np.inf)))
+    def from_figures(cls, aggregate: Aggregate, thresholds: Array, facts: Array | None) -> "JointStatistics":
+        """`facts` are the terms' VaRs, ESs, means and variances. Without them there is no formula."""
+        if facts is None or not np.isfinite(facts).all():
+            return cls(aggregate, thresholds, np.zeros(aggregate.dim), *np.empty((2, 0, aggregate.dim)))
+        capitals, (means, variances) = facts[:2] - facts[2], facts[2:]
+        loadings = capitals / np.sqrt(np.where(variances > 0, variances, np.inf))
+        return cls(aggregate, thresholds, means, capitals, loadings)
 
     def terms(self, losses: Array) -> Array:
         """Whether each event happens, and then the cross terms of the formula for each measure."""
-        over = np.add.reduce(losses > self.thresholds[:, None], axis=0, dtype=np.int16)
-        events = np.array([over == len(losses), over >= 2, over >= 1], dtype=float)
+        over = np.add.reduce(losses[: self.aggregate.dim] > self.thresholds[:, None], axis=0, dtype=np.int16)
+        events = np.array([over == self.aggregate.dim, over >= 2, over >= 1], dtype=float)
         if not self.loadings.size:
             return events
         # Only the cross terms are estimated. The squares have known means, and far noisier ones.
-        centred = losses - self.means[:, None]
+        centred = self.aggregate.scaled(losses) - self.means[:, None]
         return np.vstack([events, (self.loadings @ centred) ** 2 - self.loadings**2 @ centred**2])
 
     @property

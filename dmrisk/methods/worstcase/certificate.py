@@ -9,7 +9,7 @@ from dmrisk.methods.worstcase.figures import WorstCase
 from dmrisk.methods.worstcase.grid import GridSearch
 from dmrisk.model.distorted_mix import DistortedMix, Mix
 from dmrisk.risk.estimate import Estimate
-from dmrisk.risk.measures import ES, VaR
+from dmrisk.risk.measures import ES
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Effect:
 
 @dataclass(frozen=True)
 class Certificate:
-    """The worst mix, for the VaR where the ES is infinite, and the gaps to it."""
+    """The headline's worst mix, and the gaps of the paper's stages to the worst ES."""
 
     mix: Mix
     effects: dict[str, dict[str, Effect]]
@@ -34,9 +34,8 @@ class Certificate:
 
 
 def certify(copula: DistortedMix, found: WorstCase, ascent: Ascent | None, grid: GridSearch | None) -> Certificate:
-    main = found.comparisons[0]
-    value = partial(found.curves.value, VaR(main.level) if found.infinite else ES(main.level))
-    headline, weights = (main.var if found.infinite else main.es)["worst"], main.es_weights["worst"]
+    main, (measure, headline, weights) = found.comparisons[0], found.headline
+    value = partial(found.curves.value, measure)
     optimum = value(weights)
 
     effects: dict[str, dict[str, Effect]] = {region: {} for region in copula.free}
@@ -47,6 +46,6 @@ def certify(copula: DistortedMix, found: WorstCase, ascent: Ascent | None, grid:
         effects[str(component.region)][component.candidate] = Effect(change, bool(tied))
     if ascent is None or grid is None:
         return Certificate(copula.mix_of(weights), effects, None, None, None)
-    reached = value(ascent.weights)
-    gaps = max(optimum - reached, 0.0), max(optimum - grid.value, 0.0)
+    worst_es, reached = (found.curves.value(ES(main.level), mix) for mix in (main.es_weights["worst"], ascent.weights))
+    gaps = max(worst_es - reached, 0.0), max(worst_es - grid.value, 0.0)
     return Certificate(copula.mix_of(weights), effects, reached, *gaps)

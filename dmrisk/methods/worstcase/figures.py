@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import chain
 
 import numpy as np
@@ -10,10 +10,12 @@ import numpy as np
 from dmrisk.copulas.families.extremes import Independence
 from dmrisk.core.arrays import Array, Progress
 from dmrisk.estimation.effort import SamplingEffort
-from dmrisk.estimation.euler import breakdown
+from dmrisk.estimation.euler import Breakdown, breakdown
 from dmrisk.estimation.refinement import Answer
 from dmrisk.estimation.simulation import Simulation
-from dmrisk.model.comonotonic import comonotonic
+from dmrisk.methods.capital.sampled import sampled_statement
+from dmrisk.methods.capital.statement import Books, LossFigures, Statement
+from dmrisk.model.comonotonic import comonotonic, comonotonic_mean
 from dmrisk.model.distorted_mix import DistortedMix
 from dmrisk.model.model import Model
 from dmrisk.parallel.executors import Executor
@@ -53,6 +55,19 @@ class WorstCase:
     """None for a table, which needs no draws."""
     converged: bool
     warnings: list[str]
+    by_var: bool = False
+    """Whether the capital is a VaR."""
+    means: dict[str, Estimate] = field(default_factory=dict)
+    """With a `statement`: the mean in each case of the headline's measure."""
+    statement: Statement | None = None
+
+    @property
+    def headline(self) -> tuple[VaR | ES, Estimate, Array]:
+        """The measure that the worst mix belongs to, its worst figure, and that mix."""
+        main = self.comparisons[0]
+        if self.by_var or self.infinite:
+            return VaR(main.level), main.var["worst"], main.var_weights["worst"]
+        return ES(main.level), main.es["worst"], main.es_weights["worst"]
 
 
 def compared_copulas(model: Model) -> dict[str, DistortedMix]:
@@ -63,12 +78,17 @@ def compared_copulas(model: Model) -> dict[str, DistortedMix]:
     return named | {INDEPENDENT: DistortedMix.plain(Independence().bind(model.names))}
 
 
-def _compare(simulation: Simulation, level: float) -> tuple[Comparison, list[str]]:
-    question, warnings = simulation.plan.question, []
+def _cases(simulation: Simulation) -> dict[str, tuple[str, Side | None]]:
+    """For each case that is sampled, its set of models and its side."""
     cases: dict[str, tuple[str, Side | None]] = {side.label: (MIX, side) for side in Side}
     cases |= {name: (name if name in simulation.plan.sets else MIX, Side.WORST) for name in (CENTER, INDEPENDENT)}
     if simulation.plan.main.over.as_it_is is not None:
         cases[CENTER] = MIX, None
+    return cases
+
+
+def _compare(simulation: Simulation, level: float) -> tuple[Comparison, list[str]]:
+    question, cases, warnings = simulation.plan.question, _cases(simulation), []
 
     def figures(measure: VaR | ES, together: Estimate) -> dict[str, Estimate]:
         found = {}
@@ -99,7 +119,38 @@ def _change_errors(headline: Answer) -> Array:
     return errors
 
 
-def worst_case(simulation: Simulation, levels: Sequence[float], executor: Executor, progress: Progress) -> WorstCase:
+def _under_the_worst_mix(simulation: Simulation, main: Comparison, mean: Estimate) -> LossFigures:
+    """The other measure may have another worst mix, and is then read once more under the headline's."""
+    headline, figures = simulation.headline(main.level), []
+    mix, question = headline.found.weights, simulation.plan.question
+    for kind, each, weights in ((VaR, main.var, main.var_weights), (ES, main.es, main.es_weights)):
+        known = question.exact or math.isinf(each["worst"].value) or np.array_equal(weights["worst"], mix)
+        figures.append(
+            each["worst"] if known else headline.estimator.estimate(kind(main.level), mix, Side.WORST).estimate
+        )
+    return LossFigures(mean, *figures)
+
+
+def _with_statement(
+    found: WorstCase,
+    simulation: Simulation,
+    books: Books,
+    parts: Breakdown | None,
+    executor: Executor,
+    progress: Progress,
+) -> WorstCase:
+    found = replace(found, by_var=books.rule.measure == "var")
+    question, measure, main = simulation.plan.question, found.headline[0], found.comparisons[0]
+    means = {case: simulation.mean(simulation.answer(measure, *where)) for case, where in _cases(simulation).items()}
+    means["comonotonic"] = comonotonic_mean(question.aggregate, main.level, question.tails.jointly_infinite)
+    net, shares = _under_the_worst_mix(simulation, main, means["worst"]), parts.shares if parts else None
+    statement, warnings = sampled_statement(simulation, main.level, books, net, shares, executor, progress)
+    return replace(found, means=means, statement=statement, warnings=found.warnings + warnings)
+
+
+def worst_case(
+    simulation: Simulation, levels: Sequence[float], executor: Executor, progress: Progress, books: Books | None = None
+) -> WorstCase:
     """The figures at `levels`, of which the first is the main one. The simulation may have further levels."""
     plan, question, headline = simulation.plan, simulation.plan.question, simulation.headline(levels[0])
     comparisons, warnings = zip(*(_compare(simulation, level) for level in levels), strict=True)
@@ -109,9 +160,10 @@ def worst_case(simulation: Simulation, levels: Sequence[float], executor: Execut
     elif CENTER in plan.sets:
         exceedance[CENTER] = plan.sets[CENTER].pilot.exceedance(np.ones(1), levels[0])
     parts = None
-    if (question.aggregate.additive and not question.tails.infinite) or question.settings.importance != "none":
-        parts = breakdown(simulation, levels[0], comparisons[0].es["worst"], executor, progress)
-    return WorstCase(
+    if (question.aggregate.divisible and not question.tails.infinite) or question.settings.importance != "none":
+        groups = books.groups if books else None
+        parts = breakdown(simulation, levels[0], comparisons[0].es["worst"], executor, progress, groups=groups)
+    found = WorstCase(
         comparisons=list(comparisons),
         curves=headline.estimator.curves,
         change_errors=_change_errors(headline),
@@ -122,3 +174,4 @@ def worst_case(simulation: Simulation, levels: Sequence[float], executor: Execut
         converged=simulation.converged(levels),
         warnings=[*simulation.warnings(levels), *chain.from_iterable(warnings), *(parts.warnings if parts else ())],
     )
+    return _with_statement(found, simulation, books, parts, executor, progress) if books else found

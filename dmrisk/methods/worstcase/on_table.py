@@ -2,14 +2,17 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from dmrisk.core.arrays import Array
 from dmrisk.estimation.grid import tidy
-from dmrisk.estimation.on_tables import Extremes, allocation_of, risk_of, risks_under
+from dmrisk.estimation.on_tables import Extremes, allocation_of, mean_of, risk_of, risks_under
 from dmrisk.estimation.pilot import plotted_tail
+from dmrisk.methods.capital.on_table import table_statement
+from dmrisk.methods.capital.statement import Books, LossFigures
 from dmrisk.methods.worstcase.ascent import Batches, resampled
 from dmrisk.methods.worstcase.figures import CENTER, INDEPENDENT, MIX, Comparison, WorstCase
 from dmrisk.risk.closed_search import extremum
@@ -103,21 +106,42 @@ def batches_of(own: OwnTable, seed: int) -> Batches:
     return Batches(partial(resampled, _components(own), seed), len(own.copula.components))
 
 
-def worst_case_of_table(own: OwnTable, levels: Sequence[float], seed: int) -> WorstCase:
+def _with_statement(found: WorstCase, own: OwnTable, extremes: Extremes, books: Books, seed: int) -> WorstCase:
+    main, (measure, headline, mix) = found.comparisons[0], found.headline
+    mixes = main.var_weights if isinstance(measure, VaR) else main.es_weights
+    tables = {case: own.under(weights) for case, weights in mixes.items()} | {CENTER: own.as_it_is}
+    means = {case: mean_of(table, table.total) for case, table in tables.items()}
+    means[INDEPENDENT], means["comonotonic"] = extremes.means()
+    (risk,) = risks_under(own, [mix], main.level)
+    net = LossFigures(means["worst"], *((headline, risk.es) if isinstance(measure, VaR) else (risk.var, headline)))
+    statement, warnings = table_statement(tables["worst"], main.level, books, net, seed)
+    return replace(found, means=means, statement=statement, warnings=found.warnings + warnings)
+
+
+def worst_case_of_table(own: OwnTable, levels: Sequence[float], seed: int, books: Books | None = None) -> WorstCase:
     """The figures at `levels`, of which the first is the main one."""
     parts, extremes, level = _components(own), Extremes(own.as_it_is, own.aggregate, seed), levels[0]
     curves = [_curves(own, parts, each) for each in levels]
     found = [_compare(own, its_curves, extremes, each) for its_curves, each in zip(curves, levels, strict=True)]
-    weights = found[0][0].es_weights["worst"]
-    worst = own.under(weights)
-    return WorstCase(
+    main, by_var = found[0][0], books is not None and books.rule.measure == "var"
+    weights = main.es_weights["worst"]
+    shown = worst = own.under(weights)
+    if by_var:
+        # Another pairing has another year at its VaR, so a change is taken to be as unsure as the VaR itself.
+        shown, mix = own.under(main.var_weights["worst"]), main.var_weights["worst"]
+        errors = np.where(mix < [component.share for component in own.copula.components], main.var["worst"].stderr, 0.0)
+    else:
+        errors = _change_errors(own, parts, weights, worst.loss.ppf(level), level)
+    case = WorstCase(
         comparisons=[comparison for comparison, _ in found],
         curves=curves[0],
-        change_errors=_change_errors(own, parts, weights, worst.loss.ppf(level), level),
+        change_errors=errors,
         infinite=(),
-        allocation=allocation_of(worst, level) if own.aggregate.additive else None,
-        exceedance={MIX: plotted_tail(worst.loss, level), CENTER: plotted_tail(own.as_it_is.loss, level)},
+        allocation=allocation_of(worst, own.aggregate, level) if own.aggregate.divisible else None,
+        exceedance={MIX: plotted_tail(shown.loss, level), CENTER: plotted_tail(own.as_it_is.loss, level)},
         effort=None,
         converged=True,
         warnings=[warning for _, warnings in found for warning in warnings],
+        by_var=by_var,
     )
+    return _with_statement(case, own, extremes, books, seed) if books else case

@@ -32,7 +32,7 @@ _DOMINANT = 1e3  # an ES this many times the sizes of the cells beside the outer
 
 @dataclass(frozen=True)
 class Cells:
-    """The positions' values, shape `(d, years)`, each row in the order of its marginal's."""
+    """The positions' values, shape `(d, years)`, each row in the order of its levels in the copula."""
 
     values: Array
     meanless: bool
@@ -74,7 +74,8 @@ class FixedYears:
         """Of the positions, if their marginals have these laws."""
         pairs = list(zip(self.aggregate.positions, laws, strict=True))
         meanless = any(min(law.upper_index, law.lower_index) <= 1 for law in laws)
-        return Cells(np.array([self._row(*pair) for pair in pairs]), meanless)
+        rows = [self._row(position, law)[:: -1 if position.turned else 1] for position, law in pairs]
+        return Cells(np.array(rows), meanless)
 
     @staticmethod
     def ranks(draws: Array) -> IntArray:
