@@ -192,7 +192,8 @@ class Spec(Frozen):
         return Formula(self.positions, self.expression)
 
     @cached_property
-    def _years(self) -> Years | None:
+    def years(self) -> Years | None:
+        """The simulations, with what treaties pay for their single events."""
         if self.simulations is None:
             return None
         years = self.simulations.outcomes()
@@ -211,4 +212,4 @@ class Spec(Frozen):
             return bind(dependence, names, center)
 
     def model(self) -> Model:
-        return Model(self.aggregate, self.copula, self._years, self.ledger)
+        return Model(self.aggregate, self.copula, self.years, self.ledger)

@@ -25,6 +25,11 @@ class Marginal(Frozen, Law):
     retention: float | None = Field(None, description="Only the part of the loss above this counts.")
     limit: Positive | None = Field(None, description="The most that counts, after the retention.")
 
+    @property
+    def taken_off(self) -> float:
+        """What was taken off a larger loss to leave X. The errors of X are relative to a value with this on top."""
+        return 0.0
+
     def refuse_keys(self, keys: Sequence[str], parent: str) -> None:
         """Raise if this marginal, nested under the key `parent`, sets one of the position's keys."""
         for key in keys:

@@ -43,7 +43,7 @@ class Position(Law):
     @property
     def retained(self) -> float:
         """The size of what the retention takes off. The marginal's errors are relative to a value with this on top."""
-        return abs(self.marginal.weight * (self.marginal.retention or 0.0))
+        return abs(self.marginal.weight) * (abs(self.marginal.retention or 0.0) + self.marginal.taken_off)
 
     def var_error(self, level: float) -> float:
         """The numerical error of the VaR. At either end of a layer there is none."""

@@ -75,7 +75,7 @@ class Aggregate(ABC):
         scaled: dict[tuple[int, float], Marginal] = {}
         for position, slope in zip(self.positions, self.slopes.tolist(), strict=True):
             if (key := (id(position.marginal), slope)) not in scaled:
-                scaled[key] = _times(position.marginal, slope)
+                scaled[key] = times(position.marginal, slope)
         each = zip(self.positions, self.slopes.tolist(), strict=True)
         return Sum(tuple(Position(p.name, scaled[id(p.marginal), slope]) for p, slope in each))
 
@@ -120,7 +120,8 @@ class Aggregate(ABC):
         return np.array(self.each(lambda position: position.var_error(level))) * self.reach
 
 
-def _times(marginal: Marginal, factor: float) -> Marginal:
+def times(marginal: Marginal, factor: float) -> Marginal:
+    """The marginal with its weight multiplied by a factor."""
     if factor in (0, 1):
         return marginal if factor else _NOTHING
     _ = marginal.support  # The copy then shares the law, which can take long to build.

@@ -16,7 +16,7 @@ def _mean(position: Position) -> tuple[float, float]:
         return math.inf, 0.0
     marginal = position.marginal
     mean = marginal.weight * marginal.expectation if position.linear and marginal.weight else position.expectation
-    return mean, abs(mean) * position.relative_error
+    return mean, (abs(mean) + position.marginal.taken_off) * position.relative_error
 
 
 def exact_means(positions: Sequence[Position], slopes: Iterable[Array]) -> list[Estimate]:

@@ -31,6 +31,13 @@ class Column(Delegating):
         return Steps(np.sort(losses)) if self._weights is None else Steps.of(losses, self._weights.values)
 
 
+def columns_of(names: tuple[str, ...], losses: Array, weights: Array | None) -> tuple[Position, ...]:
+    columns = [Column(name=name) for name in names]
+    for column, own in zip(columns, losses, strict=True):
+        column._losses, column._weights = Data(own), None if weights is None else Data(weights)
+    return tuple(map(Position, names, columns))
+
+
 class _Loaded:
     """The table as it was read. It compares by content, so that a frozen model can keep it."""
 
@@ -79,10 +86,8 @@ class Simulations(LossFile):
         return events
 
     def positions(self) -> tuple[Position, ...]:
-        years, columns = self.outcomes(), [Column(name=name) for name in self.table.names]
-        for column, losses in zip(columns, years.losses, strict=True):
-            column._losses, column._weights = Data(losses), None if years.weights is None else Data(years.weights)
-        return tuple(map(Position, self.table.names, columns))
+        years = self.outcomes()
+        return columns_of(self.table.names, years.losses, years.weights)
 
 
 def _check(losses: Array) -> None:

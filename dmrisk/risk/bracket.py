@@ -40,6 +40,9 @@ class Bracket:
         """The bracket of the figure, or of its negative."""
         return self if sign > 0 else replace(self, lower=-self.upper, upper=-self.lower)
 
+    def less(self, amount: float) -> "Bracket":
+        return replace(self, lower=self.lower - amount, upper=self.upper - amount)
+
     def widened(self, below: float, above: float) -> "Bracket":
         """With room on each side, and its ends in order. Ends that contradict each other prove nothing."""
         lower = self.lower - below if math.isfinite(self.lower) else self.lower

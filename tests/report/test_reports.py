@@ -75,7 +75,8 @@ def test_the_terminal_needs_80_columns_and_a_sweep_its_figures(run, case):
     assert max(len(line) for line in printed.splitlines() if str(folder) not in line) <= 80
     result = read_result(json.loads((folder / "result.json").read_text(encoding="utf-8")))
     if case not in ("sweep", "fit"):
-        assert view_of(result).LEADING.keys() <= figures_of(result).keys()
+        named = {name for name in view_of(result).LEADING if "capital" in result or not name.startswith("capital")}
+        assert named <= figures_of(result).keys()
     assert cli("runs", "diff", folder, folder).exit_code == 0
 
 

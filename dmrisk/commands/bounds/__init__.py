@@ -1,11 +1,14 @@
 """`dmrisk bounds`: proven limits under any dependence."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from dmrisk.commands.command import Command, Implementation, Request, spec_or_simulations
+
+if TYPE_CHECKING:
+    from dmrisk.config.spec import Spec
 
 _METHODS = "auto (proven brackets), ra, ara, block_ra, explicit, convolution, dual, standard, tangent or lp."
 
@@ -21,6 +24,8 @@ def _flags(
     """Best and worst VaR and ES from the marginals alone.
 
     SPEC may be a table of simulated years.
+
+    The headline for --fail-above is the upper end of the worst capital, or else of the worst VaR.
     """
     return Request(
         keys={"bounds.method": method, "bounds.points": points},
@@ -35,4 +40,10 @@ def _load() -> Implementation:
     return Implementation(result.BoundsResult, run.run, view)
 
 
-COMMAND = Command("bounds", _flags, _load, takes_model=lambda spec: spec.has_positions and spec.aggregate.additive)
+def _is_a_sum(spec: "Spec") -> bool:
+    from dmrisk.model.net_positions import obstacle
+
+    return spec.has_positions and spec.ledger is not None and obstacle(spec.ledger) is None
+
+
+COMMAND = Command("bounds", _flags, _load, takes_model=_is_a_sum)

@@ -2,7 +2,7 @@
 
 from dmrisk.methods.bounds.results import DiagnosticsResult
 from dmrisk.results.base import OPTIONAL, Fields, NoFigure
-from dmrisk.results.common import AtLevel, BracketPair, BracketResult, EstimateResult, RunResult
+from dmrisk.results.common import AtLevel, BracketPair, BracketResult, CapitalRule, EstimateResult, RunResult
 
 ARRANGEMENT = "worst_arrangement.csv"
 
@@ -51,12 +51,21 @@ class ArrangementResult(Fields):
     least_total: float
 
 
+class CapitalBounds(BracketPair, CapitalRule):
+    """The capital over all copulas. None of them changes the mean."""
+
+    mean: EstimateResult
+
+
 class BoundsResult(RunResult, BoundsAtLevel):
     """The result of `bounds`."""
 
     method: str
     rtol: float
     marginals: int
+    capital: CapitalBounds | None = OPTIONAL
+    treaties: NoFigure[list[str] | None] = OPTIONAL
+    """The names of those that the figures are net of."""
     by_level: list[BoundsAtLevel] | None = OPTIONAL
     diagnostics: DiagnosticsResult
     steps: NoFigure[list[StepResult]]
@@ -64,4 +73,4 @@ class BoundsResult(RunResult, BoundsAtLevel):
 
     @property
     def headline(self) -> float:
-        return self.var.worst.ends[1]
+        return (self.capital or self.var).worst.ends[1]

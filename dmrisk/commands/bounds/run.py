@@ -9,6 +9,7 @@ from dmrisk.commands.bounds.result import (
     ArrangementResult,
     BoundsAtLevel,
     BoundsResult,
+    CapitalBounds,
     ComonotonicResult,
     MeasureBounds,
     StepResult,
@@ -17,13 +18,18 @@ from dmrisk.commands.context import Context
 from dmrisk.config.spec import Spec
 from dmrisk.core.arrays import Array
 from dmrisk.core.errors import InputError
-from dmrisk.methods.bounds.allowance import comonotonic_var
+from dmrisk.methods.bounds.allowance import SHAPE_FACTOR, comonotonic_var
 from dmrisk.methods.bounds.diagnostics import diagnose
 from dmrisk.methods.bounds.problem import Portfolio, Problem
 from dmrisk.methods.bounds.solve import Solution, solve
 from dmrisk.methods.bounds.solvers.rearranged import worst_arrangement
-from dmrisk.results.common import BracketPair, BracketResult
+from dmrisk.model.aggregate import Sum
+from dmrisk.model.means import exact_means
+from dmrisk.model.net_positions import net_positions
+from dmrisk.model.tails import check_mean, diagnose_tails
+from dmrisk.results.common import BracketPair, BracketResult, CapitalRule, EstimateResult
 from dmrisk.risk.bracket import Bounds, Bracket
+from dmrisk.risk.capital import Capital
 from dmrisk.store.atomic import replacing
 from dmrisk.store.outputs import followed
 from dmrisk.tables.writing import output_format, write_chunks
@@ -56,6 +62,16 @@ def _at_level(problem: Problem, bounds: Bounds) -> BoundsAtLevel:
     )
 
 
+def _capital(rule: Capital, net: Sum, bounds: Bounds) -> CapitalBounds:
+    ends = (bounds.var_best, bounds.var_worst) if rule.measure == "var" else (bounds.es_best, bounds.es_worst)
+    (mean,) = exact_means(net.positions, [net.slopes])
+    if rule.less_mean:
+        room = SHAPE_FACTOR * mean.stderr
+        ends = ends[0].less(mean.value).widened(room, room), ends[1].less(mean.value).widened(room, room)
+    rule_keys = CapitalRule(measure=rule.measure, less_mean=rule.less_mean)
+    return CapitalBounds(**BracketPair.of(*ends), mean=EstimateResult.of(mean), **rule_keys)
+
+
 def _arrangement_table(spec: Spec, problem: Problem, points: int) -> tuple[list[str], Array]:
     """The header and the columns: one for each position, and their total."""
     matrix, names, total = worst_arrangement(problem, points), spec.aggregate.names, "total"
@@ -83,13 +99,16 @@ def _save_arrangements(spec: Spec, context: Context, problem: Problem) -> Arrang
 
 
 def run(spec: Spec, context: Context) -> BoundsResult:
-    portfolio = Portfolio.of(spec.aggregate.terms.positions)
-    if not spec.aggregate.additive:
+    if spec.ledger is None:
         raise InputError(
-            f"is {spec.aggregation}, but bounds works on a sum; give the marginals a weight, retention or "
-            "limit instead, or use worstcase, which takes any expression",
+            f"is {spec.aggregation}, but bounds works on a sum or a linear expression; give the marginals a weight, "
+            "retention or limit instead, or use worstcase, which takes any expression",
             ("aggregation",),
         )
+    net = Sum(net_positions(spec.ledger, spec.years))
+    portfolio = Portfolio.of(net.positions)
+    if spec.capital and spec.capital.less_mean:
+        check_mean(net, diagnose_tails(net))
     if context.output:
         output_format(context.output)  # A wrong name is refused before any work.
     problems = [
@@ -105,6 +124,8 @@ def run(spec: Spec, context: Context) -> BoundsResult:
         method=spec.bounds.method,
         rtol=spec.bounds.rtol,
         marginals=portfolio.dimension,
+        capital=_capital(spec.capital, net, solution.bounds) if spec.capital else None,
+        treaties=[treaty.name for treaty in spec.treaties] or None,
         **by_level[0],
         by_level=by_level if spec.levels else None,
         diagnostics=diagnose(problem, solution.bounds.var_worst),

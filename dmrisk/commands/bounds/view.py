@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from dmrisk.commands.bounds.result import ARRANGEMENT, BoundsAtLevel, BoundsResult
 from dmrisk.report.blocks import Block, Cell, Paragraph, Plot, Table
 from dmrisk.report.charts import MOST_LINES
-from dmrisk.report.numbers import Figure, bracket, outward, percent, rounded
+from dmrisk.report.numbers import Figure, bracket, outward, percent, rounded, said
 from dmrisk.report.plots import BLUE, GOLD, INK, MUTED, PALE, RED, SERIES, label, legend_above, legend_beside, log_axis
 from dmrisk.results.common import BracketResult
 from dmrisk.store.folder import RunFolder
@@ -16,7 +16,14 @@ from dmrisk.store.folder import RunFolder
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-LEADING = {"var.worst": "worst VaR", "var.best": "best VaR", "es.worst": "worst ES"}
+LEADING = {
+    "capital.worst": "worst capital",
+    "capital.best": "best capital",
+    "var.worst": "worst VaR",
+    "var.best": "best VaR",
+    "es.worst": "worst ES",
+}
+_HEADER = ("", "value", "proven", "by")
 _DIAGNOSTICS = {
     "mean_median_ratio": ("mean / median, M", "tail weight: 1.44 if exponential"),
     "delta": ("place of worst VaR, δ", "0 at comonotonic VaR, 1 at worst ES"),
@@ -33,30 +40,32 @@ def _known(figure: BracketResult) -> bool:
     return figure.lower is not None or figure.upper is not None or bool(figure.infinite)
 
 
+def _rows(figures: dict[str, BracketResult]) -> list[list[Cell]]:
+    return [[name, bracket(each), "yes" if each.proven else "no", each.method] for name, each in figures.items()]
+
+
 def _figures_table(at: BoundsAtLevel) -> Table:
     shown = {name: figure for name, figure in at.named().items() if _known(figure)}
-    rows: list[list[Cell]] = [
-        [name, bracket(figure), "yes" if figure.proven else "no", figure.method] for name, figure in shown.items()
-    ]
     spreads = [
         f"{name} {bracket(of.spread).text}" for name, of in (("VaR", at.var), ("ES", at.es)) if _known(of.spread)
     ]
     return Table(
         f"Over all dependence, at {percent(at.level)}",
-        ["", "value", "proven", "by"],
-        rows,
+        _HEADER,
+        _rows(shown),
         note=f"Spread from best to worst: {'; '.join(spreads)}." if spreads else "",
         strong=[index for index, name in enumerate(shown) if name == "worst VaR"],
     )
 
 
 def _answer(result: BoundsResult) -> str:
-    worst = result.var.worst
+    worst, level = (result.capital or result.var).worst, percent(result.level)
     verb = "is" if worst.proven or None in (worst.lower, worst.upper) else "is estimated at"
-    return (
-        f"With only the marginals known, the worst VaR at {percent(result.level)} {verb} {bracket(worst).text}, "
-        f"and the worst ES is {bracket(result.es.worst).text}."
-    )
+    known = "With only the marginals known" + (", and net of treaties" if result.treaties else "")
+    if capital := result.capital:
+        return f"{known}, the worst capital, {capital.words} at {level}, {verb} {bracket(worst).text}."
+    es = bracket(result.es.worst).text
+    return f"{known}, the worst VaR at {level} {verb} {bracket(worst).text}, and the worst ES is {es}."
 
 
 def _diagnostic(key: str, value: float) -> Figure | None:
@@ -66,6 +75,9 @@ def _diagnostic(key: str, value: float) -> Figure | None:
 
 def summary(result: BoundsResult) -> list[Block]:
     blocks: list[Block] = [Paragraph(_answer(result), lead=True)]
+    if capital := result.capital:
+        ends = _rows({"best capital": capital.best, "worst capital": capital.worst})
+        blocks.append(Table("", _HEADER, ends, f"The mean is {said(capital.mean)} under any dependence.", [1]))
     blocks += [_figures_table(figures) for figures in result.by_level or [result]]
     found = result.diagnostics
     rows: list[list[Cell]] = [

@@ -50,6 +50,7 @@ from dmrisk.methods.worstcase.on_table import batches_of, worst_case_of_table
 from dmrisk.methods.worstcase.reduction import Reduction, reduce
 from dmrisk.model.distorted_mix import DistortedMix, Mix
 from dmrisk.model.model import Model
+from dmrisk.model.net_positions import net_positions, obstacle
 from dmrisk.results.common import BracketPair, EstimateResult, RiskResult
 from dmrisk.risk.estimate import Estimate
 from dmrisk.sampling.export import own_table
@@ -109,7 +110,9 @@ def _grid(copula: DistortedMix, grid: GridSearch, certificate: Certificate) -> G
 def _outer_bounds(spec: Spec) -> OuterBounds | None:
     if spec.simulations and spec.simulations.table.values.size > QUICK_MOST_ATOMS:
         return None
-    if not spec.aggregate.additive or not (found := quick_bounds(spec.aggregate.terms.positions, spec.level)):
+    if not spec.ledger or obstacle(spec.ledger):
+        return None
+    if not (found := quick_bounds(net_positions(spec.ledger, spec.years), spec.level)):
         return None
     return OuterBounds(
         var=BracketPair.of(found.var_best, found.var_worst), es=BracketPair.of(found.es_best, found.es_worst)
