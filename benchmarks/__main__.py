@@ -3,7 +3,19 @@
 import subprocess
 import sys
 
-ALL = ("worstcase", "floor", "scale", "samplers", "years", "bounds", "fit", "tables", "scenarios", "replicate")
+ALL = (
+    "worstcase",
+    "floor",
+    "scale",
+    "samplers",
+    "years",
+    "capital",
+    "bounds",
+    "fit",
+    "tables",
+    "scenarios",
+    "replicate",
+)
 
 for name in sys.argv[1:] or ALL:
     print(f"\n## {name}", flush=True)
