@@ -32,6 +32,22 @@ _HEAVY = [{"name": "cyber", "family": "lomax", "alpha": 0.8}, {"name": "fraud", 
 _VIEWS = [{"name": name, "when": f"loss > {2 + k / 2}", "probability": 0.4 - k / 16} for k, name in enumerate(AWKWARD)]
 _GAINS = {name: [name] for name in AWKWARD}
 _SETS = {f"{AWKWARD[k]},{AWKWARD[k - 1]}": 0.3 for k in range(5)}
+_CLAIMS = {"frequency": {"family": "poisson", "mean": 3}, "severity": {"family": "lognormal", "mean": 1e6, "cv": 1}}
+_BOOKS = {
+    "capital": {"measure": "var", "less_mean": True},
+    "portfolios": {"<i>p</i>": ["$inner$", AWKWARD[2]], "$inner$": AWKWARD[:2], LONG: AWKWARD[3:]},
+}
+_QUOTA = {"name": "=2+2", "covers": "$inner$", "share": 0.3}
+_GROUP = _NAMED | _BOOKS
+_GROUP |= {
+    "marginals": [*_MARGINALS, {"name": "large", "family": "compound", **_CLAIMS}],
+    "treaties": [
+        {"name": "[blue]", "covers": "large", "per": "claim", "layers": [{"retention": 1e6, "annual_limit": 4e6}]},
+        _QUOTA,
+        {"name": LONG, "covers": "<i>p</i>", "layers": [{"retention": 8e6, "limit": 5e6}]},
+    ],
+}
+_STOP_LOSS = {"name": LONG, "covers": "<i>p</i>", "layers": [{"retention": 2, "limit": 3}]}
 
 CASES = {
     "worstcase": ("worstcase", _NAMED),
@@ -40,8 +56,12 @@ CASES = {
     "worstcase-layer": ("worstcase", small_spec(aggregation="min(max(total - 15, 0), 9)", levels=[0.9], sampling=FEW)),
     "worstcase-own": ("worstcase", _NAMED | {"dependence": _NAMED["dependence"] | _OWN}),
     "worstcase-table": ("worstcase", _TABLE),
+    "worstcase-capital": ("worstcase", _GROUP),
+    "worstcase-table-capital": ("worstcase", _TABLE | _BOOKS | {"treaties": [_QUOTA, _STOP_LOSS]}),
+    "evaluate-capital": ("evaluate", _GROUP),
     "evaluate-table": ("evaluate", _TABLE),
     "bounds": ("bounds", _NAMED, "--method", "ra", "--points", 256),
+    "bounds-capital": ("bounds", _NAMED | _BOOKS | {"treaties": [_QUOTA]}, "--method", "ra", "--points", 256),
     "bounds-infinite": ("bounds", small_spec(marginals=_HEAVY)),
     "evaluate": ("evaluate", _NAMED),
     "sample": ("sample", _NAMED, "-n", 64),
