@@ -23,7 +23,6 @@ from dmrisk.estimation.simulation import Simulation
 from dmrisk.model.aggregate import Aggregate
 from dmrisk.parallel.executors import Executor
 from dmrisk.risk.estimate import MOST_FORCED, Estimate
-from dmrisk.risk.measures import ES
 from dmrisk.sampling.sampler import Draws, Sampler
 from dmrisk.sampling.settings import SCRAMBLES
 
@@ -33,6 +32,8 @@ _ORDINARY = 2
 """The step of a ray that one year in 64 reaches."""
 _LEAST_POINTS, _MOST_THINNING = 256, 8
 """Thinning keeps so many points in each scramble, and one draw in so many, for errors that can be trusted."""
+_BESIDE = 4
+"""Where the capital is a VaR, the ES's allocation may have errors of this many times `rtol`."""
 
 
 class Statistic(Protocol):
@@ -251,7 +252,8 @@ def _estimates(replicates: Array, other_errors: Array | float) -> list[Estimate]
 def _thinning(answer: Answer, headline: Answer) -> int:
     """The pass may use one draw in so many: those beyond what the ES needed were drawn for the VaR."""
     found, least = answer.found, answer.estimator.histograms.counts[answer.found.weights > 0].min()
-    scale = min(found.scale, headline.found.scale) if isinstance(headline.query.measure, ES) else found.scale
+    beside = headline.query.measure != answer.query.measure
+    scale = _BESIDE * found.scale if beside else min(found.scale, headline.found.scale)
     room = answer.query.accuracy.rtol * scale / found.sampling if found.sampling else 1.0
     return power_of_two(min(room, least / _LEAST_POINTS), 1, _MOST_THINNING)
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
@@ -107,18 +107,13 @@ def var_allocation_of(
         near = Neighbourhood.around(var, (high - low) / math.log(4))
     rng = np.random.default_rng([seed, Purpose.PAIRING, SCRAMBLES])
     sections = (rng.permutation(table.original.rows.size) % SCRAMBLES)[table.rows]
-    sums = []
-    for section in range(SCRAMBLES):
-        rows = np.flatnonzero(sections == section)
-        sums.append(near.sums(table.total[rows], loss.probabilities[rows], partial(_of_some, parts, rows)))
+    inside = np.flatnonzero(np.abs(table.total - var.value) < near.unit)
+    dealt = (inside[sections[inside] == section] for section in range(SCRAMBLES))
+    sums = [near.sums(table.total[rows], loss.probabilities[rows], parts[:, rows]) for rows in dealt]
     ranges = np.minimum(np.ptp(parts, axis=1), abs(var.value - median) + high - low)
     found = near.allocation(np.array(sums), ranges, groups)
     assert found is not None  # The VaR is the total of a row.
     return found[0].forced_to(var.value), found[1]
-
-
-def _of_some(parts: Array, rows: IntArray, some: IntArray) -> Array:
-    return parts[:, rows[some]]
 
 
 def _pieces(table: PairedTable, rows: IntArray) -> float:

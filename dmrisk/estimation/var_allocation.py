@@ -6,14 +6,13 @@ narrow one less bias, so several are tried, and the bias is measured by how much
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import takewhile
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from dmrisk.core.arrays import Array, IntArray
+from dmrisk.core.arrays import Array
 from dmrisk.estimation.allocation import Allocation, errors_with_groups, with_groups
 from dmrisk.estimation.errors import BEYOND_DOUBT, FACTOR, standard_error
 from dmrisk.estimation.probes import UNSEEN_DRAWS
@@ -57,6 +56,13 @@ class _Line(NamedTuple):
     @property
     def values(self) -> Array:
         return self.replicates.mean(axis=1)
+
+
+def reweighted(sums: Array, factor: float) -> Array:
+    """The sums of the same years, if all their weights are multiplied by a factor."""
+    powers = np.ones(sums.shape[-1])
+    powers[[_SQUARED_WEIGHTS, _ROWS]] = 2, 0
+    return sums * factor**powers
 
 
 def _line(sums: Array, groups: Array | None, sloped: bool = True) -> _Line:
@@ -107,10 +113,10 @@ class Neighbourhood:
         reach = max(BEYOND_DOUBT * var.stderr, var.high - var.value, var.value - var.low) + 2 * own
         return cls(var, np.array([-1.0, -own / reach, own / reach, 1.0]), reach, atom=True)
 
-    def sums(self, total: Array, weights: Array, parts_at: Callable[[IntArray], Array]) -> Array:
-        """A row for each cell. `parts_at` gives the positions' parts in some of the years."""
+    def sums(self, total: Array, weights: Array, parts: Array) -> Array:
+        """A row for each cell. `parts` has a row for each position."""
         near = np.flatnonzero(np.abs(total - self.var.value) < self.unit)
-        distances, weights, parts = (total[near] - self.var.value) / self.unit, weights[near], parts_at(near)
+        distances, weights, parts = (total[near] - self.var.value) / self.unit, weights[near], parts[:, near]
         inside = self.edges[1:-1].searchsorted(distances) == np.arange(self.edges.size - 1)[:, None]
         own = np.array([weights, weights * distances, weights * distances**2, weights**2, np.ones(near.size)])
         return np.hstack([inside @ own.T, (inside * own[_MASS]) @ parts.T, (inside * own[_FIRST]) @ parts.T])

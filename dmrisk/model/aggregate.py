@@ -43,6 +43,10 @@ class Aggregate(ABC):
         """The aggregate of years that can happen, so that an undefined value is bad input."""
         return self.evaluate(losses)
 
+    def with_entries(self, losses: Array) -> tuple[Array, Array | None]:
+        """The aggregate, and the entries of the ledger if it takes those to find it."""
+        return self(losses), None
+
     def parts(self, losses: Array) -> Array:
         """What each position adds to a divisible aggregate."""
         return self.scaled(losses)

@@ -11,11 +11,11 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy.special import logsumexp
+from numpy.typing import NDArray
 
 from dmrisk.core.arrays import Array, IntArray
 from dmrisk.core.errors import InputError
-from dmrisk.core.numerics import power_of_two
+from dmrisk.core.numerics import exp_capped, power_of_two
 from dmrisk.marginals import Position
 from dmrisk.marginals.families.nested import Compound
 from dmrisk.marginals.frequency import Frequency
@@ -44,6 +44,8 @@ _STRETCH, _SLOPE_DIGITS = 1e-6, 8
 """Slopes are taken over this share of a total, and rounded so that a slope of 0 or 1 keeps an atom in place."""
 _LEAST_TIES, _SAME = 8, 1e-9
 """So many totals that agree to this share are an atom, whose draws choose among just those years."""
+_CELL_SHIFT, _MOST_CELLS, _RAREST = 41, 2**17, 1e-12
+"""A draw finds its year through cells, of which a doubling of the total has 2,048. They reach this tail probability."""
 _KEPT_TABLES = 264
 """Each pass over the draws needs the same tables again. So many take about 200 MB for each layer."""
 _STREAM = 1_000
@@ -85,8 +87,13 @@ def _draw_claims(frequency: Frequency, rng: np.random.Generator) -> tuple[Array,
     with np.errstate(divide="ignore", over="ignore"):
         with_large = np.bincount(years, np.exp(depths * (1 - 1 / _DEPTH)), count) / (_DEPTH * frequency.expectation)
         tilted = np.outer(tilts, np.bincount(years, depths, count)) - _log_mean_tilt(frequency, tilts)[:, None]
-        ratios = np.vstack([np.zeros(count), np.log(with_large), tilted])
-    return np.exp(-depths), years, np.exp(-logsumexp(ratios, axis=0, b=_SHARES[:, None])) / count
+        ratios = np.vstack([np.ones(count), with_large, exp_capped(tilted)])
+    return np.exp(-depths), years, 1 / (count * (_SHARES @ ratios))
+
+
+def _cell_of(values: Array) -> IntArray:
+    """The bits of a positive float rise with it, so the leading ones number cells of nearly equal relative width."""
+    return values.view(np.int64) >> _CELL_SHIFT
 
 
 @dataclass(frozen=True)
@@ -96,10 +103,10 @@ class _Table:
     totals: Array
     below: Array
     """The probability of the years before each, and last of all of them."""
-    edges: Array
-    """The marginal's own values at the levels where one year gives way to the next."""
+    guide: NDArray[np.uint16]
+    """For each of the marginal's cells, the year that has its level."""
     terms: Array
-    """By year, term and carried row: the recovery, its slope in the total, and the least and most it can become."""
+    """By term, carried row and year: the recovery as a line in the total, and the least and most that it can be."""
     phase: Array
     """The start and the step of a sequence of uniform numbers."""
 
@@ -110,8 +117,8 @@ class _Table:
         large = stops - starts >= _LEAST_TIES
         return self.totals[starts[large]], starts[large], stops[large]
 
-    def _years(self, gross: Array, first: int) -> IntArray:
-        years, (values, starts, stops) = self.edges.searchsorted(gross), self._atoms
+    def _years(self, gross: Array, cells: IntArray, first: int) -> IntArray:
+        years, (values, starts, stops) = self.guide.take(cells, mode="clip").astype(np.intp), self._atoms
         if values.size:
             atoms = np.minimum(values.searchsorted(gross * (1 - _SAME)), values.size - 1)
             tied = np.flatnonzero(np.abs(values[atoms] - gross) <= _SAME * gross)
@@ -121,10 +128,11 @@ class _Table:
             years[tied] = np.clip(self.below.searchsorted(levels) - 1, start, stop - 1)
         return years
 
-    def recoveries(self, gross: Array, first: int) -> Array:
-        years = self._years(gross, first)
-        due, slopes, least, most = np.moveaxis(self.terms[years], 0, -1)
-        return np.minimum(np.clip(due + slopes * (gross - self.totals[years]), least, most), np.maximum(gross, 0.0))
+    def recoveries(self, gross: Array, cells: IntArray, first: int) -> Array:
+        intercepts, due, least, most = self.terms.take(self._years(gross, cells, first), axis=-1)
+        due *= gross
+        due += intercepts
+        return np.minimum(np.maximum(due, least, out=due), np.minimum(most, gross, out=most), out=due)
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,6 +157,15 @@ class SimulatedClaims:
                     found[row] = cls(row, positions[row], marginal, covers, seed, draws)
         return tuple(found.values())
 
+    @cached_property
+    def cells(self) -> tuple[int, Array]:
+        """The number of the first cell of the position's values, and the tail probability in the middle of each."""
+        positive, least = float(self.position.sf(0.0)), max(_RAREST, self.position.resolution)
+        ends = self.position.isf([positive * (1 - 1 / _YEARS[1]), min(least, positive / _YEARS[1])])
+        first, last = _cell_of(np.clip(ends, 0.0, LARGEST_LOSS)).tolist()
+        numbers = np.arange(max(first, last - _MOST_CELLS), last + 1)
+        return int(numbers[0]), self.position.sf(((2 * numbers + 1) << (_CELL_SHIFT - 1)).view(float))
+
     def fill(self, losses: Array, key: tuple[int, ...], first: int) -> None:
         """Write its recoveries into the carried rows of these draws, the first of which has that index."""
         stop, size = first + losses.shape[1], self.draws_per_table
@@ -156,7 +173,8 @@ class SimulatedClaims:
             start = max(number * size, first)
             columns = slice(start - first, (number + 1) * size - first)
             rows, table = _table(self, (*key, number))
-            losses[rows, columns] = table.recoveries(losses[self.row, columns], start) if table else 0.0
+            gross = np.maximum(losses[self.row, columns], 0.0)
+            losses[rows, columns] = table.recoveries(gross, _cell_of(gross) - self.cells[0], start) if table else 0.0
 
 
 def _with_claims(position: Position, index: int) -> Compound:
@@ -182,29 +200,41 @@ def _table(claims: SimulatedClaims, key: tuple[int, ...]) -> tuple[list[int], _T
     claim, count = claims.marginal.claim, weights.size
     amounts = claims.marginal.weight * np.clip(claim.isf(np.maximum(tails, claim.resolution)), 0.0, LARGEST_LOSS)
 
+    # A larger total comes mostly from the largest claims, so each is stretched in proportion to its square.
+    totals, squares = (np.bincount(years, amounts**power, count).astype(float) for power in (1, 2))
+    steps = _STRETCH * np.where(totals > 0, totals, 1.0)
+    lowest = min(
+        layer.retention for cover in claims.covers if claims.row in cover.rows for layer in cover.treaty.layers
+    )
+    reaching = np.flatnonzero((amounts >= lowest) & (amounts**2 > 0))
+    amounts, years = amounts[reaching], years[reaching]
+    stretched = amounts + amounts**2 / squares[years] * steps[years]
+
     def by_year(values: Array) -> Array:
         return np.bincount(years, values, count).astype(float)
 
-    # A larger total comes mostly from the largest claims, so each is stretched in proportion to its square.
-    totals = by_year(amounts)
-    totals_or_one = np.where(totals > 0, totals, 1.0)
-    squares = (amounts / totals_or_one[years]) ** 2
-    stretched = amounts + squares * (_STRETCH * totals / np.maximum(by_year(squares), _SAME))[years]
     before, after = (
         claim_recoveries(claims.covers, np.array([claims.row]), each[None], years) for each in (amounts, stretched)
     )
     rows, terms = [], []
     for (row, layer, due), (_, _, moved) in zip(before, after, strict=True):
         limit = layer.limit or LARGEST_LOSS
-        slopes = (by_year(moved - due) / (_STRETCH * totals_or_one)).round(_SLOPE_DIGITS)
+        slopes = (by_year(moved - due) / steps).round(_SLOPE_DIGITS)
         rows.append(row)
-        terms.append([by_year(due), slopes, limit * by_year(np.floor(due / limit)), limit * by_year(np.sign(moved))])
+        terms.append(
+            [
+                by_year(due) - slopes * totals,
+                slopes,
+                limit * by_year(np.floor(due / limit)),
+                limit * by_year(np.sign(moved)),
+            ]
+        )
 
     order = np.argsort(totals)[np.count_nonzero(totals == 0) :]
     if not order.size:
         return rows, None
     masses = weights[order] * (float(claims.position.sf(0.0)) / weights[order].sum())
-    above = np.cumsum(masses[::-1])[::-1]
-    edges = claims.position.isf(np.clip(above[1:], claims.position.resolution, 1.0))
-    by_total = np.ascontiguousarray(np.transpose(terms, (2, 1, 0))[order])
-    return rows, _Table(totals[order], np.append(0.0, np.cumsum(masses)), edges, by_total, rng.random(2))
+    above = np.cumsum(masses[::-1])[:-1]
+    guide = (above.size - above.searchsorted(claims.cells[1][::-1])[::-1]).astype(np.uint16)
+    by_total = np.swapaxes(terms, 0, 1).take(order, axis=-1)
+    return rows, _Table(totals[order], np.append(0.0, np.cumsum(masses)), guide, by_total, rng.random(2))

@@ -23,7 +23,7 @@ _JUMP_SLACK = 1e-8
 """Quantile functions forgive the rounding of a level, so a jump's probability is known to about this share."""
 _KINK = 0.1
 """A quantile that leaves its chord by this share of its rise has a jump or a kink in the cell."""
-_CLAIM_TABLES, _CELLS_WITH_CLAIMS = 32, 2**14
+_CLAIM_TABLES, _CELLS_WITH_CLAIMS = 16, 2**14
 """Recoveries on single claims are random, so their error is the spread over so many tables. These have the keys of
 the sampler's scrambles, and so are made only once."""
 _ROUNDING = 1e-12

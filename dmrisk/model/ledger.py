@@ -10,7 +10,7 @@ from dmrisk.core.arrays import Array, BoolArray, IntArray
 from dmrisk.marginals import Position
 from dmrisk.model.aggregate import Aggregate, Sum
 from dmrisk.model.claim_years import CLAIMS_COST, SimulatedClaims
-from dmrisk.model.treaties import Cover
+from dmrisk.model.treaties import Cover, sum_of_rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,17 +41,16 @@ class Ledger:
         whole = np.empty((self.dim + self.owners.size, *losses.shape[1:]))
         whole[: self.dim] = losses
         for claims in self.claims:
-            claims.fill(whole.reshape(len(whole), -1), key, first)
+            claims.fill(whole.reshape(len(whole), losses[0].size), key, first)
         return whole
 
     def entries(self, losses: Array) -> Array:
         """Each treaty acts on what those before it have left."""
         losses, entries = self.completed(losses), np.empty((self.dim + len(self.covers), *losses.shape[1:]))
-        np.multiply(losses[: self.dim].T, self.factors, out=entries[: self.dim].T)
+        flat, carried = (each.reshape(len(each), losses[0].size) for each in (entries, losses))
+        np.multiply(carried[: self.dim], self.factors[:, None], out=flat[: self.dim])
         for index, cover in enumerate(self.covers, self.dim):
-            seen = entries[cover.rows]
-            paid = cover.recoveries(seen, losses)
-            entries[index], entries[cover.rows] = paid.sum(axis=0), seen - paid
+            flat[index] = cover.take_off(flat, carried)
         return entries
 
     @cached_property
@@ -74,13 +73,11 @@ class Ledger:
     def is_linear(self, entries: IntArray) -> bool:
         return bool(self._far_out[2][entries].all())
 
-    def rests(self, losses: Array) -> Array:
+    def rests(self, losses: Array, entries: Array) -> Array:
         """The entries less their slopes times the positions. Only this rest needs draws for its mean."""
         kept, ceded, _ = self._far_out
-        gross, rests = losses[: self.dim], self.entries(losses)
-        rests[: self.dim] -= (gross.T * kept).T
-        rests[self.dim :] -= np.tensordot(ceded, gross, axes=1)
-        return rests
+        gross = losses[: self.dim]
+        return entries - np.concatenate([(gross.T * kept).T, np.tensordot(ceded, gross, axes=1)])
 
     def involved(self, entries: IntArray) -> BoolArray:
         """The positions whose losses can move these entries. A layer ties together all that it covers."""
@@ -111,7 +108,11 @@ class Reinsured(Aggregate):
     divisible = True
 
     def evaluate(self, losses: Array) -> Array:
-        return self.ledger.entries(losses)[self.entries].sum(axis=0)
+        return self.with_entries(losses)[0]
+
+    def with_entries(self, losses: Array) -> tuple[Array, Array]:
+        entries = self.ledger.entries(losses)
+        return sum_of_rows(entries, self.entries), entries
 
     def parts(self, losses: Array) -> Array:
         return self.ledger.entries(losses)[: self.dim]

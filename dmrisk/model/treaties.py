@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from itertools import pairwise
 from typing import Literal, Self
 
@@ -62,6 +63,14 @@ class Treaty(Frozen):
         return self
 
 
+def sum_of_rows(values: Array, rows: IntArray) -> Array:
+    """Without the copy that picking the rows would make."""
+    total = values[rows[0]].copy()
+    for row in rows[1:].tolist():
+        total += values[row]
+    return total
+
+
 def pro_rata(amount: Array, losses: Array) -> Array:
     """`amount` shared among the rows of `losses` in proportion to them. A gain gets nothing."""
     if len(losses) == 1:
@@ -91,17 +100,27 @@ class Cover:
         layers = self.treaty.layers
         return self.treaty.share if not layers or any(layer.unlimited for layer in layers) else 0.0
 
-    def recoveries(self, net: Array, losses: Array) -> Array:
-        """What it pays for each covered position. `net` is what earlier treaties have left of those."""
+    def _recoveries(self, net: Array, losses: Array) -> tuple[IntArray | slice, Array]:
+        """The years in which it may pay, and what it pays in those for each covered position."""
         layers, share = self.treaty.layers, self.treaty.share
         if not layers:
-            return share * net
-        if not self.on_claims:
-            total = net.sum(axis=0)
-            paid = np.sum([layer.within_annual_limit(layer.of_one_loss(total)) for layer in layers], axis=0)
-            return pro_rata(share * paid, net)
-        each = zip(layers, losses[self.carried].reshape(len(layers), *net.shape), strict=True)
-        return share * np.sum([pro_rata(layer.within_annual_limit(due.sum(axis=0)), due) for layer, due in each], 0)
+            return slice(None), share * net[self.rows]
+        if self.on_claims:
+            each = zip(layers, np.split(losses[self.carried], len(layers)), strict=True)
+            by_layer = (pro_rata(layer.within_annual_limit(due.sum(axis=0)), due) for layer, due in each)
+            return slice(None), share * reduce(np.add, by_layer)
+        total = sum_of_rows(net, self.rows)
+        years = np.flatnonzero(total > min(layer.retention for layer in layers))
+        paid = reduce(np.add, (layer.within_annual_limit(layer.of_one_loss(total[years])) for layer in layers))
+        return years, pro_rata(share * paid, net[self.rows[:, None], years])
+
+    def take_off(self, net: Array, losses: Array) -> Array:
+        """Lower `net`, which is what earlier treaties have left of the positions. Gives what it pays in each year."""
+        (years, paid), ceded = self._recoveries(net, losses), np.zeros(net.shape[1])
+        for row, own in zip(self.rows.tolist(), paid, strict=True):
+            net[row, years] -= own
+        ceded[years] = paid.sum(axis=0)
+        return ceded
 
 
 def bind_treaties(

@@ -88,12 +88,9 @@ def controls_at(aggregate: Aggregate, losses: Array, thresholds: Array) -> Array
     """Each control variate Σ_k (X_k - t_k)+ of the aggregate's terms X, in shape `(controls, ...)`."""
     controls = np.zeros((len(thresholds), *losses.shape[1:]))
     for control, row in zip(controls, thresholds, strict=True):
-        used = np.flatnonzero(np.isfinite(row))
-        over = losses[used].T
-        if not aggregate.unscaled:
-            over *= aggregate.slopes[used]
-        over -= row[used]
-        control += np.maximum(over, 0.0, out=over).T.sum(axis=0)
+        for k in np.flatnonzero(np.isfinite(row)).tolist():
+            over = (losses[k] if aggregate.slopes[k] == 1 else aggregate.slopes[k] * losses[k]) - row[k]
+            control += np.maximum(over, 0.0, out=over)
     return controls
 
 
@@ -108,6 +105,8 @@ class Draws:
     count: int
     """The points that were used, which is what sums are divided by."""
     losses: Array | None = None
+    entries: Array | None = None
+    """Those of the ledger, if the total was worked out from them."""
 
     @property
     def mass(self) -> Array:
@@ -179,7 +178,8 @@ class Sampler:
         return stream(self.settings.method, dims, self.seed, key, spans, chunk_size(self.dim))
 
     def valued(self, losses: Array, thresholds: Array, weights: Array | None, count: int) -> Draws:
-        return Draws(self.aggregate(losses), controls_at(self.aggregate, losses, thresholds), weights, count, losses)
+        total, entries = self.aggregate.with_entries(losses)
+        return Draws(total, controls_at(self.aggregate, losses, thresholds), weights, count, losses, entries)
 
     def draw(
         self, key: tuple[int, ...], first: int, points: Points, active: Iterable[int], keep: bool = False

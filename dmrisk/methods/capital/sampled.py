@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 from dmrisk.core.arrays import Progress
 from dmrisk.estimation.accounts import account_risks
-from dmrisk.estimation.ledger_pass import LedgerPass
+from dmrisk.estimation.ledger_sums import LedgerSums
+from dmrisk.estimation.side_pass import SidePass
 from dmrisk.estimation.simulation import Simulation
 from dmrisk.estimation.var_allocation import Window
 from dmrisk.methods.capital.statement import Books, LossFigures, Statement
@@ -27,25 +28,26 @@ def sampled_statement(
     if not (ledger := books.ledger):
         return Statement(net=net), []
     by_var = books.rule.measure == "var"
-    passed = LedgerPass(simulation, level, ledger, by_var and ledger.dim > 1, executor, progress)
-    risks, warnings = account_risks(simulation, level, ledger, books.distinct, executor, progress)
+    side = SidePass(simulation, level, ledger, executor, progress)
+    sums = LedgerSums(side, by_var and ledger.dim > 1)
+    risks, warnings = account_risks(side, books.distinct, [sums] if sums.needs_draws else [])
     shares, window = es_shares, None
     if by_var:
-        shares, window, doubts = _var_shares(simulation, passed, books, net)
+        shares, window, doubts = _var_shares(sums, books, net)
         warnings += doubts
-    return books.statement(net, risks, passed.means(books.with_means), shares, window), warnings
+    return books.statement(net, risks, sums.means(books.with_means), shares, window), warnings
 
 
 def _var_shares(
-    simulation: Simulation, passed: LedgerPass, books: Books, net: LossFigures
+    sums: LedgerSums, books: Books, net: LossFigures
 ) -> tuple[Sequence[Estimate] | None, Window | None, list[str]]:
-    ledger = passed.ledger
+    ledger = sums.ledger
     if ledger.dim == 1:
         return [net.var] * (1 + len(ledger.portfolios)), None, []
-    if not (found := passed.var_allocation(books.groups)):
+    if not (found := sums.var_allocation(books.groups)):
         return None, None, [_NOT_ALLOCATED]
     shares = found[0].forced_to(net.var.value)
-    scale = max(passed.answer.found.scale, *(abs(share.value) for share in shares[: ledger.dim]))
+    scale = max(sums.side.headline.found.scale, *(abs(share.value) for share in shares[: ledger.dim]))
     each = zip(ledger.net.names, shares, strict=False)
     errors = {f"allocation of the VaR to {name}": share.stderr / scale for name, share in each}
-    return shares, found[1], simulation.rough(errors)
+    return shares, found[1], sums.side.simulation.rough(errors)
