@@ -43,6 +43,8 @@ def _portfolios(result: SimulatedResult, whole: EstimateResult, parts: CapitalPa
     rows: list[list[Cell]] = [["total", cell(whole), cell(whole), None]]
     rows += [[name, *map(cell, (p.capital, p.allocated, p.diversification))] for name, p in _tree(result.portfolios)]
     note = f"Capital is {parts.words if parts else 'the ES'}{', net of treaties' if result.treaties else ''}."
+    if any(p.diversification and p.diversification.number < 0 for p in result.portfolios.values()):
+        note += " A VaR can have a negative diversification." if parts and parts.measure == "var" else ""
     header = ["", "stand-alone", "allocated", "diversification"]
     return [Table(f"Capital by portfolio{under}", header, rows, note, [0], _MOST_ROWS)]
 

@@ -64,7 +64,7 @@ class Simulator:
         shared, levels = context.shared, tuple(dict.fromkeys((*context.shared.levels, *spec.all_levels)))
         self.context, self.model = context, Model(spec.aggregate, next(iter(copulas.values())))
         _check_size(self.model, levels)
-        settings = spec.sampling.at(levels)
+        settings = spec.sampling.at(levels, spec.capital is not None and spec.capital.measure == "var")
         wanted = retentions, spec.capital, books_of(spec) is not None
         self.question = partial(Question.of, spec.aggregate, copulas, levels, settings, spec.seed, *wanted)
         key = [levels, settings, *(getattr(spec, key) for key in Spec.model_fields if key not in AFTER_SAMPLING)]

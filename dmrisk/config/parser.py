@@ -88,7 +88,8 @@ class _Builder:
         depth = len(key)
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self.anchors:
-                raise self.refuse(event, f"*{event.anchor} names no finished anchor above it")
+                cure = f'if it is a pattern, put it in quotes: "*{event.anchor}"'
+                raise self.refuse(event, f"*{event.anchor} names no finished anchor above it; {cure}")
             node = self.anchors[event.anchor or ""]
             self.count(event, node.size, depth + node.depth)
             return node

@@ -21,6 +21,8 @@ _UNSOUND_WORK = 9.6e8
 """The same where the error bars cannot hold, since a long run would only look more exact."""
 _SIDE_WORK, _SIDE_WORK_PER_MARGINAL = 1.2e8, 2e6
 """Figures other than the headline may take a few seconds."""
+_BESIDE_SHARE = 0.25
+"""Of the main set's work, so that the sets shown beside it never make a long run much longer."""
 _PILOT_ROUNDS = 4
 """The pilot has as many points as so many scrambles of the first round."""
 _QUASI_RATE = 1.35
@@ -69,6 +71,8 @@ class Budget:
     """The time of a draw from each source, as a multiple of a plain Gaussian one's."""
     side: float
     """The counts times their costs up to which figures other than the headline are served."""
+    main: int
+    """The sources of the main set, which come first."""
     rate: float
     """Variances are taken to fall like n^-rate."""
 
@@ -88,6 +92,7 @@ class Budget:
             fixed=bool(settings.samples),
             costs=costs,
             side=(_SIDE_WORK + _SIDE_WORK_PER_MARGINAL * dim) / (dim * SCRAMBLES),
+            main=len(question.sets[0].components),
             rate=1.0 if settings.method == "random" else _QUASI_RATE,
         )
 
@@ -101,10 +106,16 @@ class Budget:
             while waiting:
                 request = waiting.pop(0)
                 counts = self._doubled(request, now, planned)
-                if counts is not None and (headline or counts @ self.costs <= self.side):
+                if counts is not None and (headline or self._affordable(counts, planned)):
                     planned = counts
                     waiting.append(request)
         return planned
+
+    def _affordable(self, counts: IntArray, planned: IntArray) -> bool:
+        """A dear headline can use up the side budget. The sets beside it then still get a share of its work."""
+        main, beside = (float(part.sum()) for part in np.split(counts * self.costs, [self.main]))
+        only_beside = np.array_equal(counts[: self.main], planned[: self.main])
+        return main + beside <= self.side or (only_beside and beside <= _BESIDE_SHARE * main)
 
     def _doubled(self, request: SampleRequest, now: IntArray, planned: IntArray) -> IntArray | None:
         """The counts after the doubling that helps this figure most for its cost; None if it needs or allows none."""

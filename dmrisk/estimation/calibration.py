@@ -31,6 +31,8 @@ from dmrisk.sampling.streams import Purpose
 
 _WORTHWHILE = 6.0
 """The variance reduction for equal time that `auto` asks for, since weighted draws gain less from Sobol points."""
+_WORTHWHILE_FOR_VAR = 2.0
+"""The same for a VaR, whose plain draws gain little from them either."""
 _EVEN_SHARE = 0.2
 """The diagonal can mislead, so this share of the draws is spread evenly over all thresholds."""
 _LEAST_LEVEL = 0.5
@@ -108,7 +110,7 @@ class _Calibration:
         construction, reach = self.sampler.settings.construction, threshold_scores(self.tails)[-3:][0]
         distances = max(reach, 0.5) * _TILTS
         if isinstance(self.copula, Gaussian):
-            gradient = np.abs(self.gradient(1.0, 1.0)) * self.signs if self.question.aggregate.additive else self.signs
+            gradient = np.abs(self.gradient(1.0, 1.0)) * self.signs if self.question.aggregate.divisible else self.signs
             return [Shift.along(self.copula, gradient, distance, construction) for distance in distances]
         if heavy := [position.name for position in self.question.aggregate.positions if not position.light_tailed]:
             raise Unavailable(f"{self.copula.label} is not Gaussian and the tail of {listing(heavy, 4)} is not light")
@@ -129,11 +131,11 @@ class _Calibration:
         return self.trial(self.source.proposal)
 
 
-def _spread(draws: Draws, var: float, width: float, as_plain: bool = False) -> float:
-    """The variance of one draw's part in the ES and VaR together; with `as_plain`, what it would be unweighted."""
+def _spread(draws: Draws, var: float, width: float, by_var: bool, as_plain: bool = False) -> float:
+    """The variance of one draw's part in the VaR and, unless `by_var`, the ES; with `as_plain`, as if unweighted."""
     excess = np.maximum(draws.total - var, 0.0) - (draws.controls[0] if len(draws.controls) else 0.0)
     weights = draws.mass * draws.count
-    parts = np.array([excess, width * (draws.total > var)])
+    parts = np.array([excess * (not by_var), width * (draws.total > var)])
     second = parts**2 @ (weights if as_plain else weights**2) / draws.count
     return float((second - (parts @ draws.mass) ** 2).sum())
 
@@ -147,22 +149,23 @@ def _choose(case: _Calibration, method: str, draws: Draws, pilot: Pilot, level: 
         return direct
     if method == "threshold_rejection":
         return case.rejection(deductible)
-    var, width = pilot.var(top), pilot.tail_width(top) or pilot.size
+    var, width, by_var = pilot.var(top), pilot.tail_width(top) or pilot.size, case.question.by_var
 
     def spread(proposal: Proposal) -> float:
         trial = case.trial(proposal)
-        return _spread(trial, var, width) if np.count_nonzero(trial.total > var) >= _LEAST_HITS else math.inf
+        return _spread(trial, var, width, by_var) if np.count_nonzero(trial.total > var) >= _LEAST_HITS else math.inf
 
     if method == "tilt":
         return min(reversed(case.tilts()), key=spread)
     options: list[Proposal] = []
     if draws.weights is not None:
         options += [case.direct(None), *([case.direct(deductible)] if level == top else [])]
-    if isinstance(case.copula, Gaussian) and not case.question.tails.heavy:
+    if isinstance(case.copula, Gaussian) and (by_var or not case.question.tails.heavy):
         options += case.tilts()
     scored = min(((spread(option) * option.cost, index) for index, option in enumerate(options)), default=(math.inf, 0))
-    plain = _spread(draws, var, width, as_plain=True)
-    return options[scored[1]] if scored[0] * _WORTHWHILE < plain else case.source.proposal
+    plain = _spread(draws, var, width, by_var, as_plain=True)
+    worthwhile = _WORTHWHILE_FOR_VAR if by_var else _WORTHWHILE
+    return options[scored[1]] if scored[0] * worthwhile < plain else case.source.proposal
 
 
 def with_importance(question: Question, sampler: Sampler) -> Sampler:

@@ -242,7 +242,7 @@ class ErrorEstimator:
         return width * probability / 8  # half of the most that uneven draws can change
 
     def _marginal_error(self, var: float) -> float:
-        return max(self.known.quantile_error * abs(var), self.known.var_error)
+        return max(min(self.known.quantile_error * abs(var), self.known.most_var_error), self.known.var_error)
 
     def _band_edge(self, weights: Array) -> float | None:
         """The VaR where a band starts at the very level: the greatest loss below that band, which no draw reaches."""

@@ -32,8 +32,9 @@ _ORDINARY = 2
 """The step of a ray that one year in 64 reaches."""
 _LEAST_POINTS, _MOST_THINNING = 256, 8
 """Thinning keeps so many points in each scramble, and one draw in so many, for errors that can be trusted."""
-_BESIDE = 4
-"""Where the capital is a VaR, the ES's allocation may have errors of this many times `rtol`."""
+_BESIDE, _LEAST_POINTS_BESIDE = 4, 2**13
+"""Where the capital is a VaR, the ES's allocation may have errors of so many times `rtol`. The draws are then aimed
+at the tail, and more must be kept for the figures of ordinary years."""
 
 
 class Statistic(Protocol):
@@ -255,7 +256,7 @@ def _thinning(answer: Answer, headline: Answer) -> int:
     beside = headline.query.measure != answer.query.measure
     scale = _BESIDE * found.scale if beside else min(found.scale, headline.found.scale)
     room = answer.query.accuracy.rtol * scale / found.sampling if found.sampling else 1.0
-    return power_of_two(min(room, least / _LEAST_POINTS), 1, _MOST_THINNING)
+    return power_of_two(min(room, least / (_LEAST_POINTS_BESIDE if beside else _LEAST_POINTS)), 1, _MOST_THINNING)
 
 
 def _mixed(results: Sequence[dict[int, _Sums]], indices: Sequence[int], factors: Array) -> _Sums:

@@ -1,5 +1,6 @@
 """What is known before the main draws: each component's range, and the errors that no draws can remove."""
 
+import math
 from dataclasses import dataclass
 from itertools import compress
 
@@ -14,6 +15,8 @@ from dmrisk.risk.estimate import Estimate
 
 _HEDGED = 100
 """A sum whose positions cancel has its target from one part in so many of their own spreads."""
+_DEEPER = 100
+"""In the years around a sum's VaR, a position seldom lies beyond a tail probability so many times smaller."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +42,8 @@ class KnownErrors:
     """Whether some tail is too heavy for a figure to do without the control variate."""
     atoms: bool = False
     """Whether some position has any."""
+    most_var_error: float = math.inf
+    """In a sum, a marginal's error counts only for the part of the VaR that it can have."""
     mean: Estimate = Estimate.of(0.0)  # noqa: RUF009 - it is immutable
     """That of the aggregate's terms, if a mean is wanted."""
     additive: bool = True
@@ -59,7 +64,7 @@ def known_errors(question: Question, plan: SetPlan, level: float) -> KnownErrors
         unit = max(abs(pilot.var(level)), pilot.tail_width(level)) / total if total else 1.0
     counts = aggregate.reach > 0 if aggregate.divisible else np.ones(aggregate.dim, dtype=bool)
     quantile_error = max((position.quantile_error for position in compress(aggregate.positions, counts)), default=0.0)
-    var_error = float(aggregate.var_errors(level).sum())
+    var_error, deep = float(aggregate.var_errors(level).sum()), 1 - (1 - level) / _DEEPER
     if plan.controls:
         control_error = float(plan.controls[question.levels.index(level)].errors.sum())
     else:
@@ -78,5 +83,6 @@ def known_errors(question: Question, plan: SetPlan, level: float) -> KnownErrors
         heavy=bool(question.tails.heavy),
         atoms=not all(position.continuous for position in aggregate.positions),
         mean=exact_means(aggregate.positions, [aggregate.slopes])[0] if question.with_mean else Estimate.of(0.0),
+        most_var_error=float(aggregate.var_errors(deep).sum()) if quantile_error and aggregate.divisible else math.inf,
         additive=aggregate.additive,
     )

@@ -116,10 +116,10 @@ class Question:
                     wanted += [(StopLoss(retention), Side.WORST) for retention in retentions]
                 for measure, side in wanted:
                     leads = (over, measure, side) == (sets[0], lead(level), Side.WORST)
-                    if less_mean or not leads:
-                        queries.append(ask(measure=measure, over=over, side=side))
-                    if leads:
-                        queries.append(ask(measure=measure, over=over, accuracy=headline, less_mean=less_mean))
+                    query = ask(measure=measure, over=over, side=side)
+                    if leads and less_mean:  # The measure itself is then as exact as the capital needs it.
+                        queries.append(replace(query, accuracy=replace(headline, headline=False)))
+                    queries.append(replace(query, accuracy=headline, less_mean=less_mean) if leads else query)
                 if over.as_it_is is not None:
                     queries += [ask(measure=kind(level), over=over, unchanged=True) for kind in kinds]
         return cls(queries=tuple(queries), tails=tails, settings=settings, seed=seed, with_mean=with_mean or less_mean)
@@ -155,6 +155,11 @@ class Question:
 
     def retentions(self, over: ModelSet) -> list[float]:
         return [query.measure.retention for query in self.about(over) if isinstance(query.measure, StopLoss)]
+
+    @property
+    def by_var(self) -> bool:
+        """Whether the headline is a capital that the user has defined by the VaR."""
+        return any(q.accuracy.headline and q.accuracy.exactly and isinstance(q.measure, VaR) for q in self.queries)
 
     @property
     def controlled(self) -> bool:

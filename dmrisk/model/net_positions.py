@@ -13,7 +13,7 @@ from dmrisk.model.pairing import Years
 from dmrisk.model.simulations import columns_of
 from dmrisk.model.treaties import Treaty
 
-_OTHER_COMMAND = "use worstcase, which takes any treaty"
+_CURE = "use worstcase, which takes any treaty, or bound the gross loss with --set treaties=null"
 
 
 class Net(Delegating):
@@ -48,13 +48,10 @@ def obstacle(ledger: Ledger) -> InputError | None:
         if cover.treaty.layers and cover.rows.size > 1:
             names = listing((ledger.positions[row].name for row in cover.rows), 4)
             problem = f"has layers on {names} together, so the net loss is no sum of marginals, as bounds needs"
-            return InputError(
-                f"{problem}; {_OTHER_COMMAND}, or leave it out to bound the loss before it", ("treaties", index)
-            )
+            return InputError(f"{problem}; {_CURE}", ("treaties", index))
         if cover.on_claims and ledger.claims:
             problem = "is claim, so the law of the net loss is only simulated, and bounds can prove nothing from it"
-            cure = "state the net claim as the marginal's severity, with a retention or a limit"
-            return InputError(f"{problem}; {_OTHER_COMMAND}, or {cure}", ("treaties", index, "per"))
+            return InputError(f"{problem}; {_CURE}", ("treaties", index, "per"))
     return None
 
 

@@ -21,7 +21,7 @@ Importance = Literal["none", "threshold_direct", "threshold_rejection", "tilt", 
 class SamplingSettings(Frozen):
     """How the draws are made, and how many."""
 
-    rtol: float = Field(1e-3, ge=1e-9, lt=1, description="The wanted standard error of the headline ES, relative.")
+    rtol: float = Field(1e-3, ge=1e-9, lt=1, description="The wanted standard error of the headline, relative.")
     max_samples: Whole | None = Field(None, ge=SCRAMBLES, le=limits.SAMPLES, description="Most draws per component.")
     samples: Whole | None = Field(None, ge=SCRAMBLES, le=limits.SAMPLES, description="Fixed draws per component.")
     method: Method = "sobol"
@@ -29,7 +29,10 @@ class SamplingSettings(Frozen):
     importance: Importance = "none"
     control: bool = Field(True, description="Use the control variate where it applies.")
 
-    def at(self, levels: Sequence[float]) -> Self:
-        """The settings with which figures at these levels are estimated."""
-        far = max(levels) > FAR_LEVEL and "importance" not in self.model_fields_set
-        return self.model_copy(update={"importance": "auto"}) if far else self
+    def at(self, levels: Sequence[float], by_var: bool = False) -> Self:
+        """The settings with which figures at these levels are estimated. `by_var` says that the capital is a VaR.
+
+        A VaR has no control variate to make it cheap, so it too gets `auto` if the spec names no importance sampling.
+        """
+        aimed = (by_var or max(levels) > FAR_LEVEL) and "importance" not in self.model_fields_set
+        return self.model_copy(update={"importance": "auto"}) if aimed else self

@@ -18,7 +18,8 @@ from dmrisk.commands.context import Context
 from dmrisk.config.spec import Spec
 from dmrisk.core.arrays import Array
 from dmrisk.core.errors import InputError
-from dmrisk.methods.bounds.allowance import SHAPE_FACTOR, comonotonic_var
+from dmrisk.methods.bounds.allowance import comonotonic_var
+from dmrisk.methods.bounds.capital import capital_brackets, solve_for_capital
 from dmrisk.methods.bounds.diagnostics import diagnose
 from dmrisk.methods.bounds.problem import Portfolio, Problem
 from dmrisk.methods.bounds.solve import Solution, solve
@@ -27,9 +28,10 @@ from dmrisk.model.aggregate import Sum
 from dmrisk.model.means import exact_means
 from dmrisk.model.net_positions import net_positions
 from dmrisk.model.tails import check_mean, diagnose_tails
-from dmrisk.results.common import BracketPair, BracketResult, CapitalRule, EstimateResult
+from dmrisk.results.common import BracketPair, BracketResult, EstimateResult
 from dmrisk.risk.bracket import Bounds, Bracket
 from dmrisk.risk.capital import Capital
+from dmrisk.risk.estimate import Estimate
 from dmrisk.store.atomic import replacing
 from dmrisk.store.outputs import followed
 from dmrisk.tables.writing import output_format, write_chunks
@@ -62,14 +64,9 @@ def _at_level(problem: Problem, bounds: Bounds) -> BoundsAtLevel:
     )
 
 
-def _capital(rule: Capital, net: Sum, bounds: Bounds) -> CapitalBounds:
-    ends = (bounds.var_best, bounds.var_worst) if rule.measure == "var" else (bounds.es_best, bounds.es_worst)
-    (mean,) = exact_means(net.positions, [net.slopes])
-    if rule.less_mean:
-        room = SHAPE_FACTOR * mean.stderr
-        ends = ends[0].less(mean.value).widened(room, room), ends[1].less(mean.value).widened(room, room)
-    rule_keys = CapitalRule(measure=rule.measure, less_mean=rule.less_mean)
-    return CapitalBounds(**BracketPair.of(*ends), mean=EstimateResult.of(mean), **rule_keys)
+def _capital(rule: Capital, mean: Estimate, bounds: Bounds) -> CapitalBounds:
+    ends = BracketPair.of(*capital_brackets(bounds, rule, mean))
+    return CapitalBounds(**ends, mean=EstimateResult.of(mean), measure=rule.measure, less_mean=rule.less_mean)
 
 
 def _arrangement_table(spec: Spec, problem: Problem, points: int) -> tuple[list[str], Array]:
@@ -107,6 +104,7 @@ def run(spec: Spec, context: Context) -> BoundsResult:
         )
     net = Sum(net_positions(spec.ledger, spec.years))
     portfolio = Portfolio.of(net.positions)
+    mean = exact_means(net.positions, [net.slopes])[0] if spec.capital else Estimate.of(0.0)
     if spec.capital and spec.capital.less_mean:
         check_mean(net, diagnose_tails(net))
     if context.output:
@@ -114,17 +112,16 @@ def run(spec: Spec, context: Context) -> BoundsResult:
     problems = [
         Problem(portfolio, level, spec.bounds, spec.seed, progress=context.progress) for level in spec.all_levels
     ]
-    solutions = [
-        context.stage("bounds" if index == 0 else f"bounds_{index + 1}", Solution, partial(solve, problem))
-        for index, problem in enumerate(problems)
-    ]
+    main = partial(solve_for_capital, problems[0], spec.capital, mean) if spec.capital else partial(solve, problems[0])
+    solutions = [context.stage("bounds", Solution, main)]
+    solutions += [context.stage(f"bounds_{k}", Solution, partial(solve, p)) for k, p in enumerate(problems[1:], 2)]
     by_level = [_at_level(problem, found.bounds) for problem, found in zip(problems, solutions, strict=True)]
     problem, solution = problems[0], solutions[0]
     return BoundsResult(
         method=spec.bounds.method,
         rtol=spec.bounds.rtol,
         marginals=portfolio.dimension,
-        capital=_capital(spec.capital, net, solution.bounds) if spec.capital else None,
+        capital=_capital(spec.capital, mean, solution.bounds) if spec.capital else None,
         treaties=[treaty.name for treaty in spec.treaties] or None,
         **by_level[0],
         by_level=by_level if spec.levels else None,

@@ -52,7 +52,7 @@ def summary(result: EvaluateResult) -> list[Block]:
     note = error_note(result)
     if not result.variance_covariance.var:
         note += " The variance-covariance formula needs a sum of positions with finite variances"
-        note += ", and no layers." if result.treaties else "."
+        note += ", and no treaty with layers." if result.treaties else "."
     blocks: list[Block] = [
         *_opening(result),
         Table("", ["", f"VaR {level}", f"ES {level}"], rows, note, [0]),
@@ -68,7 +68,8 @@ def summary(result: EvaluateResult) -> list[Block]:
     joint = result.joint_exceedance
     events = {"at least one": joint.any, "at least two": joint.at_least_two, "all": joint.all}
     rows = [[name, cell(probability)] for name, probability in events.items()]
-    blocks.append(Table("Positions above their own VaR", ["how many", "probability"], rows))
+    title = f"{'Gross positions' if result.treaties else 'Positions'} above their own VaR"
+    blocks.append(Table(title, ["how many", "probability"], rows))
     return [*blocks, *(table_blocks(result) or [Paragraph(efficiency_sentence(result.sampling))])]
 
 

@@ -76,7 +76,7 @@ def ladder(result: WorstCaseResult) -> Plot:
 
 
 def effects(result: WorstCaseResult) -> list[Block]:
-    by_region, name = result.effects, result.leading_name
+    by_region, name = result.effects, result.effects_name
     if not by_region:
         return []
     each = max(_MOST_EFFECTS // len(by_region), 2)
@@ -137,7 +137,7 @@ def stages(result: WorstCaseResult, pictures: WorstCasePictures) -> list[Block]:
     if pictures.ascent is None or pictures.grid is None or result.reduce is None:
         return []
     ascent = _ascent(result, pictures.ascent, pictures.components)
-    return [ascent, _grid(result.headline, result.reduce.kept, pictures.grid)]
+    return [ascent, _grid(result.es.worst.number, result.reduce.kept, pictures.grid)]
 
 
 def distortions(picture: DistortionCurves) -> list[Block]:

@@ -113,7 +113,7 @@ class OutputResult(Fields):
 
 
 class WorstCaseResult(SimulatedResult, WorstCaseAtLevel):
-    """The result of `worstcase`. With an infinite ES there are no stages. The effects are on `leading`."""
+    """The result of `worstcase`. With an infinite ES there are no stages."""
 
     capital: WorstCapital | None = OPTIONAL
     sa: AscentResult | None
@@ -143,6 +143,11 @@ class WorstCaseResult(SimulatedResult, WorstCaseAtLevel):
     @property
     def leading_name(self) -> str:
         return "VaR" if self.leading is self.var else "capital" if self.capital else "ES"
+
+    @property
+    def effects_name(self) -> str:
+        """The measure that the effects are on. A mean is not taken off them."""
+        return "VaR" if self.infinite_marginals or (self.capital and self.capital.measure == "var") else "ES"
 
     def incomparable(self, other: "WorstCaseResult") -> tuple[str, ...]:
         """Where candidates tie, another mix is as right, and it has another allocation and other effects."""
