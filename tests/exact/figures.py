@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from tests.exact.law import distortion, joint_law, levels_of, mp, payoffs_of, remainder, weight_of
+from tests.exact.ledger import booked, members_of, typed
 
 _TIE = 1e-10
 """Probabilities that agree to this share are equal: band edges and round probabilities make exact ties."""
@@ -27,6 +28,81 @@ def es_of(values, probabilities, level):
 
 
 MEASURES = {"var": var_of, "es": es_of}
+LINEAR = ("sum", "a - b", "0.5 * total", "total - 0.75 * a", "(3 * a + total) / 2", "-a + 2 * (total - b)")
+
+
+def figures_of(key, values, probabilities, level):
+    """The mean, VaR and ES of one loss, by their dotted keys."""
+    risks = {f"{key}.{measure}": formula(values, probabilities, level) for measure, formula in MEASURES.items()}
+    return risks | {f"{key}.mean": values @ probabilities}
+
+
+def euler_weights(total, probabilities, measure, level):
+    """The weights of the years in the measure: those at the VaR, or the tail with as much of those as fills it."""
+    var = var_of(total, probabilities, level)
+    above, at = probabilities * (total > var), probabilities * (total == var)
+    return at / at.sum() if measure == "var" else (above + at * (1 - level - above.sum()) / at.sum()) / (1 - level)
+
+
+def _sum(rows):
+    return rows.sum(axis=0).astype(float)
+
+
+class Books:
+    """The capital statement of a spec whose years are the columns of `losses`, under any law of those years."""
+
+    def __init__(self, spec, names, losses):
+        self.spec, self.names, self.level = spec, names, spec["level"]
+        self.rule = {"measure": "es", "less_mean": False} | spec.get("capital", {})
+        formula = spec.get("aggregation", "sum")
+        self.kept, self.paid, self.factors = None, None, np.ones(len(names))
+        if formula in LINEAR:
+            self.factors = _aggregate(formula, names, np.eye(len(names)))
+            self.kept, self.paid = booked(spec, names, losses)
+            self.kept *= np.array([[typed(factor)] for factor in self.factors])
+        # Sums that differ only by their rounding are one atom.
+        total = _aggregate(formula, names, losses) if self.kept is None else _sum(self.kept)
+        self.total = np.array([float(f"{x:.13g}") for x in total])
+
+    def less(self, values, law):
+        """What the rule takes off a VaR or an ES."""
+        return values @ law if self.rule["less_mean"] else 0.0
+
+    def capital(self, values, law):
+        return MEASURES[self.rule["measure"]](values, law, self.level) - self.less(values, law)
+
+    def allocation(self, law):
+        """That of the ES, which every linear aggregate has."""
+        if self.kept is None:
+            return {}
+        shares = self.kept.astype(float) @ euler_weights(self.total, law, "es", self.level)
+        return {f"allocation.{name}": share for name, share in zip(self.names, shares, strict=True)}
+
+    def statement(self, law):
+        """All but the capital itself, by their dotted keys."""
+        spec, level, figures = self.spec, self.level, {}
+        weights = euler_weights(self.total, law, self.rule["measure"], level)
+        if "capital" in spec:
+            figures["capital.mean"] = self.total @ law
+            for name, own in () if self.kept is None else zip(self.names, self.kept.astype(float), strict=True):
+                figures[f"capital.allocation.{name}"] = own @ weights - self.less(own, law)
+        for name in spec.get("portfolios", ()):
+            own = _sum(self.kept[np.isin(self.names, members_of(name, self.names, spec["portfolios"]))])
+            alone, allocated = self.capital(own, law), own @ weights - self.less(own, law)
+            parts = {"capital": alone, "allocated": allocated, "diversification": alone - allocated}
+            figures |= figures_of(f"portfolios.{name}", own, law, level)
+            figures |= {f"portfolios.{name}.{key}": value for key, value in parts.items()}
+        if "treaties" in spec:
+            losses = {"gross": _sum(np.vstack([self.kept, self.paid])), "ceded": _sum(self.paid), "net": self.total}
+            for treaty, paid in zip(spec["treaties"], self.paid, strict=True):
+                losses[f"treaties.{treaty['name']}"] = paid.astype(float)
+            for key, values in losses.items():
+                figures |= figures_of(key, values, law, level)
+        return figures
+
+    def evaluate(self, law):
+        capital = {"capital": self.capital(self.total, law)} if "capital" in self.spec else {}
+        return capital | self.statement(law) | self.allocation(law)
 
 
 def _aggregate(formula, names, losses):
@@ -45,12 +121,19 @@ class Exact:
         self.regions = self.dependence.get("regions", [])
         self.formula = spec.get("aggregation", "sum")
         self.losses = np.array(list(itertools.product(*map(payoffs_of, self.marginals)))).T
-        # Sums that differ only by their rounding are one atom.
-        self.total = np.array([float(f"{x:.13g}") for x in _aggregate(self.formula, self.names, self.losses)])
+        self.books = Books(spec, self.names, self.losses)
+        self.total = self.books.total
+        self.signs = np.sign([marginal.get("weight", 1) for marginal in self.marginals])
 
-    def _law(self, copula, curve=lambda u: u):
-        edges = [[curve(u) for u in levels_of(marginal)] for marginal in self.marginals]
-        return joint_law(copula, self.names, edges).ravel()
+    def _law(self, copula, curve=lambda u: u, turned=None):
+        """A copula that joins the positions takes the values of a gain in reverse."""
+        if turned is None:
+            turned = (self.signs < 0) & (self.dependence.get("joins") == "positions")
+        edges = [
+            [curve(1 - u) for u in reversed(levels_of(marginal))] if falls else list(map(curve, levels_of(marginal)))
+            for marginal, falls in zip(self.marginals, turned, strict=True)
+        ]
+        return np.flip(joint_law(copula, self.names, edges), np.flatnonzero(turned)).ravel()
 
     @cached_property
     def centre_part(self):
@@ -74,21 +157,17 @@ class Exact:
         parts = (weight * self.region_parts[region][name] for region in mix for name, weight in mix[region].items())
         return self.centre_part + sum(parts)
 
-    def comonotonic(self, measure, level):
-        """All positions rise together, so the marginals of gains fall."""
-        turned = [marginal.get("weight", 1) < 0 for marginal in self.marginals]
-        edges = [
-            [1 - u for u in reversed(levels_of(marginal))] if falls else levels_of(marginal)
-            for marginal, falls in zip(self.marginals, turned, strict=True)
-        ]
-        law = np.flip(joint_law({"family": "comonotonic"}, self.names, edges), np.flatnonzero(turned))
-        return MEASURES[measure](self.total, law.ravel(), level)
+    @cached_property
+    def compared(self):
+        """The laws that the extremes are set beside. The terms of a sum are comonotonic, or else the positions."""
+        return {
+            "center": self._law(self.dependence["center"]),
+            "independent": self._law({"family": "independence"}),
+            "comonotonic": self._law({"family": "comonotonic"}, turned=self.signs * self.books.factors < 0),
+        }
 
-    def allocation(self, law, level):
-        var = var_of(self.total, law, level)
-        above, at = law * (self.total > var), law * (self.total == var)
-        tail = above + at * (1 - level - above.sum()) / at.sum()
-        return {f"allocation.{name}": x @ tail / (1 - level) for name, x in zip(self.names, self.losses, strict=True)}
+    def comonotonic(self, measure, level):
+        return MEASURES[measure](self.total, self.compared["comonotonic"], level)
 
     def _variance_covariance(self, law, measure, level):
         means = self.losses @ law
@@ -105,14 +184,14 @@ class Exact:
         for measure, formula in MEASURES.items():
             own, together = formula(self.total, law, level), self.comonotonic(measure, level)
             figures |= {measure: own, f"comonotonic.{measure}": together, f"diversification.{measure}": together - own}
-            if self.formula == "sum":
+            if self.formula == "sum" and "treaties" not in self.spec:
                 figures[f"variance_covariance.{measure}"] = self._variance_covariance(law, measure, level)
         above = sum(x > var_of(x, law, level) for x in self.losses)
         for event, count in (("any", 1), ("at_least_two", 2), ("all", len(self.names))):
             figures[f"joint_exceedance.{event}"] = law[above >= count].sum()
         for place, retention in enumerate(self.spec.get("evaluate", {}).get("stop_loss", ())):
             figures[f"stop_loss.{place}"] = premium_of(self.total, law, retention)
-        return figures | (self.allocation(law, level) if self.formula == "sum" else {})
+        return figures | self.books.evaluate(law)
 
     def _worst_es(self, level):
         """The least over u of u + (the largest premium at u) / (1 - level), which is convex, by ternary search."""
@@ -128,8 +207,11 @@ class Exact:
             low, high = (low, right) if bound(left) <= bound(right) else (left, high)
         return bound(low)
 
-    def worstcase(self, worst_mix):
-        """The figures by their dotted keys. The allocation and the effects are those of the given mix."""
+    def worstcase(self, worst_mix, capital_mixes=None):
+        """The figures by their dotted keys. Mixes can tie, so all that follows from one is for the one that is given.
+
+        Those are the worst for the ES and, if there is a capital, its worst and best.
+        """
         level, parts = self.spec["level"], self.region_parts
         vertices = [
             self.under({region: {name: 1} for region, name in zip(parts, choice, strict=True)})
@@ -141,16 +223,18 @@ class Exact:
             figures |= {
                 f"{measure}.worst": max(values) if measure == "var" else self._worst_es(level),
                 f"{measure}.best": min(values),
-                f"{measure}.center": formula(self.total, self._law(self.dependence["center"]), level),
-                f"{measure}.independent": formula(self.total, self._law({"family": "independence"}), level),
-                f"{measure}.comonotonic": self.comonotonic(measure, level),
             }
-        worst = self.under(worst_mix)
+            figures |= {f"{measure}.{case}": formula(self.total, law, level) for case, law in self.compared.items()}
+        measure, leading = self.books.rule["measure"], capital_mixes["worst"] if capital_mixes else worst_mix
+        if capital_mixes:
+            for case, law in (self.compared | {case: self.under(mix) for case, mix in capital_mixes.items()}).items():
+                figures[f"capital.{case}"] = figures[f"{measure}.{case}"] - self.books.less(self.total, law)
+        worst, formula = self.under(leading), MEASURES[measure]
         for region, laws in parts.items():
             for name in laws:
-                turned = es_of(self.total, self.under(worst_mix | {region: {name: 1}}), level)
-                figures[f"effects.{region}.{name}"] = turned - es_of(self.total, worst, level)
-        return figures | (self.allocation(worst, level) if self.formula == "sum" else {})
+                turned = formula(self.total, self.under(leading | {region: {name: 1}}), level)
+                figures[f"effects.{region}.{name}"] = turned - formula(self.total, worst, level)
+        return figures | self.books.statement(worst) | self.books.allocation(self.under(worst_mix))
 
 
 class ExactOwn(Exact):

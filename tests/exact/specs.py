@@ -3,6 +3,8 @@
 import random
 from itertools import pairwise
 
+from tests.exact.figures import LINEAR
+
 NAMES = "abcde"
 FORMULAS = (
     "max(a, b)",
@@ -123,3 +125,50 @@ def random_own_case(seed):
         region["mix"] = rng.choice([{"c0": 1}, {"own": 0.25, "c1": 0.75}])
     candidates = [_copula(rng, names) | {"name": f"c{k}"} for k in range(2)]
     return command, spec | {"dependence": spec["dependence"] | {"regions": regions, "candidates": candidates}}
+
+
+def _portfolios(rng, names):
+    portfolios = {"first": rng.sample(names, rng.randint(1, len(names) - 1))}
+    if rng.random() < 0.6:
+        portfolios = {"outer": ["first", rng.choice(names)]} | portfolios
+    if rng.random() < 0.4:
+        portfolios["matched"] = rng.choice([["*"], "?", [f"[{names[0]}{names[-1]}]"], ["b*", "first"]])
+    return portfolios
+
+
+def _layers(rng):
+    edges = sorted(rng.sample([0, 10, 30, 60, 100, 150, 400, 3000, 50_000], rng.randint(2, 3)))
+    layers = [{"retention": low, "limit": high - low} for low, high in pairwise(edges)]
+    if rng.random() < 0.3:
+        del layers[-1]["limit"]
+    if rng.random() < 0.15:
+        layers[0]["annual_limit"] = rng.choice([20, 1000])
+    return rng.sample(layers, len(layers))
+
+
+def _treaty(rng, name, names, portfolios):
+    treaty = {"name": name, "covers": rng.choice([rng.choice(names), rng.sample(names, 2), "*", *portfolios])}
+    if rng.random() < 0.3:
+        return treaty | {"share": rng.choice([0.25, 0.4, 0.9, 1])}
+    return treaty | {"layers": _layers(rng)} | ({"share": rng.choice([0.5, 0.8])} if rng.random() < 0.4 else {})
+
+
+def random_capital_case(seed):
+    """The same, with some of a capital, portfolios, treaties, a linear expression and a copula on the positions."""
+    rng = random.Random(f"capital {seed}")
+    command, spec = (random_own_case if rng.random() < 0.2 else random_case)(seed)
+    names, formula = [marginal["name"] for marginal in spec["marginals"]], spec.pop("aggregation", None)
+    if rng.random() < 0.8:
+        spec["capital"] = {"measure": rng.choice(["var", "var", "es"]), "less_mean": rng.random() < 0.6}
+    if rng.random() < 0.5:
+        spec["dependence"]["joins"] = rng.choice(["positions", "positions", "losses"])
+        rng.choice(spec["marginals"])["weight"] = rng.choice([-1, -0.5])
+    if formula and "capital" in spec and rng.random() < 0.4:
+        return command, spec | {"aggregation": formula}
+    if rng.random() < 0.7:
+        spec["portfolios"] = _portfolios(rng, names)
+    if rng.random() < 0.7:
+        spec["treaties"] = [_treaty(rng, f"t{k}", names, spec.get("portfolios", ())) for k in range(rng.randint(1, 3))]
+    elif rng.random() < 0.6:
+        spec["aggregation"] = rng.choice(LINEAR[1:])
+    return command, spec

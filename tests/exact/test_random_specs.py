@@ -2,33 +2,47 @@
 
 import math
 import re
-from functools import reduce
 
 import numpy as np
 import pytest
 from scipy import stats
 
 import dmrisk
+from tests.exact.compare import ROUNDING, figure_at
 from tests.exact.figures import Exact, ExactOwn
 from tests.exact.law import joint_law, levels_of
-from tests.exact.specs import random_case, random_own_case
+from tests.exact.specs import random_capital_case, random_case, random_own_case
 
 MOST_ERRORS = 5
-ROUNDING = 1e-9
-"""The share of a figure, or of the unit in which the losses are whole, that is put down to rounding."""
 
 
-def is_named(key, warnings):
+def _labels(key, measure):
+    """What warnings call a figure, or those of which it is the difference. `measure` is the capital's."""
+    titles = {"es": "ES", "var": "VaR"}
+    match key.split("."):
+        case ["es" | "var" as own, *case]:
+            return [" ".join([*case, titles[own]]), *([" ".join([*case, "capital"])] if own == measure else [])]
+        case ["allocation", name]:
+            return [f"allocation to {name}"]
+        case ["capital", "allocation", name]:
+            return [f"allocation of the VaR to {name}" if measure == "var" else f"allocation to {name}"]
+        case ["capital", *case]:
+            return _labels(".".join([measure, *case]), measure)
+        case ["net", "es" | "var" as own]:
+            return _labels(own, measure) + _labels(f"{own}.worst", measure)
+        case ["gross" | "ceded" as loss, "es" | "var" as own]:
+            return [f"{titles[own]} of the {loss} loss"]
+        case ["treaties", name, "es" | "var" as own]:
+            return [f"{titles[own]} of the treaty {name}"]
+        case ["portfolios", name, "es" | "var" | "capital" as own]:
+            return [f"{titles.get(own, titles[measure])} of the portfolio {name}"]
+    return []
+
+
+def is_named(key, warnings, measure="es"):
     """Whether a warning is about this very figure. Those that no warning can name have no excuse."""
-    group, _, name = key.partition(".")
-    measures = {"es": "ES", "var": "VaR"}
-    if group in measures:
-        label = f"{name} {measures[group]}".strip()
-    elif group == "allocation":
-        label = f"allocation to {name}"
-    else:
-        return False
-    return any(re.search(rf"^the {label} missed|[:,] {label} \(", warning) for warning in warnings)
+    patterns = [rf"^the {label} missed|[:,] {label} \(" for label in _labels(key, measure)]
+    return any(re.search(pattern, warning) for pattern in patterns for warning in warnings)
 
 
 def run(command, spec):
@@ -44,10 +58,14 @@ def distances(command, spec):
     """How many of its errors each figure lies from its exact value, and the run's warnings."""
     own = any(region["distortion"] == "own" for region in spec["dependence"].get("regions", ()))
     result, exact = run(command, spec), (ExactOwn if own else Exact)(spec)
-    truths = exact.evaluate() if command == "evaluate" else exact.worstcase(result.es.worst.mix)
+    if command == "evaluate":
+        truths = exact.evaluate()
+    else:
+        mixes = {side: result.capital[side].mix for side in ("worst", "best")} if "capital" in spec else None
+        truths = exact.worstcase(result.es.worst.mix, mixes)
     found = {}
     for key, truth in truths.items():
-        figure = reduce(lambda node, part: node[int(part) if part.isdigit() else part], key.split("."), result)
+        figure = figure_at(result, key)
         # An effect is the difference of two ES figures, and has their rounding.
         size = truths["es.worst"] if key.startswith("effects") else truth
         gap = abs(figure.value - truth) - ROUNDING * (1 + abs(size))
@@ -58,10 +76,11 @@ def distances(command, spec):
 def check(seeds, case=random_case):
     figures, warned, excused, silent = 0, 0, [], []
     for seed in seeds:
-        found, warnings = distances(*case(seed))
+        command, spec = case(seed)
+        (found, warnings), measure = distances(command, spec), spec.get("capital", {}).get("measure", "es")
         figures, warned = figures + len(found), warned + bool(warnings)
         for key in (key for key, errors in found.items() if errors > MOST_ERRORS):
-            (excused if is_named(key, warnings) else silent).append((seed, key, round(found[key], 1)))
+            (excused if is_named(key, warnings, measure) else silent).append((seed, key, round(found[key], 1)))
     print(f"{len(seeds)} specs, {warned} with a warning; {figures} figures, off with a warning: {excused}")
     assert not silent
 
@@ -84,6 +103,21 @@ def test_hundreds_of_specs(first):
 @pytest.mark.parametrize("seeds", [(1, 2, 3, 8, 19, 49), pytest.param(range(100), marks=pytest.mark.study)], ids=str)
 def test_own_regions(seeds):
     check(seeds, random_own_case)
+
+
+HARD_WITH_CAPITAL = (29, 32, 59, 143)
+"""A layer with no top, a term with a negative factor, and layers that leave a constant."""
+
+
+@pytest.mark.parametrize("seed", [*range(12), *HARD_WITH_CAPITAL])
+def test_a_few_specs_with_capital(seed):
+    check([seed], random_capital_case)
+
+
+@pytest.mark.study
+@pytest.mark.parametrize("first", range(0, 300, 100))
+def test_hundreds_of_specs_with_capital(first):
+    check(range(first, first + 100), random_capital_case)
 
 
 @pytest.mark.parametrize("rho", [-0.6, 0.9])
@@ -109,3 +143,14 @@ def test_the_exact_figures_against_the_binomial_distribution():
     total = stats.binom(4, 0.2)
     es = 2 + total.expect(lambda k: np.maximum(k - 2, 0)) / 0.1
     assert (exact["var"], exact["es"], exact["allocation.a"]) == pytest.approx((total.ppf(0.9), es, es / 4))
+
+
+def test_the_exact_books_against_one_year_by_hand():
+    """The quota leaves 60, 30 and -10. Half of 80 - 50 is recovered, and shared as 60 to 30."""
+    marginals = [{"name": name, "values": [x], "probabilities": [1]} for name, x in (("a", 100), ("b", 30), ("c", -10))]
+    treaties = [{"name": "quota", "covers": "a", "share": 0.4}]
+    treaties += [{"name": "stop", "covers": "all", "share": 0.5, "layers": [{"retention": 50}]}]
+    spec = {"level": 0.9, "marginals": marginals, "portfolios": {"all": ["*"]}, "treaties": treaties}
+    exact = Exact(spec | {"dependence": {"center": {"family": "independence"}}}).evaluate()
+    keys = ("allocation.a", "allocation.b", "allocation.c", "treaties.quota.es", "treaties.stop.var", "gross.mean")
+    assert [exact[key] for key in keys] == pytest.approx([50, 25, -10, 40, 15, 120])
