@@ -8,6 +8,7 @@ from dmrisk.core.arrays import Array, IntArray
 from dmrisk.estimation.allocation import Allocation
 from dmrisk.estimation.errors import FACTOR, mean_replicates, standard_error
 from dmrisk.estimation.probes import probe
+from dmrisk.estimation.rays import moves_of
 from dmrisk.estimation.refinement import Answer
 from dmrisk.estimation.side_pass import SidePass
 from dmrisk.estimation.var_allocation import Neighbourhood, Window, reweighted
@@ -64,11 +65,13 @@ class LedgerSums:
             self.near = np.array([sum(reweighted(own[index][0], mass) for index, mass in masses) for own in sums])
 
     def var_allocation(self, groups: Array | None) -> tuple[Allocation, Window] | None:
-        near, tables = self.gatherer.neighbourhood, [source.table for source in self.side.sources]
+        near, reach = self.gatherer.neighbourhood, self.ledger.net.reach[:, None, None]
         assert near is not None
-        widths = np.max([t.greatest for t in tables], axis=0) - np.min([t.least for t in tables], axis=0)
         spread = abs(near.var.value - self.side.plan.main.pilot.var(0.5)) + self.tail_width
-        return near.allocation(self.near, np.minimum(widths * self.ledger.net.reach, spread), groups)
+        # A jump counts in full, and a gentle rise, most of which the draws have met, for less.
+        moves = (np.minimum(moves_of(source.table) * reach, spread) for source in self.side.sources)
+        ranges = np.max([np.hypot.reduce(np.diff(own, prepend=0.0), axis=-1).max(axis=1) for own in moves], axis=0)
+        return near.allocation(self.near, ranges, groups)
 
     def _unseen(self, accounts: list[IntArray], sampled: Array) -> Array:
         errors, cap = [], self.tail_width or np.inf

@@ -1,8 +1,9 @@
 """The Euler allocation of the VaR: each position's mean in the years whose total is the VaR.
 
 Unless the VaR is an atom, no year has just that total. So each position is regressed on the total in a window around
-it, and the line is read at the VaR. The parts then sum to the VaR by construction. A wide window has less noise and a
-narrow one less bias, so several are tried, and the bias is measured by how much their answers differ.
+it, and the line is read at the VaR. The parts then sum to the VaR by construction. Where the means are curved, the line
+is off by the square of the window's width, which two windows together remove. Wide windows have less noise and narrow
+ones less of any other bias, so several pairs are tried, and that bias is measured by how much their answers differ.
 """
 
 import math
@@ -20,10 +21,11 @@ from dmrisk.risk.curves import ATOM_WIDTH
 from dmrisk.risk.empirical import FEW_ROWS
 from dmrisk.risk.estimate import Estimate
 
-_WINDOWS = 8
-"""Each is half as wide as the one before. The widest only serves to measure the bias of the next."""
-_BIAS_RATIO = 2.0
-"""A window's bias is a third of its distance from the next wider one if the means are smooth, and all of it at a
+_WINDOWS, _WIDEST = 9, 2.0
+"""Each is half as wide as the one before. The widest reaches so many times the distance over which the tail
+probability falls by a factor of e, and only serves to measure the bias of the next pair."""
+_BIAS_RATIO = 3.0
+"""A pair's bias is a fifteenth of its distance from the next wider pair if the means are smooth, and all of it at a
 kink. A kink right at the VaR is rare, so it is taken to be one part in so many."""
 _SIGNIFICANT = 3.0
 """The standard errors by which a narrower window must differ before that counts as bias."""
@@ -81,6 +83,11 @@ def _line(sums: Array, groups: Array | None, sloped: bool = True) -> _Line:
     return _Line(values[:, None] + influence - influence.mean(axis=1, keepdims=True), slopes, centre, effective)
 
 
+def _without_curvature(wider: _Line, line: _Line) -> _Line:
+    """Richardson's extrapolation: a window twice as wide has four times the bias."""
+    return line._replace(replicates=line.replicates + (line.replicates - wider.replicates) / 3)
+
+
 def _bias(lines: list[_Line], index: int) -> Array:
     own = lines[index]
     bias = np.abs(own.values - lines[index - 1].values) / _BIAS_RATIO if index else np.zeros(own.slopes.size)
@@ -104,7 +111,7 @@ class Neighbourhood:
     def around(cls, var: Estimate, width: float) -> Self:
         """`width` is the distance over which the tail probability falls by a factor of about e."""
         halves = 0.5 ** np.arange(_WINDOWS)
-        return cls(var, np.append(-halves, halves[::-1]), width, atom=False)
+        return cls(var, np.append(-halves, halves[::-1]), _WIDEST * width, atom=False)
 
     @classmethod
     def of_atom(cls, var: Estimate, size: float) -> Self:
@@ -122,12 +129,13 @@ class Neighbourhood:
         return np.hstack([inside @ own.T, (inside * own[_MASS]) @ parts.T, (inside * own[_FIRST]) @ parts.T])
 
     def _in_windows(self, windows: list[Array], groups: Array | None) -> tuple[int, _Line, Array]:
-        """The window with the least error, its line, and the errors that its replicates do not show."""
+        """Of the pair with the least error: its wider window, its line, and the errors beyond its replicates'."""
         narrower = (_line(window, groups) for window in windows[1:] if window[:, _MASS].any())
         lines = [_line(windows[0], groups), *takewhile(lambda line: line.effective >= FEW_ROWS, narrower)]
-        biases = {index: _bias(lines, index) for index in range(min(1, len(lines) - 1), len(lines))}
+        lines = [lines[0], *map(_without_curvature, lines, lines[1:])]
+        biases = {index: _bias(lines, index) for index in range(min(2, len(lines) - 1), len(lines))}
         best = min(biases, key=lambda k: np.linalg.norm([biases[k], standard_error(lines[k].replicates)]).item())
-        return best, lines[best], np.hypot(biases[best], lines[best].slopes * self.var.stderr / self.unit)
+        return max(best - 1, 0), lines[best], np.hypot(biases[best], lines[best].slopes * self.var.stderr / self.unit)
 
     def _at_the_atom(self, sums: Array, groups: Array | None) -> tuple[_Line, Array]:
         """If the VaR is a value beside the atom, the parts change as they do between the two."""

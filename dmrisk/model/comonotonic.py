@@ -91,9 +91,14 @@ def _by_quadrature(aggregate: Aggregate, level: float) -> tuple[Estimate, ...]:
     if rising:
         var, errors[0] = float(aggregate(aggregate.quantiles(np.array([level]), np.array([1 - level])))[0]), 0.0
     own_error, relative = float(aggregate.var_errors(level).sum()), max(p.relative_error for p in aggregate.positions)
+    excess = es - var
+    if aggregate.divisible:
+        # The correction by the terms brings in their jumps too, even those that a layer levels.
+        terms_var, terms_es = _of_a_sum(aggregate.terms, level)
+        excess = max(excess, terms_es.value - terms_var.value if math.isfinite(terms_es.value) else 0.0)
     return (
         Estimate.of(var, math.hypot(errors[0], own_error)),
-        Estimate.of(es, math.hypot(errors[1], max(abs(es) * relative, own_error), _JUMP_SLACK * (es - var))),
+        Estimate.of(es, math.hypot(errors[1], max(abs(es) * relative, own_error), _JUMP_SLACK * excess)),
         Estimate.of(rest, math.hypot(errors[2], abs(rest) * max(relative, _JUMP_SLACK))),
     )
 
