@@ -15,6 +15,7 @@ from dmrisk.core.errors import InputError, listing
 from dmrisk.estimation.budget import pilot_size
 from dmrisk.estimation.pilot import Pilot
 from dmrisk.estimation.query import Question
+from dmrisk.estimation.rare_losses import with_rare_losses
 from dmrisk.model.distorted_mix import Component
 from dmrisk.sampling.importance.threshold import (
     DEAREST,
@@ -117,6 +118,9 @@ class _Calibration:
         self.copula.logpdf(Points.of(np.full((self.copula.dim, 1), 0.5)))
         return [Esscher.of(self.copula, self.source.table, distance / 2, construction) for distance in distances]
 
+    def with_rare_losses(self, proposal: Proposal, largest: float) -> Proposal:
+        return with_rare_losses(self.question.aggregate, replace(self.source, proposal=proposal), largest).proposal
+
     def trial(self, proposal: Proposal) -> Draws:
         # Only heavy tails need the control variate for a variance that can be compared.
         thresholds = self.source.thresholds[: 1 if self.question.tails.heavy else 0]
@@ -161,7 +165,8 @@ def _choose(case: _Calibration, method: str, draws: Draws, pilot: Pilot, level: 
     if draws.weights is not None:
         options += [case.direct(None), *([case.direct(deductible)] if level == top else [])]
     if isinstance(case.copula, Gaussian) and (by_var or not case.question.tails.heavy):
-        options += case.tilts()
+        # A tilt gives its largest weight to the years in which one loss alone passes the VaR, so these are drawn too.
+        options += [case.with_rare_losses(tilt, var - pilot.var(0.5)) if by_var else tilt for tilt in case.tilts()]
     scored = min(((spread(option) * option.cost, index) for index, option in enumerate(options)), default=(math.inf, 0))
     plain = _spread(draws, var, width, by_var, as_plain=True)
     worthwhile = _WORTHWHILE_FOR_VAR if by_var else _WORTHWHILE

@@ -102,7 +102,8 @@ def _plan(question: Question) -> Plan:
             source = replace(calibrated, thresholds=np.array([control.thresholds for control in controls]))
             probed, losses = probe(aggregate, source, question.seed)
             effects = list(doubtful_effects(question, over, pilot, component.share, source, probed, losses))
-            sources.append(with_rare_losses(aggregate, source, effects))
+            largest = np.maximum.accumulate(np.max(effects, axis=(0, 1))) if effects else None
+            sources.append(source if largest is None else with_rare_losses(aggregate, source, largest))
             probes.append(probed if sources[-1] is source else probe(aggregate, sources[-1], question.seed)[0])
         plans[over.name] = SetPlan(
             over=over,

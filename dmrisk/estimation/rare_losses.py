@@ -1,6 +1,6 @@
 """Drawing rare large losses on purpose, beside whatever proposal a component has."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -138,19 +138,24 @@ def doubtful_effects(
                 yield effects
 
 
-def with_rare_losses(aggregate: Aggregate, source: ComponentSource, doubts: Sequence[Array]) -> ComponentSource:
-    """The source with draws for rare losses, if some figure needs them and the copula allows them."""
+def with_rare_losses(aggregate: Aggregate, source: ComponentSource, largest: Array | float) -> ComponentSource:
+    """The source with draws for rare losses, if the copula allows them.
+
+    `largest` is the most that a move does to any figure, by the step of a ray. A move that is far larger, such as a
+    huge gain, would otherwise take all draws.
+    """
     usual = source.proposal
-    if not doubts or conditional_cost(usual.copula) > DEAREST:
+    if conditional_cost(usual.copula) > DEAREST:
         return source
     moves = influence_of(aggregate, source.table)
-    # A move that is far larger than anything that it does to a figure, such as a huge gain, would take all draws.
-    largest = np.max(doubts, axis=(0, 1))
-    sizes = np.minimum(moves - moves[:, :, _RARE, None], np.maximum.accumulate(largest))[:, :, _RARE + 1 :]
+    sizes = np.minimum(moves - moves[:, :, _RARE, None], largest)[:, :, _RARE + 1 :]
     chances = np.maximum(sizes, 0.0) * -np.diff(TAILS)[_RARE:]
     if not chances.any():
         return source
-    proposal = WithRareLosses(usual, chances / chances.sum())
+    chances /= chances.sum()
+    if isinstance(usual, WithRareLosses):
+        usual, chances = usual.usual, (usual.chances + chances) / 2
+    proposal = WithRareLosses(usual, chances)
     try:
         proposal.draw(Points.of(np.full((proposal.inputs, 1), SHARE / 2)))
     except Unavailable:
