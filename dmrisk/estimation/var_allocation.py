@@ -89,12 +89,14 @@ def _without_curvature(wider: _Line, line: _Line) -> _Line:
 
 
 def _bias(lines: list[_Line], index: int) -> Array:
-    own = lines[index]
-    bias = np.abs(own.values - lines[index - 1].values) / _BIAS_RATIO if index else np.zeros(own.slopes.size)
-    for narrower in lines[index + 1 :]:
-        gaps = own.replicates - narrower.replicates
-        bias = np.maximum(bias, np.abs(gaps.mean(axis=1)) - _SIGNIFICANT * standard_error(gaps))
-    return bias
+    """From the distance to the next wider pair, and to any narrower one, beyond what their noise explains."""
+
+    def distance(other: _Line, errors: float) -> Array:
+        gaps = lines[index].replicates - other.replicates
+        return np.maximum(np.abs(gaps.mean(axis=1)) - errors * standard_error(gaps), 0.0)
+
+    wider = distance(lines[max(index - 1, 0)], 1.0) / _BIAS_RATIO
+    return np.max([wider, *(distance(narrower, _SIGNIFICANT) for narrower in lines[index + 1 :])], axis=0)
 
 
 @dataclass(frozen=True)
