@@ -32,7 +32,8 @@ from dmrisk.sampling.settings import SCRAMBLES
 _SMALL_PART = 0.25
 """A figure below this share of the headline has its target from that share: a remote layer needs no more digits."""
 _SIDE_SHARE = 0.25
-"""Beyond the headline's draws, these figures may take this share of the work that those beside it may."""
+"""Beyond the headline's draws, these figures may take this share of the work that those beside it may. One
+that would get a warning may take all of it."""
 _MOST_GROWTH = 16
 """In one round, since the errors that ask for more are only estimates."""
 _SHORT_ROUNDS = 3
@@ -130,10 +131,15 @@ def _relative(side: SidePass, error: float, found: RiskEstimate) -> float:
 
 def _growth(side: SidePass, budget: Budget, own: Refinement, counts: IntArray) -> int:
     """The factor by which the draws should grow for an account's figures, as far as the budget allows."""
-    short = max(_relative(side, a.found.sampling, a.found) for a in own.answers) / own.question.settings.rtol
-    wanted = _MOST_GROWTH if own.off_grid else 2 * short ** (2 / budget.rate)
-    room = _SIDE_SHARE * budget.side / float(counts @ side.plan.costs[side.indices])
-    return power_of_two(max(min(wanted, room, budget.cap / counts.max()), 1), 1, _MOST_GROWTH)
+    error = max(_relative(side, a.found.sampling, a.found) for a in own.answers)
+    room = budget.side / float(counts @ side.plan.costs[side.indices])
+
+    def towards(target: float, share: float) -> float:
+        wanted = _MOST_GROWTH if own.off_grid else 2 * (error / target) ** (2 / budget.rate)
+        return min(wanted, share * room, budget.cap / counts.max())
+
+    growth = max(towards(own.question.settings.rtol, _SIDE_SHARE), towards(side.simulation.most_error(), 1.0), 1)
+    return power_of_two(growth, 1, _MOST_GROWTH)
 
 
 def _refine(side: SidePass, accounts: list[_Account], others: Sequence[Reader]) -> None:

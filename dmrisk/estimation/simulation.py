@@ -93,10 +93,13 @@ class Simulation:
                 warnings += self.rough(errors, 1, numerical)
         return warnings
 
+    def most_error(self, allowance: float = _ROUGH) -> float:
+        """The relative error above which a figure beside the headline gets a warning."""
+        return allowance * max(self.plan.question.settings.rtol, _SIDE_RTOL)
+
     def rough(self, errors: Mapping[str, float], allowance: float = _ROUGH, numerical: bool = False) -> list[str]:
         """A warning that names the figures beside the headline whose relative errors are too large, if any are."""
-        settings = self.plan.question.settings
-        most = allowance * max(settings.rtol, _SIDE_RTOL)
+        settings, most = self.plan.question.settings, self.most_error(allowance)
         if not (named := [f"{label} ({error:.1e})" for label, error in errors.items() if error > most]):
             return []
         other = " or sampling.importance: auto" if settings.importance == "none" else ""
