@@ -169,10 +169,10 @@ class Spec(Frozen):
         with under("portfolios"):
             portfolios = bind_portfolios(self.portfolios, names)
         with under("treaties"):
-            covers = bind_treaties(self.treaties, names, portfolios)
+            covers = bind_treaties(self.treaties, names, portfolios, joint_claims=self.simulations is not None)
             claims = () if self.simulations else SimulatedClaims.of(self.positions, covers, self.seed)
             self._check_events()
-            check_order(covers, joint_claims=self.simulations is not None)
+            check_order(covers)
         return Ledger(self.positions, factors, portfolios, covers, claims)
 
     def _check_events(self) -> None:

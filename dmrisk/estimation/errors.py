@@ -323,6 +323,13 @@ class ErrorEstimator:
             contending=contest.contending,
         )
 
+    def component_means(self) -> Array:
+        """Those of the aggregate less its terms, in which alone the mixes' means can differ."""
+        if self.known.additive:
+            return np.zeros(self.histograms.counts.size)
+        masses, sums = self.histograms.rests.sum(axis=1).T
+        return sums / np.where(masses > 0, masses, 1.0)
+
     def mean(self, weights: Array) -> tuple[Estimate, Array]:
         """The mean, and what each component adds to its variance. That of the aggregate's terms is exact."""
         if self.known.additive:

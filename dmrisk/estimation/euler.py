@@ -282,14 +282,14 @@ def _warnings(simulation: Simulation, unforced: Allocation, es: Estimate, scale:
 
 def _breakdown(
     simulation: Simulation,
-    level: float,
+    answer: Answer,
     es: Estimate,
     extra: Statistic | None,
     groups: Array | None,
     thinning: int,
     run: _Run,
 ) -> Breakdown:
-    question, plan, answer = simulation.plan.question, simulation.plan.main, simulation.leading(level)
+    question, plan, level = simulation.plan.question, simulation.plan.main, answer.estimator.level
     used, tail_probability = np.flatnonzero(answer.found.weights), 1 - level
     indices, weights = plan.indices[used].tolist(), answer.found.weights[used]
     counts = answer.estimator.histograms.counts[used] // thinning
@@ -341,10 +341,15 @@ def breakdown(
     progress: Progress = no_progress,
     extra: Statistic | None = None,
     groups: Array | None = None,
+    answer: Answer | None = None,
 ) -> Breakdown:
-    """For the worst ES's mix, on the draws that gave its `es`. A thinned pass that warns is made again in full."""
+    """For the mix of that `answer`, or else of the worst ES, on the draws that gave its `es`.
+
+    A thinned pass that warns is made again in full.
+    """
+    answer = answer or simulation.leading(level)
     run = partial(over_scrambles, executor, _second_pass, simulation.plan.sampler, done=partial(progress, "allocating"))
     whole = simulation.plan.question.settings.samples or simulation.plan.sampler.own
-    thinning = 1 if whole else _thinning(simulation.leading(level), simulation.headline(level))
-    found = _breakdown(simulation, level, es, extra, groups, thinning, run)
-    return _breakdown(simulation, level, es, extra, groups, 1, run) if found.warnings and thinning > 1 else found
+    thinning = 1 if whole else _thinning(answer, simulation.headline(level))
+    found = _breakdown(simulation, answer, es, extra, groups, thinning, run)
+    return _breakdown(simulation, answer, es, extra, groups, 1, run) if found.warnings and thinning > 1 else found

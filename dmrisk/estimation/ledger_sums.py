@@ -42,7 +42,9 @@ class _Gatherer:
 def _neighbourhood(answer: Answer) -> Neighbourhood:
     found, estimator = answer.found, answer.estimator
     if not (cell := estimator.cell(found.weights, found.at)[0]):
-        return Neighbourhood.of_atom(found.estimate, estimator.curves.size)
+        # The marginals' numerical error moves the atom, but cannot make another one the VaR.
+        var = Estimate.of(found.estimate.value, found.sampling, FACTOR)
+        return Neighbourhood.of_atom(var, estimator.curves.size)
     known = estimator.known
     return Neighbourhood.around(found.estimate, max(known.tail_width or known.least_scale, cell))
 
@@ -53,7 +55,7 @@ class LedgerSums:
     def __init__(self, side: SidePass, for_var: bool) -> None:
         self.side, self.ledger, self.tail_width = side, side.ledger, side.headline.estimator.known.tail_width
         self.gatherer = _Gatherer(
-            side.ledger, _neighbourhood(side.simulation.answer(VaR(side.level))) if for_var else None
+            side.ledger, _neighbourhood(side.headline.under_its_mix(VaR(side.level))) if for_var else None
         )
         self.needs_draws = for_var or not side.ledger.net.additive
         self.near = self.rests = np.empty(0)

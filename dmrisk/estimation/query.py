@@ -66,7 +66,7 @@ class Query:
     unchanged: bool = False
     """Asks for the user's own model in the set, and not for an extreme. On the same draws it lies between those."""
     less_mean: bool = False
-    """Asks for the measure less the mean, under the mix in which the measure is extreme."""
+    """Asks for the measure less the mean, which may be extreme under another mix."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -120,6 +120,8 @@ class Question:
                     if leads and less_mean:  # The measure itself is then as exact as the capital needs it.
                         queries.append(replace(query, accuracy=replace(headline, headline=False)))
                     queries.append(replace(query, accuracy=headline, less_mean=less_mean) if leads else query)
+                    if less_mean and (over, measure, side) == (sets[0], lead(level), Side.BEST):
+                        queries.append(replace(query, less_mean=True))
                 if over.as_it_is is not None:
                     queries += [ask(measure=kind(level), over=over, unchanged=True) for kind in kinds]
         return cls(queries=tuple(queries), tails=tails, settings=settings, seed=seed, with_mean=with_mean or less_mean)

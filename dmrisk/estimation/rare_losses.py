@@ -154,7 +154,7 @@ def with_rare_losses(aggregate: Aggregate, source: ComponentSource, largest: Arr
         return source
     chances /= chances.sum()
     if isinstance(usual, WithRareLosses):
-        usual, chances = usual.usual, (usual.chances + chances) / 2
+        chances, usual = (usual.chances + chances) / 2, usual.usual
     proposal = WithRareLosses(usual, chances)
     try:
         proposal.draw(Points.of(np.full((proposal.inputs, 1), SHARE / 2)))

@@ -13,7 +13,7 @@ from dmrisk.estimation.histograms import ScrambleHistograms
 from dmrisk.estimation.known import known_errors
 from dmrisk.estimation.plan import SetPlan
 from dmrisk.estimation.query import Accuracy, Query, Question
-from dmrisk.risk.closed_search import extremum
+from dmrisk.risk.closed_search import extremum_less_mean
 from dmrisk.risk.measures import ES, VaR
 from dmrisk.risk.mixtures import CandidateMixtures
 
@@ -65,6 +65,11 @@ class Answer:
             return self.target
         fixed = max(self.found.estimate.stderr**2 - self.found.sampling**2 - self.found.resolution**2, 0.0)
         return math.sqrt(max(_SAMPLING_SHARE * self.target**2 - fixed, fixed / _LEAST_SAMPLING))
+
+    def under_its_mix(self, measure: VaR | ES) -> "Answer":
+        """A plain measure under the mix of this answer."""
+        found = self.estimator.estimate(measure, self.found.weights, self.query.side)
+        return Answer(replace(self.query, measure=measure, less_mean=False), found, self.estimator)
 
     def cell(self) -> VaRCell | None:
         """The VaR at which the curves are read for this figure, if they are read at one."""
@@ -119,7 +124,8 @@ class Refinement:
             estimator = estimators[query.measure.level or self.question.levels[0]]
             if query.unchanged and as_it_is is not None:
                 estimator = replace(estimator, mixtures=CandidateMixtures(as_it_is, (), ()))
-            weights = extremum(query.measure, estimator.curves, estimator.mixtures, query.side, as_it_is)
+            curves, means = estimator.curves, estimator.component_means() if query.less_mean else np.zeros(1)
+            weights = extremum_less_mean(query.measure, curves, means, estimator.mixtures, query.side, as_it_is)
             found = estimator.estimate(query.measure, weights, query.side)
             self.answers.append(Answer(query, estimator.less_mean(found) if query.less_mean else found, estimator))
         self.cells = [cell for answer in self.answers if (cell := answer.cell())]

@@ -41,6 +41,14 @@ class Simulation:
         """The worst capital, or else what `leading` gives."""
         return next(each for each in self.answers if each.query.accuracy.headline and each.query.measure.level == level)
 
+    def best_capital(self, level: float) -> Answer:
+        """The headline's counterpart on the other side."""
+        worst = self.headline(level).query
+        wanted = worst.measure, worst.over, worst.less_mean, Side.BEST if worst.over.mixtures.regions else Side.WORST
+        return next(
+            a for a in self.answers if (a.query.measure, a.query.over, a.query.less_mean, a.query.side) == wanted
+        )
+
     def leading(self, level: float) -> Answer:
         """The worst ES, or the worst VaR where the ES is infinite."""
         return self.answer(VaR(level) if self.plan.question.tails.infinite else ES(level))

@@ -10,15 +10,12 @@ from dmrisk.core.files import Events
 from dmrisk.model.treaties import Cover, Layer, pro_rata
 
 
-def check_order(covers: Sequence[Cover], joint_claims: bool) -> None:
-    """Refuse layers on claims that an earlier treaty has already lowered by an amount that belongs to no one claim.
-
-    With `joint_claims` the claims of all positions come in one sequence, as in an event table.
-    """
+def check_order(covers: Sequence[Cover]) -> None:
+    """Refuse layers on claims that an earlier treaty has already lowered by an amount that belongs to no one claim."""
     for index, cover in enumerate(covers):
         for earlier in covers[:index] if cover.on_claims else ():
             layers = earlier.treaty.layers if np.isin(earlier.rows, cover.rows).any() else ()
-            shared = earlier.rows.size > 1 and not joint_claims and any(layer.annual_limit for layer in layers)
+            shared = earlier.rows.size > 1 and not earlier.in_turn and any(layer.annual_limit for layer in layers)
             if layers and not earlier.on_claims:
                 cause, cure = "whose layers are on the whole year", "put the treaties on each claim first"
             elif shared:
@@ -40,7 +37,7 @@ def _until_exhausted(layer: Layer, paid: Array, years: IntArray) -> Array:
 def claim_recoveries(
     covers: Sequence[Cover], rows: IntArray, amounts: Array, years: IntArray
 ) -> Iterator[tuple[int, Layer, Array]]:
-    """For each row that a year carries: its index, its layer, and what is due for each claim before annual limits.
+    """For each row that a year carries: its index, its layer, and each claim's part in it.
 
     `amounts` has a row for each of the positions `rows`, and a column for each claim. `years` must not fall.
     """
@@ -55,8 +52,10 @@ def claim_recoveries(
             left[own] -= share * seen
         for number, layer in enumerate(cover.treaty.layers if cover.on_claims else ()):
             due = layer.of_one_loss(seen.sum(axis=0))
-            for place, part in zip(places.tolist(), pro_rata(due, seen), strict=True):
-                yield cover.carried.start + number * cover.rows.size + place, layer, part
+            for block, amount in enumerate([due, _until_exhausted(layer, due, years)] if cover.in_turn else [due]):
+                first = cover.carried.start + (block * len(cover.treaty.layers) + number) * cover.rows.size
+                for place, part in zip(places.tolist(), pro_rata(amount, seen), strict=True):
+                    yield first + place, layer, part
             if cover is not touching[-1]:
                 left[own] -= pro_rata(share * _until_exhausted(layer, due, years), seen)
 

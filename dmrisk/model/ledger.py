@@ -31,7 +31,7 @@ class Ledger:
     @cached_property
     def owners(self) -> IntArray:
         """The position that each carried row belongs to."""
-        each = [np.tile(cover.rows, len(cover.treaty.layers)) for cover in self.covers if cover.on_claims]
+        each = [np.resize(cover.rows, cover.carried.stop - cover.carried.start) for cover in self.covers]
         return np.concatenate([np.empty(0, dtype=np.intp), *each])
 
     def completed(self, losses: Array, key: tuple[int, ...] = (), first: int = 0) -> Array:

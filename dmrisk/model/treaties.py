@@ -80,6 +80,15 @@ def pro_rata(amount: Array, losses: Array) -> Array:
     return np.multiply(sizes, amount / np.where(whole > 0, whole, 1.0), out=sizes)
 
 
+def _within_annual_limit(layer: Layer, due: Array, paid: Array | None = None) -> Array:
+    """What a layer pays for each position: first what it `paid` in the position's own year, and then pro rata."""
+    whole = layer.within_annual_limit(due.sum(axis=0))
+    if paid is None:
+        return pro_rata(whole, due)
+    first = np.minimum(paid.sum(axis=0), whole)
+    return pro_rata(first, paid) + pro_rata(whole - first, due - paid)
+
+
 @dataclass(frozen=True, eq=False)
 class Cover:
     """A treaty, tied to the positions that it covers."""
@@ -89,6 +98,9 @@ class Cover:
     carried: slice
     """For layers on each claim: the rows, after the positions', in which a year carries what each layer would pay
     for each covered position if there were no annual limit."""
+    in_turn: bool = False
+    """Whether the claims of several positions use up an annual limit in a known order. As many rows again then carry
+    what each layer did pay for each position."""
 
     @property
     def on_claims(self) -> bool:
@@ -106,9 +118,8 @@ class Cover:
         if not layers:
             return slice(None), share * net[self.rows]
         if self.on_claims:
-            each = zip(layers, np.split(losses[self.carried], len(layers)), strict=True)
-            by_layer = (pro_rata(layer.within_annual_limit(due.sum(axis=0)), due) for layer, due in each)
-            return slice(None), share * reduce(np.add, by_layer)
+            carried = losses[self.carried].reshape(1 + self.in_turn, len(layers), self.rows.size, -1)
+            return slice(None), share * reduce(np.add, map(_within_annual_limit, layers, *carried))
         total = sum_of_rows(net, self.rows)
         years = np.flatnonzero(total > min(layer.retention for layer in layers))
         paid = reduce(np.add, (layer.within_annual_limit(layer.of_one_loss(total[years])) for layer in layers))
@@ -124,9 +135,12 @@ class Cover:
 
 
 def bind_treaties(
-    treaties: Sequence[Treaty], names: tuple[str, ...], portfolios: Mapping[str, IntArray]
+    treaties: Sequence[Treaty], names: tuple[str, ...], portfolios: Mapping[str, IntArray], joint_claims: bool = False
 ) -> tuple[Cover, ...]:
-    """Check the section against the names of marginals and portfolios. Keys of errors are relative to it."""
+    """Check the section against the names of marginals and portfolios. Keys of errors are relative to it.
+
+    With `joint_claims` the claims of all positions come in one sequence, as in an event table.
+    """
     covers: list[Cover] = []
     for index, treaty in enumerate(treaties):
         if any(cover.treaty.name == treaty.name for cover in covers):
@@ -135,5 +149,6 @@ def bind_treaties(
             rows = member_rows(treaty.covers, names, portfolios)
         start = covers[-1].carried.stop if covers else len(names)
         carried = rows.size * len(treaty.layers) if treaty.per == "claim" else 0
-        covers.append(Cover(treaty, rows, slice(start, start + carried)))
+        in_turn = joint_claims and carried > len(treaty.layers) and any(layer.annual_limit for layer in treaty.layers)
+        covers.append(Cover(treaty, rows, slice(start, start + carried * (1 + in_turn)), in_turn))
     return tuple(covers)

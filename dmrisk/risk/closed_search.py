@@ -1,5 +1,6 @@
 """The closed search: the exact worst and best mixture of the candidates, read off their curves."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -11,6 +12,10 @@ from dmrisk.risk.mixtures import CandidateMixtures, Side
 
 _HALVINGS = 50
 """Enough to take the range of the VaRs down to its rounding."""
+_WAY = np.linspace(0.0, 1.0, 17)[1:]
+"""The shares of the way from one mix to another that are tried."""
+_ZOOMS, _MOST_TURNS = 3, 8
+"""Each zoom tries the stretch around the best point again. A turn goes through all candidates once."""
 
 
 def extremum(
@@ -22,6 +27,45 @@ def extremum(
         return found
     value = curves.value(measure, first)
     return found if side * (curves.value(measure, found) - value) > TIE_SLACK * abs(value) else first
+
+
+def extremum_less_mean(
+    measure: RiskMeasure,
+    curves: ComponentCurves,
+    means: Array,
+    mixtures: CandidateMixtures,
+    side: Side,
+    first: Array | None = None,
+) -> Array:
+    """The same for the VaR or the ES less the mean. `means` are the components', up to a common constant.
+
+    The ES less the mean is the ES of lowered stop-loss curves. The VaR less the mean has no such form, so one region
+    at a time moves towards one candidate at a time, for as long as that helps.
+    """
+    if not means.any():
+        return extremum(measure, curves, mixtures, side, first)
+    if isinstance(measure, ES):
+        lowered = replace(curves, stop_loss=curves.stop_loss - (1 - measure.level) * means[:, None])
+        return extremum(measure, lowered, mixtures, side, first)
+
+    def value(weights: Array) -> float:
+        return side * (curves.value(measure, weights) - float(weights @ means))
+
+    def towards(start: Array, end: Array) -> Array:
+        best = max((start + share * (end - start) for share in _WAY), key=value)
+        step = _WAY[0] * (end - start)
+        for _ in range(_ZOOMS):
+            near = (best + sign * share * step for sign in (-1, 1) for share in _WAY[:-1])
+            best, step = max([best, *(mix for mix in near if mix.min() >= 0)], key=value), _WAY[0] * step
+        return best
+
+    found = max(extremum(measure, curves, mixtures, side, first), mixtures.vertex(-side * means), key=value)
+    for _ in range(_MOST_TURNS):
+        better = max((towards(found, alone) for _, alone in mixtures.turned(found)), key=value, default=found)
+        if value(better) - value(found) <= TIE_SLACK * curves.size:
+            break
+        found = better
+    return found
 
 
 def _extremum(measure: RiskMeasure, curves: ComponentCurves, mixtures: CandidateMixtures, side: Side) -> Array:

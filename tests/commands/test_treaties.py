@@ -313,3 +313,31 @@ def test_a_table_without_events_has_no_claims(tmp_path, keys, cure):
         f"level: 0.9\nsimulations: {{file: years.parquet{keys}}}\ntreaties:\n  - {treaty}\n"
     )
     assert_refused(file, "4: treaties.xl.per is claim", cure)
+
+
+def test_each_line_gets_what_its_own_claims_were_paid(tmp_path):
+    """The claim of a uses up the first treaty, so that of b goes whole to the second."""
+    table = write_table(tmp_path / "events.parquet", year=[1, 1, 2], a=[30.0, 0, 1], b=[0.0, 30, 2]) | {"year": "year"}
+    first = on_claims("xl", {"limit": 30, "annual_limit": 30}, covers="*")
+    spec = {"level": 0.5, "simulations": table, "portfolios": {"A": "a", "B": "b"}}
+    result = dmrisk.evaluate(spec | {"treaties": [first, on_claims("xb", {"retention": 5}, covers="b")]})
+    assert_figures(result, {"portfolios.A.es": 0, "portfolios.B.es": 5, "treaties.xb.es": 25}, errors=0)
+
+
+@pytest.mark.parametrize("on_a_table", [False, True])
+@pytest.mark.parametrize("measure", ["var", "es"])
+def test_the_worst_capital_when_a_stop_loss_leaves_only_the_mean_to_differ(tmp_path, measure, on_a_table):
+    """The VaR and the ES are the retention under any mix, so the capital is largest where most is ceded."""
+    line = {"family": "discrete", "values": [0, 60], "probabilities": [0.5, 0.5]}
+    spec = {"level": 0.9, "capital": {"measure": measure, "less_mean": True}, "sampling": {"samples": 2**16}}
+    spec["treaties"] = [{"name": "stop", "covers": "*", "layers": [{"retention": 80}]}]
+    spec["dependence"] = BAD_YEARS | {"regions": [{"name": "all", "distortion": "own", "from": 0.25, "to": 1}]}
+    if on_a_table:
+        spec["simulations"] = write_table(tmp_path / "years.parquet", a=[0.0, 0, 60, 60] * 50, b=[0.0, 60, 0, 60] * 50)
+    else:
+        spec |= {"marginals": [line | {"name": name} for name in "ab"]}
+        spec["dependence"] |= FREE["dependence"]
+    result = dmrisk.worstcase(spec)
+    truths = {"capital.worst": 40, "capital.best": 30, "capital.mean": 40, "effects.all.own": -10}
+    assert_figures(result, truths | {"capital.allocation.a": 20}, 0.1 * (not on_a_table))
+    assert result.capital.worst.mix == {"all": {"together": 1}}

@@ -146,7 +146,9 @@ class WorstCaseResult(SimulatedResult, WorstCaseAtLevel):
 
     @property
     def effects_name(self) -> str:
-        """The measure that the effects are on. A mean is not taken off them."""
+        """The figure that the effects are on."""
+        if self.capital and self.capital.less_mean:
+            return "capital"
         return "VaR" if self.infinite_marginals or (self.capital and self.capital.measure == "var") else "ES"
 
     def incomparable(self, other: "WorstCaseResult") -> tuple[str, ...]:

@@ -82,9 +82,9 @@ def _at_level(copula: DistortedMix, at: Comparison) -> WorstCaseAtLevel:
 def _capital(spec: Spec, found: WorstCase) -> WorstCapital | None:
     if not ((rule := spec.capital) and found.statement):
         return None
-    at = found.comparisons[0]
-    figures = {case: rule.of(at.var[case], at.es[case], mean) for case, mean in found.means.items()}
-    cases = _comparison(spec.copula, figures, at.var_weights if found.by_var else at.es_weights)
+    plain, mixes = found.cases
+    figures = {case: plain[case].less(mean) if rule.less_mean else plain[case] for case, mean in found.means.items()}
+    cases = _comparison(spec.copula, figures, mixes)
     return WorstCapital(**cases, **CapitalParts.of_statement(found.statement, rule, spec.aggregate.names))
 
 

@@ -79,7 +79,9 @@ def _own_regions(result: WorstCaseResult) -> list[Block]:
 def _output(result: WorstCaseResult) -> list[Block]:
     if not (output := result.output):
         return []
-    text = f"{output.rows:,} years under the worst mix are in {output.file}. Their ES is {number(output.es)}."
+    by_var = result.capital and result.capital.measure == "var"
+    figure = f"VaR is {number(output.var)}" if by_var else f"ES is {number(output.es)}"
+    text = f"{output.rows:,} years under the worst mix are in {output.file}. Their {figure}."
     if result.treaties:
         text += " That is net; the " + ("file has the gross losses." if result.simulations else "columns add up to it.")
     return [Paragraph(f"{text} Only the id and the risks are written." if result.simulations else text)]

@@ -23,6 +23,7 @@ def table_statement(
         risk = risk_of(replace(table, total=entries[own].sum(axis=0)), level)
         risks[name] = risk.var, risk.es
         warnings += risk.doubts(f"the ES of {name}") if risk.tail_rows >= FEW_ROWS else []
+    warnings = warnings[:1]  # The same few years are behind them all.
     if books.rule.measure == "var":
         shares, window = var_allocation_of(table, entries[: ledger.dim], level, net.var, books.groups, seed)
         return books.statement(net, risks, means, shares, window), warnings

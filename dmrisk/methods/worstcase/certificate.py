@@ -1,8 +1,10 @@
 """The stage `certify`: how far each candidate, and each of the paper's stages, falls short of the closed search."""
 
 from dataclasses import dataclass
-from functools import partial
 
+import numpy as np
+
+from dmrisk.core.arrays import Array
 from dmrisk.estimation.errors import FACTOR
 from dmrisk.methods.worstcase.ascent import Ascent
 from dmrisk.methods.worstcase.figures import WorstCase
@@ -35,7 +37,11 @@ class Certificate:
 
 def certify(copula: DistortedMix, found: WorstCase, ascent: Ascent | None, grid: GridSearch | None) -> Certificate:
     main, (measure, headline, weights) = found.comparisons[0], found.headline
-    value = partial(found.curves.value, measure)
+    means = found.less_mean.component_means if found.less_mean else np.zeros(weights.size)
+
+    def value(mix: Array) -> float:
+        return found.curves.value(measure, mix) - float(mix @ means)
+
     optimum = value(weights)
 
     effects: dict[str, dict[str, Effect]] = {region: {} for region in copula.free}

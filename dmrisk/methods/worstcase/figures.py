@@ -39,6 +39,16 @@ class Comparison:
     var_weights: dict[str, Array]
 
 
+@dataclass(frozen=True)
+class LessMean:
+    """Where the mean depends on the mix: the extreme mixes once it is taken off, and the measure under them."""
+
+    mixes: dict[str, Array]
+    figures: dict[str, Estimate]
+    component_means: Array
+    """Up to a common constant."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class WorstCase:
     """All that the draws say. The main level comes first, and the fields after `comparisons` are for that level."""
@@ -60,14 +70,25 @@ class WorstCase:
     means: dict[str, Estimate] = field(default_factory=dict)
     """With a `statement`: the mean in each case of the headline's measure."""
     statement: Statement | None = None
+    less_mean: LessMean | None = None
+
+    @property
+    def measure(self) -> VaR | ES:
+        """That of the headline."""
+        return (VaR if self.by_var or self.infinite else ES)(self.comparisons[0].level)
+
+    @property
+    def cases(self) -> tuple[dict[str, Estimate], dict[str, Array]]:
+        """The headline's measure in each case, and the mixes under which the headline is worst and best."""
+        main, own = self.comparisons[0], self.less_mean
+        figures, mixes = (main.var, main.var_weights) if isinstance(self.measure, VaR) else (main.es, main.es_weights)
+        return (figures | own.figures, own.mixes) if own else (figures, mixes)
 
     @property
     def headline(self) -> tuple[VaR | ES, Estimate, Array]:
-        """The measure that the worst mix belongs to, its worst figure, and that mix."""
-        main = self.comparisons[0]
-        if self.by_var or self.infinite:
-            return VaR(main.level), main.var["worst"], main.var_weights["worst"]
-        return ES(main.level), main.es["worst"], main.es_weights["worst"]
+        """The measure that the worst mix belongs to, its figure under that mix, and the mix."""
+        figures, mixes = self.cases
+        return self.measure, figures["worst"], mixes["worst"]
 
 
 def compared_copulas(model: Model) -> dict[str, DistortedMix]:
@@ -125,9 +146,7 @@ def _under_the_worst_mix(simulation: Simulation, main: Comparison, mean: Estimat
     mix, question = headline.found.weights, simulation.plan.question
     for kind, each, weights in ((VaR, main.var, main.var_weights), (ES, main.es, main.es_weights)):
         known = question.exact or math.isinf(each["worst"].value) or np.array_equal(weights["worst"], mix)
-        figures.append(
-            each["worst"] if known else headline.estimator.estimate(kind(main.level), mix, Side.WORST).estimate
-        )
+        figures.append(each["worst"] if known else headline.under_its_mix(kind(main.level)).found.estimate)
     return LossFigures(mean, *figures)
 
 
@@ -140,12 +159,24 @@ def _with_statement(
     progress: Progress,
 ) -> WorstCase:
     found = replace(found, by_var=books.rule.measure == "var")
-    question, measure, main = simulation.plan.question, found.headline[0], found.comparisons[0]
+    question, measure, main = simulation.plan.question, found.measure, found.comparisons[0]
     means = {case: simulation.mean(simulation.answer(measure, *where)) for case, where in _cases(simulation).items()}
     means["comonotonic"] = comonotonic_mean(question.aggregate, main.level, question.tails.jointly_infinite)
-    net, shares = _under_the_worst_mix(simulation, main, means["worst"]), parts.shares if parts else None
+    headline, doubts = simulation.headline(main.level), list[str]()
+    if books.rule.less_mean and not question.aggregate.additive:
+        extremes = {"worst": headline, "best": simulation.best_capital(main.level)}
+        means |= {case: simulation.mean(answer) for case, answer in extremes.items()}
+        mixes = {case: answer.found.weights for case, answer in extremes.items()}
+        figures = {case: answer.under_its_mix(measure).found.estimate for case, answer in extremes.items()}
+        found = replace(found, less_mean=LessMean(mixes, figures, headline.estimator.component_means()))
+    net = _under_the_worst_mix(simulation, main, means["worst"])
+    if parts and not found.by_var and not np.array_equal(headline.found.weights, main.es_weights["worst"]):
+        es = headline.under_its_mix(measure)
+        parts = breakdown(simulation, main.level, net.es, executor, progress, groups=books.groups, answer=es)
+        doubts = list(parts.warnings)
+    shares = parts.shares if parts else None
     statement, warnings = sampled_statement(simulation, main.level, books, net, shares, executor, progress)
-    return replace(found, means=means, statement=statement, warnings=found.warnings + warnings)
+    return replace(found, means=means, statement=statement, warnings=found.warnings + doubts + warnings)
 
 
 def worst_case(

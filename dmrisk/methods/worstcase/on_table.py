@@ -14,8 +14,8 @@ from dmrisk.estimation.pilot import plotted_tail
 from dmrisk.methods.capital.on_table import table_statement
 from dmrisk.methods.capital.statement import Books, LossFigures
 from dmrisk.methods.worstcase.ascent import Batches, resampled
-from dmrisk.methods.worstcase.figures import CENTER, INDEPENDENT, MIX, Comparison, WorstCase
-from dmrisk.risk.closed_search import extremum
+from dmrisk.methods.worstcase.figures import CENTER, INDEPENDENT, MIX, Comparison, LessMean, WorstCase
+from dmrisk.risk.closed_search import extremum_less_mean
 from dmrisk.risk.curves import ComponentCurves
 from dmrisk.risk.measures import ES, VaR
 from dmrisk.risk.mixtures import Side
@@ -59,13 +59,23 @@ def _curves(own: OwnTable, parts: Sequence[Draws], level: float) -> ComponentCur
     return ComponentCurves(nodes, tail, stop_loss, size)
 
 
-def _extreme(own: OwnTable, curves: ComponentCurves, measure: VaR | ES, side: Side) -> Array:
-    """Rows are shared out whole, so a mixture's table may fall short of its nearest vertex's, or of the user's own."""
+def _extreme(
+    own: OwnTable, curves: ComponentCurves, measure: VaR | ES, side: Side, means: Array | None = None
+) -> Array:
+    """Less the mean, if the components' `means` are given.
+
+    Rows are shared out whole, so a mixture's table may fall short of its nearest vertex's, or of the user's own.
+    """
+
+    def value(weights: Array) -> float:
+        loss = own.under(weights).loss
+        return side * (measure.of(loss) - (0.0 if means is None else float(loss.losses @ loss.probabilities)))
+
     mixtures, as_it_is = own.copula.mixtures, own.copula.as_it_is
-    found = extremum(measure, curves, mixtures, side, as_it_is)
+    found = extremum_less_mean(measure, curves, np.zeros(1) if means is None else means, mixtures, side, as_it_is)
     trials = [*([] if as_it_is is None else [as_it_is]), mixtures.vertex(found), found]
     distinct = {weights.tobytes(): weights for weights in trials}.values()
-    return max(distinct, key=lambda weights: side * measure.of(own.under(weights).loss))
+    return max(distinct, key=value)
 
 
 def _compare(own: OwnTable, curves: ComponentCurves, extremes: Extremes, level: float) -> tuple[Comparison, list[str]]:
@@ -106,9 +116,15 @@ def batches_of(own: OwnTable, seed: int) -> Batches:
     return Batches(partial(resampled, _components(own), seed), len(own.copula.components))
 
 
+def _less_mean(found: WorstCase, own: OwnTable, parts: Sequence[Draws]) -> LessMean:
+    means, measure = np.array([part.total @ part.mass for part in parts]), found.measure
+    mixes = {side.label: _extreme(own, found.curves, measure, side, means) for side in Side}
+    risks = zip(mixes, risks_under(own, list(mixes.values()), measure.level), strict=True)
+    return LessMean(mixes, {case: risk.var if found.by_var else risk.es for case, risk in risks}, means)
+
+
 def _with_statement(found: WorstCase, own: OwnTable, extremes: Extremes, books: Books, seed: int) -> WorstCase:
-    main, (measure, headline, mix) = found.comparisons[0], found.headline
-    mixes = main.var_weights if isinstance(measure, VaR) else main.es_weights
+    main, (measure, headline, mix), mixes = found.comparisons[0], found.headline, found.cases[1]
     tables = {case: own.under(weights) for case, weights in mixes.items()} | {CENTER: own.as_it_is}
     means = {case: mean_of(table, table.total) for case, table in tables.items()}
     means[INDEPENDENT], means["comonotonic"] = extremes.means()
@@ -144,4 +160,6 @@ def worst_case_of_table(own: OwnTable, levels: Sequence[float], seed: int, books
         warnings=[warning for _, warnings in found for warning in warnings],
         by_var=by_var,
     )
+    if books and books.rule.less_mean and not own.aggregate.additive:
+        case = replace(case, less_mean=_less_mean(case, own, parts))
     return _with_statement(case, own, extremes, books, seed) if books else case
