@@ -5,8 +5,9 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self, TypeVar
 
-from pydantic import Field, PrivateAttr, model_validator
+from pydantic import Field, PrivateAttr, ValidationError, model_validator
 
+from dmrisk.config.messages import first_error
 from dmrisk.config.origin import Origin
 from dmrisk.config.overrides import as_document
 from dmrisk.config.slips import one_for_each_key
@@ -100,8 +101,12 @@ class Spec(Frozen):
         """The spec with these keys added to its `dependence`. No file is read again."""
         section = self._origin.document.get("dependence", {}) | as_document(keys)
         given = {name: getattr(self, name) for name in self.model_fields_set} | {"dependence": section}
-        spec = Spec.model_validate(given, context=self.files)
-        spec.adopt(replace(self._origin, document=self._origin.document | {"dependence": section}))
+        document = self._origin.document | {"dependence": section}
+        try:
+            spec = Spec.model_validate(given, context=self.files)
+        except ValidationError as failure:
+            raise first_error(Spec, document, failure) from None
+        spec.adopt(replace(self._origin, document=document))
         return spec
 
     def adopt(self, origin: Origin) -> None:
@@ -172,7 +177,7 @@ class Spec(Frozen):
             covers = bind_treaties(self.treaties, names, portfolios, joint_claims=self.simulations is not None)
             claims = () if self.simulations else SimulatedClaims.of(self.positions, covers, self.seed)
             self._check_events()
-            check_order(covers)
+            check_order(covers, paired_anew=bool(self.dependence and self.dependence.regions))
         return Ledger(self.positions, factors, portfolios, covers, claims)
 
     def _check_events(self) -> None:

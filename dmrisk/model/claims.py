@@ -10,12 +10,16 @@ from dmrisk.core.files import Events
 from dmrisk.model.treaties import Cover, Layer, pro_rata
 
 
-def check_order(covers: Sequence[Cover]) -> None:
-    """Refuse layers on claims that an earlier treaty has already lowered by an amount that belongs to no one claim."""
+def check_order(covers: Sequence[Cover], paired_anew: bool) -> None:
+    """Refuse layers on claims that an earlier treaty has already lowered by an amount that belongs to no one claim.
+
+    A limit that several lines share is used up in a known order only while their years are not `paired_anew`.
+    """
     for index, cover in enumerate(covers):
         for earlier in covers[:index] if cover.on_claims else ():
             layers = earlier.treaty.layers if np.isin(earlier.rows, cover.rows).any() else ()
-            shared = earlier.rows.size > 1 and not earlier.in_turn and any(layer.annual_limit for layer in layers)
+            in_turn = earlier.in_turn and not paired_anew
+            shared = earlier.rows.size > 1 and not in_turn and any(layer.annual_limit for layer in layers)
             if layers and not earlier.on_claims:
                 cause, cure = "whose layers are on the whole year", "put the treaties on each claim first"
             elif shared:

@@ -341,3 +341,10 @@ def test_the_worst_capital_when_a_stop_loss_leaves_only_the_mean_to_differ(tmp_p
     truths = {"capital.worst": 40, "capital.best": 30, "capital.mean": 40, "effects.all.own": -10}
     assert_figures(result, truths | {"capital.allocation.a": 20}, 0.1 * (not on_a_table))
     assert result.capital.worst.mix == {"all": {"together": 1}}
+
+
+def test_claims_after_a_shared_limit_cannot_be_paired_anew(tmp_path):
+    table = write_table(tmp_path / "events.parquet", year=[1, 1, 2], a=[30.0, 0, 1], b=[0.0, 30, 2]) | {"year": "year"}
+    treaties = [on_claims("xl", {"annual_limit": 30}, covers="*"), on_claims("xb", {"retention": 5}, covers="b")]
+    with pytest.raises(dmrisk.InputError, match="follows xl, whose annual limit several marginals share"):
+        dmrisk.worstcase({"level": 0.5, "simulations": table, "treaties": treaties})

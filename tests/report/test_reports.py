@@ -118,5 +118,6 @@ def test_a_sweep_shows_the_leading_figures(case, tmp_path):
     command = CASES[case][0]
     result = cli_json("sweep", write_case(tmp_path, case), "--command", command, "--vary", "level=0.8,0.9")
     table = COMMANDS["sweep"].load().view.summary(read_result(result))[1]
-    assert table.header == ["level", *COMMANDS[command].load().view.LEADING.values()]
+    leading = COMMANDS[command].load().view.LEADING
+    assert table.header == ["level", *(title for key, title in leading.items() if not key.startswith("capital"))]
     assert table.as_text()[0][1] != table.as_text()[1][1]

@@ -80,3 +80,10 @@ def test_a_user_sees_only_the_keys_that_are_there():
 def test_a_result_that_the_first_release_pickled_loads():
     result = pickle.loads(b"cdmrisk.api\nResult\n)\x81Vlevel\nF0.99\ns.")
     assert isinstance(result, dmrisk.Result) and result.level == 0.99
+
+
+def test_the_headline_needs_no_capital():
+    worst = dmrisk.worstcase(small_spec())
+    evaluated = dmrisk.evaluate(small_spec(), overrides={"dependence.regions.upper.default": "free"})
+    assert (evaluated.headline, worst.headline) == (evaluated.es.value, worst.es.worst.value)
+    assert worst.leading is worst.es and worst.effects_name == "ES"

@@ -73,4 +73,4 @@ class BoundsResult(RunResult, BoundsAtLevel):
 
     @property
     def headline(self) -> float:
-        return (self.capital or self.var).worst.ends[1]
+        return (self.get("capital") or self.var).worst.ends[1]

@@ -57,4 +57,4 @@ class EvaluateResult(SimulatedResult, EvaluateAtLevel):
 
     @property
     def headline(self) -> float:
-        return (self.capital or self.es).number
+        return (self.get("capital") or self.es).number

@@ -1,5 +1,6 @@
 """The stage `certify`: how far each candidate, and each of the paper's stages, falls short of the closed search."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -46,7 +47,9 @@ def certify(copula: DistortedMix, found: WorstCase, ascent: Ascent | None, grid:
 
     effects: dict[str, dict[str, Effect]] = {region: {} for region in copula.free}
     for index, alone in copula.mixtures.turned(weights):
-        change = Estimate.of(min(value(alone) - optimum, 0.0), found.change_errors[index], FACTOR)
+        moved = found.less_mean and not np.array_equal(alone, weights)
+        error = math.hypot(found.change_errors[index], math.sqrt(2) * found.means["worst"].stderr if moved else 0.0)
+        change = Estimate.of(min(value(alone) - optimum, 0.0), error, FACTOR)
         tied = -change.value <= FACTOR * max(headline.stderr, change.stderr)
         component = copula.components[index]
         effects[str(component.region)][component.candidate] = Effect(change, bool(tied))
