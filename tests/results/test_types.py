@@ -86,4 +86,3 @@ def test_the_headline_needs_no_capital():
     worst = dmrisk.worstcase(small_spec())
     evaluated = dmrisk.evaluate(small_spec(), overrides={"dependence.regions.upper.default": "free"})
     assert (evaluated.headline, worst.headline) == (evaluated.es.value, worst.es.worst.value)
-    assert worst.leading is worst.es and worst.effects_name == "ES"

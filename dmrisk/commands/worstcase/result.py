@@ -137,19 +137,19 @@ class WorstCaseResult(SimulatedResult, WorstCaseAtLevel):
     @property
     def leading(self) -> ComparisonResult:
         """The figure that the worst mix belongs to: the capital or else the ES, or the VaR if that is infinite."""
-        headline = self.get("capital") or self.es
+        headline = self.capital or self.es
         return self.var if headline.worst.infinite else headline
 
     @property
     def leading_name(self) -> str:
-        return "VaR" if self.leading is self.var else "capital" if self.get("capital") else "ES"
+        return "VaR" if self.leading is self.var else "capital" if self.capital else "ES"
 
     @property
     def effects_name(self) -> str:
         """The figure that the effects are on."""
-        if self.get("capital") and self["capital"].less_mean:
+        if self.capital and self.capital.less_mean:
             return "capital"
-        return "VaR" if self.infinite_marginals or (self.get("capital") and self["capital"].measure == "var") else "ES"
+        return "VaR" if self.infinite_marginals or (self.capital and self.capital.measure == "var") else "ES"
 
     def incomparable(self, other: "WorstCaseResult") -> tuple[str, ...]:
         """Where candidates tie, another mix is as right, and it has another allocation and other effects."""
