@@ -19,6 +19,7 @@ __all__ = [
     "Result",
     "Spec",
     "bounds",
+    "breach",
     "evaluate",
     "fit",
     "load_spec",
@@ -31,7 +32,7 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from dmrisk.api import bounds, evaluate, fit, replicate, sample, scenarios, sweep, tail, worstcase
+    from dmrisk.api import bounds, breach, evaluate, fit, replicate, sample, scenarios, sweep, tail, worstcase
     from dmrisk.config.loading import load_spec
     from dmrisk.config.spec import Spec
 else:

@@ -8,6 +8,7 @@ from typing import Any, TypedDict, Unpack
 import numpy as np
 
 from dmrisk.commands.bounds.result import BoundsResult
+from dmrisk.commands.breach.result import BreachResult
 from dmrisk.commands.context import Context
 from dmrisk.commands.evaluate.result import EvaluateResult
 from dmrisk.commands.fit.result import FitResult
@@ -80,9 +81,24 @@ def worstcase(
     return _run("worstcase", spec, settings, options=options | ({} if estimation else {"estimation": False}))
 
 
-def bounds(spec: SpecLike, method: str | None = None, **settings: Unpack[Settings]) -> BoundsResult:
-    """The best and worst VaR and ES from the marginals alone."""
-    return _run("bounds", spec, settings, {"bounds.method": method})
+def bounds(
+    spec: SpecLike,
+    method: str | None = None,
+    *,
+    doubt: float | None = None,
+    output: str | os.PathLike[str] | None = None,
+    **settings: Unpack[Settings],
+) -> BoundsResult:
+    """The best and worst VaR and ES from the marginals alone, or if the model is right but for a `doubt`."""
+    options = {} if output is None else {"output": os.fspath(output)}
+    return _run("bounds", spec, settings, {"bounds.method": method, "bounds.doubt": doubt}, options)
+
+
+def breach(
+    spec: SpecLike, limit: float, vary: Mapping[str, Sequence[float]] | None = None, **settings: Unpack[Settings]
+) -> BreachResult:
+    """The least change that takes the capital to the limit. `vary` gives keys the two ends of a range."""
+    return _run("breach", spec, settings, options={"limit": limit, "vary": plain(as_document(vary or {}))})
 
 
 def evaluate(spec: SpecLike, *, estimation: bool = True, **settings: Unpack[Settings]) -> EvaluateResult:

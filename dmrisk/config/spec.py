@@ -80,6 +80,8 @@ class Spec(Frozen):
             self._check_simulations()
         if self.has_positions:
             _ = self.ledger, self.dependence and self.copula
+            with under("bounds"):
+                self.bounds.check_names(self.aggregate.names, self.ledger.portfolios if self.ledger else {})
         return self
 
     def _check_simulations(self) -> None:
@@ -126,6 +128,7 @@ class Spec(Frozen):
     def warnings(self) -> list[str]:
         """The doubts about how the spec was typed, and about the data files that have been read so far."""
         formulas: dict[Key, Expression | None] = {("aggregation",): self.expression if self.has_positions else None}
+        formulas["bounds", "trust"] = self.bounds.condition
         for view in self.scenarios.views if self.scenarios else ():
             formulas["scenarios", "views", view.name, "when"] = view.condition
         doubts = [slip.as_error() for slip in one_for_each_key(self._origin.slips)]

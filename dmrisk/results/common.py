@@ -46,13 +46,16 @@ class BracketResult(Fields):
     infinite: bool | None = OPTIONAL
     method: str
     proven: bool
+    stderr: float | None = OPTIONAL
+    """Of ends that rest on draws. They have been widened by two of these."""
 
     @staticmethod
     def of(bracket: "Bracket") -> "BracketResult":
         # Adding 0.0 turns -0.0 into 0.0.
         lower, upper = (float(end) + 0.0 if math.isfinite(end) else None for end in (bracket.lower, bracket.upper))
         infinite = True if bracket.infinite else None
-        return BracketResult(lower=lower, upper=upper, infinite=infinite, method=bracket.method, proven=bracket.proven)
+        method, proven, stderr = bracket.method, bracket.proven, bracket.stderr
+        return BracketResult(lower=lower, upper=upper, infinite=infinite, method=method, proven=proven, stderr=stderr)
 
     @property
     def ends(self) -> tuple[float, float]:

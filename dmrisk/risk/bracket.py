@@ -15,6 +15,8 @@ class Bracket:
     upper: float = math.inf
     method: str = "none"
     proven: bool = True
+    stderr: float | None = None
+    """Of ends that rest on draws. They have been widened for it."""
 
     @classmethod
     def exactly(cls, value: float, method: str) -> "Bracket":
@@ -48,7 +50,12 @@ class Bracket:
         lower = self.lower - below if math.isfinite(self.lower) else self.lower
         upper = self.upper + above if math.isfinite(self.upper) else self.upper
         proven = self.proven and bool(lower <= upper or self.width(0.0) < CROSSING_ROUNDING)
-        return Bracket(min(lower, upper), max(lower, upper), self.method, proven)
+        return replace(self, lower=min(lower, upper), upper=max(lower, upper), proven=proven)
+
+    def within(self, other: "Bracket") -> "Bracket":
+        """What two brackets of the same figure say together."""
+        upper = min(self.upper, other.upper)
+        return replace(self, lower=min(max(self.lower, other.lower), upper), upper=upper)
 
     def at_most(self, bound: float) -> "Bracket":
         """The bracket of a figure that is proven not to exceed `bound`."""

@@ -6,7 +6,7 @@ A command's code is imported when it is needed, so `--help` loads no numerical l
 from collections.abc import Mapping
 from typing import Any
 
-from dmrisk.commands import bounds, evaluate, fit, replicate, sample, scenarios, sweep, tail, worstcase
+from dmrisk.commands import bounds, breach, evaluate, fit, replicate, sample, scenarios, sweep, tail, worstcase
 from dmrisk.commands.command import Command
 from dmrisk.core.errors import InputError
 from dmrisk.report.blocks import View
@@ -15,6 +15,7 @@ from dmrisk.results.common import RunResult
 _LISTED = (
     worstcase.COMMAND,
     bounds.COMMAND,
+    breach.COMMAND,
     evaluate.COMMAND,
     fit.COMMAND,
     sample.COMMAND,

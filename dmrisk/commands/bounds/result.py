@@ -49,6 +49,23 @@ class ArrangementResult(Fields):
     file: str
     rows: int
     least_total: float
+    var: float | None = OPTIONAL
+    es: float | None = OPTIONAL
+    """With a model, the file holds all of its years, and these are their figures."""
+
+
+class KnowledgeResult(Fields):
+    """What narrows the bounds. One of the first four is given."""
+
+    doubt: float | None = OPTIONAL
+    trust: str | None = OPTIONAL
+    known: list[str] | None = OPTIONAL
+    max_sd: float | None = OPTIONAL
+    untrusted: float | None = OPTIONAL
+    """The share of the years that do not meet `trust`."""
+    years: int | None = OPTIONAL
+    sampled: bool | None = OPTIONAL
+    """Whether those years are draws of a model, and not a table."""
 
 
 class CapitalBounds(BracketPair, CapitalRule):
@@ -63,6 +80,7 @@ class BoundsResult(RunResult, BoundsAtLevel):
     method: str
     rtol: float
     marginals: int
+    knowledge: NoFigure[KnowledgeResult | None] = OPTIONAL
     capital: CapitalBounds | None = OPTIONAL
     treaties: NoFigure[list[str] | None] = OPTIONAL
     """The names of those that the figures are net of."""

@@ -11,23 +11,24 @@ from dmrisk.commands.bounds.result import (
     BoundsResult,
     CapitalBounds,
     ComonotonicResult,
+    KnowledgeResult,
     MeasureBounds,
     StepResult,
 )
+from dmrisk.commands.bounds.study import NetSum
+from dmrisk.commands.bounds.years import write_paired
 from dmrisk.commands.context import Context
 from dmrisk.config.spec import Spec
 from dmrisk.core.arrays import Array
 from dmrisk.core.errors import InputError
-from dmrisk.methods.bounds.allowance import comonotonic_var
+from dmrisk.methods.bounds.allowance import comonotonic_var, worst_es
 from dmrisk.methods.bounds.capital import capital_brackets, solve_for_capital
 from dmrisk.methods.bounds.diagnostics import diagnose
-from dmrisk.methods.bounds.problem import Portfolio, Problem
+from dmrisk.methods.bounds.knowledge.solve import solve_with_knowledge
+from dmrisk.methods.bounds.problem import Problem
 from dmrisk.methods.bounds.solve import Solution, solve
 from dmrisk.methods.bounds.solvers.rearranged import worst_arrangement
-from dmrisk.model.aggregate import Sum
-from dmrisk.model.means import exact_means
-from dmrisk.model.net_positions import net_positions
-from dmrisk.model.tails import check_mean, diagnose_tails
+from dmrisk.methods.bounds.variance.solve import solve_within_sd
 from dmrisk.results.common import BracketPair, BracketResult, EstimateResult
 from dmrisk.risk.bracket import Bounds, Bracket
 from dmrisk.risk.capital import Capital
@@ -40,6 +41,7 @@ KEPT_ROWS, KEPT_CELLS = 512, 2**17
 """The size of the arrangement that every run keeps: enough for its plot, and small on the disk."""
 _CHUNK_CELLS = 2**22
 """So many values are written at once, to bound the memory that their text takes."""
+_Found = tuple[list[Solution], KnowledgeResult | None, ArrangementResult | None]
 
 
 def _spread(best: Bracket, worst: Bracket) -> Bracket:
@@ -60,7 +62,7 @@ def _at_level(problem: Problem, bounds: Bounds) -> BoundsAtLevel:
     return BoundsAtLevel(
         level=problem.level,
         var=_measure(bounds.var_best, bounds.var_worst, problem.comonotonic_var, comonotonic_var(problem)),
-        es=_measure(bounds.es_best, bounds.es_worst, problem.comonotonic_es, bounds.es_worst),
+        es=_measure(bounds.es_best, bounds.es_worst, problem.comonotonic_es, worst_es(problem)),
     )
 
 
@@ -95,39 +97,56 @@ def _save_arrangements(spec: Spec, context: Context, problem: Problem) -> Arrang
     return saved
 
 
+def _under_any_dependence(net: NetSum, context: Context) -> _Found:
+    spec, (problem, *others) = net.spec, net.problems
+    main = partial(solve_for_capital, problem, spec.capital, net.mean) if spec.capital else partial(solve, problem)
+    solutions = [context.stage("bounds", Solution, main)]
+    solutions += [context.stage(f"bounds_{k}", Solution, partial(solve, p)) for k, p in enumerate(others, 2)]
+    return solutions, None, _save_arrangements(spec, context, problem)
+
+
+def _within_a_deviation(net: NetSum, context: Context) -> _Found:
+    if context.output:
+        raise InputError("has no model whose years -o could write; leave out -o", ("bounds", "max_sd"))
+    max_sd = net.spec.bounds.max_sd or 0.0
+    solutions = [solve_within_sd(problem, solve(problem).bounds, max_sd) for problem in net.problems]
+    return solutions, KnowledgeResult(max_sd=max_sd), None
+
+
+def _with_a_model(net: NetSum, context: Context) -> _Found:
+    settings, study = net.spec.bounds, net.study("var")
+    solutions, cases = solve_with_knowledge(study, net.problems[1:])
+    knowledge = KnowledgeResult(
+        doubt=settings.doubt,
+        trust=settings.trust,
+        known=list(settings.known) if settings.known else None,
+        untrusted=cases.doubt.share if settings.trust else None,
+        years=cases.years.count,
+        sampled=cases.years.sampled,
+    )
+    return solutions, knowledge, write_paired(net.spec, context, cases, study.measure) if context.output else None
+
+
 def run(spec: Spec, context: Context) -> BoundsResult:
-    if spec.ledger is None:
-        raise InputError(
-            f"is {spec.aggregation}, but bounds works on a sum or a linear expression; give the marginals a weight, "
-            "retention or limit instead, or use worstcase, which takes any expression",
-            ("aggregation",),
-        )
-    net = Sum(net_positions(spec.ledger, spec.years))
-    portfolio = Portfolio.of(net.positions)
-    mean = exact_means(net.positions, [net.slopes])[0] if spec.capital else Estimate.of(0.0)
-    if spec.capital and spec.capital.less_mean:
-        check_mean(net, diagnose_tails(net))
+    net = NetSum.of(spec, context.progress)
     if context.output:
         output_format(context.output)  # A wrong name is refused before any work.
-    problems = [
-        Problem(portfolio, level, spec.bounds, spec.seed, progress=context.progress) for level in spec.all_levels
-    ]
-    main = partial(solve_for_capital, problems[0], spec.capital, mean) if spec.capital else partial(solve, problems[0])
-    solutions = [context.stage("bounds", Solution, main)]
-    solutions += [context.stage(f"bounds_{k}", Solution, partial(solve, p)) for k, p in enumerate(problems[1:], 2)]
-    by_level = [_at_level(problem, found.bounds) for problem, found in zip(problems, solutions, strict=True)]
-    problem, solution = problems[0], solutions[0]
+    work = {None: _under_any_dependence, "max_sd": _within_a_deviation}.get(spec.bounds.knowledge, _with_a_model)
+    solutions, knowledge, arrangement = work(net, context)
+    by_level = [_at_level(problem, found.bounds) for problem, found in zip(net.problems, solutions, strict=True)]
+    problem, solution = net.problems[0], solutions[0]
     return BoundsResult(
         method=spec.bounds.method,
         rtol=spec.bounds.rtol,
-        marginals=portfolio.dimension,
-        capital=_capital(spec.capital, mean, solution.bounds) if spec.capital else None,
+        marginals=problem.portfolio.dimension,
+        knowledge=knowledge,
+        capital=_capital(spec.capital, net.mean, solution.bounds) if spec.capital else None,
         treaties=[treaty.name for treaty in spec.treaties] or None,
         **by_level[0],
         by_level=by_level if spec.levels else None,
-        diagnostics=diagnose(problem, solution.bounds.var_worst),
+        diagnostics=diagnose(problem, Bracket() if knowledge else solution.bounds.var_worst),
         steps=[StepResult(figure=s.figure, points=s.points, **BracketResult.of(s.bracket)) for s in solution.steps],
-        arrangement=_save_arrangements(spec, context, problem),
+        arrangement=arrangement,
         converged=all(found.converged for found in solutions),
         warnings=[warning for found in solutions for warning in found.warnings],
     )

@@ -5,10 +5,11 @@ import io
 from functools import partial
 from typing import TYPE_CHECKING
 
-from dmrisk.commands.bounds.result import ARRANGEMENT, BoundsAtLevel, BoundsResult
+from dmrisk.commands.bounds.result import ARRANGEMENT, BoundsAtLevel, BoundsResult, KnowledgeResult
+from dmrisk.core.errors import listing
 from dmrisk.report.blocks import Block, Cell, Paragraph, Plot, Table
 from dmrisk.report.charts import MOST_LINES
-from dmrisk.report.numbers import Figure, bracket, outward, percent, rounded, said
+from dmrisk.report.numbers import Figure, bracket, number, outward, percent, rounded, said
 from dmrisk.report.plots import BLUE, GOLD, INK, MUTED, PALE, RED, SERIES, label, legend_above, legend_beside, log_axis
 from dmrisk.results.common import BracketResult
 from dmrisk.store.folder import RunFolder
@@ -44,13 +45,13 @@ def _rows(figures: dict[str, BracketResult]) -> list[list[Cell]]:
     return [[name, bracket(each), "yes" if each.proven else "no", each.method] for name, each in figures.items()]
 
 
-def _figures_table(at: BoundsAtLevel) -> Table:
+def _figures_table(at: BoundsAtLevel, scope: str) -> Table:
     shown = {name: figure for name, figure in at.named().items() if _known(figure)}
     spreads = [
         f"{name} {bracket(of.spread).text}" for name, of in (("VaR", at.var), ("ES", at.es)) if _known(of.spread)
     ]
     return Table(
-        f"Over all dependence, at {percent(at.level)}",
+        f"{scope}, at {percent(at.level)}",
         _HEADER,
         _rows(shown),
         note=f"Spread from best to worst: {'; '.join(spreads)}." if spreads else "",
@@ -58,10 +59,22 @@ def _figures_table(at: BoundsAtLevel) -> Table:
     )
 
 
+def _given(known: KnowledgeResult | None) -> str:
+    if not known:
+        return "With only the marginals known"
+    if known.doubt is not None:
+        return f"If the model is right but for {percent(known.doubt)} of its years"
+    if known.untrusted is not None:
+        return f"If the model is right in the {percent(1 - known.untrusted, 4)} of years with {known.trust}"
+    if known.known:
+        return f"If the model is right inside {listing(known.known)}"
+    return f"If the standard deviation of the total is at most {number(known.max_sd or 0.0)}"
+
+
 def _answer(result: BoundsResult) -> str:
     worst, level = (result.capital or result.var).worst, percent(result.level)
     verb = "is" if worst.proven or None in (worst.lower, worst.upper) else "is estimated at"
-    known = "With only the marginals known" + (", and net of treaties" if result.treaties else "")
+    known = _given(result.knowledge) + (", and net of treaties" if result.treaties else "")
     if capital := result.capital:
         return f"{known}, the worst capital, {capital.words} at {level}, {verb} {bracket(worst).text}."
     es = bracket(result.es.worst).text
@@ -73,12 +86,25 @@ def _diagnostic(key: str, value: float) -> Figure | None:
     return Figure(outward(value, -1), value) if "best" in key else rounded(value, 3)
 
 
+def _on_the_model(result: BoundsResult, known: KnowledgeResult) -> list[Block]:
+    sentences = ["The comonotonic figure is for comparison, and need not be among these models."]
+    if known.sampled:
+        sentences.append(f"Brackets that rest on the {known.years:,} drawn years are widened by two standard errors.")
+    if (saved := result.arrangement) and saved.var is not None and saved.es is not None:
+        figures = f"Their VaR is {number(saved.var)}, and their ES {number(saved.es)}."
+        sentences.append(f"The years, paired for the headline, are in {saved.file}. {figures}")
+    return [Paragraph(" ".join(sentences))]
+
+
 def summary(result: BoundsResult) -> list[Block]:
     blocks: list[Block] = [Paragraph(_answer(result), lead=True)]
     if capital := result.capital:
         ends = _rows({"best capital": capital.best, "worst capital": capital.worst})
         blocks.append(Table("", _HEADER, ends, f"The mean is {said(capital.mean)} under any dependence.", [1]))
-    blocks += [_figures_table(figures) for figures in result.by_level or [result]]
+    scope = "Over all such dependence" if result.knowledge else "Over all dependence"
+    blocks += [_figures_table(figures, scope) for figures in result.by_level or [result]]
+    if result.knowledge:
+        return blocks + _on_the_model(result, result.knowledge)
     found = result.diagnostics
     rows: list[list[Cell]] = [
         [name, _diagnostic(key, found[key]), meaning]
@@ -177,11 +203,15 @@ def details(result: BoundsResult, folder: RunFolder) -> list[Block]:
 
 
 def assumptions(result: BoundsResult) -> list[str]:
+    nothing = "Nothing else" if result.knowledge else "Nothing"
     sentences = [
-        "The marginals are taken as exact. Nothing is assumed about their dependence.",
+        f"The marginals are taken as exact. {nothing} is assumed about their dependence.",
         "VaR is the lower quantile. The worst VaR is a supremum, which need not be reached.",
         "A proven bracket holds the true figure. It is widened by the numerical error of the marginals.",
     ]
+    if (known := result.knowledge) and known.years:
+        model = "its copula, or the centre if regions are free" if known.sampled else "its table of years"
+        sentences.insert(0, f"The bounds hold {_given(known).replace('If', 'if', 1)}. The model is {model}.")
     if not all(figure.proven for figure in result.named().values()):
         sentences.append("Figures that are not proven are estimates, or formulas whose conditions do not hold.")
     return sentences

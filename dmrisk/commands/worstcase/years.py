@@ -1,24 +1,25 @@
 """`worstcase -o`: years under the worst mix."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from dmrisk.commands.context import Context
 from dmrisk.commands.worstcase.result import OutputResult
+from dmrisk.commands.written_years import write_table
 from dmrisk.config.spec import Spec
 from dmrisk.core.arrays import Array
 from dmrisk.core.errors import InputError
 from dmrisk.core.files import YearTable
 from dmrisk.model.model import Model
+from dmrisk.model.pairing import Years
 from dmrisk.risk.empirical import WeightedSample
 from dmrisk.risk.measures import ES, VaR
 from dmrisk.sampling.export import joint_draws, own_table
 from dmrisk.store.atomic import replacing
 from dmrisk.store.outputs import followed
-from dmrisk.tables.writing import output_format, write_chunks, write_years
+from dmrisk.tables.writing import output_format, write_chunks
 
 _ROWS, _MOST_ROWS = 100_000, 2**26
 """By default, and at most: the totals of all rows are held, to give their VaR and ES."""
@@ -37,19 +38,9 @@ def check_output(spec: Spec, context: Context) -> None:
 
 
 def _own_rows(spec: Spec, source: YearTable, worst: Model, output: Path) -> WeightedSample:
-    """The user's rows. Weights are given in the unit of the file's own."""
     own = own_table(worst, spec.sampling, spec.seed)
-    table, weights = own.under(own.copula.weights()), source.weights
-    if table.weights is not None and weights is not None:
-        whole = np.bincount(table.rows)[table.rows] == 1
-        weights = np.where(whole, weights[table.rows], table.weights * weights.sum())
-    ids, name = source.ids, source.id_name
-    if ids is None and table.rows.size > table.original.rows.size:
-        ids, name = table.original.rows + 1, "row"
-    gross = table.losses()[: len(source.names)]
-    paired = replace(source, values=gross, weights=weights, ids=None if ids is None else ids[table.rows])
-    with replacing(followed(output), copy_of=spec.origin.sources()[-1]) as stream:
-        write_years(stream, output_format(output), replace(paired, id_name=name))
+    table = own.under(own.copula.weights())
+    write_table(spec, source, Years(table.losses(), table.rows, table.weights), output)
     return table.loss
 
 

@@ -1,0 +1,1 @@
+"""The least change of a model that takes its capital to a limit."""
