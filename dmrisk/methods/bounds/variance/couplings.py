@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dmrisk.core.arrays import Array, IntArray
-from dmrisk.core.numerics import LEVEL_SLACK
+from dmrisk.core.numerics import LEVEL_SLACK, TINY
 from dmrisk.marginals.laws.steps import running_sum
 from dmrisk.methods.bounds.best_es import CoupledRows
 from dmrisk.methods.bounds.problem import Problem
@@ -102,7 +102,9 @@ class Builder:
         for column in np.flatnonzero(np.isinf(cells.tops[:, -1])[self._columns]):
             law = self._columns[column]
             endless = np.isinf(cells.tops[law])
-            overflows[arrangement.rows[column, endless]] += cells.means[law, endless] - tops[law, endless]
+            # An overflow marks a row as unbounded, so it must not round to 0.
+            excess = np.maximum(cells.means[law, endless] - tops[law, endless], TINY)
+            overflows[arrangement.rows[column, endless]] += excess
         return CoupledRows(cells.masses, means, bottoms, tops_of_rows, overflows)
 
     def _coupling(self, *blocks: tuple[Cells, Arrangement]) -> Coupling:

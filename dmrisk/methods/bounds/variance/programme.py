@@ -67,9 +67,11 @@ class Programme:
         if found.status != 0:
             return Bracket()
         masses, prices, price = np.maximum(found.x, 0.0), -found.eqlin.marginals, max(-found.ineqlin.marginals[0], 0.0)
-        fits = (np.abs(matrix @ masses - margins) <= MISFIT * margins).all() and squares @ masses <= 1 + MISFIT
+        misfits = np.abs(matrix @ masses - margins)
+        lower = gains @ masses - misfits.sum() * np.abs(gains).max()
+        fits = (misfits <= MISFIT * margins).all() and squares @ masses <= 1 + MISFIT
         upper = prices @ margins + price + (gains - matrix.T @ prices - price * squares).max()
-        return Bracket(float(gains @ masses) if fits else -math.inf, float(upper))
+        return Bracket(float(lower) if fits else -math.inf, float(upper))
 
     def least_sd(self) -> float:
         """No joint law gives the sum a smaller standard deviation than this."""

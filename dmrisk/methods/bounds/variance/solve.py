@@ -17,6 +17,7 @@ from dmrisk.methods.bounds.variance.cells import Grid, variance_errors
 from dmrisk.methods.bounds.variance.couplings import Coupling
 from dmrisk.methods.bounds.variance.programme import Programme
 from dmrisk.methods.bounds.variance.search import Search
+from dmrisk.methods.bounds.variance.spikes import Spikes
 from dmrisk.risk.bracket import Bounds, Bracket
 
 KEY = ("bounds", "max_sd")
@@ -109,16 +110,36 @@ def _with_allowance(problem: Problem, raw: Bounds) -> Bounds:
     )
 
 
+def _below_spikes(problem: Problem, grid: Grid, known: Bounds, mean: float, max_sd: float) -> Bounds:
+    """The known brackets, less the part of the worst side that single large losses rule out."""
+    if not np.isfinite(grid.steps.bottoms[:, 0]).all():
+        return known
+    spikes = Spikes(problem, grid, max_sd * (1 + SD_ROUNDING) + _sd_error(problem))
+    es = allowance.best_es(problem, Bracket(upper=mean + spikes.greatest_es(), method="cantelli"))
+    var = allowance.worst_var(problem, Bracket(upper=mean + spikes.greatest_var(), method="cantelli"))
+    return replace(known, var_worst=_common(known.var_worst, _common(var, es)), es_worst=_common(known.es_worst, es))
+
+
+def _in_whole_numbers(problem: Problem, bounds: Bounds) -> Bounds:
+    """A sum of whole numbers has a whole number as its VaR."""
+    laws = problem.portfolio.laws
+    if any(law.atoms is None or law.quantile_error or (law.atoms[0] % 1).any() for law in laws):
+        return bounds
+
+    def rounded(bracket: Bracket) -> Bracket:
+        room = SD_ROUNDING * max(map(abs, bracket.known_ends), default=0.0)
+        lower, upper = float(np.ceil(bracket.lower - room)), float(np.floor(bracket.upper + room))
+        return replace(bracket, lower=max(lower, bracket.lower), upper=min(upper, bracket.upper)).widened(0.0, 0.0)
+
+    return replace(bounds, var_best=rounded(bounds.var_best), var_worst=rounded(bounds.var_worst))
+
+
 def _inner_ends(coupling: Coupling, level: float, mean: float) -> Bounds:
     """What one coupling within the cap proves. Its rows are measured from `mean`."""
-    greatest_es, least_var, greatest_var = (
-        coupling.greatest_es(level),
-        coupling.least_var(level),
-        coupling.greatest_var(level),
-    )
+    greatest_es = coupling.greatest_es(level)
     return Bounds(
-        var_best=Bracket(upper=mean + min(greatest_var, greatest_es), method="ra"),
-        var_worst=Bracket(lower=mean + least_var, method="ra"),
+        var_best=Bracket(upper=mean + min(coupling.greatest_var(level), greatest_es), method="ra"),
+        var_worst=Bracket(lower=mean + coupling.least_var(level), method="ra"),
         es_best=Bracket(upper=mean + greatest_es, method="ra"),
         es_worst=Bracket(lower=mean + coupling.least_es(level), method="ra"),
     )
@@ -178,11 +199,13 @@ def solve_within_sd(problem: Problem, free: Bounds, max_sd: float) -> Solution:
         reason = f"under every dependence the standard deviation of the sum is at most {most:.6g}"
         return _solution(problem, free, f"The cap bounds.max_sd ({max_sd:.10g}) gains nothing, because {reason}.")
 
+    bounds = _below_spikes(problem, grid, bounds, centre, max_sd)
     if programme := Programme.of(problem, max_sd):
         _check_reachable(max_sd, programme.least_sd())
         bounds = _together(bounds, _with_allowance(problem, programme.bounds(problem.level)))
     if not all(problem.is_narrow(bracket) for bracket in bounds.labelled().values()):
         bounds = _by_arrangements(problem, grid, bounds, centre, max_sd)
+    bounds = _in_whole_numbers(problem, bounds)
     if math.isinf(bounds.es_worst.lower):
         cure = "it may be too low for these marginals"
         return _solution(problem, bounds, f"No dependence was found that meets bounds.max_sd, {unknown}; {cure}.")
