@@ -40,14 +40,16 @@ class Programme:
     @classmethod
     def of(cls, problem: Problem, max_sd: float) -> "Programme | None":
         """None unless the marginals are discrete and have few joint values."""
-        values, masses, count = [], [], 1
+        values: list[Array] = []
+        masses: list[Array] = []
+        count = 1
         for k in problem.whole.columns:
             law = problem.portfolio.laws[k]
             if law.atoms is None or not np.isfinite(law.support).all() or len(values) == MOST_AXES:
                 return None
             distinct, index = np.unique(law.atoms[0], return_inverse=True)
             values.append(distinct)
-            masses.append(np.bincount(index, law.atoms[1]))
+            masses.append(np.bincount(index, law.atoms[1]).astype(float))
             count *= distinct.size
             if count > MOST_JOINT_VALUES or masses[-1].min() < LEAST_MASS:
                 return None
