@@ -11,6 +11,7 @@ ALL = (
     "years",
     "capital",
     "bounds",
+    "doubt",
     "fit",
     "tables",
     "scenarios",

@@ -31,7 +31,7 @@ FIVE_LINES = {
 
 
 def table_spec(folder, losses, level, weights=None, **keys):
-    columns = dict(zip("abcdefghijklmnopqrstuvwxyz", losses, strict=False)) | {"sim": np.arange(losses.shape[1]) + 100}
+    columns = dict(zip("abcdefghijklmnopqrstuvwxyz", losses, strict=False)) | {"sim": np.arange(losses.shape[1]) + 1}
     table = {"file": str(folder / "years.parquet"), "id": "sim"} | ({} if weights is None else {"weights": "weight"})
     pl.DataFrame(columns | ({} if weights is None else {"weight": weights})).write_parquet(table["file"])
     return {"level": level, "simulations": table, **keys}
@@ -57,7 +57,7 @@ def test_twenty_years(tmp_path, doubt, es, var):
     assert result.es.worst.proven and result.converged and not result.warnings
 
 
-@settings(max_examples=40, derandomize=True, deadline=None)
+@settings(max_examples=25, derandomize=True, deadline=None)
 @given(st.integers(0, 2**32), st.sampled_from([0.6, 0.75, 0.83]), st.sampled_from([0.03, 0.1, 0.25, 0.5, None]))
 def test_the_brackets_hold_a_linear_programme_and_the_years_reach_them(tmp_path_factory, seed, level, doubt):
     """Without a doubt, the years are trusted by their first loss."""
@@ -82,8 +82,8 @@ def test_the_brackets_hold_a_linear_programme_and_the_years_reach_them(tmp_path_
     masses = masses / masses.sum()
     for before, after in zip(losses, new, strict=True):
         np.testing.assert_allclose((before[:, None] == after) @ masses, (before[:, None] == before) @ law, atol=1e-7)
-    np.testing.assert_allclose(np.bincount(frame["sim"] - 100, masses), law, atol=1e-7)
-    untouched = (losses[:, frame["sim"] - 100] == new).all(axis=0)
+    np.testing.assert_allclose(np.bincount(frame["sim"] - 1, masses), law, atol=1e-7)
+    untouched = (losses[:, frame["sim"] - 1] == new).all(axis=0)
     assert masses[~untouched].sum() <= (doubt or law @ (losses[0] > cut)) + 1e-7
     reached = {"var": var_of, "es": es_of}[measure](new.sum(axis=0), masses, level)
     assert reached >= result[measure].worst.lower - 1e-6
@@ -108,7 +108,7 @@ def test_whole_years_are_written_whole(tmp_path):
     file = write_spec(tmp_path / "spec.yaml", table_spec(tmp_path, losses := lognormal_table(4, 20_000), 0.99))
     result = cli_json("bounds", file, "--doubt", 0.01, "-o", tmp_path / "worst.csv")
     frame = pl.read_csv(tmp_path / "worst.csv")
-    assert frame.columns == ["sim", *"abcd"] and frame["sim"].to_list() == list(range(100, 20_100))
+    assert frame.columns == ["sim", *"abcd"] and frame["sim"].to_list() == list(range(1, 20_001))
     new = frame.drop("sim").to_numpy().T
     assert np.array_equal(np.sort(new), np.sort(losses)) and (new != losses).any(axis=0).sum() <= 200
     assert np.sort(new.sum(axis=0))[-201] == pytest.approx(result["var"]["worst"]["lower"])

@@ -38,7 +38,7 @@ class BoundsSettings(Frozen):
     doubt: float | None = Field(None, ge=0, le=1, description="The model is right but for this share of its years.")
     trust: Text | None = Field(None, description="The model is right in the years that meet this condition.")
     known: Members | None = Field(None, description="The dependence inside these portfolios is the model's.")
-    max_sd: float | None = Field(None, ge=0, description="The standard deviation of the sum is at most this.")
+    max_sd: float | None = Field(None, gt=0, description="The standard deviation of the sum is at most this.")
 
     @model_validator(mode="after")
     def _one_kind_of_knowledge(self) -> Self:

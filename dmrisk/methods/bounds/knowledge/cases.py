@@ -11,12 +11,18 @@ from dmrisk.core.arrays import Array, BoolArray, IntArray
 from dmrisk.methods.bounds import allowance
 from dmrisk.methods.bounds.knowledge.doubt import WHOLE, Doubt
 from dmrisk.methods.bounds.knowledge.repairing import Repairing
-from dmrisk.methods.bounds.knowledge.sampling_error import WIDENING, es_correction, level_error, plain_es_error, var_error
+from dmrisk.methods.bounds.knowledge.sampling_error import (
+    WIDENING,
+    es_correction,
+    level_error,
+    plain_es_error,
+    var_error,
+)
 from dmrisk.methods.bounds.knowledge.worst_es import WorstES, worst_es
 from dmrisk.methods.bounds.knowledge.worst_var import WorstVaR, worst_var
 from dmrisk.methods.bounds.knowledge.years import ModelYears
 from dmrisk.methods.bounds.problem import Effort, Portfolio, Problem
-from dmrisk.methods.bounds.solve import QUICK, solve
+from dmrisk.methods.bounds.solve import QUICK, QUICK_MOST_ATOMS, solve
 from dmrisk.model.simulations import columns_of
 from dmrisk.risk.bracket import Bounds, Bracket
 from dmrisk.risk.empirical import WeightedSample
@@ -164,23 +170,30 @@ class Cases:
 
     def best(self, measure: Measure) -> Bracket:
         """From the figure with the worst of the movable years gone, up to the model's own."""
-        doubt, level = self.doubt, self.doubt.level
+        doubt = self.doubt
         if doubt.share >= 1 and not (self.merged and self.years.sampled) and doubt.free.all():
             bounds = self._of_the_blocks if self.merged else self.anything.sharp
             return bounds.var_best if measure == "var" else bounds.es_best
         own = self._without_doubt.worst(measure)
         if own.infinite or not doubt.share:
             return own
-        floor = (self.anything.rough.var_best if measure == "var" else self.anything.rough.es_best).lower
-        left = doubt.rest(doubt.largest(doubt.total, doubt.share, doubt.free))
-        rows = doubt.largest(doubt.total, doubt.tail + doubt.share, np.ones(left.size, dtype=bool), spare=2).rows
-        if left[rows].sum() > doubt.tail:
-            rest = WeightedSample(doubt.total[rows], left[rows])
-            lowered = rest.ppf(level) if measure == "var" else ES(level).of(rest)
-            if self.years.sampled and measure == "es":
-                lowered = rest.ppf(level)  # The draws' own ES has no control variate.
-            floor = max(floor, lowered - WIDENING * (self._without_doubt.worst("var").stderr or 0.0))
+        floor = self._without_the_worst(measure)
+        if self.years.sampled or doubt.losses.size <= QUICK_MOST_ATOMS or math.isinf(floor):
+            rough = self.anything.rough
+            floor = max(floor, (rough.var_best if measure == "var" else rough.es_best).lower)
         return replace(own, lower=min(floor, own.lower), method="own model + lower level")
+
+    def _without_the_worst(self, measure: Measure) -> float:
+        """The figure if the worst of the years that may be moved were left out, which no pairing undercuts."""
+        doubt, rows = self.doubt, self.doubt.worst_years(self.doubt.tail + self.doubt.share)
+        left = doubt.rest(doubt.largest(doubt.total, doubt.share, doubt.free))[rows]
+        if left.sum() <= doubt.tail + WHOLE:
+            return -math.inf
+        rest = WeightedSample(doubt.total[rows], left)
+        if not self.years.sampled:
+            return rest.ppf(doubt.level) if measure == "var" else ES(doubt.level).of(rest)
+        # The draws' own ES has no control variate, so their VaR stands below both measures.
+        return rest.ppf(doubt.level) - WIDENING * (self._without_doubt.worst("var").stderr or 0.0)
 
     @cached_property
     def _without_doubt(self) -> Self:

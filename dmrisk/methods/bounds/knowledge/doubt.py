@@ -62,7 +62,7 @@ class Doubt:
     @cached_property
     def loss(self) -> WeightedSample:
         """The total's upper part, as far down as the doubt can bring the VaR."""
-        rows = self.largest(self.total, self.tail + self.share, np.ones(self.total.size, dtype=bool), spare=2).rows
+        rows = self.worst_years(self.tail + self.share)
         return WeightedSample(self.total[rows], self.weights[rows])
 
     def at(self, rows: IntArray) -> Self:
@@ -84,6 +84,10 @@ class Doubt:
         before = np.arange(rows.size) * self.weights[0] if self.even else np.cumsum(weights) - weights
         masses = np.clip(share - before, 0.0, weights)
         return Moved(rows, np.where(masses > weights * (1 - WHOLE), weights, masses))
+
+    def worst_years(self, share: float) -> IntArray:
+        """That share of the years with the largest totals, and enough more to hold the quantile at its edge."""
+        return self.largest(self.total, share, np.ones(self.total.size, dtype=bool), spare=2).rows
 
     def gaining(self, gains: Array) -> Moved:
         """The years on which the doubt is best spent."""
@@ -108,10 +112,17 @@ class Doubt:
         weights[moved.rows] -= moved.masses
         return weights
 
+    def that_matter(self, gains: Array) -> BoolArray:
+        """The worst years and those that gain most, with room to spare."""
+        kept = np.full(self.total.size, self.losses.size <= _SMALL_TABLE)
+        kept[self.worst_years(_SPARE * self.tail + self.share)] = True
+        kept[self.largest(gains, _SPARE * self.share, self.free & (gains > 0), spare=len(self.losses)).rows] = True
+        return kept
+
     @cached_property
     def near_the_var(self) -> tuple[Array, Array]:
         """Each loss's mean in the years around the VaR, and how far it varies in bad years."""
-        bad = self.largest(self.total, 2 * self.tail, np.ones(self.total.size, dtype=bool), spare=2).rows
+        bad = self.worst_years(2 * self.tail)
         losses, totals = self.losses[:, bad], self.total[bad]
         milder = losses[:, totals <= np.quantile(totals, 0.75, method="higher")]
         spreads = np.abs(milder - milder.mean(axis=1, keepdims=True)).mean(axis=1)
@@ -130,12 +141,9 @@ A = TypeVar("A", bound=Answer)
 
 def on_the_years_that_matter(doubt: Doubt, start: A, search: Callable[[Doubt, A], A]) -> tuple[A, IntArray, Array]:
     """The search's answer on the worst years and those that gain most; their rows; and every year's gain under it."""
-    everywhere, found = np.ones(doubt.total.size, dtype=bool), start
-    kept = everywhere.copy() if doubt.losses.size <= _SMALL_TABLE else ~everywhere
-    kept[doubt.largest(doubt.total, _SPARE * doubt.tail + doubt.share, everywhere, spare=2).rows] = True
-    gains = found.gains(doubt)
+    found, gains, kept = start, start.gains(doubt), np.zeros(doubt.total.size, dtype=bool)
     for _ in range(_MOST_ROUNDS):
-        kept[doubt.largest(gains, _SPARE * doubt.share, doubt.free & (gains > 0), spare=len(doubt.losses)).rows] = True
+        kept |= doubt.that_matter(gains)
         rows = np.flatnonzero(kept)
         found = search(doubt.at(rows), found)
         gains = found.gains(doubt)

@@ -68,5 +68,6 @@ def var_error(doubt: Doubt, ramps: Ramps, reach: float) -> float:
     """Woodruff's: how far the ramps' bound moves, within `reach`, when the level moves by its error."""
     shift, low, high = WIDENING * level_error(doubt, ramps), ramps.target - reach, ramps.target + reach
     levels = (doubt.level - shift, min(doubt.level + shift, 1 - 1 / doubt.total.size))
-    below, above = (ramps.least_target(replace(doubt, level=p), low, high, reach / _STEPS) for p in levels)
+    near = doubt.at(np.flatnonzero(doubt.that_matter(ramps.gains(doubt))))
+    below, above = (ramps.least_target(replace(near, level=p), low, high, reach / _STEPS) for p in levels)
     return (above - below) / (2 * WIDENING)
