@@ -63,7 +63,7 @@ CASES = {
     "bounds": ("bounds", _NAMED, "--method", "ra", "--points", 256),
     "bounds-capital": ("bounds", _NAMED | _BOOKS | {"treaties": [_QUOTA]}, "--method", "ra", "--points", 256),
     "bounds-doubt": ("bounds", _TABLE, "--doubt", 0.05),
-    "breach": ("breach", _NAMED, "--limit", 4.6e7),
+    "breach-model": ("breach", _NAMED, "--limit", 4e7),
     "breach-table": ("breach", _TABLE, "--limit", 1e9),
     "bounds-infinite": ("bounds", small_spec(marginals=_HEAVY)),
     "evaluate": ("evaluate", _NAMED),

@@ -13,7 +13,7 @@ from dmrisk.store.folder import RunFolder
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-LEADING = {"doubt": "least doubt", "uplift": "least uplift", "own": "own capital"}
+LEADING = {"own": "own capital"}
 _DOUBT_DIGITS = 3
 """The search for the doubt is settled to about so many."""
 
