@@ -10,6 +10,7 @@ ALL = (
     "samplers",
     "years",
     "capital",
+    "pairs",
     "bounds",
     "fit",
     "tables",

@@ -85,9 +85,12 @@ def bounds(spec: SpecLike, method: str | None = None, **settings: Unpack[Setting
     return _run("bounds", spec, settings, {"bounds.method": method})
 
 
-def evaluate(spec: SpecLike, *, estimation: bool = True, **settings: Unpack[Settings]) -> EvaluateResult:
-    """VaR, ES and contributions of one fully given model."""
-    return _run("evaluate", spec, settings, options={} if estimation else {"estimation": False})
+def evaluate(
+    spec: SpecLike, *, estimation: bool = True, pairs: bool = False, **settings: Unpack[Settings]
+) -> EvaluateResult:
+    """VaR, ES and contributions of one fully given model. `pairs` adds the figures of each pair of positions."""
+    options = ({} if estimation else {"estimation": False}) | ({"pairs": True} if pairs else {})
+    return _run("evaluate", spec, settings, options=options)
 
 
 def tail(spec: SpecLike, **settings: Unpack[Settings]) -> TailResult:

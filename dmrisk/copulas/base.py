@@ -2,13 +2,14 @@
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, PrivateAttr
 
 from dmrisk.copulas.correlation import Repair
+from dmrisk.copulas.normal_block import NormalBlock
 from dmrisk.copulas.points import UNIFORM, Points
 from dmrisk.copulas.tails import Side, exact, opposite
 from dmrisk.core.arrays import Array, IntArray
@@ -184,6 +185,13 @@ class Copula(Frozen):
 
     def repairs(self) -> list[Repair]:
         """The correlation matrices of its own that were repaired."""
+        return []
+
+    def normal_blocks(self) -> list[NormalBlock]:
+        """The sets of marginals that `draw` joins by a Gaussian or t copula."""
+        return [replace(block, sign=-block.sign) if self.survival else block for block in self._normal_blocks()]
+
+    def _normal_blocks(self) -> list[NormalBlock]:
         return []
 
     def stated_rank_correlation(self) -> RankCorrelation | None:

@@ -27,6 +27,8 @@ TABLE_CELLS = 2**29
 SAMPLES = 2**34
 """Draws per component: 32 scrambles of at most 2^29 Sobol points."""
 SWEEP_POINTS = 1_000
+PAIRED_MARGINALS = 200
+"""Under `evaluate --pairs`. They make 19,900 pairs, and a result of about 30 MB."""
 OWN_WIDTH = 1e-5
 """The least share of a sampled model's years in an own region. A narrower one takes billions of draws to fill."""
 PORTFOLIOS = 200

@@ -27,7 +27,7 @@ usual size, and scrambling them takes gigabytes."""
 class Purpose(IntEnum):
     """What points are for. The values seed the sequences, so a new purpose goes last."""
 
-    MAIN, PILOT, ASCENT, DENSITIES, EXPORT, PICTURE, PROBES, PAIRING = range(8)
+    MAIN, PILOT, ASCENT, DENSITIES, EXPORT, PICTURE, PROBES, PAIRING, PAIRS = range(9)
 
 
 def chunk_size(dim: int) -> int:

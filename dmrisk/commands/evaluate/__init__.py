@@ -11,6 +11,9 @@ def _flags(
     no_estimation: Annotated[
         bool, typer.Option("--no-estimation", help="Skip a fitted spec's error of estimation.")
     ] = False,
+    pairs: Annotated[
+        bool, typer.Option("--pairs", help="Add each pair's correlations, and the capital's slope in them.")
+    ] = False,
 ) -> Request:
     """VaR, ES and contributions of one given model.
 
@@ -19,7 +22,8 @@ def _flags(
     Every region needs a mix, as in the worst.yaml of a run. The headline for --fail-above is the capital, or else
     the ES.
     """
-    return Request(options={"estimation": False} if no_estimation else {}, load=spec_or_simulations)
+    options = ({"estimation": False} if no_estimation else {}) | ({"pairs": True} if pairs else {})
+    return Request(options=options, load=spec_or_simulations)
 
 
 def _load() -> Implementation:

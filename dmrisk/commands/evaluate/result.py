@@ -2,7 +2,7 @@
 
 from dmrisk.commands.capital_result import CapitalParts
 from dmrisk.commands.simulated_result import SimulatedResult
-from dmrisk.results.base import OPTIONAL, Fields
+from dmrisk.results.base import OPTIONAL, Fields, NoFigure
 from dmrisk.results.common import AtLevel, EstimateResult, RiskResult
 
 
@@ -48,12 +48,30 @@ class CapitalResult(EstimateResult, CapitalParts):
         return {"mean": self.mean, "allocation": self.allocation}
 
 
+class PairResult(Fields):
+    """The figures of two positions, before treaties."""
+
+    pair: NoFigure[list[str]]
+    pearson: EstimateResult | None
+    spearman: EstimateResult | None
+    joint_exceedance: dict[str, EstimateResult]
+    """By level: the probability that both exceed their own VaR."""
+    slope: EstimateResult | None
+    """The capital's derivative in their correlation, on the scale on which the spec states that."""
+    no_slope: NoFigure[str | None] = OPTIONAL
+    """Why there is none."""
+
+    def label(self, number: int) -> str:
+        return ".".join(self.pair)
+
+
 class EvaluateResult(SimulatedResult, EvaluateAtLevel):
     """The result of `evaluate`."""
 
     capital: CapitalResult | None = OPTIONAL
     stop_loss: list[PremiumResult]
     by_level: list[EvaluateAtLevel] | None = OPTIONAL
+    pairs: list[PairResult] | None = OPTIONAL
 
     @property
     def headline(self) -> float:

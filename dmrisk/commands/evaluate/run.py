@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from dmrisk.commands.capital_result import CapitalParts, allocation_result, books_result
 from dmrisk.commands.context import Context
+from dmrisk.commands.evaluate.pairs import check_pairs, pairs_result
 from dmrisk.commands.evaluate.result import (
     CapitalResult,
     EvaluateAtLevel,
@@ -64,16 +65,22 @@ def _capital(spec: Spec, statement: Statement | None) -> CapitalResult | None:
 
 def run(spec: Spec, context: Context) -> EvaluateResult:
     model, retentions = replace(spec.model(), copula=spec.copula.settled()), spec.evaluate.stop_loss
+    if context.options.get("pairs"):
+        check_pairs(spec)
     found = context.stage("sample", Evaluation, lambda: _evaluation(spec, context, model))
     es, var = (found.levels[0].measures[name] for name in ("es", "var"))
     estimation, of_the_fit = estimation_result(spec, context, (es, es), (var, var), extremes=False)
+    capital = _capital(spec, found.statement)
+    pairs, of_the_pairs = None, list[str]()
+    if context.options.get("pairs"):
+        pairs, of_the_pairs = pairs_result(spec, context, model, var.value, capital.number if capital else es.value)
     if context.record:
         scatter = copula_scatter(model, spec.seed, found.levels[0].allocation)
         context.save_json(PICTURES, LossPictures(scatter=scatter, tail=found.tail))
     by_level = [_at_level(at, model.names) for at in found.levels]
     premiums = zip(retentions, found.stop_loss, strict=True)
     return EvaluateResult(
-        capital=_capital(spec, found.statement),
+        capital=capital,
         **by_level[0],
         **books_result(found.statement, spec.ledger),
         stop_loss=[PremiumResult(retention=retention, **EstimateResult.of(premium)) for retention, premium in premiums],
@@ -82,6 +89,7 @@ def run(spec: Spec, context: Context) -> EvaluateResult:
         simulations=simulations_result(spec),
         sampling=sampling_result(spec, model.copula, found.effort),
         by_level=sorted(by_level, key=lambda at: at.level) if spec.levels else None,
+        pairs=pairs,
         converged=found.converged,
-        warnings=[*found.warnings, *model.copula.notes(), *of_the_fit],
+        warnings=[*found.warnings, *model.copula.notes(), *of_the_fit, *of_the_pairs],
     )

@@ -3,6 +3,7 @@
 from functools import partial
 
 from dmrisk.commands.capital_view import portfolio_details, statement_assumptions, statement_blocks
+from dmrisk.commands.evaluate.pairs_view import pair_assumptions, pair_details, pair_summary
 from dmrisk.commands.evaluate.result import EvaluateResult, PartialRisk
 from dmrisk.commands.old_pictures import read_pictures
 from dmrisk.commands.refitting_view import estimation_assumptions, estimation_blocks
@@ -70,6 +71,7 @@ def summary(result: EvaluateResult) -> list[Block]:
     rows = [[name, cell(probability)] for name, probability in events.items()]
     title = f"{'Gross positions' if result.treaties else 'Positions'} above their own VaR"
     blocks.append(Table(title, ["how many", "probability"], rows))
+    blocks += pair_summary(result)
     return [*blocks, *(table_blocks(result) or [Paragraph(efficiency_sentence(result.sampling))])]
 
 
@@ -79,6 +81,7 @@ def details(result: EvaluateResult, folder: RunFolder) -> list[Block]:
         loss_tails({"this model": pictures.tail}, result),
         *allocation_plot(result, result.capital),
         *portfolio_details(result),
+        *pair_details(result),
         *scatter_plot("The copula", pictures.scatter),
     ]
 
@@ -89,6 +92,7 @@ def assumptions(result: EvaluateResult) -> list[str]:
         "The variance-covariance figure is the sum of the means plus √(Σ ρ c c), with each position's stand-alone "
         "capital c and this model's linear correlations ρ.",
         *statement_assumptions(result, result.capital),
+        *pair_assumptions(result),
         *estimation_assumptions(result.estimation),
         *sampling_assumptions(result),
     ]

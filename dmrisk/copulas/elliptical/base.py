@@ -1,21 +1,23 @@
 """What the Gaussian and t copulas share: the ways to give a correlation, and its checks."""
 
 from functools import cached_property
-from typing import Annotated, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
 from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 
 from dmrisk.copulas.base import Copula, RankCorrelation, Unavailable
 from dmrisk.copulas.correlation import SINGULAR, Correlation, Repair, nearest_correlation
+from dmrisk.copulas.named_pairs import Coefficient, Entry, NamedPairs, named_entries
+from dmrisk.copulas.normal_block import NormalBlock
 from dmrisk.core.arrays import Array, IntArray
 from dmrisk.core.errors import InputError, listing, under
 from dmrisk.core.files import Data, TableFile, reader_of
 
-Coefficient = Annotated[float, Field(ge=-1, le=1)]
 Given = Coefficient | tuple[tuple[Coefficient, ...], ...] | str | TableFile | None
 PAIR_CORRELATIONS = (-0.999999, 0.999999)  # a pair of a vine needs a density
 _ROUNDING = 1e-9  # a matrix that a program has computed may miss symmetry and a unit diagonal by this much
+_RANK_STEP = 1e-5  # of the difference that gives a linear correlation's derivative in a rank correlation
 
 
 class Elliptical(Copula):
@@ -24,6 +26,7 @@ class Elliptical(Copula):
     correlation: Given = Field(None, description="One number for all pairs, a matrix, or a labelled file.")
     tau: Given = Field(None, description="Kendall's tau, in place of correlation.")
     spearman: Given = Field(None, description="Spearman's rho, in place of correlation.")
+    pairs: NamedPairs | None = Field(None, description="Single entries that replace those above, as {a: {b: 0.6}}.")
     repair: bool = Field(False, description="Replace an indefinite matrix by the nearest valid one.")
     _file: tuple[tuple[str, ...], Data] | None = PrivateAttr(None)
 
@@ -88,11 +91,23 @@ class Elliptical(Copula):
         return (matrix + matrix.T) / 2
 
     @cached_property
-    def _stated(self) -> Correlation:
+    def _entries(self) -> list[Entry]:
+        return list(named_entries(self.pairs or {}, self.names))
+
+    def _given(self) -> Array:
+        """One number for all pairs or a matrix, on the scale of the key that states it, and with `pairs` put in."""
         value = getattr(self, self._key)
-        if isinstance(value, float | int):
-            return Correlation.equal(float(self._linear(np.array(float(value)))), self.dim)
-        return Correlation.of(self._linear(self._given_matrix()))
+        values = np.array(float(value)) if isinstance(value, float | int) else self._given_matrix()
+        if self._entries and not values.ndim:
+            values = np.where(np.eye(self.dim, dtype=bool), 1.0, values)
+        for entry in self._entries:
+            values[entry.rows] = values[entry.rows[::-1]] = entry.value
+        return values
+
+    @cached_property
+    def _stated(self) -> Correlation:
+        linear = self._linear(self._given())
+        return Correlation.of(linear) if linear.ndim else Correlation.equal(float(linear), self.dim)
 
     @cached_property
     def structure(self) -> Correlation:
@@ -108,11 +123,14 @@ class Elliptical(Copula):
         scale = "" if self._key == "correlation" else "as linear correlations, "
         if scale and common is not None:
             scale = f"as a linear correlation it is {common:.10g}, and "
+        if self._entries:
+            scale = f"with the entries of pairs, {scale}"
         bound = "" if common is None else f"keep the correlation at {-1 / (self.dim - 1):.6g} or more, "
         cure = f"{bound or 'correct it, '}or set repair: true for the nearest valid matrix"
         raise InputError(f"is not positive semi-definite: {scale}the smallest eigenvalue is {least:.10g}; {cure}")
 
     def _check(self) -> None:
+        _ = self._entries
         with under(self._key):
             _ = self.structure
 
@@ -128,9 +146,14 @@ class Elliptical(Copula):
     def stated_rank_correlation(self) -> RankCorrelation | None:
         if self._key == "correlation":
             return None
-        value = getattr(self, self._key)
-        values = np.array(float(value)) if isinstance(value, float | int) else self._given_matrix()
-        return RankCorrelation(self._key, values, "correlation")
+        return RankCorrelation(self._key, self._given(), "correlation")
+
+    def _as_block(self) -> NormalBlock:
+        """Its normals, without a mixing variable. A repaired matrix is not the stated one, so it counts as linear."""
+        repaired, given = self.structure is not self._stated, self._given()
+        low, high = np.maximum(given - _RANK_STEP, -1.0), np.minimum(given + _RANK_STEP, 1.0)
+        rate = 1.0 if repaired else (self._linear(high) - self._linear(low)) / (high - low)
+        return NormalBlock(np.arange(self.dim), self.structure, np.broadcast_to(rate, (self.dim, self.dim)), repaired)
 
     @property
     def full_support(self) -> bool:

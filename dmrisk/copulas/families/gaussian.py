@@ -7,6 +7,7 @@ from scipy.special import ndtr
 from dmrisk.copulas.base import FitMethod, PairFamily
 from dmrisk.copulas.elliptical.base import PAIR_CORRELATIONS, Elliptical
 from dmrisk.copulas.elliptical.normal_cdf import normal_cdf
+from dmrisk.copulas.normal_block import NormalBlock
 from dmrisk.copulas.points import Points
 from dmrisk.copulas.tails import Side, exact
 from dmrisk.core.arrays import Array, IntArray
@@ -21,6 +22,9 @@ class Gaussian(Elliptical):
 
     def _draw(self, points: Points) -> Array:
         return self.structure.mix(points.z)
+
+    def _normal_blocks(self) -> list[NormalBlock]:
+        return [self._as_block()]
 
     def _draw_given(self, index: IntArray, score: Array, points: Points) -> Array:
         return self._normals_given(index, score, points.z)

@@ -1,6 +1,7 @@
 """Copulas made of other copulas, and so the union of all families, to which they refer."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 from typing import Annotated, Literal, Self
 
@@ -9,6 +10,8 @@ from pydantic import Field, model_validator
 
 from dmrisk.copulas.base import Copula, rows_of
 from dmrisk.copulas.families.extremes import Independence
+from dmrisk.copulas.named_pairs import NamedPairs, named_entries
+from dmrisk.copulas.normal_block import NormalBlock
 from dmrisk.copulas.points import Points
 from dmrisk.copulas.tails import Side, no_tail
 from dmrisk.copulas.union import PlainCopula
@@ -33,6 +36,7 @@ class Blocks(Copula):
 
     family: Literal["blocks"] = "blocks"
     groups: tuple[BlockGroup, ...] = Field(min_length=1)
+    pairs: NamedPairs | None = Field(None, description="Single correlations within groups, as {a: {b: 0.6}}.")
 
     @cached_property
     def blocks(self) -> list[tuple[IntArray, Copula]]:
@@ -48,12 +52,46 @@ class Blocks(Copula):
                     del free[row]
             with under("groups", index, "copula"):
                 blocks.append((np.array(rows), group.copula.bind([self.names[row] for row in rows])))
+        if self.pairs:
+            blocks = self._with_pairs(self.pairs, blocks)
         if free:
             blocks.append((np.array(list(free)), Independence().bind([self.names[row] for row in free])))
         return blocks
 
+    def _with_pairs(self, pairs: NamedPairs, blocks: list[tuple[IntArray, Copula]]) -> list[tuple[IntArray, Copula]]:
+        """Hands each entry to the group that has both of its marginals."""
+        group_of = {row: index for index, (rows, _) in enumerate(blocks) for row in rows.tolist()}
+        handed: dict[int, NamedPairs] = {}
+        for entry in named_entries(pairs, self.names):
+            index, other = (group_of.get(row) for row in entry.rows)
+            if index is None or index != other:
+                cure = "put both in one group, or use one gaussian or t copula for all"
+                raise InputError(
+                    f"joins marginals that are in no group together, so are independent; {cure}", entry.key
+                )
+            if "pairs" not in type(copula := blocks[index][1]).model_fields:
+                cure = "change its own parameter, or make it gaussian or t"
+                raise InputError(f"lies in a {copula.label} group, which has no correlations; {cure}", entry.key)
+            if copula.__dict__["pairs"]:
+                raise InputError(f"lies in a group with pairs of its own; set it in groups.{index}.copula", entry.key)
+            first, second = (self.names[row] for row in entry.rows)
+            handed.setdefault(index, {}).setdefault(first, {})[second] = entry.value
+        changed = list(blocks)
+        for index, own in handed.items():
+            rows, copula = blocks[index]
+            with under("groups", index, "copula"):
+                changed[index] = rows, copula.model_copy(update={"pairs": own}).bind(copula.names)
+        return changed
+
     def _check(self) -> None:
         _ = self.blocks
+
+    def _normal_blocks(self) -> list[NormalBlock]:
+        found, used = [], 0
+        for rows, copula in self.blocks:
+            found += [replace(own, rows=rows[own.rows], first=used + own.first) for own in copula.normal_blocks()]
+            used += copula.inputs()
+        return found
 
     def notes(self) -> list[str]:
         return [note for _, copula in self.blocks for note in copula.notes()]

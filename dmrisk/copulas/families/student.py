@@ -1,6 +1,7 @@
 """The t copula: the same dependence in both tails."""
 
 import math
+from dataclasses import replace
 from functools import cached_property, lru_cache, partial
 from typing import ClassVar, Literal
 
@@ -12,6 +13,7 @@ from dmrisk.copulas.base import FitMethod, PairFamily
 from dmrisk.copulas.elliptical.base import PAIR_CORRELATIONS, Elliptical
 from dmrisk.copulas.elliptical.normal_cdf import normal_cdf
 from dmrisk.copulas.elliptical.student_tail import student_tail
+from dmrisk.copulas.normal_block import NormalBlock
 from dmrisk.copulas.points import TABLE_TOLERANCE, VARIATE_CELLS, Points
 from dmrisk.copulas.tails import Side
 from dmrisk.copulas.variates import LARGEST_STUDENT, log_gamma_variate, student_scores, student_variate
@@ -50,6 +52,15 @@ def scores_of_variates(df: float, points: Points, x: Array) -> Array:
     # A variate too large for a cell number turns into an arbitrary one past the table's end.
     with np.errstate(invalid="ignore"):
         return points.through(_score_table(df), x)
+
+
+def _tabulated_mixing(df: float, points: Points) -> Array:
+    return mixing_table(df)(points.z[0])
+
+
+def _tabulated_scores(df: float, x: Array) -> Array:
+    with np.errstate(invalid="ignore"):  # as in `scores_of_variates`
+        return _score_table(df)(x)
 
 
 def _spearman(df: float, rho: Array) -> Array:
@@ -92,6 +103,10 @@ class Student(Elliptical):
         x = self.structure.mix(points.z[1:])
         x *= points.through(mixing_table(self.df), points.z[0])
         return scores_of_variates(self.df, points, x)
+
+    def _normal_blocks(self) -> list[NormalBlock]:
+        mixing, scores = partial(_tabulated_mixing, self.df), partial(_tabulated_scores, self.df)
+        return [replace(self._as_block(), mixing_of=mixing, scores_of=scores)]
 
     @cached_property
     def _variate_table(self) -> Lookup:
