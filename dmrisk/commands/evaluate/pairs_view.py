@@ -1,6 +1,6 @@
 """How the pairs are shown: the first ten in the terminal, and a heat map and longer tables on the page."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import partial
 from typing import TYPE_CHECKING
@@ -78,7 +78,7 @@ def _map_of(result: EvaluateResult, pairs: Sequence[PairResult]) -> list[Block]:
     values = {(a, b): figure.number for (a, b), figure in figures if figure}
     if not values:
         return []
-    sizes: dict[str, float] = Counter()
+    sizes: dict[str, float] = defaultdict(float)
     for pair, value in values.items():
         for name in pair:
             sizes[name] += abs(value)

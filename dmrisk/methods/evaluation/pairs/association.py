@@ -71,7 +71,7 @@ def both_above(losses: Array, thresholds: Array) -> Array:
     """The number of years in which both of a pair exceed their thresholds. Single precision counts them exactly."""
     over = losses > thresholds[:, None]
     some = over.compress(np.add.reduce(over, axis=0, dtype=np.int16) > 1, axis=1).astype(np.float32)
-    return upper(some @ some.T).astype(float)
+    return upper((some @ some.T).astype(float))
 
 
 def _chunks(count: int) -> list[slice]:

@@ -19,7 +19,7 @@ from dmrisk.model.aggregate import Aggregate
 from dmrisk.risk.capital import Capital
 from dmrisk.sampling.loss_tables import LossTable
 
-_CHANGE = 0.05
+CHANGE = 0.05
 """The ε. A central difference over it is off by under 1% even where the capital grows like exp(4 ρ)."""
 _OF_THE_ROOM = 0.15
 """Near a singular matrix the capital bends sharply, so ε is at most this share of the way there."""
@@ -93,7 +93,7 @@ class Differences:
             duals = inverse @ normals
             for j, k in pairs:
                 row, cross, both = int(block.rows[j]), inverse[j, k], inverse[j, j] * inverse[k, k]
-                change, sides = min(_CHANGE, _OF_THE_ROOM / (math.sqrt(both) + abs(cross))), []
+                change, sides = min(CHANGE, _OF_THE_ROOM / (math.sqrt(both) + abs(cross))), []
                 for step in (change, -change):
                     own = (math.sqrt((1 + step * cross) ** 2 - step**2 * both) - 1 - step * cross) / inverse[j, j]
                     scores = block.scores_of((normals[j] + step * duals[k] + own * duals[j]) * mixing)

@@ -20,8 +20,8 @@ from dmrisk.methods.evaluation.pairs.association import upper
 from dmrisk.methods.evaluation.pairs.window import Window
 from dmrisk.sampling.loss_tables import LossTable
 
-WIDTH = 0.7
-"""Of the window, in scores. At 0.995 it runs from the level 0.97 to 0.9995."""
+WIDTH = 0.6
+"""Of the window, in scores. At 0.995 it runs from the level 0.976 to 0.9993."""
 _QUANTILE_DEGREE, _PRODUCT_DEGREE = 4, 3
 """Two more than the highest derivative that is needed, so that the bias falls with the fourth power of the width."""
 _STEP = 0.02
@@ -37,7 +37,7 @@ def coarse_steps(table: LossTable, factors: Array, spread: float, reach: float) 
     scores = np.tile(np.arange(-_REACH, _REACH, _STEP), (factors.size, 1))
     terms = (table.losses(scores) - table.medians[:, None]) * factors[:, None]
     near = np.minimum(np.abs(terms[:, :-2]), np.abs(terms[:, 2:])) <= reach
-    return ((np.abs(np.diff(terms, 2)) > _COARSE * spread) & near).any(axis=1)
+    return np.count_nonzero((np.abs(np.diff(terms, 2)) > _COARSE * spread) & near, axis=1) > 0
 
 
 @dataclass(frozen=True)

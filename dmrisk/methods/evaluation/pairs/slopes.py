@@ -12,7 +12,7 @@ from dmrisk.copulas.normal_block import NormalBlock
 from dmrisk.core.arrays import Array, BoolArray, IntArray
 from dmrisk.estimation.errors import FACTOR
 from dmrisk.methods.evaluation.pairs.association import ByPair
-from dmrisk.methods.evaluation.pairs.differences import Differences, cost_of_a_pair
+from dmrisk.methods.evaluation.pairs.differences import CHANGE, Differences, cost_of_a_pair
 from dmrisk.methods.evaluation.pairs.price import WIDTH, Moments, Price, coarse_steps
 from dmrisk.methods.evaluation.pairs.window import Window
 from dmrisk.model.aggregate import Aggregate
@@ -33,6 +33,9 @@ _TABLE_ERROR = 1e-4
 """The relative error that the look-up tables leave in a slope, which no scramble shows."""
 _SIGNIFICANT = 2.0
 """The narrow window shows a bias if it differs from the whole one by more than so many standard errors."""
+_LEFT_IN_NARROW, _LEFT_IN_WHOLE = 1 / 3, 1 / 2
+"""The shares of that difference that count as error. A bias that goes with the width's square leaves the first in the
+narrow window. The second is for a difference that may be all noise or all bias."""
 
 OTHER_COPULA = "no Gaussian or t copula joins the pair"
 _AT_AN_ATOM = "the VaR lies on a value that many years share, so it moves in steps; the ES has slopes"
@@ -153,9 +156,11 @@ class SlopePlan:
         biased = np.abs(gap.values) > _SIGNIFICANT * gap.stderrs
         chosen = np.where(biased, narrow, whole)
         found = ByPair.of_sections(list(chosen))
-        unseen = np.hypot(np.where(biased, gap.values, 0.0), _TABLE_ERROR * found.values)
-        unclear = _unclear(chosen, found.values, np.where(biased, gap.values, 0.0))
-        return Slopes(ByPair(found.values, np.hypot(found.stderrs, unseen)), self.reasons, unclear)
+        biases = gap.values * np.where(biased, _LEFT_IN_NARROW, _LEFT_IN_WHOLE)
+        numerical = np.full(biases.size, _TABLE_ERROR)
+        numerical[self.by_differences] = CHANGE**2  # the order of a central difference's own error
+        stderrs = np.linalg.norm([found.stderrs, biases, numerical * found.values], axis=0)
+        return Slopes(ByPair(found.values, stderrs), self.reasons, _unclear(chosen, found.values, biases))
 
 
 def _unclear(each: Array, values: Array, biases: Array) -> list[int]:
