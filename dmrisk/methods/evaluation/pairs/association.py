@@ -3,10 +3,11 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
-from dmrisk.core.arrays import Array
+from dmrisk.core.arrays import Array, IntArray
 from dmrisk.model.pairing import Years
 from dmrisk.risk.empirical import WeightedSample, effective_size
 from dmrisk.sampling.settings import SCRAMBLES
@@ -41,8 +42,13 @@ class Association:
     exceedance: dict[float, ByPair]
 
 
+@lru_cache(maxsize=1)
+def _above_the_diagonal(dim: int) -> IntArray:
+    return np.flatnonzero(~np.tri(dim, dtype=bool))
+
+
 def upper(matrix: Array) -> Array:
-    return matrix[np.triu_indices(len(matrix), 1)]
+    return matrix.take(_above_the_diagonal(len(matrix)))
 
 
 def _standardised(values: Array, weights: Array) -> Array:
@@ -70,7 +76,9 @@ def rank_correlations(losses: Array, weights: Array | None = None) -> Array:
 def both_above(losses: Array, thresholds: Array) -> Array:
     """The number of years in which both of a pair exceed their thresholds. Single precision counts them exactly."""
     over = losses > thresholds[:, None]
-    some = over.compress(np.add.reduce(over, axis=0, dtype=np.int16) > 1, axis=1).astype(np.float32)
+    several = np.add.reduce(over, axis=0, dtype=np.int16) > 1
+    # Picking out the years that count pays only if most do not.
+    some = (over if several.mean() > 0.5 else over.compress(several, axis=1)).astype(np.float32)
     return upper((some @ some.T).astype(float))
 
 

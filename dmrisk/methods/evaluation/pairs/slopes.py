@@ -31,10 +31,10 @@ _SAME = 1e-9
 """Totals that agree to this share of their size differ only by rounding."""
 _TABLE_ERROR = 1e-4
 """The relative error that the look-up tables leave in a slope, which no scramble shows."""
-_SIGNIFICANT = 2.0
+_SIGNIFICANT = 3.0
 """The narrow window shows a bias if it differs from the whole one by more than so many standard errors."""
 _LEFT_IN_NARROW, _LEFT_IN_WHOLE = 1 / 3, 1 / 2
-"""The shares of that difference that count as error. A bias that goes with the width's square leaves the first in the
+"""The shares of that difference, less its noise, that count as error. A bias that goes with the width's square leaves the first in the
 narrow window. The second is for a difference that may be all noise or all bias."""
 
 OTHER_COPULA = "no Gaussian or t copula joins the pair"
@@ -156,7 +156,8 @@ class SlopePlan:
         biased = np.abs(gap.values) > _SIGNIFICANT * gap.stderrs
         chosen = np.where(biased, narrow, whole)
         found = ByPair.of_sections(list(chosen))
-        biases = gap.values * np.where(biased, _LEFT_IN_NARROW, _LEFT_IN_WHOLE)
+        beyond_noise = np.copysign(np.sqrt(np.maximum(gap.values**2 - gap.stderrs**2, 0.0)), gap.values)
+        biases = beyond_noise * np.where(biased, _LEFT_IN_NARROW, _LEFT_IN_WHOLE)
         numerical = np.full(biases.size, _TABLE_ERROR)
         numerical[self.by_differences] = CHANGE**2  # the order of a central difference's own error
         stderrs = np.linalg.norm([found.stderrs, biases, numerical * found.values], axis=0)
