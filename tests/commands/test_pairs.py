@@ -150,6 +150,24 @@ def test_the_slope_net_of_a_layer_less_the_mean(measure):
     assert_slope(pairs_of(document)["ab"], (gross + ceded_mean) * 12 / spread)
 
 
+@pytest.mark.parametrize("measure", ["es", "var"])
+def test_the_slope_with_a_layer_on_one_of_the_pair(measure):
+    """What an unlimited layer with a share of a half leaves of a uniform loss is a histogram of two bars."""
+    treaty = {"name": "xl", "covers": "a", "share": 0.5, "layers": [{"retention": 6}]}
+    marginals = [{"family": "uniform", "low": 0, "high": 10}, GAMMA[0]]
+    net = stats.rv_histogram(([0.6, 0.4], [0, 6, 8]), density=False)()
+    pair = pairs_of(spec(marginals, treaties=[treaty], capital={"measure": measure, "less_mean": True}))["ab"]
+    assert_slope(pair, pair_slopes.slope(net, GAMMA[1], 0.4, 0.95, measure))
+
+
+def test_a_layer_on_a_third_position_leaves_a_pair_its_slope():
+    """The layer takes all of the third loss, so the net is the normal sum of the other two."""
+    treaty = {"name": "xl", "covers": "c", "layers": [{"retention": 0, "limit": 1000}]}
+    pairs = pairs_of(spec([normal(3), normal(4), GAMMA[0]], treaties=[treaty]))
+    assert_slope(pairs["ab"], es_factor(0.95) * 12 / math.sqrt(25 + 24 * 0.4))
+    assert_within_error(pairs["ac"].slope, 0.0)
+
+
 def test_a_slope_is_in_the_stated_rank_correlation_and_follows_a_hedge():
     center = {"family": "gaussian", "tau": 0.3, "survival": True}
     pair = pairs_of(spec([normal(3), normal(4)], center, aggregation="a - 0.5 * b"))["ab"]

@@ -69,7 +69,7 @@ def _warnings(model: Model, pairs: list[PairResult], slopes: Slopes) -> list[str
         f"{'no pair has a' if count == len(pairs) else f'{count:,} of {len(pairs):,} pairs have no'} slope: {reason}"
         for reason, count in Counter(filter(None, slopes.reasons)).items()
     ]
-    cure = "sampling.samples above a million can reduce them"
+    cure = "a sampling.samples of several million can reduce them"
     if slopes.unclear:
         places = listing(f"{place} and {place + 1}" for place in slopes.unclear)
         warnings.append(

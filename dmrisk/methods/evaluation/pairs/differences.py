@@ -13,9 +13,10 @@ import numpy as np
 
 from dmrisk.copulas.normal_block import NormalBlock
 from dmrisk.copulas.points import Points
-from dmrisk.core.arrays import Array
+from dmrisk.core.arrays import Array, BoolArray
 from dmrisk.methods.evaluation.pairs.window import Window
 from dmrisk.model.aggregate import Aggregate
+from dmrisk.model.ledger import Reinsured
 from dmrisk.risk.capital import Capital
 from dmrisk.sampling.loss_tables import LossTable
 
@@ -23,15 +24,22 @@ CHANGE = 0.05
 """The ε. A central difference over it is off by under 1% even where the capital grows like exp(4 ρ)."""
 _OF_THE_ROOM = 0.15
 """Near a singular matrix the capital bends sharply, so ε is at most this share of the way there."""
-_WIDTH, _DEGREE = 0.3, 2
+VAR_WIDTH, _DEGREE = 0.3, 2
 """A VaR is read from a parabola through the years within so many scores of it, which is far steadier than one year."""
-_ROWS_PER_LOOK_UP = 8
+_ROWS_PER_LOOK_UP = 12
 """Adding up so many positions anew takes about as long as all else that a pair needs."""
 
 
-def cost_of_a_pair(aggregate: Aggregate) -> float:
-    """Roughly its time for each draw, as a multiple of that in a sum."""
-    return 1.0 if aggregate.additive else 1 + aggregate.dim * max(aggregate.extra_cost, 1.0) / _ROWS_PER_LOOK_UP
+def linear_rows(aggregate: Aggregate) -> BoolArray:
+    """The positions that only add their own term to the aggregate, whatever the others are."""
+    if isinstance(aggregate, Reinsured):
+        return np.array([aggregate.ledger.is_linear(np.array([row])) for row in range(aggregate.dim)])
+    return np.full(aggregate.dim, aggregate.additive)
+
+
+def costs_of_moving(aggregate: Aggregate) -> Array:
+    """Roughly the time that it takes to move each position in one draw, as a multiple of that in a sum."""
+    return np.where(linear_rows(aggregate), 1.0, 1 + aggregate.dim * max(aggregate.extra_cost, 1.0) / _ROWS_PER_LOOK_UP)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,8 +58,12 @@ class Differences:
 
     @cached_property
     def _smoother(self) -> tuple[Window, Array]:
-        window = Window.around(self.level, self.count, _WIDTH)
+        window = Window.around(self.level, self.count, VAR_WIDTH)
         return window, window.fit(_DEGREE)[:, 0]
+
+    @cached_property
+    def _linear(self) -> BoolArray:
+        return linear_rows(self.aggregate)
 
     @cached_property
     def _thresholds(self) -> list[float]:
@@ -74,7 +86,7 @@ class Differences:
 
     def _total_with(self, losses: Array, total: Array, row: int, moved: Array, key: tuple[int, ...]) -> Array:
         aggregate = self.aggregate
-        if aggregate.additive:
+        if self._linear[row]:
             return total + aggregate.slopes[row] * (moved - losses[row])
         carries = row in aggregate.owners
         changed = (losses[: aggregate.dim] if carries else losses).copy()

@@ -3,6 +3,8 @@
 Let Q(t) be the sum's quantile at the normal score t, and m(t) = E[x'_j x'_k | S = Q(t)], where x' is a term's
 derivative in its normal variate. At the level p with the score t, the ES has the slope φ(t) m / ((1 - p) Q'), and
 the VaR has (t m - m' + m Q'' / Q') / Q'. On this scale Q and m are close to polynomials, also in a heavy tail.
+
+It holds for any pair of terms that the aggregate only adds up, also where layers act on other positions.
 """
 
 import math
@@ -52,7 +54,7 @@ class Moments:
 
 @dataclass(frozen=True, eq=False)
 class Price:
-    """The estimator for the sum of the positions times their `factors`."""
+    """The estimator for the positions that enter the aggregate times their `factors`."""
 
     table: LossTable
     factors: Array

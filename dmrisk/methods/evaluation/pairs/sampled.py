@@ -100,10 +100,11 @@ def _one_scramble(work: _Pass, scramble: int) -> Generator[float, None, _Sums]:
     ranked = losses[:, : min(_MOST_RANKED, _floor_of_two(_RANKED_VALUES / len(losses)))].copy()
     yield 0.5
     moments, differences = None, []
+    aggregate, key = work.model.aggregate, (Purpose.PAIRS, scramble)
     if plan and points and plan.price:
-        moments = plan.price.moments(points, work.model.aggregate(losses))
+        moments = plan.price.moments(points, aggregate(aggregate.completed(losses, key, 0)))
     if plan and points and plan.differences:
-        for slopes in plan.differences.slopes(points, losses, (Purpose.PAIRS, scramble)):
+        for slopes in plan.differences.slopes(points, losses, key):
             differences.append(slopes)
             yield 0.5 + 0.5 * len(differences) / plan.by_differences.size
     return _Sums(

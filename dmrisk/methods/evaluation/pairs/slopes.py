@@ -12,9 +12,9 @@ from dmrisk.copulas.normal_block import NormalBlock
 from dmrisk.core.arrays import Array, BoolArray, IntArray
 from dmrisk.estimation.errors import FACTOR
 from dmrisk.methods.evaluation.pairs.association import ByPair
-from dmrisk.methods.evaluation.pairs.differences import CHANGE, Differences, cost_of_a_pair
+from dmrisk.methods.evaluation.pairs.differences import CHANGE, VAR_WIDTH, Differences, costs_of_moving, linear_rows
 from dmrisk.methods.evaluation.pairs.price import WIDTH, Moments, Price, coarse_steps
-from dmrisk.methods.evaluation.pairs.window import Window
+from dmrisk.methods.evaluation.pairs.window import NARROW, Window
 from dmrisk.model.aggregate import Aggregate
 from dmrisk.risk.capital import Capital
 from dmrisk.sampling.loss_tables import LossTable
@@ -38,7 +38,7 @@ _LEFT_IN_NARROW, _LEFT_IN_WHOLE = 1 / 3, 1 / 2
 narrow window. The second is for a difference that may be all noise or all bias."""
 
 OTHER_COPULA = "no Gaussian or t copula joins the pair"
-_AT_AN_ATOM = "the VaR lies on a value that many years share, so it moves in steps; the ES has slopes"
+_AT_AN_ATOM = "the VaR lies on or next to a value that many years share, so it moves in steps; the ES has slopes"
 _NEEDS = "steps, layers or an aggregation that is not linear need paired differences"
 _SINGULAR = f"{_NEEDS}, which a singular correlation matrix has no room for"
 _TOO_MANY = f"{_NEEDS}, and there are too many such pairs; raise sampling.samples, or change one with --set"
@@ -101,14 +101,14 @@ class SlopePlan:
         window = Window.around(level, pilot.size, WIDTH)
         values = window.values(pilot)
         atoms = _atoms(values, _ATOM * tail * pilot.size)
-        stuck = by_var and bool(atoms[np.abs(window.offsets).argmin()])
-        rough = np.ones(dim, dtype=bool)
-        if aggregate.additive and not atoms.any():
+        stuck = by_var and bool(atoms[np.abs(window.offsets) < NARROW * VAR_WIDTH].any())
+        rough, linear, costs = np.ones(dim, dtype=bool), linear_rows(aggregate), costs_of_moving(aggregate)
+        if linear.any() and not atoms.any():
             reach = 2 * np.abs(values[[0, -1]] - np.median(pilot)).max()
-            rough = coarse_steps(table, aggregate.slopes, (values[-1] - values[0]) / (2 * WIDTH), reach)
-        # Moving the smoother and smaller position of a pair makes the least noise.
+            rough = ~linear | coarse_steps(table, aggregate.slopes, (values[-1] - values[0]) / (2 * WIDTH), reach)
+        # Of two positions that cost the same to move, the smoother and smaller one makes the least noise.
         sizes = np.array(aggregate.each(lambda position: position.var(1 - tail / 2) - position.var(tail / 2)))
-        standing = list(zip(rough.tolist(), sizes.tolist(), strict=True))
+        standing = list(zip(costs.tolist(), rough.tolist(), sizes.tolist(), strict=True))
 
         reasons: list[str | None] = [OTHER_COPULA] * math.comb(dim, 2)
         per_stated, by_price, by_differences = np.ones(len(reasons)), [], []
@@ -126,7 +126,8 @@ class SlopePlan:
                     by_differences.append(index)
                     own.append((j, k) if standing[first] <= standing[second] else (k, j))
 
-        affordable = effort * _WORK / (max(len(by_differences), 1) * cost_of_a_pair(aggregate))
+        cost = sum(costs[block.rows[j]] for block, own in zip(blocks, moved, strict=True) for j, _ in own)
+        affordable = effort * _WORK / max(cost, 1.0)
         count = min(pilot.size, 2 ** round(math.log2(affordable)))
         if count * tail < LEAST_IN_TAIL:
             for index in by_differences:
