@@ -2,7 +2,7 @@
 
 Let Q(t) be the sum's quantile at the normal score t, and m(t) = E[x'_j x'_k | S = Q(t)], where x' is a term's
 derivative in its normal variate. At the level p with the score t, the ES has the slope φ(t) m / ((1 - p) Q'), and
-the VaR has (t m - m' + m Q'' / Q') / Q'. On this scale Q and m are close to polynomials, also in a heavy tail.
+the VaR has (t m - m' + m Q'' / Q') / Q'. On this scale Q and m are smooth, also in a heavy tail.
 
 It holds for any pair of terms that the aggregate only adds up, also where layers act on other positions.
 """
@@ -42,6 +42,12 @@ def coarse_steps(table: LossTable, factors: Array, spread: float, reach: float) 
     return np.count_nonzero((np.abs(np.diff(terms, 2)) > _COARSE * spread) & near, axis=1) > 0
 
 
+def growth_of(window: Window, values: Array) -> float:
+    """Roughly Q'' / Q', from how much more the totals in the window rise above the VaR than below it."""
+    low, middle, high = np.interp([-window.width, 0.0, window.width], window.offsets, values)
+    return math.log((high - middle) / (middle - low)) / window.width if low < middle < high else 0.0
+
+
 @dataclass(frozen=True)
 class Moments:
     """What one scramble gives, for the whole window and for the narrow one."""
@@ -62,11 +68,15 @@ class Price:
     window: Window
     level: float
     by_var: bool
+    growth: float
+    """About Q'' / Q'. In a heavy tail m grows too fast for a cubic, so that is fitted to m exp(-growth t)."""
 
     @cached_property
     def _weights(self) -> tuple[Array, Array]:
         quantile = self.window.fit(_QUANTILE_DEGREE)[:, 1:3] * np.array([[1.0], [2.0]])
-        return quantile, self.window.fit(_PRODUCT_DEGREE)[:, :2]
+        products = self.window.fit(_PRODUCT_DEGREE)[:, :2] * np.exp(-self.growth * self.window.offsets)
+        products[:, 1] += self.growth * products[:, 0]
+        return quantile, products
 
     def _derivatives(self, points: Points) -> Array:
         scores = np.zeros((2, self.factors.size, points.size))

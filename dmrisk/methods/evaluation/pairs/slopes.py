@@ -13,7 +13,7 @@ from dmrisk.core.arrays import Array, BoolArray, IntArray
 from dmrisk.estimation.errors import FACTOR
 from dmrisk.methods.evaluation.pairs.association import ByPair
 from dmrisk.methods.evaluation.pairs.differences import CHANGE, VAR_WIDTH, Differences, costs_of_moving, linear_rows
-from dmrisk.methods.evaluation.pairs.price import WIDTH, Moments, Price, coarse_steps
+from dmrisk.methods.evaluation.pairs.price import WIDTH, Moments, Price, coarse_steps, growth_of
 from dmrisk.methods.evaluation.pairs.window import NARROW, Window
 from dmrisk.model.aggregate import Aggregate
 from dmrisk.risk.capital import Capital
@@ -134,7 +134,9 @@ class SlopePlan:
                 reasons[index] = _TOO_MANY
             by_differences = []
         return cls(
-            Price(table, aggregate.slopes, blocks, window, level, by_var) if by_price else None,
+            Price(table, aggregate.slopes, blocks, window, level, by_var, growth_of(window, values))
+            if by_price
+            else None,
             np.array(by_price, dtype=np.intp),
             Differences(aggregate, table, blocks, moved, capital, level, var, count) if by_differences else None,
             np.array(by_differences, dtype=np.intp),
