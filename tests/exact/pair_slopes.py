@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import optimize, stats
 
-SCORES = np.linspace(-8, 8, 6401)
+SCORES = np.linspace(-8, 8, 1601)
 MASSES = stats.norm.pdf(SCORES) / stats.norm.pdf(SCORES).sum()
 
 

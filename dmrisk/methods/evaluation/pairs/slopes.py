@@ -34,8 +34,8 @@ _TABLE_ERROR = 1e-4
 _SIGNIFICANT = 3.0
 """The narrow window shows a bias if it differs from the whole one by more than so many standard errors."""
 _LEFT_IN_NARROW, _LEFT_IN_WHOLE = 1 / 3, 1 / 2
-"""The shares of that difference, less its noise, that count as error. A bias that goes with the width's square leaves the first in the
-narrow window. The second is for a difference that may be all noise or all bias."""
+"""The shares of that difference, less its noise, that count as error. A bias that goes with the width's square
+leaves the first in the narrow window. The second is for a difference that may be all noise or all bias."""
 
 OTHER_COPULA = "no Gaussian or t copula joins the pair"
 _AT_AN_ATOM = "the VaR lies on or next to a value that many years share, so it moves in steps; the ES has slopes"
