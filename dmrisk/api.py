@@ -101,9 +101,12 @@ def breach(
     return _run("breach", spec, settings, options={"limit": limit, "vary": plain(as_document(vary or {}))})
 
 
-def evaluate(spec: SpecLike, *, estimation: bool = True, **settings: Unpack[Settings]) -> EvaluateResult:
-    """VaR, ES and contributions of one fully given model."""
-    return _run("evaluate", spec, settings, options={} if estimation else {"estimation": False})
+def evaluate(
+    spec: SpecLike, *, estimation: bool = True, pairs: bool = False, **settings: Unpack[Settings]
+) -> EvaluateResult:
+    """VaR, ES and contributions of one fully given model. `pairs` adds the figures of each pair of positions."""
+    options = ({} if estimation else {"estimation": False}) | ({"pairs": True} if pairs else {})
+    return _run("evaluate", spec, settings, options=options)
 
 
 def tail(spec: SpecLike, **settings: Unpack[Settings]) -> TailResult:
