@@ -12,6 +12,9 @@ from dmrisk.model.aggregate import Aggregate, Sum
 from dmrisk.model.claim_years import CLAIMS_COST, SimulatedClaims
 from dmrisk.model.treaties import Cover, sum_of_rows
 
+_ROUNDING = 1e-14
+"""A total below this share of the year's largest recovery is 0."""
+
 
 @dataclass(frozen=True, eq=False)
 class Ledger:
@@ -112,7 +115,10 @@ class Reinsured(Aggregate):
 
     def with_entries(self, losses: Array) -> tuple[Array, Array]:
         entries = self.ledger.entries(losses)
-        return sum_of_rows(entries, self.entries), entries
+        total = sum_of_rows(entries, self.entries)
+        # Where layers take all of a loss, its parts cancel but for rounding, which would split the atom at 0.
+        total *= np.abs(total) > _ROUNDING * np.abs(entries[self.dim :]).max(axis=0)
+        return total, entries
 
     def parts(self, losses: Array) -> Array:
         return self.ledger.entries(losses)[: self.dim]

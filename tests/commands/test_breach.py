@@ -47,8 +47,16 @@ def test_twenty_years(tmp_path):
     assert_holds(dmrisk.breach(table_spec(tmp_path, TWENTY, 0.8), 43.25).doubt, 0.075, width=2e-3)
 
 
+def test_the_sentence_shows_on_which_side_of_the_limit_the_capital_is(tmp_path):
+    file = write_spec(tmp_path / "spec.yaml", table_spec(tmp_path, TWENTY, 0.8, bounds={"trust": "a < 3"}))
+    done = cli("breach", file, "--limit", 40.2)
+    assert "own capital is 40.25." in " ".join(done.stdout.split()) and "bounds.trust is not used" in done.stderr
+
+
 def test_the_uplift_of_the_group():
-    assert_figures(dmrisk.breach(GROUP, 450), {"uplift": 0.4247416, "own": 354.35211}, 1e-5)
+    assert_figures(
+        dmrisk.breach(GROUP | {"sampling": {"samples": 2**17}}, 450), {"uplift": 0.4247416, "own": 354.35211}, 1e-5
+    )
 
 
 def test_the_uplift_is_that_of_the_positions():
@@ -94,6 +102,8 @@ def test_a_stop_loss_leaves_the_uplift():
         (["--limit", "nan"], "as in --limit 1200"),
         (["--limit", 5, "--vary", "marginals.a.sd=1,2"], "KEY=FROM..TO"),
         (["--limit", 5, "--vary", "marginals.a.sd=2..2"], "two different, finite ends"),
+        (["--limit", 5, "--vary", "seed=1..9"], "list the values for sweep"),
+        (["--limit", 5, "--vary", "bounds.doubt=0..1"], "use sweep --command bounds"),
         (["--limit", 5, "--vary", "marginals.a.sdd=1..2"], "did you mean sd?"),
     ],
 )

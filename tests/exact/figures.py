@@ -1,7 +1,7 @@
 """Every figure of `evaluate` and `worstcase` for discrete marginals, from their joint law and the definitions."""
 
 import itertools
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -225,15 +225,21 @@ class Exact:
                 f"{measure}.best": min(values),
             }
             figures |= {f"{measure}.{case}": formula(self.total, law, level) for case, law in self.compared.items()}
-        measure, leading = self.books.rule["measure"], capital_mixes["worst"] if capital_mixes else worst_mix
+        capital, leading = (
+            partial(self.books.capital, self.total),
+            capital_mixes["worst"] if capital_mixes else worst_mix,
+        )
         if capital_mixes:
-            for case, law in (self.compared | {case: self.under(mix) for case, mix in capital_mixes.items()}).items():
-                figures[f"capital.{case}"] = figures[f"{measure}.{case}"] - self.books.less(self.total, law)
-        worst, formula = self.under(leading), MEASURES[measure]
+            figures |= {f"capital.{case}": capital(law) for case, law in self.compared.items()}
+            for case, extreme in (("worst", max), ("best", min)):
+                mixes = [self.under(capital_mixes[case]), self.under(worst_mix), *vertices]
+                figures[f"capital.{case}"] = extreme(map(capital, mixes))
+        worst = self.under(leading)
         for region, laws in parts.items():
             for name in laws:
-                turned = formula(self.total, self.under(leading | {region: {name: 1}}), level)
-                figures[f"effects.{region}.{name}"] = turned - formula(self.total, worst, level)
+                figures[f"effects.{region}.{name}"] = capital(self.under(leading | {region: {name: 1}})) - capital(
+                    worst
+                )
         return figures | self.books.statement(worst) | self.books.allocation(self.under(worst_mix))
 
 

@@ -10,6 +10,7 @@ from dmrisk.commands.breach.result import BreachResult, CurvePoint
 from dmrisk.commands.context import Context
 from dmrisk.config.loading import build
 from dmrisk.config.spec import Spec
+from dmrisk.core.errors import InputError
 from dmrisk.methods.breach.crossing import crossing
 from dmrisk.methods.breach.least_doubt import DoubtCurve, LeastDoubt
 from dmrisk.model.net_positions import obstacle
@@ -20,7 +21,7 @@ from dmrisk.risk.capital import Capital
 from dmrisk.risk.estimate import Estimate
 
 _NO_SUM = "the doubt is not given, as {}, so that the net loss is no sum of marginals with known laws"
-_WIDE_DOUBT = 2.0
+_WIDE_DOUBT = 1.25
 """A doubt whose upper end is this many times its lower one gets a warning."""
 
 
@@ -45,6 +46,19 @@ def _uplift(spec: Spec, capitals: Capitals, own: Estimate, limit: float, notes: 
     return found.value
 
 
+def _check_range(spec: Spec, key: str, ends: Sequence[float]) -> None:
+    """Refuse, before any work, a key that cannot move smoothly through the range."""
+    if key.partition(".")[0] == "bounds":
+        raise InputError(f"--vary {key} does not change the model's capital; use sweep --command bounds")
+    for end in ends:
+        build(spec.origin, [(key, end)], keep_files=True)
+    try:
+        build(spec.origin, [(key, ends[0] + (ends[1] - ends[0]) / math.pi)], keep_files=True)
+    except InputError:
+        problem = f"--vary {key} cannot take every value between its ends"
+        raise InputError(f"{problem}; list the values for sweep --command evaluate") from None
+
+
 def _varied(
     spec: Spec, capitals: Capitals, key: str, ends: Sequence[float], limit: float, notes: list[str]
 ) -> EstimateResult | None:
@@ -66,7 +80,9 @@ def _on_the_doubt(found: LeastDoubt) -> list[str]:
             "the limit lies inside the bracket of the worst capital under any dependence, so it may be out of reach"
         ]
     wide = upper > _WIDE_DOUBT * lower
-    return ["the doubt is known only roughly, as the worst capital changes less over it than its own error"] * wide
+    return [
+        "the doubt is known only roughly, as the worst capital changes less over it than its own bracket is wide"
+    ] * wide
 
 
 def _curve(found: LeastDoubt) -> list[CurvePoint]:
@@ -78,9 +94,10 @@ def run(spec: Spec, context: Context) -> BreachResult:
     check_request(context.options["limit"], ranges := context.options["vary"])
     limit, rule, capitals = float(context.options["limit"]), spec.capital or Capital(), Capitals(context)
     for key, ends in ranges.items():
-        for end in ends:  # A wrong key or value is refused before any work.
-            build(spec.origin, [(key, end)], keep_files=True)
+        _check_range(spec, key, ends)
     own, notes, warnings = capitals.of(spec), list[str](), list[str]()
+    if spec.bounds.knowledge not in (None, "doubt"):
+        warnings.append(f"bounds.{spec.bounds.knowledge} is not used: here any of the years may be paired anew")
     top = found = doubt = uplift = None
     if reason := _why_no_doubt(spec):
         warnings.append(reason)

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 LEADING = {"own": "own capital"}
+_NEAR = 10
+"""In standard errors."""
 _DOUBT_DIGITS = 3
 """The search for the doubt is settled to about so many."""
 
@@ -36,7 +38,9 @@ def _ways(result: BreachResult) -> list[str]:
 
 
 def _answer(result: BreachResult) -> str:
-    limit, own = number(result.limit, 9), said(result.own)
+    # Near the limit, the digits that its error supports could put the capital on the wrong side.
+    near = abs(result.own.number - result.limit) < _NEAR * (result.own.stderr or 0.0)
+    limit, own = number(result.limit, 9), said(result.own, exact=near)
     if result.own.number >= result.limit:
         return f"The limit of {limit} is breached already: the model's own capital is {own}."
     if result.reachable is False and result.any_dependence:

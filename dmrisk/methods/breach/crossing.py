@@ -47,7 +47,9 @@ def crossing(capital: Callable[[float], Estimate], start: float, end: float, lim
             tolerance = _CLOSE_ENOUGH * abs(end - start)
             found = _estimate(seen, brentq(surplus, low, high, xtol=tolerance, maxiter=_MOST_STEPS, disp=False), limit)
             break
-    found = found and found.floored(min(start, end)).capped(max(start, end))
+    if found:
+        value, low, high = np.clip([found.value, found.low, found.high], min(start, end), max(start, end)).tolist()
+        found = Estimate(value, found.stderr, low, high)
     values = [figure.value for figure in seen.values()]
     return Crossing(found, min(values), max(values))
 
