@@ -43,5 +43,6 @@ def named_entries(pairs: Mapping[str, Mapping[str, float]], names: tuple[str, ..
                 raise InputError("pairs a marginal with itself; name two different marginals", key)
             for rows in sorted(entries):
                 if seen.setdefault(rows, key) != key:
-                    raise InputError(f"sets the same pair as {'.'.join(map(str, seen[rows]))}; keep one of them", key)
+                    other = ".".join(map(str, seen[rows]))
+                    raise InputError(f"sets the same pair as {other}; write both in that order, or keep one", key)
                 yield Entry(rows, value, key)

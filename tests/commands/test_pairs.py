@@ -183,7 +183,7 @@ def test_pairs_within_a_block_have_slopes():
     pairs = pairs_of(spec([normal(sd) for sd in (1, 2, 3, 4, 5)], {"family": "blocks", "groups": groups}))
     assert next(iter(pairs)) == "ad"
     assert_slope(pairs.pop("ad"), es_factor(0.95) * 4 / math.sqrt(49 + 9 + 17 + 8 * 0.4))
-    assert all(pair.slope is None and "no Gaussian or t" in pair.no_slope for pair in pairs.values())
+    assert all(pair.slope is None and "not joined by a plain gaussian or t" in pair.no_slope for pair in pairs.values())
 
 
 def test_equal_slopes_get_a_warning():
@@ -197,7 +197,7 @@ BAND = {"name": "upper", "distortion": "band", "from": 0.9, "to": 1, "mix": {"co
 @pytest.mark.parametrize(
     ("document", "reason"),
     [
-        (spec([GAMMA[0]] * 2, {"family": "gumbel", "theta": 2}), "no Gaussian or t copula"),
+        (spec([GAMMA[0]] * 2, {"family": "gumbel", "theta": 2}), "not joined by a plain gaussian or t"),
         (spec([EVENT[0]] * 2, capital={"measure": "var"}), "moves in steps"),
         (spec([EVENT[0], GAMMA[0]], GAUSSIAN | {"correlation": 1}), "singular"),
         (spec([{"family": "lomax", "alpha": 0.9}, GAMMA[0]]), "infinite"),
@@ -252,3 +252,19 @@ def test_threads_do_not_change_the_pairs_and_they_must_be_asked_for():
 def test_too_few_or_too_many_positions_are_refused(count, words):
     with pytest.raises(dmrisk.InputError, match=words):
         dmrisk.evaluate(spec([normal(1) | {"count": count}]), pairs=True)
+
+
+@pytest.mark.parametrize("sigma", [1.5, 3])
+def test_a_linear_correlation_allows_for_the_variance_that_is_not_drawn(sigma):
+    line, truth = {"family": "lognormal", "mu": 0, "sigma": sigma}, math.expm1(0.9 * sigma**2) / math.expm1(sigma**2)
+    result = dmrisk.evaluate(spec([line, line], GAUSSIAN | {"correlation": 0.9}), pairs=True)
+    if sigma < 2:
+        assert_within_error(result.pairs[0].pearson, truth)
+    else:
+        assert result.pairs[0].pearson is None and any("too rare to be drawn" in text for text in result.warnings)
+
+
+def test_the_slope_of_a_var_under_a_very_heavy_tail():
+    line, law = {"family": "lomax", "alpha": 1.1}, stats.lomax(1.1)
+    pair = pairs_of(spec([line, line], level=0.99, capital={"measure": "var"}))["ab"]
+    assert_slope(pair, pair_slopes.slope(law, law, 0.4, 0.99, "var"), most=0.3)

@@ -58,7 +58,7 @@ def test_a_name_with_a_count_stands_for_its_copies():
         (GAUSSIAN, "a.b=1.5", "pairs.a.b"),
         (GAUSSIAN, "a=0.5", "pairs.a"),
         (GAUSSIAN, "a.b=-0.99", "with the entries of pairs"),
-        (GAUSSIAN | {"pairs": {"b": {"a": 0.1}}}, "a.b=0.5", "same pair as pairs.b.a; keep one"),
+        (GAUSSIAN | {"pairs": {"b": {"a": 0.1}}}, "a.b=0.5", "same pair as pairs.b.a; write both in that order"),
         (blocks(GAUSSIAN, ["a", "b"]), "a.c=0.5", "put both in one group"),
         (blocks({"family": "gumbel", "theta": 2}), "a.c=0.5", "make it gaussian or t"),
         (blocks(GAUSSIAN | {"pairs": {"b": {"a": 0.1}}}), "a.c=0.5", "set it in groups.0.copula"),

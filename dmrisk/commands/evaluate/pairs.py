@@ -82,6 +82,10 @@ def _warnings(model: Model, pairs: list[PairResult], slopes: Slopes) -> list[str
         warnings.append(
             "the slopes of a repaired matrix are in the linear correlations that are used, not those stated"
         )
+    spread = {position.name for position in model.positions if 0 < position.variance < math.inf}
+    if unseen := [" with ".join(pair.pair) for pair in pairs if not pair.pearson and spread.issuperset(pair.pair)]:
+        cause = "much of the variance lies in losses too rare to be drawn"
+        warnings.append(f"no linear correlation is given for {listing(unseen, 3)}: {cause}")
     if heavy := [p.name for p in model.positions if 2 < min(p.upper_index, p.lower_index) <= _FOURTH_MOMENT]:
         warnings.append(
             f"the errors of linear correlations with {listing(heavy)} are rough, for want of a fourth moment"

@@ -104,7 +104,7 @@ def _solution(study: Study, cases: Cases) -> Solution:
         width = inner.less(study.mean if leads else 0.0).width(problem.portfolio.unit)
         missed = replace(study, problem=problem).missed_error(bracket, _TITLES[measure]) if leads else []
         if width > (wanted := problem.settings.wanted_width(measure)):
-            known = f"is known only to {width:.1e}, not to {wanted:g}; the bracket holds, and its upper end is the prudent figure"
+            known = f"is known only to {width:.1e}, not to {wanted:g}; its upper end is the prudent figure"
             missed.append(f"The {_TITLES[measure]} at level {problem.level:.10g} {known}.")
         warnings, converged = warnings + missed, converged and not (leads and missed)
     if bounds.es_worst.infinite:

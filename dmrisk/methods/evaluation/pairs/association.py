@@ -102,6 +102,8 @@ def _table_pearson(losses: Array, weights: Array) -> ByPair:
 
 
 def _table_spearman(losses: Array, weights: Array, seed: int) -> ByPair:
+    if weights.size < 2:
+        return ByPair(*np.full((2, math.comb(len(losses), 2)), np.nan))
     count = min(max(weights.size // _LEAST_IN_SECTION, 2), SCRAMBLES)
     dealt = np.random.default_rng([seed, Purpose.PAIRS]).permutation(weights.size) % count
     parts = (dealt == section for section in range(min(count, weights.size)))

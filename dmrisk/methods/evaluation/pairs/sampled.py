@@ -27,6 +27,8 @@ _USUAL_VALUES, _MOST_VALUES = 2**22, 2**24
 """A scramble is held whole. It has at most so many losses, which take 32 MB, or the second under `sampling.samples`."""
 _RANKED_VALUES, _MOST_RANKED = 2**18, 2**14
 """Sorting is slow, so rank correlations take only so many losses and years of each scramble."""
+_MOST_UNSEEN = 0.1
+"""A linear correlation that could lie further off than this says nothing, and is left out."""
 
 _REGIONS = "regions change the copula, so no correlation alone describes a pair"
 _INFINITE = "the capital is infinite"
@@ -81,6 +83,8 @@ class _Sums:
     """What one scramble gives."""
 
     pearson: Array
+    variances: Array
+    """Of each position, as shares of the exact ones."""
     exceedance: Array
     ranked: Array
     """Its first years, which are ranked again with those of the other scrambles."""
@@ -91,11 +95,11 @@ class _Sums:
 
 def _one_scramble(work: _Pass, scramble: int) -> Generator[float, None, _Sums]:
     (points, losses), plan = work.draw(scramble), work.plan
-    pearson, exceedance, size = [], [], chunk_size(len(losses))
+    products, exceedance, size = np.zeros((len(losses), len(losses))), [], chunk_size(len(losses))
     for start in range(0, work.count, size):
         chunk = np.ascontiguousarray(losses[:, start : start + size])
         standard = (chunk - work.means[:, None]) / work.spreads[:, None]
-        pearson.append(upper(standard @ standard.T))
+        products += standard @ standard.T / work.count
         exceedance.append([both_above(chunk, thresholds) for thresholds in work.thresholds])
     ranked = losses[:, : min(_MOST_RANKED, _floor_of_two(_RANKED_VALUES / len(losses)))].copy()
     yield 0.5
@@ -108,7 +112,8 @@ def _one_scramble(work: _Pass, scramble: int) -> Generator[float, None, _Sums]:
             differences.append(slopes)
             yield 0.5 + 0.5 * len(differences) / plan.by_differences.size
     return _Sums(
-        np.sum(pearson, axis=0) / work.count,
+        upper(products),
+        np.diag(products),
         np.sum(exceedance, axis=0) / work.count,
         ranked,
         np.nan_to_num(rank_correlations(ranked)),  # A loss that is constant here shows no association.
@@ -117,9 +122,19 @@ def _one_scramble(work: _Pass, scramble: int) -> Generator[float, None, _Sums]:
     )
 
 
+def _pearson(sums: Sequence[_Sums], defined: Array) -> ByPair:
+    """The variance that no draw shows can hold as much covariance as the Cauchy-Schwarz inequality allows."""
+    found = ByPair.of_sections([each.pearson for each in sums])
+    # One lucky draw can stand in for all the variance that is missed, so the largest scrambles are also left out.
+    shares = np.sort([each.variances for each in sums], axis=0)
+    missed = np.maximum(np.abs(1 - shares.mean(axis=0)), 1 - shares[:-2].mean(axis=0))
+    unseen = upper(np.sqrt(np.outer(missed, missed)))
+    known = (upper(np.outer(defined, defined)) > 0) & (unseen <= _MOST_UNSEEN)
+    return ByPair(np.where(known, found.values.clip(-1, 1), np.nan), np.hypot(found.stderrs, unseen))
+
+
 def _association(work: _Pass, sums: Sequence[_Sums], levels: Sequence[float], defined: Array) -> Association:
-    pearson = ByPair.of_sections([each.pearson for each in sums])
-    pearson = replace(pearson, values=np.where(upper(np.outer(defined, defined)), pearson.values.clip(-1, 1), np.nan))
+    pearson = _pearson(sums, defined)
     pooled = rank_correlations(np.hstack([each.ranked for each in sums]))
     exceedance = {}
     for place, level in enumerate(levels):

@@ -36,10 +36,13 @@ _SIGNIFICANT = 3.0
 _LEFT_IN_NARROW, _LEFT_IN_WHOLE = 1 / 3, 1 / 2
 """The shares of that difference, less its noise, that count as error. A bias that goes with the width's square
 leaves the first in the narrow window. The second is for a difference that may be all noise or all bias."""
+_MOST_GROWTH = 1.8
+"""Where the quantile grows faster, as under a tail index near 1, the VaR's slope by Price's identity is a small
+difference of large terms, and keeps several per cent of their bias."""
 
-OTHER_COPULA = "no Gaussian or t copula joins the pair"
+OTHER_COPULA = "the pair is not joined by a plain gaussian or t copula; sweep shows what another copula's keys do"
 _AT_AN_ATOM = "the VaR lies on or next to a value that many years share, so it moves in steps; the ES has slopes"
-_NEEDS = "steps, layers or an aggregation that is not linear need paired differences"
+_NEEDS = "steps, atoms, layers, very heavy tails or an aggregation that is not linear need paired differences"
 _SINGULAR = f"{_NEEDS}, which a singular correlation matrix has no room for"
 _TOO_MANY = f"{_NEEDS}, and there are too many such pairs; raise sampling.samples, or change one with --set"
 
@@ -103,7 +106,8 @@ class SlopePlan:
         atoms = _atoms(values, _ATOM * tail * pilot.size)
         stuck = by_var and bool(atoms[np.abs(window.offsets) < NARROW * VAR_WIDTH].any())
         rough, linear, costs = np.ones(dim, dtype=bool), linear_rows(aggregate), costs_of_moving(aggregate)
-        if linear.any() and not atoms.any():
+        growth = growth_of(window, values)
+        if linear.any() and not atoms.any() and not (by_var and growth > _MOST_GROWTH):
             reach = 2 * np.abs(values[[0, -1]] - np.median(pilot)).max()
             rough = ~linear | coarse_steps(table, aggregate.slopes, (values[-1] - values[0]) / (2 * WIDTH), reach)
         # Of two positions that cost the same to move, the smoother and smaller one makes the least noise.
@@ -134,9 +138,7 @@ class SlopePlan:
                 reasons[index] = _TOO_MANY
             by_differences = []
         return cls(
-            Price(table, aggregate.slopes, blocks, window, level, by_var, growth_of(window, values))
-            if by_price
-            else None,
+            Price(table, aggregate.slopes, blocks, window, level, by_var, growth) if by_price else None,
             np.array(by_price, dtype=np.intp),
             Differences(aggregate, table, blocks, moved, capital, level, var, count) if by_differences else None,
             np.array(by_differences, dtype=np.intp),
