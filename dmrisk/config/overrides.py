@@ -10,7 +10,8 @@ from dmrisk.core.errors import InputError, Key, suggestion
 
 Override = str | tuple[str, Any]
 """`"a.b=VALUE"` with VALUE in YAML, or a dotted key and a Python value."""
-_MATRICES = ("correlation", "tau", "spearman")
+_WITH_PAIRS, _MATRICES = ("gaussian", "t", "grouped_t"), ("correlation", "tau", "spearman")
+"""The copulas whose single entries have names, and the keys that state their whole matrix."""
 _INDEX_DIGITS = 9  # no list is longer, and `int` raises on thousands of digits
 _LONGEST_SHOWN = 80  # characters of a key that a message repeats
 
@@ -67,7 +68,8 @@ def _pick(items: tuple[Any, ...], parts: list[str], dotted: str) -> tuple[int, i
 def _assign(node: Any, parts: list[str], value: Any, dotted: str) -> tuple[Any, Key]:
     if not parts:
         return value, ()
-    if isinstance(node, dict) and parts[0] in _MATRICES and len(parts) == 3 and not parts[1].isdecimal():
+    has_pairs = isinstance(node, dict) and node.get("family") in _WITH_PAIRS
+    if has_pairs and parts[0] in _MATRICES and len(parts) == 3 and not parts[1].isdecimal():
         cure = f"set one entry as {'.'.join([*dotted.split('.')[:-3], 'pairs', *parts[1:]])}"
         raise InputError(f"--set {dotted}: a matrix has no keys by name; {cure}")
     if isinstance(node, tuple):

@@ -68,3 +68,10 @@ def test_a_bad_entry_is_refused_with_a_cure(tmp_path, center, entry, words):
     done = cli("check", write_spec(tmp_path / "spec.yaml", spec(center)), "--set", f"dependence.center.pairs.{entry}")
     assert done.exit_code == 2
     assert words in " ".join(done.stderr.split())
+
+
+def test_an_entry_set_on_the_matrix_itself_is_sent_to_pairs():
+    spec = {"marginals": [{"name": name, "family": "normal"} for name in "ab"]}
+    spec["dependence"] = {"center": {"family": "gaussian", "correlation": 0.2}}
+    with pytest.raises(dmrisk.InputError, match=r"set one entry as dependence\.center\.pairs\.a\.b"):
+        dmrisk.load_spec(spec, {"dependence.center.correlation.a.b": 0.5})

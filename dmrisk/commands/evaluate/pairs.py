@@ -86,7 +86,9 @@ def _warnings(model: Model, pairs: list[PairResult], slopes: Slopes) -> list[str
     if unseen := [" with ".join(pair.pair) for pair in pairs if not pair.pearson and spread.issuperset(pair.pair)]:
         cause = "much of the variance lies in losses too rare to be drawn"
         warnings.append(f"no linear correlation is given for {listing(unseen, 3)}: {cause}")
-    if heavy := [p.name for p in model.positions if 2 < min(p.upper_index, p.lower_index) <= _FOURTH_MOMENT]:
+    given = {name for pair in pairs if pair.pearson for name in pair.pair}
+    shown = [position for position in model.positions if position.name in given]
+    if heavy := [p.name for p in shown if min(p.upper_index, p.lower_index) <= _FOURTH_MOMENT]:
         warnings.append(
             f"the errors of linear correlations with {listing(heavy)} are rough, for want of a fourth moment"
         )

@@ -21,13 +21,8 @@ from dmrisk.methods.bounds.variance.spikes import Spikes
 from dmrisk.risk.bracket import Bounds, Bracket
 
 KEY = ("bounds", "max_sd")
-DEFAULT_RTOL = 0.01  # arrangements seldom prove more, so the default of `bounds.rtol` would always warn
 SD_ROUNDING = 1e-12  # a standard deviation within this share of the cap is the cap
 FIGURES = tuple(field.name for field in fields(Bounds))
-
-
-def _rtol(problem: Problem) -> float:
-    return problem.settings.rtol if "rtol" in problem.settings.model_fields_set else DEFAULT_RTOL
 
 
 def _check_tails(problem: Problem) -> None:
@@ -165,7 +160,7 @@ def _by_arrangements(problem: Problem, grid: Grid, known: Bounds, mean: float, m
 
 
 def _solution(problem: Problem, bounds: Bounds, note: str | None = None) -> Solution:
-    rtol, unit = _rtol(problem), problem.portfolio.unit
+    rtol, unit = problem.settings.wanted_width("var"), problem.portfolio.unit
     warnings = [note] if note else []
     for figure, bracket in (("worst VaR", bounds.var_worst), ("worst ES", bounds.es_worst)):
         at, width = f"The {figure} at level {problem.level:.10g} under bounds.max_sd", bracket.width(unit)
