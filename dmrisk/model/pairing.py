@@ -8,6 +8,8 @@ from dmrisk.core.arrays import Array, IntArray
 
 _WHOLE = 1e-9
 """A share of a year that is this close to 0 or 1 is so but for rounding."""
+_SAME_TOTAL = 1e-11
+"""Totals that agree to this share tie. A layer on several lines levels their sum only up to rounding."""
 _NO_OWNERS = np.empty(0, dtype=np.intp)
 
 
@@ -33,6 +35,12 @@ class Years:
         return self.losses[:, np.cumsum(self.weights).searchsorted(levels * self.weights.sum())]
 
 
+def without_rounding(rising: Array) -> Array:
+    """Sorted totals, in which those that differ only by rounding are made equal."""
+    firsts = np.diff(rising, prepend=-np.inf) > _SAME_TOTAL * np.abs(rising)
+    return rising[np.maximum.accumulate(np.arange(rising.size) * firsts)]
+
+
 def _from_the_top(total: Array, weights: Array | None, most: float) -> tuple[IntArray, Array, Array]:
     """The years within the probability `most` of the top, worst first, and the probabilities above and through each.
 
@@ -40,10 +48,11 @@ def _from_the_top(total: Array, weights: Array | None, most: float) -> tuple[Int
     """
     rows = np.arange(total.size)
     if weights is None and (rank := total.size - int(most) - 1) > 0:
-        rows = np.flatnonzero(total >= np.partition(total, rank)[rank])
+        edge = np.partition(total, rank)[rank]
+        rows = np.flatnonzero(total >= edge - _SAME_TOTAL * abs(edge))
     rows = rows[np.argsort(-total[rows], kind="stable")]
     through = np.arange(rows.size + 1.0) if weights is None else np.append(0.0, np.cumsum(weights[rows]))
-    keys = -total[rows]
+    keys = without_rounding(-total[rows])
     return rows, through[keys.searchsorted(keys, "left")], through[keys.searchsorted(keys, "right")]
 
 

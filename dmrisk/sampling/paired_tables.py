@@ -11,7 +11,7 @@ from dmrisk.core.errors import InputError
 from dmrisk.core.lookup import BLOCK
 from dmrisk.model.aggregate import Aggregate
 from dmrisk.model.distorted_mix import DistortedMix
-from dmrisk.model.pairing import Years, paired_anew, shares_by_region, whole_years
+from dmrisk.model.pairing import Years, paired_anew, shares_by_region, whole_years, without_rounding
 from dmrisk.risk.empirical import WeightedSample
 from dmrisk.sampling.own_years import CandidateScores
 from dmrisk.sampling.settings import SamplingSettings
@@ -66,7 +66,8 @@ def _standing(losses: Array, total: Array) -> Array:
 
     Any of those is as good as another, so a region takes some whole and not a sliver of each.
     """
-    make_up = _make_up(losses)
+    make_up, rising = _make_up(losses), np.argsort(total)
+    total = without_rounding(total[rising])[np.argsort(rising)]
     order = np.lexsort((make_up, total))
     first, last = (total[order].searchsorted(total[order], side) for side in ("left", "right"))
     standing = np.empty(total.size)

@@ -105,8 +105,8 @@ def test_own_regions(seeds):
     check(seeds, random_own_case)
 
 
-HARD_WITH_CAPITAL = (29, 32, 59, 61, 143, 204)
-"""A layer with no top, a negative factor, layers that leave a constant or nothing, and a mean that the mix moves."""
+HARD_WITH_CAPITAL = (29, 32, 59, 61, 143, 204, 244)
+"""A layer with no top, a negative factor, layers that leave a constant, nothing or ties, and a moving mean."""
 
 
 @pytest.mark.parametrize("seed", [*range(12), *HARD_WITH_CAPITAL])
