@@ -20,6 +20,7 @@ from dmrisk.copulas.points import UNIFORM_TOLERANCE, Points, bounded
 from dmrisk.core.arrays import Array
 from dmrisk.core.lookup import Cells, Lookup
 from dmrisk.core.numerics import SAFE_EXPONENT, bisect, log1mexp
+from dmrisk.core.recipe import Recipe
 
 LARGEST_THETA = 1e4
 """Beyond this a copula is comonotonic in all but name."""
@@ -97,15 +98,15 @@ class Archimedean(OneParameter, Exchangeable):
     def _inputs(self) -> int:
         return self.dim + self.frailty_inputs if self._has_frailty else self.dim
 
-    def _draw(self, points: Points) -> Array:
+    def _recipe(self, points: Points) -> Recipe:
         """Marshall and Olkin's construction, u_k = ψ(E_k / V): the faster one wherever there is a frailty."""
         if not self._has_frailty:
-            return super()._draw(points)
-        return points.through(self._score_table, self._log_ratios(points))
+            return super()._recipe(points)
+        return points.then(self._log_ratios(points), self._score_table)
 
-    def _log_ratios(self, points: Points) -> Array:
+    def _log_ratios(self, points: Points) -> Recipe:
         first = self.frailty_inputs
-        return points.log_exponential[first : first + self.dim] - self._log_frailty(points)
+        return Recipe.shifted(points.log_exponential[first : first + self.dim], -self._log_frailty(points))
 
     def _generator(self, y: Array) -> Array:
         return np.exp(self._log_generator(y))
@@ -118,7 +119,7 @@ class Archimedean(OneParameter, Exchangeable):
     def draw_uniforms(self, points: Points, construction: Construction = "auto") -> Array:
         if not self._has_frailty or self._by_conditioning(construction) or self.survival:
             return super().draw_uniforms(points, construction)
-        return points.through(self._uniform_table, self._log_ratios(points))
+        return points.then(self._log_ratios(points), self._uniform_table).scores()
 
     def _cdf(self, points: Points) -> Array:
         if self._independence:

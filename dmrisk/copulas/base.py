@@ -15,6 +15,7 @@ from dmrisk.copulas.tails import Side, exact, opposite
 from dmrisk.core.arrays import Array, IntArray
 from dmrisk.core.errors import InputError, suggestion
 from dmrisk.core.model import Frozen, Text
+from dmrisk.core.recipe import Recipe
 
 Construction = Literal["auto", "conditional", "frailty"]
 FitMethod = Literal["likelihood", "tau", "pearson", "cvm"]
@@ -105,10 +106,14 @@ class Copula(Frozen):
 
     def draw(self, points: Points, construction: Construction = "auto") -> Array:
         """Scores from the first `inputs` coordinates of `points`. The caller must not change them in place."""
+        return self.recipe(points, construction).scores()
+
+    def recipe(self, points: Points, construction: Construction = "auto") -> Recipe:
+        """The same draws, with the last steps left to the kernel if the family can describe them."""
         if self._by_conditioning(construction):
-            return self.inverse_rosenblatt(points)
-        scores = self._draw(points)
-        return -scores if self.survival else scores
+            return Recipe(self.inverse_rosenblatt(points))
+        recipe = self._recipe(points)
+        return recipe.negated() if self.survival else recipe
 
     def draw_parts(self, points: Points) -> list[tuple[float, Array]]:
         """For each of the copulas that this one mixes: its weight, and its scores at all of the points."""
@@ -223,11 +228,15 @@ class Copula(Frozen):
     def _inputs(self) -> int:
         return self.dim
 
+    def _recipe(self, points: Points) -> Recipe:
+        """A family defines this, or `_draw`, or at least `_inverse_rosenblatt`."""
+        return Recipe(self._draw(points))
+
     def _draw(self, points: Points) -> Array:
         return self._inverse_rosenblatt(points.rows(slice(self.dim)))
 
     def _draw_parts(self, points: Points) -> list[tuple[float, Array]]:
-        return [(1.0, self._draw(points))]
+        return [(1.0, self._recipe(points).scores())]
 
     def _inverse_rosenblatt(self, points: Points) -> Array:
         raise Unavailable(f"{self.label} has no conditional distributions")

@@ -7,9 +7,10 @@ import numpy as np
 from scipy.special import ndtri
 
 from dmrisk.copulas.base import Copula
-from dmrisk.copulas.points import Points, sobol_uniforms
+from dmrisk.copulas.points import Points
 from dmrisk.copulas.tails import Side
 from dmrisk.core.arrays import Array, BoolArray
+from dmrisk.core.sobol import sobol_uniforms
 
 _SCRAMBLES = 16  # their spread gives the standard error, to within about a fifth
 

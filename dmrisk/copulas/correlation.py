@@ -7,6 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from dmrisk.core.arrays import Array, IntArray
+from dmrisk.core.kernel.data import Linear
+from dmrisk.core.recipe import Recipe
 
 _MOST_GROUPS = 32
 """With more groups than this, a full matrix product is no slower."""
@@ -131,32 +133,44 @@ class Correlation:
         return principal_factor(np.where(values > SINGULAR, values, 0.0)[::-1], vectors[:, ::-1])
 
     @cached_property
-    def _members(self) -> list[IntArray]:
-        return [np.flatnonzero(self.labels == label) for label in range(len(self.between))]
+    def _spreads(self) -> Array:
+        """By group: the standard deviation of what its members do not share."""
+        variances = 1 - np.diag(self.between)
+        return np.sqrt(np.where(variances > SINGULAR, variances, 0.0))
 
-    def mix(self, normals: Array) -> Array:
+    @cached_property
+    def _wiring(self) -> tuple[IntArray, Array, IntArray]:
+        """Each risk's own input, its slope, and its row of the common terms. The first of a group has no such input."""
+        dim, order = self.labels.size, np.argsort(self.labels, kind="stable")
+        later = np.ones(dim, dtype=bool)
+        later[order[np.cumsum(self._sizes) - self._sizes]] = False
+        rows = np.zeros(dim, dtype=np.intp)
+        rows[order[later[order]]] = np.arange(len(self.between), dim)
+        return rows, self._spreads[self.labels] * later, 2 * self.labels + later
+
+    def recipe(self, normals: Array) -> Recipe:
         """Correlated normals from `d` independent ones, principal components first: Sobol points are best there.
 
         Within a group, a Householder reflection turns its sum and its remaining inputs into its members.
         """
-        groups, dim = len(self.between), self.labels.size
-        factors = self._loadings @ normals[:groups]
-        if groups == dim:
-            return factors
-        mixed, used = np.empty((dim, normals.shape[1])), groups
-        for rows, factor, within in zip(self._members, factors, np.diag(self.between), strict=True):
-            root, spread = math.sqrt(rows.size), math.sqrt(1 - within if 1 - within > SINGULAR else 0.0)
-            own, used = normals[used : used + rows.size - 1], used + rows.size - 1
-            total = own.sum(axis=0) * (spread / root)
-            factor = factor / root
-            mixed[rows[0]] = factor + total
-            if rows.size > 1:
-                adjacent = rows[-1] - rows[0] == rows.size - 1
-                rest = np.multiply(own, spread, out=mixed[rows[1] : rows[-1] + 1] if adjacent else None)
-                rest += factor - total / (root - 1)
-                if not adjacent:
-                    mixed[rows[1:]] = rest
-        return mixed
+        used = len(self.between)
+        factors = self._loadings @ normals[:used]
+        if used == self.labels.size:
+            return Recipe(factors)
+        common = np.zeros((used, 2, normals.shape[1]))
+        for (first, later), factor, size, spread in zip(common, factors, self._sizes, self._spreads, strict=True):
+            root = math.sqrt(size)
+            total, used = normals[used : used + size - 1].sum(axis=0) * (spread / root), used + size - 1
+            factor /= root
+            np.add(factor, total, out=first)
+            if size > 1:
+                np.subtract(factor, total / (root - 1), out=later)
+        rows, slopes, groups = self._wiring
+        return Recipe(normals, Linear(rows, slopes, common.reshape(2 * len(common), -1), groups))
+
+    def mix(self, normals: Array) -> Array:
+        """Those correlated normals themselves."""
+        return self.recipe(normals).scores()
 
     @cached_property
     def cholesky(self) -> Array:

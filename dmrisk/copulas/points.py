@@ -1,6 +1,7 @@
 """Points of the unit cube, on each of the scales that copulas work in, and the ranks of a sample."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri
@@ -8,6 +9,7 @@ from scipy.special import log_ndtr, ndtr, ndtri
 from dmrisk.core.arrays import Array, BoolArray, IntArray
 from dmrisk.core.lookup import Cells, Lookup
 from dmrisk.core.numerics import LARGEST_SCORE, score_of
+from dmrisk.core.recipe import Recipe
 
 UNIT_CELLS = Cells(0.0, 1.0, 2**13)  # for functions of a uniform: 128 kB of lines, which stay in the cache
 VARIATE_CELLS = Cells(-7.0, 7.0, 2**12)  # for functions of a score, out to probabilities of 1e-12
@@ -93,6 +95,10 @@ class Points:
         """A tabulated function, read from its table only if these points allow that."""
         return table(x) if self.tabulated else table.exact(x)
 
+    def then(self, recipe: Recipe, table: Lookup) -> Recipe:
+        """As `through`, but a table is only noted as the recipe's last step."""
+        return replace(recipe, lookup=table) if self.tabulated else Recipe(table.exact(recipe.scores()))
+
     def rows(self, index: slice | IntArray | list[int]) -> "Points":
         """Some of the coordinates. They share their scales with the whole."""
         return Points({name: values[index] for name, values in self._scales.items()}, self.tabulated, (self, index))
@@ -108,13 +114,6 @@ class Points:
 
 
 _Parent = tuple[Points, slice | IntArray | list[int]]
-
-
-def sobol_uniforms(dim: int, count: int, rng: np.random.Generator) -> Array:
-    """Scrambled Sobol points, shape `(dim, count)`, moved by half of their cell of 2^-30 so that none is 0."""
-    from scipy.stats import qmc
-
-    return qmc.Sobol(dim, rng=rng).random(count).T + 2.0**-31
 
 
 def bounded(scores: Array) -> Array:

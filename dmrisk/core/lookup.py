@@ -5,12 +5,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
-from dmrisk.core.arrays import Array, BoolArray, IntArray
+from dmrisk.core.arrays import Array, BoolArray
+from dmrisk.core.kernel.data import Lines, Steps, Table
+from dmrisk.core.kernel.loops import fill_scores
 
-Lines = NDArray[np.complex128]
-"""Intercept and slope as one complex number, so that one gather fetches both. NaN marks a hard cell."""
 DEFAULT_TOLERANCE = 1e-5  # at a cell's midpoint; the error averages to 0 over the cell
 
 
@@ -30,11 +29,9 @@ class Cells:
         """Edges and midpoints in turn."""
         return np.linspace(self.low, self.high, 2 * self.count + 1)
 
-    def index(self, x: Array) -> IntArray:
-        """Each value's cell. Far outside it is out of range: look it up with `mode="clip"`."""
-        scaled = x * (1 / self.width)
-        scaled += 1 - self.low / self.width
-        return scaled.astype(np.intp)
+    def table(self, lines: Lines) -> Table:
+        """From a row of lines for each function."""
+        return Table(lines, 1 / self.width, 1 - self.low / self.width)
 
     def bulge(self, values: Array) -> Array:
         """How far each midpoint lies off its cell's chord, given the values at `nodes`."""
@@ -52,18 +49,6 @@ class Cells:
         return lines
 
 
-def read(lines: Lines, index: IntArray, x: Array) -> Array:
-    """The table at `x`, with NaN in hard cells."""
-    line = lines.take(index, mode="clip")
-    values = line.imag * x
-    values += line.real
-    return values
-
-
-BLOCK = 2**17
-"""Values handled at a time: few enough for the cache, and enough that threads seldom wait for each other."""
-
-
 @dataclass(frozen=True)
 class Lookup:
     """`exact` to within `tolerance`. Values outside the table or in a cell that fails the check are computed."""
@@ -74,22 +59,15 @@ class Lookup:
     relative: bool = False
 
     @cached_property
-    def _lines(self) -> Lines:
+    def table(self) -> Table:
         with np.errstate(all="ignore"):
             values = self.exact(self.cells.nodes())
         allowed = self.tolerance * (np.abs(values[1::2]) if self.relative else 1.0)
-        return self.cells.lines(values, np.abs(self.cells.bulge(values)) <= allowed)
+        return self.cells.table(self.cells.lines(values, np.abs(self.cells.bulge(values)) <= allowed)[None])
 
     def __call__(self, x: Array) -> Array:
-        flat = x.reshape(-1)
-        if flat.size <= 2 * BLOCK:
-            values = read(self._lines, self.cells.index(flat), flat)
-        else:
-            values = np.empty(flat.size)
-            for start in range(0, flat.size, BLOCK):
-                block = flat[start : start + BLOCK]
-                values[start : start + BLOCK] = read(self._lines, self.cells.index(block), block)
-        hard = np.flatnonzero(np.isnan(values))
-        if hard.size:
-            values[hard] = self.exact(flat[hard])
+        flat = np.ascontiguousarray(x, dtype=float).reshape(1, -1)
+        values, hard = np.empty(flat.shape), np.empty(flat.size, dtype=np.intp)
+        if count := fill_scores(Steps(flat, None, None, self.table, 1.0), values, hard):
+            values.put(hard[:count], self.exact(flat.take(hard[:count])))
         return values.reshape(x.shape)

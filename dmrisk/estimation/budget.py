@@ -8,9 +8,9 @@ import numpy as np
 
 from dmrisk.core.arrays import Array, IntArray
 from dmrisk.core.numerics import power_of_two
+from dmrisk.core.sobol import MOST_POINTS
 from dmrisk.estimation.query import Question
 from dmrisk.sampling.settings import SCRAMBLES
-from dmrisk.sampling.streams import MOST_POINTS
 
 # Work is counted in values: draws, times marginals, times the cost of a draw.
 _FIRST_WORK, _FIRST_POINTS = 2**22, (2**8, 2**11)

@@ -9,6 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from dmrisk.core.arrays import Array, IntArray
+from dmrisk.core.kernel.loops import add_to_histogram
 from dmrisk.parallel.executors import Executor, Task, drain
 from dmrisk.risk.curves import ComponentCurves, interpolate
 from dmrisk.sampling.own_years import own_draws
@@ -20,8 +21,6 @@ Extra = TypeVar("Extra")
 Part = TypeVar("Part")
 _SHORT = 2**15
 """A span of up to so many values (draws times marginals) is done sooner than it is handed to a thread."""
-_EXAMPLES = 4096
-"""So many draws of each chunk are kept as examples, which is enough to meet any atom that matters."""
 _SAME = 1e-14
 """Sums of the same atoms differ by at most this share, through their rounding."""
 Spans = dict[int, tuple[int, int]]
@@ -32,30 +31,23 @@ Spans = dict[int, tuple[int, int]]
 class Histogram:
     """One source's draws in one scramble. Cell b holds those in (node b, node b + 1]; the last has no end."""
 
-    mass: Array
-    excess: Array
-    """The sum of the draws' distances from their cell's lower node."""
+    cells: Array
+    """Three rows: the mass, the sum of the draws' distances from their cell's lower node, and one of the draws.
+
+    A value that comes up there in several scrambles is an atom.
+    """
     controls: Array
-    example: Array
-    """One draw from each cell. A value that comes up in several scrambles is an atom."""
     rest: Array = field(default_factory=lambda: np.zeros(2))
     """The sums of the weights, and of the aggregate less its terms, if its mean needs them."""
 
     @classmethod
     def empty(cls, cells: int, controls: int) -> "Histogram":
-        return cls(np.zeros(cells), np.zeros(cells), np.zeros(controls), np.full(cells, np.nan))
+        return cls(np.repeat([[0.0], [0.0], [np.nan]], cells, axis=1), np.zeros(controls))
 
     def add(self, nodes: Array, draws: Draws) -> None:
         self.controls += draws.controls.sum(axis=1) if draws.weights is None else draws.controls @ draws.weights
-        inside = np.flatnonzero(draws.total > nodes[0])
-        if not inside.size:
-            return
-        total, weights = draws.total[inside], None if draws.weights is None else draws.weights[inside]
-        cells = np.searchsorted(nodes, total) - 1
-        excess = total - nodes[cells]
-        self.mass += np.bincount(cells, weights, nodes.size)
-        self.excess += np.bincount(cells, excess if weights is None else excess * weights, nodes.size)
-        self.example[cells[:_EXAMPLES]] = total[:_EXAMPLES]
+        weights = None if draws.weights is None else np.ascontiguousarray(draws.weights, dtype=float)
+        add_to_histogram(nodes, np.ascontiguousarray(draws.total, dtype=float), weights, self.cells)
 
 
 def with_halves(sampler: Sampler, spans: Spans) -> Spans:
@@ -149,11 +141,12 @@ class ScrambleHistograms:
             each.examples[:] = np.nan
 
     def add(self, component: int, scramble: int, histogram: Histogram) -> None:
-        self.mass[component, scramble] += histogram.mass
-        self.excess[component, scramble] += histogram.excess
+        mass, excess, example = histogram.cells
+        self.mass[component, scramble] += mass
+        self.excess[component, scramble] += excess
         self.controls[component, scramble] += histogram.controls
         self.rests[component, scramble] += histogram.rest
-        np.copyto(self.examples[component, scramble], histogram.example, where=~np.isnan(histogram.example))
+        np.copyto(self.examples[component, scramble], example, where=~np.isnan(example))
 
     def _correction(self, control: int | None) -> Array:
         """What the control variate adds to a stop-loss, by component and scramble."""

@@ -9,6 +9,7 @@ from scipy.special import expit
 
 from dmrisk.core.arrays import Array
 from dmrisk.core.numerics import power_of_two
+from dmrisk.core.sobol import MOST_POINTS
 from dmrisk.distortions.inverse import inverse_of
 from dmrisk.model.distorted_mix import Component, DistortedMix
 from dmrisk.model.model import Model
@@ -17,7 +18,7 @@ from dmrisk.sampling.own_years import LEAST_ROWS, years_for
 from dmrisk.sampling.paired_tables import OwnTable
 from dmrisk.sampling.sampler import ComponentSource, Plain, plain_sources
 from dmrisk.sampling.settings import SamplingSettings
-from dmrisk.sampling.streams import MOST_POINTS, Purpose, chunk_size, stream
+from dmrisk.sampling.streams import Purpose, chunk_size, stream
 
 _REGION_ROWS, _BLOCK_VALUES = 4096, 2**24
 """A block has so many years in each own region, at which pairing by ranks has no bias to speak of, if they fit."""

@@ -8,7 +8,11 @@ import numpy as np
 from scipy.special import expit, ndtr
 
 from dmrisk.core.arrays import Array, BoolArray, IntArray
-from dmrisk.core.lookup import Cells, Lines, read
+from dmrisk.core.kernel.data import Lines, Losses
+from dmrisk.core.kernel.loops import add_losses
+from dmrisk.core.kernel.twin import read
+from dmrisk.core.lookup import Cells
+from dmrisk.core.recipe import Recipe
 from dmrisk.distortions.base import DistortionFunction
 from dmrisk.distortions.inverse import SCORE_CELLS, inverse_of
 from dmrisk.marginals import Marginal, Position
@@ -91,9 +95,7 @@ class LossTable:
         self.row_of = np.array([indices[key] for key in keys])
         first = np.unique(self.row_of, return_index=True)[1]
         self.sources = [(positions[k], inverse_of(distortions[k])) for k in first]
-        self.offsets = (self.row_of * (cells.count + 2))[:, None]
-        self.layers = np.array([_layer(position.marginal) for position in positions]).T[:, :, None]
-        self.layered = np.isfinite(self.layers).any(axis=(0, 2))
+        self.low, self.high = np.array([_layer(position.marginal) for position in positions]).T.copy()
 
         self.lines = np.empty((first.size, cells.count + 2), dtype=complex)
         errors = np.empty((first.size, len(levels), 2))
@@ -118,26 +120,32 @@ class LossTable:
         effect = mass * bulge * in_tail
         return float(np.linalg.norm(effect) + effect @ left), float(effect.sum())
 
-    def cell_of(self, scores: Array) -> IntArray:
-        """Each score's cell, which is the same in every table."""
-        index = self.cells.index(scores)
-        return np.clip(index, 0, self.cells.count + 1, out=index)
-
-    def losses(self, scores: Array, index: IntArray | None = None, rows: slice = slice(None)) -> Array:
+    def losses(self, scores: Array, rows: slice = slice(None)) -> Array:
         """The losses of the positions in `rows`, from their scores."""
-        scores = np.ascontiguousarray(scores)
-        index = self.cell_of(scores) if index is None else index
-        values = read(self.lines.reshape(-1), index + self.offsets[rows], scores)
+        losses = np.empty(scores.shape)
+        self.sums(Recipe(scores), np.empty((0, len(scores))), losses, rows)
+        return losses
+
+    def sums(self, recipe: Recipe, thresholds: Array, out: Array | None = None, rows: slice = slice(None)) -> Array:
+        """Each draw's Σ_k X_k, and below it Σ_k (X_k - t_k)+ for each row of thresholds. `out` gets the losses X."""
+        (dim, size), table = recipe.shape, self.cells.table(self.lines)
+        losses = Losses(table, self.row_of[rows], self.low[rows], self.high[rows])
+        sums, hard = np.zeros((1 + len(thresholds), size)), np.empty(dim * size, dtype=np.intp)
+        if count := add_losses(recipe.steps, losses, thresholds, sums, out, hard):
+            k, draws = np.divmod(hard[:count], size)
+            values = np.clip(self._single(losses.rows[k], recipe.at(k, draws)), losses.low[k], losses.high[k])
+            if out is not None:
+                out.put(hard[:count], values)
+            np.add.at(sums[0], draws, values)
+            for control, row in zip(sums[1:], thresholds, strict=True):
+                np.add.at(control, draws, np.maximum(values - row[k], 0.0))
+        return sums
+
+    def _single(self, rows: IntArray, scores: Array) -> Array:
+        """Losses before their layers, each from its row of the table, or computed if its cell is hard."""
+        values = read(self.cells.table(self.lines), scores, rows)
         hard = np.flatnonzero(np.isnan(values))
-        if hard.size:
-            row_of = self.row_of[rows]
-            starts = np.flatnonzero(np.append(True, row_of[1:] != row_of[:-1]))
-            cuts = np.append(np.searchsorted(hard, starts * scores.shape[1]), hard.size)
-            hard_scores = scores.reshape(-1)[hard]
-            for run in np.flatnonzero(np.diff(cuts)):
-                position, inverse = self.sources[row_of[starts[run]]]
-                part = slice(cuts[run], cuts[run + 1])
-                values.reshape(-1)[hard[part]] = _unlayered(position, inverse.table(hard_scores[part]))
-        if self.layered[rows].any():
-            np.clip(values, self.layers[0, rows], self.layers[1, rows], out=values)
+        for run in np.split(hard, np.flatnonzero(np.diff(rows[hard])) + 1) if hard.size else ():
+            position, inverse = self.sources[rows[run[0]]]
+            values[run] = _unlayered(position, inverse.table(scores[run]))
         return values

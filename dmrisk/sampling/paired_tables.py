@@ -6,9 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from dmrisk.core.arrays import Array, IntArray
+from dmrisk.core.arrays import BLOCK, Array, IntArray
 from dmrisk.core.errors import InputError
-from dmrisk.core.lookup import BLOCK
 from dmrisk.model.aggregate import Aggregate
 from dmrisk.model.distorted_mix import DistortedMix
 from dmrisk.model.pairing import Years, paired_anew, shares_by_region, whole_years, without_rounding

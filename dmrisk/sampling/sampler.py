@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from dmrisk.copulas.base import Construction, Copula
 from dmrisk.copulas.points import Points
 from dmrisk.core.arrays import Array
-from dmrisk.core.lookup import BLOCK
+from dmrisk.core.recipe import Recipe
 from dmrisk.marginals import Position
 from dmrisk.model.aggregate import Aggregate
 from dmrisk.model.distorted_mix import Component, DistortedMix
@@ -70,6 +71,14 @@ class Plain:
         return None
 
 
+def _recipe(proposal: Proposal, points: Points) -> tuple[Recipe, Array | None]:
+    """A proposal's draws and their weights. Only plain draws can leave their last steps to the kernel."""
+    if isinstance(proposal, Plain):
+        return proposal.copula.recipe(points, proposal.construction), None
+    scores, weights = proposal.draw(points)
+    return Recipe(scores), weights
+
+
 @dataclass(frozen=True, eq=False)
 class ComponentSource:
     """All that it takes to draw from one component."""
@@ -82,6 +91,12 @@ class ComponentSource:
     @property
     def cost(self) -> float:
         return self.proposal.cost + self.table.extra_cost
+
+    @cached_property
+    def live_thresholds(self) -> Array:
+        """A control is 0 if no loss of the region passes its threshold, so all positions are left out of it."""
+        thresholds = self.thresholds.reshape(-1, self.table.greatest.size)
+        return np.where((self.table.greatest > thresholds).any(axis=1, keepdims=True), thresholds, np.inf)
 
 
 def controls_at(aggregate: Aggregate, losses: Array, thresholds: Array) -> Array:
@@ -127,28 +142,6 @@ def pool(draws: Sequence[Draws], weights: Array) -> WeightedSample:
     return WeightedSample(np.concatenate([draws[k].total for k in used]), masses)
 
 
-class _Totals:
-    """One source's plain sum and its controls, gathered block by block."""
-
-    def __init__(self, source: ComponentSource, shape: tuple[int, ...], keep: bool) -> None:
-        self.thresholds = source.thresholds
-        self.total = np.zeros(shape[1])
-        self.controls = np.zeros((len(source.thresholds), shape[1]))
-        self.losses = np.empty(shape) if keep else None
-        # Where no loss of the region passes its threshold, the control is 0.
-        self.live = [k for k, row in enumerate(self.thresholds) if (source.table.greatest > row).any()]
-
-    def add(self, rows: slice, losses: Array) -> None:
-        self.total += losses.sum(axis=0)
-        for k in self.live:
-            thresholds = self.thresholds[k, rows]
-            used = np.isfinite(thresholds)
-            self.controls[k] += np.maximum(losses if used.all() else losses[used], thresholds[used, None]).sum(axis=0)
-            self.controls[k] -= thresholds[used].sum()
-        if self.losses is not None:
-            self.losses[rows] = losses
-
-
 @dataclass(frozen=True, eq=False)
 class Sampler:
     """Draws from several components on common points. It knows no risk measure and no set of models."""
@@ -189,24 +182,20 @@ class Sampler:
         for member in active:
             groups.setdefault(id(self.sources[member].proposal), []).append(member)
         for members in groups.values():
-            sources = [self.sources[member] for member in members]
-            scores, weights = sources[0].proposal.draw(points.rows(slice(sources[0].proposal.inputs)))
-            if not (self.aggregate.additive and self.aggregate.unscaled):
-                index = sources[0].table.cell_of(scores)
-                for member, source in zip(members, sources, strict=True):
-                    losses = self.aggregate.completed(source.table.losses(scores, index), key, first)
+            proposal = self.sources[members[0]].proposal
+            recipe, weights = _recipe(proposal, points.rows(slice(proposal.inputs)))
+            if len(members) > 1 and recipe.lookup:
+                recipe = Recipe(recipe.scores())
+            for member in members:
+                source = self.sources[member]
+                if self.aggregate.additive and self.aggregate.unscaled:
+                    # The kernel adds up a plain sum as it goes, so its losses need not be held.
+                    losses = np.empty(recipe.shape) if keep else None
+                    sums = source.table.sums(recipe, source.live_thresholds, losses)
+                    yield member, Draws(sums[0], sums[1:], weights, points.size, losses)
+                else:
+                    losses = self.aggregate.completed(source.table.losses(recipe.scores()), key, first)
                     yield member, self.valued(losses, source.thresholds, weights, points.size)
-                continue
-            # A plain sum is added up block by block, so its losses need never be held at once.
-            totals = [_Totals(source, scores.shape, keep) for source in sources]
-            height = max(1, BLOCK // max(scores.shape[1], 1))
-            for start in range(0, len(scores), height):
-                rows = slice(start, start + height)
-                index = sources[0].table.cell_of(scores[rows])
-                for source, gathered in zip(sources, totals, strict=True):
-                    gathered.add(rows, source.table.losses(scores[rows], index, rows))
-            for member, gathered in zip(members, totals, strict=True):
-                yield member, Draws(gathered.total, gathered.controls, weights, points.size, gathered.losses)
 
     def batch(self, key: tuple[int, ...], size: int) -> list[Draws]:
         """`size` draws of every source, held in memory. All batches share their tables of simulated claims."""

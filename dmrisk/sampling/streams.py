@@ -2,19 +2,16 @@
 
 from collections.abc import Iterable, Iterator
 from enum import IntEnum
-from typing import Any
+from functools import lru_cache
 
 import numpy as np
 
 from dmrisk.copulas.points import Points
-from dmrisk.core.arrays import Array
-from dmrisk.core.lookup import BLOCK
+from dmrisk.core.arrays import BLOCK, Array
 from dmrisk.core.process import keep_freed_memory
-from dmrisk.sampling.settings import Method
+from dmrisk.core.sobol import Sobol
+from dmrisk.sampling.settings import SCRAMBLES, Method
 
-BITS = 30
-"""Of a Sobol coordinate. With one more for the half cell, it still fits a signed 32-bit integer."""
-MOST_POINTS = 2**BITS
 _LEAST_CHUNK = 2**10
 """With fewer points, Python's own time for each chunk would count."""
 _SMALLEST = 2.0**-53
@@ -35,39 +32,14 @@ def chunk_size(dim: int) -> int:
     return max(_LEAST_CHUNK, 2 ** ((2 * BLOCK // dim).bit_length() - 1) if dim <= BLOCK else 1)
 
 
-class _Sobol:
-    """Sobol points are linear over the bits: any aligned block is the first block XOR one point."""
-
-    def __init__(self, dims: int, rng: np.random.Generator, block: int) -> None:
-        from scipy.stats import qmc
-
-        self.engine = qmc.Sobol(dims, bits=BITS, rng=rng)
-        first = self._integers(block)
-        self.block, self.index = block, 0
-        self.offset = first[:, :1].copy()
-        self.pattern = first ^ self.offset
-
-    def _integers(self, count: int) -> Any:
-        """Odd multiples of half a cell, so that no point is exactly 0 once the XOR has kept the last bit."""
-        return np.ascontiguousarray((self.engine.random(count) * 2.0 ** (BITS + 1)).astype(np.int32).T) | 1
-
-    def read(self, start: int, stop: int) -> Array:
-        index, within = divmod(start, self.block)
-        if index != self.index:
-            if skip := index * self.block - self.engine.num_generated:
-                self.engine.fast_forward(skip)
-            self.index, self.offset = index, self._integers(1)
-        return (self.pattern[:, within : within + stop - start] ^ self.offset) * 2.0 ** -(BITS + 1)
-
-
 class _Halton:
     """Scrambled Halton points."""
 
-    def __init__(self, dims: int, rng: np.random.Generator, block: int) -> None:
+    def __init__(self, dims: int, rng: np.random.Generator) -> None:
         from scipy.stats import qmc
 
         self.engine = qmc.Halton(min(dims, _HALTON_DIMS), rng=rng)
-        self.padding = _Random(dims - self.engine.d, rng, block)
+        self.padding = _Random(dims - self.engine.d, rng)
 
     def read(self, start: int, stop: int) -> Array:
         # Halton points depend on their index alone, and `fast_forward` would draw all that it skips.
@@ -79,7 +51,7 @@ class _Halton:
 class _Random:
     """Pseudo-random points that can be read from any index."""
 
-    def __init__(self, dims: int, rng: np.random.Generator, block: int) -> None:
+    def __init__(self, dims: int, rng: np.random.Generator) -> None:
         self.dims, self.rng, self.drawn = dims, rng, 0
 
     def read(self, start: int, stop: int) -> Array:
@@ -88,7 +60,20 @@ class _Random:
         return np.maximum(self.rng.random((stop - start, self.dims)).T, _SMALLEST, order="C")
 
 
-_SOURCES: dict[str, Any] = {"sobol": _Sobol, "halton": _Halton, "random": _Random}
+def _generator(seed: int, key: tuple[int, ...]) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
+
+
+@lru_cache(maxsize=2 * SCRAMBLES)
+def _sobol(dims: int, seed: int, key: tuple[int, ...]) -> Sobol:
+    """Kept, since every round of a run comes back to each scramble."""
+    return Sobol.scrambled(dims, _generator(seed, key))
+
+
+def _source(method: Method, dims: int, seed: int, key: tuple[int, ...]) -> Sobol | _Halton | _Random:
+    if method == "sobol":
+        return _sobol(dims, seed, key)
+    return (_Halton if method == "halton" else _Random)(dims, _generator(seed, key))
 
 
 def stream(
@@ -96,11 +81,9 @@ def stream(
 ) -> Iterator[tuple[int, Points]]:
     """The points of each span `[start, stop)` in chunks, with the index of each chunk's first. Spans ascend."""
     keep_freed_memory()
-    spans = list(spans)
-    block = min(chunk, 1 << (spans[-1][1] - 1).bit_length())
-    source = _SOURCES[method](dims, np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key)), block)
+    source = _source(method, dims, seed, key)
     for start, stop in spans:
         while start < stop:
-            end = min(stop, (start // block + 1) * block)
+            end = min(stop, (start // chunk + 1) * chunk)
             yield start, Points.of(source.read(start, end), tabulated=True)
             start = end

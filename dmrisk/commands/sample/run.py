@@ -13,11 +13,11 @@ from dmrisk.commands.simulated_result import PICTURES, CopulaPictures
 from dmrisk.config.spec import Spec
 from dmrisk.core.arrays import Array, Progress, no_progress
 from dmrisk.core.errors import InputError
+from dmrisk.core.sobol import MOST_POINTS
 from dmrisk.estimation.control import control_options
 from dmrisk.estimation.plan import calibrate
 from dmrisk.methods.evaluation.figures import single_copula
 from dmrisk.sampling.export import joint_rows
-from dmrisk.sampling.streams import MOST_POINTS
 from dmrisk.store.atomic import replacing
 from dmrisk.store.folder import sha256
 from dmrisk.store.outputs import followed

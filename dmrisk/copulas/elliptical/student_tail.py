@@ -7,11 +7,12 @@ from scipy.special import gammaln, log_ndtr, ndtr, ndtri, ndtri_exp, stdtr
 
 from dmrisk.copulas.correlation import Correlation
 from dmrisk.copulas.elliptical.normal_cdf import normal_cdf
-from dmrisk.copulas.points import bounded, sobol_uniforms
+from dmrisk.copulas.points import bounded
 from dmrisk.copulas.tails import exact
 from dmrisk.copulas.variates import log_gamma_variate
 from dmrisk.core.arrays import Array, IntArray
 from dmrisk.core.numerics import exp_capped
+from dmrisk.core.sobol import sobol_uniforms
 
 _ONE_FACTOR_DF, _ONE_FACTOR_RHO = 16, 0.999
 """Up to these, the mass of the integral lies where `normal_cdf` has its nodes, and those are few enough."""

@@ -11,6 +11,7 @@ from dmrisk.copulas.normal_block import NormalBlock
 from dmrisk.copulas.points import Points
 from dmrisk.copulas.tails import Side, exact
 from dmrisk.core.arrays import Array, IntArray
+from dmrisk.core.recipe import Recipe
 
 
 class Gaussian(Elliptical):
@@ -20,8 +21,8 @@ class Gaussian(Elliptical):
     fit_methods: ClassVar[tuple[FitMethod, ...]] = ("likelihood", "tau", "pearson")
     as_pair: ClassVar[PairFamily] = PairFamily({"correlation": PAIR_CORRELATIONS}, fitted_as="gaussian")
 
-    def _draw(self, points: Points) -> Array:
-        return self.structure.mix(points.z)
+    def _recipe(self, points: Points) -> Recipe:
+        return self.structure.recipe(points.z)
 
     def _normal_blocks(self) -> list[NormalBlock]:
         return [self._as_block()]

@@ -19,6 +19,7 @@ from dmrisk.copulas.tails import Side
 from dmrisk.copulas.variates import LARGEST_STUDENT, log_gamma_variate, student_scores, student_variate
 from dmrisk.core.arrays import Array, IntArray
 from dmrisk.core.lookup import Cells, Lookup
+from dmrisk.core.recipe import Recipe
 
 LEAST_DF, LARGEST_DF = 0.1, 1e9  # below, draws pass LARGEST_STUDENT; above, the copula is Gaussian in all but name
 MIXING_REACH = 8.5  # the score of the mixing variable lies further out with a probability of 2e-17
@@ -49,9 +50,7 @@ def _score_table(df: float) -> Lookup:
 
 def scores_of_variates(df: float, points: Points, x: Array) -> Array:
     """The normal scores of Student variates, from a table if the points allow that."""
-    # A variate too large for a cell number turns into an arbitrary one past the table's end.
-    with np.errstate(invalid="ignore"):
-        return points.through(_score_table(df), x)
+    return points.through(_score_table(df), x)
 
 
 def _tabulated_mixing(df: float, points: Points) -> Array:
@@ -59,8 +58,7 @@ def _tabulated_mixing(df: float, points: Points) -> Array:
 
 
 def _tabulated_scores(df: float, x: Array) -> Array:
-    with np.errstate(invalid="ignore"):  # as in `scores_of_variates`
-        return _score_table(df)(x)
+    return _score_table(df)(x)
 
 
 def _spearman(df: float, rho: Array) -> Array:
@@ -99,10 +97,9 @@ class Student(Elliptical):
     def _inputs(self) -> int:
         return self.dim + 1
 
-    def _draw(self, points: Points) -> Array:
-        x = self.structure.mix(points.z[1:])
-        x *= points.through(mixing_table(self.df), points.z[0])
-        return scores_of_variates(self.df, points, x)
+    def _recipe(self, points: Points) -> Recipe:
+        mixing = points.through(mixing_table(self.df), points.z[0])
+        return points.then(replace(self.structure.recipe(points.z[1:]), factors=mixing), _score_table(self.df))
 
     def _normal_blocks(self) -> list[NormalBlock]:
         mixing, scores = partial(_tabulated_mixing, self.df), partial(_tabulated_scores, self.df)

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from dmrisk.core.arrays import Array
+from dmrisk.core.sobol import sobol_uniforms
 
 STEP = 1e-3
 """Of central differences, on scales where a parameter is of order 1."""
@@ -51,10 +52,8 @@ def jacobian(function: Callable[[Array], Array], point: Array, steps: Array) -> 
 
 
 def sobol_points(dim: int) -> Array:
-    """Always the same points, one in each column, moved to the middle of their 30-bit cells so that none is 0."""
-    from scipy.stats.qmc import Sobol
-
-    return Sobol(dim, rng=0).random(_DRAWS).T + 2.0**-31
+    """Always the same points, one in each column."""
+    return sobol_uniforms(dim, _DRAWS, np.random.default_rng(0))
 
 
 def short(value: float) -> float:

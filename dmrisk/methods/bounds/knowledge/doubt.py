@@ -8,8 +8,7 @@ from typing import NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 
-from dmrisk.core.arrays import Array, BoolArray, IntArray
-from dmrisk.core.lookup import BLOCK
+from dmrisk.core.arrays import BLOCK, Array, BoolArray, IntArray
 from dmrisk.core.numerics import TINY
 from dmrisk.risk.empirical import WeightedSample
 

@@ -11,8 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from dmrisk.copulas.base import Copula
-from dmrisk.copulas.points import Points, sobol_uniforms
+from dmrisk.copulas.points import Points
 from dmrisk.core.arrays import Array, IntArray
+from dmrisk.core.sobol import sobol_uniforms
 from dmrisk.marginals import Law, Position
 from dmrisk.model.aggregate import LARGEST_LOSS, Aggregate
 from dmrisk.model.distorted_mix import DistortedMix, Mix

@@ -1,0 +1,185 @@
+/* The hot loops, on arrays that native.c has checked. twin.py says what each does, and data.py what it is told.
+ *
+ * A loop takes one marginal and a strip of draws at a time, in short passes that the compiler turns into vector
+ * instructions. Nothing is reordered or contracted to fused multiply-adds, so the results are those of the twin.
+ */
+#include <math.h>
+#include <stdint.h>
+#include <string.h>
+
+#if defined(__x86_64__) && defined(__GLIBC__) && defined(__has_attribute)
+#if __has_attribute(target_clones)
+/* Compiled twice. The loader picks the version that the processor can run. */
+#define LOOP __attribute__((target_clones("avx2", "default"))) static
+#define PASS __attribute__((always_inline)) static inline
+#endif
+#endif
+#ifndef LOOP
+#define LOOP static
+#define PASS static inline
+#endif
+
+enum {
+    SOBOL_BITS = 30,
+    STRIP = 256,   /* draws at a time: they stay in the first cache, beside the busy part of a table */
+    PATTERN = 128, /* Sobol points at a time: making the pattern and finding each block's start cost about the same */
+    GROUP = 16     /* values that are searched for a hard one together, as most groups have none */
+};
+
+typedef Py_ssize_t Index;
+typedef struct { const double *lines; Index functions, cells; double scale, shift; } Table;
+typedef struct {
+    Index dim, size;
+    const double *inputs, *slopes, *common, *factors;
+    const Index *rows, *groups;
+    Table table;
+    double sign;
+} Steps;
+typedef struct { Table table; const Index *rows; const double *low, *high; } Losses;
+
+PASS Index least(Index a, Index b) { return a < b ? a : b; }
+
+LOOP void fill_sobol(const int32_t *words, Index dim, Index start, Index count, double *out)
+{
+    int32_t pattern[PATTERN] = {0};
+    for (Index k = 0; k < dim; k++, words += SOBOL_BITS + 1) {
+        for (int bit = 0, half = 1; half < PATTERN; bit++, half *= 2)
+            for (int j = 0; j < half; j++)
+                pattern[half + j] = pattern[half - 1 - j] ^ words[bit];
+        for (Index at = start; at < start + count;) {
+            Index within = at % PATTERN, first = at - within, n = least(PATTERN - within, start + count - at);
+            int32_t point = words[SOBOL_BITS];
+            for (Index gray = first ^ (first >> 1), bit = 0; gray; gray >>= 1, bit++)
+                point ^= words[bit] & -(int32_t)(gray & 1);
+            for (Index j = 0; j < n; j++)
+                out[j] = (pattern[within + j] ^ point) * (0.5 / (1 << SOBOL_BITS));
+            at += n, out += n;
+        }
+    }
+}
+
+/* Replace each x by one of the table's functions at x. */
+PASS void read_table(const Table *table, Index function, double *x, Index n)
+{
+    const double *lines = table->lines + 2 * function * table->cells;
+    const double scale = table->scale, shift = table->shift, last = (double)(table->cells - 1);
+    int32_t cell[STRIP];
+    for (Index j = 0; j < n; j++) {
+        double place = x[j] * scale + shift;
+        place = place > 0 ? place : 0; /* NaN goes to the first cell. */
+        cell[j] = 2 * (int32_t)(place < last ? place : last);
+    }
+    for (Index j = 0; j < n; j++)
+        x[j] = lines[cell[j] + 1] * x[j] + lines[cell[j]];
+}
+
+/* The scores of marginal k in the n draws from `start` on. */
+PASS void scores_of(const Steps *steps, Index k, Index start, Index n, double *x)
+{
+    if (steps->rows) {
+        const double *own = steps->inputs + steps->rows[k] * steps->size + start;
+        const double *common = steps->common + steps->groups[k] * steps->size + start, slope = steps->slopes[k];
+        for (Index j = 0; j < n; j++)
+            x[j] = slope * own[j] + common[j];
+    } else
+        memcpy(x, steps->inputs + k * steps->size + start, (size_t)n * sizeof *x);
+    if (steps->factors)
+        for (Index j = 0; j < n; j++)
+            x[j] *= steps->factors[start + j];
+    if (steps->table.lines)
+        read_table(&steps->table, 0, x, n);
+    if (steps->sign != 1)
+        for (Index j = 0; j < n; j++)
+            x[j] *= steps->sign;
+}
+
+PASS int any_nan(const double *x, Index n)
+{
+    int64_t found = 0;
+    for (Index j = 0; j < n; j++)
+        found |= x[j] != x[j] ? -1 : 0;
+    return found != 0;
+}
+
+/* Write `first + j` for each x[j] that is NaN, and return how many there are. */
+PASS Index note_hard(const double *x, Index n, Index first, Index *hard)
+{
+    Index count = 0;
+    if (any_nan(x, n))
+        for (Index group = 0; group < n; group += GROUP)
+            if (n - group < GROUP || any_nan(x + group, GROUP))
+                for (Index j = group; j < least(group + GROUP, n); j++) {
+                    hard[count] = first + j;
+                    count += x[j] != x[j];
+                }
+    return count;
+}
+
+LOOP Index fill_scores(const Steps *steps, double *out, Index *hard)
+{
+    Index count = 0, size = steps->size;
+    for (Index k = 0; k < steps->dim; k++)
+        for (Index start = 0; start < size; start += STRIP) {
+            Index n = least(STRIP, size - start), first = k * size + start;
+            scores_of(steps, k, start, n, out + first);
+            count += note_hard(out + first, n, first, hard + count);
+        }
+    return count;
+}
+
+LOOP Index add_losses(const Steps *steps, const Losses *losses, const double *thresholds, Index controls,
+                      double *sums, double *out, Index *hard)
+{
+    Index count = 0, size = steps->size;
+    double x[STRIP];
+    for (Index k = 0; k < steps->dim; k++)
+        for (Index start = 0; start < size; start += STRIP) {
+            Index n = least(STRIP, size - start), first = k * size + start;
+            const double low = losses->low[k], high = losses->high[k];
+            scores_of(steps, k, start, n, x);
+            read_table(&losses->table, losses->rows[k], x, n);
+            if (low > -INFINITY || high < INFINITY)
+                for (Index j = 0; j < n; j++) {
+                    double above = x[j] < low ? low : x[j];
+                    x[j] = above > high ? high : above;
+                }
+            if (out)
+                memcpy(out + first, x, (size_t)n * sizeof *x);
+            count += note_hard(x, n, first, hard + count);
+            for (Index j = 0; j < n; j++)
+                sums[start + j] += x[j] == x[j] ? x[j] : 0;
+            for (Index c = 0; c < controls; c++) {
+                const double threshold = thresholds[c * steps->dim + k];
+                double *control = sums + (c + 1) * size + start;
+                if (isfinite(threshold))
+                    for (Index j = 0; j < n; j++) {
+                        double over = x[j] - threshold;
+                        control[j] += over > 0 ? over : 0;
+                    }
+            }
+        }
+    return count;
+}
+
+/* The binary searches of a strip advance together and without branches, so that none waits for its last step. */
+static void add_to_histogram(const double *nodes, Index cells, const double *values, const double *weights,
+                             Index size, double *mass, double *excess, double *example)
+{
+    double x[STRIP], weight[STRIP];
+    Index cell[STRIP];
+    for (Index start = 0; start < size; start += STRIP) {
+        Index n = 0;
+        for (Index j = start; j < least(start + STRIP, size); j++) {
+            x[n] = values[j], weight[n] = weights ? weights[j] : 1, cell[n] = 0;
+            n += values[j] > nodes[0];
+        }
+        for (Index left = cells, half; (half = left / 2) > 0; left -= half)
+            for (Index j = 0; j < n; j++)
+                cell[j] += half & -(Index)(x[j] > nodes[cell[j] + half]);
+        for (Index j = 0; j < n; j++) {
+            mass[cell[j]] += weight[j];
+            excess[cell[j]] += (x[j] - nodes[cell[j]]) * weight[j];
+            example[cell[j]] = x[j];
+        }
+    }
+}

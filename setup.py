@@ -1,0 +1,18 @@
+"""Builds the native kernel where there is a C compiler. Everything else is in pyproject.toml."""
+
+import sys
+
+from setuptools import Extension, setup
+
+# Fused multiply-adds would round differently from NumPy. Without traps, loops that compare can use vector instructions.
+FLAGS = ["/fp:precise"] if sys.platform == "win32" else ["-O3", "-ffp-contract=off", "-fno-trapping-math"]
+KERNEL = Extension(
+    "dmrisk.core.kernel.native",
+    sources=["dmrisk/core/kernel/native.c"],
+    depends=["dmrisk/core/kernel/loops.h"],
+    extra_compile_args=FLAGS,
+    py_limited_api=True,
+    optional=True,
+)
+
+setup(ext_modules=[KERNEL], options={"bdist_wheel": {"py_limited_api": "cp311"}})
