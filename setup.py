@@ -5,7 +5,9 @@ import sys
 from setuptools import Extension, setup
 
 # Fused multiply-adds would round differently from NumPy. Without traps, loops that compare can use vector instructions.
-FLAGS = ["/fp:precise"] if sys.platform == "win32" else ["-O3", "-ffp-contract=off", "-fno-trapping-math"]
+FLAGS = (
+    ["/std:c11"] if sys.platform == "win32" else ["-O3", "-funroll-loops", "-ffp-contract=off", "-fno-trapping-math"]
+)
 KERNEL = Extension(
     "dmrisk.core.kernel.native",
     sources=["dmrisk/core/kernel/native.c"],

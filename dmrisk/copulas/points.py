@@ -7,11 +7,11 @@ import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri
 
 from dmrisk.core.arrays import Array, BoolArray, IntArray
-from dmrisk.core.lookup import Cells, Lookup
+from dmrisk.core.lookup import Cells, Lookup, OctaveCells
 from dmrisk.core.numerics import LARGEST_SCORE, score_of
 from dmrisk.core.recipe import Recipe
 
-UNIT_CELLS = Cells(0.0, 1.0, 2**13)  # for functions of a uniform: 128 kB of lines, which stay in the cache
+UNIT_CELLS = OctaveCells(24)  # for functions of a uniform; one in 16 million lies further out, and is computed
 VARIATE_CELLS = Cells(-7.0, 7.0, 2**12)  # for functions of a score, out to probabilities of 1e-12
 _SCORE_CELLS = Cells(-4.0, 4.0, 2**12)  # further out, an absolute tolerance would swamp the tail probability
 TABLE_TOLERANCE = 2e-5  # for a score or a logarithm; cells that miss it are computed

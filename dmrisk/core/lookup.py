@@ -1,5 +1,6 @@
 """A slow function of one variable as a table of straight lines, checked cell by cell."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,15 +8,48 @@ from functools import cached_property
 import numpy as np
 
 from dmrisk.core.arrays import Array, BoolArray
-from dmrisk.core.kernel.data import Lines, Steps, Table
+from dmrisk.core.kernel.data import OCTAVE_BITS, Lines, Steps, Table
 from dmrisk.core.kernel.loops import fill_scores
 
 DEFAULT_TOLERANCE = 1e-5  # at a cell's midpoint; the error averages to 0 over the cell
 
 
+class _Cells(ABC):
+    """Adjacent cells, with one more at each end for everything outside."""
+
+    @abstractmethod
+    def nodes(self) -> Array:
+        """Edges and midpoints in turn."""
+
+    @abstractmethod
+    def table(self, lines: Lines) -> Table:
+        """From a row of lines for each function."""
+
+    @cached_property
+    def _starts_and_widths(self) -> tuple[Array, Array]:
+        edges = self.nodes()[::2]
+        return edges[:-1].copy(), np.diff(edges)
+
+    def bulge(self, values: Array) -> Array:
+        """How far each midpoint lies off its cell's chord, given the values at `nodes`."""
+        with np.errstate(invalid="ignore", over="ignore"):
+            return values[1::2] - 0.5 * (values[:-1:2] + values[2::2])
+
+    def lines(self, values: Array, smooth: BoolArray) -> Lines:
+        """Chords, each moved by two thirds of its bulge: by Simpson's rule its error then averages to 0."""
+        starts, widths = self._starts_and_widths
+        lines = np.full(starts.size + 2, np.nan, dtype=complex)
+        with np.errstate(invalid="ignore", over="ignore"):
+            slope = np.diff(values[::2]) / widths
+            intercept = values[:-1:2] + self.bulge(values) * (2 / 3) - slope * starts
+        lines.real[1:-1] = np.where(smooth, intercept, np.nan)
+        lines.imag[1:-1] = np.where(smooth, slope, 0.0)
+        return lines
+
+
 @dataclass(frozen=True)
-class Cells:
-    """Equal cells on `[low, high]`, with one more at each end for everything outside."""
+class Cells(_Cells):
+    """Equal cells on `[low, high]`."""
 
     low: float
     high: float
@@ -26,27 +60,26 @@ class Cells:
         return (self.high - self.low) / self.count
 
     def nodes(self) -> Array:
-        """Edges and midpoints in turn."""
         return np.linspace(self.low, self.high, 2 * self.count + 1)
 
     def table(self, lines: Lines) -> Table:
-        """From a row of lines for each function."""
-        return Table(lines, 1 / self.width, 1 - self.low / self.width)
+        return Table(lines, 1 / self.width, 0.5 - self.low / self.width)
 
-    def bulge(self, values: Array) -> Array:
-        """How far each midpoint lies off its cell's chord, given the values at `nodes`."""
-        with np.errstate(invalid="ignore", over="ignore"):
-            return values[1::2] - 0.5 * (values[:-1:2] + values[2::2])
 
-    def lines(self, values: Array, smooth: BoolArray) -> Lines:
-        """Chords, each moved by two thirds of its bulge: by Simpson's rule its error then averages to 0."""
-        lines = np.full(self.count + 2, np.nan, dtype=complex)
-        with np.errstate(invalid="ignore", over="ignore"):
-            slope = np.diff(values[::2]) / self.width
-            intercept = values[:-1:2] + self.bulge(values) * (2 / 3) - slope * self.nodes()[:-1:2]
-        lines.real[1:-1] = np.where(smooth, intercept, np.nan)
-        lines.imag[1:-1] = np.where(smooth, slope, 0.0)
-        return lines
+@dataclass(frozen=True)
+class OctaveCells(_Cells):
+    """Cells for a probability, which halve with its distance from 0 or 1. They suit a quantile function."""
+
+    octaves: int
+    """On each side of a half."""
+
+    def nodes(self) -> Array:
+        steps = 2 ** (OCTAVE_BITS + 1)
+        lower = np.outer(2.0 ** np.arange(-self.octaves - 1, -1), 1 + np.arange(steps) / steps).ravel()
+        return np.concatenate([lower, [0.5], 1 - lower[::-1]])
+
+    def table(self, lines: Lines) -> Table:
+        return Table(lines, 1.0, 0.0, by_octaves=True)
 
 
 @dataclass(frozen=True)
@@ -54,7 +87,7 @@ class Lookup:
     """`exact` to within `tolerance`. Values outside the table or in a cell that fails the check are computed."""
 
     exact: Callable[[Array], Array]
-    cells: Cells
+    cells: Cells | OctaveCells
     tolerance: float = DEFAULT_TOLERANCE
     relative: bool = False
 

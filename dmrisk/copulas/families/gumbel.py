@@ -8,10 +8,10 @@ import numpy as np
 
 from dmrisk.copulas.archimedean import LARGEST_THETA, Archimedean, log_polynomial
 from dmrisk.copulas.base import PairFamily
-from dmrisk.copulas.points import UNIT_CELLS, Points
+from dmrisk.copulas.points import TABLE_TOLERANCE, UNIT_CELLS, Points
 from dmrisk.copulas.tails import Side, logistic_tail, no_tail
 from dmrisk.core.arrays import Array, IntArray
-from dmrisk.core.lookup import DEFAULT_TOLERANCE, Lookup
+from dmrisk.core.lookup import Lookup
 from dmrisk.core.numerics import SAFE_EXPONENT, exp_capped
 
 
@@ -65,7 +65,7 @@ class Gumbel(Archimedean):
 
     @cached_property
     def _kanter_table(self) -> Lookup:
-        return Lookup(self._log_kanter, UNIT_CELLS, DEFAULT_TOLERANCE * self.parameter)  # ψ divides its error by θ
+        return Lookup(self._log_kanter, UNIT_CELLS, TABLE_TOLERANCE * self.parameter)  # ψ divides its error by θ
 
     def _log_frailty(self, points: Points) -> Array:
         """A positive stable variate by Kanter's representation, from an angle and an exponential."""

@@ -12,15 +12,20 @@ Lines = NDArray[np.complex128]
 Words = NDArray[np.int32]
 SOBOL_BITS = 30
 """Of a Sobol coordinate. With one more for the half cell, it still fits a signed 32-bit integer."""
+OCTAVE_BITS = 7
+"""A table by octaves has 2^7 cells in each. A line then misses a logarithm by less than 1e-5."""
 
 
 class Table(NamedTuple):
-    """Functions of one variable. The cell of x is `x * scale + shift` rounded down, or else the nearer end."""
+    """Functions of one variable, as a line for each cell. Whatever lies outside is read from the first cell."""
 
     lines: Lines
     """Shape `(functions, cells)`."""
     scale: float
     shift: float
+    """The cell of x is the whole number nearest to `x * scale + shift`."""
+    by_octaves: bool = False
+    """Or else x is a probability, and the cells go by the exponent and the first bits of x or 1 - x, from 1/2 out."""
 
 
 class Linear(NamedTuple):

@@ -21,13 +21,15 @@
 
 enum {
     SOBOL_BITS = 30,
-    STRIP = 256,   /* draws at a time: they stay in the first cache, beside the busy part of a table */
-    PATTERN = 128, /* Sobol points at a time: making the pattern and finding each block's start cost about the same */
-    GROUP = 16     /* values that are searched for a hard one together, as most groups have none */
+    OCTAVE_BITS = 7,
+    FRACTION_BITS = 52,
+    STRIP = 256,  /* draws at a time: they stay in the first cache, beside the busy part of a table */
+    PATTERN = 128 /* Sobol points at a time: making the pattern and finding each block's start cost about the same */
 };
+#define ROUNDER 0x1p52
 
 typedef Py_ssize_t Index;
-typedef struct { const double *lines; Index functions, cells; double scale, shift; } Table;
+typedef struct { const double *lines; Index functions, cells; double scale, shift; int by_octaves; } Table;
 typedef struct {
     Index dim, size;
     const double *inputs, *slopes, *common, *factors;
@@ -58,39 +60,61 @@ LOOP void fill_sobol(const int32_t *words, Index dim, Index start, Index count, 
     }
 }
 
-/* Replace each x by one of the table's functions at x. */
-PASS void read_table(const Table *table, Index function, double *x, Index n)
+PASS uint64_t bits(double x)
 {
-    const double *lines = table->lines + 2 * function * table->cells;
-    const double scale = table->scale, shift = table->shift, last = (double)(table->cells - 1);
-    int32_t cell[STRIP];
-    for (Index j = 0; j < n; j++) {
-        double place = x[j] * scale + shift;
-        place = place > 0 ? place : 0; /* NaN goes to the first cell. */
-        cell[j] = 2 * (int32_t)(place < last ? place : last);
-    }
-    for (Index j = 0; j < n; j++)
-        x[j] = lines[cell[j] + 1] * x[j] + lines[cell[j]];
+    uint64_t word;
+    memcpy(&word, &x, sizeof word);
+    return word;
 }
 
-/* The scores of marginal k in the n draws from `start` on. */
-PASS void scores_of(const Steps *steps, Index k, Index start, Index n, double *x)
+/* One of the table's functions at each x. A cell that is out of range, as that of NaN is, becomes the first. */
+PASS void read_table(const Table *table, Index function, const double *x, Index n, double *restrict out)
 {
+    const double *lines = table->lines + 2 * function * table->cells, scale = table->scale, shift = table->shift;
+    const uint64_t cells = (uint64_t)table->cells;
+    uint64_t line[STRIP];
+    if (table->by_octaves)
+        for (Index j = 0; j < n; j++) {
+            double rest = 1 - x[j];
+            uint64_t outward = (bits(0.5) - bits(x[j] < rest ? x[j] : rest)) >> (FRACTION_BITS - OCTAVE_BITS);
+            uint64_t cell = cells / 2 + (outward ^ (x[j] > 0.5 ? 0 : ~(uint64_t)0));
+            line[j] = cell < cells ? 2 * cell : 0;
+        }
+    else
+        for (Index j = 0; j < n; j++) {
+            uint64_t cell = bits(x[j] * scale + shift + ROUNDER) - bits(ROUNDER);
+            line[j] = cell < cells ? 2 * cell : 0;
+        }
+    for (Index j = 0; j < n; j++)
+        out[j] = lines[line[j] + 1] * x[j] + lines[line[j]];
+}
+
+/* The scores of marginal k in the n draws from `start` on. They are in `out`, or still among the inputs. */
+PASS const double *scores_of(const Steps *steps, Index k, Index start, Index n, double *out)
+{
+    const double *x = steps->inputs + (steps->rows ? steps->rows[k] : k) * steps->size + start, sign = steps->sign;
+    double spare[STRIP], *mixed = steps->table.lines ? spare : out;
     if (steps->rows) {
-        const double *own = steps->inputs + steps->rows[k] * steps->size + start;
         const double *common = steps->common + steps->groups[k] * steps->size + start, slope = steps->slopes[k];
         for (Index j = 0; j < n; j++)
-            x[j] = slope * own[j] + common[j];
-    } else
-        memcpy(x, steps->inputs + k * steps->size + start, (size_t)n * sizeof *x);
-    if (steps->factors)
+            mixed[j] = slope * x[j] + common[j];
+        x = mixed;
+    }
+    if (steps->factors) {
         for (Index j = 0; j < n; j++)
-            x[j] *= steps->factors[start + j];
-    if (steps->table.lines)
-        read_table(&steps->table, 0, x, n);
-    if (steps->sign != 1)
+            mixed[j] = x[j] * steps->factors[start + j];
+        x = mixed;
+    }
+    if (steps->table.lines) {
+        read_table(&steps->table, 0, x, n, out);
+        x = out;
+    }
+    if (sign != 1) {
         for (Index j = 0; j < n; j++)
-            x[j] *= steps->sign;
+            out[j] = sign * x[j];
+        x = out;
+    }
+    return x;
 }
 
 PASS int any_nan(const double *x, Index n)
@@ -101,17 +125,24 @@ PASS int any_nan(const double *x, Index n)
     return found != 0;
 }
 
+/* Says whether any was left out. */
+PASS int add_unless_nan(const double *x, Index n, double *restrict sums)
+{
+    int64_t found = 0;
+    for (Index j = 0; j < n; j++) {
+        sums[j] += x[j] != x[j] ? 0 : x[j];
+        found |= x[j] != x[j] ? -1 : 0;
+    }
+    return found != 0;
+}
+
 /* Write `first + j` for each x[j] that is NaN, and return how many there are. */
 PASS Index note_hard(const double *x, Index n, Index first, Index *hard)
 {
     Index count = 0;
-    if (any_nan(x, n))
-        for (Index group = 0; group < n; group += GROUP)
-            if (n - group < GROUP || any_nan(x + group, GROUP))
-                for (Index j = group; j < least(group + GROUP, n); j++) {
-                    hard[count] = first + j;
-                    count += x[j] != x[j];
-                }
+    for (Index j = 0; j < n; j++)
+        if (x[j] != x[j])
+            hard[count++] = first + j;
     return count;
 }
 
@@ -121,8 +152,11 @@ LOOP Index fill_scores(const Steps *steps, double *out, Index *hard)
     for (Index k = 0; k < steps->dim; k++)
         for (Index start = 0; start < size; start += STRIP) {
             Index n = least(STRIP, size - start), first = k * size + start;
-            scores_of(steps, k, start, n, out + first);
-            count += note_hard(out + first, n, first, hard + count);
+            const double *x = scores_of(steps, k, start, n, out + first);
+            if (x != out + first)
+                memcpy(out + first, x, (size_t)n * sizeof *x);
+            if (any_nan(x, n))
+                count += note_hard(x, n, first, hard + count);
         }
     return count;
 }
@@ -131,13 +165,12 @@ LOOP Index add_losses(const Steps *steps, const Losses *losses, const double *th
                       double *sums, double *out, Index *hard)
 {
     Index count = 0, size = steps->size;
-    double x[STRIP];
+    double scores[STRIP], x[STRIP];
     for (Index k = 0; k < steps->dim; k++)
         for (Index start = 0; start < size; start += STRIP) {
             Index n = least(STRIP, size - start), first = k * size + start;
             const double low = losses->low[k], high = losses->high[k];
-            scores_of(steps, k, start, n, x);
-            read_table(&losses->table, losses->rows[k], x, n);
+            read_table(&losses->table, losses->rows[k], scores_of(steps, k, start, n, scores), n, x);
             if (low > -INFINITY || high < INFINITY)
                 for (Index j = 0; j < n; j++) {
                     double above = x[j] < low ? low : x[j];
@@ -145,9 +178,8 @@ LOOP Index add_losses(const Steps *steps, const Losses *losses, const double *th
                 }
             if (out)
                 memcpy(out + first, x, (size_t)n * sizeof *x);
-            count += note_hard(x, n, first, hard + count);
-            for (Index j = 0; j < n; j++)
-                sums[start + j] += x[j] == x[j] ? x[j] : 0;
+            if (add_unless_nan(x, n, sums + start))
+                count += note_hard(x, n, first, hard + count);
             for (Index c = 0; c < controls; c++) {
                 const double threshold = thresholds[c * steps->dim + k];
                 double *control = sums + (c + 1) * size + start;

@@ -4,10 +4,7 @@
 
 #include "loops.h"
 
-enum {
-    MOST_ARRAYS = 16,    /* in one call; add_losses has 15 */
-    MOST_CELLS = 1 << 29 /* of a table, so that the place of a line fits 32 bits */
-};
+#define MOST_ARRAYS 16 /* in one call; add_losses has 14 */
 #define ANY (-1) /* a length that is not yet known */
 
 typedef struct { const char *name, *formats; Index size, alignment; } Type;
@@ -87,9 +84,10 @@ static Table borrow_table(Call *call, PyObject *tuple)
 {
     Table table = {.functions = ANY, .cells = ANY};
     PyObject *lines;
-    if (is_tuple(tuple, "table") && PyArg_ParseTuple(tuple, "Odd:table", &lines, &table.scale, &table.shift))
+    if (is_tuple(tuple, "table")
+        && PyArg_ParseTuple(tuple, "Oddp:table", &lines, &table.scale, &table.shift, &table.by_octaves))
         table.lines = borrow(call, lines, "lines", LINES, READ, &table.functions, &table.cells);
-    require(table.functions > 0 && table.cells > 0 && table.cells <= MOST_CELLS, "lines", "is empty or too long");
+    require(table.functions > 0 && table.cells > 0, "lines", "is empty");
     return table;
 }
 

@@ -6,9 +6,14 @@ A value in a hard cell of a table is NaN. Its flat index goes to `hard`, in risi
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dmrisk.core.arrays import BLOCK, Array, IntArray
-from dmrisk.core.kernel.data import SOBOL_BITS, Losses, Steps, Table, Words
+from dmrisk.core.kernel.data import OCTAVE_BITS, SOBOL_BITS, Losses, Steps, Table, Words
+
+_FRACTION_BITS = 52
+_ROUNDER = 2.0**_FRACTION_BITS
+"""Adding it rounds a number to a whole one, which the sum's last bits then hold. Unlike a cast, this takes NaN."""
 
 
 def fill_sobol(words: Words, start: int, out: Array) -> None:
@@ -29,17 +34,32 @@ def fill_sobol(words: Words, start: int, out: Array) -> None:
         np.multiply(points, 2.0 ** -(SOBOL_BITS + 1), out=out[:, low - start : high - start])
 
 
+def _bits(x: Array | float) -> NDArray[np.uint64]:
+    return np.asarray(x).view(np.uint64)
+
+
+def _cells_of(table: Table, x: Array) -> IntArray:
+    count = table.lines.shape[1]
+    if table.by_octaves:
+        outward = ((_bits(0.5) - _bits(np.minimum(x, 1 - x))) >> (_FRACTION_BITS - OCTAVE_BITS)).view(np.int64)
+        cells = np.where(x > 0.5, count // 2 + outward, count // 2 - 1 - outward)
+    else:
+        place = x * table.scale
+        place += table.shift
+        place += _ROUNDER
+        cells = np.subtract(_bits(place), _bits(_ROUNDER), out=_bits(place)).view(np.int64)
+    cells[cells.view(np.uint64) >= count] = 0
+    return cells
+
+
 @np.errstate(invalid="ignore", over="ignore")
 def read(table: Table, x: Array, rows: IntArray | None = None) -> Array:
     """The table's functions `rows` at `x`, or its first function."""
-    cells = table.lines.shape[1]
-    place = x * table.scale
-    place += table.shift
-    index = np.fmin(np.fmax(place, 0, out=place), cells - 1, out=place).astype(np.intp)
+    cells = _cells_of(table, x)
     if rows is not None:
-        index += rows * cells
-    line = table.lines.take(index)
-    values = np.multiply(line.imag, x, out=place)
+        cells += rows * table.lines.shape[1]
+    line = table.lines.take(cells)
+    values = line.imag * x
     values += line.real
     return values
 
