@@ -1,6 +1,6 @@
 """How many draws a run may take, and spending each round's where the error is."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -20,7 +20,9 @@ _MOST_WORK, _CAP_POINTS = 2**34, (2**12, 2**23)
 _UNSOUND_WORK = 9.6e8
 """The same where the error bars cannot hold, since a long run would only look more exact."""
 _SIDE_WORK, _SIDE_WORK_PER_MARGINAL = 1.2e8, 2e6
-"""Figures other than the headline may take a few seconds."""
+"""Figures other than the headline may take a few seconds to reach an error that is good enough."""
+_POLISH_WORK, _POLISH_SHARE = 2**23, 0.25
+"""Beyond that they are refined only within so small a run, or by this share of the work that a round needs anyway."""
 _BESIDE_SHARE = 0.25
 """Of the main set's work, so that the sets shown beside it never make a long run much longer."""
 _PILOT_ROUNDS = 4
@@ -43,6 +45,8 @@ class SampleRequest:
 
     error: float
     target: float
+    enough: float
+    """The error that will do where draws are dear. For the headline it is the target."""
     groups: Sequence[IntArray]
     """The sources that the figure may rest on: one group for each region, of which it needs the noisiest."""
     variances: Array
@@ -71,6 +75,8 @@ class Budget:
     """The time of a draw from each source, as a multiple of a plain Gaussian one's."""
     side: float
     """The counts times their costs up to which figures other than the headline are served."""
+    polish: float
+    """The same for taking them from what is good enough to their targets."""
     main: int
     """The sources of the main set, which come first."""
     rate: float
@@ -92,23 +98,37 @@ class Budget:
             fixed=bool(settings.samples),
             costs=costs,
             side=(_SIDE_WORK + _SIDE_WORK_PER_MARGINAL * dim) / (dim * SCRAMBLES),
+            polish=_POLISH_WORK / (dim * SCRAMBLES),
             main=len(question.sets[0].components),
             rate=1.0 if settings.method == "random" else _QUASI_RATE,
         )
 
     def next_counts(self, requests: Sequence[SampleRequest], now: IntArray) -> IntArray:
-        """The headline is served first. The other figures then take turns while their budget lasts."""
+        """The headline is served first. The other figures are then made good enough, and last polished."""
         if self.fixed:
             return np.full(now.size, self.cap)
-        planned = now.copy()
-        for headline in (True, False):
-            waiting = [request for request in requests if request.headline == headline]
-            while waiting:
-                request = waiting.pop(0)
-                counts = self._doubled(request, now, planned)
-                if counts is not None and (headline or self._affordable(counts, planned)):
-                    planned = counts
-                    waiting.append(request)
+        headline = [(request, request.target) for request in requests if request.headline]
+        others = [request for request in requests if not request.headline]
+        planned = self._served(headline, now, now, lambda counts, planned: True)
+        planned = self._served([(request, request.enough) for request in others], now, planned, self._affordable)
+        most = max(self.polish, (planned + _POLISH_SHARE * (planned - now)) @ self.costs)
+        polished = [(request, request.target) for request in others]
+        return self._served(polished, now, planned, lambda counts, planned: counts @ self.costs <= most)
+
+    def _served(
+        self,
+        waiting: list[tuple[SampleRequest, float]],
+        now: IntArray,
+        planned: IntArray,
+        allowed: Callable[[IntArray, IntArray], bool],
+    ) -> IntArray:
+        """The counts once these figures have taken turns towards these errors, for as long as that is allowed."""
+        while waiting:
+            request, target = waiting.pop(0)
+            counts = self._doubled(request, target, now, planned)
+            if counts is not None and allowed(counts, planned):
+                planned = counts
+                waiting.append((request, target))
         return planned
 
     def _affordable(self, counts: IntArray, planned: IntArray) -> bool:
@@ -117,11 +137,11 @@ class Budget:
         only_beside = np.array_equal(counts[: self.main], planned[: self.main])
         return main + beside <= self.side or (only_beside and beside <= _BESIDE_SHARE * main)
 
-    def _doubled(self, request: SampleRequest, now: IntArray, planned: IntArray) -> IntArray | None:
+    def _doubled(self, request: SampleRequest, target: float, now: IntArray, planned: IntArray) -> IntArray | None:
         """The counts after the doubling that helps this figure most for its cost; None if it needs or allows none."""
         expected, most = request.variances * (now / planned) ** self.rate, np.minimum(now * _MOST_GROWTH, self.cap)
         before, after = (sum(each[group].max() for group in request.groups) for each in (request.variances, expected))
-        aim = (_HEADLINE_AIM if request.headline else _SIDE_AIM) * request.target
+        aim = (_HEADLINE_AIM if request.headline else _SIDE_AIM) * target
         capped = sum(expected[group][planned[group] >= most[group]].max(initial=0.0) for group in request.groups)
         if not before or request.error * np.sqrt(after / before) <= aim or capped > _MOSTLY_CAPPED * after:
             return None

@@ -16,6 +16,8 @@ from dmrisk.sampling.settings import SamplingSettings
 
 VAR_RTOL = 2.5e-4
 """No VaR aims at less: four such errors stay within 0.1%, and a quantile has no control variate to make it cheap."""
+SIDE_RTOL = 1e-3
+"""Good enough for a figure beside the headline. One whose error stays above this, and above `rtol`, gets a warning."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -71,6 +71,7 @@ def _losses_at(table: LossTable, scores: Array) -> Array:
     return table.losses(np.tile(scores.ravel(), (table.medians.size, 1))).reshape(-1, *scores.shape)
 
 
+@lru_cache(maxsize=2)
 def moves_of(table: LossTable) -> Array:
     """How far each position lies from its median at each step: shape `(d, 2, steps)`, with the low scores first."""
     return np.abs(_losses_at(table, np.outer(_SIDES, DEPTHS)) - table.medians[:, None, None])
@@ -110,6 +111,7 @@ def influence_of(aggregate: Aggregate, table: LossTable) -> Array:
     return influence
 
 
+@lru_cache(maxsize=2)
 def _ranked(aggregate: Aggregate, table: LossTable) -> tuple[IntArray, IntArray]:
     """The positions, from the one that can hide most, and those of them that jump."""
     sizes = _hidden_size(influence_of(aggregate, table))
@@ -133,15 +135,15 @@ def _past_the_jumps(table: LossTable, row: int) -> Array:
     return sides * (bisect(move, wanted, starts, ends, steps=36) + _PAST_THE_JUMP)
 
 
-def _towards(plain: Array, start: Array, rows: IntArray, targets: Array, least_share: float = 0.0) -> Rays:
+def _towards(standard: Array, start: Array, rows: IntArray, targets: Array, least_share: float = 0.0) -> Rays:
     """Rays on which the scores in `rows` are `targets`, of shape `(rows, rays, steps)`.
 
-    The other scores follow from `start` by regression on the plain draws.
+    The other scores follow from `start` by regression on the standardised plain draws.
     """
-    standard = (plain - plain.mean(axis=1, keepdims=True)) / plain.std(axis=1, keepdims=True)
-    correlations = standard @ standard[rows].T / plain.shape[1]
+    correlations = standard @ standard[rows].T / standard.shape[1]
     precision = np.linalg.inv(correlations[rows] + _RIDGE * np.eye(rows.size))
-    scores = start[:, None, None] + np.tensordot(correlations @ precision, targets - start[rows, None, None], axes=1)
+    scores = np.tensordot(correlations @ precision, targets - start[rows, None, None], axes=1)
+    scores += start[:, None, None]
     scores[rows] = targets
     corners = np.sign(targets[:, :, -1])
     distances = np.sqrt(np.abs(np.einsum("jc,jk,kc->c", corners, precision, corners)))
@@ -157,9 +159,10 @@ def _of_one_part(aggregate: Aggregate, table: LossTable, plain: Array, singular:
     # A further loss counts for most in a year that is already bad, and a gain that offsets it in an ordinary one.
     ordinary = np.zeros(len(plain))
     bad = plain[:, np.argmax(np.nan_to_num(aggregate.evaluate(table.losses(plain)), nan=-LARGEST_LOSS))]
+    standard = (plain - plain.mean(axis=1, keepdims=True)) / plain.std(axis=1, keepdims=True)
 
     def alone(start: Array, row: int, targets: Array) -> Rays:
-        rays = _towards(plain, start, np.array([row]), targets[None])
+        rays = _towards(standard, start, np.array([row]), targets[None])
         # Any one of the positions may be the one that goes so far.
         return rays._replace(probability=np.minimum(len(plain) * rays.probability, 1.0))
 
@@ -172,7 +175,7 @@ def _of_one_part(aggregate: Aggregate, table: LossTable, plain: Array, singular:
     few = rows[:_MOST_TOGETHER]
     corners = np.array([signs for signs in itertools.product((-1.0, 0.0, 1.0), repeat=few.size) if any(signs)]).T
     least_share = _LEAST_SHARE if not singular and np.isin(few, jumping).any() else 0.0
-    yield _towards(plain, bad, few, corners[:, :, None] * DEPTHS, least_share)
+    yield _towards(standard, bad, few, corners[:, :, None] * DEPTHS, least_share)
 
     groups = [jumping[:_MOST_AT_ONCE]] if jumping.size > _MOST_TOGETHER else []
     sides = aggregate.directions
@@ -181,7 +184,7 @@ def _of_one_part(aggregate: Aggregate, table: LossTable, plain: Array, singular:
         groups += map(np.array, itertools.combinations(jumping[:_MOST_IN_PAIRS], 2))
         sides = _SIDES[influence_of(aggregate, table)[:, :, -1].argmax(axis=1)]
     for group in groups:
-        yield _towards(plain, bad, group, sides[group, None, None] * DEPTHS)
+        yield _towards(standard, bad, group, sides[group, None, None] * DEPTHS)
 
 
 def _extreme(aggregate: Aggregate, copula: Copula, plain: Array) -> Rays:
@@ -205,7 +208,8 @@ def rays_of(aggregate: Aggregate, copula: Copula, table: LossTable, seed: int) -
     for weight, plain in parts:
         own = _of_one_part(aggregate, table, plain, len(parts) > 1 or not copula.full_support)
         rays += [ray._replace(probability=weight * ray.probability) for ray in own]
-    scores = np.clip(np.concatenate([ray.scores for ray in rays], axis=1), -DEPTHS[-1], DEPTHS[-1])
+    scores = np.concatenate([ray.scores for ray in rays], axis=1)
+    np.clip(scores, -DEPTHS[-1], DEPTHS[-1], out=scores)
     return Rays(
         scores, np.concatenate([ray.probability for ray in rays]), np.concatenate([ray.spanning for ray in rays])
     )

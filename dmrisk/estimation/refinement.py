@@ -12,7 +12,7 @@ from dmrisk.estimation.grid import VaRCell, tidy
 from dmrisk.estimation.histograms import ScrambleHistograms
 from dmrisk.estimation.known import known_errors
 from dmrisk.estimation.plan import SetPlan
-from dmrisk.estimation.query import Accuracy, Query, Question
+from dmrisk.estimation.query import SIDE_RTOL, Accuracy, Query, Question
 from dmrisk.risk.closed_search import extremum_less_mean
 from dmrisk.risk.measures import ES, VaR
 from dmrisk.risk.mixtures import CandidateMixtures
@@ -61,10 +61,18 @@ class Answer:
     @property
     def sampling_target(self) -> float:
         """What is left of the target for sampling."""
-        if not self.query.accuracy.headline:
-            return self.target
+        return self._left_of(self.target) if self.query.accuracy.headline else self.target
+
+    @property
+    def sampling_enough(self) -> float:
+        """The sampling error that will do where draws are dear."""
+        if self.query.accuracy.headline or self.query.accuracy.exactly:
+            return self.sampling_target
+        return max(self.target, min(self._left_of(SIDE_RTOL * self.found.scale), SIDE_RTOL * self.found.scale))
+
+    def _left_of(self, target: float) -> float:
         fixed = max(self.found.estimate.stderr**2 - self.found.sampling**2 - self.found.resolution**2, 0.0)
-        return math.sqrt(max(_SAMPLING_SHARE * self.target**2 - fixed, fixed / _LEAST_SAMPLING))
+        return math.sqrt(max(_SAMPLING_SHARE * target**2 - fixed, fixed / _LEAST_SAMPLING))
 
     def under_its_mix(self, measure: VaR | ES) -> "Answer":
         """A plain measure under the mix of this answer."""
@@ -151,7 +159,8 @@ class Refinement:
                 variances = np.bincount(own, found.variances, sources).astype(float)
                 if self.plan.over.own:  # Its components are made from the same years, and can only grow together.
                     groups, variances[own] = [own], found.sampling**2
-                requests.append(SampleRequest(found.sampling, answer.sampling_target, groups, variances, headline))
+                errors = found.sampling, answer.sampling_target, answer.sampling_enough
+                requests.append(SampleRequest(*errors, groups, variances, headline))
         return requests
 
     def _too_coarse(self, answer: Answer) -> bool:

@@ -6,14 +6,13 @@ from dataclasses import dataclass
 
 from dmrisk.core.errors import listing
 from dmrisk.estimation.plan import Plan
+from dmrisk.estimation.query import SIDE_RTOL
 from dmrisk.estimation.refinement import Answer
 from dmrisk.model.comonotonic import capped
 from dmrisk.risk.estimate import Estimate
 from dmrisk.risk.measures import ES, RiskMeasure, VaR
 from dmrisk.risk.mixtures import Side
 
-_SIDE_RTOL = 1e-3
-"""Figures beside the headline get a warning if their relative error stays above this, and above `rtol`."""
 _ROUGH = 10
 """A figure for which no draws are added gets a warning if its error is this many times larger still."""
 _NUMERICAL = "is numerical error of the marginals and their tables, which more draws cannot remove"
@@ -103,7 +102,7 @@ class Simulation:
 
     def most_error(self, allowance: float = _ROUGH) -> float:
         """The relative error above which a figure beside the headline gets a warning."""
-        return allowance * max(self.plan.question.settings.rtol, _SIDE_RTOL)
+        return allowance * max(self.plan.question.settings.rtol, SIDE_RTOL)
 
     def rough(self, errors: Mapping[str, float], allowance: float = _ROUGH, numerical: bool = False) -> list[str]:
         """A warning that names the figures beside the headline whose relative errors are too large, if any are."""
