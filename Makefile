@@ -1,5 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+INSTALLED := pyproject.toml setup.py constraints.txt $(wildcard dmrisk/core/kernel/*.[ch])
+# A build that fails must not leave the kernel of older sources in use.
+INSTALL := rm -f dmrisk/core/kernel/*.so && $(BIN)/pip install -q -c constraints.txt -e
 
 .PHONY: run test validate bench format
 
@@ -28,10 +31,10 @@ format: .venv/.dev
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
-.venv/.run: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/pip install -q -c constraints.txt -e .
+.venv/.run: $(INSTALLED) | $(BIN)/python
+	$(INSTALL) .
 	touch $@
 
-.venv/.dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/pip install -q -c constraints.txt -e '.[dev]'
+.venv/.dev: $(INSTALLED) | $(BIN)/python
+	$(INSTALL) '.[dev]'
 	touch $@ .venv/.run

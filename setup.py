@@ -5,14 +5,12 @@ import sys
 from setuptools import Extension, setup
 
 # Fused multiply-adds would round differently from NumPy. Without traps, loops that compare can use vector instructions.
-FLAGS = (
-    ["/std:c11"] if sys.platform == "win32" else ["-O3", "-funroll-loops", "-ffp-contract=off", "-fno-trapping-math"]
-)
+UNIX_FLAGS = ["-O3", "-funroll-loops", "-ffp-contract=off", "-fno-trapping-math"]
 KERNEL = Extension(
     "dmrisk.core.kernel.native",
     sources=["dmrisk/core/kernel/native.c"],
     depends=["dmrisk/core/kernel/loops.h"],
-    extra_compile_args=FLAGS,
+    extra_compile_args=["/std:c11"] if sys.platform == "win32" else UNIX_FLAGS,
     py_limited_api=True,
     optional=True,
 )

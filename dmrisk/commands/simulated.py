@@ -44,7 +44,7 @@ def _check_size(model: Model, levels: Sequence[float]) -> None:
         if end - start < limits.OWN_WIDTH * (1 - 1e-6):
             problem = f"holds {end - start:.3g} of the years; it must hold {limits.OWN_WIDTH:g} or more, to be sampled"
             raise InputError(problem, ("dependence", "regions", index))
-    (least, most), loss = limits.LOSS_RANGE, sum(model.aggregate.each(lambda position: abs(position.var(max(levels)))))
+    (least, most), loss = limits.LOSS_RANGE, np.abs(model.aggregate.position_vars(max(levels))).sum()
     if loss and not least <= loss <= most:
         problem = (
             f"have VaRs that add up to {loss:.3g}, outside the limits of {least:g} and {most:g}; change their unit"
@@ -73,7 +73,7 @@ class Simulator:
 
     def plan(self) -> Plan:
         shared = self.context.shared
-        shared.plan = shared.plan or prepare(self.question(), self.context.progress)
+        shared.plan = shared.plan or prepare(self.question(), self.context.progress, self.context.executor.here)
         return shared.plan
 
     def simulate(self) -> Simulation:

@@ -106,7 +106,8 @@ class Archimedean(OneParameter, Exchangeable):
 
     def _log_ratios(self, points: Points) -> Recipe:
         first = self.frailty_inputs
-        return Recipe.shifted(points.log_exponential[first : first + self.dim], -self._log_frailty(points))
+        log_frailty = self._log_frailty(points.rows(slice(first)))
+        return Recipe.shifted(points.log_exponential[first : first + self.dim], -log_frailty)
 
     def _generator(self, y: Array) -> Array:
         return np.exp(self._log_generator(y))

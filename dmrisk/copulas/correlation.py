@@ -154,17 +154,16 @@ class Correlation:
         Within a group, a Householder reflection turns its sum and its remaining inputs into its members.
         """
         used = len(self.between)
-        factors = self._loadings @ normals[:used]
+        factors = np.dot(self._loadings, normals[:used])
         if used == self.labels.size:
             return Recipe(factors)
-        common = np.zeros((used, 2, normals.shape[1]))
+        common = np.empty((used, 2, normals.shape[1]))
         for (first, later), factor, size, spread in zip(common, factors, self._sizes, self._spreads, strict=True):
             root = math.sqrt(size)
             total, used = normals[used : used + size - 1].sum(axis=0) * (spread / root), used + size - 1
-            factor /= root
+            factor *= 1 / root
             np.add(factor, total, out=first)
-            if size > 1:
-                np.subtract(factor, total / (root - 1), out=later)
+            np.subtract(factor, total * (1 / (root - 1) if size > 1 else 0.0), out=later)
         rows, slopes, groups = self._wiring
         return Recipe(normals, Linear(rows, slopes, common.reshape(2 * len(common), -1), groups))
 

@@ -10,6 +10,7 @@ from dmrisk.core.arrays import Array, BoolArray, IntArray
 from dmrisk.core.lookup import Cells, Lookup, OctaveCells
 from dmrisk.core.numerics import LARGEST_SCORE, score_of
 from dmrisk.core.recipe import Recipe
+from dmrisk.core.sobol import SobolSpan
 
 UNIT_CELLS = OctaveCells(24)  # for functions of a uniform; one in 16 million lies further out, and is computed
 VARIATE_CELLS = Cells(-7.0, 7.0, 2**12)  # for functions of a score, out to probabilities of 1e-12
@@ -33,8 +34,19 @@ class Points:
     `tabulated` points are for sampling in bulk: slow functions of them are read from checked tables.
     """
 
-    def __init__(self, scales: dict[str, Array], tabulated: bool = False, parent: "_Parent | None" = None) -> None:
-        self._scales, self.tabulated, self._parent = scales, tabulated, parent
+    def __init__(
+        self,
+        scales: dict[str, Array],
+        tabulated: bool = False,
+        parent: "_Parent | None" = None,
+        sobol: SobolSpan | None = None,
+    ) -> None:
+        self._scales, self.tabulated, self._parent, self._sobol = scales, tabulated, parent, sobol
+
+    @classmethod
+    def of_sobol(cls, span: SobolSpan) -> "Points":
+        """The kernel makes each scale straight from the sequence, so the uniforms are not held unless asked for."""
+        return cls({}, tabulated=True, sobol=span)
 
     @classmethod
     def of(cls, u: Array, q: Array | None = None, tabulated: bool = False) -> "Points":
@@ -47,7 +59,8 @@ class Points:
 
     def _scale(self, name: str, compute: Callable[["Points"], Array]) -> Array:
         if name not in self._scales:
-            if self._parent is None:
+            # Sobol uniforms are made anew sooner than they are worked out for all coordinates and shared.
+            if self._parent is None or (self._sobol and name in ("u", "q")):
                 self._scales[name] = compute(self)
             else:
                 self._scales[name] = self._parent[0]._scale(name, compute)[self._parent[1]]
@@ -55,11 +68,11 @@ class Points:
 
     @property
     def size(self) -> int:
-        return next(iter(self._scales.values())).shape[-1]
+        return self._sobol.stop - self._sobol.start if self._sobol else next(iter(self._scales.values())).shape[-1]
 
     @property
     def u(self) -> Array:
-        return self._scale("u", lambda p: ndtr(p.z))
+        return self._scale("u", lambda p: p._sobol.read() if p._sobol else ndtr(p.z))
 
     @property
     def q(self) -> Array:
@@ -69,7 +82,7 @@ class Points:
     @property
     def z(self) -> Array:
         """Normal scores."""
-        return self._scale("z", lambda p: _NORMAL(p.u) if p.tabulated else score_of(p.u, p.q))
+        return self._scale("z", lambda p: p._read(_NORMAL) if p.tabulated else score_of(p.u, p.q))
 
     @property
     def log_u(self) -> Array:
@@ -87,9 +100,13 @@ class Points:
 
         def compute(p: Points) -> Array:
             with np.errstate(divide="ignore"):
-                return _LOG_EXPONENTIAL(p.u) if p.tabulated and "from_scores" not in p._scales else np.log(-p.log_u)
+                tabulated = p.tabulated and "from_scores" not in p._scales
+                return p._read(_LOG_EXPONENTIAL) if tabulated else np.log(-p.log_u)
 
         return self._scale("log_exponential", compute)
+
+    def _read(self, table: Lookup) -> Array:
+        return self._sobol.read(table) if self._sobol else table(self.u)
 
     def through(self, table: Lookup, x: Array) -> Array:
         """A tabulated function, read from its table only if these points allow that."""
@@ -101,10 +118,12 @@ class Points:
 
     def rows(self, index: slice | IntArray | list[int]) -> "Points":
         """Some of the coordinates. They share their scales with the whole."""
-        return Points({name: values[index] for name, values in self._scales.items()}, self.tabulated, (self, index))
+        scales = {name: values[index] for name, values in self._scales.items()}
+        return Points(scales, self.tabulated, (self, index), self._sobol.rows(index) if self._sobol else None)
 
     def columns(self, index: BoolArray | IntArray) -> "Points":
-        return Points({name: values[:, index] for name, values in self._scales.items()}, self.tabulated)
+        scales = self._scales | {"u": self.u} if self._sobol else self._scales
+        return Points({name: values[:, index] for name, values in scales.items()}, self.tabulated)
 
     def flipped(self) -> "Points":
         """The points `1 - u`."""

@@ -111,9 +111,9 @@ class Budget:
         others = [request for request in requests if not request.headline]
         planned = self._served(headline, now, now, lambda counts, planned: True)
         planned = self._served([(request, request.enough) for request in others], now, planned, self._affordable)
-        most = max(self.polish, (planned + _POLISH_SHARE * (planned - now)) @ self.costs)
+        most = max(self.polish, float((planned + _POLISH_SHARE * (planned - now)) @ self.costs))
         polished = [(request, request.target) for request in others]
-        return self._served(polished, now, planned, lambda counts, planned: counts @ self.costs <= most)
+        return self._served(polished, now, planned, lambda counts, planned: float(counts @ self.costs) <= most)
 
     def _served(
         self,

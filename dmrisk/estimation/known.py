@@ -57,10 +57,11 @@ def known_errors(question: Question, plan: SetPlan, level: float) -> KnownErrors
         ends = np.array([np.sort(aggregate.scaled(np.column_stack([t.least, t.greatest]))).sum(axis=0) for t in tables])
     if aggregate.divisible:
         unit = float(aggregate.reach.max())
-        spreads = sum(aggregate.terms.each(lambda position: position.var(level) - position.var(lower_level(level))))
+        upper, lower = map(aggregate.terms.position_vars, (level, lower_level(level)))
+        spreads = float(np.sum(upper - lower))
     else:
         # What the tables do to an expression is not known, so their error is taken relative to the tail's size.
-        total = sum(aggregate.each(lambda position: abs(position.var(level))))
+        total = float(np.abs(aggregate.position_vars(level)).sum())
         unit = max(abs(pilot.var(level)), pilot.tail_width(level)) / total if total else 1.0
     counts = aggregate.reach > 0 if aggregate.divisible else np.ones(aggregate.dim, dtype=bool)
     quantile_error = max((position.quantile_error for position in compress(aggregate.positions, counts)), default=0.0)

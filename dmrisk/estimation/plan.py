@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -15,13 +16,16 @@ from dmrisk.estimation.pilot import Pilot
 from dmrisk.estimation.probes import Probes, probe
 from dmrisk.estimation.query import ModelSet, Question
 from dmrisk.estimation.rare_losses import doubtful_effects, with_rare_losses
-from dmrisk.model.distorted_mix import DistortedMix
+from dmrisk.model.distorted_mix import Component, DistortedMix
 from dmrisk.model.pairing import shares_by_region
+from dmrisk.parallel.executors import Spread, in_turn
 from dmrisk.risk.empirical import effective_size
 from dmrisk.sampling.own_years import LEAST_ROWS, own_batch
 from dmrisk.sampling.sampler import ComponentSource, Plain, Sampler, plain_sources
 from dmrisk.sampling.streams import Purpose
 
+_MANY = 64
+"""From so many positions on, the tables and the probes are worth sharing out among threads."""
 _PILOT_ROWS = 256
 """Of an own region in the pilot, which also serves the gradient ascent."""
 _MOST_WEIGHTED = 16
@@ -65,11 +69,11 @@ class Plan:
         return self.sets[self.question.sets[0].name]
 
 
-def calibrate(question: Question, options: Sequence[Sequence[Control]]) -> Sampler:
+def calibrate(question: Question, options: Sequence[Sequence[Control]], spread: Spread = in_turn) -> Sampler:
     """A sampler of all components, with the importance sampling that the settings ask for and every control."""
     aggregate, components = question.aggregate, [each for over in question.sets for each in over.components]
     thresholds = np.array([control.thresholds for controls in options for control in controls])
-    plain = plain_sources(aggregate.positions, components, question.settings, question.levels)
+    plain = plain_sources(aggregate.positions, components, question.settings, question.levels, spread)
     sources = tuple(replace(source, thresholds=thresholds) for source in plain)
     sampler = Sampler(
         sources, question.settings, question.seed, aggregate, question.with_mean and not aggregate.additive
@@ -89,29 +93,37 @@ def chosen_controls(
     return chosen
 
 
-def _plan(question: Question) -> Plan:
-    aggregate, options = question.aggregate, control_options(question)
-    sampler = calibrate(question, options)
+def _probed(
+    question: Question, over: ModelSet, pilot: Pilot, drawn: tuple[Component, ComponentSource]
+) -> tuple[ComponentSource, Probes]:
+    """A component's source, with draws for rare losses if its probes call for them, and its probes."""
+    aggregate, (component, source) = question.aggregate, drawn
+    probes, losses = probe(aggregate, source, question.seed)
+    if not (effects := list(doubtful_effects(question, over, pilot, component.share, source, probes, losses))):
+        return source, probes
+    better = with_rare_losses(aggregate, source, np.maximum.accumulate(np.max(effects, axis=(0, 1))))
+    return better, probes if better is source else probe(aggregate, better, question.seed)[0]
+
+
+def _plan(question: Question, spread: Spread) -> Plan:
+    options = control_options(question)
+    sampler = calibrate(question, options, spread)
     draws = sampler.batch((Purpose.PILOT,), pilot_size(question))
     plans, start = {}, 0
     for over in question.sets:
         stop = start + len(over.components)
-        pilot, sources, probes = Pilot(draws[start:stop], over.mixtures), [], []
+        pilot = Pilot(draws[start:stop], over.mixtures)
         controls = chosen_controls(question, pilot, sampler.sources[start:stop], options)
-        for component, calibrated in zip(over.components, sampler.sources[start:stop], strict=True):
-            source = replace(calibrated, thresholds=np.array([control.thresholds for control in controls]))
-            probed, losses = probe(aggregate, source, question.seed)
-            effects = list(doubtful_effects(question, over, pilot, component.share, source, probed, losses))
-            largest = np.maximum.accumulate(np.max(effects, axis=(0, 1))) if effects else None
-            sources.append(source if largest is None else with_rare_losses(aggregate, source, largest))
-            probes.append(probed if sources[-1] is source else probe(aggregate, sources[-1], question.seed)[0])
+        thresholds = np.array([control.thresholds for control in controls])
+        controlled = [replace(source, thresholds=thresholds) for source in sampler.sources[start:stop]]
+        probed = spread(partial(_probed, question, over, pilot), list(zip(over.components, controlled, strict=True)))
         plans[over.name] = SetPlan(
             over=over,
             indices=np.arange(start, stop),
-            sources=sources,
+            sources=[source for source, _ in probed],
             pilot=pilot,
             controls=controls,
-            probes=Probes.stacked(probes),
+            probes=Probes.stacked([probes for _, probes in probed]),
         )
         start = stop
     drawn = tuple(source for plan in plans.values() for source in plan.sources)
@@ -128,10 +140,10 @@ def _fill(copula: DistortedMix, centre: Sampler, count: int) -> float:
     return float(np.maximum([effective_size(own * draws.weights[rows]) / count for own in shares], widths).min())
 
 
-def _with_own_years(question: Question, copula: DistortedMix) -> Plan:
+def _with_own_years(question: Question, copula: DistortedMix, spread: Spread) -> Plan:
     """The centre is planned as a single model. Its years then serve every component."""
     over, count = question.sets[0], len(copula.components)
-    centre = _plan(question.with_main(ModelSet.of(over.name, DistortedMix.plain(copula.center))))
+    centre = _plan(question.with_main(ModelSet.of(over.name, DistortedMix.plain(copula.center))), spread)
     source = centre.main.sources[0]
     if centre.sampler.dim > _MOST_WEIGHTED:
         source = replace(source, proposal=Plain(copula.center, question.settings.construction))
@@ -155,9 +167,10 @@ def _with_own_years(question: Question, copula: DistortedMix) -> Plan:
     return Plan(question, sampler, sets, costs, 2 ** math.ceil(math.log2(LEAST_ROWS / fill)))
 
 
-def prepare(question: Question, progress: Progress = no_progress) -> Plan:
+def prepare(question: Question, progress: Progress = no_progress, spread: Spread = in_turn) -> Plan:
     """Settle, on a small pilot sample, how each component is to be drawn."""
     progress("preparing tables", 0.0)
     own = question.sets[0].own
-    plan = _with_own_years(question, own) if own else _plan(question)
+    spread = spread if question.aggregate.dim >= _MANY else in_turn
+    plan = _with_own_years(question, own, spread) if own else _plan(question, spread)
     return replace(plan, costs=plan.costs + question.aggregate.extra_cost)

@@ -128,11 +128,13 @@ def doubtful_effects(
         if over is question.sets[0] and question.aggregate.divisible:
             thresholds = source.thresholds[index, :, None, None] if question.controlled else np.inf
             aggregate = question.aggregate
-            moves = aggregate.parts(losses) - aggregate.parts(source.table.medians[:, None, None])
-            allocation = moves * (probes.total > var) - np.maximum(aggregate.scaled(losses) - thresholds, 0.0)
+            allocation = aggregate.parts(losses) - aggregate.parts(source.table.medians[:, None, None])
+            allocation *= probes.total > var
+            excess = aggregate.scaled(losses) - thresholds
+            allocation -= np.maximum(excess, 0.0, out=excess)
             # In a hedge the allocations are far larger than their sum.
             common = influence_of(aggregate, source.table)[:, :, _COMMON].max()
-            figures.append((np.abs(allocation).max(axis=0), max(scale, common)))
+            figures.append((np.abs(allocation, out=allocation).max(axis=0), max(scale, common)))
         for effects, size in figures:
             if _in_doubt(probes, effects, size, question.settings.rtol * size * (1 - level) / share):
                 yield effects

@@ -119,9 +119,20 @@ class Aggregate(ABC):
         """Every position's quantiles at the levels `u`, with `q = 1 - u`."""
         return np.clip(self.each(lambda position: position.quantile(u, q)), -LARGEST_LOSS, LARGEST_LOSS)
 
+    def position_vars(self, level: float) -> Array:
+        """Each position's own VaR. They are kept, as a run asks for the same few levels again and again."""
+        if level not in self._vars:
+            self._vars[level] = np.array(self.each(lambda position: position.var(level)))
+        return self._vars[level]
+
+    @cached_property
+    def _vars(self) -> dict[float, Array]:
+        return {}
+
     def var_errors(self, level: float) -> Array:
         """How far each marginal's numerical error moves the aggregate of a year in which all are at their VaR."""
-        return np.array(self.each(lambda position: position.var_error(level))) * self.reach
+        errors = self.each(lambda position: position.var_error(level) if position.marginal.quantile_error else 0.0)
+        return np.array(errors) * self.reach
 
 
 def times(marginal: Marginal, factor: float) -> Marginal:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
 
 import numpy as np
 
@@ -39,6 +40,12 @@ class Component:
         return Points.of(*np.array(pairs).swapaxes(0, 1))
 
 
+@cache
+def _undistorted(dim: int) -> tuple[Remainder, ...]:
+    """One object for all plain copulas, so that they share their table of losses."""
+    return (Remainder(),) * dim
+
+
 @dataclass(frozen=True, eq=False)
 class DistortedMix:
     """The copulas that the spec allows. Once every region has a fixed mix, that is a single one."""
@@ -60,7 +67,7 @@ class DistortedMix:
     @classmethod
     def plain(cls, copula: Copula) -> "DistortedMix":
         """One bound copula everywhere."""
-        return cls(copula, (Component(None, copula.label, copula, (Remainder(),) * copula.dim, 1.0),), (), {})
+        return cls(copula, (Component(None, copula.label, copula, _undistorted(copula.dim), 1.0),), (), {})
 
     @property
     def free(self) -> tuple[str, ...]:

@@ -5,7 +5,7 @@ import logging
 import sys
 import time
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from functools import cache
@@ -13,7 +13,7 @@ from typing import Any
 
 from dmrisk.core.errors import InputError, Outage, missing_extra
 from dmrisk.core.version import VERSION
-from dmrisk.parallel.executors import Done, Item, Result, Shared, Task, drain
+from dmrisk.parallel.executors import Done, Item, Result, Shared, Task, Threads, drain
 
 CONNECT_SECONDS = 3  # so that a mistyped address fails quickly
 WORKER_SECONDS = 60
@@ -113,6 +113,9 @@ class Cluster:
                 elif time.monotonic() - staffed > WORKER_SECONDS:
                     raise self._outage(f"has had no worker for {WORKER_SECONDS} s")
             return self.client.gather(futures)
+
+    def here(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+        return Threads().here(function, items)
 
     def close(self) -> None:
         with suppress(OSError):

@@ -22,6 +22,9 @@ class Executor(Protocol):
     def map(self, task: Task[Shared, Item, Result], shared: Shared, items: Sequence[Item], done: Done) -> list[Result]:
         """Run `task(shared, item)` for every item, calling `done` now and then."""
 
+    def here(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+        """Apply the function on this machine, for work whose results are too large to be sent."""
+
     def close(self) -> None: ...
 
 
@@ -37,6 +40,16 @@ def drain(steps: Generator[float, None, Result], each: Done = lambda share: None
             each(next(steps))
         except StopIteration as end:
             return end.value
+
+
+class Spread(Protocol):
+    """`Executor.here`, or `in_turn`."""
+
+    def __call__(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]: ...
+
+
+def in_turn(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    return [function(item) for item in items]
 
 
 class _Stopped(Exception):
@@ -76,6 +89,13 @@ class Threads:
             finally:
                 stop.set()
         return [future.result() for future in futures]
+
+    def here(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+        def task(_: None, item: Item) -> Generator[float, None, Result]:
+            yield 0.0
+            return function(item)
+
+        return self.map(task, None, items, lambda share: None)
 
     def close(self) -> None:
         """Each `map` has its own pool, so nothing is left to release."""

@@ -20,11 +20,13 @@ from dmrisk.model.aggregate import LARGEST_LOSS
 
 _REACH = 6.5
 """The scores between which a region's least and greatest loss are read."""
-_CELLS = ((2**13, 64, 1e-5), (2**11, 512, 2e-4))
-"""So many cells serve up to so many tables, which then take 8 and 16 MB, and any target below the third figure."""
+_CELLS = ((2**13, 8, 1e-5), (2**12, 64, 1e-5), (2**11, 512, 2e-4))
+"""So many cells serve up to so many tables, which take 1, 4 and 16 MB, and any target below the third figure."""
 _FEWEST_CELLS = 2**10
 _MOST_CURVATURE = 5
 """A cell is smooth if its second derivative, in units of the loss, is about that of exp(6 z) or less."""
+_ANCHORS = (-2.0, 0.0, 2.0)
+"""The logits of the levels that give a loss its unit: the median, and a spread around it."""
 _EXACT_COST = 3
 """An exact look-up takes about so many times as long as all else in a draw."""
 
@@ -35,11 +37,14 @@ def cells_for(tables: int, rtol: float) -> Cells:
     return Cells(SCORE_CELLS.low, SCORE_CELLS.high, wanted)
 
 
-def _unlayered(position: Position, logits: Array) -> Array:
+def _levels(logits: Array) -> tuple[Array, Array]:
+    return expit(logits), expit(-logits)
+
+
+def _unlayered(position: Position, levels: tuple[Array, Array]) -> Array:
     """weight · (X - retention). The layer's ends are applied after the look-up, so its atoms are exact."""
-    marginal, logits = position.marginal, -logits if position.turned else logits
-    x = np.clip(marginal.quantile(expit(logits), expit(-logits)), -LARGEST_LOSS, LARGEST_LOSS)
-    return marginal.weight * (x - (marginal.retention or 0.0))
+    marginal, (u, q) = position.marginal, levels[::-1] if position.turned else levels
+    return marginal.weight * (np.clip(marginal.quantile(u, q), -LARGEST_LOSS, LARGEST_LOSS) - (marginal.retention or 0))
 
 
 def _layer(marginal: Marginal) -> list[float]:
@@ -51,8 +56,9 @@ def _layer(marginal: Marginal) -> list[float]:
 
 
 @lru_cache(maxsize=64)
-def _node_logits(distortion: DistortionFunction, cells: Cells) -> Array:
-    return inverse_of(distortion).exact(cells.nodes())
+def _node_levels(distortion: DistortionFunction, cells: Cells) -> tuple[Array, Array]:
+    """The levels u and 1 - u at the cells' nodes, followed by those of `_ANCHORS`."""
+    return _levels(np.append(inverse_of(distortion).exact(cells.nodes()), _ANCHORS))
 
 
 @lru_cache(maxsize=8)
@@ -65,14 +71,13 @@ def _cell_masses(cells: Cells) -> tuple[Array, Array]:
 
 def _tabulate(position: Position, distortion: DistortionFunction, cells: Cells) -> tuple[Lines, Array]:
     """The lines, and how far each can be off."""
-    values = _unlayered(position, _node_logits(distortion, cells))
+    values, (low, median, high) = np.split(_unlayered(position, _node_levels(distortion, cells)), [-len(_ANCHORS)])
     bulge = np.abs(cells.bulge(values))
     flat = values[:-1:2] == values[2::2]
-    low, median, high = _unlayered(position, np.array([-2.0, 0.0, 2.0]))
     smooth = bulge <= _MOST_CURVATURE * cells.width**2 * (np.abs(values[1::2] - median) + abs(high - low))
     # Next to an atom a line would blur it. Steps count as smooth only where they are far finer than the cells.
     smooth &= ~(np.append(flat[1:], False) | np.append(False, flat[:-1]))
-    if position.marginal.discrete and (np.diff(_unlayered(position, np.linspace(-4.0, 4.0, 4001))) == 0).any():
+    if position.marginal.discrete and (np.diff(_unlayered(position, _levels(np.linspace(-4, 4, 4001)))) == 0).any():
         smooth[:] = False
     return cells.lines(values, flat | smooth), np.where(smooth, bulge, 0.0)
 
@@ -101,14 +106,15 @@ class LossTable:
         errors = np.empty((first.size, len(levels), 2))
         for row, k in enumerate(first):
             self.lines[row], bulge = _tabulate(positions[k], distortions[k], cells)
-            outward = _node_logits(distortions[k], cells)[1::2] * (1 if positions[k].rises_with_level else -1)
+            u, q = _node_levels(distortions[k], cells)
+            beyond = (q if positions[k].rises_with_level else u)[1 : -len(_ANCHORS) : 2]
             for index, level in enumerate(levels):
-                errors[row, index] = self._errors(bulge, expit(-outward) <= 1 - level)
+                errors[row, index] = self._errors(bulge, beyond <= 1 - level)
         self.stop_loss_error = dict(zip(levels, errors[self.row_of, :, 0].sum(axis=0), strict=True))
         """By level: how far the table can move this region's stop-loss premium."""
         self.value_error = dict(zip(levels, np.linalg.norm(errors[self.row_of, :, 1], axis=0), strict=True))
         """By level: the typical error of one aggregate loss in the tail, times the probability of that tail."""
-        hard = np.isnan(self.lines.real[:, 1:-1]) @ _cell_masses(cells)[0]
+        hard = np.array([np.isnan(row.real[1:-1]) @ _cell_masses(cells)[0] for row in self.lines])
         self.extra_cost = _EXACT_COST * float(hard[self.row_of].mean())
         """Roughly what the values that need an exact look-up add to the time of a draw, as a multiple of it."""
         ends = np.tile([-_REACH, _REACH], (len(positions), 1))
@@ -147,5 +153,5 @@ class LossTable:
         hard = np.flatnonzero(np.isnan(values))
         for run in np.split(hard, np.flatnonzero(np.diff(rows[hard])) + 1) if hard.size else ():
             position, inverse = self.sources[rows[run[0]]]
-            values[run] = _unlayered(position, inverse.table(scores[run]))
+            values[run] = _unlayered(position, _levels(inverse.table(scores[run])))
         return values

@@ -14,6 +14,7 @@ from dmrisk.core.recipe import Recipe
 from dmrisk.marginals import Position
 from dmrisk.model.aggregate import Aggregate
 from dmrisk.model.distorted_mix import Component, DistortedMix
+from dmrisk.parallel.executors import Spread, in_turn
 from dmrisk.risk.empirical import WeightedSample
 from dmrisk.sampling.loss_tables import LossTable, cells_for
 from dmrisk.sampling.settings import SamplingSettings
@@ -211,10 +212,12 @@ def plain_sources(
     components: Sequence[Component],
     settings: SamplingSettings,
     levels: Sequence[float] = (),
+    spread: Spread = in_turn,
 ) -> tuple[ComponentSource, ...]:
     """Sources with one table for each region and one proposal for each copula."""
     distortions = {id(component.distortions): component.distortions for component in components}
     cells = cells_for(len(distortions) * len({id(position.marginal) for position in positions}), settings.rtol)
-    tables = {key: LossTable(positions, item, cells, levels) for key, item in distortions.items()}
+    made = spread(lambda each: LossTable(positions, each, cells, levels), list(distortions.values()))
+    tables = dict(zip(distortions, made, strict=True))
     proposals = {id(c.copula): Plain(c.copula, settings.construction) for c in components}
     return tuple(ComponentSource(proposals[id(c.copula)], tables[id(c.distortions)]) for c in components)

@@ -9,7 +9,7 @@ import numpy as np
 from dmrisk.copulas.points import Points
 from dmrisk.core.arrays import BLOCK, Array
 from dmrisk.core.process import keep_freed_memory
-from dmrisk.core.sobol import Sobol
+from dmrisk.core.sobol import Sobol, SobolSpan
 from dmrisk.sampling.settings import SCRAMBLES, Method
 
 _LEAST_CHUNK = 2**10
@@ -85,5 +85,8 @@ def stream(
     for start, stop in spans:
         while start < stop:
             end = min(stop, (start // chunk + 1) * chunk)
-            yield start, Points.of(source.read(start, end), tabulated=True)
+            if isinstance(source, Sobol):
+                yield start, Points.of_sobol(SobolSpan(source, start, end))
+            else:
+                yield start, Points.of(source.read(start, end), tabulated=True)
             start = end

@@ -9,8 +9,9 @@ from scipy.special import spence
 
 from dmrisk.copulas.archimedean import LARGEST_THETA, Archimedean, geometric_recurrence, log_polynomial
 from dmrisk.copulas.base import PairFamily
-from dmrisk.copulas.points import Points
+from dmrisk.copulas.points import TABLE_TOLERANCE, UNIT_CELLS, Points
 from dmrisk.core.arrays import Array
+from dmrisk.core.lookup import Lookup
 from dmrisk.core.numerics import (
     SAFE_EXPONENT,
     exp_capped,
@@ -93,10 +94,18 @@ class Frank(Archimedean):
         log_x = -exp_capped(shifted) - log1mexp_of_log(shifted)
         return log_polynomial(log_x, order, geometric_recurrence, 0.0) - math.log(self.parameter)
 
+    def _log_rate(self, u: Array) -> Array:
+        return log_neg_log1m(-self.parameter * u)
+
+    @cached_property
+    def _rate_table(self) -> Lookup:
+        return Lookup(self._log_rate, UNIT_CELLS, TABLE_TOLERANCE)
+
     def _log_frailty(self, points: Points) -> Array:
         """A logarithmic variate: geometric, with a success probability of exp(-θ u) (Kemp 1981)."""
-        log_count = np.log(-np.log1p(-points.u[1])) - log_neg_log1m(-self.parameter * points.u[0])
-        return np.maximum(np.log1p(np.floor(exp_capped(log_count))), log_count)
+        exponential = Points.of(points.q[1], points.u[1], points.tabulated).log_exponential
+        log_count = exponential - points.through(self._rate_table, points.u[0])
+        return np.maximum(np.log(1 + np.floor(exp_capped(log_count))), log_count)
 
     def _cdf(self, points: Points) -> Array:
         if self._mirror:

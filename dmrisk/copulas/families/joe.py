@@ -1,10 +1,11 @@
 """The Joe copula: dependence in the upper tail, and less elsewhere than Gumbel's."""
 
 import math
+from functools import cached_property
 from typing import ClassVar, Literal
 
 import numpy as np
-from scipy.special import digamma, gammaln, poch, polygamma
+from scipy.special import digamma, gamma, poch, polygamma
 
 from dmrisk.copulas.archimedean import LARGEST_THETA, Archimedean, geometric_recurrence, log_polynomial
 from dmrisk.copulas.base import PairFamily
@@ -15,6 +16,7 @@ from dmrisk.core.numerics import exp_capped, log1mexp, log1mexp_of_log, log_neg_
 
 _LOG_MANY = 16.0
 """Above exp(16), rounding a frailty to a whole number moves it by less than 1e-7 of itself."""
+_LISTED = 2**11  # the tails at so many first values are kept, which are those of nearly all draws
 _NEAR_TWO = 1e-5  # the difference quotient of the digamma function cancels at θ = 2, so the derivative serves there
 
 
@@ -43,15 +45,20 @@ class Joe(Archimedean):
         polynomial = log_polynomial(-exp_capped(y) - log_gap, order, geometric_recurrence, alpha)
         return math.log(alpha) + alpha * log_gap + polynomial
 
+    @cached_property
+    def _first_tails(self) -> Array:
+        return poch(np.arange(_LISTED) + 1.0, -1 / self.parameter)
+
     def _log_frailty(self, points: Points) -> Array:
         """A Sibuya variate by inversion. Its tail at k lies between the power law's at k and at k + 1."""
         alpha = 1 / self.parameter
-        scaled_tail = np.log1p(-points.u[0]) + gammaln(1 - alpha)
-        log_frailty = np.maximum(-self.parameter * scaled_tail, 0.0)
+        scaled_tail = points.q[0] * gamma(1 - alpha)
+        log_frailty = np.where(points.u[0] > alpha, np.maximum(-self.parameter * np.log(scaled_tail), 0.0), 0.0)
         few = np.flatnonzero((log_frailty < _LOG_MANY) & (points.u[0] > alpha))
-        whole = np.floor(np.exp(log_frailty[few]))
-        log_frailty[few] = np.log(whole + (poch(whole + 1, -alpha) > np.exp(scaled_tail[few])))
-        log_frailty[points.u[0] <= alpha] = 0.0
+        whole = np.exp(log_frailty[few]).astype(np.intp)
+        tails, unlisted = self._first_tails.take(whole, mode="clip"), np.flatnonzero(whole >= _LISTED)
+        tails[unlisted] = poch(whole[unlisted] + 1.0, -alpha)
+        log_frailty[few] = np.log(whole + (tails > scaled_tail[few]))
         return log_frailty
 
     def _tail(self, side: Side, rows: IntArray, w: Array) -> Array:

@@ -18,13 +18,20 @@
 #define LOOP static
 #define PASS static inline
 #endif
+#ifdef __GNUC__
+#define PREFETCH(address) __builtin_prefetch(address, 0, 2)
+#else
+#define PREFETCH(address) (void)(address)
+#endif
 
 enum {
     SOBOL_BITS = 30,
     OCTAVE_BITS = 7,
     FRACTION_BITS = 52,
-    STRIP = 256,  /* draws at a time: they stay in the first cache, beside the busy part of a table */
-    PATTERN = 128 /* Sobol points at a time: making the pattern and finding each block's start cost about the same */
+    CACHE_CELLS = 4,    /* cells of a table in one line of the cache */
+    DRAWS_PER_CELL = 2, /* that is fetched ahead: 1,024 draws then get the half of the smallest table that they use */
+    STRIP = 256,        /* draws at a time: they stay in the first cache, beside the busy part of a table */
+    PATTERN = 128       /* Sobol points at a time: making the pattern and finding each block's start cost about the same */
 };
 #define ROUNDER 0x1p52
 
@@ -40,25 +47,6 @@ typedef struct {
 typedef struct { Table table; const Index *rows; const double *low, *high; } Losses;
 
 PASS Index least(Index a, Index b) { return a < b ? a : b; }
-
-LOOP void fill_sobol(const int32_t *words, Index dim, Index start, Index count, double *out)
-{
-    int32_t pattern[PATTERN] = {0};
-    for (Index k = 0; k < dim; k++, words += SOBOL_BITS + 1) {
-        for (int bit = 0, half = 1; half < PATTERN; bit++, half *= 2)
-            for (int j = 0; j < half; j++)
-                pattern[half + j] = pattern[half - 1 - j] ^ words[bit];
-        for (Index at = start; at < start + count;) {
-            Index within = at % PATTERN, first = at - within, n = least(PATTERN - within, start + count - at);
-            int32_t point = words[SOBOL_BITS];
-            for (Index gray = first ^ (first >> 1), bit = 0; gray; gray >>= 1, bit++)
-                point ^= words[bit] & -(int32_t)(gray & 1);
-            for (Index j = 0; j < n; j++)
-                out[j] = (pattern[within + j] ^ point) * (0.5 / (1 << SOBOL_BITS));
-            at += n, out += n;
-        }
-    }
-}
 
 PASS uint64_t bits(double x)
 {
@@ -85,7 +73,15 @@ PASS void read_table(const Table *table, Index function, const double *x, Index 
             uint64_t cell = bits(x[j] * scale + shift + ROUNDER) - bits(ROUNDER);
             line[j] = cell < cells ? 2 * cell : 0;
         }
-    for (Index j = 0; j < n; j++)
+    Index j = 0;
+#ifdef __GNUC__ /* A line is fetched whole, which the compiler does not find for itself. */
+    typedef double Pair __attribute__((vector_size(16), aligned(8), may_alias));
+    for (; j + 1 < n; j += 2) {
+        Pair a = *(const Pair *)(lines + line[j]), b = *(const Pair *)(lines + line[j + 1]);
+        *(Pair *)(out + j) = (Pair){a[1], b[1]} * *(const Pair *)(x + j) + (Pair){a[0], b[0]};
+    }
+#endif
+    for (; j < n; j++)
         out[j] = lines[line[j] + 1] * x[j] + lines[line[j]];
 }
 
@@ -146,6 +142,35 @@ PASS Index note_hard(const double *x, Index n, Index first, Index *hard)
     return count;
 }
 
+LOOP Index fill_sobol(const int32_t *words, Index dim, Index start, Index size, const Table *table, double *out,
+                      Index *hard)
+{
+    int32_t pattern[PATTERN] = {0};
+    double uniforms[PATTERN];
+    Index count = 0;
+    for (Index k = 0; k < dim; k++, words += SOBOL_BITS + 1) {
+        for (int bit = 0, half = 1; half < PATTERN; bit++, half *= 2)
+            for (int j = 0; j < half; j++)
+                pattern[half + j] = pattern[half - 1 - j] ^ words[bit];
+        for (Index done = 0, n; done < size; done += n) {
+            Index within = (start + done) % PATTERN, block = start + done - within, first = k * size + done;
+            int32_t point = words[SOBOL_BITS], gray = (int32_t)(block ^ (block >> 1));
+            for (int bit = 0; bit < SOBOL_BITS; bit++)
+                point ^= words[bit] & -((gray >> bit) & 1);
+            double *u = table->lines ? uniforms : out + first;
+            n = least(PATTERN - within, size - done);
+            for (Index j = 0; j < n; j++)
+                u[j] = (pattern[within + j] ^ point) * (0.5 / (1 << SOBOL_BITS));
+            if (table->lines) {
+                read_table(table, 0, u, n, out + first);
+                if (any_nan(out + first, n))
+                    count += note_hard(out + first, n, first, hard + count);
+            }
+        }
+    }
+    return count;
+}
+
 LOOP Index fill_scores(const Steps *steps, double *out, Index *hard)
 {
     Index count = 0, size = steps->size;
@@ -161,6 +186,16 @@ LOOP Index fill_scores(const Steps *steps, double *out, Index *hard)
     return count;
 }
 
+/* Ask for a strip's share of the middle of a function, where most scores fall, so that it is there in time. */
+PASS void prefetch(const Table *table, Index function, Index start, Index size)
+{
+    Index wanted = least(size / DRAWS_PER_CELL, table->cells), first = (table->cells - wanted) / 2;
+    const double *lines = table->lines + 2 * (function * table->cells + first);
+    Index end = least((start + STRIP) / DRAWS_PER_CELL, wanted);
+    for (Index cell = start / DRAWS_PER_CELL; cell < end; cell += CACHE_CELLS)
+        PREFETCH(lines + 2 * cell);
+}
+
 LOOP Index add_losses(const Steps *steps, const Losses *losses, const double *thresholds, Index controls,
                       double *sums, double *out, Index *hard)
 {
@@ -170,6 +205,8 @@ LOOP Index add_losses(const Steps *steps, const Losses *losses, const double *th
         for (Index start = 0; start < size; start += STRIP) {
             Index n = least(STRIP, size - start), first = k * size + start;
             const double low = losses->low[k], high = losses->high[k];
+            if (k + 1 < steps->dim && losses->rows[k + 1] != losses->rows[k])
+                prefetch(&losses->table, losses->rows[k + 1], start, size);
             read_table(&losses->table, losses->rows[k], scores_of(steps, k, start, n, scores), n, x);
             if (low > -INFINITY || high < INFINITY)
                 for (Index j = 0; j < n; j++) {

@@ -65,11 +65,11 @@ static const Index *borrow_indices(Call *call, PyObject *array, const char *name
     return indices;
 }
 
-/* Room for the flat index of every score. */
-static Index *borrow_hard(Call *call, PyObject *array, const Steps *steps)
+/* Room for the flat index of every value. */
+static Index *borrow_hard(Call *call, PyObject *array, Index dim, Index size)
 {
     Index room = ANY, *hard = borrow(call, array, "hard", INDICES, WRITE, NULL, &room);
-    require(steps->size <= 0 || room / steps->size >= steps->dim, "hard", "is too short");
+    require(size <= 0 || room / size >= dim, "hard", "is too short");
     return hard;
 }
 
@@ -143,15 +143,17 @@ static Losses borrow_losses(Call *call, PyObject *tuple, Index dim)
 static PyObject *py_fill_sobol(PyObject *Py_UNUSED(module), PyObject *args)
 {
     Call call = {.count = 0};
-    PyObject *words_array, *out_array;
-    Index start, dim = ANY, count = ANY, width = SOBOL_BITS + 1;
-    if (!PyArg_ParseTuple(args, "OnO:fill_sobol", &words_array, &start, &out_array))
+    PyObject *words_array, *table_tuple, *out_array, *hard_array;
+    Index count = 0, start, dim = ANY, size = ANY, width = SOBOL_BITS + 1;
+    if (!PyArg_ParseTuple(args, "OnOOO:fill_sobol", &words_array, &start, &table_tuple, &out_array, &hard_array))
         return NULL;
     const int32_t *words = borrow(&call, words_array, "words", WORDS, READ, &dim, &width);
-    double *out = borrow(&call, out_array, "out", FLOATS, WRITE, &dim, &count);
-    require(start >= 0 && start <= ((Index)1 << SOBOL_BITS) - count, "start", "puts points outside the sequence");
-    RUN(call, fill_sobol(words, dim, start, count, out));
-    return PyErr_Occurred() ? NULL : Py_NewRef(Py_None);
+    Table table = table_tuple == Py_None ? (Table){.lines = NULL} : borrow_table(&call, table_tuple);
+    double *out = borrow(&call, out_array, "out", FLOATS, WRITE, &dim, &size);
+    Index *hard = borrow_hard(&call, hard_array, dim, size);
+    require(start >= 0 && start <= ((Index)1 << SOBOL_BITS) - size, "start", "puts points outside the sequence");
+    RUN(call, count = fill_sobol(words, dim, start, size, &table, out, hard));
+    return PyErr_Occurred() ? NULL : PyLong_FromSsize_t(count);
 }
 
 static PyObject *py_fill_scores(PyObject *Py_UNUSED(module), PyObject *args)
@@ -163,7 +165,7 @@ static PyObject *py_fill_scores(PyObject *Py_UNUSED(module), PyObject *args)
         return NULL;
     Steps steps = borrow_steps(&call, steps_tuple);
     double *out = borrow(&call, out_array, "out", FLOATS, WRITE, &steps.dim, &steps.size);
-    Index *hard = borrow_hard(&call, hard_array, &steps);
+    Index *hard = borrow_hard(&call, hard_array, steps.dim, steps.size);
     RUN(call, count = fill_scores(&steps, out, hard));
     return PyErr_Occurred() ? NULL : PyLong_FromSsize_t(count);
 }
@@ -182,7 +184,7 @@ static PyObject *py_add_losses(PyObject *Py_UNUSED(module), PyObject *args)
     double *sums = borrow(&call, sums_array, "sums", FLOATS, WRITE, &sum_rows, &steps.size);
     require(sum_rows - 1 == controls, "sums", "must have one row more than thresholds");
     double *out = out_array == Py_None ? NULL : borrow(&call, out_array, "out", FLOATS, WRITE, &steps.dim, &steps.size);
-    Index *hard = borrow_hard(&call, hard_array, &steps);
+    Index *hard = borrow_hard(&call, hard_array, steps.dim, steps.size);
     RUN(call, count = add_losses(&steps, &losses, thresholds, controls, sums, out, hard));
     return PyErr_Occurred() ? NULL : PyLong_FromSsize_t(count);
 }

@@ -1,7 +1,7 @@
 from dmrisk.core.arrays import Array, IntArray
-from dmrisk.core.kernel.data import Losses, Steps, Words
+from dmrisk.core.kernel.data import Losses, Steps, Table, Words
 
-def fill_sobol(words: Words, start: int, out: Array, /) -> None: ...
+def fill_sobol(words: Words, start: int, table: Table | None, out: Array, hard: IntArray, /) -> int: ...
 def fill_scores(steps: Steps, out: Array, hard: IntArray, /) -> int: ...
 def add_losses(
     steps: Steps, losses: Losses, thresholds: Array, sums: Array, out: Array | None, hard: IntArray, /

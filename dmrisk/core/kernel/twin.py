@@ -16,24 +16,6 @@ _ROUNDER = 2.0**_FRACTION_BITS
 """Adding it rounds a number to a whole one, which the sum's last bits then hold. Unlike a cast, this takes NaN."""
 
 
-def fill_sobol(words: Words, start: int, out: Array) -> None:
-    """The points from `start` on. A row of `words` has a coordinate's direction numbers, and last its first point.
-
-    Point i is the first point XOR the directions at the bits of i's Gray code. That is linear in the bits of i, so
-    any aligned block of points is one pattern XOR the point at which it starts.
-    """
-    count = out.shape[1]
-    pattern = np.zeros((len(words), 1 << max(count - 1, 0).bit_length()), dtype=np.int32)
-    block = pattern.shape[1]
-    for bit in range(block.bit_length() - 1):
-        np.bitwise_xor(pattern[:, : 1 << bit][:, ::-1], words[:, bit, None], out=pattern[:, 1 << bit : 2 << bit])
-    for first in range(start - start % block, start + count, block):
-        bits = [bit for bit in range(SOBOL_BITS + 1) if (first ^ first >> 1 | 1 << SOBOL_BITS) >> bit & 1]
-        low, high = max(first, start), min(first + block, start + count)
-        points = pattern[:, low - first : high - first] ^ np.bitwise_xor.reduce(words[:, bits], axis=1)[:, None]
-        np.multiply(points, 2.0 ** -(SOBOL_BITS + 1), out=out[:, low - start : high - start])
-
-
 def _bits(x: Array | float) -> NDArray[np.uint64]:
     return np.asarray(x).view(np.uint64)
 
@@ -100,6 +82,26 @@ def fill_scores(steps: Steps, out: Array, hard: IntArray) -> int:
         out[rows, columns] = scores = _scores(steps, rows, columns)
         count = _note_hard(scores, rows.start * out.shape[1] + columns.start, hard, count)
     return count
+
+
+def fill_sobol(words: Words, start: int, table: Table | None, out: Array, hard: IntArray) -> int:
+    """Write the points from `start` on, or the table's values at them, and return how many are hard.
+
+    A row of `words` has a coordinate's direction numbers, and last its first point. Point i is the first XOR the
+    directions at the bits of i's Gray code, so any aligned block of points is one pattern XOR the point that starts it.
+    """
+    count = out.shape[1]
+    pattern = np.zeros((len(words), 1 << max(count - 1, 0).bit_length()), dtype=np.int32)
+    block = pattern.shape[1]
+    for bit in range(block.bit_length() - 1):
+        np.bitwise_xor(pattern[:, : 1 << bit][:, ::-1], words[:, bit, None], out=pattern[:, 1 << bit : 2 << bit])
+    for first in range(start - start % block, start + count, block):
+        gray = first ^ (first >> 1)
+        bits = [bit for bit in range(SOBOL_BITS) if (gray >> bit) & 1] + [SOBOL_BITS]
+        low, high = max(first, start), min(first + block, start + count)
+        points = pattern[:, low - first : high - first] ^ np.bitwise_xor.reduce(words[:, bits], axis=1)[:, None]
+        np.multiply(points, 2.0 ** -(SOBOL_BITS + 1), out=out[:, low - start : high - start])
+    return 0 if table is None else fill_scores(Steps(out, None, None, table, 1.0), out, hard)
 
 
 def _add_rows(total: Array, values: Array) -> None:

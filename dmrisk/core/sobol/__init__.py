@@ -5,7 +5,7 @@ degree and the inner coefficients of its primitive polynomial, and its first dir
 """
 
 import gzip
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import islice
 from pathlib import Path
@@ -13,9 +13,10 @@ from typing import Self
 
 import numpy as np
 
-from dmrisk.core.arrays import Array
+from dmrisk.core.arrays import Array, IntArray
 from dmrisk.core.kernel.data import SOBOL_BITS, Words
 from dmrisk.core.kernel.loops import fill_sobol
+from dmrisk.core.lookup import Lookup
 
 MOST_POINTS = 2**SOBOL_BITS
 MOST_DIMS = 21_201
@@ -66,11 +67,31 @@ class Sobol:
         digits = np.bitwise_count(_directions(dims).view(np.uint32)[:, :, None] & rows[:, None, :]) & 1
         return cls(np.column_stack([2 * (digits @ _DIGITS), 2 * shift + 1]).astype(np.int32))
 
-    def read(self, start: int, stop: int) -> Array:
-        """One point a column."""
-        points = np.empty((len(self.words), stop - start))
-        fill_sobol(self.words, start, points)
-        return points
+    def read(self, start: int, stop: int, lookup: Lookup | None = None) -> Array:
+        """One point a column, or a tabulated function of the points."""
+        values = np.empty((len(self.words), stop - start))
+        hard = np.empty(values.size, dtype=np.intp)
+        count = fill_sobol(self.words, start, lookup.table if lookup else None, values, hard)
+        if lookup and count:
+            rows, columns = np.divmod(hard[:count], stop - start)
+            used, rows = np.unique(rows, return_inverse=True)
+            values.put(hard[:count], lookup.exact(Sobol(self.words[used]).read(start, stop)[rows, columns]))
+        return values
+
+
+@dataclass(frozen=True)
+class SobolSpan:
+    """Points of a sequence that have not been made yet."""
+
+    sequence: Sobol
+    start: int
+    stop: int
+
+    def rows(self, index: slice | IntArray | list[int]) -> Self:
+        return replace(self, sequence=Sobol(np.ascontiguousarray(self.sequence.words[index])))
+
+    def read(self, lookup: Lookup | None = None) -> Array:
+        return self.sequence.read(self.start, self.stop, lookup)
 
 
 def sobol_uniforms(dims: int, count: int, rng: np.random.Generator) -> Array:
