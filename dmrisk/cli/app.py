@@ -16,7 +16,7 @@ from dmrisk.cli.options import Flags
 from dmrisk.cli.terminal import complain, printing
 from dmrisk.commands.command import Command
 from dmrisk.core.errors import Outage
-from dmrisk.core.process import short_lived_process
+from dmrisk.core.process import load_numpy, short_lived_process
 from dmrisk.core.version import VERSION
 from dmrisk.runner.registry import COMMANDS
 
@@ -49,6 +49,7 @@ def _with_shared_flags(command: Command) -> Callable[..., None]:
 
     def run(**given: Any) -> None:
         def work() -> int:
+            load_numpy()
             from dmrisk.cli.batch import run_all
 
             request = command.flags(**{name: given.pop(name) for name in own})
@@ -61,7 +62,8 @@ def _with_shared_flags(command: Command) -> Callable[..., None]:
     return run
 
 
-def build_app() -> typer.Typer:
+def build_app(called: str | None = None) -> typer.Typer:
+    """If `called` names a command that runs a spec, the others are left out: Typer builds a checker for every flag."""
     app = typer.Typer(
         name="dmrisk",
         callback=_root,
@@ -72,7 +74,7 @@ def build_app() -> typer.Typer:
     )
     app.command()(init.init)
     app.command()(check.check)
-    for command in COMMANDS.values():
+    for command in [COMMANDS[called]] if called in COMMANDS else COMMANDS.values():
         app.command(command.name, help=command.flags.__doc__)(_with_shared_flags(command))
     app.command()(runs.report)
     app.command()(init.schema)
@@ -91,7 +93,7 @@ def main() -> None:
     os.environ.pop("MPLBACKEND", None)
     try:
         with short_lived_process(), printing():  # Commands guard their own output, so this is for the help pages.
-            build_app()()
+            build_app(*sys.argv[1:2])()
     except Outage as error:
         complain(str(error))
         sys.exit(BAD_INPUT)

@@ -8,12 +8,14 @@ import typer
 from dmrisk.cli.exits import gravest, guarded
 from dmrisk.cli.options import DEFAULT_SPEC, AsJson, Overrides, Specs
 from dmrisk.cli.terminal import complain, print_blocks, print_json, print_line
+from dmrisk.core.process import load_numpy
 from dmrisk.report.numbers import counted
 from dmrisk.report.repairs import repair_tables
 from dmrisk.results.base import Result
 
 
 def _check(path: Path, overrides: list[str], as_json: bool, found: list[Result]) -> None:
+    load_numpy()
     from dmrisk.config.loading import load_spec
     from dmrisk.runner.check import check
 

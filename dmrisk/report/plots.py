@@ -1,11 +1,11 @@
 """The look of every plot, and its conversion to inline SVG. Only `svg` imports matplotlib."""
 
-import io
 import re
 import warnings
 from typing import TYPE_CHECKING, Any
 
 from dmrisk.report.blocks import Plot
+from dmrisk.report.library import load_matplotlib
 from dmrisk.report.numbers import number
 
 if TYPE_CHECKING:
@@ -76,27 +76,26 @@ def _name_large_units(axis: Any) -> None:
 
 def svg(plot: Plot, place: int) -> str:
     """The plot as an SVG element that scales with the page. `place` keeps its ids apart from other plots'."""
+    load_matplotlib()
     import matplotlib
     from cycler import cycler
-    from matplotlib.backends.backend_svg import FigureCanvasSVG
     from matplotlib.figure import Figure
+
+    from dmrisk.report.canvas import POINTS_PER_INCH, Canvas
 
     # A user's matplotlibrc may ask for LaTeX, or for anything else that the page cannot use.
     defaults = {key: matplotlib.rcParamsDefault[key] for key in matplotlib.rcParamsDefault if key != "backend"}
     style: Any = defaults | _STYLE | {"svg.hashsalt": f"dmrisk-{place}", "axes.prop_cycle": cycler(color=SERIES)}
-    text = io.StringIO()
     with matplotlib.rc_context(style), warnings.catch_warnings():
         # Text stays text in the SVG, so the browser supplies the glyphs that matplotlib's own font lacks.
         warnings.filterwarnings("ignore", message="Glyph .* missing")
-        figure = Figure(figsize=(WIDTH, plot.height), dpi=72)
-        canvas: Any = FigureCanvasSVG(figure)
+        figure = Figure(figsize=(WIDTH, plot.height), dpi=POINTS_PER_INCH)
+        canvas = Canvas(figure)
         axes = figure.add_subplot()
         plot.draw(axes)
         _name_large_units(axes.xaxis)
         _name_large_units(axes.yaxis)
-        # `savefig` would draw everything twice, once just to measure it.
         figure.tight_layout(pad=0.7)
-        canvas.print_svg(text, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
-    element = text.getvalue()
+        element = canvas.finish()
     element = re.sub(r'<g id="[^"]*"', "<g", element[element.index("<svg") :])
     return re.sub(r' (width|height)="[\d.]+pt"| xmlns(:xlink)?="[^"]*"', "", element, count=4)

@@ -1,0 +1,50 @@
+"""An SVG canvas that measures each text once. Importing this loads matplotlib."""
+
+import io
+from functools import lru_cache
+from typing import Any
+
+from matplotlib.backend_bases import FigureCanvasBase
+from matplotlib.backends.backend_mixed import MixedModeRenderer
+from matplotlib.backends.backend_svg import RendererSVG
+from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import text_to_path
+
+POINTS_PER_INCH = 72
+"""SVG measures in points, so this must be the figure's `dpi`."""
+_REMEMBERED_TEXTS = 4096
+"""More than the largest report has."""
+_NO_METADATA = dict.fromkeys(("Date", "Creator", "Format", "Type"))
+
+
+@lru_cache(maxsize=_REMEMBERED_TEXTS)
+def _extent(text: str, font: FontProperties, math: Any) -> tuple[float, float, float]:
+    return text_to_path.get_text_width_height_descent(text, font, math)
+
+
+class _Renderer(RendererSVG):
+    """Shares its measures with the other plots, whose ticks and legends repeat the same texts."""
+
+    def get_text_width_height_descent(self, s: str, prop: FontProperties, ismath: Any) -> tuple[float, float, float]:
+        return _extent(s, prop.copy(), ismath)
+
+
+class Canvas(FigureCanvasBase):
+    """One renderer serves the layout and the drawing. `savefig` would draw twice, and measure the texts thrice."""
+
+    def __init__(self, figure: Figure) -> None:
+        super().__init__(figure)
+        self._text = io.StringIO()
+        vectors = _Renderer(*figure.bbox.size, self._text, metadata=_NO_METADATA)  # type: ignore[no-untyped-call]
+        # A colour bar is drawn as an image.
+        self._renderer: Any = MixedModeRenderer(figure, *figure.get_size_inches(), figure.dpi, vectors)  # type: ignore[no-untyped-call]
+
+    def get_renderer(self) -> Any:
+        return self._renderer
+
+    def finish(self) -> str:
+        """Draw the figure, which can be done only once, and give the SVG document."""
+        self.figure.draw(self._renderer)
+        self._renderer.finalize()
+        return self._text.getvalue()
