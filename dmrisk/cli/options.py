@@ -1,10 +1,11 @@
 """The arguments and flags that several commands take."""
 
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
 import typer
+
+from dmrisk.core.frozen import frozen
 
 DEFAULT_SPEC = Path("config.yaml")
 DEFAULT_RUNS = Path("runs")
@@ -22,7 +23,7 @@ Run = Annotated[str, typer.Argument(metavar="RUN", help="A run's path, name/0003
 Specs = Annotated[list[Path] | None, typer.Argument(metavar="[SPEC]...", help="Specs; config.yaml by default.")]
 
 
-@dataclass(frozen=True)
+@frozen
 class Flags:
     """The flags of every command that runs a spec."""
 

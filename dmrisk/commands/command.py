@@ -1,11 +1,12 @@
 """What a command consists of. `runner/registry.py` lists them. Importing this loads no numerical library."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from dmrisk.core.errors import InputError
+from dmrisk.core.frozen import frozen
 from dmrisk.report.blocks import View
 from dmrisk.results.common import RunResult
 
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
 R = TypeVar("R", bound=RunResult)
 
 
-@dataclass(frozen=True)
+@frozen
 class Request:
     """What a command's own flags ask for."""
 
@@ -77,7 +78,7 @@ def _never(spec: "Spec") -> bool:
     return False
 
 
-@dataclass(frozen=True)
+@frozen
 class Command:
     """A command that takes a spec, and gives a result and a run folder."""
 

@@ -13,6 +13,7 @@ from dmrisk.config.paths import relocate
 from dmrisk.config.writer import dump
 from dmrisk.core.arrays import Progress, no_progress
 from dmrisk.core.errors import Key
+from dmrisk.core.frozen import frozen
 from dmrisk.parallel.executors import Executor, Threads
 from dmrisk.store.atomic import replacing
 from dmrisk.store.codec import decode, encode
@@ -37,7 +38,7 @@ class SharedDraws:
     simulation: "Simulation | None" = None
 
 
-@dataclass(frozen=True)
+@frozen
 class Context:
     """A command's threads, progress bar, flags and run folder. Without a `record` nothing is saved."""
 
@@ -71,7 +72,7 @@ class Context:
                 return saved
         started = time.perf_counter()
         result = compute()
-        folder.write_json(file, encode(result), indent=None)
+        folder.write_json(file, encode(result, packed=True), indent=None)
         self.record.stage_done(name, time.perf_counter() - started)
         return result
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +10,11 @@ from dmrisk.config.parser import Node
 from dmrisk.config.paths import relocate
 from dmrisk.config.slips import Slip
 from dmrisk.core.errors import InputError, Key
+from dmrisk.core.frozen import frozen
 from dmrisk.tables.files import Files, path_cure
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Origin:
     """A spec's source: its file, its document with the line of each key, and the reader of its data files."""
 

@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from dmrisk.core.errors import InputError, Key
+from dmrisk.core.frozen import frozen
 from dmrisk.core.spelling import WITHOUT_COMMAS, doubtful_commas, how_to_write
 
 
-@dataclass(frozen=True)
+@frozen
 class Slip:
     """A likely typing mistake at one key, such as a comma inside a number."""
 

@@ -2,7 +2,6 @@
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal, Protocol, Self
 
@@ -12,6 +11,7 @@ from pydantic import Field, ValidationInfo, model_validator
 
 from dmrisk.core.arrays import Array, IntArray
 from dmrisk.core.errors import InputError
+from dmrisk.core.frozen import frozen
 from dmrisk.core.model import Count, Frozen, Text
 
 
@@ -68,7 +68,7 @@ class LossFile(TableFile, LossFormat):
     """A file of losses, and how its rows become years."""
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Events:
     """The rows of an event table, in the order of the file."""
 
@@ -82,7 +82,7 @@ class Events:
         return self.amounts[lines] if self.lines is None else self.amounts * (self.lines == lines[:, None])
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class YearTable:
     """Joint losses, one column of `values` for each year."""
 

@@ -6,8 +6,9 @@ here serve specs, `--vary` and expressions alike.
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 from decimal import Decimal
+
+from dmrisk.core.frozen import frozen
 
 WITHOUT_COMMAS = "write thousands without commas, and decimals with a point"
 
@@ -27,7 +28,7 @@ _LONGEST_NUMBER = 40
 """In characters. Longer text is no slip in a number, and is not quoted whole."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Comma:
     """Digits with commas among them, which are read as several numbers and may be meant as fewer."""
 

@@ -1,11 +1,10 @@
 """The centre's distortion: what the regions leave of the identity."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.special import expit
 
 from dmrisk.core.arrays import Array
+from dmrisk.core.frozen import frozen
 from dmrisk.core.numerics import LEVEL_SLACK
 from dmrisk.distortions.base import Distortion
 
@@ -15,7 +14,7 @@ _PROBES = expit(np.linspace(-14.0, 14.0, 561))  # between two kinks; dense at th
 _MINOR_CLAIM = 10  # regions that together claim under a tenth of the excess are not blamed for it
 
 
-@dataclass(frozen=True)
+@frozen
 class Excess:
     """A level at which the regions' weighted slopes sum to more than 1, with that sum and the regions to blame."""
 
@@ -24,7 +23,7 @@ class Excess:
     culprits: tuple[int, ...]
 
 
-@dataclass(frozen=True)
+@frozen
 class Remainder:
     """D_0(x) = (x - Σ α_i D_i(x)) / α_0. With no regions it is the identity."""
 

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from dmrisk.core.arrays import Array, BoolArray
 from dmrisk.core.errors import InputError, suggestion
+from dmrisk.core.frozen import frozen
 
 # Conditions have three values, so that `x > 0 and log(x) < 1` is false, not undefined, where x is negative.
 _UNDEFINED, _TRUE = np.int8(1), np.int8(2)
@@ -58,7 +58,7 @@ class Instruction(NamedTuple):
     text: str = ""
 
 
-@dataclass(frozen=True, repr=False)
+@frozen(repr=False)
 class Expression:
     """A formula or a condition over named columns. `parse` makes one."""
 

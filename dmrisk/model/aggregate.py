@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar, TypeVar
 
@@ -10,6 +9,7 @@ import numpy as np
 
 from dmrisk.core.arrays import Array, IntArray
 from dmrisk.core.errors import InputError, listing
+from dmrisk.core.frozen import frozen
 from dmrisk.expressions import Expression, parse
 from dmrisk.marginals import Marginal, Position
 from dmrisk.marginals.families.uniform import Uniform
@@ -22,7 +22,7 @@ _NOTHING = Uniform(weight=0.0)
 """The term of every position that has no slope."""
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Aggregate(ABC):
     """A function of the positions' losses. It takes an array of shape `(d, n)`, and gives one loss for each column.
 
@@ -143,7 +143,7 @@ def times(marginal: Marginal, factor: float) -> Marginal:
     return marginal.model_copy(update={"weight": factor * marginal.weight})
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Sum(Aggregate):
     """The sum of the positions, each times a factor if there are any."""
 
@@ -161,7 +161,7 @@ class Sum(Aggregate):
         return super().var_errors(level) if self.unscaled else self.terms.var_errors(level)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Formula(Aggregate):
     """An expression in the positions' names and their total."""
 

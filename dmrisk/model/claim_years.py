@@ -7,7 +7,6 @@ error is part of the spread between scrambles.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -15,6 +14,7 @@ from numpy.typing import NDArray
 
 from dmrisk.core.arrays import Array, IntArray
 from dmrisk.core.errors import InputError
+from dmrisk.core.frozen import frozen
 from dmrisk.core.numerics import exp_capped, power_of_two
 from dmrisk.marginals import Position
 from dmrisk.marginals.families.nested import Compound
@@ -96,7 +96,7 @@ def _cell_of(values: Array) -> IntArray:
     return values.view(np.int64) >> _CELL_SHIFT
 
 
-@dataclass(frozen=True)
+@frozen
 class _Table:
     """Simulated years with a loss, from the least total to the greatest."""
 
@@ -135,7 +135,7 @@ class _Table:
         return np.minimum(np.maximum(due, least, out=due), np.minimum(most, gross, out=most), out=due)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class SimulatedClaims:
     """A compound position whose claims some treaties cover."""
 

@@ -1,7 +1,7 @@
 """The distorted mix copula, C(u) = Σ α_i C_i(D_i1(u_1), …, D_id(u_d)), tied to named marginals."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import cache
 
 import numpy as np
@@ -11,6 +11,7 @@ from dmrisk.copulas.correlation import Repair
 from dmrisk.copulas.points import Points
 from dmrisk.core.arrays import Array
 from dmrisk.core.errors import InputError, listing, suggestion, under
+from dmrisk.core.frozen import frozen
 from dmrisk.distortions.base import Distortion, DistortionFunction
 from dmrisk.distortions.kinds import Identity
 from dmrisk.distortions.remainder import Remainder
@@ -23,7 +24,7 @@ _NO_CENTRE = 1e-12
 """Regions whose weights come this close to 1 leave nothing to the centre."""
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Component:
     """One copula under one distortion for each marginal."""
 
@@ -46,7 +47,7 @@ def _undistorted(dim: int) -> tuple[Remainder, ...]:
     return (Remainder(),) * dim
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class DistortedMix:
     """The copulas that the spec allows. Once every region has a fixed mix, that is a single one."""
 

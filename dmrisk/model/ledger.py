@@ -1,12 +1,13 @@
 """The ledger of a year: what each position keeps, and what each treaty pays. Every reported loss sums some of these."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cached_property
 
 import numpy as np
 
 from dmrisk.core.arrays import Array, BoolArray, IntArray
+from dmrisk.core.frozen import frozen
 from dmrisk.marginals import Position
 from dmrisk.model.aggregate import Aggregate, Sum
 from dmrisk.model.claim_years import CLAIMS_COST, SimulatedClaims
@@ -16,7 +17,7 @@ _ROUNDING = 1e-14
 """A total below this share of the year's largest recovery is 0."""
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Ledger:
     """The entries are first the positions, net of all treaties, and then the treaties."""
 
@@ -102,7 +103,7 @@ class Ledger:
         return self.account(np.arange(self.dim))
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Reinsured(Aggregate):
     """A sum of entries of the ledger that some layer acts on."""
 

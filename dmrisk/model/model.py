@@ -1,10 +1,9 @@
 """All that a spec says about its losses."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from dmrisk.core.arrays import Array
+from dmrisk.core.frozen import frozen
 from dmrisk.marginals import Position
 from dmrisk.model.aggregate import Aggregate
 from dmrisk.model.distorted_mix import DistortedMix
@@ -12,7 +11,7 @@ from dmrisk.model.ledger import Ledger
 from dmrisk.model.pairing import Years
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Model:
     """An aggregate of positions, and the copulas that may join them."""
 

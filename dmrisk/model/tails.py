@@ -1,11 +1,10 @@
 """How heavy the aggregate's tail is."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from dmrisk.core.arrays import Array
 from dmrisk.core.errors import InputError, listing
+from dmrisk.core.frozen import frozen
 from dmrisk.model.aggregate import LARGEST_LOSS, Aggregate
 
 _TAILS = np.array([1e-5, 1e-7, 1e-9, 1e-30, 1e-45])
@@ -20,7 +19,7 @@ _BLOCK = 2**20
 """The values that are evaluated at once, so that a thousand marginals need little memory."""
 
 
-@dataclass(frozen=True)
+@frozen
 class TailDiagnostics:
     """What the marginals' tails say about the ES and its standard error, before any draw."""
 

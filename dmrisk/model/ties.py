@@ -1,7 +1,6 @@
 """A stated rank correlation is the copula's. Where marginals have large atoms, the losses have another."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -10,6 +9,7 @@ from scipy.special import expit, ndtri
 from dmrisk.copulas.base import Copula, RankCorrelation
 from dmrisk.copulas.points import Points
 from dmrisk.core.arrays import Array
+from dmrisk.core.frozen import frozen
 from dmrisk.distortions.base import DistortionFunction
 from dmrisk.distortions.inverse import inverse_of
 from dmrisk.marginals import Marginal, Position
@@ -25,7 +25,7 @@ LEAST_UNTIED = 2000
 """With fewer draws outside the largest atom, the figure is too rough to give."""
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class _Margin:
     """A marginal as one component of the mix draws it."""
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from functools import reduce
 from itertools import pairwise
 from typing import Literal, Self
@@ -13,6 +12,7 @@ from pydantic import Field, model_validator
 from dmrisk.core import limits
 from dmrisk.core.arrays import Array, IntArray
 from dmrisk.core.errors import InputError, under
+from dmrisk.core.frozen import frozen
 from dmrisk.core.model import Frozen, NonNegative, Positive, Probability, Text
 from dmrisk.core.numerics import ROUNDING
 from dmrisk.model.portfolios import Members, member_rows
@@ -89,7 +89,7 @@ def _within_annual_limit(layer: Layer, due: Array, paid: Array | None = None) ->
     return pro_rata(first, paid) + pro_rata(whole - first, due - paid)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Cover:
     """A treaty, tied to the positions that it covers."""
 

@@ -1,9 +1,9 @@
 """The pieces from which a result is shown, in the terminal and on the page alike. All text in them is plain text."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Protocol, TypeVar
 
+from dmrisk.core.frozen import frozen
 from dmrisk.report.numbers import Figure, number
 from dmrisk.store.folder import RunFolder
 
@@ -15,7 +15,7 @@ Cell = str | float | Figure | None
 """Text, a number shown to six digits, a number with its own wording or error, or nothing."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Paragraph:
     """A few sentences."""
 
@@ -24,7 +24,7 @@ class Paragraph:
     """The answer in a sentence or two, set larger on the page."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Table:
     """A table as it is shown. The first of a summary is also saved as `summary.csv`."""
 
@@ -60,7 +60,7 @@ class Table:
         return header, [list(row) for row in zip(*columns, strict=True)]
 
 
-@dataclass(frozen=True)
+@frozen
 class Plot:
     """A plot on the page. Pass the user's names through `dmrisk.report.plots.label`."""
 

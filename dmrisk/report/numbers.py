@@ -1,9 +1,9 @@
 """Numbers with only the digits that their errors support."""
 
 import math
-from dataclasses import dataclass
 from decimal import Decimal
 
+from dmrisk.core.frozen import frozen
 from dmrisk.results.common import BracketResult, EstimateResult
 
 MOST_DIGITS = 7
@@ -14,7 +14,7 @@ _ROUNDING = 1e-9
 """Numbers this close, relative to their size, differ only by the room that is left for floating-point rounding."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Figure:
     """A number as it is shown, with the full values behind it for the CSV file."""
 

@@ -1,13 +1,15 @@
 """An interval that holds a figure, and the four figures that `bounds` reports."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
+
+from dmrisk.core.frozen import frozen
 
 CROSSING_ROUNDING = 1e-11
 """Ends that cross by less than this, relative to their size, differ only by rounding."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Bracket:
     """An interval that holds a figure. An unknown end is infinite. Estimates and loose formulas are not `proven`."""
 
@@ -82,7 +84,7 @@ class ProvenEnds:
         return Bracket(lower, upper, " + ".join(sorted({lower_source, upper_source})))
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class Bounds:
     """The best and worst VaR and ES at one level, over all joint distributions with the given marginals."""
 

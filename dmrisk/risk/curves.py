@@ -1,10 +1,9 @@
 """Each component's tail and stop-loss curve, from which those of every mixture follow."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from dmrisk.core.arrays import Array
+from dmrisk.core.frozen import frozen
 from dmrisk.risk.measures import RiskMeasure
 
 TIE_SLACK = 1e-9
@@ -15,7 +14,7 @@ _INSIDE = 1e-3
 """A quantile at an atom lies at least this share into its cell, so that it is not taken for the cell below."""
 
 
-@dataclass(frozen=True)
+@frozen
 class ComponentCurves:
     """P(S > u) and E(S - u)+ of each component (rows) at the nodes u (columns).
 
@@ -66,7 +65,7 @@ class ComponentCurves:
         return float(f"{self.nodes[index : index + 2].mean():.14g}") if self.is_atom(index) else u
 
 
-@dataclass(frozen=True)
+@frozen
 class _Mixed:
     """The distribution of the loss under one mix."""
 

@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from dmrisk.core.arrays import Array
+from dmrisk.core.frozen import frozen
 from dmrisk.core.numerics import LEVEL_SLACK
 from dmrisk.risk.estimate import NORMAL_95, Estimate
 from dmrisk.risk.measures import ES, VaR
@@ -20,7 +20,7 @@ _DOMINANT = 0.25
 """A single row with this share of the variance is the mark of a tail that has no variance."""
 
 
-@dataclass(frozen=True)
+@frozen
 class WeightedSample:
     """The distribution of a table of losses, in any order.
 
@@ -68,7 +68,7 @@ class WeightedSample:
         return effective_size(self.probabilities[self.losses >= x])
 
 
-@dataclass(frozen=True)
+@frozen
 class Payoff:
     """`(L - threshold)+` or, with a `width` to smooth its slope over, the indicator of `L > threshold`."""
 
@@ -92,7 +92,7 @@ Influence = Callable[[Payoff], Array]
 """Each row's part in the error of the payoff's estimated mean. Their squares add up to its variance."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Risk:
     """The VaR and ES of a table at one level, and what shows whether their errors hold."""
 

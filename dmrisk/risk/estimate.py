@@ -1,7 +1,8 @@
 """The type in which an estimate travels with its error."""
 
 import math
-from dataclasses import dataclass
+
+from dmrisk.core.frozen import frozen
 
 NORMAL_95 = 1.959963984540054
 MOST_FORCED = 5.0
@@ -10,7 +11,7 @@ _ROUNDING = 1e-9
 """Figures that agree to this share are the same, whatever their errors."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Estimate:
     """A figure, its standard error and a 95% interval. `value` may be infinite."""
 

@@ -1,7 +1,8 @@
 """The risk measures. Each is defined here once, for any distribution that has quantiles and stop-loss premiums."""
 
-from dataclasses import dataclass
 from typing import Protocol, SupportsFloat
+
+from dmrisk.core.frozen import frozen
 
 
 class Distribution(Protocol):
@@ -14,7 +15,7 @@ class Distribution(Protocol):
         """E(L - x)+."""
 
 
-@dataclass(frozen=True)
+@frozen
 class VaR:
     """Value at risk: the lower quantile."""
 
@@ -25,7 +26,7 @@ class VaR:
         return float(loss.ppf(self.level))
 
 
-@dataclass(frozen=True)
+@frozen
 class ES:
     """Expected shortfall, in the form of Rockafellar and Uryasev, which is right with atoms too."""
 
@@ -37,7 +38,7 @@ class ES:
         return var + float(loss.stop_loss(var)) / (1 - self.level)
 
 
-@dataclass(frozen=True)
+@frozen
 class StopLoss:
     """The stop-loss premium: the mean excess of the loss over a retention."""
 

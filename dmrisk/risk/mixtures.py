@@ -1,12 +1,12 @@
 """The mixtures of candidate copulas over which a worst case is taken, as weights of their components."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from enum import IntEnum
 
 import numpy as np
 
 from dmrisk.core.arrays import Array, IntArray
+from dmrisk.core.frozen import frozen
 
 
 class Side(IntEnum):
@@ -20,7 +20,7 @@ class Side(IntEnum):
         return self.name.lower()
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class CandidateMixtures:
     """A product of simplices: weights that are fixed, and each free region's components and weight α.
 

@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
+from dmrisk.core.frozen import frozen
 from dmrisk.report.numbers import number
 from dmrisk.results.base import Fields, Result
 from dmrisk.results.common import BracketResult, EstimateResult
@@ -41,7 +41,7 @@ def differences_in_digits(old: Any, new: Any, name: str = "") -> Iterator[str]:
         yield f"{name} was {str(old)[:_QUOTED]} and is now {str(new)[:_QUOTED]}"
 
 
-@dataclass(frozen=True)
+@frozen
 class _Interval:
     """A value or a bracket, with the standard error below and above it."""
 

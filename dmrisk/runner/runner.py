@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from dmrisk.config.paths import relocate
 from dmrisk.config.spec import Spec
 from dmrisk.config.writer import dump
 from dmrisk.core.errors import InputError, Outage
+from dmrisk.core.frozen import frozen
 from dmrisk.core.version import VERSION
 from dmrisk.report.blocks import main_table
 from dmrisk.results.common import RunResult
@@ -28,7 +29,7 @@ from dmrisk.store.permissions import as_private_as
 from dmrisk.store.record import Record, keep_inputs
 
 
-@dataclass(frozen=True)
+@frozen
 class Finished:
     """A command's result, and the run folder that holds it, if there is one."""
 

@@ -1,16 +1,16 @@
 """Finding runs, and telling what state they are in."""
 
-from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
 from dmrisk.core.errors import InputError
+from dmrisk.core.frozen import frozen
 from dmrisk.store.claim import is_claimed
 from dmrisk.store.folder import MANIFEST, RunFolder, folder_name, run_numbers
 
 
-@dataclass(frozen=True)
+@frozen
 class Entry:
     """One line of the list of runs. A run whose manifest cannot be read has no command."""
 

@@ -7,11 +7,11 @@ import shutil
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from dmrisk.core.errors import InputError
+from dmrisk.core.frozen import frozen
 from dmrisk.core.version import RESULT_FORMAT
 from dmrisk.store.atomic import StorageError, write_text
 
@@ -56,7 +56,7 @@ def run_numbers(parent: Path) -> list[int]:
     return sorted(int(child.name) for child in parent.iterdir() if re.fullmatch(r"[0-9]{4,}", child.name))
 
 
-@dataclass(frozen=True)
+@frozen
 class RunFolder:
     """The folder of one run, with the reading and the atomic writing of its files."""
 

@@ -1,6 +1,5 @@
 """Events into years: which years there are, and what each of them loses and weighs."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,6 +7,7 @@ from numpy.typing import NDArray
 
 from dmrisk.core.arrays import Array, IntArray
 from dmrisk.core.errors import InputError
+from dmrisk.core.frozen import frozen
 from dmrisk.core.limits import TABLE_CELLS
 from dmrisk.tables.cells import Kind
 from dmrisk.tables.labels import Labels
@@ -19,7 +19,7 @@ _CALENDAR = range(1800, 2200)  # numbers that are taken for years of the calenda
 _SAME_WEIGHT = 1e-9  # relative; the rows of one year may have been saved with different last digits
 
 
-@dataclass(frozen=True)
+@frozen
 class Calendar:
     """All the years, and the one that each row of a table belongs to."""
 

@@ -1,16 +1,15 @@
 """The cells of a text file or a sheet, before anything is known about headers."""
 
-from dataclasses import dataclass
-
 import polars as pl
 
 from dmrisk.core.arrays import IntArray
 from dmrisk.core.errors import InputError
+from dmrisk.core.frozen import frozen
 
 Row = tuple[str | None, ...]
 
 
-@dataclass(frozen=True)
+@frozen
 class Grid:
     """Rows of text, null where a cell is empty. Blank rows are left out; `lines` places the others."""
 

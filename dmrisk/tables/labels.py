@@ -1,6 +1,5 @@
 """A column of ids, years or names: its distinct values, and which of them each row has."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,6 +7,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from dmrisk.core.arrays import Array, IntArray
+from dmrisk.core.frozen import frozen
 from dmrisk.tables.cells import as_name, folded
 
 EMPTY = -1
@@ -15,7 +15,7 @@ EMPTY = -1
 _LARGEST_EXACT = 2**53  # above this, a float may stand for several integers
 
 
-@dataclass(frozen=True)
+@frozen
 class Labels:
     """The labels of a column."""
 

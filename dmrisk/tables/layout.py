@@ -1,13 +1,13 @@
 """Where in a grid the table is: its column names, and its rows without titles, units, totals and notes."""
 
 import re
-from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
 from dmrisk.core.arrays import IntArray
 from dmrisk.core.errors import InputError
+from dmrisk.core.frozen import frozen
 from dmrisk.tables.cells import CURRENCY, Kind, as_name, is_value, kind_of
 from dmrisk.tables.grid import Grid, Row
 from dmrisk.tables.totals import summary_rows
@@ -25,7 +25,7 @@ BLANK = -1
 _LINES_SHOWN = 3  # enough to find the rows that a note is about
 
 
-@dataclass(frozen=True)
+@frozen
 class Layout:
     """Where the table is in a grid: its column names and its rows of data."""
 

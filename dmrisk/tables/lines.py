@@ -1,12 +1,12 @@
 """The lines of a long table, which has one column of losses and one that names each row's line."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from dmrisk.core.arrays import Array, IntArray
 from dmrisk.core.errors import InputError, listing, suggestion
+from dmrisk.core.frozen import frozen
 from dmrisk.core.limits import TABLE_CELLS, TABLE_COLUMNS
 from dmrisk.tables.cells import folded, gist, quoted
 from dmrisk.tables.labels import EMPTY, Labels
@@ -14,7 +14,7 @@ from dmrisk.tables.losses import choose_losses
 from dmrisk.tables.table import Numbers, Table
 
 
-@dataclass(frozen=True)
+@frozen
 class Lines:
     """The lines that were asked for, and the rows that belong to them."""
 

@@ -1,12 +1,12 @@
 """Which columns of a table hold losses, when no key names them. Every command goes by this one rule."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
 
 import numpy as np
 
 from dmrisk.core.arrays import Array
 from dmrisk.core.errors import InputError, listing
+from dmrisk.core.frozen import frozen
 from dmrisk.tables.roles import Role, words_of
 from dmrisk.tables.sums import totals_among
 from dmrisk.tables.table import Table
@@ -20,7 +20,7 @@ _ASK = "name it in columns to keep it"
 _IDENTIFIER = f"is an identifier, and is left out; {_ASK}"
 
 
-@dataclass(frozen=True)
+@frozen
 class Losses:
     """The columns that were taken for losses."""
 

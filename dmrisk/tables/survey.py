@@ -9,13 +9,14 @@ import posixpath
 import re
 import zipfile
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import field
 from xml.etree import ElementTree
 
 import numpy as np
 
 from dmrisk.core.arrays import IntArray
 from dmrisk.core.errors import InputError
+from dmrisk.core.frozen import frozen
 from dmrisk.core.limits import TABLE_BYTES
 from dmrisk.tables.cells import UNCALCULATED, folded
 
@@ -33,7 +34,7 @@ _BARE_FORMULA = re.compile(
 _TYPE = re.compile(rb"""\st=["'](\w*)["']""")
 
 
-@dataclass(frozen=True)
+@frozen
 class Survey:
     """A workbook that is safe to open, and what was seen in it."""
 

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from dmrisk.core.arrays import Array, BoolArray, IntArray
 from dmrisk.core.errors import InputError, listing, suggestion
+from dmrisk.core.frozen import frozen
 from dmrisk.tables.cells import DASHES, Kind, folded, kind_of
 from dmrisk.tables.dates import Dates, has_date_name, looks_like_dates, read_dates
 from dmrisk.tables.labels import Labels, labels_of
@@ -23,7 +23,7 @@ _ENOUGH_FOR_TOTAL = 6
 _TOTAL_RTOL = 1e-6  # a total may have been saved with fewer digits than it has
 
 
-@dataclass(frozen=True)
+@frozen
 class Numbers:
     """Finite numbers from the rows that have all the columns asked for, in the file's order."""
 

@@ -1,13 +1,14 @@
 """A table of losses as years, whether it is wide, long or a list of events."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from dmrisk.core.arrays import Array
 from dmrisk.core.errors import InputError, listing
 from dmrisk.core.files import Events, LossFormat, YearTable
+from dmrisk.core.frozen import frozen
 from dmrisk.tables import identity
 from dmrisk.tables.cells import folded
 from dmrisk.tables.events import Calendar, calendar_of, combine_into, year_weights
@@ -18,7 +19,7 @@ from dmrisk.tables.sums import totals_among
 from dmrisk.tables.table import Numbers, Table
 
 
-@dataclass(frozen=True)
+@frozen
 class Reading:
     """Years, and whether they are all that the table has."""
 
@@ -28,7 +29,7 @@ class Reading:
     events: Events | None = None
 
 
-@dataclass(frozen=True)
+@frozen
 class _Keys:
     """The columns that keys have given a job, as the file spells them."""
 

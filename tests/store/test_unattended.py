@@ -15,6 +15,7 @@ import numpy as np
 import pytest
 
 from dmrisk.core.arrays import Array, BoolArray, IntArray
+from dmrisk.core.frozen import frozen
 from dmrisk.store import claim
 from dmrisk.store.codec import decode, encode
 from dmrisk.store.folder import RunFolder
@@ -101,6 +102,20 @@ def test_a_full_disk_gets_a_message_and_can_be_resumed(tmp_path, runs_dir, monke
 def test_a_stages_arrays_come_back_as_arrays(kind, dtype):
     values = np.eye(2, dtype=dtype)
     np.testing.assert_array_equal(decode(kind | None, encode(values)), values, strict=True)
+
+
+@frozen
+class _Stage:
+    rows: Array
+    parts: list["_Stage"]
+
+
+@pytest.mark.parametrize("rows", [np.array([[0.1, -np.inf], [5e-324, np.nan]]).T, np.empty((0, 3))])
+def test_packed_arrays_come_back_bit_for_bit(rows):
+    text = json.dumps(encode(_Stage(rows, [_Stage(rows, [])]), packed=True), allow_nan=False)
+    back = decode(_Stage, json.loads(text)).parts[0].rows
+    np.testing.assert_array_equal(back, rows, strict=True)
+    assert "base64" in text and back.flags.writeable
 
 
 @pytest.fixture

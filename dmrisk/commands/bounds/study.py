@@ -1,11 +1,11 @@
 """From a spec to what the bounds are worked out on. `breach` starts from the same."""
 
-from dataclasses import dataclass
 from typing import Self
 
 from dmrisk.config.spec import Spec
 from dmrisk.core.arrays import Progress
 from dmrisk.core.errors import InputError
+from dmrisk.core.frozen import frozen
 from dmrisk.methods.bounds.knowledge.cases import Measure
 from dmrisk.methods.bounds.knowledge.solve import Study
 from dmrisk.methods.bounds.knowledge.years import one_model
@@ -17,7 +17,7 @@ from dmrisk.model.tails import check_mean, diagnose_tails
 from dmrisk.risk.estimate import Estimate
 
 
-@dataclass(frozen=True)
+@frozen
 class NetSum:
     """The net positions at each level of a spec, with the main one first, and their mean if there is a capital."""
 

@@ -1,7 +1,7 @@
 """The capital of one model and nothing else, for searches that need it many times."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import field
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from dmrisk.commands.context import Context
 from dmrisk.commands.simulated import Simulator
 from dmrisk.config.spec import Spec
 from dmrisk.copulas.elliptical.base import Elliptical
+from dmrisk.core.frozen import frozen
 from dmrisk.estimation.on_tables import mean_of, risk_of
 from dmrisk.methods.bounds.knowledge.years import one_model
 from dmrisk.risk.capital import Capital
@@ -19,7 +20,7 @@ _OTHER_FORMS = ("tau", "spearman", "pairs", "repair")
 """The keys of a copula that state its correlations in another way than as a finished matrix."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Capitals:
     """It gathers the warnings about the capitals that it has given."""
 

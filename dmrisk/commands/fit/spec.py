@@ -1,7 +1,6 @@
 """The spec that `dmrisk fit` writes, with its comments, and where its data are kept."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +13,7 @@ from dmrisk.config.spec import Spec
 from dmrisk.config.writer import dump
 from dmrisk.core.errors import InputError, Key
 from dmrisk.core.files import LossFormat
+from dmrisk.core.frozen import frozen
 from dmrisk.core.version import SPEC_VERSION
 from dmrisk.methods.fit.marginals.column import MarginalFit, located
 from dmrisk.methods.fit.regions.dependence import DependenceFit
@@ -67,7 +67,7 @@ def check_output(output: Path, force: bool) -> None:
             raise InputError(f"{path} exists, and dmrisk fit did not write it; choose another -o, or add --force")
 
 
-@dataclass(frozen=True)
+@frozen
 class FittedSpec:
     """The fits of a run, which can be written as a spec."""
 

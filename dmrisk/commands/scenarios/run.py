@@ -1,7 +1,5 @@
 """`dmrisk scenarios`: read or draw the rows, aggregate the views, and save the weights."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from dmrisk.commands.context import Context
@@ -9,6 +7,7 @@ from dmrisk.commands.scenarios.result import AddedPoint, ScenariosAtLevel, Scena
 from dmrisk.config.spec import Spec
 from dmrisk.core.arrays import Array, IntArray
 from dmrisk.core.errors import InputError, listing, under
+from dmrisk.core.frozen import frozen
 from dmrisk.methods.scenarios.aggregate import Aggregation, aggregate
 from dmrisk.methods.scenarios.problem import ScenarioProblem
 from dmrisk.methods.scenarios.settings import ScenarioSettings, ScenarioTable
@@ -21,7 +20,7 @@ _CSV_ROWS = 2**17
 """So many rows are written at once, to bound the memory that their text takes."""
 
 
-@dataclass(frozen=True)
+@frozen
 class _Rows:
     """The outcomes that the views reweight, with the columns that their conditions name."""
 

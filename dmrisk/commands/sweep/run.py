@@ -7,7 +7,7 @@ and points that differ only in what the sampler does not read (the level, or the
 import itertools
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -22,13 +22,14 @@ from dmrisk.config.spec import Spec
 from dmrisk.config.writer import flow
 from dmrisk.core import limits
 from dmrisk.core.errors import BACKSLASHES, InputError, Outage, suggestion
+from dmrisk.core.frozen import frozen
 from dmrisk.core.spelling import doubtful_commas
 from dmrisk.report.figures import figures_of
 from dmrisk.results.common import RunResult
 from dmrisk.store.codec import plain
 
 
-@dataclass(frozen=True)
+@frozen
 class Point:
     """How the command ended at one point."""
 

@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
+from dmrisk.core.frozen import frozen
 from dmrisk.risk.estimate import Estimate
 
 _SCAN = 5
@@ -19,7 +19,7 @@ _CLOSE_ENOUGH = 1e-6
 """Of the range. A figure without an error is followed this far."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Crossing:
     """The value at which the limit is reached, if any, and the least and largest capital that were seen."""
 

@@ -1,10 +1,11 @@
 """The worst capital as the doubt grows, and the doubt at which it reaches a limit."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import accumulate
 
 from dmrisk.core.arrays import Array
+from dmrisk.core.frozen import frozen
 from dmrisk.methods.bounds.knowledge.cases import AnyDependence, Cases
 from dmrisk.methods.bounds.knowledge.solve import Study
 from dmrisk.risk.bracket import Bracket
@@ -18,7 +19,7 @@ _MOST_STEPS = 16
 """Of each search. A VaR that jumps takes them all."""
 
 
-@dataclass(frozen=True)
+@frozen
 class LeastDoubt:
     """`curve` has the bracket of the worst capital at each doubt that was tried."""
 

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cached_property
 
 import numpy as np
 
 from dmrisk.core.arrays import Array, IntArray
+from dmrisk.core.frozen import frozen
 from dmrisk.estimation.var_allocation import Window
 from dmrisk.model.ledger import Ledger
 from dmrisk.risk.capital import Capital
@@ -18,7 +19,7 @@ Risks = tuple[Estimate, Estimate]
 """A VaR and an ES."""
 
 
-@dataclass(frozen=True)
+@frozen
 class LossFigures:
     """The mean, VaR and ES of one loss."""
 
@@ -30,7 +31,7 @@ class LossFigures:
         return rule.of(self.var, self.es, self.mean)
 
 
-@dataclass(frozen=True)
+@frozen
 class PortfolioFigures:
     """A portfolio alone, and as a part of the whole. Where the capital is infinite, nothing is allocated."""
 
@@ -40,7 +41,7 @@ class PortfolioFigures:
     diversification: Estimate | None
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class Statement:
     """The figures under the headline's mix."""
 
@@ -53,7 +54,7 @@ class Statement:
     treaties: dict[str, LossFigures] = field(default_factory=dict)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Books:
     """What a spec wants reported beside the VaR and ES of its aggregate. An expression may have no ledger."""
 

@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import chain
 
 from dmrisk.core.arrays import Array, Progress
+from dmrisk.core.frozen import frozen
 from dmrisk.estimation.effort import SamplingEffort
 from dmrisk.estimation.errors import FACTOR
 from dmrisk.estimation.euler import Breakdown, breakdown
@@ -21,7 +21,7 @@ from dmrisk.risk.estimate import Estimate
 from dmrisk.risk.measures import ES, StopLoss, VaR
 
 
-@dataclass(frozen=True)
+@frozen
 class LevelFigures:
     """The figures at one level."""
 
@@ -37,7 +37,7 @@ class LevelFigures:
     """The probability that all, at least two, or any of the positions exceed their own VaR."""
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class Evaluation:
     """All that the draws say. The main level comes first."""
 

@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from dmrisk.core.arrays import Array
+from dmrisk.core.frozen import frozen
 from dmrisk.estimation.errors import FACTOR
 from dmrisk.model.aggregate import Aggregate
 from dmrisk.risk.estimate import Estimate
@@ -15,7 +15,7 @@ _EVENTS = ("all", "at_least_two", "any")
 _MEASURES = ("var", "es")
 
 
-@dataclass(frozen=True)
+@frozen
 class JointStatistics:
     """Functions of one year's losses, and the figures that follow from their means."""
 

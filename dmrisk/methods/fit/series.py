@@ -1,12 +1,11 @@
 """Rows of a table into observations: returns over a horizon, or claims added up by period."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.typing import NDArray
 
 from dmrisk.core.arrays import Array, IntArray
 from dmrisk.core.errors import InputError
+from dmrisk.core.frozen import frozen
 
 GROUPS = 20
 """Errors come from how an estimate varies between this many groups of rows."""
@@ -22,7 +21,7 @@ _THURSDAY = 3
 """Day 0 of NumPy's calendar, counted from Monday."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Claims:
     """The single claims behind totals by period, to which a compound marginal is fitted."""
 
@@ -32,7 +31,7 @@ class Claims:
     """The observation to which each claim belongs."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Observations:
     """Joint observations of the risks, as they are fitted."""
 

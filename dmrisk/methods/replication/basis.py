@@ -2,18 +2,18 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from dmrisk.core.arrays import Array, BoolArray
 from dmrisk.core.errors import InputError
+from dmrisk.core.frozen import frozen
 
 MOST_PRODUCTS = 3_000
 """A fit keeps about a dozen square matrices of this side, which is close to 1 GB."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Gain:
     """The gain from holding one unit of an instrument over one period, and the column that has it."""
 
@@ -23,7 +23,7 @@ class Gain:
     """From 1."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Basis:
     """Term 0 is the constant. Each later term is an earlier one, its parent, times a gain of a later period.
 

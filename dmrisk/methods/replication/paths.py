@@ -1,19 +1,19 @@
 """Simulated paths with their probabilities under both measures, and the two Brownian test models."""
 
 import math
-from dataclasses import dataclass
 from statistics import NormalDist
 
 import numpy as np
 
 from dmrisk.core.arrays import Array
 from dmrisk.core.errors import InputError
+from dmrisk.core.frozen import frozen
 from dmrisk.methods.replication.settings import BrownianPaths, Measure
 
 _LARGEST_EXPONENT = 100.0  # of the variance of a logarithm; beyond it one path would have nearly all the weight
 
 
-@dataclass(frozen=True)
+@frozen
 class Paths:
     """The gains and the terminal loss on each simulated path, with the paths' probabilities."""
 

@@ -5,12 +5,12 @@ With `A` the terms that are known at the horizon and `B` the others, `K1 = rho[v
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from dmrisk.core.arrays import Array, Progress, no_progress
 from dmrisk.core.errors import listing
+from dmrisk.core.frozen import frozen
 from dmrisk.methods.replication.basis import Basis
 from dmrisk.methods.replication.paths import Paths
 from dmrisk.methods.replication.regression import Design, Regression, regress
@@ -25,7 +25,7 @@ _SURPRISE = 4.5
 """Standard errors by which a mean must miss to be reported: chance does so once in 150,000 times."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Replication:
     """A fitted replicating portfolio, and the capital by each of its two proxies."""
 

@@ -1,12 +1,12 @@
 """Weighted least squares on a basis that is built block by block and never held whole."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
 from dmrisk.core.arrays import Array, BoolArray, IntArray, Progress, no_progress
 from dmrisk.core.errors import InputError
+from dmrisk.core.frozen import frozen
 from dmrisk.methods.replication.basis import Basis
 
 FOLDS = 5  # the usual number; each keeps a Gram matrix in memory
@@ -18,7 +18,7 @@ _REFINE_FROM = 1e2
 """Normal equations lose twice the digits of the condition number. One correction wins them back."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Design:
     """The design matrix: the terms of the basis on every path, worked out a block of paths at a time."""
 
@@ -43,7 +43,7 @@ class Design:
         return sum(parts, np.zeros(self.basis.size))
 
 
-@dataclass(frozen=True)
+@frozen
 class GramInverse:
     """The pseudo-inverse of a Gram matrix, taken after scaling so that units do not matter."""
 
@@ -63,7 +63,7 @@ class GramInverse:
         return cls(root @ root.T, int(kept.sum()), condition, np.sum(vectors[:, ~kept] ** 2, axis=1) > _INVOLVED)
 
 
-@dataclass(frozen=True)
+@frozen
 class Regression:
     """A weighted least squares fit, with robust standard errors and cross-validated residuals."""
 

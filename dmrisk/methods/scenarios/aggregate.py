@@ -1,13 +1,13 @@
 """Capital before and after the views, and what each view does."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import get_args
 
 import numpy as np
 
 from dmrisk.core.arrays import Progress, no_progress
 from dmrisk.core.errors import InputError
+from dmrisk.core.frozen import frozen
 from dmrisk.methods.scenarios.divergences import Divergence, Entropy, Hellinger, PowerDivergence
 from dmrisk.methods.scenarios.point_masses import add_points
 from dmrisk.methods.scenarios.problem import ScenarioProblem, Stressed
@@ -21,7 +21,7 @@ from dmrisk.risk.empirical import FEW_ROWS, Risk, centred, effective_size, measu
 from dmrisk.risk.measures import ES
 
 
-@dataclass(frozen=True)
+@frozen
 class Aggregation:
     """The loss and its figures before and after the views, by the chosen method."""
 

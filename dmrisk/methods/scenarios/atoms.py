@@ -1,13 +1,13 @@
 """Rows grouped by the set of views that they meet. Only the sets that occur are listed."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
 
 from dmrisk.core.arrays import Array, BoolArray, IntArray
 from dmrisk.core.errors import InputError
+from dmrisk.core.frozen import frozen
 
 MOST_MEMBERSHIPS = 2**27
 """Atoms times views: as floats, so many take 1 GB."""
@@ -15,7 +15,7 @@ _VIEWS_AT_ONCE = 24  # one bit each, in a 32-bit integer
 _SPARSE_CODES = 16  # with more possible codes than this for each row, sorting is cheaper than marking them off
 
 
-@dataclass(frozen=True)
+@frozen
 class Atoms:
     """The partition of the rows into atoms: the rows of one atom meet the same views."""
 

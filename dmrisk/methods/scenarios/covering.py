@@ -1,10 +1,9 @@
 """The least weight to put on atoms so that every view gets enough: a linear programme over many atoms."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from dmrisk.core.arrays import Array, BoolArray, IntArray
+from dmrisk.core.frozen import frozen
 
 _TOLERANCE = 1e-10
 """The tightest that HiGHS accepts."""
@@ -14,7 +13,7 @@ _PENALTY = 1e4
 """The cost of falling short of a view, which keeps every restricted programme feasible."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Cover:
     """The solution of the covering programme: the atoms that get weight, and how much."""
 

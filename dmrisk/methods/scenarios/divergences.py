@@ -1,11 +1,11 @@
 """The divergences `E_P[phi(dQ/dP)]`. At the optimum `phi'(dQ/dP)` is a score that is linear in the views."""
 
-from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
 from dmrisk.core.arrays import Array
+from dmrisk.core.frozen import frozen
 
 _LEAST_DISTANCE = 1e-8  # from a ratio of 1, where a power's slope is 0 or infinite and Newton's method can use neither
 
@@ -49,7 +49,7 @@ class Hellinger:
         return 2 * ratio * np.sqrt(ratio)
 
 
-@dataclass(frozen=True)
+@frozen
 class PowerDivergence:
     """`phi(t) = |t - 1|^p` for `p > 1`."""
 

@@ -1,13 +1,13 @@
 """What every method of aggregation is given, and what it gives back."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from dmrisk.core.arrays import Array, BoolArray, IntArray
 from dmrisk.core.errors import InputError, listing
+from dmrisk.core.frozen import frozen
 from dmrisk.core.numerics import LEVEL_SLACK
 from dmrisk.methods.scenarios.atoms import Atoms, group
 from dmrisk.methods.scenarios.settings import LARGEST_SCENARIO_LOSS, View
@@ -15,7 +15,7 @@ from dmrisk.methods.scenarios.shifted_sample import ShiftedSample
 from dmrisk.risk.empirical import Influence
 
 
-@dataclass(frozen=True)
+@frozen
 class ScenarioProblem:
     """Rows in ascending order of loss, grouped by the views that they meet."""
 
@@ -82,7 +82,7 @@ def _events(views: Sequence[View], columns: Mapping[str, Array], counted: BoolAr
         yield (truth == 1)[counted]
 
 
-@dataclass(frozen=True)
+@frozen
 class Stressed:
     """The model after one method has aggregated the views."""
 

@@ -1,19 +1,20 @@
 """The distribution that each way of meeting the views leads to."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cached_property
 
 import numpy as np
 
 from dmrisk.core.arrays import Array
+from dmrisk.core.frozen import frozen
 from dmrisk.core.numerics import LEVEL_SLACK
 from dmrisk.risk.empirical import WeightedSample
 
 _LARGEST_TAIL = 1 - 1e-9  # the weights may add up to a little less than 1, and some loss must still be the quantile
 
 
-@dataclass(frozen=True)
+@frozen
 class ShiftedSample(WeightedSample):
     """A table of ascending losses, mixed over `shifts` with the probabilities `shares`, plus point masses."""
 

@@ -6,11 +6,11 @@ must not be negative. So the work grows with the atoms times the views squared, 
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from dmrisk.core.arrays import Array, BoolArray
+from dmrisk.core.frozen import frozen
 from dmrisk.methods.scenarios.divergences import Divergence
 
 TARGET_ERROR = 1e-13
@@ -25,7 +25,7 @@ _RIDGE = 1e-13
 _BLOCK = 4096  # atoms at once, so that a block stays in the cache
 
 
-@dataclass(frozen=True)
+@frozen
 class DualSolution:
     """The best point that Newton's method reached on the dual problem."""
 

@@ -6,13 +6,13 @@ A set is a bit mask here, and masses are indexed by it.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from dmrisk.core.arrays import Array
 from dmrisk.core.errors import InputError, suggestion
+from dmrisk.core.frozen import frozen
 from dmrisk.methods.tails.settings import MOST_IN_SETS
 
 SLACK = 1e-9
@@ -22,7 +22,7 @@ MOST_FOR_ALL_RANGES = 6
 _TOLERANCE = 1e-10  # the tightest that HiGHS accepts
 
 
-@dataclass(frozen=True)
+@frozen
 class Wanted:
     """The wanted tail coefficients, each under the bit mask of its set of `names`."""
 
@@ -42,7 +42,7 @@ class Wanted:
         return [mask for mask in masks if mask.bit_count() > 1 and mask not in self.coefficients]
 
 
-@dataclass(frozen=True)
+@frozen
 class Compatibility:
     """Whether some copula has the wanted coefficients, and the range that they leave to each of the others."""
 

@@ -1,7 +1,7 @@
 """The stage `sa`: projected stochastic gradient ascent (Kim and Weber, Algorithm 2)."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from dmrisk.copulas.families.nested import WEIGHT_SLACK
 from dmrisk.core.arrays import Array, Progress
 from dmrisk.core.errors import InputError, suggestion, under
+from dmrisk.core.frozen import frozen
 from dmrisk.estimation.plan import Plan
 from dmrisk.methods.worstcase.gradients import Batch, Densities
 from dmrisk.methods.worstcase.settings import MOST_BATCH, AscentSettings
@@ -25,7 +26,7 @@ _DENSITY_BATCHES = 16
 """The densities serve every step, so they get the draws of so many."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Ascent:
     """Where the ascent went, and where it ended."""
 
@@ -70,7 +71,7 @@ def starting_mix(copula: DistortedMix, settings: AscentSettings) -> list[Array]:
     return gammas
 
 
-@dataclass(frozen=True)
+@frozen
 class Batches:
     """Where the ascent gets its draws."""
 

@@ -1,11 +1,11 @@
 """The stage `certify`: how far each candidate, and each of the paper's stages, falls short of the closed search."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from dmrisk.core.arrays import Array
+from dmrisk.core.frozen import frozen
 from dmrisk.estimation.errors import FACTOR
 from dmrisk.methods.worstcase.ascent import Ascent
 from dmrisk.methods.worstcase.figures import WorstCase
@@ -15,7 +15,7 @@ from dmrisk.risk.estimate import Estimate
 from dmrisk.risk.measures import ES
 
 
-@dataclass(frozen=True)
+@frozen
 class Effect:
     """What the headline does when one region turns wholly to one candidate, with the rest at their worst."""
 
@@ -24,7 +24,7 @@ class Effect:
     """The change is within the 95% interval of the headline, or of the change itself."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Certificate:
     """The headline's worst mix, and the gaps of the paper's stages to the worst ES."""
 

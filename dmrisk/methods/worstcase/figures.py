@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from itertools import chain
 
 import numpy as np
 
 from dmrisk.copulas.families.extremes import Independence
 from dmrisk.core.arrays import Array, Progress
+from dmrisk.core.frozen import frozen
 from dmrisk.estimation.effort import SamplingEffort
 from dmrisk.estimation.euler import Breakdown, breakdown
 from dmrisk.estimation.refinement import Answer
@@ -27,7 +28,7 @@ from dmrisk.risk.mixtures import Side
 MIX, CENTER, INDEPENDENT = "mix", "center", "independent"
 
 
-@dataclass(frozen=True)
+@frozen
 class Comparison:
     """One level's figures: worst, best, center, independent and comonotonic."""
 
@@ -39,7 +40,7 @@ class Comparison:
     var_weights: dict[str, Array]
 
 
-@dataclass(frozen=True)
+@frozen
 class LessMean:
     """Where the mean depends on the mix: the extreme mixes once it is taken off, and the measure under them."""
 
@@ -49,7 +50,7 @@ class LessMean:
     """Up to a common constant."""
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class WorstCase:
     """All that the draws say. The main level comes first, and the fields after `comparisons` are for that level."""
 

@@ -1,11 +1,11 @@
 """Two estimators of ∂ES/∂γ_ij / α_i from one batch, by component."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from dmrisk.core.arrays import Array
+from dmrisk.core.frozen import frozen
 from dmrisk.risk.measures import VaR
 from dmrisk.sampling.sampler import Draws, pool
 
@@ -15,7 +15,7 @@ _LEAST_DENSITY, _FARTHEST = 1e-100, 200.0
 """Both keep the ratios of densities finite far from every draw. The second is a squared distance in bandwidths."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Batch:
     """One step's draws, pooled under the present mix."""
 
@@ -47,7 +47,7 @@ class Batch:
         return (each / (self.weights @ each)) @ ((total - var) * mass) / (1 - self.level)
 
 
-@dataclass(frozen=True)
+@frozen
 class Densities:
     """Gaussian kernel estimates of every component's density.
 

@@ -1,11 +1,11 @@
 """The stage `saa`: a grid search over the kept candidates (Kim and Weber, Algorithm 4), refined around its best."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from dmrisk.core.arrays import Array, IntArray
+from dmrisk.core.frozen import frozen
 from dmrisk.methods.worstcase import simplex
 from dmrisk.methods.worstcase.reduction import Reduction
 from dmrisk.methods.worstcase.settings import GridSettings
@@ -23,7 +23,7 @@ _BLOCK, _PROFILE_POINTS = 512, 300
 """The points that are valued at once, to bound the memory, and the most that a plot shows of one region."""
 
 
-@dataclass(frozen=True)
+@frozen
 class GridSearch:
     """The best mix on the grid, and its ES."""
 

@@ -1,10 +1,9 @@
 """The stage `reduce`: the few candidates that go on to the grid search (Kim and Weber, section 3.2.3)."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from dmrisk.core.arrays import Array
+from dmrisk.core.frozen import frozen
 from dmrisk.methods.worstcase.settings import ReduceSettings
 from dmrisk.model.distorted_mix import DistortedMix
 from dmrisk.risk.curves import ComponentCurves
@@ -14,7 +13,7 @@ _SAME_WEIGHT = 0.02
 """Weights closer than this to the largest are a tie, which the larger gradient wins."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Reduction:
     """The candidates that go on."""
 

@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
 from dmrisk.core.arrays import Array, IntArray
+from dmrisk.core.frozen import frozen
 from dmrisk.model.pairing import Years
 from dmrisk.risk.empirical import WeightedSample, effective_size
 from dmrisk.sampling.settings import SCRAMBLES
@@ -19,7 +19,7 @@ _YEARS_AT_A_TIME = 2**13
 """So many years of a table are worked on at once, which bounds the memory."""
 
 
-@dataclass(frozen=True)
+@frozen
 class ByPair:
     """A figure of every pair, which is NaN where the pair has none, and its standard error."""
 
@@ -33,7 +33,7 @@ class ByPair:
         return cls(np.mean(sections, axis=0) if values is None else values, stderrs)
 
 
-@dataclass(frozen=True)
+@frozen
 class Association:
     """How each pair moves together."""
 

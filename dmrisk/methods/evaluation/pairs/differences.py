@@ -6,7 +6,6 @@ all other correlations stay as they are. With w = R⁻¹ z, that is z_j + ε w_k
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +13,7 @@ import numpy as np
 from dmrisk.copulas.normal_block import NormalBlock
 from dmrisk.copulas.points import Points
 from dmrisk.core.arrays import Array, BoolArray
+from dmrisk.core.frozen import frozen
 from dmrisk.methods.evaluation.pairs.window import Window
 from dmrisk.model.aggregate import Aggregate
 from dmrisk.model.ledger import Reinsured
@@ -42,7 +42,7 @@ def costs_of_moving(aggregate: Aggregate) -> Array:
     return np.where(linear_rows(aggregate), 1.0, 1 + aggregate.dim * max(aggregate.extra_cost, 1.0) / _ROWS_PER_LOOK_UP)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Differences:
     """The estimator for some pairs, from the first `count` draws of each scramble."""
 

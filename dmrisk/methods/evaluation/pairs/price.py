@@ -9,7 +9,6 @@ It holds for any pair of terms that the aggregate only adds up, also where layer
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +17,7 @@ from scipy.special import ndtri
 from dmrisk.copulas.normal_block import NormalBlock
 from dmrisk.copulas.points import Points
 from dmrisk.core.arrays import Array, BoolArray
+from dmrisk.core.frozen import frozen
 from dmrisk.methods.evaluation.pairs.association import upper
 from dmrisk.methods.evaluation.pairs.window import Window
 from dmrisk.sampling.loss_tables import LossTable
@@ -48,7 +48,7 @@ def growth_of(window: Window, values: Array) -> float:
     return math.log((high - middle) / (middle - low)) / window.width if low < middle < high else 0.0
 
 
-@dataclass(frozen=True)
+@frozen
 class Moments:
     """What one scramble gives, for the whole window and for the narrow one."""
 
@@ -58,7 +58,7 @@ class Moments:
     """m and m', in shape `(2, 2, pairs)`."""
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Price:
     """The estimator for the positions that enter the aggregate times their `factors`."""
 

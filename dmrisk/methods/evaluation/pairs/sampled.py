@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Generator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from dmrisk.copulas.points import Points
 from dmrisk.core.arrays import Array, Progress
+from dmrisk.core.frozen import frozen
 from dmrisk.methods.evaluation.pairs.association import Association, ByPair, both_above, rank_correlations, upper
 from dmrisk.methods.evaluation.pairs.price import Moments
 from dmrisk.methods.evaluation.pairs.slopes import LEAST_IN_TAIL, OTHER_COPULA, SlopePlan, Slopes
@@ -46,7 +47,7 @@ def _draws(dim: int, tail: float, settings: SamplingSettings) -> tuple[int, int]
     return min(wanted, _floor_of_two(_MOST_VALUES / dim)), wanted // usual
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class _Pass:
     """What is sent to the workers."""
 
@@ -78,7 +79,7 @@ class _Pass:
         return Points.of(uniforms, tabulated=True), losses
 
 
-@dataclass(frozen=True)
+@frozen
 class _Sums:
     """What one scramble gives."""
 

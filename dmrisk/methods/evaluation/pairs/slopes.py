@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import combinations, pairwise
 
 import numpy as np
@@ -10,6 +9,7 @@ import numpy as np
 from dmrisk.copulas.correlation import SINGULAR
 from dmrisk.copulas.normal_block import NormalBlock
 from dmrisk.core.arrays import Array, BoolArray, IntArray
+from dmrisk.core.frozen import frozen
 from dmrisk.estimation.errors import FACTOR
 from dmrisk.methods.evaluation.pairs.association import ByPair
 from dmrisk.methods.evaluation.pairs.differences import CHANGE, VAR_WIDTH, Differences, costs_of_moving, linear_rows
@@ -47,7 +47,7 @@ _SINGULAR = f"{_NEEDS}, which a singular correlation matrix has no room for"
 _TOO_MANY = f"{_NEEDS}, and there are too many such pairs; raise sampling.samples, or change one with --set"
 
 
-@dataclass(frozen=True)
+@frozen
 class Slopes:
     """The slope of every pair, or the reason why it has none."""
 
@@ -76,7 +76,7 @@ def _atoms(values: Array, least: float) -> BoolArray:
     )
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class SlopePlan:
     """The estimators, and the places of the pairs that each serves."""
 

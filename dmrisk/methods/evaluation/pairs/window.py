@@ -1,11 +1,10 @@
 """The years around the VaR, and polynomials through them in the normal score of their rank."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from dmrisk.core.arrays import Array, IntArray
+from dmrisk.core.frozen import frozen
 
 NARROW = 0.5
 """Each figure is found again in a window of this share of the width. What it changes shows the bias of smoothing."""
@@ -13,7 +12,7 @@ _BLOM = 0.375
 """With this offset, the score of a rank is close to the mean of that normal order statistic."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Window:
     """The ranks, among some number of years, whose scores lie within `width` of the level's."""
 

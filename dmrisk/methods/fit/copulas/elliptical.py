@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from itertools import combinations
 
@@ -14,6 +14,7 @@ from dmrisk.copulas.families.gaussian import Gaussian
 from dmrisk.copulas.families.student import Student
 from dmrisk.copulas.vine.pairs import PAIR
 from dmrisk.core.arrays import Array
+from dmrisk.core.frozen import frozen
 from dmrisk.methods.fit.copulas.correlations import DEFINITE, Variates, is_definite, normalised
 from dmrisk.methods.fit.copulas.fitted import PERFECT, CopulaFit, as_written, correlation_as_written
 from dmrisk.methods.fit.copulas.one_parameter import one_step_jackknife
@@ -35,7 +36,7 @@ _SHRINKAGE = 1e-3
 """The share of the identity that gives a repaired matrix a density."""
 
 
-@dataclass(frozen=True)
+@frozen
 class _Estimate:
     """A correlation matrix and, for a t copula, its degrees of freedom. Errors are worked out only when asked for."""
 

@@ -1,19 +1,20 @@
 """What the fit of any copula gives."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import Any
 
 import numpy as np
 
 from dmrisk.core.arrays import Array
+from dmrisk.core.frozen import frozen
 
 INDEPENDENT, PERFECT = "independence", "perfect dependence"
 _DECIMALS = 7  # of a correlation, far beyond its standard error
 _SAFE_EIGENVALUE = 1e-4  # rounding moves an eigenvalue by less, even with the most columns allowed
 
 
-@dataclass(frozen=True)
+@frozen
 class CopulaFit:
     """One copula fitted to one sample: its parameters, their standard errors, and its pseudo-likelihood."""
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import partial
 from typing import cast
 
@@ -11,6 +10,7 @@ import numpy as np
 from dmrisk.copulas.base import Copula, Unavailable
 from dmrisk.copulas.one_parameter import OneParameter
 from dmrisk.copulas.vine.pairs import PAIR
+from dmrisk.core.frozen import frozen
 from dmrisk.methods.fit.copulas.fitted import INDEPENDENT, CopulaFit
 from dmrisk.methods.fit.copulas.pseudo_observations import PseudoObservations
 from dmrisk.methods.fit.copulas.ties import pairwise_loglik
@@ -20,7 +20,7 @@ from dmrisk.methods.fit.settings import COPULA_KINDS
 _THETA_SEARCH_LIMIT = 500.0  # Kendall's tau is above 0.99 there, and ranks cannot tell a larger θ from it
 
 
-@dataclass(frozen=True)
+@frozen
 class SearchedFamily:
     """A family by its label, such as `survival_gumbel`. Searches run over x = asinh(θ - θ at independence)."""
 

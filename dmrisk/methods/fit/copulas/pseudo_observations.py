@@ -1,7 +1,7 @@
 """Observations as ranks, and the jackknife that gives every copula estimate its error."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cached_property
 from itertools import combinations
 from typing import Any
@@ -10,6 +10,7 @@ import numpy as np
 
 from dmrisk.copulas.points import Points, rank_intervals
 from dmrisk.core.arrays import Array, BoolArray, IntArray
+from dmrisk.core.frozen import frozen
 from dmrisk.methods.fit.series import GROUPS, runs_of
 
 MOST_FITTED_ROWS = 50_000
@@ -18,7 +19,7 @@ _HEAVY_TIE, _LEAST_HEAVY_TIE = 0.1, 5  # once one value has this share and count
 _MOST_DISTANCE_POINTS = 3000  # the empirical copula compares each of these with every row
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class PseudoObservations:
     """A sample with its ranks, from which copulas are estimated without a model of the marginals."""
 

@@ -1,13 +1,14 @@
 """One column into one marginal of a spec."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from dmrisk.core.arrays import Array, IntArray
 from dmrisk.core.errors import InputError
+from dmrisk.core.frozen import frozen
 from dmrisk.marginals import Law
 from dmrisk.marginals.families.empirical import Empirical
 from dmrisk.marginals.laws.generalised_pareto import GeneralisedPareto
@@ -29,7 +30,7 @@ _BODY_LEVELS = np.linspace(0, 1, 33)
 _SIGNS = {"lower": -1, "upper": 1}
 
 
-@dataclass(frozen=True)
+@frozen
 class MarginalFit:
     """A fitted column, and the evidence for it."""
 
@@ -71,7 +72,7 @@ def _no_mean(law: Law, name: str) -> list[str]:
     return [f"the fit to {name} has a tail of index {index:.3g}, and so no mean"] if index <= 1 else []
 
 
-@dataclass(frozen=True)
+@frozen
 class _Column:
     """The values to fit. `runs` groups the rows of a time series that are not independent."""
 

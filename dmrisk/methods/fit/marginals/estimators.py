@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import brentq, minimize
 from scipy.special import digamma, poch
 
 from dmrisk.core.arrays import Array
+from dmrisk.core.frozen import frozen
 from dmrisk.methods.fit.marginals.gpd import fit_gpd
 
 Params = dict[str, float]
@@ -26,7 +26,7 @@ class NoMaximum(Exception):
     """The family cannot be fitted to these values. The text says why, and follows the family's name."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Estimator:
     """The maximum likelihood estimator of one family, and what a fit must know about that family."""
 

@@ -1,10 +1,9 @@
 """Maximum likelihood for the generalised Pareto distribution, for many samples at once."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from dmrisk.core.arrays import Array, BoolArray
+from dmrisk.core.frozen import frozen
 from dmrisk.methods.fit.marginals.goodness import statistics
 
 _GRID = 3 * np.sinh(np.linspace(-2.1, 3.9, 44))
@@ -17,7 +16,7 @@ _GOLDEN_STEPS = 32  # they narrow two cells of the grid to seven digits, about a
 _NEARLY_ZERO = 1e-12  # stands in for ξ = 0, where the formulas are 0/0
 
 
-@dataclass(frozen=True)
+@frozen
 class GpdFits:
     """Maximum likelihood estimates, one for each sample. Without an interior maximum, the fit is exponential."""
 

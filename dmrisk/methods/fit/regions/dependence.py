@@ -8,6 +8,7 @@ import numpy as np
 
 from dmrisk.core.arrays import Array, Progress, no_progress
 from dmrisk.core.errors import InputError
+from dmrisk.core.frozen import frozen
 from dmrisk.methods.fit.copulas.fitted import INDEPENDENT, CopulaFit
 from dmrisk.methods.fit.copulas.pseudo_observations import MOST_FITTED_ROWS, PseudoObservations
 from dmrisk.methods.fit.copulas.ranking import rank_copulas
@@ -21,7 +22,7 @@ _USUAL_WIDTH = 0.04  # that of the default bands
 _NO_FAMILY = "has no family that can be fitted to these data; add gaussian"
 
 
-@dataclass(frozen=True)
+@frozen
 class BandFit:
     """The copulas fitted to the rows whose total lies in one band, and the candidates that they give."""
 
@@ -36,7 +37,7 @@ class BandFit:
     """Its own, the best first."""
 
 
-@dataclass(frozen=True)
+@frozen
 class OwnFit:
     """The region of the years that are too rare for the data, from a level of the aggregate up, and its candidates."""
 

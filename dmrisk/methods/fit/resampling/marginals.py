@@ -1,12 +1,12 @@
 """A fitted marginal, fitted again to a resample: the estimates alone, without their errors and tests."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from pydantic import ValidationError
 
 from dmrisk.core.arrays import Array, IntArray
+from dmrisk.core.frozen import frozen
 from dmrisk.marginals import FAMILIES, Law, Marginal
 from dmrisk.marginals.families.nested import Compound, Spliced
 from dmrisk.marginals.laws.generalised_pareto import GeneralisedPareto
@@ -92,7 +92,7 @@ def _spliced(samples: Array, lower: float, upper: float) -> list[Law]:
     return list(map(_Observed, samples, _tails(samples, lower, -1), _tails(samples, upper, 1)))
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class MarginalRefit:
     """One column of the data, the marginal that was fitted to it, and how."""
 

@@ -6,12 +6,12 @@ So the interval is symmetric on that scale, and its half-width comes from the ro
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import boxcox, inv_boxcox, stdtrit
 
 from dmrisk.core.arrays import Array
+from dmrisk.core.frozen import frozen
 from dmrisk.methods.fit.resampling.refits import Refits
 from dmrisk.risk.estimate import Estimate
 
@@ -23,7 +23,7 @@ _UPPER_LEVEL = 0.975
 _ROOM = 1.25  # times the largest fall of any resample: the origin of the scale lies at least so far below the fit
 
 
-@dataclass(frozen=True)
+@frozen
 class _Errors:
     """How far resamples lie from the fit, on the Box-Cox scale of their height above an origin."""
 
@@ -65,7 +65,7 @@ def interval(refits: Refits, column: int, best: Estimate, worst: Estimate) -> tu
     return low, min(high, max(refits.ceiling, worst.high))
 
 
-@dataclass(frozen=True)
+@frozen
 class Cause:
     """What the estimate of one part of the model does to the centre's figure, with the other part held."""
 

@@ -1,13 +1,13 @@
 """The figures of a model that is fitted again to each of many resamples, on common random numbers."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 
 from dmrisk.copulas.base import Copula
 from dmrisk.core.arrays import Array, IntArray, Progress, no_progress
+from dmrisk.core.frozen import frozen
 from dmrisk.marginals import Law
 from dmrisk.methods.fit.resampling.copulas import CenterRefit, RankShifts, shifted_draws
 from dmrisk.methods.fit.resampling.marginals import MarginalRefit
@@ -23,7 +23,7 @@ _STREAM = 1000  # keeps these random numbers apart from those of every `Purpose`
 _MOST_BATCH_VALUES = 2**23  # of the resamples whose marginals are fitted at once, which bounds the memory
 
 
-@dataclass(frozen=True)
+@frozen
 class Recipe:
     """The parts of a model that are as they were fitted, and so can be fitted again. The rest is held."""
 
@@ -35,7 +35,7 @@ class Recipe:
     candidates: Collection[str]
 
 
-@dataclass(frozen=True)
+@frozen
 class Refits:
     """Figures with a row for the fit itself and then one for each resample, and a column for the VaR and the ES."""
 

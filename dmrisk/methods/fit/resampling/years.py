@@ -6,13 +6,13 @@ outermost hold their mean, so every stop-loss premium is right, which for a sum 
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from dmrisk.copulas.base import Copula
 from dmrisk.copulas.points import Points
 from dmrisk.core.arrays import Array, IntArray
+from dmrisk.core.frozen import frozen
 from dmrisk.core.sobol import sobol_uniforms
 from dmrisk.marginals import Law, Position
 from dmrisk.model.aggregate import LARGEST_LOSS, Aggregate
@@ -31,7 +31,7 @@ _OUTER_EDGES = np.geomspace(1.0, 1e-30, 241)
 _DOMINANT = 1e3  # an ES this many times the sizes of the cells beside the outermost comes from a mean that is infinite
 
 
-@dataclass(frozen=True)
+@frozen
 class Cells:
     """The positions' values, shape `(d, years)`, each row in the order of its levels in the copula."""
 
