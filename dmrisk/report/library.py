@@ -1,7 +1,7 @@
 """Loads matplotlib, in the `dmrisk` program without the part of its documentation that it writes as it loads."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from functools import cache
 from importlib import import_module
 
@@ -9,22 +9,30 @@ from dmrisk.core.process import is_short_lived
 
 
 @contextmanager
-def _without_property_tables() -> Iterator[None]:
-    """Each artist's class lists its properties in docstrings, which is a third of the import. No drawing reads them."""
-    from matplotlib.artist import ArtistInspector
-
-    empty: dict[str, object] = {"get_setters": lambda self: [], "get_aliases": lambda self: {}}
-    own = {name: getattr(ArtistInspector, name) for name in empty}
+def _replaced(owner: object, name: str, stand_in: object) -> Iterator[None]:
+    """A release that lacks the name is left alone, and merely loads more slowly."""
+    if name not in vars(owner):
+        yield
+        return
+    own = vars(owner)[name]
+    setattr(owner, name, stand_in)
     try:
-        for name, method in empty.items():
-            setattr(ArtistInspector, name, method)
         yield
     finally:
-        for name, method in own.items():
-            setattr(ArtistInspector, name, method)
+        setattr(owner, name, own)
 
 
 @cache
 def load_matplotlib() -> None:
-    with _without_property_tables() if is_short_lived() else nullcontext():
+    """Each artist's class lists its properties in docstrings, which is a third of the import."""
+    if not is_short_lived():
+        import_module("matplotlib.figure")
+        return
+    from matplotlib import artist
+
+    # Both only write documentation. `ArtistInspector`, which they call, also tells an axis the keywords of its grid.
+    with (
+        _replaced(artist, "kwdoc", lambda kind: ""),
+        _replaced(artist.Artist, "_update_set_signature_and_docstring", classmethod(lambda kind: None)),
+    ):
         import_module("matplotlib.figure")

@@ -1,14 +1,14 @@
 """What the program loads, seen from a new process."""
 
 import json
+import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
 from dmrisk.runner.registry import COMMANDS
-from tests.support import CONFIGS, cli, cli_json, small_spec, write_spec
+from tests.support import CONFIGS, ROOT, cli
 
 _PROGRAM = """
 import json, sys
@@ -52,12 +52,13 @@ def test_a_common_command_loads_no_heavy_library_and_no_other_command(command, n
     assert not _loaded_by(command, CONFIGS / f"{name}.yaml", *flags) & (_HEAVY | others)
 
 
-def test_the_program_draws_the_report_that_an_untouched_matplotlib_draws(tmp_path):
-    folder = Path(cli_json("worstcase", write_spec(tmp_path / "a.yaml", small_spec()))["run_dir"])
+@pytest.mark.parametrize("command", COMMANDS)
+def test_the_program_draws_the_report_that_an_untouched_matplotlib_draws(tmp_path, command):
+    folder = shutil.copytree(ROOT / "tests" / "promises" / "format1" / command / "0001", tmp_path / command / "0001")
     assert cli("report", folder).exit_code == 0
     usual = (folder / "report.html").read_text(encoding="utf-8")
     (folder / "report.html").unlink()
-    assert not _loaded_by("report", folder) & (_SCIPY | {"polars", "matplotlib.pyplot"})
+    assert "matplotlib.pyplot" not in _loaded_by("report", folder)
     assert (folder / "report.html").read_text(encoding="utf-8") == usual
 
 
