@@ -6,6 +6,7 @@ import numpy as np
 
 from dmrisk.core.arrays import Array
 from dmrisk.core.frozen import frozen
+from dmrisk.risk.empirical import WeightedSample
 from dmrisk.risk.measures import VaR
 from dmrisk.sampling.sampler import Draws, pool
 
@@ -13,6 +14,19 @@ _DENSITY_NODES = 1000
 """The cells into which the draws are counted before they are smoothed. The kernel is never narrower than one."""
 _LEAST_DENSITY, _FARTHEST = 1e-100, 200.0
 """Both keep the ratios of densities finite far from every draw. The second is a squared distance in bandwidths."""
+_SPARE_TAILS = 2
+"""The part of a batch that is sorted has at least so many times the tail's probability, so the VaR is well inside."""
+
+
+def _upper_part(sample: WeightedSample, tail: float) -> WeightedSample:
+    """The largest losses, which have the same VaR as all and are far quicker to sort."""
+    losses, masses, share = sample.losses, sample.probabilities, _SPARE_TAILS * tail
+    while (share := 2 * share) < 1:
+        below = int((1 - share) * (losses.size - 1))
+        rows = np.flatnonzero(losses >= np.partition(losses, below)[below])
+        if masses[rows].sum() >= _SPARE_TAILS * tail:
+            return WeightedSample(losses[rows], masses[rows])
+    return sample
 
 
 @frozen
@@ -25,7 +39,7 @@ class Batch:
     control: int | None
 
     def var(self) -> float:
-        return VaR(self.level).of(pool(self.draws, self.weights))
+        return VaR(self.level).of(_upper_part(pool(self.draws, self.weights), 1 - self.level))
 
     def direct(self, var: float) -> Array:
         """π_ij(VaR) / (1 - p), which needs no density.
