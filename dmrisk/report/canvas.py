@@ -37,8 +37,9 @@ class Canvas(FigureCanvasBase):
         super().__init__(figure)
         self._text = io.StringIO()
         vectors = _Renderer(*figure.bbox.size, self._text, metadata=_NO_METADATA)  # type: ignore[no-untyped-call]
+        width, height = figure.get_size_inches()
         # A colour bar is drawn as an image.
-        self._renderer: Any = MixedModeRenderer(figure, *figure.get_size_inches(), figure.dpi, vectors)  # type: ignore[no-untyped-call]
+        self._renderer: Any = MixedModeRenderer(figure, width, height, figure.dpi, vectors)  # type: ignore[no-untyped-call]
 
     def get_renderer(self) -> Any:
         return self._renderer
