@@ -14,7 +14,7 @@ _Methods = dict[str, Callable[..., Any]]
 
 
 def _construction(kind: type, declared: Sequence[Field[Any]]) -> _Methods:
-    names = {item.name for item in declared}
+    names = [item.name for item in declared]
     positional = [item.name for item in declared if not item.kw_only]
     defaults = {item.name: item.default for item in declared if item.default is not MISSING}
     factories = [(item.name, item.default_factory) for item in declared if item.default_factory is not MISSING]
@@ -24,10 +24,11 @@ def _construction(kind: type, declared: Sequence[Field[Any]]) -> _Methods:
         values = dict(zip(positional, args, strict=False), **keywords)
         if len(values) < len(args) + len(keywords):
             raise TypeError(f"{kind.__name__} got too many values, or one field twice")
-        if values.keys() != names:
+        if list(values) != names:
             values = defaults | {name: make() for name, make in factories if name not in values} | values
             if wrong := values.keys() ^ names:
                 raise TypeError(f"{kind.__name__} lacks or does not know {', '.join(sorted(wrong))}")
+            values = {name: values[name] for name in names}
         self.__dict__.update(values)
         if finish:
             finish(self)

@@ -44,6 +44,10 @@ def test_it_takes_and_refuses_the_same_arguments(which, args, keywords):
     assert outcome(OURS[which]) == outcome(THEIRS[which])
 
 
+def test_attributes_are_in_the_order_of_the_fields():
+    assert list(vars(OURS[1](c=3, note="x", a=1))) == list(vars(THEIRS[1](c=3, note="x", a=1)))
+
+
 def test_an_object_cannot_change_but_may_cache():
     made = OURS[0](1)
     with pytest.raises(FrozenInstanceError):
