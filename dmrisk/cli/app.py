@@ -15,7 +15,8 @@ from dmrisk.cli.exits import BAD_INPUT, exit_after
 from dmrisk.cli.options import Flags
 from dmrisk.cli.terminal import complain, printing
 from dmrisk.commands.command import Command
-from dmrisk.core.errors import Outage
+from dmrisk.core.errors import InputError, Outage
+from dmrisk.core.kernel import kernel_name
 from dmrisk.core.process import load_numpy, short_lived_process
 from dmrisk.core.version import VERSION
 from dmrisk.runner.registry import COMMANDS
@@ -23,13 +24,13 @@ from dmrisk.runner.registry import COMMANDS
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        print(f"dmrisk {VERSION}", flush=True)
+        print(f"dmrisk {VERSION} ({kernel_name()} kernel)", flush=True)
         raise typer.Exit
 
 
 def _root(
     version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version and the kernel.")
     ] = False,
 ) -> None:
     """How large can the expected shortfall be when tail dependence is uncertain?
@@ -94,6 +95,6 @@ def main() -> None:
     try:
         with short_lived_process(), printing():  # Commands guard their own output, so this is for the help pages.
             build_app(*sys.argv[1:2])()
-    except Outage as error:
+    except (InputError, Outage) as error:
         complain(str(error))
         sys.exit(BAD_INPUT)

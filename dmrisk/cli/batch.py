@@ -1,6 +1,7 @@
 """Runs a command on each spec of a call: prints, writes the report, and applies the gates."""
 
 import math
+import time
 from contextlib import closing, nullcontext
 from dataclasses import dataclass
 from functools import partial
@@ -15,6 +16,7 @@ from dmrisk.commands.context import Context
 from dmrisk.commands.sweep.result import SweepResult
 from dmrisk.config.loading import load_spec
 from dmrisk.core.errors import InputError, Outage
+from dmrisk.core.kernel import HOW_TO_BUILD, is_built
 from dmrisk.core.version import RESULT_FORMAT
 from dmrisk.parallel.cluster import Cluster
 from dmrisk.parallel.executors import Executor, Threads
@@ -26,6 +28,8 @@ from dmrisk.runner.registry import view_of
 from dmrisk.runner.runner import Finished, execute, resume
 from dmrisk.store.catalog import find_run
 
+_LONG_SECONDS = 10
+"""From here on the time that the kernel saves is worth the trouble of building it."""
 _MEANING = {
     exits.DONE: "done",
     exits.FAULT: "fault",
@@ -126,6 +130,7 @@ def run_all(command: str, request: Request, flags: Flags) -> int:
     alone = len(paths) == 1
     attempts: list[_Attempt] = []
     executor: Executor = Cluster(flags.scheduler) if flags.scheduler else Threads(flags.workers)
+    started = time.monotonic()
     with closing(executor):
         for path in paths:
             attempts.append(attempt := _Attempt(path))
@@ -135,6 +140,8 @@ def run_all(command: str, request: Request, flags: Flags) -> int:
                 break
             if not (alone or flags.as_json or flags.quiet):
                 print_line()
+    if time.monotonic() - started > _LONG_SECONDS and not is_built():
+        complain(f"note: the native kernel, which draws about three times as fast, is missing; {HOW_TO_BUILD}")
     if not alone and flags.as_json:
         print_json({"runs": [attempt.to_json(command) for attempt in attempts]})
     elif not alone and not flags.quiet:

@@ -37,12 +37,13 @@ def _keep_chunks_in_memory() -> None:
         mallopt(_M_MMAP_THRESHOLD, _LARGEST_KEPT_BLOCK)
 
 
-def _run(task: Task[Shared, Item, Result], shared: Shared, item: Item) -> Result:
+def _run(task: Task[Shared, Item, Result], shared: Shared, item: bytes) -> Result:
+    """The item comes as one pickle, since Dask would leave its arrays unaligned, which the kernel refuses."""
     from threadpoolctl import threadpool_limits
 
     _keep_chunks_in_memory()
     with threadpool_limits(1):
-        return drain(task(shared, item))
+        return drain(task(shared, _hold(item)))
 
 
 def _installed_version() -> str:
@@ -103,7 +104,7 @@ class Cluster:
         with self._reachable():
             # The shared part is a task's result, not scattered data, so that it outlives the worker that held it.
             held = self.client.submit(_hold, payload, key=f"dmrisk-{uuid.uuid4().hex}")
-            futures = [self.client.submit(_run, task, held, item, pure=False) for item in items]
+            futures = [self.client.submit(_run, task, held, cloudpickle.dumps(item), pure=False) for item in items]
             staffed = time.monotonic()
             while (finished := sum(future.done() for future in futures)) < len(futures):
                 done(finished / len(futures))

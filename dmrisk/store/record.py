@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from dmrisk.core.errors import InputError
+from dmrisk.core.kernel import kernel_name
 from dmrisk.core.limits import TABLE_BYTES
 from dmrisk.core.text import printable
 from dmrisk.core.version import RESULT_FORMAT
@@ -83,6 +84,7 @@ class Record:
         seconds = time.perf_counter() - self._clock
         self.manifest["timings"]["total"] = round(seconds, 3)
         self.manifest |= {"status": status, "finished": _now(), "versions": versions(), "machine": machine()}
+        self.manifest["kernel"] = kernel_name()
         if status == "complete":
             outputs = (path for path in sorted(self.folder.path.glob("[!.]*")) if path.is_file())
             changing = (MANIFEST, LOG, REPORT)
