@@ -18,7 +18,7 @@ from dmrisk.estimation.query import Question
 from dmrisk.parallel.executors import drain
 
 DIMENSIONS = (2, 16, 128)
-VALUES = 2**23
+VALUES, REPEATS = 2**23, 15
 COPULAS = {"gaussian": {}, "t": {"df": 4}, "clayton": {}, "gumbel": {}, "frank": {}, "joe": {}}
 
 
@@ -33,19 +33,19 @@ def engine_time(dim: int, copula: dict[str, object]) -> float:
     spec = load_spec({"level": 0.99, "marginals": marginals, "dependence": {"center": copula}})
     plan = prepare(Question.of(spec.aggregate, {"": spec.copula}, [spec.level], spec.sampling, 0))
     order = 0, {0: (0, VALUES // dim)}, {0: np.unique(plan.main.pilot.nodes([spec.level]))}
-    return fastest(lambda: drain(histograms_of(plan.sampler, order)))
+    return fastest(lambda: drain(histograms_of(plan.sampler, order)), REPEATS)
 
 
 def main() -> None:
     with threadpool_limits(1):
-        floors = [fastest(partial(floor, dim), 5) for dim in DIMENSIONS]
+        floors = [fastest(partial(floor, dim), REPEATS) for dim in DIMENSIONS]
         row = table(["family", *(f"{dim} marginals" for dim in DIMENSIONS)])
         row("the floor", *(f"{seconds / VALUES * 1e9:.1f} ns" for seconds in floors))
         for family, keys in COPULAS.items():
             times = [engine_time(dim, {"family": family, "tau": 0.4, **keys}) for dim in DIMENSIONS]
             row(
                 family,
-                *(f"{t / VALUES * 1e9:.0f} ns, {t / least:.1f} ×" for t, least in zip(times, floors, strict=True)),
+                *(f"{t / VALUES * 1e9:.1f} ns, {t / least:.1f} ×" for t, least in zip(times, floors, strict=True)),
             )
 
 

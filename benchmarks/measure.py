@@ -1,19 +1,22 @@
 """Timing in this process and of whole commands, and the tables that the benchmarks print."""
 
+import compileall
 import json
 import os
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from dmrisk.config.writer import dump
 
-CONFIGS = Path(__file__).parent.parent / "configs"
+ROOT = Path(__file__).parent.parent
+CONFIGS = ROOT / "configs"
 
 
 def fastest(work: Callable[[], object], repeats: int = 3) -> float:
@@ -45,22 +48,36 @@ sys.exit(os.waitstatus_to_exitcode(status))
 """
 
 
-def command(*args: object, repeats: int = 1) -> Process:
-    """`dmrisk args` as a whole process; of several, the quickest. A mapping stands for a spec. Needs POSIX."""
+def process(*line: object, repeats: int = 1, folder: Path = ROOT, **environment: str) -> Process:
+    """Python with these arguments as a whole process; of several, the quickest. Needs POSIX."""
+    words, runs = [sys.executable, "-c", _LAUNCHER, sys.executable, *map(str, line)], []
+    for _ in range(repeats):
+        done = subprocess.run(words, capture_output=True, text=True, cwd=folder, env=os.environ | environment)
+        if done.returncode:
+            raise RuntimeError(done.stderr)
+        wall, cpu, megabytes = map(float, done.stderr.split()[-3:])
+        runs.append(Process(wall, cpu, megabytes, json.loads(done.stdout) if "--json" in words else None))
+    return min(runs, key=lambda run: run.wall)
+
+
+def command(*args: object, repeats: int = 1, folder: Path = ROOT, **environment: str) -> Process:
+    """`dmrisk args` as a whole process, from the sources in `folder`. A mapping stands for a spec."""
     with tempfile.TemporaryDirectory() as scratch:
         spec = Path(scratch, "spec.yaml")
         for document in (arg for arg in args if isinstance(arg, Mapping)):
             spec.write_text(dump(document))
-        words = [str(spec if isinstance(arg, Mapping) else arg) for arg in args]
-        line = [sys.executable, "-c", _LAUNCHER, sys.executable, "-m", "dmrisk", *words]
-        runs = []
-        for _ in range(repeats):
-            done = subprocess.run(line, capture_output=True, text=True, env=os.environ | {"DMRISK_RUNS_DIR": scratch})
-            if done.returncode:
-                raise RuntimeError(done.stderr)
-            wall, cpu, megabytes = map(float, done.stderr.split()[-3:])
-            runs.append(Process(wall, cpu, megabytes, json.loads(done.stdout) if "--json" in words else None))
-    return min(runs, key=lambda run: run.wall)
+        words = [spec if isinstance(arg, Mapping) else arg for arg in args]
+        return process("-m", "dmrisk", *words, repeats=repeats, folder=folder, DMRISK_RUNS_DIR=scratch, **environment)
+
+
+@contextmanager
+def release(commit: str) -> Iterator[Path]:
+    """The sources of an earlier release, from the repository's history. They run with today's libraries."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.run(["git", "archive", commit, "dmrisk"], cwd=ROOT, capture_output=True, check=True)
+        subprocess.run(["tar", "-x"], input=archive.stdout, cwd=folder, check=True)
+        compileall.compile_dir(folder, quiet=1)
+        yield Path(folder)
 
 
 def table(header: Sequence[str]) -> Callable[..., None]:

@@ -1,14 +1,16 @@
-"""Large models as whole commands, how time and memory grow, and threads against a cluster."""
+"""Large models as whole commands, how time and memory grow, and what threads, the kernel and a cluster gain."""
 
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from benchmarks.measure import Process, command, table
+from benchmarks.measure import CONFIGS, ROOT, Process, command, release, table
 
+FIRST_RELEASE = "3d7ce57"
 EDGES = (0.7, 0.8, 0.85, 0.9, 0.95, 0.98, 1.0)
 
 
@@ -50,8 +52,8 @@ def simulated_years(folder: Path) -> list[dict[str, Any]]:
     return [{"family": "empirical", "file": str(path), "column": f"line{k}"} for k in range(50)]
 
 
-def solve(spec: dict[str, Any], *flags: object) -> Process:
-    return command("worstcase", spec, "--json", "--no-report", *flags)
+def solve(spec: dict[str, Any], *flags: object, **environment: str) -> Process:
+    return command("worstcase", spec, "--json", "--no-report", *flags, **environment)
 
 
 def same_numbers(a: Process, b: Process) -> str:
@@ -64,6 +66,7 @@ def large_models() -> None:
         for name, spec in (
             ("100 mixed", model(marginals(100), 3, 16)),
             ("1,000 mixed", model(marginals(1000), 2, 8)),
+            ("5,000 mixed", model(marginals(5000), 2, 8)),
             ("50 of a million rows", model(simulated_years(Path(folder)), 2, 6)),
             ("5", model(marginals(5), 6, 30)),
         ):
@@ -73,6 +76,24 @@ def large_models() -> None:
             )
             sizes = len(dependence["regions"]), len(dependence["candidates"])
             row(name, *sizes, *errors, f"{run.wall:.1f} s", f"{run.cpu:.1f} s", f"{run.megabytes:,.0f} MB")
+
+
+def against_the_first_release() -> None:
+    mixed = [
+        {"family": "lognormal", "mu": k / 20, "sigma": 0.4 + 0.03 * k}
+        if k % 2
+        else {"family": "gamma", "shape": 1 + k / 4, "scale": 1 + k / 10}
+        for k in range(20)
+    ]
+    row = table(["command", FIRST_RELEASE, "now", "faster by"])
+    with release(FIRST_RELEASE) as folder:
+        for name, words in {
+            "`worstcase`, 1,000 marginals": ("worstcase", model(marginals(1000), 2, 8)),
+            "`worstcase cyber.yaml`": ("worstcase", CONFIGS / "cyber.yaml"),
+            "`bounds`, 20 lognormal and gamma risks": ("bounds", {"level": 0.99, "marginals": mixed}),
+        }.items():
+            then, now = (command(*words, "--no-report", repeats=2, folder=each).wall for each in (folder, ROOT))
+            row(name, f"{then:.1f} s", f"{now:.1f} s", f"{then / now:.1f}")
 
 
 def growth() -> None:
@@ -96,9 +117,20 @@ def growth() -> None:
     compare("ten times the draws: memory", base.megabytes, long.megabytes, "MB")
     compare("ten times the marginals: time", base.wall, solve(model(marginals(300), 2, 3, samples=2**18)).wall, "s")
     compare("ten times the candidates: time", base.wall, solve(model(marginals(30), 2, 30, samples=2**18)).wall, "s")
-    long_spec = model(marginals(30), 2, 3, samples=2**23)
-    long, alone = solve(long_spec), solve(long_spec, "--workers", 1)
+    long_spec = model(marginals(30), 2, 3, samples=2**25)
+    long, alone = solve(long_spec, "--workers", 2), solve(long_spec, "--workers", 1)
     compare("two workers, then one", long.wall, alone.wall, "s", same_numbers(long, alone))
+    with ThreadPoolExecutor(2) as pool:
+        each = np.mean([run.wall for run in pool.map(lambda _: solve(long_spec, "--workers", 1), range(2))]) / 2
+    compare(
+        "two processes at once, for each run, then one",
+        each,
+        alone.wall,
+        "s",
+        f"workers gain {each / long.wall:.0%} of that",
+    )
+    twin = solve(long_spec, "--workers", 2, DMRISK_KERNEL="numpy")
+    compare("the native kernel, then its twin", long.wall, twin.wall, "s", same_numbers(long, twin))
     quiet = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(
         n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, scheduler_kwargs=quiet
@@ -121,5 +153,5 @@ def growth() -> None:
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ("large_models", "growth"):
+    for part in sys.argv[1:] or ("large_models", "against_the_first_release", "growth"):
         globals()[part]()

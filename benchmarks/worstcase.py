@@ -1,15 +1,17 @@
 """The whole `worstcase` command against plain Monte Carlo of Kim and Weber's sampler, on their Example 2."""
 
 import time
+from functools import partial
 
 import numpy as np
 from scipy import stats
 from scipy.special import ndtr
 
-from benchmarks.measure import CONFIGS, command, table
+from benchmarks.measure import CONFIGS, command, process, table
 
 SPEC = CONFIGS / "two_lines.yaml"
 LEVEL, WEIGHT, RHO, THETA = 0.99, 0.1, 0.7, 1.7095
+IMPORTS = "import numpy, scipy.special, pydantic, yaml, typer, rich"
 CHUNK, CHUNKS = 2**16, 64
 
 
@@ -66,8 +68,14 @@ def main() -> None:
 
     row = table(["whole command", "wall", "against"])
     row("`--help`", f"{command('--help', repeats=5).wall:.2f} s", "")
-    bare, full = (command("worstcase", SPEC, *flags, repeats=3).wall for flags in (["--no-report"], []))
-    row("two lines, with the report", f"{full:.2f} s", f"{full - bare:.2f} s more than without")
+    # In turns, so that a busy spell of the machine slows all three alike.
+    calls = [partial(command, "worstcase", SPEC, *flags) for flags in (["--no-report"], [])]
+    imports, bare, full = np.min(
+        [[call().wall for call in (partial(process, "-c", IMPORTS), *calls)] for _ in range(9)], 0
+    )
+    row("importing the libraries alone", f"{imports:.2f} s", "")
+    row("two lines", f"{bare:.2f} s", f"{bare / imports:.2f} times those imports")
+    row("two lines, with the report", f"{full:.2f} s", f"{full / imports:.2f} times those imports")
     levels = (0.9, 0.95, 0.975, 0.99, 0.995)
     apart = sum(command("worstcase", SPEC, "--set", f"level={level}", "--no-report").wall for level in levels)
     swept = command("sweep", SPEC, "--vary", "level=" + ",".join(map(str, levels)), "--no-report").wall

@@ -135,7 +135,7 @@ def copula_scatter(model: Model, seed: int, shares: Sequence[Estimate] | None = 
     order = np.argsort([-share.value for share in shares]) if shares else np.arange(len(model.names))
     pair = np.sort(order[:2])
     uniforms = not (model.years or model.copula.own)
-    settings = SamplingSettings(method="random" if model.years else "sobol")  # Sobol points are slow to import.
+    settings = SamplingSettings(method="random" if model.years else "sobol")
     chunks = joint_rows(model, _PICTURE_POINTS, seed, settings, uniforms, purpose=Purpose.PICTURE)
     points = np.hstack([chunk.values[pair] for chunk in chunks])
     if not uniforms:

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import ClassVar, Literal, Self
 
 import numpy as np
@@ -92,7 +93,7 @@ class Copula(Frozen):
     def names(self) -> tuple[str, ...]:
         return self._names
 
-    @property
+    @cached_property
     def dim(self) -> int:
         return len(self._names)
 

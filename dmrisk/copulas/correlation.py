@@ -154,7 +154,7 @@ class Correlation:
         Within a group, a Householder reflection turns its sum and its remaining inputs into its members.
         """
         used = len(self.between)
-        factors = np.dot(self._loadings, normals[:used])
+        factors = self._loadings @ normals[:used] if used > 1 else self._loadings * normals[:1]
         if used == self.labels.size:
             return Recipe(factors)
         common = np.empty((used, 2, normals.shape[1]))

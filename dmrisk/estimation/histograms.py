@@ -1,6 +1,6 @@
 """Histograms of the aggregate loss, which add across chunks, so memory does not grow with the draws."""
 
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
@@ -21,6 +21,8 @@ Extra = TypeVar("Extra")
 Part = TypeVar("Part")
 _SHORT = 2**15
 """A span of up to so many values (draws times marginals) is done sooner than it is handed to a thread."""
+_MOST_AHEAD = 2**21
+"""Losses that are made ahead and held at one time, which take 16 MB."""
 _SAME = 1e-14
 """Sums of the same atoms differ by at most this share, through their rounding."""
 Spans = dict[int, tuple[int, int]]
@@ -59,6 +61,9 @@ def spanned_draws(
     sampler: Sampler, scramble: int, spans: Spans, keep: bool = False
 ) -> Generator[tuple[float, int, Draws], None, None]:
     """Each source's draws over its span, with the share of the work that is done."""
+    if sampler.ready:
+        yield from ((1.0, index, sampler.ready[index][scramble]) for index in spans)
+        return
     if own := [index for index in spans if max(index, ~index) in sampler.own_sources]:
         for index, draws in own_draws(sampler, (Purpose.MAIN, scramble), spans[own[0]][1], own, keep):
             yield 0.0, index, draws
@@ -74,6 +79,19 @@ def spanned_draws(
             yield done / work, index, draws
 
 
+def _short_work(sampler: Sampler, spans: Spans) -> Iterator[tuple[Sampler, Spans]]:
+    """The spans in groups, each with a sampler that has made its draws ahead if it can."""
+    ahead: dict[tuple[int, int], list[int]] = {}
+    for index in filter(sampler.can_draw_ahead, spans):
+        ahead.setdefault(spans[index], []).append(index)
+    for (start, stop), members in ahead.items():
+        size = max(1, _MOST_AHEAD // (SCRAMBLES * (stop - start) * sampler.dim))
+        for group in (members[first : first + size] for first in range(0, len(members), size)):
+            yield sampler.with_draws_ahead(group, start, stop), dict.fromkeys(group, (start, stop))
+    if others := {index: span for index, span in spans.items() if not sampler.can_draw_ahead(index)}:
+        yield sampler, others
+
+
 def over_scrambles(
     executor: Executor,
     task: Task[Sampler, tuple[int, Spans, Extra], dict[int, Part]],
@@ -86,7 +104,10 @@ def over_scrambles(
     dim = sampler.dim
     short = {n: (a, b) for n, (a, b) in spans.items() if (b - a) * dim * sampler.sources[n].proposal.cost <= _SHORT}
     long = {index: span for index, span in spans.items() if index not in short}
-    results = [drain(task(sampler, (scramble, short, extra))) if short else {} for scramble in range(SCRAMBLES)]
+    results: list[dict[int, Part]] = [{} for _ in range(SCRAMBLES)]
+    for drawing, own in _short_work(sampler, short):
+        for scramble, result in enumerate(results):
+            result |= drain(task(drawing, (scramble, own, extra)))
     if long:
         others = executor.map(task, sampler, [(scramble, long, extra) for scramble in range(SCRAMBLES)], done)
         results = [own | other for own, other in zip(results, others, strict=True)]

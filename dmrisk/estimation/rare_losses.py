@@ -63,7 +63,7 @@ class WithRareLosses:
 
     @property
     def acceptance(self) -> float:
-        return SHARE + (1 - SHARE) * self.usual.acceptance
+        return 1 - (1 - SHARE) * (1 - self.usual.acceptance)
 
     @cached_property
     def _edges(self) -> Array:
@@ -86,6 +86,8 @@ class WithRareLosses:
         if rare.any():
             parts.append(self._rare_scores(points.rows(slice(1 + self.copula.inputs_given())).columns(rare)))
         scores = np.hstack(parts)
+        if self.usual.acceptance == 1:
+            scores[:, np.argsort(rare, kind="stable")] = scores.copy()
         return scores, self.weights(scores)
 
     def weights(self, scores: Array) -> Array:

@@ -22,6 +22,8 @@ from dmrisk.sampling.streams import Purpose, chunk_size, stream
 
 _REGION_ROWS, _BLOCK_VALUES = 4096, 2**24
 """A block has so many years in each own region, at which pairing by ranks has no bias to speak of, if they fit."""
+_FEW_POSITIONS = 16
+"""The draws for a picture of more positions are as many as the nodes of a table."""
 
 
 @dataclass(frozen=True)
@@ -33,10 +35,10 @@ class Rows:
     weights: Array
 
 
-def _levels(component: Component, scores: Array) -> Array:
-    return expit(
-        [inverse_of(distortion).table(row) for distortion, row in zip(component.distortions, scores, strict=True)]
-    )
+def _levels(component: Component, scores: Array, few: bool) -> Array:
+    """For a few draws, making the tables would take longer than doing without them."""
+    inverses = (inverse.exact if few else inverse.table for inverse in map(inverse_of, component.distortions))
+    return expit([inverse(row) for inverse, row in zip(inverses, scores, strict=True)])
 
 
 def own_table(model: Model, settings: SamplingSettings, seed: int) -> OwnTable:
@@ -118,7 +120,10 @@ def joint_rows(
             # The draws that a proposal kept are spread over the chunk, so that components stay interleaved.
             columns = columns[np.arange(scores.shape[1]) * columns.size // max(scores.shape[1], 1)]
             row_weights[columns] = 1.0 if drawn_weights is None else drawn_weights * yields[index]
-            drawn = sources[index].table.losses(scores) if sources and not uniforms else _levels(component, scores)
+            if sources and not uniforms:
+                drawn = sources[index].table.losses(scores)
+            else:
+                drawn = _levels(component, scores, few=purpose == Purpose.PICTURE and dim <= _FEW_POSITIONS)
             if columns.size == points.size:
                 values = drawn
             else:

@@ -1,7 +1,7 @@
 """Kim and Weber's Algorithm 1, one component at a time, with the same points for all."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Protocol
 
@@ -17,8 +17,8 @@ from dmrisk.model.distorted_mix import Component, DistortedMix
 from dmrisk.parallel.executors import Spread, in_turn
 from dmrisk.risk.empirical import WeightedSample
 from dmrisk.sampling.loss_tables import LossTable, cells_for
-from dmrisk.sampling.settings import SamplingSettings
-from dmrisk.sampling.streams import chunk_size, stream
+from dmrisk.sampling.settings import SCRAMBLES, SamplingSettings
+from dmrisk.sampling.streams import Purpose, chunk_size, stream
 
 
 class Proposal(Protocol):
@@ -39,7 +39,7 @@ class Proposal(Protocol):
 
     @property
     def acceptance(self) -> float:
-        """The share of points that it keeps."""
+        """The share of points that it keeps. If that is 1, each draw stands in the place of its point."""
 
     def draw(self, points: Points) -> tuple[Array, Array | None]:
         """Scores, and their weights unless all are 1. It may drop points; the weights allow for that."""
@@ -129,6 +129,18 @@ class Draws:
         """Each draw's probability within its component."""
         return (np.ones(self.total.size) if self.weights is None else self.weights) / self.count
 
+    def split(self, parts: int) -> list["Draws"]:
+        """Into equal runs of draws, if no point was dropped."""
+        size = self.count // parts
+
+        def run(start: int) -> Draws:
+            optional = self.weights, self.losses, self.entries
+            weights, losses, entries = (None if x is None else x[..., start : start + size] for x in optional)
+            total, controls = self.total[start : start + size], self.controls[:, start : start + size]
+            return Draws(total, controls, weights, size, losses, entries)
+
+        return [run(start) for start in range(0, self.count, size)]
+
     @classmethod
     def joined(cls, parts: Sequence["Draws"]) -> "Draws":
         weights = None if parts[0].weights is None else np.concatenate([part.mass * part.count for part in parts])
@@ -155,6 +167,8 @@ class Sampler:
     """Whether the aggregate's mean is wanted, and needs draws."""
     own: DistortedMix | None = None
     """With own regions, its components are the first sources. All are made from the years of the first."""
+    ready: Mapping[int, Sequence[Draws]] = field(default_factory=dict)
+    """The draws of some sources in each scramble, if they were made ahead."""
 
     @property
     def own_sources(self) -> range:
@@ -197,6 +211,18 @@ class Sampler:
                 else:
                     losses = self.aggregate.completed(source.table.losses(recipe.scores()), key, first)
                     yield member, self.valued(losses, source.thresholds, weights, points.size)
+
+    def can_draw_ahead(self, index: int) -> bool:
+        """Whether each of the source's draws depends on its own point alone."""
+        drops = self.sources[index].proposal.acceptance < 1
+        return not (drops or index in self.own_sources or self.aggregate.owners.size)
+
+    def with_draws_ahead(self, members: Sequence[int], start: int, stop: int) -> "Sampler":
+        """Make a short span's draws for all scrambles at once. One scramble's take less time than Python's calls."""
+        spans = (self.points((Purpose.MAIN, scramble), [(start, stop)]) for scramble in range(SCRAMBLES))
+        points = Points.of(np.hstack([chunk.u for span in spans for _, chunk in span]), tabulated=True)
+        drawn = self.draw((), 0, points, members, keep=True)
+        return replace(self, ready={member: draws.split(SCRAMBLES) for member, draws in drawn})
 
     def batch(self, key: tuple[int, ...], size: int) -> list[Draws]:
         """`size` draws of every source, held in memory. All batches share their tables of simulated claims."""

@@ -1,6 +1,7 @@
 """The points, and joint draws."""
 
 import tracemalloc
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -9,6 +10,10 @@ from scipy import stats
 
 import dmrisk
 from dmrisk.copulas.points import Points
+from dmrisk.estimation.histograms import spanned_draws
+from dmrisk.estimation.plan import prepare
+from dmrisk.estimation.query import Question
+from dmrisk.estimation.rare_losses import WithRareLosses, with_rare_losses
 from dmrisk.sampling.streams import stream
 from tests.distortions.examples import LAYOUTS, layouts, spec_with
 from tests.support import cli, cli_json, write_spec
@@ -83,3 +88,22 @@ def test_weighted_draws_have_the_right_marginals(importance):
 def test_bad_requests_are_refused(tmp_path, runs_dir, flags, words):
     done = cli("sample", write_spec(tmp_path / "a.yaml", spec_with([])), *flags)
     assert done.exit_code == 2 and words in done.stderr and not list(runs_dir.glob("*/*"))
+
+
+@pytest.mark.parametrize("method", ["sobol", "halton", "random"])
+@pytest.mark.parametrize("importance", ["none", "threshold_direct", "tilt"])
+@pytest.mark.parametrize("center", [{"family": "gaussian", "correlation": 0.4}, {"family": "joe", "theta": 2}])
+def test_draws_made_ahead_are_those_of_each_scramble(method, importance, center):
+    marginals = [{"family": "gamma", "shape": 2, "count": 3}]
+    spec = dmrisk.load_spec({"level": 0.99, "marginals": marginals, "dependence": {"center": center}})
+    settings = spec.sampling.model_copy(update={"method": method, "importance": importance})
+    sampler = prepare(Question.of(spec.aggregate, {"": spec.copula}, [0.99], settings, 0)).sampler
+    rare = with_rare_losses(spec.aggregate, sampler.sources[0], np.inf)
+    sampler, spans = replace(sampler, sources=(sampler.sources[0], rare)), dict.fromkeys((0, 1), (64, 256))
+    assert isinstance(rare.proposal, WithRareLosses) and all(map(sampler.can_draw_ahead, spans))
+    ahead = sampler.with_draws_ahead([0, 1], 64, 256)
+    for scramble in (0, 13, 31):
+        each = (spanned_draws(drawing, scramble, spans, keep=True) for drawing in (sampler, ahead))
+        for (_, _, own), (_, _, made) in zip(*each, strict=True):
+            for field in ("total", "controls", "losses", "mass"):
+                np.testing.assert_allclose(getattr(made, field), getattr(own, field), rtol=1e-9)

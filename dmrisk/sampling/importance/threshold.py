@@ -8,8 +8,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from dmrisk.copulas.base import Construction, Copula, Unavailable
-from dmrisk.copulas.points import Points
-from dmrisk.core.arrays import Array, IntArray
+from dmrisk.copulas.points import UNIT_CELLS, VARIATE_CELLS, Points
+from dmrisk.core.arrays import Array
+from dmrisk.core.lookup import Lookup
 
 FLOOR = 0.1
 """The probability of Λ = 0. Without it part of the cube would never be drawn."""
@@ -69,11 +70,8 @@ class _Thresholds:
         """The proposal's density over the copula's, for a coordinate between x_k and x_(k+1)."""
         return np.cumsum(self.probabilities / self.exceedance)
 
-    def _stratum(self, scores: Array) -> IntArray:
-        stratum = np.zeros(scores.shape, dtype=np.int8)
-        for threshold in threshold_scores(self.tails)[1:]:
-            stratum += scores >= threshold
-        return stratum.astype(np.intp)
+    def _density_at(self, scores: Array) -> Array:
+        return self._density[np.searchsorted(threshold_scores(self.tails)[1:], scores, side="right")]
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,18 +89,25 @@ class Direct(_Thresholds):
     def inputs(self) -> int:
         return 2 + self.copula.inputs_given()
 
-    def draw(self, points: Points) -> tuple[Array, Array]:
-        # Averaged over Λ, that coordinate has a step density. Inverting it takes one uniform and is continuous,
-        # which suits Sobol points.
+    def _picked_score(self, u: Array) -> Array:
+        """Averaged over Λ, that coordinate has a step density. Its inverse is continuous, which suits Sobol points."""
         edges = np.append(0.0, self.tails[::-1])
         above = np.append(0.0, np.cumsum(np.diff(edges) * self._density[::-1]))
-        tail = np.interp(points.q[0], above, edges)
-        index = (points.u[1] * self.copula.dim).astype(np.intp)
-        scores = self.copula.draw_given(index, -ndtri(tail) * self.signs[index], points.rows(slice(2, None)))
+        return -ndtri(np.interp(1 - u, above, edges))
+
+    @cached_property
+    def _tables(self) -> tuple[Lookup, Lookup]:
+        """The second has no tolerance, so it is exact: its cells are flat or hard."""
+        return Lookup(self._picked_score, UNIT_CELLS), Lookup(self._density_at, VARIATE_CELLS, 0.0)
+
+    def draw(self, points: Points) -> tuple[Array, Array]:
+        first = points.rows(slice(2)).u
+        index, score = (first[1] * self.copula.dim).astype(np.intp), points.through(self._tables[0], first[0])
+        scores = self.copula.draw_given(index, score * self.signs[index], points.rows(slice(2, None)))
         return scores, self.weights(scores)
 
     def weights(self, scores: Array) -> Array:
-        return 1 / self._density[self._stratum(scores * self.signs[:, None])].mean(axis=0)
+        return len(scores) / self._tables[1](scores * self.signs[:, None]).sum(axis=0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,4 +142,4 @@ class Rejection(_Thresholds):
     def weights(self, scores: Array) -> Array:
         """One over the chance that a point is kept."""
         largest = scores.max(axis=0) if self.signs[0] > 0 else -scores.min(axis=0)
-        return 1 / (self._density[self._stratum(largest)] * self.acceptance)
+        return 1 / (self._density_at(largest) * self.acceptance)

@@ -1,0 +1,58 @@
+"""Which kernel a run uses, how it says so, and that the choice changes no number."""
+
+import json
+import os
+import subprocess
+import sys
+
+import pytest
+
+from dmrisk.core.kernel import is_built
+from dmrisk.core.version import VERSION
+from tests.support import CONFIGS, ROOT, cli
+
+_NOT_BUILT = "import sys; sys.modules['dmrisk.core.kernel.native'] = None; from dmrisk.cli.app import main; main()"
+needs_kernel = pytest.mark.skipif(not is_built(), reason="needs the native kernel")
+
+
+def program(*words, kernel="", built=True):
+    start = ["-m", "dmrisk"] if built else ["-c", _NOT_BUILT]
+    environment = os.environ | {"DMRISK_KERNEL": kernel}
+    return subprocess.run([sys.executable, *start, *words], cwd=ROOT, env=environment, capture_output=True, text=True)
+
+
+@needs_kernel
+@pytest.mark.parametrize(
+    ("kernel", "built", "name"), [("", True, "native"), ("numpy", True, "numpy"), ("", False, "numpy")]
+)
+def test_the_version_names_the_kernel(kernel, built, name):
+    assert program("--version", kernel=kernel, built=built).stdout == f"dmrisk {VERSION} ({name} kernel)\n"
+
+
+@pytest.mark.parametrize(
+    "words", [["--version"], ["check", "configs/two_lines.yaml"], ["bounds", "configs/two_lines.yaml"]]
+)
+@pytest.mark.parametrize(("kernel", "cure"), [("fast", "must be native or numpy"), ("native", "install a C compiler")])
+def test_a_kernel_that_does_not_exist_is_bad_input(words, kernel, cure):
+    done = program(*words, kernel=kernel, built=False)
+    assert done.returncode == 2 and cure in done.stderr and "Traceback" not in done.stderr
+
+
+@needs_kernel
+@pytest.mark.parametrize(("command", "spec"), [("worstcase", "two_lines"), ("evaluate", "evaluate_layer")])
+def test_both_kernels_give_the_same_result(runs_dir, command, spec):
+    native, twin = (
+        json.loads(program(command, CONFIGS / f"{spec}.yaml", "--json", "--no-report", built=built).stdout)
+        for built in (True, False)
+    )
+    assert native | {"run_dir": None} == twin | {"run_dir": None}
+    manifests = sorted(runs_dir.glob("*/0*/manifest.json"))
+    assert [json.loads(path.read_text())["kernel"] for path in manifests] == ["native", "numpy"]
+
+
+@pytest.mark.parametrize(("built", "long", "told"), [(False, 0, True), (False, 1e9, False), (True, 0, False)])
+def test_a_long_run_without_the_kernel_says_how_to_get_it(monkeypatch, built, long, told):
+    monkeypatch.setattr("dmrisk.cli.batch.is_built", lambda: built)
+    monkeypatch.setattr("dmrisk.cli.batch._LONG_SECONDS", long)
+    done = cli("evaluate", CONFIGS / "evaluate_layer.yaml", "--no-report")
+    assert done.exit_code == 0 and ("install a C compiler" in done.stderr) == told
