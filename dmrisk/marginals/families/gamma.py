@@ -1,6 +1,7 @@
 """The gamma family."""
 
 import math
+from functools import lru_cache
 from typing import Literal
 
 from scipy.special import gammainc, gammaincc, gammainccinv, gammaincinv, xlogy
@@ -9,6 +10,12 @@ from dmrisk.core.arrays import Array
 from dmrisk.core.model import Positive
 from dmrisk.marginals.base import Marginal
 from dmrisk.marginals.law import by_tail
+from dmrisk.marginals.panels import KEPT_LAWS, QuantilePanels
+
+
+@lru_cache(maxsize=KEPT_LAWS)
+def _standard_quantile(shape: float) -> QuantilePanels:
+    return QuantilePanels(lambda u, q: by_tail(u, q, lambda u: gammaincinv(shape, u), lambda q: gammainccinv(shape, q)))
 
 
 class Gamma(Marginal):
@@ -25,8 +32,7 @@ class Gamma(Marginal):
         return gammaincc(self.shape, x / self.scale)
 
     def _quantile(self, u: Array, q: Array) -> Array:
-        shape = self.shape
-        return self.scale * by_tail(u, q, lambda u: gammaincinv(shape, u), lambda q: gammainccinv(shape, q))
+        return self.scale * _standard_quantile(self.shape)(u, q)
 
     def _logpdf(self, x: Array) -> Array:
         z = x / self.scale

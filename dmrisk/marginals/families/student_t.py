@@ -1,7 +1,7 @@
 """Student's t family."""
 
 import math
-from functools import cached_property
+from functools import cached_property, lru_cache, partial
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -10,10 +10,29 @@ from scipy.special import betaincinv, betaln, stdtr, stdtrit
 from dmrisk.core.arrays import Array
 from dmrisk.core.model import Positive
 from dmrisk.marginals.base import Marginal
+from dmrisk.marginals.panels import KEPT_LAWS, QuantilePanels
 
 POWER_TAIL = 1e8
 """Past this many times `sqrt(df)` the tail is a pure power to full precision, and SciPy's is unreliable."""
 _FAR_TAIL, _NEAR_MEDIAN = 1e-30, 0.499  # stdtrit fails beyond these tail probabilities; the beta quantile serves there
+
+
+def _exact_quantile(df: float, u: Array, q: Array) -> Array:
+    tail = np.minimum(u, q)
+    ratio = np.exp(-(np.log(tail) + math.log(df) + betaln(df / 2, 0.5)) / df)
+    inner = ratio <= POWER_TAIL
+    far, central = inner & (tail < _FAR_TAIL), inner & (tail > _NEAR_MEDIAN)
+    usual = inner & ~far & ~central
+    ratio[usual] = -stdtrit(df, tail[usual]) / math.sqrt(df)
+    ratio[far] = np.sqrt(1 / betaincinv(df / 2, 0.5, 2 * tail[far]) - 1)
+    share = betaincinv(0.5, df / 2, 1 - 2 * tail[central])
+    ratio[central] = np.sqrt(share / (1 - share))
+    return math.sqrt(df) * np.copysign(ratio, u - q)
+
+
+@lru_cache(maxsize=KEPT_LAWS)
+def _standard_quantile(df: float) -> QuantilePanels:
+    return QuantilePanels(partial(_exact_quantile, df), symmetric=True)
 
 
 class StudentT(Marginal):
@@ -50,16 +69,7 @@ class StudentT(Marginal):
         return self._standard_sf((x - self.location) / self.scale)
 
     def _quantile(self, u: Array, q: Array) -> Array:
-        tail, df = np.minimum(u, q), self.df
-        ratio = np.exp(-(np.log(tail) + math.log(df) + self._log_beta) / df)
-        inner = ratio <= POWER_TAIL
-        far, central = inner & (tail < _FAR_TAIL), inner & (tail > _NEAR_MEDIAN)
-        usual = inner & ~far & ~central
-        ratio[usual] = -stdtrit(df, tail[usual]) / math.sqrt(df)
-        ratio[far] = np.sqrt(1 / betaincinv(df / 2, 0.5, 2 * tail[far]) - 1)
-        share = betaincinv(0.5, df / 2, 1 - 2 * tail[central])
-        ratio[central] = np.sqrt(share / (1 - share))
-        return self.location + self.scale * math.sqrt(df) * np.copysign(ratio, u - q)
+        return self.location + self.scale * _standard_quantile(self.df)(u, q)
 
     def _logpdf(self, x: Array) -> Array:
         kernel = self._log_kernel((x - self.location) / self.scale)
