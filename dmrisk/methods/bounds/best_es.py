@@ -1,8 +1,9 @@
 """The best ES: bounded from below by the convolution bound, and from above by couplings that are built."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.special import expit, logit
@@ -10,7 +11,7 @@ from scipy.special import expit, logit
 from dmrisk.core.arrays import Array
 from dmrisk.core.numerics import TINY
 from dmrisk.marginals import Law
-from dmrisk.methods.bounds.block import QuantileBlock, means_between
+from dmrisk.methods.bounds.block import QuantileBlock, cell_means
 from dmrisk.methods.bounds.convolution.bound import ConvolutionWeights
 from dmrisk.methods.bounds.convolution.search import balanced_weights, led_weights, levelled_weights
 from dmrisk.methods.bounds.convolution.shapes import densities_fall, simple_upper_bound
@@ -19,7 +20,8 @@ from dmrisk.methods.bounds.convolution.table import QuantileTable
 from dmrisk.methods.bounds.min_row_sum import FIRST_ROWS, PATIENT_ROWS, STAIRS_RTOL_SHARE, STALLED, row_counts
 from dmrisk.methods.bounds.problem import Problem, Step, Stream
 from dmrisk.methods.bounds.rearrangement.algorithm import Arrangement
-from dmrisk.methods.bounds.rearrangement.cells import edges, row_lower_bounds
+from dmrisk.methods.bounds.rearrangement.cells import edges
+from dmrisk.methods.bounds.rearrangement.nested import INNER_SIZES, row_lower_bounds
 from dmrisk.risk.bracket import Bracket, ProvenEnds
 from dmrisk.risk.empirical import WeightedSample
 from dmrisk.risk.measures import ES
@@ -63,17 +65,19 @@ def _cells(values: Array, means: Array) -> tuple[Array, Array, Array, Array]:
     return means, bottoms, np.where(unbounded, bottoms, values[..., 1:]), np.where(unbounded, means - bottoms, 0.0)
 
 
+def _lower_es(problem: Problem, start: Arrangement, values: Array, blocks: bool = False, sign: int = 1) -> Arrangement:
+    """Rearrange for the least ES of `sign` times the row sums."""
+    least_gain = problem.settings.rtol / _GAINS_PER_RTOL
+    return start.improve(values, lambda sums: -ES(problem.level).of(WeightedSample(sign * sums)), blocks, least_gain)
+
+
 def arranged_rows(problem: Problem, size: int, blocks: bool = False) -> CoupledRows:
     """The whole marginals, in equal cells that are rearranged for the least ES of their means."""
     block = problem.whole
     v, w = edges(size)
     values = block.values(v, w)
-    means = np.array(
-        [means_between(law, x[:-1], x[1:], v[:-1], w[1:], 1 / size) for law, x in zip(block.laws, values, strict=True)]
-    )
-    arrangement = Arrangement(block.columns, size, problem.rng(Stream.ES_ROWS, size))
-    least_gain = problem.settings.rtol / _GAINS_PER_RTOL
-    arrangement.improve(means, lambda sums: -ES(problem.level).of(WeightedSample(sums)), blocks, least_gain)
+    means = np.array([cell_means(law, x, v, w) for law, x in zip(block.laws, values, strict=True)])
+    arrangement = _lower_es(problem, Arrangement(block.columns, size, problem.rng(Stream.ES_ROWS, size)), means, blocks)
     cells = _cells(values, means)
     return CoupledRows(np.full(size, 1 / size), *(arrangement.row_sums(part) for part in cells))
 
@@ -130,11 +134,14 @@ def es_lower_bound(problem: Problem, weights: ConvolutionWeights) -> float:
 
 def es_by_stairs(problem: Problem, table: QuantileTable, weights: ConvolutionWeights, rows: int = FIRST_ROWS) -> float:
     """An upper bound on the ES from stairs outside the windows, and as flat a sum as can be proven inside."""
-    flipped = weights.middle.mirrored()
     if densities_fall(weights.middle):
-        peaks = np.array([-simple_upper_bound(flipped)])
+        peaks, shares = np.array([-simple_upper_bound(weights.middle.mirrored())]), np.array([weights.share])
     else:
-        peaks = -row_lower_bounds(flipped, rows, problem.rng(Stream.ES_MIDDLE, rows))
+        improve = partial(_lower_es, problem, sign=-1)
+        found = row_lower_bounds(
+            weights.middle.mirrored(), rows, problem.rng(Stream.ES_MIDDLE, rows), improve, INNER_SIZES
+        )
+        peaks, shares = -found.least_sums, weights.share * found.shares
     if not np.isfinite(peaks).all():
         return math.inf
     stairs = staircase(table, weights, weights.bound - problem.settings.rtol * STAIRS_RTOL_SHARE * abs(weights.bound))
@@ -143,7 +150,7 @@ def es_by_stairs(problem: Problem, table: QuantileTable, weights: ConvolutionWei
     # Every row of the stairs is its least sum plus an excess, and the mean of the excess is known.
     least = np.minimum(stairs.least_sums, peaks.max())
     excess = float(problem.whole.total(problem.whole.means) - weights.share * weights.bound - stairs.shares @ least)
-    masses = np.append(np.full(peaks.size, weights.share / peaks.size), stairs.shares)
+    masses = np.append(shares, stairs.shares)
     return ES(problem.level).of(WeightedSample(np.append(peaks, least), masses)) + excess / (1 - problem.level)
 
 
@@ -181,10 +188,23 @@ def _narrowing(problem: Problem) -> Iterator[tuple[int, Bracket]]:
         mirrored = QuantileTable(block.mirrored())
         ends.at_least(es_lower_bound(problem, led_weights(mirrored, greatest=-greatest)), "convolution")
     last_width, patient_rows = math.inf, max(PATIENT_ROWS, _LEAST_TAIL_ROWS / (1 - level))
+    couplings: dict[str, Callable[[int], float]] = {
+        "ra": lambda size: arranged_rows(problem, size).es_upper_bound(level)
+    }
+    if not block.discrete and problem.effort.thorough:
+        couplings["staircase"] = partial(es_by_stairs, problem, table, weights)
+    reached = dict.fromkeys(couplings, math.inf)
     for size in row_counts(problem):
-        ends.at_most(arranged_rows(problem, size).es_upper_bound(level), "ra")
-        if not problem.is_narrow(ends.bracket()) and not block.discrete and problem.effort.thorough:
-            ends.at_most(es_by_stairs(problem, table, weights, size), "staircase")
+        # The coupling that did better on the coarser cells goes first, and often makes the other needless.
+        for method in sorted(reached, key=reached.__getitem__):
+            before, reached[method] = reached[method], couplings[method](size)
+            ends.at_most(reached[method], method)
+            bracket = ends.bracket()
+            if problem.is_narrow(bracket):
+                break
+            stalled = reached[method] - bracket.lower >= STALLED * (before - bracket.lower)
+            if size >= patient_rows and stalled and reached[method] > min(reached.values()):
+                del reached[method]
         bracket = ends.bracket()
         yield size, bracket
         if size >= patient_rows and bracket.upper - bracket.lower > STALLED * last_width:

@@ -23,8 +23,25 @@ def slice_means(law: Law, below: Array, above: Array, mass: Array) -> Array:
     return means_between(law, low, high, below, above, mass)
 
 
+def cell_means(law: Law, values: Array, u: Array, q: Array) -> Array:
+    """The means of equal cells that fill a law with a finite mean, from its quantiles at their edges `u = 1 - q`.
+
+    Neighbours share an edge, so one stop-loss for each cell is enough. It is that of the nearer tail.
+    """
+    size, median = values.size - 1, law.var(0.5)
+    half = int(np.searchsorted(u, 0.5))
+    low, high = values[:half], values[half:]
+    # The integral of the quantile less the median, from the nearer end to each edge.
+    with np.errstate(invalid="ignore"):
+        lower = np.where(u[:half] > 0, (low - median) * u[:half] - law.lower_stop_loss(low), 0.0)
+        upper = np.where(q[half:] > 0, (high - median) * q[half:] + law.stop_loss(high), 0.0)
+    central = means_between(law, low[-1:], high[:1], u[half - 1 : half], q[half : half + 1], 1 / size)
+    means = np.concatenate([median + size * np.diff(lower), central, median - size * np.diff(upper)])
+    return np.clip(means, values[:-1], values[1:])
+
+
 def means_between(law: Law, low: Array, high: Array, below: Array, above: Array, mass: Array | float) -> Array:
-    """The same, given the quantiles at the slices' ends."""
+    """The means of slices, given the quantiles at their ends."""
     # Measured from the point nearest the median, neither tail cancels against the other.
     pivot = np.clip(law.var(0.5), low, high)
     with np.errstate(invalid="ignore"):
@@ -120,3 +137,15 @@ class QuantileBlock:
         order, counts = order[counts > 0], counts[counts > 0]
         laws = tuple(self.laws[index] for index in order)
         return replace(self, laws=laws, counts=counts, below=self.below[order], above=self.above[order])
+
+
+@dataclass(frozen=True)
+class RowGroups:
+    """Rows of a coupling of a block, in groups. Each has a share of the block's rows, and a least sum."""
+
+    shares: Array
+    least_sums: Array
+
+    @property
+    def min_row_sum(self) -> float:
+        return float(self.least_sums.min())

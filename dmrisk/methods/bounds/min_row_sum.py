@@ -1,7 +1,7 @@
 """The highest minimal row sum of a block, between proven bounds. The cheapest arguments are tried first."""
 
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -14,7 +14,8 @@ from dmrisk.methods.bounds.convolution.table import QuantileTable
 from dmrisk.methods.bounds.exact.pair import pair_min_row_sum
 from dmrisk.methods.bounds.exact.transport import discrete_min_row_sum
 from dmrisk.methods.bounds.problem import Problem, Step, Stream
-from dmrisk.methods.bounds.rearrangement.cells import row_lower_bounds
+from dmrisk.methods.bounds.rearrangement.algorithm import Arrangement
+from dmrisk.methods.bounds.rearrangement.nested import row_lower_bounds
 from dmrisk.risk.bracket import Bracket, ProvenEnds
 
 LEAST_ROWS, FIRST_ROWS, ROW_GROWTH = 8, 1024, 4  # each arrangement costs more than all those before it
@@ -96,11 +97,15 @@ def _narrowing(problem: Problem, block: QuantileBlock) -> Iterator[tuple[int, Br
         ends.at_least(min_row_sum_by_stairs(problem, convolution.table, convolution.balanced), "staircase")
         yield 0, ends.bracket()
     thorough = problem.effort.thorough
-    ends.at_most(convolution.least(problem.rng(Stream.PERTURBATION) if thorough else None), "convolution")
-    last_width = np.inf
-    for rows in row_counts(problem):
-        blocks = thorough and rows * block.dimension <= MOST_BLOCK_CELLS
-        ends.at_least(float(row_lower_bounds(block, rows, problem.rng(Stream.VAR_ROWS, rows), blocks).min()), "ra")
+    ends.at_most(convolution.least(), "convolution")
+    last_width, sizes = np.inf, list(row_counts(problem))
+    # The random search costs more than the first two arrangements, which often make it needless.
+    perturbed_at = sizes[0] if block.discrete else sizes[:2][-1]
+    for rows in sizes:
+        improve = partial(Arrangement.improve, blocks=thorough and rows * block.dimension <= MOST_BLOCK_CELLS)
+        ends.at_least(row_lower_bounds(block, rows, problem.rng(Stream.VAR_ROWS, rows), improve).min_row_sum, "ra")
+        if thorough and rows == perturbed_at and not problem.is_narrow(ends.bracket()):
+            ends.at_most(convolution.least(problem.rng(Stream.PERTURBATION)), "convolution")
         bracket = ends.bracket()
         yield rows, bracket
         if thorough and rows <= FIRST_ROWS and (exact := discrete_min_row_sum(block, bracket)) is not None:

@@ -13,7 +13,7 @@ from dmrisk.marginals import positions
 from dmrisk.methods.bounds.best_es import arranged_rows
 from dmrisk.methods.bounds.exact.transport import discrete_min_row_sum
 from dmrisk.methods.bounds.min_row_sum import proven_min_row_sum
-from dmrisk.methods.bounds.rearrangement.cells import row_lower_bounds
+from dmrisk.methods.bounds.rearrangement.nested import INNER_SIZES, row_lower_bounds
 from dmrisk.methods.bounds.settings import MethodName
 from dmrisk.methods.bounds.solve import QUICK, SOLVERS, quick_bounds, solve
 from dmrisk.methods.bounds.solvers.rearranged import worst_arrangement
@@ -101,7 +101,8 @@ def check_random_portfolio(seed):
     assert found.var_worst.lower <= found.es_worst.upper + slack
     assert found.var_best.lower <= found.es_best.upper + slack
     for block, bracket in ((posed.worst, found.var_worst), (posed.best, found.var_best.times(-1))):
-        assert row_lower_bounds(block, 3000, rng).min() <= bracket.upper + slack
+        assert row_lower_bounds(block, 3000, rng).min_row_sum <= bracket.upper + slack
+        assert row_lower_bounds(block, 300, rng, inner_sizes=INNER_SIZES).min_row_sum <= bracket.upper + slack
     outer = bounds(risks, level, method="convolution")
     assert found.var_worst.lower <= outer.var_worst.upper + slack
     assert found.var_best.upper >= outer.var_best.lower - slack
@@ -134,7 +135,7 @@ def test_the_best_es_of_normal_risks(sds):
 def test_the_theorems_for_falling_densities_agree_with_built_couplings(level):
     risks = [lomax(3), exponential(2), marginal("gpd", xi=-0.3, scale=2), marginal("weibull", shape=0.8)]
     posed, found = problem(risks, level), bounds(risks, level)
-    built_var = -row_lower_bounds(posed.best, 2**15, np.random.default_rng(0)).min()
+    built_var = -row_lower_bounds(posed.best, 2**15, np.random.default_rng(0)).min_row_sum
     built_es = arranged_rows(posed, 2**16).es_upper_bound(level)
     assert found.var_best.lower <= built_var < 1.001 * found.var_best.upper
     assert found.es_best.lower <= built_es < 1.001 * found.es_best.upper

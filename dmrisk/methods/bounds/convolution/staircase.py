@@ -6,12 +6,11 @@ top, and the stair is valued at the least that each of its entries can be. So it
 whatever the marginals, and however roughly the stairs were placed.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.special import expit
 
 from dmrisk.core.arrays import Array
+from dmrisk.methods.bounds.block import RowGroups
 from dmrisk.methods.bounds.convolution.bound import ConvolutionWeights
 from dmrisk.methods.bounds.convolution.search import balance
 from dmrisk.methods.bounds.convolution.shapes import densities_fall, mixes
@@ -39,19 +38,7 @@ def _least_sums(weights: ConvolutionWeights, tops: Array) -> Array:
     return block.total(small) + np.where(tops > NEGLIGIBLE_TOP, large - small, np.inf)
 
 
-@dataclass(frozen=True)
-class Stairs:
-    """The rows outside the windows, in groups. Each has a share of the block's rows, and a least sum."""
-
-    shares: Array
-    least_sums: Array
-
-    @property
-    def min_row_sum(self) -> float:
-        return float(self.least_sums.min())
-
-
-def staircase(table: QuantileTable, weights: ConvolutionWeights, target: float) -> Stairs:
+def staircase(table: QuantileTable, weights: ConvolutionWeights, target: float) -> RowGroups:
     """The stairs up to balanced weights. They are split until their minimal row sum reaches `target`."""
     logits = weights.logit - _FIRST_STAIRS
     tops = np.column_stack([balance(table, logits), weights.tops])
@@ -72,7 +59,7 @@ def staircase(table: QuantileTable, weights: ConvolutionWeights, target: float) 
         tops = np.hstack([tops, *(balance(table, batch) for batch in batches)])[:, order]
         logits = np.append(logits, added)[order]
     shares: Array = np.diff(given_up, axis=1, prepend=0.0) * weights.block.counts[:, None]
-    return Stairs(shares.ravel(), least_sums.ravel())
+    return RowGroups(shares.ravel(), least_sums.ravel())
 
 
 def just_mixing(table: QuantileTable, weights: ConvolutionWeights) -> ConvolutionWeights | None:

@@ -1,6 +1,7 @@
 """The rearrangement algorithm (Puccetti and Rüschendorf 2012; Embrechts, Puccetti and Rüschendorf 2013)."""
 
 from collections.abc import Callable
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,7 @@ MOST_BLOCK_MOVES = 16  # in one sweep, since each takes two sorts
 HEAVY = 1e6  # running sums lose digits to a value this many times the objective
 LEAST_GAIN = 1e-7
 """A sweep that improves the objective by less than this share of it is the last."""
+_Value = TypeVar("_Value", bound=np.generic)
 
 
 def _sorting_order(keys: Array, counting: NDArray[np.int64]) -> NDArray[np.int64]:
@@ -35,16 +37,20 @@ class Arrangement:
     arrangement can be improved on one set of values and judged on another.
     """
 
-    def __init__(self, columns: IntArray, size: int, rng: np.random.Generator) -> None:
+    def __init__(self, columns: IntArray, size: int, rng: np.random.Generator, rows: IntArray | None = None) -> None:
+        """It starts from `rows`, or else from shuffled columns."""
         self.columns, self.size, self._rng = columns, size, rng
         self._counting = np.arange(size, dtype=np.int64)
         self.rows = np.empty((columns.size, size), dtype=np.int32)
+        if rows is not None:
+            self.rows[:] = rows
+            return
         shuffles = [rng.permutation(size) for _ in range(min(columns.size, SHUFFLES))]
         for column in range(columns.size):
             self.rows[column] = np.roll(shuffles[column % SHUFFLES], rng.integers(size))
 
-    def _in_rows(self, column: int, values: Array) -> Array:
-        placed = np.empty(self.size)
+    def _in_rows(self, column: int, values: NDArray[_Value]) -> NDArray[_Value]:
+        placed = np.empty(self.size, values.dtype)
         placed[self.rows[column]] = values[self.columns[column]]
         return placed
 
@@ -54,13 +60,7 @@ class Arrangement:
             sums += self._in_rows(column, values)
         return sums
 
-    def row_maxima(self, values: Array) -> Array:
-        maxima = np.full(self.size, -np.inf)
-        for column in range(self.columns.size):
-            np.maximum(maxima, self._in_rows(column, values), out=maxima)
-        return maxima
-
-    def matrix(self, values: Array) -> Array:
+    def matrix(self, values: NDArray[_Value]) -> NDArray[_Value]:
         """The arranged values, shape `(columns, rows)`."""
         return np.array([self._in_rows(column, values) for column in range(self.columns.size)])
 
