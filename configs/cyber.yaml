@@ -1,5 +1,4 @@
 # Records lost in five kinds of data breach per two months (Kim and Weber, section 4.2); see docs/cyber-study.md.
-# The two vines have Tawn and BB8 pairs, which need: pip install pyvinecopulib
 version: 1
 name: cyber
 level: 0.95

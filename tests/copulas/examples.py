@@ -1,7 +1,6 @@
 """An example of every family, with the ends of each range. Each declares what it supports."""
 
 from enum import Flag, auto
-from importlib.util import find_spec
 
 from pydantic import TypeAdapter
 
@@ -80,7 +79,5 @@ EXAMPLES = [
     (NO_CDF, copula(4, family="vine", edges=EDGES[1:3], survival=True)),
     (SMOOTH, copula(4, family="blocks", groups=[{"marginals": ["c", "a"], "copula": GUMBEL}], survival=True)),
     (CDF | DENSITY, copula(3, family="mixture", parts=PARTS)),
+    (NO_CDF, copula(4, family="vine", edges=EDGES)),
 ]
-# The BB and Tawn pairs need the optional library. The vine above does not, so the family always has an example.
-if find_spec("pyvinecopulib"):
-    EXAMPLES.append((NO_CDF, copula(4, family="vine", edges=EDGES)))

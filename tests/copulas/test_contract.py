@@ -66,7 +66,7 @@ def test_an_example_supports_just_what_it_declares(declared, copula):
 
 def test_the_examples_need_no_optional_library():
     code = "import sys; sys.modules['pyvinecopulib'] = None; from tests.copulas.examples import *; print(len(EXAMPLES))"
-    assert int(subprocess.check_output([sys.executable, "-c", code], cwd=ROOT)) >= len(EXAMPLES) - 1
+    assert int(subprocess.check_output([sys.executable, "-c", code], cwd=ROOT)) == len(EXAMPLES)
 
 
 @every

@@ -94,11 +94,10 @@ def test_parameters_that_do_not_fit_the_marginals_are_refused(keys, message):
         copula(3, **keys)
 
 
-def test_a_pair_family_of_the_missing_extra_names_the_cure(monkeypatch):
+def test_a_vine_is_drawn_without_pyvinecopulib(monkeypatch):
     monkeypatch.setitem(sys.modules, "pyvinecopulib", None)
     pair_copula.cache_clear()
-    with pytest.raises(InputError, match="pip install pyvinecopulib"):
-        copula(4, family="vine", edges=EDGES)
+    assert np.isfinite(copula(4, family="vine", edges=EDGES).draw(Points.of(U))).all()
 
 
 def test_the_empirical_copula_reads_columns_by_the_marginals_names(tmp_path):

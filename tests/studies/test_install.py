@@ -42,7 +42,7 @@ def test_a_clean_install_works(tmp_path, source):
         assert dmrisk(*words).returncode == 0, words
     assert len(list(tmp_path.rglob("runs/*/*/report.html"))) == 2 and list(tmp_path.glob("env/**/dmrisk/py.typed"))
     assert "pip install distributed" in dmrisk("worstcase", "--scheduler", "tcp://127.0.0.1:1").stderr
-    assert "pip install pyvinecopulib" in dmrisk("worstcase", ROOT / "configs" / "cyber.yaml").stderr
+    assert dmrisk("worstcase", ROOT / "configs" / "cyber.yaml", "--no-report").returncode == 0
 
 
 def test_the_lowest_versions_pass_the_tests(tmp_path):

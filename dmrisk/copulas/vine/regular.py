@@ -14,6 +14,7 @@ from dmrisk.copulas.families.gaussian import Gaussian
 from dmrisk.copulas.points import Points
 from dmrisk.copulas.tails import Side, no_tail
 from dmrisk.copulas.union import FAMILIES
+from dmrisk.copulas.vine.levels import Levels
 from dmrisk.copulas.vine.pairs import LIBRARY_NAMES, PAIR_FAMILIES, Pair, pair_copula
 from dmrisk.copulas.vine.tail import vine_tail
 from dmrisk.core.arrays import Array, IntArray
@@ -22,7 +23,7 @@ from dmrisk.core.model import Frozen, Text
 
 _Conditional = tuple[int, frozenset[int]]
 """A marginal's row, and the rows on which it is conditioned."""
-_EDGE_COST = 50  # roughly the time of one pair copula, in coordinates of a Gaussian draw
+_EDGE_COST = 35  # roughly the time of one dependent pair, in coordinates of a Gaussian draw
 
 
 class Edge(Frozen):
@@ -73,14 +74,16 @@ class _Link:
     given: frozenset[int]
 
 
-class _Conditionals(dict[_Conditional, Array]):
-    """Scores of conditional distribution functions, each worked out when it is first needed."""
+class _Conditionals(dict[_Conditional, Levels]):
+    """Values of conditional distribution functions, each worked out when it is first needed."""
 
     def __init__(self, links: dict[_Conditional, _Link], scores: Array | None = None) -> None:
-        super().__init__({(row, frozenset()): z for row, z in enumerate(() if scores is None else scores)})
+        super().__init__(
+            {(row, frozenset()): Levels(scores=z) for row, z in enumerate(() if scores is None else scores)}
+        )
         self._links = links
 
-    def __missing__(self, key: _Conditional) -> Array:
+    def __missing__(self, key: _Conditional) -> Levels:
         link = self._links[key]
         known, own = self[link.other, link.given], self[key[0], link.given]
         self[key] = link.edge.copula.conditional(link.other_argument, known, own)
@@ -151,7 +154,7 @@ class Vine(Copula):
 
     @property
     def cost(self) -> float:
-        return 1 + _EDGE_COST * len(self.edges) / self.dim
+        return 1 + _EDGE_COST * sum(bool(edge.numbers) for edge in self.edges) / self.dim
 
     def _inverse_rosenblatt(self, points: Points) -> Array:
         return self._along(self._chains, points)
@@ -168,18 +171,18 @@ class Vine(Copula):
     def _along(self, chains: list[tuple[int, list[_Link]]], points: Points) -> Array:
         known = _Conditionals(self._links)
         for row, chain in chains:
-            score = points.z[row]
+            level = Levels(scores=points.z[row])
             for link in reversed(chain):
-                known[row, link.given | {link.other}] = score
+                known[row, link.given | {link.other}] = level
                 other = known[link.other, link.given]
-                score = link.edge.copula.inverse(link.other_argument, other, score, points.tabulated)
-            known[row, frozenset()] = score
-        return np.array([known[row, frozenset()] for row in range(self.dim)])
+                level = link.edge.copula.inverse(link.other_argument, other, level, points.tabulated)
+            known[row, frozenset()] = level
+        return np.array([known[row, frozenset()].scores for row in range(self.dim)])
 
     def _rosenblatt(self, points: Points) -> Array:
         """In the vine's own order of the coordinates."""
         known, before = _Conditionals(self._links, points.z), dict(self._chains)
-        return ndtr([known[row, frozenset(link.other for link in before[row])] for row in range(self.dim)])
+        return ndtr([known[row, frozenset(link.other for link in before[row])].scores for row in range(self.dim)])
 
     def _logpdf(self, points: Points) -> Array:
         known, total = _Conditionals(self._links, points.z), np.zeros(points.size)

@@ -1,5 +1,7 @@
 """Copula fits: recovery, errors, ties and edges."""
 
+import sys
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -190,6 +192,12 @@ def test_fitting_beta_does_no_worse_than_fixing_it():
     sample = ranked(draws(copula(2, family="t", df=3, correlation=0.5), 800))
     fixed, free = (fitted("dm", sample, mix=MixSettings(beta=beta)) for beta in (1.0, "fit"))
     assert free.loglik >= fixed.loglik and bound_section(free.dependence, sample.names).regions == ("lower", "upper")
+
+
+def test_fitting_a_vine_without_its_extra_names_the_cure(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pyvinecopulib", None)
+    with pytest.raises(InputError, match="pip install pyvinecopulib"):
+        fitted("vine", ranked(draws(copula(2, family="frank", theta=6), 50)))
 
 
 def test_a_fitted_vine_has_the_likelihood_that_pyvinecopulib_found():

@@ -117,11 +117,14 @@ def test_t_with_a_full_matrix_is_a_sum_of_conditional_probabilities():
         ("tawn", (0.3, 0.9, 3)),
     ],
 )
-def test_pairs_from_the_vine_library(family, params, rotation):
-    pytest.importorskip("pyvinecopulib")
+def test_pairs_against_the_vine_library(family, params, rotation):
+    pv = pytest.importorskip("pyvinecopulib")
+    bicop = pv.Bicop(
+        family=getattr(pv.BicopFamily, family), rotation=rotation, parameters=np.c_[list(map(float, params))]
+    )
     pair, w, u = pair_copula(family, rotation, params), W[:2], 1e-5
-    lower = pair.bicop.cdf(u * w[None])[0] / u
-    upper = (pair.bicop.cdf(1 - u * w[None])[0] - 1) / u + w.sum()
+    lower = bicop.cdf(u * w[None])[0] / u
+    upper = (bicop.cdf(1 - u * w[None])[0] - 1) / u + w.sum()
     assert [pair.tail(side, w) for side in SIDES] == pytest.approx([lower, upper], abs=3e-3)
 
 

@@ -1,12 +1,14 @@
 """A regular vine, chosen tree by tree with pyvinecopulib (Dißmann, Brechmann, Czado and Kurowicka 2013)."""
 
+from types import ModuleType
 from typing import Any
 
 import numpy as np
 
 from dmrisk.copulas.base import Unavailable
-from dmrisk.copulas.vine.pairs import LIBRARY_NAMES, PAIR_FAMILIES, vine_library
+from dmrisk.copulas.vine.pairs import LIBRARY_NAMES, PAIR_FAMILIES
 from dmrisk.core.arrays import Array, BoolArray
+from dmrisk.core.errors import missing_extra
 from dmrisk.methods.fit.copulas.fitted import CopulaFit
 from dmrisk.methods.fit.copulas.pseudo_observations import PseudoObservations
 from dmrisk.methods.fit.search import short
@@ -15,6 +17,14 @@ _LEAST_ROWS = 10  # pyvinecopulib fits nothing to fewer
 _NEAR_EDGE = 1e-3  # the library's search may stop a little short of a bound
 _MOST_FOR_ERRORS = 10
 """The Hessian of a vine of more columns takes too long."""
+
+
+def _library() -> ModuleType:
+    try:
+        import pyvinecopulib
+    except ImportError:
+        raise missing_extra("vine", "is vine, whose fit") from None
+    return pyvinecopulib
 
 
 def _edge(names: list[str], bicop: Any) -> dict[str, Any]:
@@ -47,7 +57,7 @@ def _errors(vine: Any, sample: PseudoObservations, tied: BoolArray, free: BoolAr
 
 
 def fit_vine(criterion: str, sample: PseudoObservations, errors: bool = True) -> CopulaFit:
-    library = vine_library("is vine, whose fit")
+    library = _library()
     if sample.count < _LEAST_ROWS:
         raise Unavailable(f"it needs {_LEAST_ROWS} rows")
     families = [getattr(library.BicopFamily, name) for name in LIBRARY_NAMES]
