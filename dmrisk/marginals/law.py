@@ -31,6 +31,15 @@ def by_tail(u: Array, q: Array, ppf: Callable[[Array], Array], isf: Callable[[Ar
     return x
 
 
+def _rise(function: Callable[[Array], Array], low: Array, high: Array) -> Array:
+    """`function(high) - function(low)`. A layer that starts where the one before it ends shares that value."""
+    apart = np.flatnonzero(np.roll(low, -1) != high)
+    at_low, at_apart = np.split(function(np.append(low, high[apart])), [low.size])
+    at_high = np.roll(at_low, -1)
+    at_high[apart] = at_apart
+    return at_high - at_low
+
+
 class Law:
     """The distribution of a loss X.
 
@@ -63,18 +72,19 @@ class Law:
     def _layer(self, low: Array, high: Array) -> Array:
         if self.upper_index <= 1 and not self.discrete:
             return self._integrals.layer(low, high)
-        above = self._stop_loss(low)
-        by_stop_loss = above - self._stop_loss(high)
-        if self.lower_index <= 1:
-            return by_stop_loss
-        # Of two equal differences, the one between smaller numbers loses fewer digits.
-        below = self._lower_stop_loss(high)
-        return np.where(below < above, high - low - (below - self._lower_stop_loss(low)), by_stop_loss)
+        # Of two equal differences, the one between smaller numbers loses fewer digits. They change places at the mean.
+        below = high < (self.expectation if self.lower_index > 1 else -np.inf)
+        area = high - low
+        if below.any():
+            area[below] -= _rise(self._lower_stop_loss, low[below], high[below])
+        if not below.all():
+            area[~below] = -_rise(self._stop_loss, low[~below], high[~below])
+        return area
 
     def _layer_below(self, low: Array, high: Array) -> Array:
         if self.lower_index <= 1:
             return self._integrals.layer_below(low, high)
-        return self._lower_stop_loss(high) - self._lower_stop_loss(low)
+        return _rise(self._lower_stop_loss, low, high)
 
     @cached_property
     def _integrals(self) -> "TailIntegrals":

@@ -5,6 +5,7 @@ where the total starts, so that a total of very many claims is resolved as well 
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,13 +13,14 @@ import numpy as np
 from dmrisk.core.arrays import Array, BoolArray
 from dmrisk.core.numerics import TINY
 from dmrisk.marginals.laws.compound.combs import Combs
-from dmrisk.marginals.laws.compound.fft import RandomSum, SurvivalGrid
+from dmrisk.marginals.laws.compound.fft import FULL_DAMPING, RandomSum, SurvivalGrid
 from dmrisk.marginals.quadrature import LARGEST_KNOT
 
 PILOT_CELLS, FIRST_CELLS = 2**8, 2**10  # the pilot only finds the damping; octaves that need more are refined
 SMOOTH_CELLS = 2**12
 """An octave that needs more cells than this has a lump or a corner, so its blur is not sharpened."""
 MOST_OCTAVES_DOWN = 48  # to 4e-15 of the bulk, where an excess is lost in its rounding
+MOST_AT_ONCE = 8  # octaves; more save little, and may overshoot a tail that ends
 LOWEST, HIGHEST = -15.0, 32.0
 """The logits between which the law is tabulated: tails of 3e-7 and 1e-14."""
 JUDGED = (-11.6, 18.5)
@@ -123,10 +125,23 @@ class _Tabulation:
         noise = (grid.noise / self._positive + np.finfo(float).eps * tail) / (tail * (1 - tail))
         return np.log(grid.excesses[near]), np.log1p(-tail) - np.log(tail), noise
 
-    def octave(self, reach: float, cells: int) -> _Octave:
-        total = self._total
-        damping = total.grid(reach, PILOT_CELLS).damping
-        fine, coarse = (total.grid(reach, count, damping, cells <= SMOOTH_CELLS) for count in (cells, cells // 2))
+    def octaves(self, reaches: Array, cells: int) -> list[_Octave]:
+        pilots = self._total.grids(reaches, PILOT_CELLS, np.full(reaches.size, FULL_DAMPING))
+        dampings, sharpened = np.array([pilot.damping for pilot in pilots]), cells <= SMOOTH_CELLS
+        fine, coarse = (self._total.grids(reaches, count, dampings, sharpened) for count in (cells, cells // 2))
+        return list(map(self._octave, reaches.tolist(), fine, coarse))
+
+    def outward(self, last: _Octave, ratio: float) -> Iterator[_Octave]:
+        """The octaves beyond `last`, upward or downward. Half of those that its slope calls for are made at once."""
+        while True:
+            lacking = HIGHEST - last.last if ratio > 1 else last.first - LOWEST
+            count = 1 + int(min(lacking / max(last.last - last.first, LEVEL_ROUNDING) / 2, MOST_AT_ONCE - 1))
+            reaches = last.reach * ratio ** np.arange(1, count + 1)
+            octaves = self.octaves(reaches[: max(np.count_nonzero(reaches < LARGEST_KNOT / 2), 1)], FIRST_CELLS)
+            yield from octaves
+            last = octaves[-1]
+
+    def _octave(self, reach: float, fine: SurvivalGrid, coarse: SurvivalGrid) -> _Octave:
         log_excess, logits, noise = self._curve(fine, reach)
         inside = (log_excess >= math.log(reach / 2)) & (log_excess < math.log(reach))
         first, last = logits[inside][[0, -1]]
@@ -137,7 +152,7 @@ class _Tabulation:
         slack = 2 * noise + LEVEL_ROUNDING
         errors = SAFETY * _distance(log_excess, logits, slack, *self._curve(coarse, reach)[:2])
         unseen, widest = np.zeros(logits.size), BLURS_TO_AN_ATOM * fine.blur
-        if self._has_atoms or cells > SMOOTH_CELLS:
+        if self._has_atoms or fine.survival.size > SMOOTH_CELLS:
             unseen = np.minimum(SMALL_ATOM * errors, widest / np.exp(log_excess))
         if logits[-1] - logits[0] > slack[0]:
             unseen = np.maximum(unseen, self._combs.depth(2 * widest) / np.exp(log_excess))
@@ -149,18 +164,21 @@ class _Tabulation:
 
 def tabulate(total: RandomSum) -> Knots:
     """Octaves from the bulk outward until both tails are resolved, and then finer grids where they are needed."""
-    octave = _Tabulation(total).octave
-    octaves = [octave(total.bulk - total.start, FIRST_CELLS)]
+    tabulation = _Tabulation(total)
+    octaves = tabulation.octaves(np.array([total.bulk - total.start]), FIRST_CELLS)
+    downward, upward = (tabulation.outward(octaves[0], ratio) for ratio in (0.5, 2.0))
     while octaves[0].first > LOWEST and len(octaves) < MOST_OCTAVES_DOWN:
-        octaves.insert(0, octave(octaves[0].reach / 2, FIRST_CELLS))
+        octaves.insert(0, next(downward))
     while octaves[-1].last < HIGHEST and octaves[-1].reach < LARGEST_KNOT / 4:
-        octaves.append(octave(2 * octaves[-1].reach, FIRST_CELLS))
+        octaves.append(next(upward))
     knots = Knots.joined([each.knots for each in octaves])
     highest_judged = float(np.interp(JUDGED[1], knots.logits, knots.log_excess))
     for cells, tolerance in REFINEMENTS:
-        octaves = [
-            octave(each.reach, cells) if each.knots.worst_error(highest_judged) > tolerance else each
-            for each in octaves
-        ]
+        rough = [index for index, each in enumerate(octaves) if each.knots.worst_error(highest_judged) > tolerance]
+        for first in range(0, len(rough), MOST_AT_ONCE):
+            part = rough[first : first + MOST_AT_ONCE]
+            finer = tabulation.octaves(np.array([octaves[index].reach for index in part]), cells)
+            for index, octave in zip(part, finer, strict=True):
+                octaves[index] = octave
     knots = Knots.joined([each.knots for each in octaves])
     return knots.first(np.flatnonzero(knots.noise < 1 / CLEAR_OF_NOISE)[-1] + 1)
