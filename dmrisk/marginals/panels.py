@@ -5,9 +5,10 @@ from functools import cached_property
 
 import numpy as np
 from numpy.polynomial import chebyshev
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr
 
 from dmrisk.core.arrays import Array
+from dmrisk.marginals.families.normal import normal_score
 
 LEAST_LEVELS = 512
 """Fewer levels are computed one by one, since the panels cost about as much as so many."""
@@ -46,7 +47,7 @@ class QuantilePanels:
         return powers
 
     def _read(self, u: Array, q: Array) -> Array:
-        scores = np.copysign(ndtri(np.minimum(u, q)), u - q)
+        scores = normal_score(u, q)
         scaled = scores * (_PANELS / (2 * _REACH))
         start = np.floor(scaled)
         panel = np.fmin(np.fmax(start + (_PANELS // 2 + 1), 0), _PANELS + 1).astype(np.intp)

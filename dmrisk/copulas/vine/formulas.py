@@ -11,18 +11,13 @@ import numpy as np
 
 from dmrisk.copulas.vine.conditional import Conditional, Implicit
 from dmrisk.core.arrays import Array
-from dmrisk.core.numerics import LARGEST_LOG
+from dmrisk.core.numerics import LARGEST_LOG, exp_capped, log_expm1
 
 
 def _softplus(p: Array) -> tuple[Array, Array]:
     """`log(1 + exp(p))` and its derivative."""
-    grown = np.exp(np.minimum(p, LARGEST_LOG))
+    grown = exp_capped(p)
     return np.maximum(np.log1p(grown), p), grown / (1 + grown)
-
-
-def _log_expm1(a: Array) -> Array:
-    """To a small absolute error, which is all that an exponent needs."""
-    return a + np.log(-np.expm1(-a))
 
 
 def _log_norm(ratio: Array, power: float) -> tuple[Array, Array]:
@@ -56,12 +51,12 @@ class Clayton(Conditional):
 
     def level(self, known: Array, other: Array) -> Array:
         theta = self.theta
-        base, _ = _softplus(_log_expm1(theta * np.log1p(other)) - theta * np.log1p(known))
+        base, _ = _softplus(log_expm1(theta * np.log1p(other)) - theta * np.log1p(known))
         return np.expm1(np.minimum((1 + 1 / theta) * base, LARGEST_LOG))
 
     def inverse(self, known: Array, level: Array, tabulated: bool) -> Array:
         theta = self.theta
-        power, _ = _softplus(_log_expm1(theta / (1 + theta) * np.log1p(level)) + theta * np.log1p(known))
+        power, _ = _softplus(log_expm1(theta / (1 + theta) * np.log1p(level)) + theta * np.log1p(known))
         return np.expm1(power / theta)
 
 
@@ -150,7 +145,7 @@ class BB7(_JoeLike):
     def _drop(self, terms: Array, other: Array) -> tuple[Array, Array]:
         own, delta = self._terms(other), self.delta
         second = delta * np.log1p(own)
-        scaled, steepness = _softplus(_log_expm1(second) - delta * np.log1p(terms))
+        scaled, steepness = _softplus(log_expm1(second) - delta * np.log1p(terms))
         outer, outer_slope = self._outer(terms, np.expm1(scaled / delta))
         slope = (outer_slope + delta) * steepness * self.theta * (own / -np.expm1(-second)) / (1 + other)
         return (1 + 1 / delta) * scaled + outer, slope

@@ -18,7 +18,7 @@ from dmrisk.methods.bounds.rearrangement.cells import Cells, cells_of
 
 PARTS = 8  # of a split cell; with more, the same work splits too few cells
 INNER_SIZES = (1.0, 1.0, 0.5)
-"""The most rows of each inner arrangement, as a share of those of the outer one."""
+"""The most rows of each inner arrangement, as a share of those of the outer one. More gain little for their time."""
 _WHOLE = -1  # stands in for the first part of a cell that has none
 
 
