@@ -205,7 +205,7 @@ class RandomSum:
         """Arrays have a row for each grid; `too_large` and `dampings` are single columns."""
         size, count, claims = PADDING * cells, self.frequency, self._claims(steps, cells)
         small, large = claims.where(claims.sizes < 1), claims.where(claims.sizes >= 1)
-        rates, angles = dampings / size, 2 * np.pi / size * np.arange(size // 2 + 1)
+        rates, angles = dampings / size, np.linspace(0.0, np.pi, size // 2 + 1)
         s = rates + 1j * angles
         k, tails = large.binned(cells)
         damped = np.zeros((steps.size, size))
