@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import ClassVar, Literal, Self
 
@@ -15,6 +15,7 @@ from dmrisk.copulas.points import UNIFORM, Points
 from dmrisk.copulas.tails import Side, exact, opposite
 from dmrisk.core.arrays import Array, IntArray
 from dmrisk.core.errors import InputError, suggestion
+from dmrisk.core.frozen import frozen
 from dmrisk.core.model import Frozen, Text
 from dmrisk.core.recipe import Recipe
 
@@ -27,7 +28,7 @@ class Unavailable(Exception):
     """This copula has no such formula, or none that is exact. The text says what it lacks."""
 
 
-@dataclass(frozen=True)
+@frozen
 class RankCorrelation:
     """A rank correlation that stands in a spec in place of a copula's own parameter."""
 
@@ -38,7 +39,7 @@ class RankCorrelation:
     """The key that it stands in for."""
 
 
-@dataclass(frozen=True)
+@frozen
 class PairFamily:
     """How a family serves as a pair copula of a vine."""
 

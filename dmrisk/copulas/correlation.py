@@ -1,12 +1,12 @@
 """Correlation matrices: their repair, and factors that use whatever block structure they have."""
 
 import math
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from dmrisk.core.arrays import Array, IntArray
+from dmrisk.core.frozen import frozen
 from dmrisk.core.kernel.data import Linear
 from dmrisk.core.recipe import Recipe
 
@@ -77,7 +77,7 @@ def _group_labels(matrix: Array) -> IntArray:
     return labels if labels.min() >= 0 else np.arange(len(matrix))
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Correlation:
     """A correlation matrix, stored by groups of exchangeable risks. A general matrix has a group for each risk."""
 
@@ -184,7 +184,7 @@ class Correlation:
         return factor
 
 
-@dataclass(frozen=True)
+@frozen
 class Repair:
     """A copula's linear correlations as they were stated, and the valid ones that are used in their place."""
 

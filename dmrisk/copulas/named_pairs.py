@@ -1,7 +1,6 @@
 """The key `pairs`: single entries of a correlation matrix, by the names of their marginals."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from itertools import product
 from typing import Annotated
 
@@ -9,13 +8,14 @@ from pydantic import Field
 
 from dmrisk.copulas.base import rows_of
 from dmrisk.core.errors import InputError, Key, suggestion
+from dmrisk.core.frozen import frozen
 from dmrisk.core.model import Text
 
 Coefficient = Annotated[float, Field(ge=-1, le=1)]
 NamedPairs = dict[Text, dict[Text, Coefficient]]
 
 
-@dataclass(frozen=True)
+@frozen
 class Entry:
     """One entry of a matrix, and where the spec states it."""
 

@@ -1,16 +1,16 @@
 """Marginals that a copula joins by correlated normals, so that a figure has a derivative in each correlation."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from dmrisk.copulas.correlation import Correlation
 from dmrisk.copulas.points import Points
 from dmrisk.core.arrays import Array, IntArray
+from dmrisk.core.frozen import frozen
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class NormalBlock:
     """The scores of these `rows` are `scores_of(normals * mixing)`, with one mixing variable for each draw."""
 

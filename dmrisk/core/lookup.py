@@ -2,12 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from dmrisk.core.arrays import Array, BoolArray
+from dmrisk.core.frozen import frozen
 from dmrisk.core.kernel.data import OCTAVE_BITS, Lines, Steps, Table
 from dmrisk.core.kernel.loops import fill_scores
 
@@ -47,7 +47,7 @@ class _Cells(ABC):
         return lines
 
 
-@dataclass(frozen=True)
+@frozen
 class Cells(_Cells):
     """Equal cells on `[low, high]`."""
 
@@ -66,7 +66,7 @@ class Cells(_Cells):
         return Table(lines, 1 / self.width, 0.5 - self.low / self.width)
 
 
-@dataclass(frozen=True)
+@frozen
 class OctaveCells(_Cells):
     """Cells for a probability, which halve with its distance from 0 or 1. They suit a quantile function."""
 
@@ -82,7 +82,7 @@ class OctaveCells(_Cells):
         return Table(lines, 1.0, 0.0, by_octaves=True)
 
 
-@dataclass(frozen=True)
+@frozen
 class Lookup:
     """`exact` to within `tolerance`. Values outside the table or in a cell that fails the check are computed."""
 

@@ -1,17 +1,18 @@
 """Scores that are described and not yet computed, so that the kernel can turn them into losses in one pass."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
 
 from dmrisk.core.arrays import Array, IntArray
+from dmrisk.core.frozen import frozen
 from dmrisk.core.kernel.data import Linear, Steps
 from dmrisk.core.kernel.loops import fill_scores
 from dmrisk.core.lookup import Lookup
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Recipe:
     """`sign * lookup(factors * linear(inputs))`, one draw a column. With `inputs` alone it is just those scores."""
 

@@ -4,12 +4,13 @@ Each has its own grid, control variate and probes, as the total has. They share 
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import partial
 
 import numpy as np
 
 from dmrisk.core.arrays import Array, IntArray
+from dmrisk.core.frozen import frozen
 from dmrisk.core.numerics import power_of_two
 from dmrisk.estimation.budget import Budget, pilot_size
 from dmrisk.estimation.control import Control, control_options
@@ -42,7 +43,7 @@ _PILOT_FILL = 4
 """The pilot has this many times the years that fill every own region."""
 
 
-@dataclass(frozen=True)
+@frozen
 class _Gatherer:
     """A sum of entries, the thresholds of its control variates, and its grid."""
 
@@ -62,7 +63,7 @@ class _Gatherer:
         return histogram
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class _Account:
     """A reader of the side pass, which refines the figures of one sum of entries."""
 

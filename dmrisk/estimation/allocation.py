@@ -1,11 +1,11 @@
 """A figure split among the positions, and among groups of them."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from dmrisk.core.arrays import Array
+from dmrisk.core.frozen import frozen
 from dmrisk.estimation.errors import FACTOR
 from dmrisk.risk.estimate import Estimate
 
@@ -20,7 +20,7 @@ def errors_with_groups(errors: Array, groups: Array | None) -> Array:
     return np.sqrt(with_groups(errors**2, groups))
 
 
-@dataclass(frozen=True)
+@frozen
 class Allocation:
     """The parts as the draws give them, and the sum of the positions' parts, which estimates the figure once more."""
 

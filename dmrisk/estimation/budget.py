@@ -1,12 +1,12 @@
 """How many draws a run may take, and spending each round's where the error is."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
 from dmrisk.core.arrays import Array, IntArray
+from dmrisk.core.frozen import frozen
 from dmrisk.core.numerics import power_of_two
 from dmrisk.core.sobol import MOST_POINTS
 from dmrisk.estimation.query import Question
@@ -39,7 +39,7 @@ _RIVAL = 10
 """Sources within this factor of the noisiest one's variance get its points too, so that differences stay sharp."""
 
 
-@dataclass(frozen=True)
+@frozen
 class SampleRequest:
     """A figure whose sampling error is still too large."""
 
@@ -63,7 +63,7 @@ def pilot_size(question: Question) -> int:
     return _PILOT_ROUNDS * _first_count(question)
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class Budget:
     """The points that each source may take in one scramble."""
 

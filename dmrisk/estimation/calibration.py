@@ -2,7 +2,7 @@
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +12,7 @@ from dmrisk.copulas.families.gaussian import Gaussian
 from dmrisk.copulas.points import Points
 from dmrisk.core.arrays import Array
 from dmrisk.core.errors import InputError, listing
+from dmrisk.core.frozen import frozen
 from dmrisk.estimation.budget import pilot_size
 from dmrisk.estimation.pilot import Pilot
 from dmrisk.estimation.query import Question
@@ -56,7 +57,7 @@ _TILTS = np.array([0.4, 0.7, 1.0])
 """The tilts that are tried, as shares of the distance to the VaR."""
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class _Calibration:
     """One component, and the proposals that can be made for it."""
 

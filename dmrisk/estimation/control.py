@@ -1,11 +1,12 @@
 """The control variate of a sum, and the choice of its thresholds."""
 
 import math
-from dataclasses import astuple, dataclass
+from dataclasses import astuple
 
 import numpy as np
 
 from dmrisk.core.arrays import Array
+from dmrisk.core.frozen import frozen
 from dmrisk.estimation.pilot import Pilot
 from dmrisk.estimation.query import Question
 from dmrisk.marginals import Position
@@ -15,7 +16,7 @@ _FEW_POSITIONS = 4
 """With fewer, thresholds further out are too close to the VaRs to be worth trying."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Control:
     """Σ_k (X_k - t_k)+ of the aggregate's terms, whose mean under every mix is the sum of the marginal stop-losses."""
 

@@ -1,17 +1,17 @@
 """How a run sampled, as its result states it."""
 
-from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
+from dmrisk.core.frozen import frozen
 from dmrisk.estimation.euler import Efficiency
 from dmrisk.estimation.rare_losses import WithRareLosses
 from dmrisk.estimation.simulation import Simulation
 from dmrisk.sampling.settings import SCRAMBLES
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class SamplingEffort:
     """The draws of the main set of models. Each list has an entry for each component."""
 

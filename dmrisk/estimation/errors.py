@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 from scipy.special import stdtrit
 
 from dmrisk.core.arrays import Array, BoolArray, IntArray
+from dmrisk.core.frozen import frozen
 from dmrisk.estimation.histograms import ScrambleHistograms
 from dmrisk.estimation.joint_probes import JointProbes
 from dmrisk.estimation.known import KnownErrors
@@ -43,7 +44,7 @@ def mean_replicates(sums: Array, masses: Array) -> Array:
     return mean + (sums - mean * masses) / masses.mean()
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class RiskEstimate:
     """An estimate, with the parts of its error that the next round can act on."""
 
@@ -73,7 +74,7 @@ def _half_samples() -> Array:
     return np.vstack([signs[1:], -signs[1:]]) / SCRAMBLES
 
 
-@dataclass(frozen=True)
+@frozen
 class _Contest:
     """The sampling error of a mixture of replicates, and how close the other candidates come."""
 
@@ -112,7 +113,7 @@ def _compare_candidates(
     return _Contest(noise, reach**2 * variances, contending)
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class ErrorEstimator:
     """Figures at one level, with errors from the spread between scrambles, the probes, the grid and the tables."""
 

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable, Generator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from dmrisk.core.arrays import Array, Progress, no_progress
+from dmrisk.core.frozen import frozen
 from dmrisk.core.numerics import power_of_two
 from dmrisk.estimation.allocation import Allocation, errors_with_groups, with_groups
 from dmrisk.estimation.control import Control
@@ -48,7 +49,7 @@ class Statistic(Protocol):
         """For each function, the most that it counts for on the probes' extreme rays."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Efficiency:
     """How well the sampler did."""
 
@@ -58,7 +59,7 @@ class Efficiency:
     """The ES's variance under plain Monte Carlo with as many evaluated draws, over the variance reached."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Breakdown:
     """What the second pass found. Only a sum of parts with a finite ES has an allocation."""
 
@@ -98,7 +99,7 @@ _DOUBTFUL = ((3, 4), (5, 6))
 """As `_ABOVE` and `_AT`, for the least and the greatest VaR that the noise allows."""
 
 
-@dataclass(frozen=True)
+@frozen
 class _Windows:
     """Ranges of the aggregate: above the VaR's cell, in it, and near it. Those of `_DOUBTFUL` follow."""
 
@@ -177,7 +178,7 @@ def _filling(above: float, at: float, tail_probability: float) -> float:
     return float(np.clip((tail_probability - above) / at, 0.0, 1.0)) if at else 0.0
 
 
-@dataclass(frozen=True)
+@frozen
 class _Euler:
     """The Euler allocation E[X_k | the tail]. Draws at the VaR count for just the share that fills the tail."""
 

@@ -1,10 +1,9 @@
 """Refining the nodes on which histograms are kept, once a round has shown where each VaR lies."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from dmrisk.core.arrays import Array
+from dmrisk.core.frozen import frozen
 from dmrisk.estimation.errors import ErrorEstimator, RiskEstimate
 from dmrisk.risk.curves import ATOM_WIDTH, TIE_SLACK
 
@@ -35,7 +34,7 @@ def tidy(nodes: Array, atoms: Array, size: float) -> Array:
     return np.sort(np.concatenate([nodes[clear], atoms - half, atoms + half]))
 
 
-@dataclass(frozen=True)
+@frozen
 class VaRCell:
     """Where a VaR lies on the grid, and the error that the grid may give it."""
 

@@ -5,12 +5,13 @@ one of its typical draws. Only the interaction counts here: what the losses do t
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from dmrisk.copulas.families.extremes import Independence
 from dmrisk.core.arrays import Array, IntArray
+from dmrisk.core.frozen import frozen
 from dmrisk.estimation.probes import Probes
 from dmrisk.estimation.rays import DEPTHS, rays_of
 from dmrisk.model.aggregate import LARGEST_LOSS, Aggregate
@@ -32,7 +33,7 @@ def _valued(aggregate: Aggregate, losses: Array, thresholds: Array, probability:
     return Probes(total, controls_at(aggregate, losses, thresholds), probability, np.ones(total.shape[1:]))
 
 
-@dataclass(frozen=True)
+@frozen
 class JointProbes:
     """Probes in fours. The last three axes of the arrays are the year of `_SIGNS`, the ray and the step."""
 

@@ -1,12 +1,12 @@
 """What is known before the main draws: each component's range, and the errors that no draws can remove."""
 
 import math
-from dataclasses import dataclass
 from itertools import compress
 
 import numpy as np
 
 from dmrisk.core.arrays import Array, BoolArray
+from dmrisk.core.frozen import frozen
 from dmrisk.estimation.pilot import lower_level
 from dmrisk.estimation.plan import SetPlan
 from dmrisk.estimation.query import Question
@@ -19,7 +19,7 @@ _DEEPER = 100
 """In the years around a sum's VaR, a position seldom lies beyond a tail probability so many times smaller."""
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class KnownErrors:
     """Those facts at one level. Arrays have an entry for each component."""
 
@@ -44,7 +44,7 @@ class KnownErrors:
     """Whether some position has any."""
     most_var_error: float = math.inf
     """In a sum, a marginal's error counts only for the part of the VaR that it can have."""
-    mean: Estimate = Estimate.of(0.0)  # noqa: RUF009 - it is immutable
+    mean: Estimate = Estimate.of(0.0)
     """That of the aggregate's terms, if a mean is wanted."""
     additive: bool = True
     """Whether that is all of the aggregate's mean."""

@@ -1,10 +1,9 @@
 """From the draws of the headline's mix: the allocation of the VaR, and the means that treaties move."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from dmrisk.core.arrays import Array, IntArray
+from dmrisk.core.frozen import frozen
 from dmrisk.estimation.allocation import Allocation
 from dmrisk.estimation.errors import FACTOR, mean_replicates, standard_error
 from dmrisk.estimation.probes import probe
@@ -23,7 +22,7 @@ _Sums = tuple[Array, Array]
 """Those of the VaR's neighbourhood, and those of the weights and of each entry's rest."""
 
 
-@dataclass(frozen=True)
+@frozen
 class _Gatherer:
     """What is summed up."""
 

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from dmrisk.core.arrays import Array, IntArray
+from dmrisk.core.frozen import frozen
 from dmrisk.estimation.allocation import with_groups
 from dmrisk.estimation.var_allocation import Neighbourhood, Window
 from dmrisk.model.aggregate import Aggregate
@@ -122,7 +123,7 @@ def _pieces(table: PairedTable, rows: IntArray) -> float:
     return float(np.sum(np.bincount(table.rows[rows], weights) ** 2) / (weights @ weights))
 
 
-@dataclass(frozen=True)
+@frozen
 class StandAlone:
     """Each column's VaR and ES, and their sums, which are the comonotonic figures of a sum."""
 

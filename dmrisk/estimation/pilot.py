@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from dmrisk.core.arrays import Array
+from dmrisk.core.frozen import frozen
 from dmrisk.risk.empirical import WeightedSample
 from dmrisk.risk.measures import VaR
 from dmrisk.risk.mixtures import CandidateMixtures, Side
@@ -42,7 +42,7 @@ def plotted_tail(loss: WeightedSample, level: float) -> Array:
     return np.array([total[np.minimum(np.searchsorted(tail, wanted), tail.size - 1)], wanted])
 
 
-@dataclass(frozen=True)
+@frozen
 class Pilot:
     """A small sample of each component of one set of models."""
 

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from dmrisk.core.arrays import Array, IntArray, Progress, no_progress
+from dmrisk.core.frozen import frozen
 from dmrisk.estimation.budget import pilot_size
 from dmrisk.estimation.calibration import with_importance
 from dmrisk.estimation.control import Control, best_control, control_options
@@ -34,7 +35,7 @@ _PAIRING_COST = 15
 """A year that is paired anew, and once more for the bias, takes about so many times as long as one that is drawn."""
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class SetPlan:
     """How the components of one set of models are drawn, and what is known of them before that."""
 
@@ -52,7 +53,7 @@ class SetPlan:
     """The components whose years are paired anew by ranks."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Plan:
     """A question, and the sampler that is to answer it."""
 

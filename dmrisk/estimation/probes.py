@@ -7,12 +7,12 @@ that function's values on the rays, times the probability that can hide there, a
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
 from dmrisk.core.arrays import Array, BoolArray, IntArray
+from dmrisk.core.frozen import frozen
 from dmrisk.estimation.rays import EXTREME_RAYS, Rays, rays_of
 from dmrisk.model.aggregate import LARGEST_LOSS, Aggregate
 from dmrisk.sampling.sampler import ComponentSource, Proposal, controls_at
@@ -27,7 +27,7 @@ _ALMOST = 1 - 1e-6
 """A step back by this share stays within the step, where a weight may jump at its start."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Probes:
     """The probes of a component. The last two axes of each array are the ray and the step along it."""
 

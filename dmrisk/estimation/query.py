@@ -1,11 +1,12 @@
 """What a run asks: for this aggregate, this measure, over this set of models, to this accuracy."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Self
 
 from dmrisk.core.arrays import Array
+from dmrisk.core.frozen import frozen
 from dmrisk.model.aggregate import Aggregate
 from dmrisk.model.distorted_mix import Component, DistortedMix
 from dmrisk.model.tails import TailDiagnostics, check_mean, diagnose_tails
@@ -20,7 +21,7 @@ SIDE_RTOL = 1e-3
 """Good enough for a figure beside the headline. One whose error stays above this, and above `rtol`, gets a warning."""
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class ModelSet:
     """Joint distributions with the same marginals: some components, and the mixtures of them that are allowed."""
 
@@ -40,7 +41,7 @@ class ModelSet:
         return self.own.as_it_is if self.own else None
 
 
-@dataclass(frozen=True)
+@frozen
 class Accuracy:
     """How exact a figure should be. The headline must reach `rtol`, and the others are refined within a budget."""
 
@@ -56,7 +57,7 @@ class Accuracy:
         return self.rtol
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class Query:
     """One figure that is wanted."""
 
@@ -71,7 +72,7 @@ class Query:
     """Asks for the measure less the mean, which may be extreme under another mix."""
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@frozen(eq=False, kw_only=True)
 class Question:
     """Queries about one aggregate that are answered on the same points. Spare draws go to them in this order."""
 

@@ -1,7 +1,7 @@
 """Drawing rare large losses on purpose, beside whatever proposal a component has."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +10,7 @@ from scipy.special import ndtri
 from dmrisk.copulas.base import Copula, Unavailable
 from dmrisk.copulas.points import Points
 from dmrisk.core.arrays import Array
+from dmrisk.core.frozen import frozen
 from dmrisk.estimation.pilot import Pilot
 from dmrisk.estimation.probes import Probes
 from dmrisk.estimation.query import ModelSet, Question
@@ -33,7 +34,7 @@ _NEGLIGIBLE = 0.1
 """Large losses that together move a figure by less than this share of its target are left to its error."""
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class WithRareLosses:
     """A defensive mixture: most draws come from `usual`, and the others have one position far out.
 

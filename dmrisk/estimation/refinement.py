@@ -1,11 +1,12 @@
 """One set of models through the rounds: its histograms, their grid, and the answers so far."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from dmrisk.core.arrays import Array
+from dmrisk.core.frozen import frozen
 from dmrisk.estimation.budget import SampleRequest
 from dmrisk.estimation.errors import ErrorEstimator, RiskEstimate
 from dmrisk.estimation.grid import VaRCell, tidy
@@ -31,7 +32,7 @@ _SAMPLING_SHARE, _LEAST_SAMPLING = 0.95, 9
 fall below one part in the second of a variance that no draws can remove."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Answer:
     """A query, what has been found for it, and the estimator that found it."""
 

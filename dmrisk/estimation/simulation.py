@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
 from dmrisk.core.errors import listing
+from dmrisk.core.frozen import frozen
 from dmrisk.estimation.plan import Plan
 from dmrisk.estimation.query import SIDE_RTOL
 from dmrisk.estimation.refinement import Answer
@@ -18,7 +18,7 @@ _ROUGH = 10
 _NUMERICAL = "is numerical error of the marginals and their tables, which more draws cannot remove"
 
 
-@dataclass(frozen=True)
+@frozen
 class Simulation:
     """A plan that has been carried out, with an answer to each query."""
 

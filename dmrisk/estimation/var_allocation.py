@@ -7,13 +7,13 @@ ones less of any other bias, so several pairs are tried, and that bias is measur
 """
 
 import math
-from dataclasses import dataclass
 from itertools import takewhile
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from dmrisk.core.arrays import Array
+from dmrisk.core.frozen import frozen
 from dmrisk.estimation.allocation import Allocation, errors_with_groups, with_groups
 from dmrisk.estimation.errors import BEYOND_DOUBT, FACTOR, standard_error
 from dmrisk.estimation.probes import UNSEEN_DRAWS
@@ -36,7 +36,7 @@ _MASS, _FIRST, _SECOND, _SQUARED_WEIGHTS, _ROWS, _PARTS = range(6)
 weighted parts, and those times the distance."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Window:
     """The totals of the years over which a VaR was allocated, and how many years those are."""
 
@@ -99,7 +99,7 @@ def _bias(lines: list[_Line], index: int) -> Array:
     return np.max([wider, *(distance(narrower, _SIGNIFICANT) for narrower in lines[index + 1 :])], axis=0)
 
 
-@dataclass(frozen=True)
+@frozen
 class Neighbourhood:
     """Cells of the total around the VaR, in which years are summed up."""
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -11,12 +10,13 @@ from numpy.typing import ArrayLike
 from dmrisk.core import limits
 from dmrisk.core.arrays import Array
 from dmrisk.core.errors import InputError
+from dmrisk.core.frozen import frozen
 from dmrisk.core.numerics import ROUNDING
 from dmrisk.marginals.base import Marginal
 from dmrisk.marginals.law import Law
 
 
-@dataclass(frozen=True)
+@frozen
 class Position(Law):
     """The law of `weight * min((X - retention)+, limit)`. With no retention there is no floor at 0."""
 

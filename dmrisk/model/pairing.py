@@ -1,10 +1,9 @@
 """Years paired anew: each column's values change places among some years, so that only the dependence changes."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from dmrisk.core.arrays import Array, IntArray
+from dmrisk.core.frozen import frozen
 
 _WHOLE = 1e-9
 """A share of a year that is this close to 0 or 1 is so but for rounding."""
@@ -13,7 +12,7 @@ _SAME_TOTAL = 1e-11
 _NO_OWNERS = np.empty(0, dtype=np.intp)
 
 
-@dataclass(frozen=True)
+@frozen
 class Years:
     """Joint outcomes of the positions."""
 

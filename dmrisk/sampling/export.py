@@ -1,13 +1,14 @@
 """Joint draws of a fully given model, row by row, for export and for pictures."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 from scipy.special import expit
 
 from dmrisk.core.arrays import Array
+from dmrisk.core.frozen import frozen
 from dmrisk.core.numerics import power_of_two
 from dmrisk.core.sobol import MOST_POINTS
 from dmrisk.distortions.inverse import inverse_of
@@ -26,7 +27,7 @@ _FEW_POSITIONS = 16
 """The draws for a picture of more positions are as many as the nodes of a table."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Rows:
     """A chunk of joint draws, and their importance weights."""
 

@@ -1,13 +1,13 @@
 """A whole table of years under a mix: its own regions paired anew, and every other year as it was."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from dmrisk.core.arrays import BLOCK, Array, IntArray
 from dmrisk.core.errors import InputError
+from dmrisk.core.frozen import frozen
 from dmrisk.model.aggregate import Aggregate
 from dmrisk.model.distorted_mix import DistortedMix
 from dmrisk.model.pairing import Years, paired_anew, shares_by_region, whole_years, without_rounding
@@ -24,7 +24,7 @@ _MOST_SPLIT_VALUES = 2**26
 """The pieces of a region's weighted years may hold so many values, which take 512 MB."""
 
 
-@dataclass(frozen=True)
+@frozen
 class PairedTable:
     """Years with their aggregate. It shares the losses of the `original`, and holds only the years that are `new`."""
 

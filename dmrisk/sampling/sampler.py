@@ -1,7 +1,7 @@
 """Kim and Weber's Algorithm 1, one component at a time, with the same points for all."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import cached_property
 from typing import Protocol
 
@@ -10,6 +10,7 @@ import numpy as np
 from dmrisk.copulas.base import Construction, Copula
 from dmrisk.copulas.points import Points
 from dmrisk.core.arrays import Array
+from dmrisk.core.frozen import frozen
 from dmrisk.core.recipe import Recipe
 from dmrisk.marginals import Position
 from dmrisk.model.aggregate import Aggregate
@@ -48,7 +49,7 @@ class Proposal(Protocol):
         """The weights that draws with these scores have."""
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Plain:
     """The copula's own draws, without importance sampling."""
 
@@ -80,7 +81,7 @@ def _recipe(proposal: Proposal, points: Points) -> tuple[Recipe, Array | None]:
     return Recipe(scores), weights
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class ComponentSource:
     """All that it takes to draw from one component."""
 
@@ -110,7 +111,7 @@ def controls_at(aggregate: Aggregate, losses: Array, thresholds: Array) -> Array
     return controls
 
 
-@dataclass(frozen=True)
+@frozen
 class Draws:
     """One source's aggregate losses, with their control variates and importance weights."""
 
@@ -155,7 +156,7 @@ def pool(draws: Sequence[Draws], weights: Array) -> WeightedSample:
     return WeightedSample(np.concatenate([draws[k].total for k in used]), masses)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Sampler:
     """Draws from several components on common points. It knows no risk measure and no set of models."""
 

@@ -1,6 +1,6 @@
 """The copula of a sample, in its checkerboard form, whose margins are exactly uniform."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cached_property
 from typing import ClassVar, Literal, Self
 
@@ -13,13 +13,14 @@ from dmrisk.copulas.points import Points, rank_intervals
 from dmrisk.core.arrays import Array, IntArray
 from dmrisk.core.errors import InputError, under
 from dmrisk.core.files import Data, LossFormat, Reader, reader_of
+from dmrisk.core.frozen import frozen
 from dmrisk.core.model import Text
 from dmrisk.core.numerics import score_of
 
 _CELLS_AT_A_TIME = 2**21  # keeps each array near 16 MB
 
 
-@dataclass(frozen=True)
+@frozen
 class _Pending:
     """The reader, kept until the marginals' names say which columns to read."""
 

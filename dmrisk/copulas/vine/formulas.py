@@ -5,12 +5,12 @@ in either tail. In the formulas `x = -log u` and `y = -log v`.
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from dmrisk.copulas.vine.conditional import Conditional, Implicit
 from dmrisk.core.arrays import Array
+from dmrisk.core.frozen import frozen
 from dmrisk.core.numerics import LARGEST_LOG, exp_capped, log_expm1
 
 
@@ -26,7 +26,7 @@ def _log_norm(ratio: Array, power: float) -> tuple[Array, Array]:
     return value / power, slope
 
 
-@dataclass(frozen=True)
+@frozen
 class Frank(Conditional):
     """For θ > 0. The odds against h are exp(θ (u - v)) (1 - exp(-θ (1 - v))) / (1 - exp(-θ v))."""
 
@@ -43,7 +43,7 @@ class Frank(Conditional):
         return above / np.log1p(-math.expm1(-theta) / (tilted + math.exp(-theta)))
 
 
-@dataclass(frozen=True)
+@frozen
 class Clayton(Conditional):
     """For θ > 0: h = (1 + u^θ (v^-θ - 1))^(-1 - 1/θ)."""
 
@@ -60,7 +60,7 @@ class Clayton(Conditional):
         return np.expm1(power / theta)
 
 
-@dataclass(frozen=True)
+@frozen
 class Tawn(Implicit):
     """-log C = (1 - ψ1) x + (1 - ψ2) y + ((ψ1 x)^θ + (ψ2 y)^θ)^(1/θ), for positive ψ. Both at 1 give Gumbel's."""
 
@@ -87,7 +87,7 @@ class Tawn(Implicit):
         return (1 - psi2) * y + excess + fall, slope * (other / (1 + other))
 
 
-@dataclass(frozen=True)
+@frozen
 class BB1(Implicit):
     """C = (1 + (a^δ + b^δ)^(1/δ))^(-1/θ), with a = u^-θ - 1 and b = v^-θ - 1."""
 
@@ -106,7 +106,7 @@ class BB1(Implicit):
         return power * np.log1p(growth) + bend * s, slope * (other / (1 + other))
 
 
-@dataclass(frozen=True)
+@frozen
 class _JoeLike(Implicit):
     """C = 1 - (1 - exp(-M))^(1/θ), where M joins m(u) and m(v), and m(u) = -log(1 - (1 - u)^θ)."""
 

@@ -1,7 +1,6 @@
 """The pair copulas of a vine, with pyvinecopulib's parameters and rotations."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import lru_cache
 from typing import Generic, Protocol, TypeVar
 
@@ -15,6 +14,7 @@ from dmrisk.copulas.vine import formulas
 from dmrisk.copulas.vine.conditional import Conditional, Implicit
 from dmrisk.copulas.vine.levels import Levels
 from dmrisk.core.arrays import Array
+from dmrisk.core.frozen import frozen
 from dmrisk.core.numerics import SAFE_EXPONENT, TINY, score_of
 
 PAIR = ("first", "second")  # names to which a copula of two risks is bound
@@ -88,7 +88,7 @@ class _IndependentPair:
         return 0.0
 
 
-@dataclass(frozen=True)
+@frozen
 class _GeneralPair:
     """An exchangeable family of any dimension, bound to two risks."""
 
@@ -117,7 +117,7 @@ class _GeneralPair:
         return float(copula.tail(side if self.signs[0] > 0 else opposite(side), np.array([[0], [1]]), w[:, None])[0, 0])
 
 
-@dataclass(frozen=True)
+@frozen
 class _OnOdds(Generic[_Law]):
     """A rotation of two conditional laws: given the first coordinate, and given the second."""
 
@@ -140,7 +140,7 @@ class _OnOdds(Generic[_Law]):
         return self._levels(given, self.laws[given].inverse(*self._odds(given, known, level), tabulated))
 
 
-@dataclass(frozen=True)
+@frozen
 class _ShortCutPair(_OnOdds[Conditional]):
     """A general family with faster conditional laws."""
 
@@ -153,7 +153,7 @@ class _ShortCutPair(_OnOdds[Conditional]):
         return self.general.tail(side, w)
 
 
-@dataclass(frozen=True)
+@frozen
 class _ImplicitPair(_OnOdds[Implicit]):
     """A family that exists only as a pair."""
 

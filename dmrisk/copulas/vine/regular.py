@@ -1,6 +1,5 @@
 """Regular vines, given edge by edge (Dißmann, Brechmann, Czado and Kurowicka 2013)."""
 
-from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar, Literal, Self
 
@@ -19,6 +18,7 @@ from dmrisk.copulas.vine.pairs import LIBRARY_NAMES, PAIR_FAMILIES, Pair, pair_c
 from dmrisk.copulas.vine.tail import vine_tail
 from dmrisk.core.arrays import Array, IntArray
 from dmrisk.core.errors import InputError, listing, suggestion, under
+from dmrisk.core.frozen import frozen
 from dmrisk.core.model import Frozen, Text
 
 _Conditional = tuple[int, frozenset[int]]
@@ -64,7 +64,7 @@ class Edge(Frozen):
         return pair_copula(self.kind, self.rotation, self.numbers)
 
 
-@dataclass(frozen=True)
+@frozen
 class _Link:
     """An edge, from one of its marginals: the other's row and argument (0 or 1), and the conditioning rows."""
 

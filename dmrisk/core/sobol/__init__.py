@@ -14,6 +14,7 @@ from typing import Self
 import numpy as np
 
 from dmrisk.core.arrays import Array, IntArray
+from dmrisk.core.frozen import frozen
 from dmrisk.core.kernel.data import SOBOL_BITS, Words
 from dmrisk.core.kernel.loops import fill_sobol
 from dmrisk.core.lookup import Lookup
@@ -51,7 +52,7 @@ def _coin_flips(bits: np.random.BitGenerator, *shape: int) -> np.typing.NDArray[
     return bits.random_raw(int(np.prod(shape)) // 2).astype("<u8", copy=False).view("<u4").reshape(shape) >> 31
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Sobol:
     """One scrambled sequence, which can be read from any point on. It has no state, so threads can share it."""
 
@@ -79,7 +80,7 @@ class Sobol:
         return values
 
 
-@dataclass(frozen=True)
+@frozen
 class SobolSpan:
     """Points of a sequence that have not been made yet."""
 

@@ -1,19 +1,19 @@
 """The generalised Pareto law, of which the exponential, Lomax and Pareto laws are cases."""
 
 import math
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy.special import exprel
 
 from dmrisk.core.arrays import Array
+from dmrisk.core.frozen import frozen
 from dmrisk.marginals.law import Law
 
 _SERIES_BELOW = 1e-4  # so near the lower end the lower stop-loss cancels, and three terms of its series do better
 
 
-@dataclass(frozen=True)
+@frozen
 class GeneralisedPareto(Law):
     """`P(X > x) = (1 + xi z) ** (-1 / xi)` for `z = (x - location) / scale >= 0`; `exp(-z)` at `xi = 0`."""
 

@@ -1,18 +1,18 @@
 """A body between two thresholds, with generalised Pareto tails outside them."""
 
 import math
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from dmrisk.core.arrays import Array
+from dmrisk.core.frozen import frozen
 from dmrisk.marginals.law import Law
 from dmrisk.marginals.laws.generalised_pareto import GeneralisedPareto
 from dmrisk.marginals.laws.steps import tie_slack
 
 
-@dataclass(frozen=True)
+@frozen
 class Tail:
     """With `probability`, the loss lies beyond `threshold` by an amount with the law `excess`."""
 

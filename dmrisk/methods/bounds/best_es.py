@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 from scipy.special import expit, logit
 
 from dmrisk.core.arrays import Array
+from dmrisk.core.frozen import frozen
 from dmrisk.core.numerics import TINY
 from dmrisk.marginals import Law
 from dmrisk.methods.bounds.block import QuantileBlock, cell_means
@@ -31,7 +31,7 @@ _PAIR_SPAN = 3.7  # the cells of two risks reach logits of its sinh, which are t
 _LEAST_TAIL_ROWS = 100  # with fewer rows beyond the level, a small gain does not show that refining is useless
 
 
-@dataclass(frozen=True)
+@frozen
 class CoupledRows:
     """The rows of a coupling of cells, with their probabilities.
 

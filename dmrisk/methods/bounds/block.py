@@ -4,13 +4,14 @@ Every VaR bound is one problem: couple the columns of a block so that its *minim
 The worst VaR is that maximum for the upper tails. The best VaR is minus that for the negated lower parts.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from dmrisk.core.arrays import Array, IntArray
+from dmrisk.core.frozen import frozen
 from dmrisk.marginals import Law, Position
 
 LEAST_WINDOW = 1e-7
@@ -50,7 +51,7 @@ def means_between(law: Law, low: Array, high: Array, below: Array, above: Array,
         return np.clip(pivot + (gain - loss) / mass, low, high)
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class QuantileBlock:
     """One slice of each marginal: `counts[k]` columns hold `sign * X_k` on the levels `below[k]` to `1 - above[k]`.
 
@@ -139,7 +140,7 @@ class QuantileBlock:
         return replace(self, laws=laws, counts=counts, below=self.below[order], above=self.above[order])
 
 
-@dataclass(frozen=True)
+@frozen
 class RowGroups:
     """Rows of a coupling of a block, in groups. Each has a share of the block's rows, and a least sum."""
 

@@ -1,7 +1,7 @@
 """What every method is given, and what it gives back."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from enum import IntEnum
 from functools import cached_property
 
@@ -10,6 +10,7 @@ import numpy as np
 from dmrisk.core import limits
 from dmrisk.core.arrays import IntArray, Progress, no_progress
 from dmrisk.core.errors import InputError
+from dmrisk.core.frozen import frozen
 from dmrisk.core.numerics import TINY
 from dmrisk.marginals import Marginal, Position
 from dmrisk.marginals.laws.steps import RELATIVE_SLACK
@@ -28,7 +29,7 @@ class Stream(IntEnum):
     PERTURBATION, VAR_ROWS, ES_ROWS, ES_MIDDLE = 0, 1, 2, 3
 
 
-@dataclass(frozen=True)
+@frozen
 class Portfolio:
     """The distinct laws among the positions, and the index of each position's law."""
 
@@ -66,7 +67,7 @@ class Portfolio:
         return QuantileBlock(laws=self.laws, counts=self.counts, below=belows, above=aboves, mass=mass, sign=sign)
 
 
-@dataclass(frozen=True)
+@frozen
 class Effort:
     """How far `auto` may refine."""
 
@@ -77,7 +78,7 @@ class Effort:
     """Whether to try the slow searches too: linear programmes and random perturbation."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Problem:
     """The marginals and the level whose bounds are wanted, with the settings of the search."""
 
@@ -140,7 +141,7 @@ class Problem:
         return InputError(f"is {self.settings.method}, which {reason}; {cure}", ("bounds", "method"))
 
 
-@dataclass(frozen=True)
+@frozen
 class Step:
     """A bracket on the way to the final one. `points` is 0 where no arrangement was used."""
 
@@ -149,7 +150,7 @@ class Step:
     bracket: Bracket
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class RawBounds:
     """What a method finds, before the marginals' own error is allowed for. The worst ES needs no method."""
 

@@ -1,10 +1,11 @@
 """Runs the chosen method, allows for the marginals' own errors, and says what falls short."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 from dmrisk.core.errors import listing
+from dmrisk.core.frozen import frozen
 from dmrisk.marginals import Position
 from dmrisk.methods.bounds import allowance
 from dmrisk.methods.bounds.problem import Effort, Portfolio, Problem, RawBounds, Step
@@ -37,7 +38,7 @@ QUICK_MOST_LAWS, QUICK_MOST_POSITIONS, QUICK_MOST_ATOMS = 20, 200, 100_000  # mo
 QUICK = Effort(cells=2**14, rows=2**12, thorough=False)  # small, as the other command only shows these beside its own
 
 
-@dataclass(frozen=True)
+@frozen
 class Solution:
     """The bounds at one level, the steps that led to them, and what the user should be told."""
 

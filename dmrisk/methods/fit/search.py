@@ -1,12 +1,12 @@
 """Maximising over one parameter, numerical derivatives, and the points over which a fitted model is averaged."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import minimize_scalar
 
 from dmrisk.core.arrays import Array
+from dmrisk.core.frozen import frozen
 from dmrisk.core.sobol import sobol_uniforms
 
 STEP = 1e-3
@@ -16,7 +16,7 @@ _POINT_TOLERANCE = 2e-6  # far below the standard error of any estimate
 _DRAWS = 2**14  # they serve plots and the choice of a width, which need about two digits
 
 
-@dataclass(frozen=True)
+@frozen
 class Peak:
     """Where a function of one parameter is highest, how high, and whether that is an end of the range searched."""
 

@@ -1,7 +1,6 @@
 """Cambou's two threshold algorithms: draw a level Λ, and then a copula point with some coordinate above it."""
 
 import math
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +9,7 @@ from scipy.special import ndtri
 from dmrisk.copulas.base import Construction, Copula, Unavailable
 from dmrisk.copulas.points import UNIT_CELLS, VARIATE_CELLS, Points
 from dmrisk.core.arrays import Array
+from dmrisk.core.frozen import frozen
 from dmrisk.core.lookup import Lookup
 
 FLOOR = 0.1
@@ -54,7 +54,7 @@ def any_above(copula: Copula, signs: Array, tails: Array) -> Array:
     return np.append(1.0, 1 - inside)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class _Thresholds:
     """The levels x_k that Λ can take, and their probabilities."""
 
@@ -74,7 +74,7 @@ class _Thresholds:
         return self._density[np.searchsorted(threshold_scores(self.tails)[1:], scores, side="right")]
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Direct(_Thresholds):
     """Algorithm 5.1: one coordinate, picked at random, is uniform above Λ, and the rest are drawn given it."""
 
@@ -110,7 +110,7 @@ class Direct(_Thresholds):
         return len(scores) / self._tables[1](scores * self.signs[:, None]).sum(axis=0)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Rejection(_Thresholds):
     """Algorithm 4.1: redraw until the largest coordinate exceeds Λ.
 

@@ -4,7 +4,6 @@ A share of the points is left as it was. That bounds the weights, so a tilt that
 """
 
 import math
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +13,7 @@ from dmrisk.copulas.base import Construction, Copula
 from dmrisk.copulas.families.gaussian import Gaussian
 from dmrisk.copulas.points import Points
 from dmrisk.core.arrays import Array
+from dmrisk.core.frozen import frozen
 from dmrisk.sampling.loss_tables import LossTable
 
 UNTILTED = 0.125
@@ -31,7 +31,7 @@ def _weights(log_ratio: Array) -> Array:
     return np.exp(-np.logaddexp(math.log(UNTILTED), math.log1p(-UNTILTED) + log_ratio))
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Shift:
     """The normals behind a Gaussian copula, with their mean moved to R·pull."""
 
@@ -65,7 +65,7 @@ class Shift:
         return _weights(self.pull @ scores - self.pull @ self._mean / 2)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Esscher:
     """The same copula, with each of the component's marginals tilted by exp(w · loss).
 

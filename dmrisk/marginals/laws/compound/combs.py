@@ -4,11 +4,10 @@ A grid that is too coarse for the comb shows a smooth law, and so does one half 
 nothing of the error, which is up to half the spacing. So such spacings are looked for in the claims themselves.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from dmrisk.core.arrays import Array
+from dmrisk.core.frozen import frozen
 from dmrisk.marginals.frequency import Frequency
 from dmrisk.marginals.law import Law
 
@@ -22,7 +21,7 @@ LEAST_COHERENCE = 0.5
 """Claims whose transform is smaller than this at a spacing are irregular, which grids of any fineness show."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Combs:
     """The spacings at which the total may have evenly spaced lumps of probability."""
 

@@ -6,7 +6,6 @@ the total is blurred once, by a normal law a few cells wide. So the error does n
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +13,7 @@ from numpy.typing import NDArray
 from scipy.special import expm1, factorial
 
 from dmrisk.core.arrays import Array, BoolArray, IntArray
+from dmrisk.core.frozen import frozen
 from dmrisk.core.numerics import ROUNDING
 from dmrisk.marginals.frequency import Frequency
 from dmrisk.marginals.position import Position
@@ -53,7 +53,7 @@ _LEAST_NODE = 1e-2  # claims below the least node add a variance of at most that
 Spectrum = NDArray[np.complex128]
 
 
-@dataclass(frozen=True)
+@frozen
 class SurvivalGrid:
     """`P(total > start + excess)` at evenly spaced `excesses`."""
 
@@ -87,7 +87,7 @@ def _powers(x: Array, count: int) -> Array:
     return powers
 
 
-@dataclass(frozen=True)
+@frozen
 class _Claims:
     """The claims that fit on each of `count` grids: their sizes in cells, their masses, and the index of their grid."""
 
@@ -130,7 +130,7 @@ def _root_of_squares(values: Array) -> Array:
     return largest[:, 0] * np.linalg.norm(values / largest, axis=1)
 
 
-@dataclass(frozen=True)
+@frozen
 class RandomSum:
     """The total of a random number of independent claims."""
 

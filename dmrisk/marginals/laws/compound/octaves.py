@@ -6,11 +6,11 @@ where the total starts, so that a total of very many claims is resolved as well 
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
 from dmrisk.core.arrays import Array, BoolArray
+from dmrisk.core.frozen import frozen
 from dmrisk.core.numerics import TINY
 from dmrisk.marginals.laws.compound.combs import Combs
 from dmrisk.marginals.laws.compound.fft import FULL_DAMPING, RandomSum, SurvivalGrid
@@ -45,7 +45,7 @@ THINNING = 1 / 16
 """Knots are left out while that adds at most this share to the error."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Knots:
     """Points of the distribution function: logs of the excess over the start, and logits among positive totals."""
 
@@ -79,7 +79,7 @@ class Knots:
         return float((shares * np.maximum(self.errors, self.unseen)).max(initial=0.0))
 
 
-@dataclass(frozen=True)
+@frozen
 class _Octave:
     """The knots from half of `reach` up to it, and the logits at those two ends."""
 

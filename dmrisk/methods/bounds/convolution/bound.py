@@ -5,13 +5,13 @@ at least `1 - cut` of the rows hold none of the lost values. The minimal row sum
 and so at most the sum of the columns' means (range VaRs) over the *windows* that end where the lost values begin.
 """
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy.special import expit
 
 from dmrisk.core.arrays import Array
+from dmrisk.core.frozen import frozen
 from dmrisk.methods.bounds.block import LEAST_WINDOW, QuantileBlock
 
 
@@ -24,7 +24,7 @@ def window_bounds(block: QuantileBlock, tops: Array, share: Array) -> Array:
     return np.where(np.isnan(bounds) | (share < LEAST_WINDOW), np.inf, bounds)
 
 
-@dataclass(frozen=True)
+@frozen
 class ConvolutionWeights:
     """One choice of the bound's weights: the share that each law loses at its top, and the windows that remain."""
 

@@ -1,13 +1,14 @@
 """The brackets of one level under one kind of knowledge, on a table or on a model that is sampled."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Literal, Self
 
 import numpy as np
 
 from dmrisk.core.arrays import Array, BoolArray, IntArray
+from dmrisk.core.frozen import frozen
 from dmrisk.methods.bounds import allowance
 from dmrisk.methods.bounds.knowledge.doubt import WHOLE, Doubt
 from dmrisk.methods.bounds.knowledge.repairing import Repairing
@@ -35,7 +36,7 @@ _SPARE_WIDTH = 0.9
 """The searches aim at this share of the wanted width."""
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class AnyDependence:
     """The bounds from the marginals alone, each worked out once and only if it is needed."""
 
@@ -55,7 +56,7 @@ class AnyDependence:
         return (self.rough if rough else self.sharp).var_worst
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Cases:
     """The columns of the `doubt` are the totals of `blocks` of positions, which a new pairing keeps together."""
 

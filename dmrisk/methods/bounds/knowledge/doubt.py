@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 
 from dmrisk.core.arrays import BLOCK, Array, BoolArray, IntArray
+from dmrisk.core.frozen import frozen
 from dmrisk.core.numerics import TINY
 from dmrisk.risk.empirical import WeightedSample
 
@@ -31,7 +32,7 @@ class Moved(NamedTuple):
     masses: Array
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Doubt:
     """All joint laws that differ from a table by a new pairing of a `share` of its years, all of them `free`."""
 

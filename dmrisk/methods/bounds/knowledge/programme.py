@@ -5,12 +5,12 @@ which lowers any VaR by less than two of its steps.
 """
 
 import math
-from dataclasses import dataclass
 from functools import cached_property, reduce
 
 import numpy as np
 
 from dmrisk.core.arrays import Array, IntArray
+from dmrisk.core.frozen import frozen
 from dmrisk.methods.bounds.knowledge.doubt import BEYOND, Doubt, Moved
 from dmrisk.methods.bounds.knowledge.repairing import Repairing
 
@@ -20,7 +20,7 @@ _SAME_SUM = 1e-12
 """Sums that agree to this share of the losses' size are equal."""
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Programme:
     """A table whose columns have few distinct `values`. Its years are grouped into kinds that have the same ones."""
 

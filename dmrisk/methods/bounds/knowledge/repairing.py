@@ -1,10 +1,11 @@
 """A new pairing of some years: the joint law that proves a lower end, and that `-o` writes."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
 
 import numpy as np
 
 from dmrisk.core.arrays import Array, IntArray
+from dmrisk.core.frozen import frozen
 from dmrisk.methods.bounds.knowledge.doubt import WHOLE, Moved
 
 
@@ -25,7 +26,7 @@ def from_the_top(column: Array, masses: Array) -> tuple[IntArray, Array]:
     return order, np.cumsum(masses[order])
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Repairing:
     """The moved years' largest losses fill some slices, and the rest of their losses rise together.
 

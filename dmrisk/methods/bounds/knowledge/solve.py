@@ -1,12 +1,13 @@
 """The bounds under `doubt`, `trust` or `known`: enough years for the wanted accuracy, and what to tell the user."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from dmrisk.core.arrays import IntArray
+from dmrisk.core.frozen import frozen
 from dmrisk.core.numerics import power_of_two
 from dmrisk.methods.bounds.knowledge.cases import AnyDependence, Cases, Measure
 from dmrisk.methods.bounds.knowledge.sampling_error import WIDENING
@@ -22,7 +23,7 @@ _MOST_GROWTH = 16
 _TITLES: dict[Measure, str] = {"var": "worst VaR", "es": "worst ES"}
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Study:
     """A model, and what its figures are wanted for."""
 

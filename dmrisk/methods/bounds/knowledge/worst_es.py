@@ -1,13 +1,14 @@
 """The worst ES of a table under doubt. Any thresholds prove an upper end, and any choice of years a lower one."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from itertools import islice
 
 import numpy as np
 
 from dmrisk.core.arrays import Array
+from dmrisk.core.frozen import frozen
 from dmrisk.methods.bounds.knowledge.descent import Cut, bfgs, lowest_on_cuts
 from dmrisk.methods.bounds.knowledge.doubt import Doubt, Moved, on_the_years_that_matter
 from dmrisk.methods.bounds.knowledge.repairing import UNCHANGED, Repairing, comonotonic_totals
@@ -24,7 +25,7 @@ _TOWARDS = (0.1, 0.3, 1.0)
 """The planes' lowest point jumps about, so these shares of the way there are tried in turn."""
 
 
-@dataclass(frozen=True)
+@frozen
 class WorstES:
     """A bracket, with the thresholds that prove its upper end and the pairing that reaches its lower one."""
 

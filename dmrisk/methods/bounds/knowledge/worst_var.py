@@ -1,13 +1,14 @@
 """The worst VaR of a table under doubt: a dual bound from above, and a rearrangement from below."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from itertools import islice
 
 import numpy as np
 
 from dmrisk.core.arrays import Array
+from dmrisk.core.frozen import frozen
 from dmrisk.core.numerics import LEVEL_SLACK
 from dmrisk.methods.bounds.knowledge.descent import Cut, bfgs
 from dmrisk.methods.bounds.knowledge.doubt import BEYOND, WHOLE, Doubt, Moved, on_the_years_that_matter
@@ -33,7 +34,7 @@ _ALWAYS_EXACT = 4096
 """A table of so few values gets the linear programme, if it fits, even when its bracket is narrow already."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Ramps:
     """A sum of functions of single losses that is 1 or more wherever the total reaches `target`, and never negative.
 
@@ -82,7 +83,7 @@ class Ramps:
         return high
 
 
-@dataclass(frozen=True)
+@frozen
 class WorstVaR:
     """A bracket, with the ramps that prove its upper end and the pairing that reaches its lower one."""
 

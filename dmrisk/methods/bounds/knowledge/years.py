@@ -1,6 +1,6 @@
 """The model's years: its own table, or draws of its copula."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Self
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from dmrisk.core.arrays import Array, BoolArray, IntArray
 from dmrisk.core.errors import InputError
+from dmrisk.core.frozen import frozen
 from dmrisk.core.numerics import power_of_two
 from dmrisk.expressions import Expression
 from dmrisk.marginals import Position
@@ -37,7 +38,7 @@ def sizes(settings: SamplingSettings, dim: int, level: float) -> tuple[int, int]
     return -(-min(first, most) // SCRAMBLES) * SCRAMBLES, -(-most // SCRAMBLES) * SCRAMBLES
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class ModelYears:
     """Drawn years come in one stretch for each scramble."""
 

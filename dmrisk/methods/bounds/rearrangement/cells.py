@@ -5,11 +5,10 @@ cell lies above some uniform law, and uniform laws can be coupled inside the row
 unless one is wider than all the others together. This wins back nearly all of the waste.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from dmrisk.core.arrays import Array, IntArray
+from dmrisk.core.frozen import frozen
 from dmrisk.methods.bounds.block import QuantileBlock
 
 SUBCELLS, MOST_SUBCELLS = 16, 2**24  # the finer grid of a law without a known mode, as far as memory allows
@@ -23,7 +22,7 @@ def edges(size: int) -> tuple[Array, Array]:
     return v, v[::-1]
 
 
-@dataclass(frozen=True)
+@frozen
 class Cells:
     """Slices of laws, with the values at their two ends, and the foot and the width of a line below each."""
 

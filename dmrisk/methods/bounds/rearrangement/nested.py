@@ -7,11 +7,11 @@ themselves. Every cell keeps its probability, so the result is a coupling howeve
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from dmrisk.core.arrays import Array, IntArray
+from dmrisk.core.frozen import frozen
 from dmrisk.methods.bounds.block import QuantileBlock, RowGroups
 from dmrisk.methods.bounds.rearrangement.algorithm import Arrangement
 from dmrisk.methods.bounds.rearrangement.cells import Cells, cells_of
@@ -22,7 +22,7 @@ INNER_SIZES = (1.0, 1.0, 0.5)
 _WHOLE = -1  # stands in for the first part of a cell that has none
 
 
-@dataclass(frozen=True)
+@frozen
 class _Tree:
     """The cells of all depths in flat arrays. The first are the equal cells, law by law."""
 

@@ -6,12 +6,12 @@ mean and the range of the whole step. Nothing is assumed about the law inside a 
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import expit, logit
 
 from dmrisk.core.arrays import Array
+from dmrisk.core.frozen import frozen
 from dmrisk.marginals import Position
 from dmrisk.methods.bounds.allowance import SHAPE_FACTOR
 from dmrisk.methods.bounds.block import means_between
@@ -33,7 +33,7 @@ def variance_errors(problem: Problem) -> Array:
     return 2 * SHAPE_FACTOR * np.array(errors) + VARIANCE_ERROR * np.array(by_quadrature)
 
 
-@dataclass(frozen=True)
+@frozen
 class Cells:
     """Cells in rising order, each array of shape `(laws, cells)`. Values are measured from their law's mean."""
 

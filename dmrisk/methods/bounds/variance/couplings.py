@@ -6,11 +6,11 @@ variance of the sum is that of the rows' means plus the variances left inside th
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from dmrisk.core.arrays import Array, IntArray
+from dmrisk.core.frozen import frozen
 from dmrisk.core.numerics import LEVEL_SLACK, TINY
 from dmrisk.marginals.laws.steps import running_sum
 from dmrisk.methods.bounds.best_es import CoupledRows
@@ -22,7 +22,7 @@ STREAM = 16  # enters the seeds, and is clear of the streams of the bounds under
 LEAST_GAIN = 3e-4  # a sweep that gains less than this share of the cap, or of its square, is the last
 
 
-@dataclass(frozen=True)
+@frozen
 class Coupling:
     """A joint law of the marginals. Its rows are measured from the mean of the sum."""
 
