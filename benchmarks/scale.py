@@ -122,13 +122,8 @@ def growth() -> None:
     compare("two workers, then one", long.wall, alone.wall, "s", same_numbers(long, alone))
     with ThreadPoolExecutor(2) as pool:
         each = np.mean([run.wall for run in pool.map(lambda _: solve(long_spec, "--workers", 1), range(2))]) / 2
-    compare(
-        "two processes at once, for each run, then one",
-        each,
-        alone.wall,
-        "s",
-        f"workers gain {each / long.wall:.0%} of that",
-    )
+    share = f"two workers reach {each / long.wall:.0%} of it"
+    compare("half of two processes at once, then one", each, alone.wall, "s", share)
     twin = solve(long_spec, "--workers", 2, DMRISK_KERNEL="numpy")
     compare("the native kernel, then its twin", long.wall, twin.wall, "s", same_numbers(long, twin))
     quiet = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}

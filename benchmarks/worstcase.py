@@ -69,10 +69,9 @@ def main() -> None:
     row = table(["whole command", "wall", "against"])
     row("`--help`", f"{command('--help', repeats=5).wall:.2f} s", "")
     # In turns, so that a busy spell of the machine slows all three alike.
-    calls = [partial(command, "worstcase", SPEC, *flags) for flags in (["--no-report"], [])]
-    imports, bare, full = np.min(
-        [[call().wall for call in (partial(process, "-c", IMPORTS), *calls)] for _ in range(9)], 0
-    )
+    solve = partial(command, "worstcase", SPEC)
+    turns = [[process("-c", IMPORTS).wall, solve("--no-report").wall, solve().wall] for _ in range(9)]
+    imports, bare, full = np.min(turns, axis=0)
     row("importing the libraries alone", f"{imports:.2f} s", "")
     row("two lines", f"{bare:.2f} s", f"{bare / imports:.2f} times those imports")
     row("two lines, with the report", f"{full:.2f} s", f"{full / imports:.2f} times those imports")

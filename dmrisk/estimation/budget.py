@@ -19,7 +19,7 @@ _MOST_WORK, _CAP_POINTS = 2**34, (2**12, 2**23)
 """By default a run takes about a minute if every component reaches its cap."""
 _UNSOUND_WORK = 9.6e8
 """The same where the error bars cannot hold, since a long run would only look more exact."""
-_SIDE_WORK, _SIDE_WORK_PER_MARGINAL = 1.2e8, 2e6
+_SIDE_WORK, _SIDE_WORK_PER_MARGINAL = 3e8, 2e6
 """Figures other than the headline may take a few seconds to reach an error that is good enough."""
 _POLISH_WORK, _POLISH_SHARE = 2**23, 0.25
 """Beyond that they are refined only within so small a run, or by this share of the work that a round needs anyway."""

@@ -20,8 +20,8 @@ from dmrisk.model.aggregate import LARGEST_LOSS
 
 _REACH = 6.5
 """The scores between which a region's least and greatest loss are read."""
-_CELLS = ((2**13, 0, 1e-5), (2**12, 64, 1e-5), (2**11, 512, 2e-4))
-"""So many cells serve up to so many tables, which take 4 and 16 MB, and any target below the third figure."""
+_CELLS = ((2**13, 64, 1e-5), (2**11, 512, 2e-4))
+"""So many cells serve up to so many tables, which take 8 and 16 MB, and any target below the third figure."""
 _FEWEST_CELLS = 2**10
 _MOST_CURVATURE = 5
 """A cell is smooth if its second derivative, in units of the loss, is about that of exp(6 z) or less."""

@@ -5,7 +5,7 @@ degree and the inner coefficients of its primitive polynomial, and its first dir
 """
 
 import gzip
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import lru_cache
 from itertools import islice
 from pathlib import Path
