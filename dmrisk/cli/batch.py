@@ -17,6 +17,7 @@ from dmrisk.commands.sweep.result import SweepResult
 from dmrisk.config.loading import load_spec
 from dmrisk.core.errors import InputError, Outage
 from dmrisk.core.kernel import HOW_TO_BUILD, is_built
+from dmrisk.core.process import keep_freed_memory
 from dmrisk.core.version import RESULT_FORMAT
 from dmrisk.parallel.cluster import Cluster
 from dmrisk.parallel.executors import Executor, Threads
@@ -126,6 +127,7 @@ def _summary(attempts: list[_Attempt]) -> Table:
 def run_all(command: str, request: Request, flags: Flags) -> int:
     """One spec that fails does not stop the others. The exit code is the gravest of all."""
     _check(request, flags)
+    keep_freed_memory()
     paths = flags.specs or [DEFAULT_SPEC]
     alone = len(paths) == 1
     attempts: list[_Attempt] = []

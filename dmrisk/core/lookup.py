@@ -31,19 +31,19 @@ class _Cells(ABC):
         return edges[:-1].copy(), np.diff(edges)
 
     def bulge(self, values: Array) -> Array:
-        """How far each midpoint lies off its cell's chord, given the values at `nodes`."""
+        """How far each midpoint lies off its cell's chord, given the values at `nodes` on the last axis."""
         with np.errstate(invalid="ignore", over="ignore"):
-            return values[1::2] - 0.5 * (values[:-1:2] + values[2::2])
+            return values[..., 1::2] - 0.5 * (values[..., :-1:2] + values[..., 2::2])
 
     def lines(self, values: Array, smooth: BoolArray) -> Lines:
         """Chords, each moved by two thirds of its bulge: by Simpson's rule its error then averages to 0."""
         starts, widths = self._starts_and_widths
-        lines = np.full(starts.size + 2, np.nan, dtype=complex)
+        lines = np.full((*values.shape[:-1], starts.size + 2), np.nan, dtype=complex)
         with np.errstate(invalid="ignore", over="ignore"):
-            slope = np.diff(values[::2]) / widths
-            intercept = values[:-1:2] + self.bulge(values) * (2 / 3) - slope * starts
-        lines.real[1:-1] = np.where(smooth, intercept, np.nan)
-        lines.imag[1:-1] = np.where(smooth, slope, 0.0)
+            slope = np.diff(values[..., ::2]) / widths
+            intercept = values[..., :-1:2] + self.bulge(values) * (2 / 3) - slope * starts
+        lines.real[..., 1:-1] = np.where(smooth, intercept, np.nan)
+        lines.imag[..., 1:-1] = np.where(smooth, slope, 0.0)
         return lines
 
 

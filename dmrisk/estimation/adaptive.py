@@ -60,7 +60,8 @@ def estimate(plan: Plan, executor: Executor, progress: Progress = no_progress) -
             if each.off_grid and each.regrids > 1:
                 planned[each.plan.indices] = np.minimum(_SEARCH_GROWTH * planned[each.plan.indices], budget.cap)
         planned = np.maximum(planned, counts)
-        regridded = [each.refine_grid() for each in refinements]
+        shrinks = counts / planned  # Errors fall no faster than 1 / n.
+        regridded = [each.refine_grid(float(shrinks[each.plan.indices].min())) for each in refinements]
         if not any(regridded) and np.array_equal(planned, counts):
             break
         counts = planned

@@ -32,16 +32,19 @@ class Control:
         return cls(np.full(dim, np.inf), np.zeros(dim), aggregate.var_errors(level) * (1 - level))
 
     @classmethod
-    def at(cls, aggregate: Aggregate, tail: float) -> "Control":
-        """With each threshold at its position's tail probability `tail`."""
+    def at(cls, aggregate: Aggregate, tails: Array) -> list["Control"]:
+        """For each tail probability, the control with every threshold at its position's quantile there."""
 
-        def facts(position: Position) -> tuple[float, float, float]:
-            threshold = position.isf(np.array([tail]))
-            mean = float(position.stop_loss(threshold)[0])
-            return threshold[0], mean, (mean + tail * abs(threshold[0])) * position.relative_error
+        def facts(position: Position) -> Array:
+            thresholds = position.isf(tails)
+            means = position.stop_loss(thresholds)
+            return np.array([thresholds, means, (means + tails * np.abs(thresholds)) * position.relative_error])
 
-        left_out = astuple(cls.none(aggregate, 1 - tail)) if not aggregate.slopes.all() else 0.0
-        return cls(*np.where(aggregate.slopes != 0, np.array(aggregate.terms.each(facts)).T, left_out))
+        controls = []
+        for tail, own in zip(tails.tolist(), np.transpose(aggregate.terms.each(facts)), strict=True):
+            left_out = astuple(cls.none(aggregate, 1 - tail)) if not aggregate.slopes.all() else 0.0
+            controls.append(cls(*np.where(aggregate.slopes != 0, np.ascontiguousarray(own), left_out)))
+        return controls
 
 
 def control_options(question: Question) -> list[list[Control]]:
@@ -54,7 +57,7 @@ def control_options(question: Question) -> list[list[Control]]:
     dim, heavy = int(np.count_nonzero(aggregate.slopes)), np.isin(aggregate.names, question.tails.heavy)
     depths = [1] if dim < _FEW_POSITIONS else [1, math.sqrt(dim), dim]
     for level in question.levels if question.controlled else ():
-        whole = [Control.at(aggregate, (1 - level) / depth) for depth in depths]
+        whole = Control.at(aggregate, (1 - level) / np.array(depths))
         options.append([*whole, Control(*np.where(heavy, astuple(whole[0]), astuple(Control.none(aggregate, level))))])
     return options
 

@@ -101,8 +101,9 @@ def over_scrambles(
     done: Callable[[float], None],
 ) -> list[dict[int, Part]]:
     """Run a task on every scramble. Short spans stay on this thread."""
-    dim = sampler.dim
-    short = {n: (a, b) for n, (a, b) in spans.items() if (b - a) * dim * sampler.sources[n].proposal.cost <= _SHORT}
+    # Dear draws take many calls of NumPy, which are cheaper for all scrambles at once than in threads.
+    costs = {n: 1.0 if sampler.can_draw_ahead(n) else sampler.sources[n].proposal.cost for n in spans}
+    short = {n: (a, b) for n, (a, b) in spans.items() if (b - a) * sampler.dim * costs[n] <= _SHORT}
     long = {index: span for index, span in spans.items() if index not in short}
     results: list[dict[int, Part]] = [{} for _ in range(SCRAMBLES)]
     for drawing, own in _short_work(sampler, short):

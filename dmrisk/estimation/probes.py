@@ -13,6 +13,7 @@ import numpy as np
 
 from dmrisk.core.arrays import Array, BoolArray, IntArray
 from dmrisk.core.frozen import frozen
+from dmrisk.core.recipe import Recipe
 from dmrisk.estimation.rays import EXTREME_RAYS, Rays, rays_of
 from dmrisk.model.aggregate import LARGEST_LOSS, Aggregate
 from dmrisk.sampling.sampler import ComponentSource, Proposal, controls_at
@@ -115,14 +116,21 @@ def _weights(proposal: Proposal, rays: Rays) -> Array:
 def probe(aggregate: Aggregate, source: ComponentSource, seed: int) -> tuple[Probes, Array]:
     """A component's probes, and the loss of each position at them, shape `(d, rays, steps)`."""
     rays = rays_of(aggregate, source.proposal.copula, source.table, seed)
-    losses = source.table.losses(rays.scores.reshape(len(rays.scores), -1)).reshape(rays.scores.shape)
-    total = aggregate.evaluate(losses)
+    scores, shape = rays.scores.reshape(len(rays.scores), -1), rays.scores.shape[1:]
+    losses = np.empty(rays.scores.shape)
+    if aggregate.additive and aggregate.unscaled:
+        thresholds = source.thresholds.reshape(-1, len(scores))
+        sums = source.table.sums(Recipe(scores), thresholds, losses.reshape(scores.shape)).reshape(-1, *shape)
+        total, controls = sums[0], sums[1:]
+    else:
+        losses = source.table.losses(scores).reshape(losses.shape)
+        total, controls = aggregate.evaluate(losses), controls_at(aggregate, losses, source.thresholds)
     # Where an expression is not defined, a draw would stop the run. A probe only gives way to the median year.
     median = np.nan_to_num(aggregate.evaluate(source.table.medians[:, None]))[0]
     total = np.clip(np.where(np.isnan(total), median, total), -LARGEST_LOSS, LARGEST_LOSS)
     probes = Probes(
         total=total,
-        controls=controls_at(aggregate, losses, source.thresholds),
+        controls=controls,
         probability=rays.probability,
         weight=_weights(source.proposal, rays),
         rest=aggregate.rest(total, losses),

@@ -142,8 +142,8 @@ def _towards(standard: Array, start: Array, rows: IntArray, targets: Array, leas
     """
     correlations = standard @ standard[rows].T / standard.shape[1]
     precision = np.linalg.inv(correlations[rows] + _RIDGE * np.eye(rows.size))
-    scores = np.tensordot(correlations @ precision, targets - start[rows, None, None], axes=1)
-    scores += start[:, None, None]
+    moves = np.concatenate([targets - start[rows, None, None], np.ones_like(targets[:1])])
+    scores = np.tensordot(np.column_stack([correlations @ precision, start]), moves, axes=1)
     scores[rows] = targets
     corners = np.sign(targets[:, :, -1])
     distances = np.sqrt(np.abs(np.einsum("jc,jk,kc->c", corners, precision, corners)))

@@ -164,15 +164,17 @@ class Refinement:
                 requests.append(SampleRequest(*errors, groups, variances, headline))
         return requests
 
-    def _too_coarse(self, answer: Answer) -> bool:
-        allowed = (
-            max(answer.target, answer.found.sampling) / _COARSE if self.regrids else answer.target / _COARSE_AT_FIRST
-        )
-        return answer.found.resolution > allowed
+    def _too_coarse(self, answer: Answer, shrink: float) -> bool:
+        error = max(answer.target, shrink * answer.found.sampling)
+        return answer.found.resolution > (error / _COARSE if self.regrids else answer.target / _COARSE_AT_FIRST)
 
-    def refine_grid(self) -> bool:
-        """Start again on a finer grid if the present one limits any figure. Says whether it did."""
-        coarse = any(map(self._too_coarse, self._sampled)) or any(cell.hides_an_atom for cell in self.cells)
+    def refine_grid(self, shrink: float = 1.0) -> bool:
+        """Start again on a finer grid if the present one limits any figure. Says whether it did.
+
+        The next round may multiply sampling errors by as little as `shrink`. A new start is cheaper before it.
+        """
+        coarse = any(self._too_coarse(answer, shrink) for answer in self._sampled)
+        coarse = coarse or any(cell.hides_an_atom for cell in self.cells)
         if self.regrids >= _MOST_REGRIDS or not (coarse or self.off_grid):
             return False
         nodes, atoms = map(np.concatenate, zip(*(cell.finer() for cell in self.cells), strict=True))

@@ -42,7 +42,7 @@ def test_the_figures_before_they_are_forced(correlation, sampling):
 def test_an_es_far_above_the_comonotonic_one_is_not_cut_in_silence(monkeypatch, command):
     assert not any("was cut" in warning for warning in command(normal_spec(1.0)).warnings)
     right = Control.at
-    monkeypatch.setattr(Control, "at", lambda *args: replace(right(*args), means=1.1 * right(*args).means))
+    monkeypatch.setattr(Control, "at", lambda *args: [replace(each, means=1.1 * each.means) for each in right(*args)])
     assert any("was cut to the comonotonic ES" in warning for warning in command(normal_spec(1.0)).warnings)
 
 
