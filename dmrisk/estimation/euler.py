@@ -17,7 +17,7 @@ from dmrisk.estimation.errors import BEYOND_DOUBT, FACTOR, standard_error
 from dmrisk.estimation.histograms import Spans, over_scrambles, spanned_draws, with_halves
 from dmrisk.estimation.plan import SetPlan
 from dmrisk.estimation.probes import UNSEEN_DRAWS, probe, unseen_error
-from dmrisk.estimation.query import Question
+from dmrisk.estimation.query import SIDE_RTOL, Question
 from dmrisk.estimation.rays import ENTRY_TAILS, moves_of
 from dmrisk.estimation.refinement import Answer
 from dmrisk.estimation.simulation import Simulation
@@ -33,6 +33,8 @@ _ORDINARY = 2
 """The step of a ray that one year in 64 reaches."""
 _LEAST_POINTS, _MOST_THINNING = 256, 8
 """Thinning keeps so many points in each scramble, and one draw in so many, for errors that can be trusted."""
+_FINEST = SIDE_RTOL / 4
+"""No pass aims at less, relative to the ES. A share of a quarter of it is then still good enough."""
 _BESIDE, _LEAST_POINTS_BESIDE = 4, 2**13
 """Where the capital is a VaR, the ES's allocation may have errors of so many times `rtol`. The draws are then aimed
 at the tail, and more must be kept for the figures of ordinary years."""
@@ -252,11 +254,15 @@ def _estimates(replicates: Array, other_errors: Array | float) -> list[Estimate]
 
 
 def _thinning(answer: Answer, headline: Answer) -> int:
-    """The pass may use one draw in so many: those beyond what the ES needed were drawn for the VaR."""
+    """The pass may use one draw in so many: those beyond what its own figures need were drawn for others."""
     found, least = answer.found, answer.estimator.histograms.counts[answer.found.weights > 0].min()
     beside = headline.query.measure != answer.query.measure
     scale = _BESIDE * found.scale if beside else min(found.scale, headline.found.scale)
-    room = answer.query.accuracy.rtol * scale / found.sampling if found.sampling else 1.0
+    room = (
+        max(answer.query.accuracy.rtol, _FINEST / (_BESIDE if beside else 1)) * scale / found.sampling
+        if found.sampling
+        else 1.0
+    )
     return power_of_two(min(room, least / (_LEAST_POINTS_BESIDE if beside else _LEAST_POINTS)), 1, _MOST_THINNING)
 
 

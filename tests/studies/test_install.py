@@ -7,6 +7,7 @@ import tomllib
 
 import pytest
 
+from dmrisk.core.kernel import is_built
 from tests.studies.pythons import newest_first
 from tests.support import ROOT
 
@@ -25,8 +26,14 @@ def clone(folder):
     return folder / "clone"
 
 
+@pytest.mark.parametrize("kernel", ["native", "numpy"])
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_a_clean_install_works(tmp_path, source):
+def test_a_clean_install_works(tmp_path, monkeypatch, source, kernel):
+    monkeypatch.setenv("PIP_NO_CACHE_DIR", "1")
+    if kernel == "numpy":
+        monkeypatch.setenv("CC", "no-compiler")
+    elif not is_built():
+        pytest.skip("needs a compiler")
     package = f"git+{ROOT.as_uri()}"
     if source == "wheel":
         subprocess.run(
@@ -40,6 +47,7 @@ def test_a_clean_install_works(tmp_path, source):
 
     for words in (["--version"], ["init"], ["worstcase"], ["bounds", "--method", "ra"]):
         assert dmrisk(*words).returncode == 0, words
+    assert f"({kernel} kernel)" in dmrisk("--version").stdout
     assert len(list(tmp_path.rglob("runs/*/*/report.html"))) == 2 and list(tmp_path.glob("env/**/dmrisk/py.typed"))
     assert "pip install distributed" in dmrisk("worstcase", "--scheduler", "tcp://127.0.0.1:1").stderr
     assert dmrisk("worstcase", ROOT / "configs" / "cyber.yaml", "--no-report").returncode == 0

@@ -8,7 +8,9 @@ from typing import Literal
 from dmrisk.core.errors import InputError
 
 VARIABLE = "DMRISK_KERNEL"
-HOW_TO_BUILD = "install a C compiler and Python's headers, and then install dmrisk again with pip's --no-cache-dir"
+HOW_TO_BUILD = (
+    "install a C compiler and Python's headers, then install dmrisk again with --force-reinstall --no-cache-dir"
+)
 
 
 def is_built() -> bool:

@@ -11,6 +11,7 @@ from dmrisk.core.arrays import Array
 from dmrisk.core.model import Positive
 from dmrisk.marginals.base import Marginal
 from dmrisk.marginals.families.normal import LOG_ROOT_TWO_PI
+from dmrisk.marginals.panels import QuantilePanels
 
 NEWTON_STEPS = 2
 """The start is interpolated to about 1e-5, and each step squares the error."""
@@ -60,7 +61,14 @@ class InverseGaussian(Marginal):
         log_cdf, log_sf = self._log_tails(np.exp(log_x))
         return log_cdf - log_sf, log_x
 
+    @cached_property
+    def _panels(self) -> QuantilePanels:
+        return QuantilePanels(self._solved_quantile)
+
     def _quantile(self, u: Array, q: Array) -> Array:
+        return self._panels(u, q)
+
+    def _solved_quantile(self, u: Array, q: Array) -> Array:
         target = np.log(u) - np.log(q)
         x = np.exp(np.interp(target, *self._starts))
         for _ in range(NEWTON_STEPS):
