@@ -124,7 +124,8 @@ def growth() -> None:
         each = np.mean([run.wall for run in pool.map(lambda _: solve(long_spec, "--workers", 1), range(2))]) / 2
     share = f"two workers reach {each / long.wall:.0%} of it"
     compare("half of two processes at once, then one", each, alone.wall, "s", share)
-    twin = solve(long_spec, "--workers", 2, DMRISK_KERNEL="numpy")
+    long_spec = model(marginals(30), 2, 3, samples=2**23)
+    long, twin = solve(long_spec), solve(long_spec, DMRISK_KERNEL="numpy")
     compare("the native kernel, then its twin", long.wall, twin.wall, "s", same_numbers(long, twin))
     quiet = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(

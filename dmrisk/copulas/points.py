@@ -31,7 +31,8 @@ _LOG_EXPONENTIAL = Lookup(_log_exponential, UNIT_CELLS, TABLE_TOLERANCE)
 class Points:
     """Points of the unit cube, shape `(coordinates, n)`, as probabilities, scores or logs. Each is computed once.
 
-    `tabulated` points are for sampling in bulk: slow functions of them are read from checked tables.
+    `tabulated` points are for sampling in bulk: slow functions of them are read from checked tables. Threads may
+    share points and add scales to them, so the scales are copied before they are gone through.
     """
 
     def __init__(
@@ -68,7 +69,7 @@ class Points:
 
     @property
     def size(self) -> int:
-        return self._sobol.stop - self._sobol.start if self._sobol else next(iter(self._scales.values())).shape[-1]
+        return self._sobol.stop - self._sobol.start if self._sobol else self._scales.copy().popitem()[1].shape[-1]
 
     @property
     def u(self) -> Array:
@@ -118,11 +119,11 @@ class Points:
 
     def rows(self, index: slice | IntArray | list[int]) -> "Points":
         """Some of the coordinates. They share their scales with the whole."""
-        scales = {name: values[index] for name, values in self._scales.items()}
+        scales = {name: values[index] for name, values in self._scales.copy().items()}
         return Points(scales, self.tabulated, (self, index), self._sobol.rows(index) if self._sobol else None)
 
     def columns(self, index: BoolArray | IntArray) -> "Points":
-        scales = self._scales | {"u": self.u} if self._sobol else self._scales
+        scales = self._scales | ({"u": self.u} if self._sobol else {})
         return Points({name: values[:, index] for name, values in scales.items()}, self.tabulated)
 
     def flipped(self) -> "Points":

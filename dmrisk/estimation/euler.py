@@ -258,11 +258,8 @@ def _thinning(answer: Answer, headline: Answer) -> int:
     found, least = answer.found, answer.estimator.histograms.counts[answer.found.weights > 0].min()
     beside = headline.query.measure != answer.query.measure
     scale = _BESIDE * found.scale if beside else min(found.scale, headline.found.scale)
-    room = (
-        max(answer.query.accuracy.rtol, _FINEST / (_BESIDE if beside else 1)) * scale / found.sampling
-        if found.sampling
-        else 1.0
-    )
+    target = max(answer.query.accuracy.rtol * scale, _FINEST * min(scale, found.scale))
+    room = target / found.sampling if found.sampling else 1.0
     return power_of_two(min(room, least / (_LEAST_POINTS_BESIDE if beside else _LEAST_POINTS)), 1, _MOST_THINNING)
 
 
@@ -308,9 +305,8 @@ def _breakdown(
     halved = _mixed(results, [~k if ~k in results[0] else k for k in indices], weights / counts)
     euler = _Euler.of(windows, means, tail_probability)
     at_atom = not answer.estimator.cell(answer.found.weights, answer.found.at)[0]
-    missed = [
-        _unseen(question, plan, k, n * SCRAMBLES, euler, at_atom) for k, n in zip(used.tolist(), counts, strict=True)
-    ]
+    drawn = dict(zip(used.tolist(), counts * SCRAMBLES, strict=True))
+    missed = simulation.plan.spread(lambda k: _unseen(question, plan, k, drawn[k], euler, at_atom), list(drawn))
     unseen_shares, unseen_extra = (
         np.linalg.norm(weights * np.transpose(part), axis=1) for part in zip(*missed, strict=True)
     )

@@ -26,7 +26,7 @@ from dmrisk.sampling.sampler import ComponentSource, Plain, Sampler, plain_sourc
 from dmrisk.sampling.streams import Purpose
 
 _MANY = 64
-"""From so many positions on, the tables and the probes are worth sharing out among threads."""
+"""From so many positions on, the tables, batches and probes are worth sharing out among threads."""
 _PILOT_ROWS = 256
 """Of an own region in the pilot, which also serves the gradient ascent."""
 _MOST_WEIGHTED = 16
@@ -64,6 +64,8 @@ class Plan:
     """The time of a draw from each source, as a multiple of a plain Gaussian one's."""
     least_years: int = 0
     """The points of a scramble that fill every own region."""
+    spread: Spread = in_turn
+    """How work that stays on this machine is shared out."""
 
     @property
     def main(self) -> SetPlan:
@@ -109,7 +111,7 @@ def _probed(
 def _plan(question: Question, spread: Spread) -> Plan:
     options = control_options(question)
     sampler = calibrate(question, options, spread)
-    draws = sampler.batch((Purpose.PILOT,), pilot_size(question))
+    draws = sampler.batch((Purpose.PILOT,), pilot_size(question), spread)
     plans, start = {}, 0
     for over in question.sets:
         stop = start + len(over.components)
@@ -174,4 +176,4 @@ def prepare(question: Question, progress: Progress = no_progress, spread: Spread
     own = question.sets[0].own
     spread = spread if question.aggregate.dim >= _MANY else in_turn
     plan = _with_own_years(question, own, spread) if own else _plan(question, spread)
-    return replace(plan, costs=plan.costs + question.aggregate.extra_cost)
+    return replace(plan, costs=plan.costs + question.aggregate.extra_cost, spread=spread)

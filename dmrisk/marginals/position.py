@@ -103,6 +103,8 @@ class Position(Law):
         return -self.marginal.weight * self.marginal.layer(self._raw(high), self._raw(low))
 
     def _stop_loss(self, x: Array) -> Array:
+        if self.increasing and self.marginal.limit is None:
+            return self.marginal.weight * self.marginal.stop_loss(self._raw(x))
         return self._layer(x, np.full_like(x, self.support[1]))
 
     def _lower_stop_loss(self, x: Array) -> Array:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Protocol
 
 import numpy as np
@@ -190,14 +190,17 @@ class Sampler:
         total, entries = self.aggregate.with_entries(losses)
         return Draws(total, controls_at(self.aggregate, losses, thresholds), weights, count, losses, entries)
 
+    def _by_proposal(self, members: Iterable[int]) -> list[list[int]]:
+        groups: dict[int, list[int]] = {}
+        for member in members:
+            groups.setdefault(id(self.sources[member].proposal), []).append(member)
+        return list(groups.values())
+
     def draw(
         self, key: tuple[int, ...], first: int, points: Points, active: Iterable[int], keep: bool = False
     ) -> Iterator[tuple[int, Draws]]:
         """The active sources' draws on a chunk of `points`. Those of one copula share its variates."""
-        groups: dict[int, list[int]] = {}
-        for member in active:
-            groups.setdefault(id(self.sources[member].proposal), []).append(member)
-        for members in groups.values():
+        for members in self._by_proposal(active):
             proposal = self.sources[members[0]].proposal
             recipe, weights = _recipe(proposal, points.rows(slice(proposal.inputs)))
             if len(members) > 1 and recipe.lookup:
@@ -225,12 +228,16 @@ class Sampler:
         drawn = self.draw((), 0, points, members, keep=True)
         return replace(self, ready={member: draws.split(SCRAMBLES) for member, draws in drawn})
 
-    def batch(self, key: tuple[int, ...], size: int) -> list[Draws]:
+    def batch(self, key: tuple[int, ...], size: int, spread: Spread = in_turn) -> list[Draws]:
         """`size` draws of every source, held in memory. All batches share their tables of simulated claims."""
         parts: list[list[Draws]] = [[] for _ in self.sources]
-        for first, points in self.points(key, [(0, size)]):
-            for member, draws in self.draw((), first, points, range(len(self.sources))):
+
+        def add(first: int, points: Points, members: list[int]) -> None:
+            for member, draws in self.draw((), first, points, members):
                 parts[member].append(Draws(draws.total, draws.controls, draws.weights, draws.count))
+
+        for first, points in self.points(key, [(0, size)]):
+            spread(partial(add, first, points), self._by_proposal(range(len(self.sources))))
         return [Draws.joined(chunks) for chunks in parts]
 
 

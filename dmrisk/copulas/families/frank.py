@@ -103,8 +103,7 @@ class Frank(Archimedean):
 
     def _log_frailty(self, points: Points) -> Array:
         """A logarithmic variate: geometric, with a success probability of exp(-θ u) (Kemp 1981)."""
-        exponential = Points.of(points.q[1], points.u[1], points.tabulated).log_exponential
-        log_count = exponential - points.through(self._rate_table, points.u[0])
+        log_count = points.log_exponential[1] - points.through(self._rate_table, points.u[0])
         return np.maximum(np.log(1 + np.floor(exp_capped(log_count))), log_count)
 
     def _cdf(self, points: Points) -> Array:

@@ -8,9 +8,7 @@ from typing import Literal
 from dmrisk.core.errors import InputError
 
 VARIABLE = "DMRISK_KERNEL"
-HOW_TO_BUILD = (
-    "install a C compiler and Python's headers, then install dmrisk again with --force-reinstall --no-cache-dir"
-)
+HOW_TO_BUILD = "install a C compiler and Python's headers, then dmrisk with pip's --force-reinstall --no-cache-dir"
 
 
 def is_built() -> bool:

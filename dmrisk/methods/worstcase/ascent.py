@@ -89,7 +89,8 @@ class Batches:
         sampler, controls = replace(plan.sampler, sources=tuple(plan.main.sources)), plan.main.controls
         control = plan.question.levels.index(level) if controls else None
         known = float(controls[control].means.sum()) / (1 - level) if control is not None else 0.0
-        draw = partial(resampled, plan.main.pilot.draws, sampler.seed) if sampler.own else sampler.batch
+        anew = partial(sampler.batch, spread=plan.spread)
+        draw = partial(resampled, plan.main.pilot.draws, sampler.seed) if sampler.own else anew
         return cls(draw, sum(source.proposal.cost for source in sampler.sources) * sampler.dim, control, known)
 
 
