@@ -1,10 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := pyproject.toml setup.py constraints.txt $(wildcard dmrisk/core/kernel/*.[ch])
-# A build that fails must not leave the kernel of older sources in use.
-INSTALL := rm -f dmrisk/core/kernel/*.so && $(BIN)/pip install -q -c constraints.txt -e
+# Where there is a compiler and no kernel, try again to build it.
+INSTALLED += $(if $(wildcard dmrisk/core/kernel/*.so),,$(if $(shell command -v $(CC)),kernel))
+INSTALL := $(BIN)/pip install -q -c constraints.txt -e
 
-.PHONY: run test validate bench format
+.PHONY: run test validate bench format kernel
 
 run: .venv/.run
 	$(BIN)/dmrisk worstcase configs/two_lines.yaml

@@ -143,7 +143,8 @@ def run_all(command: str, request: Request, flags: Flags) -> int:
             if not (alone or flags.as_json or flags.quiet):
                 print_line()
     if time.monotonic() - started > _LONG_SECONDS and not is_built():
-        complain(f"note: the native kernel, which draws about four times as fast, is missing; {HOW_TO_BUILD}")
+        complain("note: the native kernel, which draws about four times as fast, is missing or out of date")
+        complain(f"note: to get it, {HOW_TO_BUILD}")
     if not alone and flags.as_json:
         print_json({"runs": [attempt.to_json(command) for attempt in attempts]})
     elif not alone and not flags.quiet:

@@ -9,7 +9,7 @@ from dmrisk.core.arrays import Array, IntArray
 from dmrisk.core.frozen import frozen
 from dmrisk.core.numerics import power_of_two
 from dmrisk.core.sobol import MOST_POINTS
-from dmrisk.estimation.query import Question
+from dmrisk.estimation.query import Accuracy, Question
 from dmrisk.sampling.settings import SCRAMBLES
 
 # Work is counted in values: draws, times marginals, times the cost of a draw.
@@ -22,7 +22,8 @@ _UNSOUND_WORK = 9.6e8
 _SIDE_WORK, _SIDE_WORK_PER_MARGINAL = 3e8, 2e6
 """Figures other than the headline may take a few seconds to reach an error that is good enough."""
 _POLISH_WORK, _POLISH_SHARE = 2**23, 0.25
-"""Beyond that they are refined only within so small a run, or by this share of the work that a round needs anyway."""
+"""Beyond that the worst case's are refined within the first of those amounts. The rest get further draws only in so
+small a run, or by this share of the work that a round needs anyway."""
 _BESIDE_SHARE = 0.25
 """Of the main set's work, so that the sets shown beside it never make a long run much longer."""
 _PILOT_ROUNDS = 4
@@ -51,7 +52,7 @@ class SampleRequest:
     """The sources that the figure may rest on: one group for each region, of which it needs the noisiest."""
     variances: Array
     """By source."""
-    headline: bool
+    accuracy: Accuracy
 
 
 def _first_count(question: Question) -> int:
@@ -75,8 +76,9 @@ class Budget:
     """The time of a draw from each source, as a multiple of a plain Gaussian one's."""
     side: float
     """The counts times their costs up to which figures other than the headline are served."""
+    worst: float
     polish: float
-    """The same for taking them from what is good enough to their targets."""
+    """The same for taking the worst case's figures, and the rest, from what is good enough to their targets."""
     main: int
     """The sources of the main set, which come first."""
     rate: float
@@ -98,6 +100,7 @@ class Budget:
             fixed=bool(settings.samples),
             costs=costs,
             side=(_SIDE_WORK + _SIDE_WORK_PER_MARGINAL * dim) / (dim * SCRAMBLES),
+            worst=_SIDE_WORK / (dim * SCRAMBLES),
             polish=_POLISH_WORK / (dim * SCRAMBLES),
             main=len(question.sets[0].components),
             rate=1.0 if settings.method == "random" else _QUASI_RATE,
@@ -107,10 +110,12 @@ class Budget:
         """The headline is served first. The other figures are then made good enough, and last polished."""
         if self.fixed:
             return np.full(now.size, self.cap)
-        headline = [(request, request.target) for request in requests if request.headline]
-        others = [request for request in requests if not request.headline]
+        headline = [(request, request.target) for request in requests if request.accuracy.headline]
+        others = [request for request in requests if not request.accuracy.headline]
         planned = self._served(headline, now, now, lambda counts, planned: True)
         planned = self._served([(request, request.enough) for request in others], now, planned, self._affordable)
+        worst = [(request, request.target) for request in others if not request.accuracy.aside]
+        planned = self._served(worst, now, planned, lambda counts, planned: self._work(counts)[0] <= self.worst)
         most = max(self.polish, float((planned + _POLISH_SHARE * (planned - now)) @ self.costs))
         polished = [(request, request.target) for request in others]
         return self._served(polished, now, planned, lambda counts, planned: float(counts @ self.costs) <= most)
@@ -131,9 +136,13 @@ class Budget:
                 waiting.append((request, target))
         return planned
 
+    def _work(self, counts: IntArray) -> list[float]:
+        """That of the main set, and of the sets beside it."""
+        return [float(part.sum()) for part in np.split(counts * self.costs, [self.main])]
+
     def _affordable(self, counts: IntArray, planned: IntArray) -> bool:
         """A dear headline can use up the side budget. The sets beside it then still get a share of its work."""
-        main, beside = (float(part.sum()) for part in np.split(counts * self.costs, [self.main]))
+        main, beside = self._work(counts)
         only_beside = np.array_equal(counts[: self.main], planned[: self.main])
         return main + beside <= self.side or (only_beside and beside <= _BESIDE_SHARE * main)
 
@@ -141,7 +150,7 @@ class Budget:
         """The counts after the doubling that helps this figure most for its cost; None if it needs or allows none."""
         expected, most = request.variances * (now / planned) ** self.rate, np.minimum(now * _MOST_GROWTH, self.cap)
         before, after = (sum(each[group].max() for group in request.groups) for each in (request.variances, expected))
-        aim = (_HEADLINE_AIM if request.headline else _SIDE_AIM) * target
+        aim = (_HEADLINE_AIM if request.accuracy.headline else _SIDE_AIM) * target
         capped = sum(expected[group][planned[group] >= most[group]].max(initial=0.0) for group in request.groups)
         if not before or request.error * np.sqrt(after / before) <= aim or capped > _MOSTLY_CAPPED * after:
             return None

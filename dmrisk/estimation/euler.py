@@ -33,8 +33,8 @@ _ORDINARY = 2
 """The step of a ray that one year in 64 reaches."""
 _LEAST_POINTS, _MOST_THINNING = 256, 8
 """Thinning keeps so many points in each scramble, and one draw in so many, for errors that can be trusted."""
-_FINEST = SIDE_RTOL / 4
-"""No pass aims at less, relative to the ES. A share of a quarter of it is then still good enough."""
+_FINEST = SIDE_RTOL / 10
+"""No pass aims at less, relative to the ES. A share of a tenth of it is then still good enough."""
 _BESIDE, _LEAST_POINTS_BESIDE = 4, 2**13
 """Where the capital is a VaR, the ES's allocation may have errors of so many times `rtol`. The draws are then aimed
 at the tail, and more must be kept for the figures of ordinary years."""

@@ -62,7 +62,7 @@ def spanned_draws(
 ) -> Generator[tuple[float, int, Draws], None, None]:
     """Each source's draws over its span, with the share of the work that is done."""
     if sampler.ready:
-        yield from ((1.0, index, sampler.ready[index][scramble]) for index in spans)
+        yield from ((1.0, index, sampler.ready[index, *span][scramble]) for index, span in spans.items())
         return
     if own := [index for index in spans if max(index, ~index) in sampler.own_sources]:
         for index, draws in own_draws(sampler, (Purpose.MAIN, scramble), spans[own[0]][1], own, keep):

@@ -49,6 +49,8 @@ class Accuracy:
     headline: bool = False
     exactly: bool = False
     """Whether `rtol` is the target of a VaR too, as it is for one that the user has named as the capital."""
+    aside: bool = False
+    """Whether the figure is only shown for comparison, and so is the last to get spare draws."""
 
     def relative_error(self, measure: RiskMeasure) -> float:
         """The standard error to aim at. Four errors of a VaR beside the headline are to stay within `rtol`."""
@@ -119,7 +121,9 @@ class Question:
                     wanted += [(StopLoss(retention), Side.WORST) for retention in retentions]
                 for measure, side in wanted:
                     leads = (over, measure, side) == (sets[0], lead(level), Side.WORST)
-                    query = ask(measure=measure, over=over, side=side)
+                    # The draws of the worst case also serve its allocation and its portfolios.
+                    aside = (over, side) != (sets[0], Side.WORST)
+                    query = ask(measure=measure, over=over, side=side, accuracy=Accuracy(settings.rtol, aside=aside))
                     if leads and less_mean:  # The measure itself is then as exact as the capital needs it.
                         queries.append(replace(query, accuracy=replace(headline, headline=False)))
                     queries.append(replace(query, accuracy=headline, less_mean=less_mean) if leads else query)

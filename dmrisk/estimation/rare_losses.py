@@ -64,6 +64,7 @@ class WithRareLosses:
 
     @property
     def acceptance(self) -> float:
+        """In a form that gives exactly 1 if the usual proposal keeps every point."""
         return 1 - (1 - SHARE) * (1 - self.usual.acceptance)
 
     @cached_property
@@ -87,7 +88,7 @@ class WithRareLosses:
         if rare.any():
             parts.append(self._rare_scores(points.rows(slice(1 + self.copula.inputs_given())).columns(rare)))
         scores = np.hstack(parts)
-        if self.usual.acceptance == 1:
+        if self.usual.acceptance == 1:  # Each draw goes back to the place of its point, as `Proposal` asks.
             scores[:, np.argsort(rare, kind="stable")] = scores.copy()
         return scores, self.weights(scores)
 

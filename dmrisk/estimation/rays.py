@@ -74,7 +74,9 @@ def _losses_at(table: LossTable, scores: Array) -> Array:
 @lru_cache(maxsize=2)
 def moves_of(table: LossTable) -> Array:
     """How far each position lies from its median at each step: shape `(d, 2, steps)`, with the low scores first."""
-    return np.abs(_losses_at(table, np.outer(_SIDES, DEPTHS)) - table.medians[:, None, None])
+    moves = np.abs(_losses_at(table, np.outer(_SIDES, DEPTHS)) - table.medians[:, None, None])
+    moves.flags.writeable = False  # Every caller gets this one array.
+    return moves
 
 
 def _hidden_size(moves: Array) -> Array:

@@ -69,7 +69,7 @@ class Answer:
         """The sampling error that will do where draws are dear."""
         if self.query.accuracy.headline or self.query.accuracy.exactly:
             return self.sampling_target
-        return max(self.target, min(self._left_of(SIDE_RTOL * self.found.scale), SIDE_RTOL * self.found.scale))
+        return max(self.target, self._left_of(SIDE_RTOL * self.found.scale))
 
     def _left_of(self, target: float) -> float:
         fixed = max(self.found.estimate.stderr**2 - self.found.sampling**2 - self.found.resolution**2, 0.0)
@@ -153,7 +153,7 @@ class Refinement:
         """One for each figure that needs more draws, over all the sampler's `sources`."""
         own, mixtures, requests = self.plan.indices, self.plan.over.mixtures, []
         for answer in () if self.off_grid else self._sampled:
-            found, headline = answer.found, answer.query.accuracy.headline
+            found, accuracy = answer.found, answer.query.accuracy
             if found.sampling > answer.sampling_target:
                 groups = [own[[index]] for index in np.flatnonzero(mixtures.fixed)]
                 groups += [own[indices[found.contending[indices]]] for indices in mixtures.regions]
@@ -161,7 +161,7 @@ class Refinement:
                 if self.plan.over.own:  # Its components are made from the same years, and can only grow together.
                     groups, variances[own] = [own], found.sampling**2
                 errors = found.sampling, answer.sampling_target, answer.sampling_enough
-                requests.append(SampleRequest(*errors, groups, variances, headline))
+                requests.append(SampleRequest(*errors, groups, variances, accuracy))
         return requests
 
     def _too_coarse(self, answer: Answer, shrink: float) -> bool:

@@ -23,7 +23,7 @@ _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
 _LARGEST_KEPT_BLOCK = 32 * 2**20  # the most to which glibc raises its own threshold; it then trims at twice that
 
 
-def _hold(payload: bytes) -> Any:
+def _unpickled(payload: bytes) -> Any:
     import cloudpickle  # type: ignore[import-untyped]
 
     return cloudpickle.loads(payload)
@@ -43,7 +43,7 @@ def _run(task: Task[Shared, Item, Result], shared: Shared, item: bytes) -> Resul
 
     _keep_chunks_in_memory()
     with threadpool_limits(1):
-        return drain(task(shared, _hold(item)))
+        return drain(task(shared, _unpickled(item)))
 
 
 def _installed_version() -> str:
@@ -103,7 +103,7 @@ class Cluster:
         payload = cloudpickle.dumps(shared)
         with self._reachable():
             # The shared part is a task's result, not scattered data, so that it outlives the worker that held it.
-            held = self.client.submit(_hold, payload, key=f"dmrisk-{uuid.uuid4().hex}")
+            held = self.client.submit(_unpickled, payload, key=f"dmrisk-{uuid.uuid4().hex}")
             futures = [self.client.submit(_run, task, held, cloudpickle.dumps(item), pure=False) for item in items]
             staffed = time.monotonic()
             while (finished := sum(future.done() for future in futures)) < len(futures):

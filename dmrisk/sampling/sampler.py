@@ -168,8 +168,8 @@ class Sampler:
     """Whether the aggregate's mean is wanted, and needs draws."""
     own: DistortedMix | None = None
     """With own regions, its components are the first sources. All are made from the years of the first."""
-    ready: Mapping[int, Sequence[Draws]] = field(default_factory=dict)
-    """The draws of some sources in each scramble, if they were made ahead."""
+    ready: Mapping[tuple[int, int, int], Sequence[Draws]] = field(default_factory=dict)
+    """Draws that were made ahead, with their losses: by source, start and stop, those of each scramble."""
 
     @property
     def own_sources(self) -> range:
@@ -226,7 +226,7 @@ class Sampler:
         spans = (self.points((Purpose.MAIN, scramble), [(start, stop)]) for scramble in range(SCRAMBLES))
         points = Points.of(np.hstack([chunk.u for span in spans for _, chunk in span]), tabulated=True)
         drawn = self.draw((), 0, points, members, keep=True)
-        return replace(self, ready={member: draws.split(SCRAMBLES) for member, draws in drawn})
+        return replace(self, ready={(member, start, stop): draws.split(SCRAMBLES) for member, draws in drawn})
 
     def batch(self, key: tuple[int, ...], size: int, spread: Spread = in_turn) -> list[Draws]:
         """`size` draws of every source, held in memory. All batches share their tables of simulated claims."""

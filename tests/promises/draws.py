@@ -19,7 +19,7 @@ _CASES = {
     **{method: ({"center": {"family": "independence"}}, method) for method in ("sobol", "halton", "random")},
     "gaussian": ({"center": _GAUSSIAN}, "sobol"),
     "t": ({"center": _GAUSSIAN | {"family": "t", "df": 4}}, "sobol"),
-    "gumbel": ({"center": {"family": "gumbel", "theta": 2}}, "sobol"),
+    **{family: ({"center": {"family": family, "theta": 2}}, "sobol") for family in ("gumbel", "frank", "joe")},
     "band": ({"center": _GAUSSIAN, **_BAND}, "sobol"),
 }
 

@@ -206,7 +206,14 @@ static PyObject *py_add_to_histogram(PyObject *Py_UNUSED(module), PyObject *args
     return PyErr_Occurred() ? NULL : Py_NewRef(Py_None);
 }
 
+/* Of the two source files, from setup.py. It shows a build that is older than they are. */
+static PyObject *py_checksum(PyObject *Py_UNUSED(module), PyObject *Py_UNUSED(args))
+{
+    return PyLong_FromUnsignedLong(CHECKSUM);
+}
+
 static PyMethodDef methods[] = {
+    {"checksum", py_checksum, METH_NOARGS, NULL},
     {"fill_sobol", py_fill_sobol, METH_VARARGS, NULL},
     {"fill_scores", py_fill_scores, METH_VARARGS, NULL},
     {"add_losses", py_add_losses, METH_VARARGS, NULL},

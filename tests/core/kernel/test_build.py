@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from dmrisk.core.kernel import is_built
+from dmrisk.core.kernel import is_built, source_checksum
 
 ROOT = Path(__file__).parents[3]
 KERNEL = Path("dmrisk", "core", "kernel")
@@ -29,6 +29,7 @@ def build(target, *flags):
     (line,) = (line for line in (ROOT / "setup.py").read_text().splitlines() if line.startswith("UNIX_FLAGS"))
     link = ["-undefined", "dynamic_lookup"] if sys.platform == "darwin" else []
     words = [*COMPILER, "-shared", "-fPIC", *link, *ast.literal_eval(line.partition("= ")[2]), *flags]
+    words.append(f"-DCHECKSUM={source_checksum()}UL")
     done = subprocess.run(
         [*words, "-isystem", HEADERS, ROOT / KERNEL / "native.c", "-o", target], capture_output=True, text=True
     )

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 
@@ -15,10 +16,10 @@ _NOT_BUILT = "import sys; sys.modules['dmrisk.core.kernel.native'] = None; from 
 needs_kernel = pytest.mark.skipif(not is_built(), reason="needs the native kernel")
 
 
-def program(*words, kernel="", built=True):
+def program(*words, kernel="", built=True, folder=ROOT):
     start = ["-m", "dmrisk"] if built else ["-c", _NOT_BUILT]
     environment = os.environ | {"DMRISK_KERNEL": kernel}
-    return subprocess.run([sys.executable, *start, *words], cwd=ROOT, env=environment, capture_output=True, text=True)
+    return subprocess.run([sys.executable, *start, *words], cwd=folder, env=environment, capture_output=True, text=True)
 
 
 @needs_kernel
@@ -48,6 +49,15 @@ def test_both_kernels_give_the_same_result(runs_dir, command, spec):
     assert native | {"run_dir": None} == twin | {"run_dir": None}
     manifests = sorted(runs_dir.glob("*/0*/manifest.json"))
     assert [json.loads(path.read_text())["kernel"] for path in manifests] == ["native", "numpy"]
+
+
+@needs_kernel
+def test_a_kernel_that_was_built_from_other_sources_is_not_used(tmp_path):
+    shutil.copytree(ROOT / "dmrisk", tmp_path / "dmrisk", ignore=shutil.ignore_patterns("__pycache__"))
+    assert "native kernel" in program("--version", folder=tmp_path).stdout
+    source = tmp_path / "dmrisk" / "core" / "kernel" / "loops.h"
+    source.write_text(source.read_text().replace("OCTAVE_BITS = 7", "OCTAVE_BITS = 8"))
+    assert "numpy kernel" in program("--version", folder=tmp_path).stdout
 
 
 @pytest.mark.parametrize(("built", "long", "told"), [(False, 0, True), (False, 1e9, False), (True, 0, False)])
