@@ -70,6 +70,12 @@ def command(*args: object, repeats: int = 1, folder: Path = ROOT, **environment:
         return process("-m", "dmrisk", *words, repeats=repeats, folder=folder, DMRISK_RUNS_DIR=scratch, **environment)
 
 
+def in_turns(turns: int, *runs: Callable[[], Process]) -> list[Process]:
+    """The quickest of each. They take turns, so that a busy spell of the machine slows all of them alike."""
+    rounds = [[run() for run in runs] for _ in range(turns)]
+    return [min(each, key=lambda run: run.wall) for each in zip(*rounds, strict=True)]
+
+
 @contextmanager
 def release(commit: str) -> Iterator[Path]:
     """The sources of an earlier release, from the repository's history. They run with today's libraries."""

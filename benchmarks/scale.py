@@ -3,12 +3,14 @@
 import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from benchmarks.measure import CONFIGS, ROOT, Process, command, release, table
+from benchmarks.measure import CONFIGS, Process, command, in_turns, release, table
 
 FIRST_RELEASE = "3d7ce57"
 EDGES = (0.7, 0.8, 0.85, 0.9, 0.95, 0.98, 1.0)
@@ -92,7 +94,8 @@ def against_the_first_release() -> None:
             "`worstcase cyber.yaml`": ("worstcase", CONFIGS / "cyber.yaml"),
             "`bounds`, 20 lognormal and gamma risks": ("bounds", {"level": 0.99, "marginals": mixed}),
         }.items():
-            then, now = (command(*words, "--no-report", repeats=2, folder=each).wall for each in (folder, ROOT))
+            run = partial(command, *words, "--no-report")
+            then, now = (each.wall for each in in_turns(2, partial(run, folder=folder), partial(run, repeats=2)))
             row(name, f"{then:.1f} s", f"{now:.1f} s", f"{then / now:.1f}")
 
 
@@ -117,11 +120,16 @@ def growth() -> None:
     compare("ten times the draws: memory", base.megabytes, long.megabytes, "MB")
     compare("ten times the marginals: time", base.wall, solve(model(marginals(300), 2, 3, samples=2**18)).wall, "s")
     compare("ten times the candidates: time", base.wall, solve(model(marginals(30), 2, 30, samples=2**18)).wall, "s")
-    long_spec = model(marginals(30), 2, 3, samples=2**25)
-    long, alone = solve(long_spec, "--workers", 2), solve(long_spec, "--workers", 1)
+    on = partial(solve, model(marginals(30), 2, 3, samples=2**24), "--workers")
+
+    def side_by_side() -> Process:
+        with ThreadPoolExecutor(2) as pool:
+            first, second = pool.map(on, (1, 1))
+        return replace(first, wall=(first.wall + second.wall) / 2)
+
+    long, alone, both = in_turns(2, partial(on, 2), partial(on, 1), side_by_side)
     compare("two workers, then one", long.wall, alone.wall, "s", same_numbers(long, alone))
-    with ThreadPoolExecutor(2) as pool:
-        each = np.mean([run.wall for run in pool.map(lambda _: solve(long_spec, "--workers", 1), range(2))]) / 2
+    each = both.wall / 2
     share = f"two workers reach {each / long.wall:.0%} of it"
     compare("half of two processes at once, then one", each, alone.wall, "s", share)
     long_spec = model(marginals(30), 2, 3, samples=2**23)

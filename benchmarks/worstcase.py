@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 from scipy.special import ndtr
 
-from benchmarks.measure import CONFIGS, command, process, table
+from benchmarks.measure import CONFIGS, command, in_turns, process, table
 
 SPEC = CONFIGS / "two_lines.yaml"
 LEVEL, WEIGHT, RHO, THETA = 0.99, 0.1, 0.7, 1.7095
@@ -68,10 +68,9 @@ def main() -> None:
 
     row = table(["whole command", "wall", "against"])
     row("`--help`", f"{command('--help', repeats=5).wall:.2f} s", "")
-    # In turns, so that a busy spell of the machine slows all three alike.
     solve = partial(command, "worstcase", SPEC)
-    turns = [[process("-c", IMPORTS).wall, solve("--no-report").wall, solve().wall] for _ in range(9)]
-    imports, bare, full = np.min(turns, axis=0)
+    quickest = in_turns(9, partial(process, "-c", IMPORTS), partial(solve, "--no-report"), solve)
+    imports, bare, full = (run.wall for run in quickest)
     row("importing the libraries alone", f"{imports:.2f} s", "")
     row("two lines", f"{bare:.2f} s", f"{bare / imports:.2f} times those imports")
     row("two lines, with the report", f"{full:.2f} s", f"{full / imports:.2f} times those imports")
