@@ -21,9 +21,10 @@ _UNSOUND_WORK = 9.6e8
 """The same where the error bars cannot hold, since a long run would only look more exact."""
 _SIDE_WORK, _SIDE_WORK_PER_MARGINAL = 3e8, 2e6
 """Figures other than the headline may take a few seconds to reach an error that is good enough."""
-_POLISH_WORK, _POLISH_SHARE = 2**23, 0.25
-"""Beyond that the worst case's are refined within the first of those amounts. The rest get further draws only in so
-small a run, or by this share of the work that a round needs anyway."""
+_WORST_WORK = 1.2e8
+"""Beyond that the worst case's are refined for about half a second, as their draws also serve its allocation."""
+_POLISH_WORK, _POLISH_SHARE = 2**23, 0.1
+"""The rest get further draws only in so small a run, or by this share of the work that a round needs anyway."""
 _BESIDE_SHARE = 0.25
 """Of the main set's work, so that the sets shown beside it never make a long run much longer."""
 _PILOT_ROUNDS = 4
@@ -100,7 +101,7 @@ class Budget:
             fixed=bool(settings.samples),
             costs=costs,
             side=(_SIDE_WORK + _SIDE_WORK_PER_MARGINAL * dim) / (dim * SCRAMBLES),
-            worst=_SIDE_WORK / (dim * SCRAMBLES),
+            worst=_WORST_WORK / (dim * SCRAMBLES),
             polish=_POLISH_WORK / (dim * SCRAMBLES),
             main=len(question.sets[0].components),
             rate=1.0 if settings.method == "random" else _QUASI_RATE,
