@@ -1,16 +1,19 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := pyproject.toml setup.py constraints.txt $(wildcard dmrisk/core/kernel/*.[ch])
-# Where there is a compiler and no kernel, try again to build it.
-INSTALLED += $(if $(wildcard dmrisk/core/kernel/*.so),,$(if $(shell command -v $(CC)),kernel))
-INSTALL := $(BIN)/pip install -q -c constraints.txt -e
+KERNEL := dmrisk/core/kernel/*.so
+INSTALL := rm -f $(KERNEL) && $(BIN)/pip install -q -c constraints.txt -e
+# Where there is a compiler and no kernel, try again to build it. If that fails, the NumPy code still serves.
+RETRY := @if ! ls $(KERNEL) >/dev/null 2>&1 && command -v $(CC) >/dev/null; then $(INSTALL) . || true; fi
 
-.PHONY: run test validate bench format kernel
+.PHONY: run test validate bench format
 
 run: .venv/.run
+	$(RETRY)
 	$(BIN)/dmrisk worstcase configs/two_lines.yaml
 
 test: .venv/.dev
+	$(RETRY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
