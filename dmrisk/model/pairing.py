@@ -119,19 +119,26 @@ def paired_anew(years: Years, scores: Array, owners: IntArray = _NO_OWNERS) -> Y
 def _paired_by_weight(years: Years, weights: Array, order: IntArray, by_size: IntArray) -> Years:
     """Each score stands for an equal slice of every column's quantiles, which is cut wherever a column's value changes.
 
-    So the marginals stay exactly as they were. A piece goes under the row from which it has its first value.
+    So the marginals stay exactly as they were. Within its slice each column runs away from its median, so losses that
+    are rarer than one slice meet in whichever corner the copula joins them. A piece goes under the row from which it
+    has its first value.
     """
     count, whole = order.shape[1], weights.sum()
+
+    def outward(slices: IntArray, shares: Array) -> Array:
+        return np.where(2 * slices + 1 < count, 1 - shares, shares)
+
     ends = np.cumsum(weights[by_size], axis=1)[:, :-1] * (count / whole)
     slices = np.minimum(ends.astype(np.intp), count - 1)
     changes = np.diff(np.take_along_axis(years.losses, by_size, axis=1), axis=1) != 0
     changes[0] = True  # The first column tells the rows apart.
-    cuts = np.union1d((np.take_along_axis(order, slices, axis=1) + (ends - slices))[changes], np.arange(count + 1))
+    cuts = (np.take_along_axis(order, slices, axis=1) + outward(slices, ends - slices))[changes]
+    cuts = np.union1d(cuts, np.arange(count + 1))
     cuts = cuts[np.diff(cuts, prepend=-1.0) > _WHOLE]
     within, points = np.modf((cuts[:-1] + cuts[1:]) / 2)
     points = np.minimum(points, count - 1).astype(np.intp)
-    columns = zip(by_size, ends, _ranks(order), strict=True)
-    sources = np.array([rows[own.searchsorted(ranks[points] + within)] for rows, own, ranks in columns])
+    columns = zip(by_size, ends, (ranks[points] for ranks in _ranks(order)), strict=True)
+    sources = np.array([rows[own.searchsorted(ranks + outward(ranks, within))] for rows, own, ranks in columns])
     return Years(
         np.take_along_axis(years.losses, sources, axis=1), years.rows[sources[0]], np.diff(cuts) * whole / count
     )

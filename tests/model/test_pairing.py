@@ -30,6 +30,13 @@ def test_weighted_years_under_a_comonotonic_copula_by_hand():
     assert masses == pytest.approx({11: 0.3, 12: 0.4, 22: 0.3})
 
 
+def test_a_loss_rarer_than_one_slice_meets_its_recovery_under_a_countermonotonic_copula():
+    losses, rising = np.array([[0, 0, 0, 9.0], [0, 0, 0, -9.0]]), np.arange(4.0)
+    new = paired_anew(Years(losses, np.arange(4), np.array([0.33, 0.33, 0.33, 0.01])), np.array([rising, -rising]))
+    assert not new.losses.sum(axis=0).any()
+    assert new.weights @ new.losses[0] == pytest.approx(0.09)
+
+
 @pytest.mark.parametrize("weights", [None, np.ones(8)])
 def test_years_that_tie_at_an_edge_enter_in_equal_proportion(weights):
     total = np.array([5.0, 1, 5, 9, 5, 5, 0, 7])
