@@ -8,7 +8,7 @@ from dmrisk.config.spec import Spec
 from dmrisk.core.arrays import Array
 from dmrisk.core.errors import InputError, suggestion, under
 from dmrisk.methods.fit.series import Observations, holes, returns, runs_of, totals
-from dmrisk.methods.fit.settings import Observed, Series
+from dmrisk.methods.fit.sources import Observed, Series
 from dmrisk.risk.empirical import Payoff, Risk, WeightedSample, centred, measure
 from dmrisk.tables.lines import dated_lines
 from dmrisk.tables.table import Numbers, Table

@@ -21,7 +21,8 @@ from dmrisk.marginals import AnyMarginal, Position, positions
 from dmrisk.methods.bounds.settings import BoundsSettings
 from dmrisk.methods.evaluation.settings import EvaluationSettings
 from dmrisk.methods.fit.resampling.settings import EstimationSettings
-from dmrisk.methods.fit.settings import FitSettings, Observed
+from dmrisk.methods.fit.settings import FitSettings
+from dmrisk.methods.fit.sources import Observed
 from dmrisk.methods.replication.settings import ReplicationSettings
 from dmrisk.methods.scenarios.settings import ScenarioSettings
 from dmrisk.methods.tails.settings import TailSettings

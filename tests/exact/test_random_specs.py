@@ -100,7 +100,9 @@ def test_hundreds_of_specs(first):
     check(range(first, first + 100))
 
 
-@pytest.mark.parametrize("seeds", [(1, 2, 3, 8, 19, 49, 97), pytest.param(range(100), marks=pytest.mark.study)], ids=str)
+@pytest.mark.parametrize(
+    "seeds", [(1, 2, 3, 8, 19, 49, 97), pytest.param(range(100), marks=pytest.mark.study)], ids=str
+)
 def test_own_regions(seeds):
     check(seeds, random_own_case)
 

@@ -16,7 +16,8 @@ from dmrisk.core.arrays import Array
 from dmrisk.core.errors import InputError, listing, under
 from dmrisk.core.version import SPEC_VERSION
 from dmrisk.methods.fit.series import Observations
-from dmrisk.methods.fit.settings import MOST_COLUMNS, FitData
+from dmrisk.methods.fit.settings import MOST_COLUMNS
+from dmrisk.methods.fit.sources import FitData
 from dmrisk.tables.files import Files
 from dmrisk.tables.sums import totals_among
 from dmrisk.tables.table import Table

@@ -18,7 +18,7 @@ from dmrisk.core.version import SPEC_VERSION
 from dmrisk.methods.fit.marginals.column import MarginalFit, located
 from dmrisk.methods.fit.regions.dependence import DependenceFit
 from dmrisk.methods.fit.series import Observations
-from dmrisk.methods.fit.settings import FitData
+from dmrisk.methods.fit.sources import FitData
 from dmrisk.model.distorted_mix import DistortedMix, bind
 from dmrisk.model.settings import Dependence
 from dmrisk.store.atomic import replacing, write_text

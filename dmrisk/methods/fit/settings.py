@@ -1,4 +1,4 @@
-"""The `fit` and `observed` sections of a spec."""
+"""The `fit` section of a spec."""
 
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
@@ -9,11 +9,17 @@ from dmrisk.copulas.archimedean import Archimedean
 from dmrisk.copulas.base import FitMethod
 from dmrisk.copulas.union import FAMILIES
 from dmrisk.copulas.vine.regular import Vine
-from dmrisk.core.errors import InputError, Key, listing, suggestion
-from dmrisk.core.files import LossFile
-from dmrisk.core.model import Count, Frozen, Level, Text, Whole
+from dmrisk.core.errors import InputError, listing
+from dmrisk.core.model import Frozen, Level, Text
+from dmrisk.methods.fit.marginals.settings import (
+    CompoundSettings,
+    Families,
+    SplicedSettings,
+    check_known,
+    check_marginal,
+)
+from dmrisk.methods.fit.sources import FitData
 
-MARGINAL_MODELS = ("empirical", "interpolated", "spliced", "compound", "auto")
 _FITTED = {name: kind for name, kind in (FAMILIES | {"vine": Vine}).items() if kind.fit_methods}
 COPULA_KINDS = _FITTED | {f"survival_{name}": kind for name, kind in _FITTED.items() if kind.fit_survival}
 """The class of each copula that declares a fit, by the name that `fit.copulas` gives it."""
@@ -21,97 +27,6 @@ COPULA_METHODS = {name: kind.fit_methods for name, kind in COPULA_KINDS.items()}
 MOST_COLUMNS = 200  # a step of a correlation fit costs the cube of this
 MOST_BANDS = 10  # every copula is fitted again in each
 _LEAST_BAND = 1e-6  # a narrower one would hold no row of any usual table
-
-Families = Text | tuple[Text, ...]
-
-
-def _check_known(name: str, known: tuple[str, ...], key: Key) -> None:
-    if name not in known:
-        raise InputError(f"is {name}, which cannot be fitted here; {suggestion(name, known)}", key)
-
-
-def check_marginal(choice: Families, key: Key, models: tuple[str, ...] = MARGINAL_MODELS) -> None:
-    from dmrisk.methods.fit.marginals.estimators import ESTIMATORS  # it loads scipy.optimize, which is slow
-
-    if isinstance(choice, str):
-        _check_known(choice, (*models, *ESTIMATORS), key)
-        return
-    if not choice:
-        raise InputError("is empty; list some families, or write auto", key)
-    for index, name in enumerate(choice):
-        _check_known(name, tuple(ESTIMATORS), (*key, index))
-
-
-class Series(LossFile):
-    """Joint data, one column for each risk, and how its rows become observations."""
-
-    transform: Literal["none", "log_return", "loss"] = Field(
-        "none", description="For prices P: log_return is ln(P[t+h] / P[t]), and loss is 1 - P[t+h] / P[t]."
-    )
-    horizon: Count = Field(1, description="The rows that a return spans, or the periods in one total.")
-    period: Literal["day", "week", "month", "quarter", "year"] | None = Field(
-        None, description="Add up dated claims by this period."
-    )
-
-    @model_validator(mode="after")
-    def _one_reading(self) -> Self:
-        if self.period and self.transform != "none":
-            raise InputError("adds up claims, and transform reads prices; keep one of them", ("period",))
-        if self.year and self.period:
-            raise InputError("adds up claims by date, and year by a column; keep one of them", ("period",))
-        if (self.year or self.line) and self.transform != "none":
-            key = "year" if self.year else "line"
-            raise InputError("is for losses, but transform reads a column of prices for each risk; remove one", (key,))
-        if self.horizon > 1 and not self.period and self.transform == "none":
-            raise InputError(f"is {self.horizon}, which needs a transform or a period", ("horizon",))
-        return self
-
-
-class FitData(Series):
-    """The data to fit."""
-
-    columns: tuple[Text, ...] | None = Field(
-        None, min_length=1, description="Columns, or lines of a long table; by default all that hold losses."
-    )
-
-
-class Observed(Series):
-    """Joint data, whose historical VaR and ES are shown beside the model's."""
-
-    columns: dict[Text, Text] = Field({}, description="Each marginal's column or line, where the names differ.")
-
-
-class Thresholds(Frozen):
-    """The values at which the tails of one spliced column begin."""
-
-    lower: float | None = None
-    upper: float | None = None
-
-
-class SplicedSettings(Frozen):
-    """How `marginals: spliced` is fitted."""
-
-    sides: Literal["auto", "lower", "upper", "both"] = Field(
-        "auto", description="The tails to fit; auto leaves out the lower one of a column that is never negative."
-    )
-    probability: float = Field(0.1, gt=0, lt=0.5, description="The share of the rows in each tail.")
-    thresholds: dict[Text, Thresholds] = Field({}, description="Thresholds by column, in place of probability.")
-    body: Literal["interpolated", "empirical", "quantiles"] = Field(
-        "interpolated", description="quantiles is a short table, which needs no data file."
-    )
-    bootstrap: Annotated[Whole, Field(ge=0, le=100_000)] = Field(499, description="Samples behind each p-value.")
-
-
-class CompoundSettings(Frozen):
-    """How `marginals: compound` is fitted."""
-
-    frequency: Literal["auto", "poisson", "negative_binomial"] = "auto"
-    severity: Families = Field("auto", description="auto, a family, or a list of families.")
-
-    @model_validator(mode="after")
-    def _known(self) -> Self:
-        check_marginal(self.severity, ("severity",), ("auto",))
-        return self
 
 
 class CopulaChoice(Frozen):
@@ -129,7 +44,7 @@ class CopulaChoice(Frozen):
 
     @model_validator(mode="after")
     def _known(self) -> Self:
-        _check_known(self.family, tuple(COPULA_METHODS), ())
+        check_known(self.family, tuple(COPULA_METHODS), ())
         if self.chosen_method not in (methods := COPULA_METHODS[self.family]):
             raise InputError(f"is {self.method}; {self.family} can be fitted by {listing(methods)}", ("method",))
         return self
@@ -156,8 +71,8 @@ class MixSettings(Frozen):
     @model_validator(mode="after")
     def _known(self) -> Self:
         archimedean = tuple(name for name, kind in COPULA_KINDS.items() if issubclass(kind, Archimedean))
-        _check_known(self.lower, archimedean, ("lower",))
-        _check_known(self.upper, archimedean, ("upper",))
+        check_known(self.lower, archimedean, ("lower",))
+        check_known(self.upper, archimedean, ("upper",))
         return self
 
 

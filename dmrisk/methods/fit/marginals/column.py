@@ -17,10 +17,11 @@ from dmrisk.methods.fit.marginals import tails
 from dmrisk.methods.fit.marginals.estimators import ESTIMATORS
 from dmrisk.methods.fit.marginals.frequency import rank_frequencies
 from dmrisk.methods.fit.marginals.parametric import Tests, law_of, parametric_fit, rank_families, with_p_values
+from dmrisk.methods.fit.marginals.settings import Families, Thresholds
 from dmrisk.methods.fit.results import DistributionFit, GpdFit, MarginalResult, ParametricFit
 from dmrisk.methods.fit.search import short
 from dmrisk.methods.fit.series import Observations, runs_of
-from dmrisk.methods.fit.settings import Families, FitSettings, Thresholds
+from dmrisk.methods.fit.settings import FitSettings
 from dmrisk.results.common import EstimateResult
 
 REJECTED = 0.01

@@ -9,9 +9,10 @@ import numpy as np
 from dmrisk.core.arrays import Array
 from dmrisk.core.errors import InputError
 from dmrisk.methods.fit.marginals.column import REJECTED, MarginalFit, fit_marginal
+from dmrisk.methods.fit.marginals.settings import SplicedSettings, Thresholds
 from dmrisk.methods.fit.marginals.tails import threshold_at
 from dmrisk.methods.fit.series import Observations
-from dmrisk.methods.fit.settings import FitSettings, SplicedSettings, Thresholds
+from dmrisk.methods.fit.settings import FitSettings
 
 _LEAST_SPLICED = 25  # excesses; with fewer, the error of xi passes 0.25
 _FEW_ROWS = 500

@@ -16,9 +16,9 @@ from dmrisk.methods.fit.marginals.frequency import rank_frequencies
 from dmrisk.methods.fit.marginals.gpd import fit_gpd
 from dmrisk.methods.fit.marginals.parametric import LEAST_DISTINCT
 from dmrisk.methods.fit.marginals.reaching import tail_share
+from dmrisk.methods.fit.marginals.settings import Families
 from dmrisk.methods.fit.marginals.tails import LEAST_EXCESSES
 from dmrisk.methods.fit.series import Observations
-from dmrisk.methods.fit.settings import Families
 
 _MOST_COPIES, _COPIES_SHARE = 6, 0.1
 """So few excesses of 0 are copies of the threshold's own row, and stay in the tail. More are a tie in the data."""

@@ -6,7 +6,9 @@ from pydantic import Field, model_validator
 
 from dmrisk.core.errors import InputError
 from dmrisk.core.model import Frozen, Text, Whole
-from dmrisk.methods.fit.settings import CopulaChoice, Families, FitData, check_marginal
+from dmrisk.methods.fit.marginals.settings import Families, check_marginal
+from dmrisk.methods.fit.settings import CopulaChoice
+from dmrisk.methods.fit.sources import FitData
 
 RESAMPLES = 100  # the width of a range is then good to about 7%
 LEAST_RESAMPLES = 20  # with fewer, it is off by more than a sixth
