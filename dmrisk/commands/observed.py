@@ -1,6 +1,6 @@
 """Observed joint data: reading it, and the historical VaR and ES of a spec's aggregate."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -15,18 +15,25 @@ from dmrisk.tables.table import Numbers, Table
 from dmrisk.tables.years import read_years, wide_losses
 
 
+def read_rows(
+    table: Table, source: Series, columns: Sequence[str] | None, taken: Collection[str] = ()
+) -> tuple[tuple[str, ...], Numbers]:
+    """Single claims or prices, with any dates that they need. Keys have given other jobs to the columns `taken`."""
+    if source.line:
+        return dated_lines(table, source.line, source.loss, columns, taken)
+    in_time = bool(source.period) or source.transform != "none"
+    losses = wide_losses(table, source, columns, set(taken), dated=in_time)
+    dated = bool(source.period) or (in_time and table.date_column is not None)
+    return losses.names, table.complete(losses.names, losses.values, dated=dated)
+
+
 def read_observations(table: Table, source: Series, columns: Sequence[str] | None) -> Observations:
     """The columns or lines, or all that hold losses, after the source's transform. Keys are relative to the source."""
     with under("file"):
         if not source.period and source.transform == "none":
             reading = read_years(table, source, columns, as_model=False)
             return Observations(reading.years.names, reading.years.values, derived=not reading.is_whole)
-        if source.line:
-            names, numbers = dated_lines(table, source.line, source.loss, columns)
-        else:
-            losses = wide_losses(table, source, columns, set(), dated=True)
-            dated = bool(source.period) or table.date_column is not None
-            names, numbers = losses.names, table.complete(losses.names, losses.values, dated=dated)
+        names, numbers = read_rows(table, source, columns)
     if source.period:
         assert numbers.dates is not None
         return totals(names, numbers.values, numbers.dates, source.period, source.horizon)

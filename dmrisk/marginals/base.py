@@ -37,10 +37,10 @@ class Marginal(Frozen, Law):
                 raise InputError(f"has no meaning in a {parent}; move it to the outer marginal", (parent, key))
 
 
-def check_same_length(key: str, items: Sequence[float], values: Sequence[float]) -> None:
-    """Raise unless there is one of `items` for each of `values`."""
+def check_same_length(key: str, items: Sequence[float], values: Sequence[float], other: str = "values") -> None:
+    """Raise unless there is one of `items` for each of `values`, whose key is `other`."""
     if len(items) != len(values):
-        raise InputError(f"has {len(items)} entries and values has {len(values)}; they must match", (key,))
+        raise InputError(f"has {len(items)} entries and {other} has {len(values)}; they must match", (key,))
 
 
 def check_sums_to_one(key: str, probabilities: Sequence[float]) -> None:

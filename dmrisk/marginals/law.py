@@ -276,7 +276,7 @@ class Law:
         return ES(level).of(self)
 
 
-def _logits(law: Law) -> Array:
+def resolved_logits(law: Law) -> Array:
     """Levels, as logits, that are dense in the body and reach as far as the law resolves."""
     reach = -math.log(law.resolution)
     outward = np.concatenate(
@@ -294,7 +294,7 @@ class TailIntegrals:
 
     def __init__(self, law: Law, knots: Array | None = None, order: int = PANEL_ORDER) -> None:
         if knots is None:
-            logits = _logits(law)
+            logits = resolved_logits(law)
             knots = np.concatenate([law.quantile(expit(logits), expit(-logits)), law.support])
         self._law, self._order = law, order
         self._knots = knots = np.unique(knots[np.abs(knots) < LARGEST_KNOT])
@@ -349,7 +349,7 @@ def variance_by_quadrature(law: Law) -> float:
         u, q = expit(logit), expit(-logit)
         return ((law.quantile(u, q) - law.expectation) * np.sqrt(u * q)) ** 2
 
-    logits = _logits(law)
+    logits = resolved_logits(law)
     with np.errstate(over="ignore", invalid="ignore"):
         first, last = weighted_square(logits[[0, -1]])
         beyond = first / (1 - 2 / law.lower_index) + last / (1 - 2 / law.upper_index)

@@ -92,6 +92,9 @@ class Position(Law):
         raw = self.marginal
         return self.payoff(raw._upper_quantile(u, q) if self.increasing else raw._quantile(q, u))
 
+    def _logpdf(self, x: Array) -> Array:
+        return self.marginal.logpdf(self._raw(x)) - math.log(abs(self.marginal.weight))
+
     def _layer(self, low: Array, high: Array) -> Array:
         if self.increasing:
             return self.marginal.weight * self.marginal.layer(self._raw(low), self._raw(high))

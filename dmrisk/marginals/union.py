@@ -1,8 +1,10 @@
 """The families that contain no other marginal. A new family is added here."""
 
+from dmrisk.marginals.families.claims import EventTable
 from dmrisk.marginals.families.discrete import Discrete
 from dmrisk.marginals.families.empirical import Empirical
 from dmrisk.marginals.families.gamma import Gamma
+from dmrisk.marginals.families.gev import Gev
 from dmrisk.marginals.families.inverse_gaussian import InverseGaussian
 from dmrisk.marginals.families.lognormal import Lognormal
 from dmrisk.marginals.families.normal import Normal
@@ -25,8 +27,10 @@ PlainMarginal = (
     | Lomax
     | Pareto
     | Gpd
+    | Gev
     | Discrete
     | Quantiles
     | Empirical
+    | EventTable
     | Scipy
 )

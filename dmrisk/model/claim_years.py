@@ -17,7 +17,7 @@ from dmrisk.core.errors import InputError
 from dmrisk.core.frozen import frozen
 from dmrisk.core.numerics import exp_capped, power_of_two
 from dmrisk.marginals import Position
-from dmrisk.marginals.families.nested import Compound
+from dmrisk.marginals.families.claims import SumOfClaims
 from dmrisk.marginals.frequency import Frequency
 from dmrisk.model.aggregate import LARGEST_LOSS
 from dmrisk.model.claims import claim_recoveries
@@ -141,7 +141,7 @@ class SimulatedClaims:
 
     row: int
     position: Position
-    marginal: Compound
+    marginal: SumOfClaims
     covers: tuple[Cover, ...]
     seed: int
     draws_per_table: int
@@ -177,14 +177,14 @@ class SimulatedClaims:
             losses[rows, columns] = table.recoveries(gross, _cell_of(gross) - self.cells[0], start) if table else 0.0
 
 
-def _with_claims(position: Position, index: int) -> Compound:
+def _with_claims(position: Position, index: int) -> SumOfClaims:
     marginal = position.marginal
-    if not isinstance(marginal, Compound):
+    if not isinstance(marginal, SumOfClaims):
         cause, cure = "has no claims", "make it a compound marginal, with a frequency and a severity, or use per: year"
     elif not position.linear or marginal.weight <= 0:
         cause = "has a retention, a limit or a weight that is not positive"
         cure = "move those to its severity, or state them as a later treaty"
-    elif marginal.frequency.expectation > MOST_CLAIMS:
+    elif marginal.claims.unmodified.expectation > MOST_CLAIMS:
         cause = f"has over {MOST_CLAIMS:,} claims a year"
         cure = "make the claims that can reach a layer a marginal of their own"
     else:
@@ -196,7 +196,7 @@ def _with_claims(position: Position, index: int) -> Compound:
 def _table(claims: SimulatedClaims, key: tuple[int, ...]) -> tuple[list[int], _Table | None]:
     """The carried rows that belong to the position, and a table unless no simulated year has a loss."""
     rng = np.random.default_rng(np.random.SeedSequence(claims.seed, spawn_key=(_STREAM, claims.row, *key)))
-    tails, years, weights = _draw_claims(claims.marginal.frequency, rng)
+    tails, years, weights = _draw_claims(claims.marginal.claims.unmodified, rng)
     claim, count = claims.marginal.claim, weights.size
     amounts = claims.marginal.weight * np.clip(claim.isf(np.maximum(tails, claim.resolution)), 0.0, LARGEST_LOSS)
 

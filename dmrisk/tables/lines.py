@@ -74,11 +74,11 @@ def loss_column(table: Table, loss: str | None, taken: Collection[str], *, dated
 
 
 def dated_lines(
-    table: Table, line: str, loss: str | None, wanted: Sequence[str] | None
+    table: Table, line: str, loss: str | None, wanted: Sequence[str] | None, taken: Collection[str] = ()
 ) -> tuple[tuple[str, ...], Numbers]:
     """The dated claims of a long table as a wide one, in which each claim is 0 for the other lines."""
     line = table.find(line, "line")
-    loss = loss_column(table, loss, {line}, dated=True)
+    loss = loss_column(table, loss, {line, *taken}, dated=True)
     lines = find_lines(table, line, wanted)
     claims = lines.table.numbers([loss], dated=True)
     values = zeros_for(table, len(lines.names), claims.rows.size)

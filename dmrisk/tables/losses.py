@@ -17,6 +17,7 @@ _WIDEST_STEP = 10  # on average, between the years that have a row; sorted amoun
 _TOTAL_WORDS = {"total", "totals", "subtotal", "sum", "summe", "gesamt"}
 _CODES = ("code", "sparte", "lob", "segment")  # under these, 1.1 and 1.2 are no amounts either
 _ASK = "name it in columns to keep it"
+_RATES = "for a year's total of such events, use a marginal of the family events"
 _IDENTIFIER = f"is an identifier, and is left out; {_ASK}"
 
 
@@ -90,7 +91,7 @@ def _reason_in_name(table: Table, name: str) -> str | None:
         return f"looks like the rows' weights, and is left out; {_ASK}"
     if role is Role.RATE:
         of_events = Role.EVENT in table.roles.values()
-        return f"looks like the rates of events, and is left out; {_ASK}" if of_events else None
+        return f"looks like the rates of events, and is left out; {_RATES}" if of_events else None
     return _IDENTIFIER if _holds_ids(table, name) else None
 
 

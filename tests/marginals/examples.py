@@ -17,6 +17,10 @@ def compound(frequency, severity, **keys):
     return marginal("compound", frequency=frequency, severity=severity, **keys)
 
 
+def mixture(*parts):
+    return marginal("mixture", parts=tuple({"weight": weight, "marginal": keys} for weight, keys in parts))
+
+
 def poisson(mean):
     return {"family": "poisson", "mean": mean}
 
@@ -24,6 +28,9 @@ def poisson(mean):
 LOWER = {"threshold": -1.5, "probability": 0.1, "xi": 0.2, "scale": 0.5}
 UPPER = {"threshold": 2, "probability": 0.05, "xi": 0.4, "scale": 0.7}
 SAMPLE = (3, -1, 0.1, 0.1, 2, 0.7, 9, -4, 1.3, -1.5)
+OBSERVED = {"family": "empirical", "values": SAMPLE}
+LOGNORMAL = {"family": "lognormal", "mu": 0, "sigma": 1}
+COIN = {"family": "discrete", "values": (0, 1), "probabilities": (0.5, 0.5)}
 
 
 class Supports(Flag):
@@ -63,6 +70,21 @@ DECLARED = [
     (UNIMODAL, marginal("gpd", xi=1e-12, location=-2)),
     (UNIMODAL, marginal("gpd", xi=-0.4, scale=2)),
     (UNIMODAL, marginal("gpd", xi=-1)),
+    (UNIMODAL, marginal("gev", xi=0.3, location=100, scale=30)),
+    (UNIMODAL, marginal("gev", xi=0)),
+    (UNIMODAL, marginal("gev", xi=-0.4)),
+    (UNIMODAL, marginal("gev", xi=1.1)),
+    (UNIMODAL, marginal("truncated", marginal=LOGNORMAL, at=3)),
+    (UNIMODAL, marginal("truncated", marginal={"family": "normal"}, at=8)),
+    (DENSITY, marginal("truncated", marginal=LOGNORMAL, at=(4, -1, 0.5), probabilities=(0.1, 0.3, 0.6))),
+    (DENSITY, marginal("truncated", marginal={"family": "lomax", "alpha": 0.9}, at=(1, 2), probabilities=(0.5, 0.5))),
+    (DISCRETE, marginal("truncated", marginal=OBSERVED, at=(0, 2), probabilities=(0.5, 0.5))),
+    (DENSITY, mixture((0.9, LOGNORMAL), (0.1, {"family": "student_t", "df": 3, "weight": -2}))),
+    (DENSITY, mixture((0.999, {"family": "gamma", "shape": 2}), (0.001, {"family": "lomax", "alpha": 0.8}))),
+    (MIXED, mixture((0.3, COIN), (0.7, {**LOGNORMAL, "limit": 4}))),
+    (DISCRETE, mixture((0.3, COIN), (0.7, OBSERVED), (0, LOGNORMAL))),
+    (MIXED, compound({**poisson(2), "zero_probability": 0.4}, {"family": "gamma", "shape": 2})),
+    (DISCRETE, compound({"family": "table", "counts": (1, 4), "probabilities": (0.8, 0.2)}, COIN)),
     (DISCRETE, marginal("discrete", values=(5, 0, 0.3, 7), probabilities=(0.09, 0.7, 0.21, 0))),
     (DISCRETE, marginal("discrete", values=(2,), probabilities=(1,))),
     (MIXED, marginal("quantiles", levels=(0, 0.3, 0.9, 1), values=(0, 0, 2, 10))),

@@ -53,7 +53,8 @@ def averager(law):
 
 
 def test_every_family_has_an_example():
-    assert {example.family for example in EXAMPLES} == set(FAMILIES)
+    """An event table needs a file, and its law is that of a compound."""
+    assert {example.family for example in EXAMPLES} == set(FAMILIES) - {"events"}
 
 
 @pytest.mark.parametrize(("declared", "example"), DECLARED, ids=list(map(label, EXAMPLES)))

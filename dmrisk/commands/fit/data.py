@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from dmrisk.commands.fit.claims import edge_warnings, read_claims
 from dmrisk.commands.observed import read_observations
 from dmrisk.config.loading import build, load_spec
 from dmrisk.config.origin import Origin
@@ -70,8 +71,8 @@ def _check(data: Observations, source: FitData) -> list[str]:
         prices = [name for name, column in zip(data.names, data.values, strict=True) if _looks_like_prices(column)]
         if prices:
             cure = "they are fitted as losses, so for prices use --transform loss (the key fit.data.transform)"
-            doubts.append(f"the values of {listing(prices)} move like prices; {cure}")
-    return doubts
+            return [*doubts, f"the values of {listing(prices)} move like prices; {cure}"]
+    return doubts + edge_warnings(data, source)
 
 
 def read_data(spec: Spec, source: FitData) -> tuple[Observations, Table]:
@@ -87,5 +88,5 @@ def read_data(spec: Spec, source: FitData) -> tuple[Observations, Table]:
         for index, name in enumerate(names):
             if name in names[:index]:
                 raise InputError(f"names {name} twice; keep one")
-    data = read_observations(table, source, source.columns)
+    data = read_claims(table, source) if source.limits else read_observations(table, source, source.columns)
     return replace(data, warnings=(*data.warnings, *_check(data, source))), table

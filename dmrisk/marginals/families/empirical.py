@@ -30,6 +30,9 @@ class Empirical(Delegating, LossFormat):
 
     @model_validator(mode="after")
     def _load(self, info: ValidationInfo) -> Self:
+        return self.loaded(info)
+
+    def loaded(self, info: ValidationInfo) -> Self:
         if self._sample is not None:  # pydantic validates a finished object again when it is nested
             return self
         table = self._inline() if self.file is None else self._read(self.file, info)
@@ -39,6 +42,12 @@ class Empirical(Delegating, LossFormat):
             table = table[:, table[1] > 0]
             self._sample = Data(table[:, np.argsort(table[0], kind="stable")])
         return self
+
+    @property
+    def total_weight(self) -> float:
+        """The sum of the column of weights."""
+        assert self._sample is not None
+        return float(self._sample.values[1].sum())
 
     def _inline(self) -> Array:
         if self.values is None:

@@ -7,6 +7,7 @@ from dmrisk.copulas.points import Points
 from dmrisk.core.arrays import Array
 from dmrisk.marginals import Law
 from dmrisk.methods.fit.copulas.pseudo_observations import PseudoObservations
+from dmrisk.methods.fit.marginals.seen import Seen
 from dmrisk.methods.fit.results import MeanExcessPoints, QuantilePoints
 from dmrisk.methods.fit.search import sobol_points
 from dmrisk.model.distorted_mix import DistortedMix
@@ -16,11 +17,16 @@ _POINTS = 80  # enough for a smooth curve, and few enough to keep the report sma
 _LEAST_EXCESSES = 5  # the mean of fewer is mostly noise
 
 
-def qq_points(values: Array, law: Law) -> QuantilePoints:
-    """The law's quantiles and the order statistics, evenly spread in the logit of the level."""
+def qq_points(seen: Seen, law: Law) -> QuantilePoints:
+    """The law's quantiles and the order statistics, evenly spread in the logit of their rank.
+
+    Censored values are not shown, but they lower the levels of those that are.
+    """
+    values = seen.exact
     reach = logit(1 - 0.5 / values.size)
     ranks = np.unique(np.round(expit(np.linspace(-reach, reach, _POINTS)) * values.size - 0.5).astype(int))
-    return QuantilePoints(model=law.ppf((ranks + 0.5) / values.size), data=np.sort(values)[ranks])
+    tails = seen.reported_tails()[ranks] if seen.censored.any() else 1 - (ranks + 0.5) / values.size
+    return QuantilePoints(model=law.isf(tails), data=np.sort(values)[ranks])
 
 
 def mean_excess(losses: Array) -> MeanExcessPoints:

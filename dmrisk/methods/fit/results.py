@@ -78,11 +78,15 @@ class GpdFit(Fields):
 
 
 class MarginalResult(DistributionFit):
-    """A fitted column. A spliced one has `tails`, and a compound one `claims`, `frequency` and `severity`."""
+    """A fitted column. A spliced one has `tails`, and a compound one `claims`, `frequency` and `severity`.
+
+    Parameters describe the ground-up law, also where the values were truncated or censored.
+    """
 
     zero_probability: EstimateResult | None = OPTIONAL
     tails: dict[str, GpdFit] | None = OPTIONAL
     claims: int | None = OPTIONAL
+    censored: int | None = OPTIONAL
     frequency: DistributionFit | None = OPTIONAL
     severity: DistributionFit | None = OPTIONAL
 

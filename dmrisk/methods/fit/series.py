@@ -29,6 +29,8 @@ class Claims:
     """Shape `(columns, claims)`."""
     periods: IntArray
     """The observation to which each claim belongs."""
+    limits: Array | None = None
+    """As for `Observations`, by claim."""
 
 
 @frozen
@@ -44,6 +46,8 @@ class Observations:
     warnings: tuple[str, ...] = ()
     derived: bool = False
     """Whether a marginal that reads its column of the file, with the same keys, would get other values than these."""
+    limits: Array | None = None
+    """The amount at which each observation is truncated, and below it that at which it is censored; or infinities."""
 
     @property
     def count(self) -> int:
@@ -88,7 +92,12 @@ def _stray_dates(days: NDArray[np.datetime64], empty: int, period: str) -> list[
 
 
 def totals(
-    names: tuple[str, ...], amounts: Array, dates: NDArray[np.datetime64], period: str, horizon: int
+    names: tuple[str, ...],
+    amounts: Array,
+    dates: NDArray[np.datetime64],
+    period: str,
+    horizon: int,
+    limits: Array | None = None,
 ) -> Observations:
     """The claims of every `horizon` calendar periods, from the first claim's to the last's. Weeks start on Monday."""
     unit, length = _UNITS[period]
@@ -112,7 +121,7 @@ def totals(
             f"the claims run from {days[0]} to {days[-1]}, so the first or last {period} looks incomplete; "
             "it counts as a whole one, so remove its rows if it is not"
         )
-    claims = Claims(amounts[:, whole], periods[whole])
+    claims = Claims(amounts[:, whole], periods[whole], None if limits is None else limits[:, whole])
     warnings += _stray_dates(days, count - np.unique(claims.periods).size, period)
     values = np.array([np.bincount(claims.periods, column, count) for column in claims.amounts], dtype=float)
     return Observations(names, values, True, claims, tuple(warnings), derived=True)

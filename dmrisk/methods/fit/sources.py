@@ -40,6 +40,30 @@ class FitData(Series):
     columns: tuple[Text, ...] | None = Field(
         None, min_length=1, description="Columns, or lines of a long table; by default all that hold losses."
     )
+    truncated_at: float | Text | None = Field(
+        None, union_mode="left_to_right", description="A number or a column: claims below it were never reported."
+    )
+    censored_at: float | Text | None = Field(
+        None,
+        union_mode="left_to_right",
+        description="A number or a column: claims that reach it are known only to be at least that.",
+    )
+
+    @property
+    def limits(self) -> dict[str, float | str]:
+        """Those of `truncated_at` and `censored_at` that are set."""
+        return {key: at for key in ("truncated_at", "censored_at") if (at := getattr(self, key)) is not None}
+
+    @model_validator(mode="after")
+    def _rows_are_claims(self) -> Self:
+        for key in self.limits:
+            if self.transform != "none":
+                raise InputError("is for claims, and transform reads prices; keep one of them", (key,))
+            if self.year:
+                raise InputError("is for single claims, which year adds up; give their dates and set period", (key,))
+            if self.line and not self.period:
+                raise InputError("needs a period beside line; or pick one line's claims with where and loss", (key,))
+        return self
 
 
 class Observed(Series):

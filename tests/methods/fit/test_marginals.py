@@ -11,6 +11,7 @@ from dmrisk.methods.fit.marginals.estimators import ESTIMATORS
 from dmrisk.methods.fit.marginals.frequency import rank_frequencies
 from dmrisk.methods.fit.marginals.gpd import bootstrap_p_values, fit_gpd
 from dmrisk.methods.fit.marginals.parametric import rank_families, with_p_values
+from dmrisk.methods.fit.marginals.seen import Seen
 from dmrisk.methods.fit.series import runs_of
 from tests.methods.fit.helpers import fit_file, write
 
@@ -26,11 +27,12 @@ LAWS = {
     "lomax": (stats.lomax(1.5, 0, 3), {"alpha": 1.5, "scale": 3}),
     "pareto": (stats.pareto(2.5, 0, 3), {"alpha": 2.5, "scale": 3}),
     "gpd": (stats.genpareto(-0.2, 0, 3), {"xi": -0.2, "scale": 3}),
+    "gev": (stats.genextreme(-0.3, 100, 30), {"xi": 0.3, "location": 100, "scale": 30}),
 }
 
 
 def fitted(family, x, runs=None):
-    return rank_families([family], x, runs)[0][0]
+    return rank_families([family], Seen.of(x, runs=runs))[0][0]
 
 
 def test_every_family_that_a_spec_may_ask_for_is_tested():
@@ -46,7 +48,7 @@ def test_a_fit_recovers_its_law_and_is_at_least_as_likely_as_scipys(family):
         assert abs(fit.params[key] - value) < 5 * fit.stderr[key]
     theirs = law.dist.fit(x, **({"floc": 0} if ESTIMATORS[family].positive else {}))
     assert fit.loglik == pytest.approx(law.dist.logpdf(x, *theirs).sum(), abs=1e-3)
-    assert 0 < with_p_values(fit).tests["anderson_darling"].p_value <= 1
+    assert 0 < with_p_values(fit, Seen.of(x)).tests["anderson_darling"].p_value <= 1
 
 
 @pytest.mark.parametrize("family", LAWS)
@@ -66,12 +68,12 @@ def test_errors_match_the_normals_formulas_and_grow_when_rows_repeat():
 
 
 def test_an_observation_at_an_estimated_end_keeps_the_statistic_positive():
-    fit = with_p_values(fitted("uniform", np.arange(5.0)))
+    fit = with_p_values(fitted("uniform", np.arange(5.0)), Seen.of(np.arange(5.0)))
     assert fit.tests["anderson_darling"].statistic > 0 and fit.tests["anderson_darling"].p_value > 0.9
 
 
 def test_aic_prefers_the_true_family():
-    fits, failures = rank_families(list(ESTIMATORS), LAWS["weibull"][0].rvs(3000, random_state=2))
+    fits, failures = rank_families(list(ESTIMATORS), Seen.of(LAWS["weibull"][0].rvs(3000, random_state=2)))
     assert fits[0].family == "weibull" and "no heavier than an exponential" in failures["lomax"]
 
 
@@ -84,10 +86,11 @@ def test_statistics_match_scipy():
 
 
 def test_limiting_p_values_match_stephens_five_percent_points():
+    masses = np.full((1, goodness.NODES.size), 1 / goodness.NODES.size)
     z, exponential = stats.norm.ppf(goodness.NODES), -np.log1p(-goodness.NODES)
     cases = [([], (2.492, 0.461)), ([z, z**2], (0.752, 0.126)), ([exponential], (1.321, 0.222))]
     for scores, points in cases:
-        p_values = goodness.limiting_p_values(np.array(points), np.reshape(scores, (-1, z.size)))
+        p_values = goodness.limiting_p_values(np.array(points), np.reshape(scores, (-1, 1, z.size)), masses)
         assert p_values == pytest.approx([0.05, 0.05], abs=0.004)
 
 

@@ -87,6 +87,9 @@ def lattice_sum(frequency: Frequency, severity: Law) -> Steps | None:
         least_noise[better] = math.log(noise) + untilt[better]
         kept = tilted[: totals.size][better]
         best[better] = np.where(kept > noise, kept * np.exp(untilt[better]), 0.0)
+    if frequency.zero_probability is not None:
+        best *= frequency.factor
+        best[0] = frequency.none_counts(float(severity.sf(0.0)))
     # Dividing by a whole number gives 0.3, where multiplying by 0.1 would not.
     sums = totals / round(1 / step) if step < 1 and (1 / step).is_integer() else totals * step
     low, high = compound_support(frequency, severity.support)

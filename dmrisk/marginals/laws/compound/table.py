@@ -59,8 +59,9 @@ class CompoundTable(Law):
         self._frequency, self._severity = frequency, severity
         self._ends = compound_support(frequency, severity.support)
         self.continuous, self.upper_index, self.light_tailed = False, severity.upper_index, severity.light_tailed
-        total = RandomSum(frequency, severity)
-        self._zero, self._positive, self._start = math.exp(total.log_zero), -math.expm1(total.log_zero), total.start
+        total = RandomSum(frequency.unmodified, severity)
+        self._zero, self._start = frequency.none_counts(float(severity.sf(0.0))), total.start
+        self._positive = min(-frequency.factor * math.expm1(total.log_zero), 1.0)
         knots = tabulate(total)
         # Far in the upper tail, the higher of two octaves is the less noisy.
         logits = np.minimum.accumulate(knots.logits[::-1])[::-1]
@@ -69,7 +70,7 @@ class CompoundTable(Law):
         stretch = 0.0
         if severity.upper_index > 1:
             tabulated = self._fresh_integrals().stop_loss(np.full(1, self._start))[0]
-            stretch = math.log((self.expectation - self._start) / tabulated)
+            stretch = math.log((self.expectation - self._positive * self._start) / tabulated)
             self._log_excess = self._log_excess + stretch
         # The second term stands for the lines between neighbouring cells, and for the continued tails.
         quantile_error, error = _errors(knots, self._start, abs(stretch) + TOLERANCE / 10)

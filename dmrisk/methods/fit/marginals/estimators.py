@@ -17,6 +17,7 @@ _DF_RANGE = (0.2, 1e4)  # below it the fit piles onto tied values; above it the 
 _LOG_SCALE_REACH = 12.0  # relative to the median deviation; a scale at the bottom has collapsed onto tied values
 _NEAR_EDGE, _AT_EDGE = 0.1, 1e-6  # in logs: a search stops short of a bound where the likelihood is flat
 _START = (1.5, 0.0, 0.0)  # log df, location and log scale: a moderately heavy tail, at the median
+_USUAL_XI = 0.3  # a search starts from a moderately heavy tail, under which any value is possible
 _SEARCH = {"ftol": 1e-15, "gtol": 1e-9}  # close to rounding, since the likelihood is flat in df
 _FLAT_SLOPE = 1e-4
 """Of the mean log-likelihood, where a search may end. Searches that reach the maximum end below 1e-6."""
@@ -30,7 +31,10 @@ class NoMaximum(Exception):
 class Estimator:
     """The maximum likelihood estimator of one family, and what a fit must know about that family."""
 
-    estimate: Callable[[Array], Params]
+    estimate: Callable[[Array], Params] | None
+    """From complete values. Without it, and for values that are not complete, the estimate is searched for."""
+    guess: Callable[[Array], Params] | None = None
+    """Where that search starts, if `estimate` can fail."""
     positive: bool = True
     """Whether the family holds positive values only."""
     ends: tuple[str, ...] = ()
@@ -109,9 +113,20 @@ def _student(x: Array) -> Params:
     return {"df": math.exp(found[0]), "location": middle + spread * found[1], "scale": spread * math.exp(found[2])}
 
 
+def _student_guess(x: Array) -> Params:
+    middle = np.median(x)
+    return {"df": math.exp(_START[0]), "location": middle, "scale": np.median(np.abs(x - middle)) or x.std()}
+
+
+def _gumbel(x: Array) -> Params:
+    """The GEV with xi = 0 that has these values' mean and variance. Its support holds them all."""
+    scale = x.std() * math.sqrt(6) / math.pi
+    return {"xi": 0.0, "location": x.mean() - np.euler_gamma * scale, "scale": scale}
+
+
 ESTIMATORS = {
     "normal": Estimator(lambda x: {"mean": x.mean(), "sd": x.std()}, positive=False),
-    "student_t": Estimator(_student, positive=False),
+    "student_t": Estimator(_student, _student_guess, positive=False),
     # A uniform law denies any loss beyond the largest seen, so it must be asked for.
     "uniform": Estimator(lambda x: {"low": x.min(), "high": x.max()}, positive=False, ends=("low", "high"), auto=False),
     "lognormal": Estimator(_lognormal),
@@ -119,7 +134,11 @@ ESTIMATORS = {
     "weibull": Estimator(_weibull),
     "exponential": Estimator(lambda x: {"mean": x.mean()}),
     "inverse_gaussian": Estimator(_inverse_gaussian),
-    "lomax": Estimator(_lomax, generalised_pareto=True),
+    "lomax": Estimator(
+        _lomax, lambda x: {"alpha": 1 / _USUAL_XI, "scale": np.median(x) / _USUAL_XI}, generalised_pareto=True
+    ),
     "pareto": Estimator(lambda x: {"alpha": 1 / np.log(x / x.min()).mean(), "scale": x.min()}, ends=("scale",)),
-    "gpd": Estimator(_gpd, generalised_pareto=True),
+    "gpd": Estimator(_gpd, lambda x: {"xi": _USUAL_XI, "scale": np.median(x)}, generalised_pareto=True),
+    # It is the law of maxima, which only the user can know the values to be.
+    "gev": Estimator(None, _gumbel, positive=False, auto=False),
 }

@@ -44,17 +44,22 @@ def _chi_squared_tail(weights: Array, value: float) -> float:
     return float(ndtr(-root - math.log(spread / root) / root))
 
 
-def limiting_p_values(observed: Array, scores: Array) -> list[float]:
+def limiting_p_values(observed: Array, scores: Array, masses: Array) -> list[float]:
     """Large-sample p-values that allow for the estimated parameters (Durbin 1973).
 
-    `scores` has the derivatives of the log density at `NODES`, a row for each parameter. The empirical process
-    is a Brownian motion with these, and the constant, projected out of its increments.
+    `scores` has the derivatives of a row's log-likelihood by parameter, kind of row and outcome, and `masses` the
+    outcomes' probabilities in each kind. The outcomes are `NODES`, and last any that the tests do not see.
+    The empirical process is a Brownian bridge, less what the estimates explain of it.
     """
-    size = NODES.size
-    basis = np.linalg.qr(np.vstack([np.ones(size), scores]).T)[0]
-    process = np.cumsum(np.eye(size) - basis @ basis.T, axis=0)[:-1] / size
-    levels = np.arange(1, size)[:, None] / size
-    spectra = (np.linalg.eigvalsh(paths @ paths.T) for paths in (process / np.sqrt(levels * (1 - levels)), process))
+    size, roots = NODES.size, np.sqrt(masses / len(masses))
+    centred = scores - (scores * masses).sum(axis=-1, keepdims=True)
+    basis = np.linalg.qr((centred * roots).reshape(-1, roots.size).T)[0].T.reshape(centred.shape)
+    explained = (basis * roots).sum(axis=1)[:, :size] / np.linalg.norm(roots[:, 0])
+    bridge = np.cumsum(np.eye(size) - 1 / size, axis=0)[:-1] / size
+    covariance = bridge @ (np.eye(size) - explained.T @ explained) @ bridge.T
+    levels = np.arange(1, size) / size
+    weights = 1 / np.sqrt(levels * (1 - levels))
+    spectra = (np.linalg.eigvalsh(each) for each in (covariance * np.outer(weights, weights), covariance))
     return [
         _chi_squared_tail(w[w > _LEAST_EIGENVALUE], float(value)) for w, value in zip(spectra, observed, strict=True)
     ]

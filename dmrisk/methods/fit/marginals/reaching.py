@@ -9,6 +9,7 @@ import numpy as np
 from dmrisk.core.arrays import Array
 from dmrisk.core.errors import InputError
 from dmrisk.methods.fit.marginals.column import REJECTED, MarginalFit, fit_marginal
+from dmrisk.methods.fit.marginals.edges import capped
 from dmrisk.methods.fit.marginals.settings import SplicedSettings, Thresholds
 from dmrisk.methods.fit.marginals.tails import threshold_at
 from dmrisk.methods.fit.series import Observations
@@ -22,7 +23,6 @@ _EXCESSES_PER_ROOT = 4
 _WIDEST_TAIL = 0.25  # of the rows; the body of most laws is no GPD
 _BOOTSTRAP = 199  # samples behind a tail's p-values: enough to reject at 1%, and quick for many columns
 _LEAST_DISTINCT = 5  # values in a tail, or in a column; fewer are classes or counts, which no density describes
-_LEAST_AT_CAP, _CAP_SHARE = 3, 0.005  # so many rows, and this share of all, at the very largest value show a limit
 
 
 def tail_share(rows: int) -> float:
@@ -36,17 +36,13 @@ def _thresholds(x: Array, sign: int, settings: SplicedSettings) -> Thresholds | 
     for side in (sign, -sign) if x.min() < 0 else (sign,):
         threshold = threshold_at(x, side, share)
         beyond = x[side * x > side * threshold]
-        if beyond.size >= _LEAST_SPLICED and np.unique(beyond).size >= _LEAST_DISTINCT and not _capped(side * x):
+        if beyond.size >= _LEAST_SPLICED and np.unique(beyond).size >= _LEAST_DISTINCT and not capped(side * x):
             found[side] = threshold
     if sign not in found:
         return None
     if found.get(-1) == found.get(1):
         del found[-sign]
     return Thresholds(lower=found.get(-1), upper=found.get(1))
-
-
-def _capped(x: Array) -> bool:
-    return int(np.count_nonzero(x == x.max())) >= max(_LEAST_AT_CAP, _CAP_SHARE * x.size)
 
 
 def _family(data: Observations, index: int, settings: FitSettings, seed: int) -> MarginalFit:
@@ -60,7 +56,7 @@ def _accepted(fit: MarginalFit) -> bool:
 
 def _with_tail(data: Observations, index: int, settings: FitSettings, sign: int, seed: int) -> MarginalFit:
     name, x = data.names[index], data.values[index]
-    if _capped(sign * x):
+    if capped(sign * x):
         raise InputError(f"ends at {sign * (sign * x).max():g} in many rows, as if at a limit")
     if np.unique(x).size < _LEAST_DISTINCT:
         raise InputError(f"has only {np.unique(x).size} different values")

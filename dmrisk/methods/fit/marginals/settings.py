@@ -54,9 +54,9 @@ class CompoundSettings(Frozen):
     """How `marginals: compound` is fitted."""
 
     frequency: Literal["auto", "poisson", "negative_binomial"] = "auto"
-    severity: Families = Field("auto", description="auto, a family, or a list of families.")
+    severity: Families = Field("auto", description="auto, spliced, a family, or a list of families.")
 
     @model_validator(mode="after")
     def _known(self) -> Self:
-        check_marginal(self.severity, ("severity",), ("auto",))
+        check_marginal(self.severity, ("severity",), ("auto", "spliced"))
         return self

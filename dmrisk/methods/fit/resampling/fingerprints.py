@@ -44,10 +44,19 @@ def of_copula(keys: Mapping[str, Any], names: Sequence[str]) -> str:
 
 def in_order(data: Observations) -> Observations:
     """Rows that are no time series are sorted, so that the file's own order has no effect."""
-    return data if data.serial else Observations(data.names, data.values[:, np.lexsort(data.values)])
+    if data.serial:
+        return data
+    order = np.lexsort(data.values if data.limits is None else np.vstack([data.limits, data.values]))
+    return Observations(
+        data.names, data.values[:, order], limits=None if data.limits is None else data.limits[:, order]
+    )
 
 
 def of_data(data: Observations) -> str:
     """To single precision, as the last digits of a logarithm differ between machines."""
-    fractions, exponents = np.frexp(in_order(data).values + 0.0)
+    data = in_order(data)
+    numbers, limits = data.values, data.claims.limits if data.claims else data.limits
+    if limits is not None:
+        numbers = np.append(numbers, np.nan_to_num(limits if data.claims is None else np.sort(limits)))
+    fractions, exponents = np.frexp(numbers + 0.0)
     return _digest(fractions.astype("<f4").tobytes() + exponents.astype("<i2").tobytes())

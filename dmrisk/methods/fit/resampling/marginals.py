@@ -1,24 +1,30 @@
 """A fitted marginal, fitted again to a resample: the estimates alone, without their errors and tests."""
 
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
 from pydantic import ValidationError
 
 from dmrisk.core.arrays import Array, IntArray
+from dmrisk.core.errors import InputError
 from dmrisk.core.frozen import frozen
-from dmrisk.marginals import FAMILIES, Law, Marginal
-from dmrisk.marginals.families.nested import Compound, Spliced
+from dmrisk.marginals import Law, Marginal, marginal_of
+from dmrisk.marginals.families.empirical import Empirical
+from dmrisk.marginals.families.nested import Compound, Spliced, Truncated
 from dmrisk.marginals.laws.generalised_pareto import GeneralisedPareto
 from dmrisk.methods.fit.marginals.column import families_of
 from dmrisk.methods.fit.marginals.estimators import ESTIMATORS, NoMaximum
 from dmrisk.methods.fit.marginals.frequency import rank_frequencies
 from dmrisk.methods.fit.marginals.gpd import fit_gpd
+from dmrisk.methods.fit.marginals.likelihood import estimate, params_of
 from dmrisk.methods.fit.marginals.parametric import LEAST_DISTINCT
 from dmrisk.methods.fit.marginals.reaching import tail_share
+from dmrisk.methods.fit.marginals.reported import reported, self_contained
+from dmrisk.methods.fit.marginals.seen import Seen
 from dmrisk.methods.fit.marginals.settings import Families
-from dmrisk.methods.fit.marginals.tails import LEAST_EXCESSES
-from dmrisk.methods.fit.series import Observations
+from dmrisk.methods.fit.marginals.tails import LEAST_EXCESSES, excess_law
+from dmrisk.methods.fit.series import Claims, Observations
 
 _MOST_COPIES, _COPIES_SHARE = 6, 0.1
 """So few excesses of 0 are copies of the threshold's own row, and stay in the tail. More are a tie in the data."""
@@ -55,20 +61,24 @@ class _SometimesZero(Law):
         return np.where(q < self._share, self._law.isf(np.minimum(q / self._share, 1.0)), 0.0)
 
 
-def _best_family(choice: Families, x: Array, positive: bool = False) -> Marginal | None:
+def _best_family(choice: Families, seen: Seen, positive: bool = False) -> Marginal | None:
     """The choice by AIC is part of the estimate, and so is made again."""
     laws = {}
-    for family in families_of(choice, positive) if np.unique(x).size >= LEAST_DISTINCT else ():
-        if family not in ESTIMATORS or (ESTIMATORS[family].positive and x.min() <= 0):
-            continue
-        try:
-            params = {key: float(value) for key, value in ESTIMATORS[family].estimate(x).items()}
-            law = FAMILIES[family].model_validate(params)
-        except (NoMaximum, ValidationError):
-            continue
-        if np.isfinite(score := len(params) - float(law.logpdf(x).sum())):
-            laws[score] = law
-    return laws[min(laws)] if laws else None
+    for family in families_of(choice, positive) if np.unique(seen.exact).size >= LEAST_DISTINCT else ():
+        with suppress(NoMaximum):
+            law = estimate(family, seen) if family in ESTIMATORS else None
+            if law and np.isfinite(score := len(params_of(law)) - float(seen.logliks(law).sum())):
+                laws[score] = {"family": family, **params_of(law)}, law
+    return marginal_of(reported(*laws[min(laws)], seen)) if laws else None
+
+
+def _with_tail(seen: Seen, threshold: float) -> Marginal | None:
+    """Claims with a tail above the threshold that the fit has."""
+    excesses = seen.beyond(threshold, 1)
+    if not LEAST_EXCESSES <= excesses.exact.size < seen.exact.size:
+        return None
+    upper = {"threshold": threshold, "probability": excesses.values.size / seen.values.size}
+    return marginal_of(self_contained(seen, upper | params_of(excess_law(excesses)[0])))
 
 
 def _tails(samples: Array, share: float, sign: int) -> list[_Tail | None]:
@@ -113,34 +123,42 @@ class MarginalRefit:
         """
         values = self.data.values[self.column][self._order]
         samples = np.array([np.repeat(values, each[self._order]) for each in counts])
-        if isinstance(fitted := self.fitted, Spliced):
+        if isinstance(fitted := self.fitted, Spliced) and self.data.limits is None:
             return _spliced(samples, *(tail.probability if tail else 0.0 for tail in (fitted.lower, fitted.upper)))
         laws: dict[int, Law] = {}
         share = tail_share(values.size)
         if self.free_tails and min(share * values.size, np.count_nonzero(values)) >= _LEAST_FREE:
             odd = [row for row, number in enumerate(numbers) if number % 2]
             laws = dict(zip(odd, _spliced(samples[odd], share if values[0] < 0 else 0.0, share), strict=True))
-        return [laws.get(k) or self._parametric(x, counts[k]) or _Observed(x) for k, x in enumerate(samples)]
+        return [laws.get(k) or self._refitted(counts[k]) or _Observed(x) for k, x in enumerate(samples)]
 
-    def _parametric(self, x: Array, counts: IntArray) -> Law | None:
-        if not isinstance(self.fitted, Compound):
-            return _best_family(self.choice, x)
-        if self.fitted.frequency.support[1] > 1:
-            return self._compound(self.fitted, counts)
-        law = _best_family(self.choice, x[x > 0], positive=True)
-        return law and _SometimesZero(law, float(np.mean(x > 0)))
-
-    def _compound(self, fitted: Compound, counts: IntArray) -> Law | None:
-        if (claims := self.data.claims) is None:
+    def _refitted(self, counts: IntArray) -> Law | None:
+        fitted, claims = self.fitted, self.data.claims
+        if isinstance(fitted, Empirical):
             return None
-        claimed = claims.amounts[self.column] > 0
+        with suppress(ValidationError, InputError):
+            if isinstance(fitted, Compound) and fitted.frequency.support[1] > 1:
+                return self._compound(fitted, claims, counts) if claims else None
+            seen = Seen.of(self.data.values[self.column], self.data.limits)
+            seen = seen.only(np.repeat(self._order, counts[self._order]))
+            if not isinstance(fitted, Compound):
+                return self._like(fitted, seen, positive=False)
+            law = self._like(fitted.severity, seen.only(seen.values > 0))
+            return law and _SometimesZero(law, float(np.mean(seen.values > 0)))
+        return None
+
+    def _like(self, fitted: Marginal, seen: Seen, positive: bool = True) -> Marginal | None:
+        ground_up = fitted.marginal if isinstance(fitted, Truncated) else fitted
+        if isinstance(ground_up, Spliced) and ground_up.upper:
+            return _with_tail(seen, ground_up.upper.threshold)
+        return _best_family(self.choice, seen, positive)
+
+    def _compound(self, fitted: Compound, claims: Claims, counts: IntArray) -> Law | None:
+        claimed = np.flatnonzero(claims.amounts[self.column] > 0)
         periods = claims.periods[claimed]
-        amounts = np.repeat(claims.amounts[self.column][claimed], counts[periods])
-        if (severity := _best_family(self.choice, amounts, positive=True)) is None:
+        seen = Seen.of(claims.amounts[self.column], claims.limits).only(np.repeat(claimed, counts[periods]))
+        if (severity := self._like(fitted.severity, seen)) is None:
             return None
         ranking = rank_frequencies(np.repeat(np.bincount(periods, minlength=counts.size), counts).astype(float))
         best = next((fit for fit in ranking if fit.family == fitted.frequency.family), ranking[0])
-        try:
-            return Compound.model_validate({"frequency": {"family": best.family, **best.params}, "severity": severity})
-        except ValidationError:
-            return None
+        return Compound.model_validate({"frequency": {"family": best.family, **best.params}, "severity": severity})
