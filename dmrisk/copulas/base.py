@@ -20,7 +20,7 @@ from dmrisk.core.model import Frozen, Text
 from dmrisk.core.recipe import Recipe
 
 Construction = Literal["auto", "conditional", "frailty"]
-FitMethod = Literal["likelihood", "tau", "pearson", "cvm"]
+FitMethod = Literal["likelihood", "approximate", "tau", "pearson", "cvm"]
 _MOST_FOR_INCLUSION_EXCLUSION = 12  # marginals; the sum has 2^d terms, which cancel
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 from dmrisk.config.spec import Spec
 from dmrisk.methods.fit.marginals.column import MarginalFit
+from dmrisk.methods.fit.regions.book import Book
 from dmrisk.methods.fit.regions.dependence import DependenceFit
 from dmrisk.methods.fit.resampling import fingerprints
 from dmrisk.methods.fit.resampling.settings import RESAMPLES
@@ -25,19 +26,20 @@ def _marginal(fit: MarginalFit) -> str | list[str]:
     return [family for family in rivals if family != "lomax" or "gpd" not in rivals]
 
 
-def _center(settings: FitSettings, dependence: DependenceFit) -> dict[str, str]:
+def _center(settings: FitSettings, dependence: DependenceFit) -> dict[str, Any]:
     label, fit = next(iter(dependence.center.items()))
     choices = [settings.center] if settings.center else settings.copulas
     choice = next((each for each in choices if each.label == label), None)
     if choice is None:
         return {"family": fit.family}
-    return choice.model_dump(exclude={"name"}, exclude_defaults=True)
+    return choice.model_dump(mode="json", exclude={"name"}, exclude_defaults=True)
 
 
 def estimation_section(
     spec: Spec,
     settings: FitSettings,
     data: Observations,
+    book: Book,
     marginals: Mapping[str, MarginalFit],
     dependence: DependenceFit,
     warnings: Sequence[str],
@@ -57,7 +59,7 @@ def estimation_section(
         section["center"] = center = _center(settings, dependence)
         slow = slow or center["family"] == "vine" or center.get("method") == "cvm"
         fingerprint["center"] = fingerprints.of_copula(dependence.section()["center"], data.names)
-        candidates = dependence.own.candidates
-        fingerprint["candidates"] = {keys["name"]: fingerprints.of_copula(keys, data.names) for keys in candidates}
+        candidates, names = dependence.own.candidates, book.signed(data.names)
+        fingerprint["candidates"] = {keys["name"]: fingerprints.of_copula(keys, names) for keys in candidates}
     section["resamples"] = _SLOW_RESAMPLES if slow else RESAMPLES
     return section | ({"warnings": list(warnings)} if warnings else {}) | {"fingerprint": fingerprint}

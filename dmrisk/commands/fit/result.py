@@ -44,6 +44,15 @@ class WidthResult(Fields):
     loglik: float
 
 
+class FitErrors(Fields):
+    """The root mean square gap between a copula and the empirical one, over four squares of levels."""
+
+    lower: float
+    upper: float
+    center: float
+    whole: float
+
+
 class FitResult(RunResult):
     """The result of `fit`."""
 
@@ -54,8 +63,11 @@ class FitResult(RunResult):
     ties: str
     copulas: dict[str, CopulaResult]
     best_copula: str | None
+    fit_errors: Exact[dict[str, FitErrors] | None] = OPTIONAL
     center: CenterResult
     regions: dict[str, BandResult]
+    candidates: str | None = OPTIONAL
+    ranks: str | None = OPTIONAL
     widths: list[WidthResult]
     file: str | None
     output: str | None

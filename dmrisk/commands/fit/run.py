@@ -1,30 +1,41 @@
 """`dmrisk fit`: read the data, fit marginals, copulas and regions, and write a spec of them."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
-from typing import TypeVar
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from dmrisk.commands.context import Context
+from dmrisk.commands.fit.columns import book_of, by_column, with_groups
 from dmrisk.commands.fit.data import read_data
 from dmrisk.commands.fit.recipe import estimation_section
-from dmrisk.commands.fit.result import PLOTS_FILE, BandResult, CenterResult, DataResult, FitResult, WidthResult
+from dmrisk.commands.fit.result import (
+    PLOTS_FILE,
+    BandResult,
+    CenterResult,
+    DataResult,
+    FitErrors,
+    FitResult,
+    WidthResult,
+)
 from dmrisk.commands.fit.spec import FITTED, FittedSpec, bound_section, check_output
 from dmrisk.config.spec import Spec
-from dmrisk.core.errors import InputError, suggestion, under
+from dmrisk.copulas.base import Unavailable
+from dmrisk.core.errors import InputError, under
 from dmrisk.methods.fit import diagnostics
+from dmrisk.methods.fit.copulas.distances import distances
 from dmrisk.methods.fit.copulas.fitted import CopulaFit
 from dmrisk.methods.fit.marginals.column import MarginalFit, fit_marginal
 from dmrisk.methods.fit.marginals.reaching import fit_reaching
-from dmrisk.methods.fit.regions.dependence import BandFit, OwnFit, fit_dependence
+from dmrisk.methods.fit.regions.book import Book
+from dmrisk.methods.fit.regions.dependence import BandFit, DependenceFit, OwnFit, fit_dependence
 from dmrisk.methods.fit.results import CopulaResult, FitPictures
 from dmrisk.methods.fit.series import Observations
 from dmrisk.methods.fit.settings import FitSettings
 from dmrisk.model.aggregate import parse_aggregation
 from dmrisk.report.charts import MOST_LINES
-from dmrisk.tables.cells import folded
 
 _MOST_TAU_WORK = 3e7
 """Rows times columns squared. Kendall's tau of more would take longer than the fits."""
@@ -33,27 +44,14 @@ _BANDS_BY_DEFAULT = (
     "best case above the truth; set fit.regions: own for a range that holds the fitted model, or bands to keep these"
 )
 
-T = TypeVar("T")
-
-
-def _by_column(given: Mapping[str, T], names: tuple[str, ...], *key: str) -> dict[str, T]:
-    """A mapping under the names as the file spells them."""
-    spelt = {folded(name): name for name in names}
-    for name in given:
-        if folded(name) not in spelt:
-            raise InputError(f"is not a fitted column; {suggestion(name, names)}", (*key, name))
-    return {name if name in names else spelt[folded(name)]: item for name, item in given.items()}
-
 
 def _fit_marginals(
-    data: Observations, settings: FitSettings, sign: int, seed: int, context: Context
+    data: Observations, settings: FitSettings, book: Book, seed: int, context: Context
 ) -> dict[str, MarginalFit]:
     own = settings.regions == "own"
     given = {} if own and "marginals" not in settings.model_fields_set else settings.marginals
-    choices = (
-        _by_column(given, data.names, "marginals") if isinstance(given, dict) else dict.fromkeys(data.names, given)
-    )
-    thresholds = _by_column(settings.spliced.thresholds, data.names, "spliced", "thresholds")
+    choices = by_column(given, data.names, "marginals") if isinstance(given, dict) else dict.fromkeys(data.names, given)
+    thresholds = by_column(settings.spliced.thresholds, data.names, "spliced", "thresholds")
     for name in thresholds:
         if choices.get(name, "spliced" if own else None) != "spliced":
             raise InputError("is given, but that marginal is not spliced", ("spliced", "thresholds", name))
@@ -63,7 +61,7 @@ def _fit_marginals(
         context.progress("marginals", index / len(data.names))
         with under("marginals", name):
             if own and name not in choices:
-                fits[name] = fit_reaching(data, index, settings, sign, seed)
+                fits[name] = fit_reaching(data, index, settings, int(book.directions[index]), seed)
             else:
                 fits[name] = fit_marginal(data, index, choices.get(name, "empirical"), settings, seed)
     return fits
@@ -98,6 +96,17 @@ def _own(fit: OwnFit | None, count: int) -> dict[str, BandResult]:
     return {fit.name: BandResult(distortion="own", from_=fit.start, to=1.0, rows=rows, candidates=names, copulas={})}
 
 
+def _fit_errors(fit: DependenceFit) -> dict[str, FitErrors] | None:
+    """They show what dm gains in the tails. Heavy ties would swamp them."""
+    sample, errors = fit.sample, {}
+    if sample.dim != 2 or sample.intervals or all(each.family != "dm" for each in fit.overall.values()):
+        return None
+    for name, each in fit.overall.items():
+        with suppress(Unavailable):
+            errors[name] = FitErrors(**distances(bound_section(each.dependence, sample.names).cdf, sample))
+    return errors
+
+
 def _warnings(settings: FitSettings, data: Observations, marginals: Mapping[str, MarginalFit]) -> list[str]:
     warnings = [*data.warnings, *(warning for fit in marginals.values() for warning in fit.warnings)]
     if settings.data.horizon > 1 and not settings.data.period and any(fit.check for fit in marginals.values()):
@@ -105,13 +114,15 @@ def _warnings(settings: FitSettings, data: Observations, marginals: Mapping[str,
     return warnings
 
 
-def _pictures(fitted: FittedSpec, sign: int) -> FitPictures:
+def _pictures(fitted: FittedSpec) -> FitPictures:
     data, fit = fitted.data, fitted.dependence
     checks = [(name, marginal.check) for name, marginal in fitted.marginals.items() if marginal.check]
     widest = np.sort(np.argsort(-data.values.std(axis=1), kind="stable")[:MOST_LINES])
     return FitPictures(
         qq={name: diagnostics.qq_points(*check) for name, check in checks[:MOST_LINES]},
-        mean_excess={data.names[k]: diagnostics.mean_excess(sign * data.values[k]) for k in widest},
+        mean_excess={
+            data.names[k]: diagnostics.mean_excess(fitted.book.directions[k] * data.values[k]) for k in widest
+        },
         levels=diagnostics.LEVELS,
         observed=diagnostics.observed_concentration(fit.sample) if fit.overall else None,
         models={
@@ -124,7 +135,6 @@ def _pictures(fitted: FittedSpec, sign: int) -> FitPictures:
 def run(spec: Spec, context: Context) -> FitResult:
     settings = spec.need("fit", spec.fit)
     source, output = settings.data, context.options.get("output")
-    sign = -1 if source.transform == "log_return" else 1
     if output:
         check_output(Path(output), bool(context.options.get("force")))
     with under("fit", "data"):
@@ -137,16 +147,17 @@ def run(spec: Spec, context: Context) -> FitResult:
         parse_aggregation(spec.aggregation, data.names)
     # Matrices here are small, and one thread adds their products in one order.
     with under("fit"), threadpool_limits(1):
-        marginals = _fit_marginals(data, settings, sign, spec.seed, context)
-        dependence = fit_dependence(data, settings, spec.level, sign, context.progress)
-        warnings = [*spec.files.warnings, *_warnings(settings, data, marginals), *dependence.warnings]
+        settings, (book, about_book) = with_groups(settings, data.names), book_of(settings, data.names)
+        marginals = _fit_marginals(data, settings, book, spec.seed, context)
+        dependence = fit_dependence(data, settings, spec.level, book, context.progress)
+        warnings = [*spec.files.warnings, *about_book, *_warnings(settings, data, marginals), *dependence.warnings]
         if dependence.bands and not settings.regions_chosen:
             warnings.append(_BANDS_BY_DEFAULT)
         own = settings.regions == "own"
-        estimation = estimation_section(spec, settings, data, marginals, dependence, warnings) if own else None
-        fitted = FittedSpec(spec, source, data, marginals, dependence, verbatim, estimation)
+        estimation = estimation_section(spec, settings, data, book, marginals, dependence, warnings) if own else None
+        fitted = FittedSpec(spec, source, data, book, marginals, dependence, verbatim, estimation)
         if context.record:
-            context.save_json(PLOTS_FILE, _pictures(fitted, sign))
+            context.save_json(PLOTS_FILE, _pictures(fitted))
     document = fitted.save(context)
     if output:
         fitted.copy_to(Path(output))
@@ -156,12 +167,15 @@ def run(spec: Spec, context: Context) -> FitResult:
         observations=data.count,
         data=DataResult(file=source.file, transform=source.transform, horizon=source.horizon, period=source.period),
         marginals={name: fit.result for name, fit in marginals.items()},
-        kendall_tau=sample.kendall.tolist() if sample.count * sample.dim**2 <= _MOST_TAU_WORK else None,
+        kendall_tau=dependence.kendall.tolist() if sample.count * sample.dim**2 <= _MOST_TAU_WORK else None,
         ties="intervals" if sample.intervals else "average",
         copulas=_copulas(dependence.overall),
         best_copula=next(iter(dependence.overall), None),
+        fit_errors=_fit_errors(dependence),
         center=CenterResult(copula=next(iter(centers), None), rows=dependence.center_rows, copulas=centers),
         regions={band.name: _band(band) for band in dependence.bands} | _own(dependence.own, data.count),
+        candidates=settings.candidates if dependence.bands else None,
+        ranks=settings.ranks if dependence.bands else None,
         widths=[WidthResult(width=width, loglik=loglik) for width, loglik in dependence.widths.items()],
         file=(context.record.folder.path / FITTED).as_posix() if context.record else None,
         output=output,

@@ -16,6 +16,7 @@ from dmrisk.core.files import LossFormat
 from dmrisk.core.frozen import frozen
 from dmrisk.core.version import SPEC_VERSION
 from dmrisk.methods.fit.marginals.column import MarginalFit, located
+from dmrisk.methods.fit.regions.book import Book
 from dmrisk.methods.fit.regions.dependence import DependenceFit
 from dmrisk.methods.fit.series import Observations
 from dmrisk.methods.fit.sources import FitData
@@ -27,6 +28,7 @@ from dmrisk.tables.writing import write_csv
 
 FITTED, OBSERVATIONS = "fitted.yaml", "observations.csv"
 _MARK = "Written by dmrisk fit"
+_LARGEST_WHOLE = 1e15  # a larger weight is shorter with an exponent
 _CARRIED_OVER = (
     "seed",
     "levels",
@@ -67,6 +69,12 @@ def check_output(output: Path, force: bool) -> None:
             raise InputError(f"{path} exists, and dmrisk fit did not write it; choose another -o, or add --force")
 
 
+def _weight(weight: float) -> Keys:
+    """A whole number is written as one."""
+    whole = weight.is_integer() and abs(weight) < _LARGEST_WHOLE
+    return {} if weight == 1 else {"weight": int(weight) if whole else weight}
+
+
 @frozen
 class FittedSpec:
     """The fits of a run, which can be written as a spec."""
@@ -74,6 +82,7 @@ class FittedSpec:
     spec: Spec
     source: FitData
     data: Observations
+    book: Book
     marginals: Mapping[str, MarginalFit]
     dependence: DependenceFit
     verbatim: bool
@@ -101,8 +110,11 @@ class FittedSpec:
                 return {"values": self.data.values[self.data.names.index(name)].tolist()}
             return {"file": own_file, "column": name}
 
-        gains = {"weight": -1} if self.source.transform == "log_return" else {}
-        marginals = [{"name": name, **located(fit.keys, locate(name)), **gains} for name, fit in self.marginals.items()]
+        marginals = [
+            {"name": name, **located(fit.keys, locate(name)), **_weight(weight)}
+            for (name, fit), weight in zip(self.marginals.items(), self.book.weights.tolist(), strict=True)
+        ]
+        joins = {"joins": self.dependence.joins} if self.book.weights.min() < 0 else {}
         given = self.spec.origin.document
         return {
             "version": SPEC_VERSION,
@@ -110,7 +122,7 @@ class FittedSpec:
             "level": self.spec.level,
             **{key: given[key] for key in _CARRIED_OVER if key in given},
             "marginals": marginals,
-            "dependence": self.dependence.section() | ({"joins": "losses"} if gains else {}),
+            "dependence": self.dependence.section() | joins,
             "observed": relocate(self._file_keys("transform", "horizon", "period"), move),
             **({"estimation": relocate(self.estimation, move)} if self.estimation else {}),
         }
@@ -122,7 +134,9 @@ class FittedSpec:
             ("observed",): "The data, whose historical VaR and ES are shown beside the model's.",
         }
         if self.source.transform == "log_return":
-            notes["marginals",] = "These describe returns. Their weight of -1 makes losses of them."
+            notes["marginals",] = "These describe returns. Their weights, minus the positions, make losses of them."
+        if fit.joins == "positions":
+            notes["dependence", "joins"] = "The copulas were fitted to the columns with the signs of their weights."
         for index, marginal in enumerate(self.marginals.values()):
             if len(ranking := marginal.result.ranking or []) > 1:
                 gap = ranking[1].aic - ranking[0].aic
@@ -132,7 +146,9 @@ class FittedSpec:
             notes["dependence", "center"] = f"Fitted to {fit.center_rows:,} rows{choice}."
         for index, band in enumerate(fit.bands):
             how = "the default fits them best" if band.fits else "no copula was fitted to so few"
-            notes["dependence", "regions", index] = f"{band.rows:,} rows by their total; {how}."
+            if self.spec.fit and self.spec.fit.candidates == "all_rows":
+                how = "the default is the best fit to all rows"
+            notes["dependence", "regions", index] = f"{band.rows:,} rows by their total loss; {how}."
         if fit.own:
             notes["dependence", "regions", 0] = "The worst years, too rare for the data to show how losses combine."
             notes["dependence", "candidates"] = "They have the rank correlations of all rows. Add your own."

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dmrisk.commands.fit.result import PLOTS_FILE, BandResult, CenterResult, FitResult, WidthResult
+from dmrisk.methods.fit.copulas.distances import SQUARES
 from dmrisk.methods.fit.results import CopulaResult, DistributionFit, FitPictures, GoodnessTest, GpdFit, MarginalResult
 from dmrisk.report.blocks import Block, Cell, Paragraph, Plot, Table
 from dmrisk.report.numbers import Figure, counted, estimate, number, percent, with_error
@@ -25,6 +26,13 @@ _TIES = {
     "intervals": "Many values are tied, so each counts as the interval of its ranks. With more than two columns "
     "the log-likelihood is then a sum over pairs, and AIC is only a guide.",
 }
+_BANDS = {
+    "each_band": "Rows are put into bands by their total loss, and ranked afresh in each. Totals are nearly equal "
+    "within a narrow band, so its columns often depend negatively on each other.",
+    "all_rows": "Rows are put into bands by their total loss, and keep their ranks among all rows. These are all high "
+    "together, so a likelihood finds much more dependence than there is within the band.",
+    "candidates": "The centre and the bands' candidates are fitted to all rows, so no fit is made to the tail alone.",
+}
 
 
 def _shown(value: float, stderr: float | None) -> str:
@@ -37,11 +45,19 @@ def _parameters(params: Mapping[str, Any], stderr: Mapping[str, Any] | None) -> 
         if key == "correlation" and isinstance(value, list):
             pairs = [entry for k, row in enumerate(value) for entry in row[:k]]
             words.append(f"ρ {min(pairs):.2f} to {max(pairs):.2f}")
+        elif key == "groups":
+            words.append(_groups(value, (stderr or {}).get(key) or [{}] * len(value)))
         elif key == "edges":
             words.append(value[0]["family"] if len(value) == 1 else f"{len(value)} edges")
         elif isinstance(value, int | float) and not isinstance(value, bool):
             words.append(f"{'ρ' if key == 'correlation' else key} {_shown(value, (stderr or {}).get(key))}")
     return ", ".join(words)
+
+
+def _groups(groups: list[dict[str, Any]], stderr: list[dict[str, Any]]) -> str:
+    """Blocks have their parameters under `copula`, and a grouped t has them in the group itself."""
+    each = zip(groups, stderr, strict=True)
+    return " ".join(f"[{_parameters(own.get('copula', own), errors.get('copula', errors))}]" for own, errors in each)
 
 
 def _copula_parameters(fit: CopulaResult) -> str:
@@ -96,10 +112,25 @@ def _copula_table(title: str, fits: dict[str, CopulaResult]) -> list[Block]:
     )
 
 
+def _error_table(result: FitResult) -> list[Block]:
+    rows: list[list[Cell]] = [
+        [name, *(Figure(f"{errors[square]:.2%}", errors[square]) for square in SQUARES)]
+        for name, errors in (result.fit_errors or {}).items()
+    ]
+    note = "The root mean square gap to the empirical copula, where both columns lie between these levels."
+    header = ["copula", *(f"{low:g} to {high:g}" for low, high in SQUARES.values())]
+    return [Table("Errors of fit by region", header, rows, note)] if rows else []
+
+
 def _region_table(result: FitResult) -> list[Block]:
     def row(name: str, levels: str, part: CenterResult | BandResult) -> list[Cell]:
         fits = (f"{family}: {_copula_parameters(fit)}" for family, fit in part.copulas.items())
-        return [name, levels, part.rows, next(fits, "defaults")]
+        return [
+            name,
+            levels,
+            part.rows,
+            next(fits, "the fits to all rows" if result.candidates == "all_rows" else "defaults"),
+        ]
 
     for name, own in result.regions.items():
         if own.distortion == "own":
@@ -116,7 +147,7 @@ def summary(result: FitResult) -> list[Block]:
     lead = f"Fitted {counted(len(marginals), 'column')} to {result.observations:,} observations."
     lead += f" The best single copula by AIC is {best}." if len(result.copulas) > 1 else ""
     blocks: list[Block] = [Paragraph(lead, lead=True), Paragraph(f"Taken for risks: {', '.join(marginals)}.")]
-    blocks += _copula_table("Copulas on all rows", result.copulas)
+    blocks += _copula_table("Copulas on all rows", result.copulas) + _error_table(result)
     if all(fit.family == "empirical" for fit in marginals.values()):
         cure = "For tails that go further, use --marginals spliced."
         blocks.append(Paragraph(f"The marginals are the observed values, so none exceeds its largest. {cure}"))
@@ -238,10 +269,9 @@ def assumptions(result: FitResult) -> list[str]:
         "loss": f"the relative fall of each price over {data.horizon} row(s)",
         "log_return": f"the log return of each price over {data.horizon} row(s), whose negative is the loss",
     }
-    regions = (
-        "Rows are put into bands by their total, and ranked afresh in each. Totals are nearly equal within a narrow "
-        "band, so its columns often depend negatively on each other."
-    )
+    regions = _BANDS["candidates" if result.candidates == "all_rows" else result.ranks or "each_band"]
+    if result.fitted_spec["dependence"].get("joins") == "positions":
+        regions += " The copulas join the positions, so a short one's correlations with the long ones change sign."
     error = "The fitted spec takes the estimates as exact: its results carry no error of estimation."
     if "estimation" in result.fitted_spec:
         regions = "The centre is fitted to all rows. Only the years that are too rare for the data are put in doubt."

@@ -77,7 +77,7 @@ class Student(Elliptical):
 
     family: Literal["t"] = "t"
     df: float = Field(ge=LEAST_DF, le=LARGEST_DF, description="The degrees of freedom.")
-    fit_methods: ClassVar[tuple[FitMethod, ...]] = ("likelihood", "tau", "pearson")
+    fit_methods: ClassVar[tuple[FitMethod, ...]] = ("likelihood", "tau", "pearson", "approximate")
     as_pair: ClassVar[PairFamily] = PairFamily(
         {"correlation": PAIR_CORRELATIONS, "df": (LEAST_DF, LARGEST_DF)}, fitted_as="student"
     )

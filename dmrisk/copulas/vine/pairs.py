@@ -22,8 +22,8 @@ PAIR_FAMILIES = {name: kind.as_pair for name, kind in FAMILIES.items() if kind.a
     "bb1": PairFamily({"theta": (1e-10, 7), "delta": (1, 7)}, fitted_as="bb1"),
     "bb6": PairFamily({"theta": (1, 6), "delta": (1, 8)}),
     "bb7": PairFamily({"theta": (1, 6), "delta": (0.01, 25)}),
-    "bb8": PairFamily({"theta": (1, 8), "delta": (1e-4, 1)}),
-    "tawn": PairFamily({"psi1": (0, 1), "psi2": (0, 1), "theta": (1, 60)}),
+    "bb8": PairFamily({"theta": (1, 8), "delta": (1e-4, 1)}, fitted_as="bb8"),
+    "tawn": PairFamily({"psi1": (0, 1), "psi2": (0, 1), "theta": (1, 60)}, fitted_as="tawn"),
 }
 """The families that declare `as_pair`, and those that exist only as pairs."""
 LIBRARY_NAMES = {pair.fitted_as: name for name, pair in PAIR_FAMILIES.items() if pair.fitted_as}

@@ -82,7 +82,8 @@ def test_the_copulas_that_a_spec_could_always_fit_still_declare_it():
     full = ("gumbel", "clayton", "frank", "joe", "amh", "fgm", "survival_gumbel", "survival_clayton", "survival_joe")
     expected = {
         **dict.fromkeys(("independence", "vine", "dm"), ("likelihood",)),
-        **dict.fromkeys(("gaussian", "t"), ("likelihood", "tau", "pearson")),
+        "gaussian": ("likelihood", "tau", "pearson"),
+        "t": ("likelihood", "tau", "pearson", "approximate"),
         **dict.fromkeys(full, ("likelihood", "tau", "cvm")),
         "cuadras_auge": ("tau", "cvm"),
     }
@@ -212,6 +213,7 @@ def test_a_fitted_vine_has_the_likelihood_that_pyvinecopulib_found():
 def test_a_vine_of_one_edge_has_the_error_of_its_family():
     pytest.importorskip("pyvinecopulib")
     sample = ranked(draws(copula(2, family="frank", theta=6), 1000))
-    vine, frank = fitted("vine", sample), fitted("frank", sample)
+    # BB8 tends to Frank's copula, so AIC may prefer it.
+    vine, frank = fit_copula(CopulaChoice(family="vine", criterion="bic"), sample), fitted("frank", sample)
     assert vine.params["edges"][0]["params"] == pytest.approx([frank.params["theta"]], rel=1e-4)
     assert vine.stderr["edges"][0]["params"] == pytest.approx([frank.stderr["theta"]], rel=0.01)

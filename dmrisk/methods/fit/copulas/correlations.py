@@ -13,6 +13,8 @@ DEFINITE = 1e-8
 """A matrix with a smaller eigenvalue counts as singular."""
 _TOLERANCE = 1e-7  # correlations are written to seven places
 _MOST_STEPS = 300  # a search that needs more is reported as not settled
+_FIXED_POINT_TOLERANCE = 1e-9  # such a matrix is no maximum, so its error enters the likelihood to first order
+_MOST_FIXED_POINT_STEPS = 2000  # they shrink slowly at few degrees of freedom
 _MOST_HALVINGS = 20  # a millionth of a step gains nothing
 _COST_ROUNDING = 1e-13  # at the maximum, a step may seem worse by this much
 
@@ -88,5 +90,19 @@ class Variates:
                 scatter = (self.x * ((self.df + dim) / (self.df + self._squares(matrix)))) @ self.x.T / count
             matrix, before = scoring_step(matrix, scatter), matrix
             if np.abs(matrix - before).max() < tolerance:
+                return matrix, True
+        return matrix, False
+
+    def approximate_matrix(self, matrix: Array) -> tuple[Array, bool]:
+        """For Student variates: the matrix that equals their weighted scatter, rescaled to a unit diagonal.
+
+        It is reached by repeating that step from this start. The second result is whether that settled.
+        """
+        assert self.df is not None
+        for _ in range(_MOST_FIXED_POINT_STEPS):
+            matrix, before = normalised((self.x / (self.df + self._squares(matrix))) @ self.x.T), matrix
+            if not is_definite(matrix):
+                return before, False
+            if np.abs(matrix - before).max() < _FIXED_POINT_TOLERANCE:
                 return matrix, True
         return matrix, False

@@ -1,7 +1,7 @@
 """A whole distorted mix copula by pseudo-likelihood (Li, Yuen and Yang, section 2.4).
 
 The paper freezes the centre at a plain Gaussian fit. That is biased, because the tails add correlation of their
-own, so here the centre's matrix is maximised afresh for each choice of the tails.
+own, so by default the centre's matrix is maximised afresh for each choice of the tails.
 """
 
 from functools import lru_cache
@@ -18,16 +18,17 @@ from dmrisk.core.numerics import TINY
 from dmrisk.distortions.base import DistortionFunction
 from dmrisk.distortions.kinds import Fractional
 from dmrisk.distortions.remainder import Remainder
-from dmrisk.methods.fit.copulas.correlations import is_definite, scoring_step
+from dmrisk.methods.fit.copulas.correlations import Variates, is_definite, scoring_step
 from dmrisk.methods.fit.copulas.elliptical import score_correlation
 from dmrisk.methods.fit.copulas.fitted import CopulaFit, as_written, correlation_as_written
 from dmrisk.methods.fit.copulas.one_parameter import SearchedFamily
 from dmrisk.methods.fit.copulas.pseudo_observations import PseudoObservations
 from dmrisk.methods.fit.search import STEP, jacobian, short
-from dmrisk.methods.fit.settings import MixSettings
+from dmrisk.methods.fit.settings import MOST_TAIL_WEIGHT, MixSettings
 
 _SIDES: tuple[Literal["lower", "upper"], ...] = ("lower", "upper")
-_WEIGHTS = (1e-4, 0.49)  # of each tail: the two must leave some to the centre
+_LEAST_WEIGHT = 1e-4  # of each tail; the search is over its logit, which needs an end
+_TAKEOVER = 0.5  # with more weight than this in the two tails, the centre no longer describes most rows
 _LOG_BETAS = (-3.0, 3.0)  # a factor of 20 each way, as data say little about β
 _START_WEIGHTS, _START_X = (0.05, 0.3), 0.7  # the likelihood may have two peaks; both starts have moderate dependence
 _ROWS_PER_COLUMN = 25  # fewer leave next to no rows in the tails
@@ -50,7 +51,8 @@ class _Likelihood:
     """
 
     def __init__(self, sample: PseudoObservations, settings: MixSettings, matrix: Array) -> None:
-        self.sample, self.settings, self.matrix = sample, settings, matrix
+        self.sample, self.settings = sample, settings
+        self.matrix = Variates(sample, None).best_matrix(matrix)[0] if settings.center == "fixed" else matrix
         self.families = SearchedFamily(settings.lower), SearchedFamily(settings.upper)
         self._levels, indices = np.unique(sample.points.u, return_inverse=True)
         self._indices = indices.reshape(sample.values.shape)
@@ -80,8 +82,8 @@ class _Likelihood:
         return points.z, factor + (points.z**2).sum(axis=0) / 2
 
     def mean(self, point: Array, refit: bool = False) -> float:
-        """The mean log density. With `refit`, the centre's matrix is first maximised by the EM algorithm."""
-        curves, moving = self.curves(point), refit
+        """The mean log density. With `refit`, a centre that is not fixed is first maximised by the EM algorithm."""
+        curves, moving = self.curves(point), refit and self.settings.center == "fit"
         z, factor = self._centre(Remainder(curves))
         tails = np.logaddexp(*map(self._tail, self.families, curves, point[2:4]))
         for _ in range(_MOST_EM_STEPS):
@@ -96,7 +98,7 @@ class _Likelihood:
         return float(total.mean())
 
     def cost(self, point: Array) -> tuple[float, Array]:
-        """With its gradient, to which the matrix adds nothing, since it is at its maximum."""
+        """With its gradient, to which the matrix adds nothing, since it is fixed or at its maximum."""
         if self.settings.beta != 1 and Remainder(self.curves(point)).excess():
             return _WALL, np.zeros(point.size)
         value = self.mean(point, refit=True)
@@ -125,7 +127,7 @@ def _errors(fitted: _Likelihood, point: Array, free: Array) -> Array | None:
     def again(part: PseudoObservations) -> Array:
         likelihood = _Likelihood(part, settings, matrix)
         moved = point - np.linalg.solve(hessian, gradient(likelihood, origin)) @ free
-        moved[:2] = np.minimum(moved[:2], logit(_WEIGHTS[1]))
+        moved[:2] = np.minimum(moved[:2], logit(settings.max_weight))
         moved[4:] = np.clip(moved[4:], *_LOG_BETAS)
         likelihood.mean(moved, refit=True)
         return likelihood.values(moved)
@@ -143,6 +145,15 @@ def _section(fitted: _Likelihood, point: Array) -> dict[str, Any]:
     return {"center": center, "regions": regions, "candidates": candidates}
 
 
+def _takeover(fitted: _Likelihood, point: Array) -> str | None:
+    if (share := sum(curve.weight for curve in fitted.curves(point))) <= _TAKEOVER:
+        return None
+    return (
+        f"puts {share:.0%} of its weight in the tails, so its centre no longer describes the usual rows; to mend only "
+        "the tails of a Gaussian copula, set fit.dm.max_weight: 0.05 and fit.dm.center: fixed"
+    )
+
+
 def fit_distorted(settings: MixSettings, sample: PseudoObservations, errors: bool = True) -> CopulaFit:
     start, dim = score_correlation(sample), sample.dim
     if sample.count < (least := _ROWS_PER_COLUMN * dim):
@@ -151,9 +162,10 @@ def fit_distorted(settings: MixSettings, sample: PseudoObservations, errors: boo
         raise Unavailable("some columns are perfectly dependent, so it has no density")
     ranges = [SearchedFamily(label).range(dim) for label in (settings.lower, settings.upper)]
     betas = [_LOG_BETAS, _LOG_BETAS] if settings.beta == "fit" else []
-    bounds = np.array([logit(_WEIGHTS), logit(_WEIGHTS), *ranges, *betas])
+    weights = logit((_LEAST_WEIGHT, settings.max_weight))
+    bounds = np.array([weights, weights, *ranges, *betas])
     attempts = []
-    for weight in _START_WEIGHTS:
+    for weight in np.multiply(_START_WEIGHTS, settings.max_weight / MOST_TAIL_WEIGHT):
         likelihood = _Likelihood(sample, settings, start)
         first = np.clip([logit(weight), logit(weight), _START_X, _START_X, 0.0, 0.0][: len(bounds)], *bounds.T)
         attempts.append((minimize(likelihood.cost, first, jac=True, bounds=bounds, options=_SEARCH), likelihood))
@@ -175,4 +187,5 @@ def fit_distorted(settings: MixSettings, sample: PseudoObservations, errors: boo
         }
     settled = bool(np.abs(found.jac[inside]).max(initial=0.0) < _SETTLED_SLOPE)
     count = dim * (dim - 1) // 2 + inside.size
-    return CopulaFit("dm", _section(fitted, found.x), count, loglik, "ranks", "likelihood", stderr, edge, settled)
+    section, doubt = _section(fitted, found.x), _takeover(fitted, found.x)
+    return CopulaFit("dm", section, count, loglik, "ranks", "likelihood", stderr, edge, settled, doubt)

@@ -1,4 +1,4 @@
-"""Gaussian and t copulas: by pseudo-likelihood, or with the matrix from Kendall's tau or linear correlation."""
+"""Gaussian and t copulas: by exact or approximate pseudo-likelihood, or from Kendall's tau or linear correlation."""
 
 import math
 from collections.abc import Callable
@@ -82,9 +82,7 @@ def _given_matrix(
     error = partial(sample.jackknife, estimate)
     if not is_definite(matrix):
         kept = _free_columns(matrix)
-        part = PseudoObservations(
-            tuple(sample.names[k] for k in kept), sample.values[kept], sample.intervals, sample.rows
-        )
+        part = sample.of_columns(tuple(sample.names[k] for k in kept))
         df = _given_matrix(part, student, estimate).df if len(kept) > 1 else Peak(_LOG_DF[1], 0.0, True)
         return _Estimate(matrix, df if student else None, None, error)
     if not student:
@@ -118,6 +116,25 @@ def _by_ranks(sample: PseudoObservations, student: bool) -> _Estimate:
     matrix, converged = variates.best_matrix(matrix)
     error = partial(sample.jackknife, lambda part: Variates(part, df).best_matrix(matrix, _ROUGH)[0])
     return _Estimate(matrix, peak, variates.loglik(matrix), error, profile, converged)
+
+
+def _approximately(sample: PseudoObservations) -> _Estimate:
+    """A t copula whose matrix, for each number of degrees of freedom, is a fixed point and not the maximum.
+
+    On a sample's own ranks the two nearly agree. On levels that lie in one tail, this gives fewer degrees of freedom
+    and higher correlations, as Kim and Weber's "approximate ML" does.
+    """
+    matrix = score_correlation(sample)
+
+    def profile(part: PseudoObservations, log_df: float) -> float:
+        variates = Variates(part, math.exp(log_df))
+        return variates.loglik(variates.approximate_matrix(matrix)[0])
+
+    peak = maximise(partial(profile, sample), *_LOG_DF)
+    df = math.exp(peak.point)
+    matrix, converged = Variates(sample, df).approximate_matrix(matrix)
+    error = partial(sample.jackknife, lambda part: Variates(part, df).approximate_matrix(matrix)[0])
+    return _Estimate(matrix, peak, _loglik(matrix, sample, df), error, profile, converged)
 
 
 def _tied_loglik(pair: TiedPair, df: float | None, angle: float) -> float:
@@ -176,11 +193,11 @@ def _estimate(sample: PseudoObservations, student: bool, method: str) -> _Estima
         return _given_matrix(sample, student, lambda part: np.sin(np.pi / 2 * part.kendall))
     if method == "pearson":
         return _given_matrix(sample, student, _pearson)
-    if sample.intervals:
+    if sample.intervals and method != "approximate":
         return _by_intervals(sample, student)
     if not is_definite(score_correlation(sample)):
         return _given_matrix(sample, student, score_correlation)
-    return _by_ranks(sample, student)
+    return _approximately(sample) if method == "approximate" else _by_ranks(sample, student)
 
 
 def fit_elliptical(family: str, method: str, sample: PseudoObservations, errors: bool = True) -> CopulaFit:

@@ -30,6 +30,8 @@ class CopulaFit:
     edge: str | None = None
     """Which end of its range the estimate lies at, if any."""
     converged: bool = True
+    doubt: str | None = None
+    """Why the fit may not be what the user wants, and the cure."""
 
     @property
     def aic(self) -> float | None:
@@ -48,6 +50,13 @@ class CopulaFit:
         """A key that sorts by AIC among fits with this kind of likelihood. An unbounded likelihood is best."""
         missing = -math.inf if self.edge == PERFECT else math.inf
         return self.likelihood != likelihood, missing if self.aic is None else self.aic
+
+
+def with_tuples(node: object) -> object:
+    """Keys as the reader of a spec gives them."""
+    if isinstance(node, dict):
+        return {key: with_tuples(item) for key, item in node.items()}
+    return tuple(map(with_tuples, node)) if isinstance(node, list) else node
 
 
 def as_written(matrix: Array, digits: int | None = _DECIMALS) -> float | list[list[float]]:

@@ -1,7 +1,7 @@
 """Observations as ranks, and the jackknife that gives every copula estimate its error."""
 
 from collections.abc import Callable
-from dataclasses import field
+from dataclasses import field, replace
 from functools import cached_property
 from itertools import combinations
 from typing import Any
@@ -20,6 +20,16 @@ _MOST_DISTANCE_POINTS = 3000  # the empirical copula compares each of these with
 
 
 @frozen(eq=False)
+class _Others:
+    """Rows that are not fitted, but among which a sample is ranked. They count in proportion to the sample's own."""
+
+    below: Array
+    """The share of them that lies below each of the sample's values, with ties counted half."""
+    per_row: float
+    """How many there are for each row of the sample."""
+
+
+@frozen(eq=False)
 class PseudoObservations:
     """A sample with its ranks, from which copulas are estimated without a model of the marginals."""
 
@@ -32,6 +42,7 @@ class PseudoObservations:
     """Each row's number in the sample before any group was left out."""
     memo: dict[Any, Any] = field(default_factory=dict)
     """Work that several families share."""
+    others: _Others | None = None
 
     @classmethod
     def of(
@@ -46,6 +57,23 @@ class PseudoObservations:
         tied = max(np.unique(column, return_counts=True)[1].max() for column in values) if ties != "average" else 0
         intervals = tied >= (2 if ties == "intervals" else max(_HEAVY_TIE * count, _LEAST_HEAVY_TIE))
         return cls(names, np.ascontiguousarray(values), bool(intervals), np.arange(count))
+
+    def among(self, others: Array, per_row: float) -> "PseudoObservations":
+        """The same rows at their average ranks among these others too, of which there are `per_row` for each."""
+        twice = [
+            column.searchsorted(own, "left") + column.searchsorted(own, "right")
+            for column, own in zip(np.sort(others, axis=1), self.values, strict=True)
+        ]
+        below = np.array(twice) / (2 * max(others.shape[1], 1))
+        return replace(self, intervals=False, memo={}, others=_Others(below, per_row))
+
+    def of_columns(self, names: tuple[str, ...]) -> "PseudoObservations":
+        """Some of the columns. They are kept, so that several families share their ranks."""
+        if ("columns", names) not in self.memo:
+            kept = [self.names.index(name) for name in names]
+            others = self.others and replace(self.others, below=self.others.below[kept])
+            self.memo["columns", names] = replace(self, names=names, values=self.values[kept], memo={}, others=others)
+        return self.memo["columns", names]
 
     @property
     def dim(self) -> int:
@@ -69,6 +97,10 @@ class PseudoObservations:
     def points(self) -> Points:
         """The pseudo-observations, average rank / (n + 1)."""
         twice, scale = self.ranks[0] + self.ranks[1] + 1, 2 * (self.count + 1)
+        if self.others:
+            more = 2 * self.count * self.others.per_row
+            levels = (twice + more * self.others.below) / (scale + more)
+            return Points.of(levels)
         return Points.of(twice / scale, (scale - twice) / scale)
 
     @cached_property
@@ -103,8 +135,10 @@ class PseudoObservations:
         return pairs
 
     def _without(self, left_out: BoolArray) -> "PseudoObservations":
-        return PseudoObservations(
-            self.names, self.values[:, ~left_out], self.intervals, self.rows[~left_out], {"whole": self.count}
+        kept = ~left_out
+        others = self.others and replace(self.others, below=self.others.below[:, kept])
+        return replace(
+            self, values=self.values[:, kept], rows=self.rows[kept], memo={"whole": self.count}, others=others
         )
 
     @cached_property

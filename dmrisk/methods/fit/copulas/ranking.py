@@ -1,6 +1,7 @@
 """Fitting a list of copulas to one sample, and ranking them."""
 
 from collections.abc import Sequence
+from functools import partial
 
 from dmrisk.copulas.base import Unavailable
 from dmrisk.copulas.elliptical.base import Elliptical
@@ -10,10 +11,13 @@ from dmrisk.core.errors import listing, under
 from dmrisk.methods.fit.copulas.distorted import fit_distorted
 from dmrisk.methods.fit.copulas.elliptical import fit_elliptical
 from dmrisk.methods.fit.copulas.fitted import CopulaFit
+from dmrisk.methods.fit.copulas.groups import fit_blocks, fit_grouped_t
 from dmrisk.methods.fit.copulas.one_parameter import fit_one_parameter
 from dmrisk.methods.fit.copulas.pseudo_observations import PseudoObservations
 from dmrisk.methods.fit.copulas.vines import fit_vine
 from dmrisk.methods.fit.settings import COPULA_KINDS, CopulaChoice, MixSettings
+
+_BLIND_TO_TIES = ("tau", "pearson", "approximate")
 
 
 def fit_copula(
@@ -22,6 +26,11 @@ def fit_copula(
     """Raises `Unavailable` if this family cannot be fitted to this sample."""
     if choice.family == "dm":
         return fit_distorted(mix or MixSettings(), sample, errors)
+    if choice.groups:
+        if choice.family == "grouped_t":
+            return fit_grouped_t(choice.groups, sample, errors)
+        each = partial(fit_copula, choice.model_copy(update={"groups": None}), errors=errors)
+        return fit_blocks(choice.groups, sample, each)
     kind = COPULA_KINDS[choice.family]
     if issubclass(kind, OneParameter):
         return fit_one_parameter(choice.family, choice.chosen_method, sample, errors)
@@ -49,7 +58,8 @@ def rank_copulas(
         warnings.append(f"{where}, fitted at the edge of the range: {listing(edges)}")
     if unsettled := [name for name, fit in fits.items() if not fit.converged]:
         warnings.append(f"{where}, the search did not settle for {listing(unsettled)}")
-    blind = [name for name, fit in fits.items() if fit.method in ("tau", "pearson") or fit.likelihood == "ranks"]
+    warnings += [f"{where}, {name} {fit.doubt}" for name, fit in fits.items() if fit.doubt]
+    blind = [name for name, fit in fits.items() if fit.method in _BLIND_TO_TIES or fit.likelihood == "ranks"]
     if sample.intervals and blind:
         warnings.append(f"{where}, many values are tied, which biases {listing(blind)}")
     return dict(sorted(fits.items(), key=lambda item: item[1].order(sample.likelihood))), warnings

@@ -15,6 +15,7 @@ from dmrisk.methods.fit.search import short
 
 _LEAST_ROWS = 10  # pyvinecopulib fits nothing to fewer
 _NEAR_EDGE = 1e-3  # the library's search may stop a little short of a bound
+_TAWN_SEARCH = ((0.3, 0.3, 1.5), (1.0, 1.0, 7.0))  # the library searches only this part of the range that it states
 _MOST_FOR_ERRORS = 10
 """The Hessian of a vine of more columns takes too long."""
 
@@ -44,6 +45,8 @@ def _data(sample: PseudoObservations, tied: BoolArray) -> Array:
 
 def _at_edge(bicop: Any) -> BoolArray:
     ends = np.array([bicop.parameters_lower_bounds.ravel(), bicop.parameters_upper_bounds.ravel()])
+    if bicop.family.name == "tawn":
+        ends = np.array(_TAWN_SEARCH)
     return (np.abs(ends - bicop.parameters.ravel()) < _NEAR_EDGE).any(axis=0)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from dmrisk.copulas.correlation import Correlation
-from dmrisk.core.arrays import Array
+from dmrisk.core.arrays import Array, IntArray
 from dmrisk.methods.fit.copulas.elliptical import score_correlation
 from dmrisk.methods.fit.copulas.pseudo_observations import PseudoObservations
 from dmrisk.methods.fit.search import sobol_points
@@ -25,11 +25,11 @@ def least_rows(dim: int) -> int:
     return max(_LEAST_IN_BAND, 2 * dim)
 
 
-def split(losses: Array, edges: Sequence[float]) -> list[Array]:
-    """The rows of the centre and then of each band, in their old order. Equal totals go by their parts."""
+def split(losses: Array, edges: Sequence[float]) -> list[IntArray]:
+    """The numbers of the rows of the centre and then of each band, rising. Equal totals go by their parts."""
     order = np.lexsort([*losses, losses.sum(axis=0)])
     cuts = [round(edge * order.size) for edge in edges]
-    return [losses[:, np.sort(rows)] for rows in np.split(order, cuts)]
+    return [np.sort(rows) for rows in np.split(order, cuts)]
 
 
 def edges_of(width: float) -> tuple[float, float]:
@@ -40,8 +40,8 @@ def _banded_totals(names: tuple[str, ...], losses: Array, width: float, normals:
     """Draws of the total and their weights, under the observed marginals and a Gaussian copula in each part."""
     ordered, count, edges = np.sort(losses, axis=1), losses.shape[1], edges_of(width)
     totals, weights = [], []
-    for part, (low, high) in zip(split(losses, edges), pairwise((0, *edges, 1)), strict=True):
-        matrix = score_correlation(PseudoObservations.of(names, part, serial=True))
+    for rows, (low, high) in zip(split(losses, edges), pairwise((0, *edges, 1)), strict=True):
+        matrix = score_correlation(PseudoObservations.of(names, losses[:, rows], serial=True))
         levels = low + (high - low) * ndtr(Correlation.of(matrix).mix(normals))
         ranks = np.minimum(levels * count, count - 1).astype(int)
         totals.append(np.take_along_axis(ordered, ranks, axis=1).sum(axis=0))

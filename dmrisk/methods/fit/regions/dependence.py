@@ -1,18 +1,20 @@
 """From joint observations to a `dependence` section: a centre, bands, and candidates fitted in each band."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from dmrisk.core.arrays import Array, Progress, no_progress
+from dmrisk.core.arrays import Array, IntArray, Progress, no_progress
 from dmrisk.core.errors import InputError
 from dmrisk.core.frozen import frozen
 from dmrisk.methods.fit.copulas.fitted import INDEPENDENT, CopulaFit
 from dmrisk.methods.fit.copulas.pseudo_observations import MOST_FITTED_ROWS, PseudoObservations
 from dmrisk.methods.fit.copulas.ranking import rank_copulas
 from dmrisk.methods.fit.regions.bands import edges_of, least_rows, split, width_logliks
+from dmrisk.methods.fit.regions.book import Book
 from dmrisk.methods.fit.regions.own import REGION, region_start, tail_candidates
 from dmrisk.methods.fit.series import Observations
 from dmrisk.methods.fit.settings import CopulaChoice, FitSettings
@@ -29,10 +31,10 @@ class BandFit:
     name: str
     start: float
     end: float
-    """Levels of the columns themselves, so for gains they lie near 0."""
+    """Levels of what the copulas join, so for gains they lie near 0."""
     rows: int
     fits: dict[str, CopulaFit]
-    """Empty if the band has too few rows."""
+    """Empty if the band has too few rows, or if its candidates are the fits to all rows."""
     candidates: dict[str, Keys]
     """Its own, the best first."""
 
@@ -51,6 +53,8 @@ class DependenceFit:
     """The copulas fitted to all rows, to the centre and to each band."""
 
     sample: PseudoObservations
+    turns: Array
+    """For each column, -1 if the copulas and the sample take it with its sign turned, and else 1."""
     overall: dict[str, CopulaFit] = field(default_factory=dict)
     """Fitted to all rows, the best first."""
     center: dict[str, CopulaFit] = field(default_factory=dict)
@@ -65,6 +69,15 @@ class DependenceFit:
     def converged(self) -> bool:
         groups = (self.overall, self.center, *(band.fits for band in self.bands))
         return all(fit.converged for fits in groups for fit in fits.values())
+
+    @property
+    def joins(self) -> str:
+        return "positions" if (self.turns < 0).any() else "losses"
+
+    @property
+    def kendall(self) -> Array:
+        """Of the columns as they are."""
+        return self.sample.kendall * np.outer(self.turns, self.turns) + 0.0
 
     def section(self) -> Keys:
         """Every band may use every candidate, as in the paper. Its default is its own best fit."""
@@ -121,9 +134,14 @@ def _flaw(names: tuple[str, ...], values: Array) -> str | None:
 class _Fitter:
     """The steps of `fit_dependence`. Each fills in its part of `found`, and adds its warnings."""
 
-    def __init__(self, data: Observations, settings: FitSettings, sign: int) -> None:
-        self.data, self.settings, self.sign = data, settings, sign
-        self.found = DependenceFit(self.ranked(data.values))
+    def __init__(self, data: Observations, settings: FitSettings, book: Book) -> None:
+        # A band has the same levels in every column, so a hedged book's copulas must join its positions.
+        turned = book.hedged and settings.regions != "own" and bool(settings.bands)
+        turns = book.directions if turned else np.ones(len(data.names))
+        self.data = replace(data, values=turns[:, None] * data.values) if turned else data
+        self.settings, self.book, self.sign = settings, book, book.side
+        self.losses = book.losses(data.values)
+        self.found = DependenceFit(self.ranked(self.data.values), turns)
         self.plain = [choice for choice in settings.copulas if choice.family != "dm"]
         self.plain = self.plain or [CopulaChoice(family="gaussian")]
 
@@ -138,10 +156,13 @@ class _Fitter:
     def overall(self) -> None:
         found, sample = self.found, self.found.sample
         for first, second, sign in sample.perfect_pairs():
+            sign *= int(found.turns[sample.names.index(first)] * found.turns[sample.names.index(second)])
             found.warnings.append(f"{first} and {second} are perfectly dependent: Kendall's tau is {sign}")
         if self.data.count > MOST_FITTED_ROWS:
             rows = f"{MOST_FITTED_ROWS:,} of the {self.data.count:,} rows"
             found.warnings.append(f"each copula is fitted to at most {rows}")
+        if sample.intervals and self.settings.ranks == "all_rows" and self.settings.bands:
+            found.warnings.append("many values are tied, which biases the bands' fits under fit.ranks: all_rows")
         if self.data.count < least_rows(sample.dim):
             found.warnings.append(f"{self.data.count} observations say little about dependence")
         found.overall = self.rank(list(self.settings.copulas), sample, "on all rows")
@@ -149,7 +170,7 @@ class _Fitter:
     def edges(self, level: float) -> tuple[float, ...]:
         if self.settings.bands != "auto":
             return self.settings.bands
-        widths = self.found.widths = width_logliks(self.data.names, self.sign * self.data.values, level)
+        widths = self.found.widths = width_logliks(self.data.names, self.losses, level)
         width = max(widths, key=widths.__getitem__, default=_USUAL_WIDTH)
         if not widths:
             self.found.warnings.append(f"there are too few rows to choose the bands' width, so it is {width:g}")
@@ -172,45 +193,74 @@ class _Fitter:
             raise InputError(_NO_FAMILY, ("copulas",))
         found.center_rows = self.data.count if flaw else values.shape[1]
 
-    def own(self) -> None:
+    def center_of_all_rows(self) -> None:
         found, given = self.found, self.settings.center
-        found.center = {} if given else {name: fit for name, fit in found.overall.items() if fit.family != "dm"}
+        fitted = {choice.label for choice in self.settings.copulas if choice.family != "dm" and given in (None, choice)}
+        found.center = {name: fit for name, fit in found.overall.items() if name in fitted}
         found.center = found.center or self.rank([given] if given else self.plain, found.sample, "on all rows")
         if not found.center:
             raise InputError(_NO_FAMILY, ("copulas",))
         found.center_rows = self.data.count
-        found.own = OwnFit(REGION, region_start(self.data.count), tail_candidates(self.sign * found.sample.values))
 
-    def band(self, name: str, low: float, high: float, values: Array) -> None:
-        flaw = _flaw(self.data.names, values)
-        fits = {} if flaw else self.rank(self.plain, self.ranked(values), f"in the band {name}")
+    def own(self) -> None:
+        candidates = tail_candidates(self.book.directions[:, None] * self.found.sample.values)
+        self.found.own = OwnFit(REGION, region_start(self.data.count), candidates)
+
+    @cached_property
+    def _all_rows_candidates(self) -> dict[str, Keys]:
+        fits = {name: fit for name, fit in self.found.overall.items() if fit.family != "dm"}
+        if not fits:
+            raise InputError("has no family that can be a candidate; add one beside dm, such as gaussian", ("copulas",))
+        return _candidates(fits, "all_rows")
+
+    def _band_sample(self, rows: IntArray) -> PseudoObservations:
+        sample = self.ranked(self.data.values[:, rows])
+        if self.settings.ranks == "each_band":
+            return sample
+        return sample.among(np.delete(self.data.values, rows, axis=1), self.data.count / rows.size - 1)
+
+    def _band_fits(self, name: str, rows: IntArray) -> dict[str, CopulaFit]:
+        flaw = _flaw(self.data.names, self.data.values[:, rows])
+        fits = {} if flaw else self.rank(self.plain, self._band_sample(rows), f"in the band {name}")
         if not fits:
             self.found.warnings.append(
                 f"the band {name} {flaw or 'has no fit'}; it gets default candidates, from independent to "
                 "comonotonic, so review them or widen the bands"
             )
+        return fits
+
+    def band(self, name: str, low: float, high: float, rows: IntArray) -> None:
+        if self.settings.candidates == "all_rows":
+            fits, candidates = {}, self._all_rows_candidates
+        else:
+            fits = self._band_fits(name, rows)
+            candidates = _candidates(fits, name) or _default_candidates(self.found.overall, self.sign)
         start, end = (low, high) if self.sign > 0 else (round(1 - high, 12), round(1 - low, 12))
-        candidates = _candidates(fits, name) or _default_candidates(self.found.overall, self.sign)
-        self.found.bands.append(BandFit(name, start, end, values.shape[1], fits, candidates))
+        self.found.bands.append(BandFit(name, start, end, rows.size, fits, candidates))
 
 
 def fit_dependence(
-    data: Observations, settings: FitSettings, level: float, sign: int = 1, progress: Progress = no_progress
+    data: Observations, settings: FitSettings, level: float, book: Book, progress: Progress = no_progress
 ) -> DependenceFit:
-    """`sign` is -1 if the columns are gains, whose bad tail is the lower one. Each part is ranked on its own."""
-    fitter = _Fitter(data, settings, sign)
+    """The regions hold the rows in which the book loses most."""
+    fitter = _Fitter(data, settings, book)
     if len(data.names) == 1:
         return fitter.found
     progress("copulas", 0.0)
     fitter.overall()
     if settings.regions == "own":
+        fitter.center_of_all_rows()
         fitter.own()
         return fitter.found
     edges = fitter.edges(level)
-    center, *parts = (sign * part for part in split(sign * data.values, edges))
+    center, *parts = split(fitter.losses, edges)
     progress("copulas", 0.45)
-    fitter.center(center, bool(edges))
+    if edges and settings.candidates == "all_rows":
+        fitter.center_of_all_rows()
+    else:
+        fitter.center(fitter.data.values[:, center], bool(edges))
     progress("copulas", 0.9)
-    for name, (low, high), values in zip(_band_names(len(edges), sign), pairwise((*edges, 1.0)), parts, strict=True):
-        fitter.band(name, low, high, values)
+    names = _band_names(len(edges), book.side)
+    for name, (low, high), rows in zip(names, pairwise((*edges, 1.0)), parts, strict=True):
+        fitter.band(name, low, high, rows)
     return fitter.found
