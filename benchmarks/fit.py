@@ -83,6 +83,8 @@ def main(folder: Path = ROOT.parent / "shared" / "data") -> None:
         fit = ("fit", seven, "--transform", "loss", "--horizon", 10)
         commands["fit of seven indices, all defaults"] = fit
         commands["the same with spliced marginals"] = (*fit, "--marginals", "spliced")
+        study = ("fit", ROOT / "configs" / "fit_finance.yaml", "--set", f"fit.data.file={seven.resolve()}")
+        commands["fit of the finance study's 16 candidates"] = study
     else:
         print(f"The fit of seven indices is skipped: there is no {seven}.\n")
     commands["worstcase of the finance study"] = ("worstcase", ROOT / "configs" / "finance.yaml")

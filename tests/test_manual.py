@@ -56,9 +56,11 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings], anchor
 
 
-@pytest.mark.parametrize("spec", sorted(CONFIGS.glob("*.yaml")), ids=lambda spec: spec.stem)
+@pytest.mark.parametrize(
+    "spec", sorted({*CONFIGS.glob("*.yaml")} - {*CONFIGS.glob("fit_*")}), ids=lambda spec: spec.stem
+)
 def test_a_bundled_spec_runs(spec):
-    """A spec's name starts with its command, unless that is `worstcase`."""
+    """A spec's name starts with its command, unless that is `worstcase`. The studies give those of `fit` their data."""
     command = spec.stem.partition("_")[0]
     command = command if command in ("bounds", "evaluate", "tail", "scenarios", "replicate") else "worstcase"
     assert cli_json(command, spec, *FEW_DRAWS)["command"] == command
