@@ -66,6 +66,22 @@ def seconds(*arguments: object) -> float:
         return time.perf_counter() - start
 
 
+def time_claims(count: int = 100_000) -> None:
+    """Every claim has its own deductible and limit, which is the slowest case. The baseline ignores them."""
+    from scipy.stats import lognorm
+
+    rng, law = np.random.default_rng(0), lognorm(1.5, scale=8000)
+    floors = rng.uniform(1000, 10_000, count).round(2)
+    rows = [np.minimum(law.isf(law.sf(floors) * rng.random(count)), 30 * floors), floors, 30 * floors]
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder) / "claims.csv"
+        np.savetxt(file, np.transpose(rows), "%.2f", ",", header="claim,deductible,limit", comments="")
+        fit = ("fit", file, "--columns", "claim", "--marginals", "auto")
+        keys = ("--set", "fit.data.truncated_at=deductible", "--set", "fit.data.censored_at=limit")
+        print(f"| fit of {count:,} truncated and censored claims under auto | {seconds(*fit, *keys):.1f} |")
+        print(f"| the same claims, taken as complete | {seconds(*fit):.1f} |")
+
+
 def main(folder: Path = ROOT.parent / "shared" / "data") -> None:
     pair, seven = folder / "sp500_ftse.csv", folder / "indices7.csv"
     if pair.is_file():
@@ -91,6 +107,7 @@ def main(folder: Path = ROOT.parent / "shared" / "data") -> None:
     print("| command | seconds |\n|---|---|")
     for name, arguments in commands.items():
         print(f"| {name} | {seconds(*arguments):.1f} |")
+    time_claims()
 
 
 if __name__ == "__main__":

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from dmrisk.config.spec import Spec
-from dmrisk.methods.fit.marginals.column import MarginalFit
+from dmrisk.methods.fit.marginals.fitted import MarginalFit
 from dmrisk.methods.fit.regions.book import Book
 from dmrisk.methods.fit.regions.dependence import DependenceFit
 from dmrisk.methods.fit.resampling import fingerprints

@@ -16,6 +16,9 @@ class DataResult(Fields):
     transform: str
     horizon: int
     period: str | None
+    truncated_at: NoFigure[Any] = OPTIONAL
+    censored_at: NoFigure[Any] = OPTIONAL
+    """Each is an amount, or the name of a column."""
 
 
 class CenterResult(Fields):

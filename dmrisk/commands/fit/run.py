@@ -8,8 +8,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from dmrisk.commands.context import Context
-from dmrisk.commands.fit.columns import book_of, by_column, with_groups
+from dmrisk.commands.fit.columns import book_of, with_groups
 from dmrisk.commands.fit.data import read_data
+from dmrisk.commands.fit.marginals import fit_marginals
 from dmrisk.commands.fit.recipe import estimation_section
 from dmrisk.commands.fit.result import (
     PLOTS_FILE,
@@ -23,15 +24,13 @@ from dmrisk.commands.fit.result import (
 from dmrisk.commands.fit.spec import FITTED, FittedSpec, bound_section, check_output
 from dmrisk.config.spec import Spec
 from dmrisk.copulas.base import Unavailable
-from dmrisk.core.errors import InputError, under
+from dmrisk.core.errors import under
 from dmrisk.methods.fit import diagnostics
 from dmrisk.methods.fit.copulas.distances import distances
 from dmrisk.methods.fit.copulas.fitted import CopulaFit
-from dmrisk.methods.fit.marginals.column import MarginalFit, fit_marginal
-from dmrisk.methods.fit.marginals.reaching import fit_reaching
-from dmrisk.methods.fit.regions.book import Book
+from dmrisk.methods.fit.marginals.fitted import MarginalFit
 from dmrisk.methods.fit.regions.dependence import BandFit, DependenceFit, OwnFit, fit_dependence
-from dmrisk.methods.fit.results import CopulaResult, FitPictures
+from dmrisk.methods.fit.results import CopulaResult, FitPictures, MeanExcessPoints
 from dmrisk.methods.fit.series import Observations
 from dmrisk.methods.fit.settings import FitSettings
 from dmrisk.model.aggregate import parse_aggregation
@@ -43,28 +42,6 @@ _BANDS_BY_DEFAULT = (
     "fit.regions is not set, so the spec gets bands, which put every loss in its tail at once and can lift even the "
     "best case above the truth; set fit.regions: own for a range that holds the fitted model, or bands to keep these"
 )
-
-
-def _fit_marginals(
-    data: Observations, settings: FitSettings, book: Book, seed: int, context: Context
-) -> dict[str, MarginalFit]:
-    own = settings.regions == "own"
-    given = {} if own and "marginals" not in settings.model_fields_set else settings.marginals
-    choices = by_column(given, data.names, "marginals") if isinstance(given, dict) else dict.fromkeys(data.names, given)
-    thresholds = by_column(settings.spliced.thresholds, data.names, "spliced", "thresholds")
-    for name in thresholds:
-        if choices.get(name, "spliced" if own else None) != "spliced":
-            raise InputError("is given, but that marginal is not spliced", ("spliced", "thresholds", name))
-    settings = settings.model_copy(update={"spliced": settings.spliced.model_copy(update={"thresholds": thresholds})})
-    fits = {}
-    for index, name in enumerate(data.names):
-        context.progress("marginals", index / len(data.names))
-        with under("marginals", name):
-            if own and name not in choices:
-                fits[name] = fit_reaching(data, index, settings, int(book.directions[index]), seed)
-            else:
-                fits[name] = fit_marginal(data, index, choices.get(name, "empirical"), settings, seed)
-    return fits
 
 
 def _copulas(fits: Mapping[str, CopulaFit]) -> dict[str, CopulaResult]:
@@ -114,15 +91,21 @@ def _warnings(settings: FitSettings, data: Observations, marginals: Mapping[str,
     return warnings
 
 
+def _mean_excess(fitted: FittedSpec, index: int) -> MeanExcessPoints:
+    """Of a compound's claims, and else of the position's losses."""
+    marginal = fitted.marginals[fitted.data.names[index]]
+    if marginal.check and marginal.result.frequency:
+        return diagnostics.mean_excess(marginal.check[0].values)
+    return diagnostics.mean_excess(fitted.book.directions[index] * fitted.data.values[index])
+
+
 def _pictures(fitted: FittedSpec) -> FitPictures:
     data, fit = fitted.data, fitted.dependence
     checks = [(name, marginal.check) for name, marginal in fitted.marginals.items() if marginal.check]
     widest = np.sort(np.argsort(-data.values.std(axis=1), kind="stable")[:MOST_LINES])
     return FitPictures(
         qq={name: diagnostics.qq_points(*check) for name, check in checks[:MOST_LINES]},
-        mean_excess={
-            data.names[k]: diagnostics.mean_excess(fitted.book.directions[k] * data.values[k]) for k in widest
-        },
+        mean_excess={data.names[k]: _mean_excess(fitted, k) for k in widest},
         levels=diagnostics.LEVELS,
         observed=diagnostics.observed_concentration(fit.sample) if fit.overall else None,
         models={
@@ -148,7 +131,7 @@ def run(spec: Spec, context: Context) -> FitResult:
     # Matrices here are small, and one thread adds their products in one order.
     with under("fit"), threadpool_limits(1):
         settings, (book, about_book) = with_groups(settings, data.names), book_of(settings, data.names)
-        marginals = _fit_marginals(data, settings, book, spec.seed, context)
+        marginals = fit_marginals(data, settings, book, spec.seed, context)
         dependence = fit_dependence(data, settings, spec.level, book, context.progress)
         warnings = [*spec.files.warnings, *about_book, *_warnings(settings, data, marginals), *dependence.warnings]
         if dependence.bands and not settings.regions_chosen:
@@ -165,7 +148,9 @@ def run(spec: Spec, context: Context) -> FitResult:
     sample, centers = dependence.sample, _copulas(dependence.center)
     return FitResult(
         observations=data.count,
-        data=DataResult(file=source.file, transform=source.transform, horizon=source.horizon, period=source.period),
+        data=DataResult(
+            file=source.file, transform=source.transform, horizon=source.horizon, period=source.period, **source.limits
+        ),
         marginals={name: fit.result for name, fit in marginals.items()},
         kendall_tau=dependence.kendall.tolist() if sample.count * sample.dim**2 <= _MOST_TAU_WORK else None,
         ties="intervals" if sample.intervals else "average",

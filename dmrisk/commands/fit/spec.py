@@ -15,7 +15,7 @@ from dmrisk.core.errors import InputError, Key
 from dmrisk.core.files import LossFormat
 from dmrisk.core.frozen import frozen
 from dmrisk.core.version import SPEC_VERSION
-from dmrisk.methods.fit.marginals.column import MarginalFit, located
+from dmrisk.methods.fit.marginals.fitted import MarginalFit, located
 from dmrisk.methods.fit.regions.book import Book
 from dmrisk.methods.fit.regions.dependence import DependenceFit
 from dmrisk.methods.fit.series import Observations
@@ -115,7 +115,7 @@ class FittedSpec:
             for (name, fit), weight in zip(self.marginals.items(), self.book.weights.tolist(), strict=True)
         ]
         joins = {"joins": self.dependence.joins} if self.book.weights.min() < 0 else {}
-        given = self.spec.origin.document
+        given, observed = self.spec.origin.document, relocate(self._file_keys("transform", "horizon", "period"), move)
         return {
             "version": SPEC_VERSION,
             "name": self.spec.name,
@@ -123,7 +123,7 @@ class FittedSpec:
             **{key: given[key] for key in _CARRIED_OVER if key in given},
             "marginals": marginals,
             "dependence": self.dependence.section() | joins,
-            "observed": relocate(self._file_keys("transform", "horizon", "period"), move),
+            **({"observed": observed} if self.source.censored_at is None else {}),
             **({"estimation": relocate(self.estimation, move)} if self.estimation else {}),
         }
 
@@ -135,6 +135,8 @@ class FittedSpec:
         }
         if self.source.transform == "log_return":
             notes["marginals",] = "These describe returns. Their weights, minus the positions, make losses of them."
+        if self.source.limits:
+            notes["marginals",] = "Reported claims, from the ground up. For payments, add a retention and a limit."
         if fit.joins == "positions":
             notes["dependence", "joins"] = "The copulas were fitted to the columns with the signs of their weights."
         for index, marginal in enumerate(self.marginals.values()):

@@ -83,9 +83,30 @@ def _p_value(test: GoodnessTest | None) -> Figure | None:
 
 def _parts(fit: MarginalResult) -> dict[str, DistributionFit | GpdFit]:
     """What was fitted for one marginal, by its title."""
-    if fit.tails:
-        return {f"{side} GPD": tail for side, tail in fit.tails.items()}
-    return {part.family: part for part in (fit.frequency, fit.severity or fit) if part}
+    tails = {f"{side} GPD": tail for side, tail in (fit.tails or {}).items()}
+    laws = (fit.frequency, None if tails else fit.severity or fit)
+    return {**{part.family: part for part in laws if part}, **tails}
+
+
+def _limits(result: FitResult) -> list[str]:
+    """What deductibles and limits mean for the figures."""
+    data, said = result.data, []
+
+    def shown(at: float | str) -> str:
+        return f"their {at}" if isinstance(at, str) else f"{at:,.10g}"
+
+    if data.truncated_at is not None:
+        said.append(
+            f"Claims below {shown(data.truncated_at)} were never reported. The parameters are those of all claims, "
+            "from the ground up, and the fitted spec describes the reported ones."
+        )
+    if data.censored_at is not None:
+        count = sum(fit.censored or 0 for fit in result.marginals.values())
+        said.append(
+            f"{counted(count, 'claim')} reached {shown(data.censored_at)}, and may have been larger. The fitted spec "
+            "does not cap claims; for what is paid, give it a limit."
+        )
+    return said
 
 
 def _marginal_table(result: FitResult) -> Table:
@@ -152,7 +173,7 @@ def summary(result: FitResult) -> list[Block]:
         cure = "For tails that go further, use --marginals spliced."
         blocks.append(Paragraph(f"The marginals are the observed values, so none exceeds its largest. {cure}"))
     else:
-        blocks.append(_marginal_table(result))
+        blocks += [_marginal_table(result), *map(Paragraph, _limits(result))]
     blocks += _region_table(result)
     if written := result.output or result.file:
         blocks.append(Paragraph(f"Next: dmrisk worstcase {written}"))
@@ -180,7 +201,8 @@ def _qq_plot(plots: FitPictures) -> list[Block]:
 
     note = (
         f"Of {len(curves)} column(s), each centred, scaled and compressed by asinh so that they share the axes. "
-        "Points above the line at the right are larger than the fit expects. A compound shows its claims."
+        "Points above the line at the right are larger than the fit expects. A compound shows its claims, and "
+        "censored claims are left out."
     )
     return [Plot("QQ plot of the marginals", draw, note, 4.0)] if curves else []
 
@@ -195,6 +217,7 @@ def _mean_excess_plot(plots: FitPictures, columns: int) -> Plot:
         _legend(axes)
 
     note = "A GPD tail is a straight line, which rises if the tail is heavier than an exponential."
+    note += " A compound shows its claims, and censored claims bend the line down."
     note += f" The {len(curves)} of {columns} columns that vary most." if columns > len(curves) else ""
     return Plot("Mean excess", draw, note, 3.6)
 

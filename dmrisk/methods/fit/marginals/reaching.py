@@ -8,8 +8,9 @@ import numpy as np
 
 from dmrisk.core.arrays import Array
 from dmrisk.core.errors import InputError
-from dmrisk.methods.fit.marginals.column import REJECTED, MarginalFit, fit_marginal
+from dmrisk.methods.fit.marginals.column import fit_marginal
 from dmrisk.methods.fit.marginals.edges import capped
+from dmrisk.methods.fit.marginals.fitted import REJECTED, MarginalFit
 from dmrisk.methods.fit.marginals.settings import SplicedSettings, Thresholds
 from dmrisk.methods.fit.marginals.tails import threshold_at
 from dmrisk.methods.fit.series import Observations
