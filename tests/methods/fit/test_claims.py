@@ -161,8 +161,8 @@ def test_a_spliced_tail_with_limits_beyond_it_or_in_its_body(tmp_path, floors, c
 
 @pytest.mark.parametrize("severity", ["lognormal", "spliced"])
 def test_dated_claims_give_a_compound_whose_range_holds_the_true_var(tmp_path, severity):
-    seen = claims(LOGNORMAL, 1500, 0, floors=(0.5,), caps=(0.995,))
-    file = file_of(tmp_path, seen, date=dates(1500, 30))
+    seen = claims(LOGNORMAL, 5000, 0, floors=(0.5,), caps=(0.995,))
+    file = file_of(tmp_path, seen, date=dates(5000, 100))
     section = {
         "data": {"file": file, "period": "year", **BY_COLUMN},
         "regions": "own",
