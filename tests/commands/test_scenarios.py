@@ -3,7 +3,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tests.support import CONFIGS, SHARED, cli, cli_json, needs_shared
+from tests.support import CONFIGS, SHARED, assert_within_error, cli, cli_json, needs_shared
 
 SPEC = """\
 level: 0.95
@@ -62,6 +62,13 @@ def test_the_gate_looks_at_es_after_the_views(spec):
         ("table.weights=signed", "losses.csv:102: the column signed has -1"),
         ("method=lp", "scenarios.p is missing"),
         ("samples=100", "no effect beside a table"),
+        ("views.top.probability=null", "top.probability is missing"),
+        ("views=[{name: m, mean: 3}]", "of is missing"),
+        ("views=[{name: m, of: signed}]", "mean is missing"),
+        ("views=[{name: m, of: sined, mean: 3}]", "did you mean signed"),
+        ("views=[{name: m, of: signed > 1, mean: 3}]", "it must be a number"),
+        ("views=[{name: m, of: signed, mean: 3, probability: 0.1}]", "belongs to a view on an event"),
+        ("views=[{name: m, of: signed, mean: 99}]", "strictly between -1 and 98"),
     ],
 )
 def test_bad_input(spec, override, message):
@@ -79,6 +86,19 @@ def test_draws_from_the_specs_own_model(config, before, after, sst):
     found = [each["es"]["value"] for each in (result["before"], result["after"], result["methods"]["sst"])]
     assert found == pytest.approx([before, after, sst], abs=0.01)
     assert result["warnings"] == []
+
+
+def test_a_view_on_a_mean_moves_a_normal_loss_by_its_regression(runs_dir):
+    arguments = ("scenarios", CONFIGS / "scenarios_mean.yaml", "--set", "scenarios.samples=65536")
+    result = cli_json(*arguments, "--compare")
+    assert_within_error(result["after"]["es"], 21.9065)
+    assert list(result["methods"]) == ["entropy", "hellinger", "l2"]
+    view = result["views"]["bear_market"]
+    assert (view["of"], view["target"], view["after"]) == ("equity", -0.1, pytest.approx(-0.1))
+    assert "Views on means" in cli(*arguments).stdout
+    for method in ("l1", "sst", "point_mass"):
+        done = cli(*arguments, "--method", method)
+        assert done.exit_code == 2 and f"does not go with the method {method}" in " ".join(done.stderr.split())
 
 
 def test_a_model_without_a_mean_is_reported(tmp_path):

@@ -9,7 +9,7 @@ from dmrisk.commands.command import Command, Implementation, Request
 
 def _flags(
     method: Annotated[
-        str | None, typer.Option(metavar="NAME", help="entropy, hellinger, l2, lp, sst or point_mass.")
+        str | None, typer.Option(metavar="NAME", help="entropy, hellinger, l1, l2, lp, sst or point_mass.")
     ] = None,
     compare: Annotated[bool, typer.Option("--compare", help="Show all methods side by side.")] = False,
 ) -> Request:

@@ -22,7 +22,7 @@ _CSV_ROWS = 2**17
 
 @frozen
 class _Rows:
-    """The outcomes that the views reweight, with the columns that their conditions name."""
+    """The outcomes that the views reweight, with the columns that the views name."""
 
     losses: Array
     columns: dict[str, Array]
@@ -53,14 +53,15 @@ def run(spec: Spec, context: Context) -> ScenariosResult:
 
 
 def _names(settings: ScenarioSettings) -> list[str]:
-    return list(dict.fromkeys(name for view in settings.views if view.condition for name in view.condition.names))
+    expressions = (view.condition or view.quantity for view in settings.views)
+    return list(dict.fromkeys(name for expression in expressions if expression for name in expression.names))
 
 
 def _check_names(settings: ScenarioSettings, known: list[str]) -> None:
     for view in settings.views:
-        if view.condition:
-            with under("scenarios", "views", view.name, "when"):
-                view.condition.check_names(known)
+        if expression := view.condition or view.quantity:
+            with under("scenarios", "views", view.name, "when" if view.condition else "of"):
+                expression.check_names(known)
 
 
 def _read(spec: Spec, settings: ScenarioSettings, source: ScenarioTable) -> _Rows:

@@ -8,8 +8,9 @@ from dmrisk.methods.scenarios.results import ViewResult
 from dmrisk.report.blocks import Block, Cell, Paragraph, Plot, Table
 from dmrisk.report.capital import capital_table, saved_tails
 from dmrisk.report.charts import MOST_BARS, bar_height, bars
-from dmrisk.report.numbers import estimate, number, percent, rounded, share, with_error
+from dmrisk.report.numbers import Figure, estimate, number, percent, rounded, share, with_error
 from dmrisk.report.plots import INK, label
+from dmrisk.results.common import EstimateResult
 from dmrisk.store.folder import RunFolder
 
 if TYPE_CHECKING:
@@ -19,6 +20,7 @@ LEADING = {"after.es": "ES after", "before.es": "ES before", "after.var": "VaR a
 _METHODS = {
     "entropy": "minimum relative entropy",
     "hellinger": "minimum Hellinger distance",
+    "l1": "minimum L1 distance",
     "l2": "minimum L2 distance",
     "lp": "minimum Lp distance",
     "sst": "the shifts of the Swiss Solvency Test",
@@ -26,6 +28,8 @@ _METHODS = {
 }
 _SOLVER_NOISE = 1e-8
 """A change in the ES below this share of it is left by the solver's tolerance, and is shown as 0."""
+_MOST_IN_TERMINAL = 25  # the views that fit a screen beside the capital
+_WHAT_A_VIEW_ADDS = "A view adds to ES what would be lost without it while the others stay."
 
 
 def summary(result: ScenariosResult) -> list[Block]:
@@ -42,18 +46,14 @@ def summary(result: ScenariosResult) -> list[Block]:
     elif result.divergence is not None:
         size = f"{round(result.effective_sample_size):,} of {result.rows:,} rows"
         facts += f" Divergence {number(result.divergence, 4)}; effective sample size {size}."
+    if result.method == "l1" and binding:
+        facts += " Other weights are as near in L1 and give other figures; of them all, these are the nearest in L2."
     levels = result.by_level or [result]
     risks = [(when, at.level, risk) for at in levels for when, risk in (("before", at.before), ("after", at.after))]
     blocks: list[Block] = [
         Paragraph(lead, lead=True),
         capital_table(risks, strong="after"),
-        Table(
-            "Views",
-            ["view", "before", "target", "after", "binds", "adds to ES", "rows"],
-            [_view_row(name, view, after.number) for name, view in views.items()],
-            note="A view adds to ES what would be lost without it while the others stay.",
-            most=25,
-        ),
+        *_view_tables(views, after.number),
         Paragraph(facts),
     ]
     if result.methods:
@@ -65,12 +65,30 @@ def summary(result: ScenariosResult) -> list[Block]:
     return blocks
 
 
+def _view_tables(views: dict[str, ViewResult], es: float) -> list[Block]:
+    header, note = ["before", "target", "after", "binds", "adds to ES"], _WHAT_A_VIEW_ADDS
+    events, means = (
+        [_view_row(name, view, es) for name, view in views.items() if bool(view.of) == on_mean]
+        for on_mean in (False, True)
+    )
+    tables = [
+        Table("Views", ["view", *header, "rows"], events, note="" if means else note, most=_MOST_IN_TERMINAL),
+        Table("Views on means", ["view", "of", *header], means, note=note, most=_MOST_IN_TERMINAL),
+    ]
+    return [table for table in tables if table.rows]
+
+
 def _view_row(name: str, view: ViewResult, es: float) -> list[Cell]:
     added = rounded(view.es_added)
     if added and abs(view.es_added) < _SOLVER_NOISE * abs(es):
         added = replace(added, text="0")
-    shares = map(share, (view.before, view.target, view.after))
-    return [name, *shares, "yes" if view.binding else "no", added, view.rows]
+    binds = "yes" if view.binding else "no"
+    if view.of:
+        before = estimate(EstimateResult(value=view.before, stderr=view.before_stderr))
+        met = abs(view.after - view.target) <= _SOLVER_NOISE * abs((view.before or 0.0) - view.target)
+        after = Figure(number(view.target if met or not view.binding else view.after), view.after)
+        return [name, view.of, before, view.target, after, binds, added]
+    return [name, *map(share, (view.before, view.target, view.after)), binds, added, view.rows]
 
 
 def details(result: ScenariosResult, folder: RunFolder) -> list[Block]:
@@ -105,5 +123,5 @@ def assumptions(result: ScenariosResult) -> list[str]:
     return [
         meaning.get(result.method, reweighting),
         f"{errors}; they overstate the error of quasi-random ones and do not apply to an exact law.",
-        "The views' probabilities are taken as given, with no error of their own.",
+        "The views' targets are taken as given, with no error of their own.",
     ]

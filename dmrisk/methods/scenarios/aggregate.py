@@ -8,6 +8,7 @@ import numpy as np
 from dmrisk.core.arrays import Progress, no_progress
 from dmrisk.core.errors import InputError
 from dmrisk.core.frozen import frozen
+from dmrisk.methods.scenarios.absolute import Absolute
 from dmrisk.methods.scenarios.divergences import Divergence, Entropy, Hellinger, PowerDivergence
 from dmrisk.methods.scenarios.point_masses import add_points
 from dmrisk.methods.scenarios.problem import ScenarioProblem, Stressed
@@ -43,6 +44,8 @@ def stress(problem: ScenarioProblem, method: ScenarioMethod, p: float | None = N
         return shift(problem)
     if method == "point_mass":
         return add_points(problem)
+    if method == "l1":
+        return reweight(problem, Absolute())
     named: dict[str, Divergence] = {"entropy": Entropy(), "hellinger": Hellinger(), "l2": PowerDivergence(2)}
     return reweight(problem, PowerDivergence(p) if method == "lp" and p else named[method])
 
@@ -88,8 +91,23 @@ def _outcomes(problem: ScenarioProblem, stressed: Stressed, after: Risk, progres
     for k, view in enumerate(problem.views):
         progress("leaving out each view", k / len(problem.views))
         es_without = ES(after.level).of(stressed.without(k)) if stressed.binding[k] else after.es.value
+        if view.mean is not None:
+            values = problem.quantities[k]
+            outcomes[view.name] = ViewResult(
+                of=view.of,
+                target=view.mean,
+                before=float(problem.weights @ values),
+                before_stderr=float(np.linalg.norm(centred(values, problem.weights))),
+                after=float(law.weights @ values),
+                binding=bool(stressed.binding[k]),
+                es_added=after.es.value - es_without,
+                rows=values.size,
+                effective_rows=effective_size(law.weights),
+                effect=None,
+            )
+            continue
         outcomes[view.name] = ViewResult(
-            target=view.probability,
+            target=view.least_probability,
             before=float(problem.held[k]) if view.when else None,
             before_stderr=float(np.sqrt(max(variance[k], 0.0))) if view.when else None,
             after=float(stressed.probabilities[k]),
@@ -109,5 +127,6 @@ def _thin_views(settings: ScenarioSettings, outcomes: dict[str, ViewResult]) -> 
         given = settings.method == "point_mass" or (settings.method == "sst" and view.effect is not None)
         if outcome.binding and not given and outcome.effective_rows < FEW_ROWS:
             count = f"{outcome.rows:,} row(s), {outcome.effective_rows:.3g} in effect"
-            warnings.append(f"the view {view.name} rests on only {count}; simulate more rows that meet it")
+            cure = "simulate more rows" + ("" if view.of else " that meet it")
+            warnings.append(f"the view {view.name} rests on only {count}; {cure}")
     return warnings

@@ -4,11 +4,8 @@ import numpy as np
 
 from dmrisk.core.arrays import Array, BoolArray, IntArray
 from dmrisk.core.frozen import frozen
+from dmrisk.methods.scenarios.programmes import NOISE, TOLERANCE, most_useful, solve
 
-_TOLERANCE = 1e-10
-"""The tightest that HiGHS accepts."""
-_NOISE = 10 * _TOLERANCE  # a smaller price or shortfall may be the solver's own error
-_NEW_ATOMS = 200  # added in each round of column generation, so that the programmes stay small
 _PENALTY = 1e4
 """The cost of falling short of a view, which keeps every restricted programme feasible."""
 
@@ -32,31 +29,25 @@ def cheapest_cover(member: BoolArray, held: Array, targets: Array, costs: Array)
 
     Few atoms carry weight at the optimum, so they are brought in as their prices show them to be useful.
     """
-    from scipy.optimize import linprog
-
     needs = targets - held
     unit = needs.max()
     views = len(member)
     chosen = np.unique(member.argmax(axis=1))
     while True:
         columns = np.hstack([member[:, chosen] - held[:, None], np.eye(views)])
-        solved = linprog(
+        solved = solve(
             np.append(costs[chosen], np.full(views, _PENALTY)),
             A_ub=-columns,
-            b_ub=-np.maximum(needs / unit, -1 / _TOLERANCE),
-            method="highs-ds",
-            options={"primal_feasibility_tolerance": _TOLERANCE, "dual_feasibility_tolerance": _TOLERANCE},
+            b_ub=-np.maximum(needs / unit, -1 / TOLERANCE),
         )
-        if solved.status != 0:
-            raise RuntimeError(f"the linear programme of the views failed: {solved.message}")
         prices = -solved.ineqlin.marginals
         gain = -costs - prices @ held
         for view in np.flatnonzero(prices):
             gain += prices[view] * member[view]
-        useful = np.setdiff1d(np.flatnonzero(gain > _NOISE), chosen, assume_unique=True)
+        useful = most_useful(gain, chosen)
         if useful.size == 0:
             break
-        chosen = np.append(chosen, useful[np.argsort(-gain[useful], kind="stable")[:_NEW_ATOMS]])
+        chosen = np.append(chosen, useful)
     masses, unmet = unit * solved.x[: chosen.size], solved.x[chosen.size :].sum()
-    possible = bool(unmet <= _NOISE and masses.sum() <= 1 + _TOLERANCE)
-    return Cover(chosen[masses > 0], masses[masses > 0], prices > _NOISE, gain > -_NOISE, possible)
+    possible = bool(unmet <= NOISE and masses.sum() <= 1 + TOLERANCE)
+    return Cover(chosen[masses > 0], masses[masses > 0], prices > NOISE, gain > -NOISE, possible)

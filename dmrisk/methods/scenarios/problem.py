@@ -1,6 +1,7 @@
 """What every method of aggregation is given, and what it gives back."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import field
 from functools import cached_property
 
 import numpy as np
@@ -26,12 +27,14 @@ class ScenarioProblem:
     atoms: Atoms
     order: IntArray
     """Where each row was in the caller's arrays."""
+    quantities: Mapping[int, Array] = field(default_factory=dict)
+    """By the index of each view on a mean, its quantity in each row. As an event, such a view is empty."""
 
     @classmethod
     def of(
         cls, views: Sequence[View], losses: Array, columns: Mapping[str, Array], weights: Array | None = None
     ) -> "ScenarioProblem":
-        """`columns` holds what the views' conditions name. Rows of weight 0 are set aside."""
+        """`columns` holds what the views name. Rows of weight 0 are set aside."""
         if not np.abs(losses).max() <= LARGEST_SCENARIO_LOSS:
             raise InputError(f"has losses that are undefined or beyond {LARGEST_SCENARIO_LOSS:g}; use a larger unit")
         weights = np.ones(losses.size) if weights is None else weights / weights.max()
@@ -40,11 +43,13 @@ class ScenarioProblem:
         order = order[counted[order]]
         atoms = group(_events(views, columns, counted), order.size)
         of_row = atoms.of_row[(np.cumsum(counted) - 1)[order]]
-        return cls(views, losses[order], weights[order] / weights.sum(), Atoms(of_row, atoms.member), order)
+        quantities = {k: _values(view, columns, losses.size, order) for k, view in enumerate(views) if view.quantity}
+        atoms = Atoms(of_row, atoms.member)
+        return cls(views, losses[order], weights[order] / weights.sum(), atoms, order, quantities)
 
     @cached_property
     def targets(self) -> Array:
-        return np.array([view.probability for view in self.views])
+        return np.array([view.least_probability for view in self.views])
 
     @cached_property
     def prior(self) -> Array:
@@ -72,6 +77,15 @@ class ScenarioProblem:
         return InputError(f"{listing(names)} contradict each other: {cure}", ("views",))
 
 
+def _values(view: View, columns: Mapping[str, Array], rows: int, order: IntArray) -> Array:
+    assert view.quantity is not None
+    values = np.broadcast_to(view.quantity.evaluate(columns), rows)[order]
+    if undefined := np.count_nonzero(~(np.abs(values) <= LARGEST_SCENARIO_LOSS)):
+        problem = f"is undefined or beyond {LARGEST_SCENARIO_LOSS:g} in {undefined:,} row(s), as log(-1) or 1/0 is"
+        raise InputError(f"{problem}; guard it, as in log(max(x, 1))", ("views", view.name, "of"))
+    return values
+
+
 def _events(views: Sequence[View], columns: Mapping[str, Array], counted: BoolArray) -> Iterator[BoolArray]:
     for view in views:
         truth = np.broadcast_to(view.condition.evaluate(columns) if view.condition else 0.0, counted.shape)
@@ -89,7 +103,7 @@ class Stressed:
     law: ShiftedSample
     influence: Influence
     probabilities: Array
-    """Of each view."""
+    """Of each view's event."""
     binding: BoolArray
     divergence: float | None
     without: Callable[[int], ShiftedSample]

@@ -2,13 +2,15 @@
 
 from typing import Any
 
-from dmrisk.results.base import Fields
+from dmrisk.results.base import OPTIONAL, Fields
 from dmrisk.results.common import RiskResult
 
 
 class ViewResult(Fields):
-    """A view's probability as wanted, before and after, and what meeting it costs."""
+    """A view's probability or mean as wanted, before and after, and what meeting it costs."""
 
+    of: str | None = OPTIONAL
+    """The quantity, for a view on a mean."""
     target: float
     before: float | None
     """None for a view without a condition."""

@@ -14,7 +14,7 @@ def shift(problem: ScenarioProblem) -> Stressed:
     mean = weights @ losses
     excess = atoms.by_view(atoms.total(weights * (losses - mean)))
     effects = np.array([view.effect or 0.0 for view in problem.views])
-    estimated = [k for k, view in enumerate(problem.views) if view.effect is None and view.probability > 0]
+    estimated = [k for k, view in enumerate(problem.views) if view.effect is None and targets[k] > 0]
     for view in estimated:
         if problem.held[view] == 0:
             raise problem.never_met(view, "give its effect")

@@ -2,7 +2,7 @@
 
 With `x_j = (1, the views that atom j meets)` the atom's optimal ratio is a function of the score `m · x_j`.
 The multipliers `m` minimise a convex function whose gradient is `E_Q[x] - (1, targets)`. Those of the views
-must not be negative. So the work grows with the atoms times the views squared, and not with the rows.
+must not be negative, unless a view is an equation. So the work grows with the atoms times the views squared.
 """
 
 import math
@@ -54,12 +54,15 @@ def nearest(
     targets: Array,
     start: Array | None = None,
     tolerance: float = TARGET_ERROR,
+    equal: BoolArray | None = None,
 ) -> DualSolution:
     """Minimise `sum prior * phi(ratio)` subject to the views, which must not contradict each other.
 
-    `design` has shape `(1 + views, atoms)`: a row of ones, then each view's indicator.
+    `design` has shape `(1 + views, atoms)`: a row of ones, then each view's indicator or quantity. The views that
+    are marked `equal` must meet their targets exactly, and the others at least.
     """
     goal = np.append(1.0, targets)
+    signed = np.append(True, np.zeros(targets.size, dtype=bool) if equal is None else equal)
     multipliers = np.zeros(goal.size) if start is None else start.copy()
     score = multipliers @ design
     best, stalled = None, 0
@@ -67,8 +70,7 @@ def nearest(
         for _ in range(_MOST_STEPS):
             ratio = divergence.ratio(score)
             gradient = design @ (prior * ratio) - goal
-            free = (multipliers > 0) | (gradient < -tolerance * goal)
-            free[0] = True
+            free = signed | (multipliers > 0) | (gradient < -tolerance * goal)
             misses = np.abs(gradient[free]) / np.maximum(goal[free], np.finfo(float).tiny)
             error = float(misses.max())
             stalled = stalled + 1 if best and best.error <= ACCEPTABLE_ERROR and error > best.error / 2 else 0
@@ -78,9 +80,9 @@ def nearest(
                 break
             # Rounding noise in a view with a huge multiplier would drown the others in the line search.
             gradient[np.abs(gradient) <= tolerance * goal / 2] = 0.0
-            step = _newton_step(gram(design, prior * divergence.response(ratio)), gradient, multipliers, free)
+            step = _newton_step(gram(design, prior * divergence.response(ratio)), gradient, multipliers, free, signed)
             direction = step @ design
-            room = _room(multipliers, step)
+            room = _room(multipliers, step, signed)
             length = _line_search(divergence, score, ratio, direction, prior, gradient @ step, float(room.min()))
             multipliers = np.where(room <= length * (1 + _SAME_LENGTH), 0.0, multipliers + length * step)
             # Adding to the scores keeps more digits of a small one than building it from the multipliers.
@@ -89,14 +91,13 @@ def nearest(
     return best
 
 
-def _room(multipliers: Array, step: Array) -> Array:
-    """How far along `step` each multiplier can go before it is negative."""
-    falling = step < 0
-    falling[0] = False
+def _room(multipliers: Array, step: Array, signed: BoolArray) -> Array:
+    """How far along `step` each multiplier can go before it is negative. The `signed` ones have no limit."""
+    falling = (step < 0) & ~signed
     return np.where(falling, multipliers / -np.where(falling, step, -1.0), np.inf)
 
 
-def _newton_step(hessian: Array, gradient: Array, multipliers: Array, free: BoolArray) -> Array:
+def _newton_step(hessian: Array, gradient: Array, multipliers: Array, free: BoolArray, signed: BoolArray) -> Array:
     """Descend the quadratic model, fixing each multiplier that reaches 0 on the way."""
     diagonal = hessian.diagonal()
     scale = np.sqrt(np.where(diagonal > 0, diagonal, diagonal[0] or 1.0))
@@ -106,7 +107,7 @@ def _newton_step(hessian: Array, gradient: Array, multipliers: Array, free: Bool
         slope = gradient / scale + scaled @ (step * scale)
         move = np.zeros(scale.size)
         move[free] = -np.linalg.solve(scaled[np.ix_(free, free)], slope[free]) / scale[free]
-        room = _room(multipliers + step, move)
+        room = _room(multipliers + step, move, signed)
         first = int(room.argmin())
         if room[first] >= 1:
             return step + move

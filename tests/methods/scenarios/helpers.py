@@ -8,11 +8,12 @@ HUNDRED = np.arange(1.0, 101.0)
 
 
 def views_of(*views):
-    """Views from `(when, probability)` or `(when, probability, further keys)`."""
-    return tuple(
-        View(name=f"v{k}", when=when, probability=float(probability), **dict(*more))
-        for k, (when, probability, *more) in enumerate(views)
-    )
+    """Views from `(when, probability)` or `(when, probability, further keys)`, or from all their keys."""
+
+    def keys(when, probability, *more):
+        return {"when": when, "probability": float(probability), **dict(*more)}
+
+    return tuple(View(name=f"v{k}", **(v if isinstance(v, dict) else keys(*v))) for k, v in enumerate(views))
 
 
 def aggregated(losses, views, method="entropy", levels=(0.95,), columns=None, weights=None, **keys):

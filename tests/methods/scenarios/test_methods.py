@@ -12,7 +12,7 @@ from dmrisk.risk.empirical import WeightedSample
 from dmrisk.risk.measures import ES, VaR
 from tests.methods.scenarios.helpers import HUNDRED, aggregated, figures
 
-REWEIGHTING = [("entropy", None), ("hellinger", None), ("l2", None), ("lp", 1.1), ("lp", 3.0), ("lp", 5.0)]
+REWEIGHTING = [*((name, None) for name in ("entropy", "hellinger", "l1", "l2")), ("lp", 1.1), ("lp", 3.0), ("lp", 5.0)]
 SLOPES = {
     "entropy": (Entropy(), np.log),
     "hellinger": (Hellinger(), lambda t: 1 - t**-0.5),
@@ -103,7 +103,7 @@ class TestEveryDivergence:
         assert figures(aggregated(HUNDRED, [("loss >= 99", 0.05)], method, p=p).after[0]) == pytest.approx((98, 99.5))
 
 
-@pytest.mark.parametrize("method", ["entropy", "l2", "point_mass"])
+@pytest.mark.parametrize("method", ["entropy", "l1", "l2", "point_mass"])
 def test_contradictions_name_only_the_views_at_fault(method):
     views = [
         (when, share, {"loss": 1.0}) for when, share in [("loss > 90", 0.6), ("loss > 5", 0.1), ("loss < 50", 0.5)]
@@ -152,7 +152,7 @@ def test_a_hundred_views_list_only_the_atoms_that_occur():
     np.testing.assert_array_equal(atoms.member[:, atoms.of_row], events)
 
 
-@pytest.mark.parametrize("method", ["entropy", "hellinger", "l2", "sst", "point_mass"])
+@pytest.mark.parametrize("method", ["entropy", "hellinger", "l1", "l2", "sst", "point_mass"])
 def test_what_a_view_adds_is_what_leaving_it_out_takes_away(method):
     views = [("loss >= 91", 0.18, {"loss": 110.0}), ("86 <= loss <= 95", 0.25, {"loss": 90.0})]
     both = aggregated(HUNDRED, views, method, [0.8])
@@ -190,7 +190,7 @@ def test_thin_views_and_heavy_tails_are_reported():
 
 @pytest.mark.parametrize(
     "method",
-    ["entropy", *(pytest.param(name, marks=pytest.mark.study) for name in ("l2", "sst", "point_mass"))],
+    ["entropy", *(pytest.param(name, marks=pytest.mark.study) for name in ("l1", "l2", "sst", "point_mass"))],
 )
 def test_standard_errors_match_the_spread_over_tables(method):
     rng = np.random.default_rng(0)
