@@ -26,6 +26,17 @@ def test_result(spec):
     assert (static["k1"]["es"]["value"], static["k2"]["es"]["value"]) == pytest.approx((2.5, 2.66))
 
 
+def test_the_bounds_need_the_density_at_the_horizon(spec):
+    assert "horizon_density" in cli_json("replicate", spec)["no_bounds"]
+    (spec.parent / "paths.csv").write_text(
+        "a,b,Z,d,h\n1,1,6,1.44,1.2\n1,-1,-2,.96,1.2\n-1,1,0,.96,.8\n-1,-1,-4,.64,.8\n"
+    )
+    arguments = ("replicate", spec, "--set", "replicate.table.horizon_density=h")
+    bounds = cli_json(*arguments)["es_bounds"]
+    assert (bounds["loss"]["value"], bounds["portfolio"]["value"]) == pytest.approx((3.6, 2))
+    assert "The true ES is at most" in cli(*arguments, "--no-report").stdout
+
+
 def test_report_and_gates(spec, runs_dir):
     done = cli("replicate", spec, "--degree", 1, "--fail-above", 2.4, "--set", "levels=[0.9]")
     assert done.exit_code == 3
@@ -42,9 +53,11 @@ def test_report_and_gates(spec, runs_dir):
         ("gains.stock=[a, x]", "there is no column x"),
         ("gains.stock=[a, a]", "uses the column a again"),
         ("table.density=c", "paths.csv:3: the column c has -1"),
+        ("table.horizon_density=c", "paths.csv:3: the column c has -1"),
+        ("table={file: paths.csv, loss: Z, horizon_density: d}", "table.density is missing"),
         ("gains.stock=[" + ",".join(f"g{k}" for k in range(100)) + "]", "5,050 products"),
     ],
-    ids=range(5),
+    ids=range(7),
 )
 def test_bad_input(spec, override, message):
     done = cli("replicate", spec, "--set", f"replicate.{override}")
@@ -57,6 +70,7 @@ def test_the_proxies_bracket_the_exact_capital_of_the_brownian_models(model):
     result = cli_json("replicate", CONFIGS / f"replicate_{model}.yaml")
     k1, exact, k2 = (result[key]["es"]["value"] for key in ("k1", "exact", "k2"))
     assert 0.75 * exact < k1 < exact < k2 < 1.55 * exact
+    assert exact < min(bound["value"] for bound in result["es_bounds"].values())
     assert result["warnings"] == []
 
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from dmrisk.core.arrays import Array
-from dmrisk.methods.replication.results import FitQuality, HoldingResult
+from dmrisk.methods.replication.results import CapitalBounds, FitQuality, HoldingResult
 from dmrisk.results.base import OPTIONAL, Exact, Fields
 from dmrisk.results.common import AtLevel, RiskResult, RunResult
 
@@ -15,6 +15,7 @@ class ReplicateAtLevel(AtLevel):
 
     k1: RiskResult
     k2: RiskResult
+    es_bounds: CapitalBounds | None = OPTIONAL
 
 
 class ReplicateResult(RunResult, ReplicateAtLevel, FitQuality):
@@ -31,6 +32,8 @@ class ReplicateResult(RunResult, ReplicateAtLevel, FitQuality):
     holdings: dict[str, list[HoldingResult]]
     exact: Exact[RiskResult | None] = OPTIONAL
     """The true capital, which is known for generated paths."""
+    no_bounds: str | None = OPTIONAL
+    """Why there are no `es_bounds`."""
     by_level: list[ReplicateAtLevel] | None = OPTIONAL
 
     @property

@@ -6,15 +6,15 @@ from dmrisk.commands.context import Context
 from dmrisk.commands.replicate.result import PATHS_FILE, PlottedPaths, ReplicateAtLevel, ReplicateResult
 from dmrisk.config.spec import Spec
 from dmrisk.core.errors import under
+from dmrisk.methods.replication.checks import DENSITY_SCALE, is_surprising
 from dmrisk.methods.replication.paths import Paths, simulate, true_capital
-from dmrisk.methods.replication.portfolio import Replication, basis_for, is_surprising, replicate
+from dmrisk.methods.replication.portfolio import Replication, basis_for, replicate
 from dmrisk.methods.replication.settings import PathTable, ReplicationSettings
 from dmrisk.report.capital import TAILS_FILE, tail_curves
 from dmrisk.results.common import EstimateResult, RiskResult
 
 _PLOTTED_PATHS = 600
 """Enough to show the scatter, and few enough to keep the report small."""
-_DENSITY_SCALE = 1e3  # lets a density's mean miss 1 by 0.001, as its values may be rounded coarsely
 
 
 def run(spec: Spec, context: Context) -> ReplicateResult:
@@ -25,7 +25,7 @@ def run(spec: Spec, context: Context) -> ReplicateResult:
             paths, warnings = _read(spec, settings, settings.table)
         else:
             assert settings.paths is not None
-            paths, warnings = simulate(settings.paths, spec.seed), []
+            paths, warnings = simulate(settings.paths, spec.seed, settings.horizon), []
         done = replicate(paths, settings, spec.all_levels, context.progress)
 
     errors = [None] * len(done.names) if done.stderr is None else done.stderr.tolist()
@@ -40,7 +40,8 @@ def run(spec: Spec, context: Context) -> ReplicateResult:
 def _read(spec: Spec, settings: ReplicationSettings, source: PathTable) -> tuple[Paths, list[str]]:
     with under("table", "file"):
         table = spec.files.table(source.file, source)
-    own = {"loss": source.loss} | ({"density": source.density} if source.density else {})
+    densities = {"density": source.density, "horizon_density": source.horizon_density}
+    own = {"loss": source.loss} | {key: column for key, column in densities.items() if column}
     for key, column in own.items():
         with under("table", key):
             table.find(column)
@@ -51,21 +52,23 @@ def _read(spec: Spec, settings: ReplicationSettings, source: PathTable) -> tuple
 
     with under("table"):
         numbers = table.numbers([*gains, *own.values()])
-        losses, density = numbers.values[len(gains)], numbers.values[-1] if source.density else None
-        if source.density:
-            table.check_weights(source.density, numbers.values[-1], numbers.rows)
+        values = dict(zip(own, numbers.values[len(gains) :], strict=True))
+        for key, name in densities.items():
+            if name:
+                table.check_weights(name, values[key], numbers.rows)
+    losses, density = values["loss"], values.get("density")
     spec.files.release()
     warnings = []
-    if density is not None and is_surprising(density, np.full(density.size, 1 / density.size), 1.0, _DENSITY_SCALE):
+    if density is not None and is_surprising(density, np.full(density.size, 1 / density.size), 1.0, DENSITY_SCALE):
         mean = f"has a mean of {density.mean():.4g}, not 1, and was rescaled"
         warnings.append(f"{source.density} {mean}; check that it is dP/dQ and the rows are drawn under Q")
-    return Paths.of(numbers.values[: len(gains)], losses, density, "Q"), warnings
+    return Paths.of(numbers.values[: len(gains)], losses, density, "Q", values.get("horizon_density")), warnings
 
 
 def _result(settings: ReplicationSettings, paths: Paths, done: Replication, warnings: list[str]) -> ReplicateResult:
     by_level = [
-        ReplicateAtLevel(level=k1.level, k1=RiskResult.of(k1), k2=RiskResult.of(k2))
-        for k1, k2 in zip(done.k1, done.k2, strict=True)
+        ReplicateAtLevel(level=k1.level, k1=RiskResult.of(k1), k2=RiskResult.of(k2), es_bounds=bounds)
+        for k1, k2, bounds in zip(done.k1, done.k2, done.bounds, strict=True)
     ]
     products, stderr, exact = done.names[1:], done.stderr, None
     if settings.paths:
@@ -84,6 +87,7 @@ def _result(settings: ReplicationSettings, paths: Paths, done: Replication, warn
         **by_level[0],
         **done.quality,
         exact=exact,
+        no_bounds=done.no_bounds,
         by_level=by_level if len(by_level) > 1 else None,
         converged=done.quality.rank == done.quality.parameters,
         warnings=[*warnings, *done.warnings],

@@ -29,6 +29,18 @@ def _capital(result: ReplicateResult) -> Table:
     return capital_table(risks)
 
 
+def _bounds(result: ReplicateResult) -> list[Block]:
+    rows: list[list[Cell]] = [
+        [percent(at.level), estimate(at.es_bounds.portfolio), estimate(at.es_bounds.loss)]
+        for at in result.by_level or [result]
+        if at.es_bounds
+    ]
+    if not rows:
+        return [Paragraph(f"There are no bounds on the true ES, as {result.no_bounds}.")] if result.no_bounds else []
+    note = "Both hold, so the smaller counts. They do not hold for the VaR."
+    return [Table("The true ES is at most", ["level", "from K1 and the residual", "from the loss alone"], rows, note)]
+
+
 def summary(result: ReplicateResult) -> list[Block]:
     k1, k2 = (with_error(es.number, es.stderr or 0.0) for es in (result.k1.es, result.k2.es))
     lead = f"ES at {percent(result.level)} is {k1} for the portfolio (K1) and {k2} with its residual (K2)."
@@ -51,6 +63,7 @@ def summary(result: ReplicateResult) -> list[Block]:
     return [
         Paragraph(lead, lead=True),
         _capital(result),
+        *_bounds(result),
         Table("Coefficients", ["product", "coefficient"], rows, note=note, most=_MOST_IN_TERMINAL),
         Paragraph(facts),
     ]
@@ -82,6 +95,11 @@ def details(result: ReplicateResult, folder: RunFolder) -> list[Block]:
 
 
 def assumptions(result: ReplicateResult) -> list[str]:
+    bounds = (
+        "The bounds on the ES are those of Cambou and Filipović's Lemma 3.6. They need the change from P to Q after "
+        "the horizon; a table without a density is taken to have none. With few paths for each coefficient the "
+        "residual is too small, and so is its bound."
+    )
     return [
         "Gains are discounted and have no mean under Q given the past; the loss is discounted too.",
         f"The capital horizon is the end of period {result.horizon}, and capital is measured under P.",
@@ -89,4 +107,5 @@ def assumptions(result: ReplicateResult) -> list[str]:
         " The true capital usually lies between them, but need not.",
         "Standard errors treat the paths as independent draws and include the error of the coefficients."
         " They do not cover what the instruments fail to replicate.",
+        *([bounds] if result.es_bounds else []),
     ]

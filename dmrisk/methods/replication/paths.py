@@ -25,16 +25,24 @@ class Paths:
     pricing: Array | None
     """The probabilities under Q, if they are known."""
     drawn_under: Measure
+    deflator: Array | None = None
+    """dQ/dP over the time after the horizon, Cambou and Filipović's `D_T / D_1`, if it is known."""
 
     @classmethod
-    def of(cls, gains: Array, losses: Array, density: Array | None, drawn_under: Measure) -> "Paths":
-        """Paths that are equally likely under `drawn_under`, with `density = dP/dQ` if it is known."""
+    def of(
+        cls, gains: Array, losses: Array, density: Array | None, drawn_under: Measure, early: Array | None = None
+    ) -> "Paths":
+        """Paths that are equally likely under `drawn_under`, with dP/dQ at the end and, `early`, at the horizon.
+
+        With no `density` the deflator is taken to be 1, which the bounds put to a test.
+        """
         equal = np.full(losses.size, 1 / losses.size)
         if density is None:
-            return cls(gains, losses, equal, None, "P")
+            return cls(gains, losses, equal, None, "P", np.ones(losses.size))
+        deflator = None if early is None else early / np.where(density > 0, density, np.inf)
         if drawn_under == "Q":
-            return cls(gains, losses, density / density.sum(), equal, "Q")
-        return cls(gains, losses, equal, 1 / density / np.sum(1 / density), "P")
+            return cls(gains, losses, density / density.sum(), equal, "Q", deflator)
+        return cls(gains, losses, equal, 1 / density / np.sum(1 / density), "P", deflator)
 
 
 def _periods(model: BrownianPaths) -> tuple[Array, Array]:
@@ -52,7 +60,7 @@ def _periods(model: BrownianPaths) -> tuple[Array, Array]:
     return lengths, volatility
 
 
-def simulate(model: BrownianPaths, seed: int) -> Paths:
+def simulate(model: BrownianPaths, seed: int, horizon: int = 1) -> Paths:
     lengths, volatility = _periods(model)
     rng = np.random.default_rng(np.random.SeedSequence(seed))
     gains = rng.standard_normal((model.factors, lengths.size, model.count))
@@ -61,11 +69,14 @@ def simulate(model: BrownianPaths, seed: int) -> Paths:
     if model.drawn_under == "P":
         gains += drift * lengths[:, None]
     by_period = gains.sum(axis=0)
-    density = np.exp(drift * by_period.sum(axis=0) - model.factors * drift**2 * lengths.sum() / 2)
+    early, density = (
+        np.exp(drift * by_period[:end].sum(axis=0) - model.factors * drift**2 * lengths[:end].sum() / 2)
+        for end in (horizon, None)
+    )
     losses = volatility @ by_period
     if model.model == "geometric":
         losses = np.expm1(losses - model.factors * (lengths @ volatility**2) / 2)
-    return Paths.of(gains[: model.traded].reshape(-1, model.count), losses, density, model.drawn_under)
+    return Paths.of(gains[: model.traded].reshape(-1, model.count), losses, density, model.drawn_under, early)
 
 
 def true_capital(model: BrownianPaths, horizon: int, level: float) -> tuple[float, float]:

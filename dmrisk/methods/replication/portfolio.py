@@ -1,7 +1,8 @@
 """The replicating portfolio and its two proxies for capital (Cambou and Filipović).
 
 With `A` the terms that are known at the horizon and `B` the others, `K1 = rho[v + phi_A A]` and
-`K2 = rho[Z - phi_B B]`, both under P.
+`K2 = rho[Z - phi_B B]`, both under P. With the residual `e` and the deflator `D`, their Lemma 3.6 says that the true
+ES is at most `ES[Z D]`, and at most `K1 + ES[e D]`.
 """
 
 from collections.abc import Sequence
@@ -12,17 +13,18 @@ from dmrisk.core.arrays import Array, Progress, no_progress
 from dmrisk.core.errors import listing
 from dmrisk.core.frozen import frozen
 from dmrisk.methods.replication.basis import Basis
+from dmrisk.methods.replication.checks import drifting, is_surprising, obstacle_to_bounds, root_mean_square
 from dmrisk.methods.replication.paths import Paths
 from dmrisk.methods.replication.regression import Design, Regression, regress
-from dmrisk.methods.replication.results import FitQuality, HoldingResult
+from dmrisk.methods.replication.results import CapitalBounds, FitQuality, HoldingResult
 from dmrisk.methods.replication.settings import Measure, ReplicationSettings
-from dmrisk.risk.empirical import FEW_ROWS, Payoff, Risk, WeightedSample, centred, effective_size, measure
+from dmrisk.results.common import EstimateResult
+from dmrisk.risk.empirical import Payoff, Risk, WeightedSample, centred, effective_size, measure
+from dmrisk.risk.estimate import Estimate
+from dmrisk.risk.measures import ES
 
 _PATHS_PER_PARAMETER = 10  # the usual rule of thumb against overfitting
 _ILL_CONDITIONED = 1e3  # noise in the loss can then be magnified a thousandfold in the holdings
-_ROUNDED = 1e-6  # numbers in a file often have only six or seven digits
-_SURPRISE = 4.5
-"""Standard errors by which a mean must miss to be reported: chance does so once in 150,000 times."""
 
 
 @frozen
@@ -38,11 +40,47 @@ class Replication:
     k1: Sequence[Risk]
     """One for each level."""
     k2: Sequence[Risk]
+    bounds: Sequence[CapitalBounds | None]
+    no_bounds: str | None
+    """Why there are none."""
     laws: tuple[WeightedSample, WeightedSample]
     """Of the two proxies for the loss at the horizon."""
     fitted: Array
     quality: FitQuality
     warnings: Sequence[str]
+
+
+@frozen
+class _Proxy:
+    """A loss on each path under P that moves with the fitted coefficients."""
+
+    law: WeightedSample
+    exposure: Array
+    """The derivative of the losses by each coefficient, over its term and the path's `factor`."""
+    factor: Array | float
+    design: Design
+    fit: Regression
+    fit_weights: Array
+
+    def influence(self, payoff: Payoff) -> Array:
+        losses, weights = self.law.losses, self.law.probabilities
+        if not self.exposure.any():
+            return centred(payoff(losses), weights)
+        gradient = self.exposure * self.design.moments(weights * self.factor * payoff.slope(losses))
+        of_fit = self.fit_weights * self.fit.residuals * self.design.combine(self.fit.sensitivity @ gradient)
+        return centred(payoff(losses), weights) + of_fit
+
+    def risk(self, level: float) -> Risk:
+        return measure(self.law, level, self.influence)
+
+
+def _summed_es(level: float, *parts: _Proxy) -> EstimateResult:
+    """The sum of their ES. They share their paths and their fit, so each path's errors are added first."""
+    value, errors = 0.0, np.zeros(parts[0].law.losses.size)
+    for part in parts:
+        value += ES(level).of(part.law)
+        errors += part.influence(Payoff(part.law.ppf(level)))
+    return EstimateResult.of(Estimate.of(value, float(np.linalg.norm(errors)) / (1 - level)))
 
 
 def basis_for(settings: ReplicationSettings) -> Basis:
@@ -62,32 +100,36 @@ def replicate(
     fit = regress(design, paths.losses - value, weights, parameters, progress)
     coefficients = np.append(fit.coefficients[0] + value, fit.coefficients[1:])
 
-    def proxy(losses: Array, exposure: Array) -> tuple[WeightedSample, list[Risk]]:
-        """`exposure` is the derivative of the losses by each coefficient, over its term."""
-        law = WeightedSample(losses, paths.real_world)
-
-        def influence(payoff: Payoff) -> Array:
-            gradient = exposure * design.moments(paths.real_world * payoff.slope(losses))
-            of_fit = weights * fit.residuals * design.combine(fit.sensitivity @ gradient)
-            return centred(payoff(losses), paths.real_world) + of_fit
-
-        return law, [measure(law, level, influence) for level in levels]
+    def proxy(losses: Array, exposure: Array, factor: Array | float = 1.0) -> _Proxy:
+        return _Proxy(WeightedSample(losses, paths.real_world), exposure, factor, design, fit, weights)
 
     progress("measuring capital", 0.0)
     known = basis.known_by(settings.horizon).astype(float)
     early, late = design.combine(np.array([coefficients * known, coefficients * (1 - known)]))
-    first, k1 = proxy(early, known)
-    second, k2 = proxy(paths.losses - late, known - 1)
+    first, second = proxy(early, known), proxy(paths.losses - late, known - 1)
+    k1, k2 = ([each.risk(level) for level in levels] for each in (first, second))
+
+    bounds: Sequence[CapitalBounds | None] = [None] * len(levels)
+    no_bounds = obstacle_to_bounds(paths, basis, settings.horizon)
+    if paths.deflator is not None and not no_bounds:
+        loss = proxy(paths.losses * paths.deflator, np.zeros(basis.size))
+        rest = proxy(fit.residuals * paths.deflator, np.full(basis.size, -1.0), paths.deflator)
+        bounds = [CapitalBounds(loss=_summed_es(p, loss), portfolio=_summed_es(p, first, rest)) for p in levels]
 
     warnings = _fit_warnings(fit, free, weights)
+    if no_bounds and paths.pricing is not None and paths.deflator is not None:
+        warnings.append(f"there are no bounds on the true ES, as {no_bounds}")
     if under == "Q":
         warnings += _pricing_warnings(paths, basis, fit, weights, value)
     for one, other in zip(k1, k2, strict=True):
         warnings += other.doubts("K2") or one.doubts("K1")
-    residual, spread = _size(fit.residuals, weights), _size(paths.losses - weights @ paths.losses, weights)
+    residual, spread = (
+        root_mean_square(fit.residuals, weights),
+        root_mean_square(paths.losses - weights @ paths.losses, weights),
+    )
     quality = FitQuality(
         residual=residual,
-        residual_out_of_sample=None if fit.held_out is None else _size(fit.held_out, weights),
+        residual_out_of_sample=None if fit.held_out is None else root_mean_square(fit.held_out, weights),
         r_squared=1 - (residual / spread) ** 2 if np.ptp(paths.losses) and spread else None,
         parameters=len(free),
         rank=fit.inverse.rank,
@@ -101,15 +143,13 @@ def replicate(
         holdings=_holdings(design, coefficients, paths.real_world),
         k1=k1,
         k2=k2,
-        laws=(first, second),
+        bounds=bounds,
+        no_bounds=no_bounds,
+        laws=(first.law, second.law),
         fitted=early + late,
         quality=quality,
         warnings=warnings,
     )
-
-
-def _size(values: Array, weights: Array) -> float:
-    return float(np.sqrt(weights @ values**2))
 
 
 def _holdings(design: Design, coefficients: Array, weights: Array) -> dict[str, list[HoldingResult]]:
@@ -148,25 +188,14 @@ def _fit_warnings(fit: Regression, names: Sequence[str], weights: Array) -> list
     return warnings
 
 
-def is_surprising(values: Array, weights: Array, expected: float, scale: float) -> bool:
-    """Whether chance, or rounding in numbers of size `scale`, fails to explain a weighted mean."""
-    miss = abs(weights @ values - expected)
-    return bool(miss > _SURPRISE * np.linalg.norm(centred(values, weights)) + _ROUNDED * scale)
-
-
 def _pricing_warnings(paths: Paths, basis: Basis, fit: Regression, weights: Array, value: float) -> list[str]:
     warnings = []
     if paths.pricing is None:
         warnings.append("fit_under is Q but the table has no density, so P and Q are taken to be the same")
     # The residual's mean estimates E^Q[Z] - value with the gains as control variates.
-    if is_surprising(fit.residuals, weights, 0.0, _size(paths.losses, weights)):
+    if is_surprising(fit.residuals, weights, 0.0, root_mean_square(paths.losses, weights)):
         found = f"the paths put E^Q[Z] at about {value + weights @ fit.residuals:.4g}"
         warnings.append(f"value is {value:g}, but {found}; K1 moves with it, so correct replicate.value")
-    drifting = [
-        gain.column
-        for gain, values in zip(basis.gains, paths.gains, strict=True)
-        if values.size >= FEW_ROWS and is_surprising(values, weights, 0.0, _size(values, weights))
-    ]
-    if drifting:
-        warnings.append(f"the mean of {listing(drifting)} under Q is not 0; give discounted gains, not prices")
+    if gains := drifting(paths, basis, weights):
+        warnings.append(f"the mean of {listing(gains)} under Q is not 0; give discounted gains, not prices")
     return warnings

@@ -1,6 +1,16 @@
 """The parts of the result of `replicate` that the method fills in itself."""
 
 from dmrisk.results.base import Fields
+from dmrisk.results.common import EstimateResult
+
+
+class CapitalBounds(Fields):
+    """Two figures that the true ES cannot exceed (Cambou and Filipović, Lemma 3.6)."""
+
+    loss: EstimateResult
+    """Their (10): the ES of the deflated terminal loss."""
+    portfolio: EstimateResult
+    """Their (11): K1, and the ES of the deflated residual."""
 
 
 class HoldingResult(Fields):

@@ -19,6 +19,13 @@ class PathTable(RowFile):
 
     loss: Text = Field("loss", description="The column of the discounted terminal loss.")
     density: Text | None = Field(None, description="The column of dP/dQ, for rows drawn under Q.")
+    horizon_density: Text | None = Field(None, description="The column of dP/dQ up to the horizon, for the bounds.")
+
+    @model_validator(mode="after")
+    def _both_densities(self) -> Self:
+        if self.horizon_density and not self.density:
+            raise InputError("is missing; horizon_density needs the column of dP/dQ at the end too", ("density",))
+        return self
 
 
 class BrownianPaths(Frozen):
@@ -85,7 +92,7 @@ class ReplicationSettings(Frozen):
             raise InputError("is missing; name a file of paths, as in {file: paths.csv, loss: Z}", ("table",))
         if not self.instruments():
             raise InputError("is missing; list gain columns by period, as in {equity: [g1, g2]}", ("gains",))
-        seen = {self.table.loss, self.table.density} if self.table else set()
+        seen = {self.table.loss, self.table.density, self.table.horizon_density} if self.table else set()
         for name, columns in self.instruments().items():
             if not columns:
                 raise InputError("is empty; list its gain columns by period", ("gains", name))
