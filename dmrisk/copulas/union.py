@@ -13,6 +13,7 @@ from dmrisk.copulas.families.gumbel import Gumbel
 from dmrisk.copulas.families.joe import Joe
 from dmrisk.copulas.families.shocks import CuadrasAuge, MarshallOlkin
 from dmrisk.copulas.families.student import Student
+from dmrisk.copulas.families.tail_function import TailFunction
 from dmrisk.core.model import by_family
 
 PlainCopula = (
@@ -30,6 +31,7 @@ PlainCopula = (
     | FarlieGumbelMorgenstern
     | CuadrasAuge
     | MarshallOlkin
+    | TailFunction
     | EmpiricalCopula
 )
 FAMILIES: dict[str, type[Copula]] = by_family(PlainCopula)

@@ -15,6 +15,7 @@ from dmrisk.core.frozen import frozen
 from dmrisk.distortions.base import Distortion, DistortionFunction
 from dmrisk.distortions.kinds import Identity
 from dmrisk.distortions.remainder import Remainder
+from dmrisk.distortions.sets import set_distortions
 from dmrisk.model.settings import OWN, Dependence, OwnRegion, Region
 from dmrisk.risk.mixtures import CandidateMixtures
 
@@ -190,6 +191,32 @@ def _checked(remainder: Remainder, regions: list[str], marginal: str) -> Remaind
     raise InputError(f"{problem}; {cure}", ("regions", excess.culprits[-1]))
 
 
+def _of_shapes(dependence: Dependence, names: tuple[str, ...]) -> list[tuple[DistortionFunction, ...]]:
+    """Each marginal's distortion in the centre, and then in each region."""
+    shapes: list[tuple[Distortion, ...]] = []
+    for index, region in enumerate(dependence.regions):
+        with under("regions", index):
+            plain = (Identity(weight=region.share),) * len(names)
+            shapes.append(_distortions(region, names) if isinstance(region, Region) else plain)
+    remainders: dict[tuple[int, ...], Remainder] = {}
+    distortions: list[Remainder] = []
+    overridden = any(isinstance(region, Region) and region.overrides for region in dependence.regions)
+    for row, name in enumerate(names):
+        column = tuple(shape[row] for shape in shapes)
+        if (key := tuple(map(id, column))) not in remainders:
+            remainders[key] = _checked(Remainder(column), dependence.region_names, f" for {name}" if overridden else "")
+        distortions.append(remainders[key])
+    return [tuple(distortions), *shapes]
+
+
+def _of_sets(dependence: Dependence, names: tuple[str, ...]) -> list[tuple[DistortionFunction, ...]]:
+    sets, regions = [], dependence.sets
+    for index, region in enumerate(regions):
+        with under("regions", index, "marginals"):
+            sets.append(set(rows_of(region.marginals, names)))
+    return set_distortions(sets, [region.weight for region in regions], regions[0].side, len(names))
+
+
 def bind(dependence: Dependence, marginals: Sequence[str], center: Copula | None = None) -> DistortedMix:
     """Check the section against the marginals' names. Keys of errors are relative to the section.
 
@@ -207,32 +234,21 @@ def bind(dependence: Dependence, marginals: Sequence[str], center: Copula | None
 
     components: list[Component] = []
     fixed: Mix = {}
-    shapes: list[tuple[Distortion, ...]] = []
+    central, *shapes = (_of_sets if dependence.sets else _of_shapes)(dependence, names)
     own, defaults = {}, {}
-    for index, (name, region) in enumerate(zip(regions, dependence.regions, strict=True)):
+    for name, region, shape in zip(regions, dependence.regions, shapes, strict=True):
         allowed = list(dict.fromkeys(region.candidates or candidates))
         if isinstance(region, OwnRegion):
             own[name], defaults[name], allowed = (region.start, region.end), OWN, list(dict.fromkeys([OWN, *allowed]))
         if region.default:
             defaults[name] = region.default
-        with under("regions", index):
-            plain = (Identity(weight=region.share),) * len(names)
-            shapes.append(_distortions(region, names) if isinstance(region, Region) else plain)
         if region.mix is not None or len(allowed) == 1:
             mix = region.mix or {allowed[0]: 1.0}
             fixed[name] = {label: weight / sum(mix.values()) for label, weight in mix.items() if weight > 0}
             allowed = list(fixed[name])
-        components += [Component(name, label, candidates[label], shapes[-1], region.share) for label in allowed]
+        components += [Component(name, label, candidates[label], shape, region.share) for label in allowed]
 
-    remainders: dict[tuple[int, ...], Remainder] = {}
-    distortions: list[Remainder] = []
-    overridden = any(isinstance(region, Region) and region.overrides for region in dependence.regions)
-    for row, name in enumerate(names):
-        column = tuple(shape[row] for shape in shapes)
-        if (key := tuple(map(id, column))) not in remainders:
-            remainders[key] = _checked(Remainder(column), regions, f" for {name}" if overridden else "")
-        distortions.append(remainders[key])
-    if distortions[0].share > _NO_CENTRE:
+    if (share := 1 - sum(region.share for region in dependence.regions)) > _NO_CENTRE:
         whole = DistortedMix.plain(center).components[0]
-        components.insert(0, replace(whole, distortions=tuple(distortions), share=distortions[0].share))
+        components.insert(0, replace(whole, distortions=central, share=share))
     return DistortedMix(center, tuple(components), tuple(regions), fixed, defaults, own)

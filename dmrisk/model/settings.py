@@ -12,7 +12,7 @@ from dmrisk.core.errors import InputError, suggestion
 from dmrisk.core.model import Frozen, Probability, Text
 from dmrisk.distortions import AnyDistortion
 from dmrisk.distortions.base import Distortion
-from dmrisk.distortions.kinds import Band, ExponentialDistortion, Fractional, Identity, Power
+from dmrisk.distortions.kinds import LEAST_WEIGHT, Band, ExponentialDistortion, Fractional, Identity, Power
 
 OWN = "own"
 """The candidate of an own region that leaves its years as they are."""
@@ -95,8 +95,21 @@ class OwnRegion(Band, RegionKeys):
     distortion: Literal["own"] = "own"  # type: ignore[assignment]
 
 
+class SetRegion(RegionKeys):
+    """The years in which just these marginals are in one tail (Li, Yuen and Yang, Theorem 3)."""
+
+    distortion: Literal["set"] = "set"
+    marginals: tuple[Text, ...] = Field(min_length=1)
+    weight: float = Field(ge=LEAST_WEIGHT, lt=1)
+    side: Literal["lower", "upper"] = "upper"
+
+    @property
+    def share(self) -> float:
+        return self.weight
+
+
 AnyRegion = Annotated[
-    OwnRegion | BandRegion | FractionalRegion | PowerRegion | ExponentialRegion | IdentityRegion,
+    OwnRegion | BandRegion | FractionalRegion | PowerRegion | ExponentialRegion | IdentityRegion | SetRegion,
     Field(discriminator="distortion"),
 ]
 
@@ -138,6 +151,25 @@ class Dependence(Frozen):
             if candidate.label == OWN:
                 problem = f"is {OWN}, which is the candidate that leaves the years alone; choose another name"
                 raise InputError(problem, ("candidates", index, "name"))
+        return self
+
+    @property
+    def sets(self) -> list[SetRegion]:
+        return [region for region in self.regions if isinstance(region, SetRegion)]
+
+    @model_validator(mode="after")
+    def _sets_stand_alone(self) -> Self:
+        for index, region in enumerate(self.regions if self.sets else ()):
+            if not isinstance(region, SetRegion):
+                problem = "cannot stand beside the region of a set; make all regions sets, or none"
+                raise InputError(problem, ("regions", index, "distortion"))
+            if region.side != self.sets[0].side:
+                problem = f"is {region.side}, and the first set's is {self.sets[0].side}; give all the same side"
+                raise InputError(problem, ("regions", index, "side"))
+        if (total := sum(region.weight for region in self.sets)) > 1 - LEAST_WEIGHT:
+            raise InputError(
+                f"have weights that sum to {total:.9g}; those of sets must sum to less than 1", ("regions",)
+            )
         return self
 
     @model_validator(mode="after")

@@ -74,6 +74,7 @@ EXAMPLES = [
     *[(CDF | TAU, copula(3, family="cuadras_auge", theta=theta)) for theta in (0, 0.8, 1)],
     (CDF, copula(3, family="marshall_olkin", alpha=[0.3, 1, 0.7])),
     (CDF, copula(3, family="marshall_olkin", alpha={"c": 0.5, "a": 0.9}, survival=True)),
+    (SINGULAR, copula(2, family="tail_function", function="a * b / (4 * a + 2 * b) + min(a, b) / 4")),
     (CDF | DENSITY, copula(3, family="grouped_t", groups=GROUPS, correlation=0.5)),
     (CDF, copula(3, family="empirical", values=TIED_ROWS)),
     (NO_CDF, copula(4, family="vine", edges=EDGES[1:3], survival=True)),

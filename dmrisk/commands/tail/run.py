@@ -1,6 +1,6 @@
 """`tail`: the tail dependence of the spec's copula, or of one that is built to have a wanted tail."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -19,9 +19,11 @@ from dmrisk.commands.tail.result import (
 from dmrisk.config.loading import build
 from dmrisk.config.overrides import as_document
 from dmrisk.config.spec import Spec
-from dmrisk.core.errors import under
+from dmrisk.copulas.families.tail_function import MOST_MARGINALS, TailFunction
+from dmrisk.core.errors import InputError, under
+from dmrisk.expressions import parse
 from dmrisk.methods.tails.compatibility import check, coefficients_of, read_sets
-from dmrisk.methods.tails.construction import named_masses, shock_copula, with_tail
+from dmrisk.methods.tails.construction import named_masses, shock_copula, with_sets, with_tail
 from dmrisk.methods.tails.order_statistics import attaining_masses, limit_ratio
 from dmrisk.methods.tails.settings import OrderStatistics, TailSettings
 
@@ -56,21 +58,47 @@ def _from_coefficients(spec: Spec, settings: TailSettings) -> tuple[Verdict, Key
         for mask, (low, high) in found.ranges.items()
     }
     by_set = {",".join(members): mass for members, mass in masses.items()}
-    standard = [{"name": name, "family": "normal", "mean": 0, "sd": 1} for name in wanted.names]
-    document = _built_document(spec, settings, shock_copula(masses, settings.side), standard)
-    return Verdict(compatible=True, given=given, ranges=ranges, masses=by_set), document
+    if settings.construction == "sets":
+        # A marginal that no coefficient names needs a set of its own, or it would keep the centre's tail.
+        alone = {(name,): 1.0 for name in (spec.aggregate.names if spec.marginals else ()) if name not in wanted.names}
+        with under("tail"):
+            dependence = with_sets(_center(spec), masses | alone, settings.side, settings.weight)
+    else:
+        dependence = with_tail(_center(spec), shock_copula(masses, settings.side), settings.side, settings.weight)
+    verdict = Verdict(compatible=True, given=given, ranges=ranges, masses=by_set)
+    return verdict, _built_document(spec, dependence, wanted.names)
 
 
-def _built_document(spec: Spec, settings: TailSettings, donor: Mapping[str, Any], standard: list[Keys]) -> Keys:
+def _from_function(spec: Spec, settings: TailSettings, function: str) -> Keys:
+    """Equation 15 with the copula of equation 14. Marginals that the function leaves out are independent in it."""
+    with under("tail"):
+        with under("function"):
+            expression = parse(function)
+            expression.check_names(spec.aggregate.names if spec.marginals else expression.names)
+            if not 2 <= len(names := expression.names) <= MOST_MARGINALS:
+                raise InputError(f"names {len(names)} marginal(s); it must name from 2 to {MOST_MARGINALS}")
+        TailFunction(function=function).bind(names)
+    donor: Keys = {"family": "tail_function", "function": function}
+    donor |= {"survival": True} if settings.side == "upper" else {}
+    if spec.marginals and len(names) < len(spec.aggregate.names):
+        donor = {"family": "blocks", "groups": [{"marginals": list(names), "copula": donor}]}
+    return _built_document(spec, with_tail(_center(spec), donor, settings.side, settings.weight), names)
+
+
+def _center(spec: Spec) -> Keys:
+    return dict(spec.origin.document.get("dependence", {}).get("center", {"family": "independence"}))
+
+
+def _built_document(spec: Spec, dependence: Keys, names: Sequence[str] = ()) -> Keys:
+    """The marginals are the spec's, or else standard normal ones of these names."""
     source = spec.origin.document
-    center = source.get("dependence", {}).get("center", {"family": "independence"})
     return {
         "version": spec.version,
         "name": f"{spec.name}-built",
         "level": spec.level,
-        "marginals": standard,
+        "marginals": [{"name": name, "family": "normal", "mean": 0, "sd": 1} for name in names],
         **{key: source[key] for key in _CARRIED_OVER if key in source and source[key] != ()},
-        "dependence": with_tail(center, donor, settings.side, settings.weight),
+        "dependence": dependence,
     }
 
 
@@ -79,7 +107,10 @@ def _construct(spec: Spec, settings: TailSettings, context: Context) -> tuple[Co
     if settings.like is not None:
         with under("tail", "like"):
             settings.like.bind(spec.aggregate.names)
-        verdict, document = Verdict(), _built_document(spec, settings, spec.origin.document["tail"]["like"], [])
+        dependence = with_tail(_center(spec), spec.origin.document["tail"]["like"], settings.side, settings.weight)
+        verdict, document = Verdict(), _built_document(spec, dependence)
+    elif settings.function is not None:
+        verdict, document = Verdict(), _from_function(spec, settings, settings.function)
     else:
         verdict, document = _from_coefficients(spec, settings)
     built = Construction(

@@ -184,8 +184,9 @@ def assumptions(result: TailResult) -> list[str]:
         "vine it includes how far the ratio still moves from u = 10⁻⁴ to 10⁻⁸.",
     ]
     if result.dependence and result.weight:
+        regions = "a region of" if len(result.dependence["regions"]) == 1 else "regions of the total"
         sentences.append(
-            f"Many copulas have this tail. This one gives it to a region of weight {number(result.weight)}, and "
+            f"Many copulas have this tail. This one gives it to {regions} weight {number(result.weight)}, and "
             "leaves the rest, with the other tail, to the centre copula."
         )
     if result.order_statistics:

@@ -1,20 +1,24 @@
 """Copulas with a wanted tail (Li, Yuen and Yang, Theorems 2 and 3)."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from dmrisk.copulas.base import Copula
+from dmrisk.copulas.base import Copula, rows_of
 from dmrisk.copulas.families.extremes import Comonotonic
 from dmrisk.copulas.families.nested import BlockGroup, Blocks
+from dmrisk.copulas.families.tail_function import tail_function_copula
 from dmrisk.copulas.tails import Side
+from dmrisk.core import limits
 from dmrisk.core.arrays import Array
-from dmrisk.distortions.base import DistortionFunction
-from dmrisk.distortions.kinds import Power
-from dmrisk.distortions.remainder import Remainder
+from dmrisk.core.errors import InputError
+from dmrisk.distortions.kinds import LEAST_WEIGHT
+from dmrisk.distortions.sets import set_distortions
 from dmrisk.methods.tails.compatibility import Wanted
 from dmrisk.model.distorted_mix import Component, DistortedMix
+
+__all__ = ["mix_of_sets", "named_masses", "shock_copula", "tail_function_copula", "with_sets", "with_tail"]
 
 _DECIMALS = 13
 """Masses are written to this many places, which drops the rounding of their sums."""
@@ -42,31 +46,37 @@ def with_tail(center: Mapping[str, Any], donor: Mapping[str, Any], side: Side, w
     return {"center": center, "regions": [region], "candidates": [candidate]}
 
 
-def tail_function_copula(function: Callable[[Array], Array], u: Array) -> Array:
-    """Equation 14: at the points `u`, shape `(d, n)`, a copula whose lower tail function is `function`."""
-    rest = 1 - float(function(np.ones((len(u), 1)))[0])
-    if rest <= 0:
-        return function(u)
-    margins = np.array([function(np.where(own[:, None], u, 1.0)) for own in np.eye(len(u), dtype=bool)])
-    return function(u) + rest * ((u - margins) / rest).prod(axis=0)
+def with_sets(
+    center: Mapping[str, Any], masses: Mapping[tuple[str, ...], float], side: Side, weight: float
+) -> dict[str, Any]:
+    """Equation 21, as a spec's `dependence`. The regions weigh `weight` in all, so κ is the total mass over it."""
+    if len(masses) > limits.REGIONS:
+        problem = f"is sets, which needs {len(masses):,} regions here, and the limit is {limits.REGIONS}; use shocks"
+        raise InputError(problem, ("construction",))
+    kappa = sum(masses.values()) / weight
+    if (least := min(masses.values())) / kappa < LEAST_WEIGHT:
+        problem = f"is sets, in which a mass of {least:.3g} gets a region of less than {LEAST_WEIGHT:g}"
+        raise InputError(f"{problem}; raise weight, or use shocks", ("construction",))
+    regions, candidates = [], {}
+    for names, mass in masses.items():
+        together = len(names) > 1
+        name, group = ",".join(names), {"marginals": list(names), "copula": {"family": "comonotonic"}}
+        label = name if together else "independence"
+        candidates[label] = {"family": "blocks", "groups": [group]} if together else {"family": "independence"}
+        keys = {"marginals": list(names), "side": side, "weight": mass / kappa, "mix": {label: 1}}
+        regions.append({"name": name, "distortion": "set", **keys})
+    return {"center": center, "regions": regions, "candidates": [{"name": k} | c for k, c in candidates.items()]}
 
 
 def mix_of_sets(masses: Mapping[tuple[str, ...], float], base: Copula, kappa: float, side: Side) -> DistortedMix:
-    """Equation 21: a region for each set, in which its marginals move as one. `kappa` must exceed the total mass.
-
-    A marginal's regions share one distortion whose weight is the sum of theirs, which a spec has no words for.
-    """
+    """Equation 21: a region for each set, in which its marginals move as one. `kappa` must exceed the total mass."""
     if kappa <= sum(masses.values()):
         raise ValueError(f"kappa is {kappa:g}; it must exceed the total mass, {sum(masses.values()):g}")
-    totals = {name: sum(mass for names, mass in masses.items() if name in names) for name in base.names}
-    steep = {name: Power(weight=total / kappa, side=side) for name, total in totals.items()}
-
-    def curves(names: Sequence[str]) -> tuple[DistortionFunction, ...]:
-        return tuple(curve if name in names else Remainder((curve,)) for name, curve in steep.items())
-
-    parts = [Component(None, base.label, base, curves(()), 1 - sum(masses.values()) / kappa)]
-    for names, mass in masses.items():
+    sets, weights = [rows_of(names, base.names) for names in masses], [mass / kappa for mass in masses.values()]
+    central, *curves = set_distortions(sets, weights, side, base.dim)
+    parts = [Component(None, base.label, base, central, 1 - sum(weights))]
+    for names, own, weight in zip(masses, curves, weights, strict=True):
         together = Blocks(groups=(BlockGroup(marginals=names, copula=Comonotonic()),)).bind(base.names)
-        parts.append(Component(",".join(names), "together", together, curves(names), mass / kappa))
+        parts.append(Component(",".join(names), "together", together, own, weight))
     fixed = {",".join(names): {"together": 1.0} for names in masses}
     return DistortedMix(base, tuple(parts), tuple(fixed), fixed)

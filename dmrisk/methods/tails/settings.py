@@ -40,10 +40,16 @@ class TailSettings(Frozen):
         None, min_length=1, description='Wanted coefficients, by the names of their marginals: {"a,b": 0.5}.'
     )
     rest: Literal["least", "most"] = Field("least", description="How to choose the coefficients that are not given.")
+    construction: Literal["shocks", "sets"] = Field(
+        "shocks", description="For coefficients: one region of common shocks, or Theorem 3's region for each set."
+    )
+    function: Text | None = Field(
+        None, description="In place of coefficients: the wanted tail function, such as a * b / (a + b)."
+    )
     like: AnyCopula | None = Field(
         None, description="In place of coefficients: a copula whose tail function is wanted."
     )
-    weight: float = Field(0.05, ge=1e-6, le=0.5, description="The weight of the built region.")
+    weight: float = Field(0.05, ge=1e-6, le=0.5, description="The weight of the built region, or of all sets together.")
     probabilities: tuple[Depth, ...] = Field(
         (0.1, 0.01, 1e-3, 1e-4, 1e-6), min_length=1, max_length=limits.LEVELS, description="Where to give ratios."
     )
@@ -54,8 +60,13 @@ class TailSettings(Frozen):
 
     @model_validator(mode="after")
     def _one_target(self) -> Self:
-        if self.coefficients is not None and self.like is not None:
-            raise InputError("is given beside coefficients; keep one of them", ("like",))
+        given = [key for key in ("coefficients", "like", "function") if getattr(self, key) is not None]
+        if len(given) > 1:
+            raise InputError(f"is given beside {given[0]}; keep one of them", (given[1],))
+        if self.construction == "sets" and self.coefficients is None:
+            raise InputError(
+                "is sets, which builds a copula from coefficients; add them, or remove it", ("construction",)
+            )
         for key in ("side", "rest", "weight"):
             if key in self.model_fields_set and not self.builds:
                 raise InputError("describes a copula to build; add coefficients or like, or remove it", (key,))
@@ -63,4 +74,4 @@ class TailSettings(Frozen):
 
     @property
     def builds(self) -> bool:
-        return self.coefficients is not None or self.like is not None
+        return self.coefficients is not None or self.like is not None or self.function is not None
