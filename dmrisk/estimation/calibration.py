@@ -11,13 +11,14 @@ from dmrisk.copulas.base import Copula, Unavailable
 from dmrisk.copulas.families.gaussian import Gaussian
 from dmrisk.copulas.points import Points
 from dmrisk.core.arrays import Array
-from dmrisk.core.errors import InputError, listing
+from dmrisk.core.errors import InputError, listing, under
 from dmrisk.core.frozen import frozen
 from dmrisk.estimation.budget import pilot_size
 from dmrisk.estimation.pilot import Pilot
 from dmrisk.estimation.query import Question
 from dmrisk.estimation.rare_losses import with_rare_losses
 from dmrisk.model.distorted_mix import Component
+from dmrisk.sampling.importance.stated_tilt import StatedTilt
 from dmrisk.sampling.importance.threshold import (
     DEAREST,
     Direct,
@@ -29,6 +30,7 @@ from dmrisk.sampling.importance.threshold import (
 )
 from dmrisk.sampling.importance.tilt import Esscher, Shift
 from dmrisk.sampling.sampler import ComponentSource, Draws, Proposal, Sampler
+from dmrisk.sampling.settings import TiltSettings
 from dmrisk.sampling.streams import Purpose
 
 _WORTHWHILE = 6.0
@@ -174,6 +176,19 @@ def _choose(case: _Calibration, method: str, draws: Draws, pilot: Pilot, level: 
     return options[scored[1]] if scored[0] * worthwhile < plain else case.source.proposal
 
 
+def _as_stated(cases: list[_Calibration], settings: TiltSettings) -> list[ComponentSource]:
+    with under("sampling", "tilt"):
+        tilt = StatedTilt.of(settings, cases[0].question.aggregate.positions)
+        try:
+            proposals = [tilt.proposal(case.component, case.sampler.settings.construction) for case in cases]
+        except Unavailable as lack:
+            raise InputError(f"does not apply here: {lack}; remove it", ("esscher",)) from None
+    return [
+        replace(case.source, proposal=proposal or case.source.proposal)
+        for case, proposal in zip(cases, proposals, strict=True)
+    ]
+
+
 def with_importance(question: Question, sampler: Sampler) -> Sampler:
     """The sampler with the proposals that its settings ask for in the main set of models.
 
@@ -193,6 +208,9 @@ def with_importance(question: Question, sampler: Sampler) -> Sampler:
         cases = [_Calibration(question, sampler, next(plain), component) for component in over.components]
         if method == "none":
             sources += [case.source for case in cases]
+            continue
+        if method == "tilt" and sampler.settings.tilt:
+            sources += _as_stated(cases, sampler.settings.tilt)
             continue
         pilot = Pilot([case.draw_pilot() for case in cases], over.mixtures)
         for case, draws in zip(cases, pilot.draws, strict=True):

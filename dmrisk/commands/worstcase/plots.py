@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from dmrisk.commands.worstcase.result import DistortionCurves, WorstCasePictures, WorstCaseResult
 from dmrisk.core.arrays import Array
 from dmrisk.report.blocks import Block, Plot
@@ -22,6 +24,12 @@ _CASES = {
 }
 _MOST_EFFECTS = 48
 """More bars do not fit on a page."""
+_SHADES = 8
+"""Of the map of the ES, at most. More could not be told apart."""
+_SCALE = np.array([1.06, 1.11])
+"""Where the map's scale of colours stands, to the right of the weights."""
+_FLAT = 1e-9
+"""A map whose ES varies by less than this share would show only rounding."""
 
 
 def cases(result: WorstCaseResult) -> dict[str, str]:
@@ -133,11 +141,44 @@ def _grid(optimum: float, kept: dict[str, list[str]], profiles: dict[str, Array]
     return Plot("The grid search", draw, note, 2.6)
 
 
+def _map(kept: dict[str, list[str]], surface: Array | None) -> list[Block]:
+    """Kim and Weber's Figure 2."""
+    if surface is None or np.ptp(surface[:, 2]) <= _FLAT * np.abs(surface[:, 2]).max():
+        return []
+    first, second, es = surface.T
+    names = [f"weight of {label(name, 16)} in {label(region, 12)}" for region in kept for name in kept[region][:-1]]
+
+    def draw(axes: "Axes") -> None:
+        shades = axes.tricontourf(first, second, es, levels=_SHADES - 1, cmap="YlOrRd")
+        axes.plot(first[es.argmax()], second[es.argmax()], "D", color=INK, markeredgecolor="white", clip_on=False)
+        axes.set(xlabel=names[0], ylabel=names[1], xticks=[0, 0.5, 1], yticks=[0, 0.5, 1])
+        # A legend or a colour bar, with its own layout, would about double the time of the map.
+        levels = np.asarray(shades.levels)
+        edges, middles = np.linspace(0, 1, levels.size), (levels[1:, None] + levels[:-1, None]) / 2
+        axes.pcolormesh(_SCALE, edges, middles, cmap=shades.cmap, vmin=levels[0], vmax=levels[-1])
+        for k in (0, levels.size // 2, -1):
+            text = f"ES {number(float(levels[k]), 10)}"
+            axes.annotate(text, (_SCALE[1], edges[k]), (4, 0), textcoords="offset points", va="center")
+        axes.spines["bottom"].set_bounds(0, 1)
+
+    rest = " and ".join(f"{names[-1]} in {region}" for region, names in kept.items() if len(names) > 1)
+    note = f"The rest of the weight goes to {rest}. The diamond marks the highest point."
+    return [
+        Plot(
+            "The ES over the two free weights",
+            draw,
+            f"{note} If the stripes run along an axis, its weight hardly matters.",
+            3.2,
+        )
+    ]
+
+
 def stages(result: WorstCaseResult, pictures: WorstCasePictures) -> list[Block]:
     if pictures.ascent is None or pictures.grid is None or result.reduce is None:
         return []
     ascent = _ascent(result, pictures.ascent, pictures.components)
-    return [ascent, _grid(result.es.worst.number, result.reduce.kept, pictures.grid)]
+    free = {region: result.reduce.kept[region] for region in pictures.grid}
+    return [ascent, _grid(result.es.worst.number, free, pictures.grid), *_map(free, pictures.surface)]
 
 
 def distortions(picture: DistortionCurves) -> list[Block]:

@@ -178,3 +178,5 @@ class WorstCasePictures(LossPictures):
     """The components' weights, in a row for each step."""
     grid: dict[str, Array] | None = OPTIONAL
     """By region, rows of the first kept candidate's weight and the ES."""
+    surface: Array | None = OPTIONAL
+    """If just two weights of the kept candidates are free: rows of these two and the ES."""

@@ -156,6 +156,7 @@ def _pictures(
         center_tail=found.exceedance.get(CENTER),
         ascent=ascent.path if ascent else None,
         grid=grid.profiles if grid else None,
+        surface=grid.surface if grid else None,
     )
 
 

@@ -21,6 +21,8 @@ _SWEEPS = 4
 """Passes over the regions in that case. They interact only through the VaR, so a few settle it."""
 _BLOCK, _PROFILE_POINTS = 512, 300
 """The points that are valued at once, to bound the memory, and the most that a plot shows of one region."""
+_MAP_DIVISIONS = 16
+"""Of each weight in the map of the ES. The ES is concave in the weights, so its contours need few points."""
 
 
 @frozen
@@ -33,6 +35,8 @@ class GridSearch:
     capped: bool
     profiles: dict[str, Array]
     """By region: rows of (the weight of its first kept candidate, ES) for the first grid, the rest held at the best."""
+    surface: Array | None = None
+    """If just two weights are free: rows of these two and the ES, over all their values."""
 
 
 def _digits(indices: IntArray, grids: list[Array]) -> list[IntArray]:
@@ -87,6 +91,17 @@ class _Search:
                 self._take_best(self.alone(region, grid))
 
 
+def _surface(search: _Search) -> Array | None:
+    """The free weights are those of each region's kept candidates but the last."""
+    sizes = [gamma.size for gamma in search.best]
+    if sum(sizes) - len(sizes) != 2:
+        return None
+    grids = [simplex.grid(size, _MAP_DIVISIONS) for size in sizes]
+    values = search.values(grids)
+    picks = _digits(np.arange(values.size), grids)
+    return np.column_stack([*(grid[pick, :-1] for grid, pick in zip(grids, picks, strict=True)), values])
+
+
 def search_grid(
     copula: DistortedMix, level: float, curves: ComponentCurves, reduction: Reduction, settings: GridSettings
 ) -> GridSearch:
@@ -112,4 +127,4 @@ def search_grid(
     for k, region in enumerate(copula.free):
         shown = grids[k][:: len(grids[k]) // _PROFILE_POINTS + 1]
         profiles[region] = np.column_stack([shown[:, 0], search.values(search.alone(k, shown))])
-    return GridSearch(weights, curves.value(ES(level), weights), points, capped, profiles)
+    return GridSearch(weights, curves.value(ES(level), weights), points, capped, profiles, _surface(search))

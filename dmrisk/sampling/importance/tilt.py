@@ -18,7 +18,7 @@ from dmrisk.sampling.loss_tables import LossTable
 
 UNTILTED = 0.125
 """That share. No weight is then above 8."""
-_SCORES = np.linspace(-7.5, 7.5, 601)
+KNOTS = np.linspace(-7.5, 7.5, 601)
 """The knots of an Esscher tilt, which reach as far as the tables of losses."""
 _MOST_EXPONENT, _HALVINGS = 200, 16
 """The tilt is sought by bisection, up to where exp(w · loss) is still far from overflow. It need not be exact."""
@@ -29,6 +29,29 @@ _OUTSIDE, _FARTHEST = 40, 30
 def _weights(log_ratio: Array) -> Array:
     """From the log density of the tilted law over the original's."""
     return np.exp(-np.logaddexp(math.log(UNTILTED), math.log1p(-UNTILTED) + log_ratio))
+
+
+def centred_losses(table: LossTable) -> Array:
+    """Each marginal's loss between each two knots, less its median."""
+    losses = table.losses(np.tile((KNOTS[1:] + KNOTS[:-1]) / 2, (table.row_of.size, 1)))
+    return losses - np.median(losses, axis=1, keepdims=True)
+
+
+def tilted_masses(exponents: Array) -> Array:
+    """The log probabilities between the knots, once each has been multiplied by the exp of its exponent."""
+    logs = np.log(np.abs(np.diff(np.exp(log_ndtr(-np.abs(KNOTS)))))) + exponents
+    return logs - np.logaddexp.reduce(logs, axis=1, keepdims=True)
+
+
+def inner_scores(logs: Array) -> Array:
+    """The scores of the levels that these log probabilities give to the knots between the two ends."""
+    below = np.logaddexp.accumulate(logs, axis=1)[:, :-1]
+    above = np.logaddexp.accumulate(logs[:, ::-1], axis=1)[:, -2::-1]
+    return np.where(below < above, 1.0, -1.0) * ndtri_exp(np.minimum(below, above))
+
+
+def with_ends(inner: Array) -> Array:
+    return np.hstack([inner[:, :1] - _OUTSIDE, inner, inner[:, -1:] + _OUTSIDE])
 
 
 @frozen(eq=False)
@@ -53,16 +76,20 @@ class Shift:
         return self.copula.inputs(self.construction) + 1
 
     @cached_property
-    def _mean(self) -> Array:
+    def mean(self) -> Array:
         return self.copula.structure.matrix @ self.pull
 
     def draw(self, points: Points) -> tuple[Array, Array]:
         scores = self.copula.draw(points.rows(slice(self.inputs - 1)), self.construction)
-        scores = scores + self._mean[:, None] * (points.u[self.inputs - 1] >= UNTILTED)
+        scores = scores + self.mean[:, None] * (points.u[self.inputs - 1] >= UNTILTED)
         return scores, self.weights(scores)
 
+    def log_ratio(self, scores: Array) -> Array:
+        """The log density of the shifted normals over the original ones'."""
+        return self.pull @ scores - self.pull @ self.mean / 2
+
     def weights(self, scores: Array) -> Array:
-        return _weights(self.pull @ scores - self.pull @ self._mean / 2)
+        return _weights(self.log_ratio(scores))
 
 
 @frozen(eq=False)
@@ -75,31 +102,26 @@ class Esscher:
 
     copula: Copula
     sources: Array
-    """For each marginal, the scores that map to `_SCORES`."""
+    """For each marginal, the scores that map to `KNOTS`."""
     construction: Construction = "auto"
     name: str = "tilt"
     acceptance: float = 1.0
     cost: float = 20.0
+    shift: Shift | None = None
+    """Of a Gaussian copula's normals, before they are mapped."""
 
     @classmethod
     def of(cls, copula: Copula, table: LossTable, strength: float, construction: Construction) -> "Esscher":
         """The tilt that moves the marginals' medians by `strength` scores on average."""
-        losses = table.losses(np.tile((_SCORES[1:] + _SCORES[:-1]) / 2, (copula.dim, 1)))
-        losses -= np.median(losses, axis=1, keepdims=True)
-        edges = log_ndtr(-np.abs(_SCORES))
-        log_mass = np.log(np.abs(np.diff(np.exp(edges))))
+        losses = centred_losses(table)
         spread = float(np.abs(losses).max()) or 1.0
         low, high = 0.0, _MOST_EXPONENT / spread
         for _ in range(_HALVINGS):
             w = (low + high) / 2
-            logs = log_mass + w * losses
-            logs -= np.logaddexp.reduce(logs, axis=1, keepdims=True)
-            medians = _SCORES[1 + np.argmax(np.cumsum(np.exp(logs), axis=1) >= 0.5, axis=1)]
+            logs = tilted_masses(w * losses)
+            medians = KNOTS[1 + np.argmax(np.cumsum(np.exp(logs), axis=1) >= 0.5, axis=1)]
             low, high = (w, high) if np.abs(medians).mean() < strength else (low, w)
-        below = np.logaddexp.accumulate(logs, axis=1)[:, :-1]
-        above = np.logaddexp.accumulate(logs[:, ::-1], axis=1)[:, -2::-1]
-        inner = np.where(below < above, 1.0, -1.0) * ndtri_exp(np.minimum(below, above))
-        return cls(copula, np.hstack([inner[:, :1] - _OUTSIDE, inner, inner[:, -1:] + _OUTSIDE]), construction)
+        return cls(copula, with_ends(inner_scores(logs)), construction)
 
     @property
     def inputs(self) -> int:
@@ -108,17 +130,19 @@ class Esscher:
     def draw(self, points: Points) -> tuple[Array, Array]:
         drawn = self.copula.draw(points.rows(slice(self.inputs - 1)), self.construction)
         tilted = points.u[self.inputs - 1] >= UNTILTED
-        moved = np.array([np.interp(row, knots, _SCORES) for row, knots in zip(drawn, self.sources, strict=True)])
-        scores = np.clip(np.where(tilted, moved, drawn), _SCORES[0], _SCORES[-1])
+        start = drawn + self.shift.mean[:, None] if self.shift else drawn
+        moved = np.array([np.interp(row, knots, KNOTS) for row, knots in zip(start, self.sources, strict=True)])
+        scores = np.clip(np.where(tilted, moved, drawn), KNOTS[0], KNOTS[-1])
         return scores, self.weights(scores)
 
     def weights(self, scores: Array) -> Array:
-        scores = np.clip(scores, _SCORES[0], _SCORES[-1])
-        position = (scores - _SCORES[0]) / (_SCORES[1] - _SCORES[0])
-        cell = np.minimum(position.astype(np.intp), _SCORES.size - 2)
+        scores = np.clip(scores, KNOTS[0], KNOTS[-1])
+        position = (scores - KNOTS[0]) / (KNOTS[1] - KNOTS[0])
+        cell = np.minimum(position.astype(np.intp), KNOTS.size - 2)
         rise = np.take_along_axis(np.diff(self.sources, axis=1), cell, axis=1)
         origin = np.take_along_axis(self.sources, cell, axis=1) + (position - cell) * rise
-        margins = ((scores**2 - origin**2) / 2 + np.log(rise / (_SCORES[1] - _SCORES[0]))).sum(axis=0)
+        margins = ((scores**2 - origin**2) / 2 + np.log(rise / (KNOTS[1] - KNOTS[0]))).sum(axis=0)
+        margins += self.shift.log_ratio(origin) if self.shift else 0.0
         ends = (np.clip(z, -_FARTHEST, _FARTHEST) for z in (origin, scores))
         before, after = (self.copula.logpdf(Points.of_scores(z, True)) for z in ends)
         # Outside the copula's support the original density is 0, and so is the weight.
