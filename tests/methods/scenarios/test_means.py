@@ -107,7 +107,8 @@ def test_a_tilt_that_hangs_on_the_largest_row_is_reported():
     assert not any("one row makes" in w for w in aggregated(losses, [mean("loss", 2.5)], "l2").warnings)
 
 
-@pytest.mark.parametrize("method", ["entropy", pytest.param("l2", marks=pytest.mark.study)])
+@pytest.mark.study
+@pytest.mark.parametrize("method", ["entropy", "l2"])
 def test_standard_errors_match_the_spread_over_tables(method):
     rng, risks = np.random.default_rng(0), []
     for _ in range(200):
