@@ -87,6 +87,12 @@ def test_truncated_laws_against_scipy():
     assert_allclose(several.sf(x), np.minimum(whole.sf(x)[:, None] / whole.sf([1, 5]), 1) @ [0.75, 0.25])
 
 
+def test_an_atom_at_the_deductible_is_reported_whatever_the_rounding():
+    scaled = {"family": "discrete", "values": (1, 2.5, 7), "probabilities": (0.3, 0.6, 0.1), "weight": 0.1}
+    law = marginal("truncated", marginal=mixture((1, scaled)), at=0.25)
+    assert (law.var(0.5), law.cdf(0.25), law.expectation) == pytest.approx((0.25, 6 / 7, 2.2 / 7))
+
+
 def event_spec(tmp_path, rows):
     (tmp_path / "events.csv").write_text("EventId,Rate,Loss\n" + rows)
     events = {"family": "events", "file": tmp_path / "events.csv", "column": "Loss", "rates": "Rate"}

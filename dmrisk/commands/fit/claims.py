@@ -1,5 +1,6 @@
 """Claims with their deductibles and limits, and warnings where a file seems to have some that no key names."""
 
+import re
 from typing import NoReturn
 
 import numpy as np
@@ -8,11 +9,17 @@ from dmrisk.commands.observed import read_rows
 from dmrisk.core.arrays import Array, BoolArray
 from dmrisk.core.errors import InputError, listing, under
 from dmrisk.methods.fit.marginals.edges import piles_at_the_top, starts_sharply
+from dmrisk.methods.fit.marginals.seen import Seen
 from dmrisk.methods.fit.series import Observations, totals
 from dmrisk.methods.fit.sources import FitData
+from dmrisk.tables.roles import words_of
 from dmrisk.tables.table import Numbers, Table
 
 _NONE = {"truncated_at": -np.inf, "censored_at": np.inf}
+_USUAL_NAMES = {
+    "truncated_at": re.compile(r"(?:policy )?(?:deductible|franchise|selbstbehalt)"),
+    "censored_at": re.compile(r"(?:policy |cover )?limit|sum insured|deckungssumme"),
+}
 
 
 def _limits(table: Table, source: FitData, columns: dict[str, str], numbers: Numbers) -> Array:
@@ -21,6 +28,8 @@ def _limits(table: Table, source: FitData, columns: dict[str, str], numbers: Num
     for row, (key, none) in zip(limits, _NONE.items(), strict=True):
         with under(key):
             row[:] = table.read([columns[key]])[0, numbers.rows] if key in columns else source.limits.get(key, none)
+            if key in columns and source.missing == "zero":
+                row[row == 0] = np.nan
             if (empty := np.isnan(row)).all():
                 raise InputError(f"is {columns[key]}, which is empty in every row; remove the key")
         if empty.any():
@@ -78,24 +87,35 @@ def read_claims(table: Table, source: FitData) -> Observations:
     return Observations(names, numbers.values, derived=numbers.rows.size < table.row_count, limits=limits)
 
 
-def edge_warnings(data: Observations, source: FitData) -> list[str]:
-    """Each names the key that would allow for the edge. Sums of a year's events, and returns, have none."""
+def _unnamed_columns(table: Table, source: FitData) -> list[str]:
+    return [
+        f"the column {name} looks like each claim's {'limit' if key == 'censored_at' else 'deductible'}; if it is, set "
+        f"fit.data.{key}: {name}, or the fit's tail is too light"
+        for key, pattern in _USUAL_NAMES.items()
+        for name in table.names
+        if key not in source.limits and name not in source.limits.values() and pattern.fullmatch(words_of(name))
+    ]
+
+
+def edge_warnings(table: Table, data: Observations, source: FitData) -> list[str]:
+    """Of edges that the keys do not explain. Sums of a year's events, and returns, have none."""
     if source.transform != "none" or source.year:
         return []
-    amounts = data.claims.amounts if data.claims else data.values
-    claims = {name: values[values != 0] for name, values in zip(data.names, amounts, strict=True) if values.any()}
-    warnings = []
-    for name, values in claims.items() if source.censored_at is None else ():
-        if piles_at_the_top(values):
-            top = f"{values.max():.10g}"
+    amounts, limits = (data.claims.amounts, data.claims.limits) if data.claims else (data.values, data.limits)
+    warnings, sharp = _unnamed_columns(table, source), []
+    for name, values in zip(data.names, amounts, strict=True):
+        seen = Seen.of(values, limits).only(values != 0)
+        if piles_at_the_top(seen.exact):
+            top, but = f"{seen.exact.max():.10g}", ", which is below censored_at," * (source.censored_at is not None)
             warnings.append(
-                f"{name} is {top} in {np.sum(values == values.max()):,} rows and never more; if claims were capped "
+                f"{name} ends at {top}{but} in {np.sum(seen.exact == seen.exact.max()):,} rows; if claims were capped "
                 f"there, set fit.data.censored_at: {top}, or the fit's tail is too light"
             )
-    sharp = [f"{name} (at {values.min():.10g})" for name, values in claims.items() if starts_sharply(values)]
-    if sharp and source.truncated_at is None:
+        if starts_sharply(seen.values, float(seen.floors.min(initial=np.inf))):
+            sharp.append(f"{name} (at {seen.values.min():.10g})")
+    if sharp:
         warnings.append(
             f"the values start sharply in {listing(sharp)}; if smaller claims were not reported, set "
-            "fit.data.truncated_at, or a family that is fitted from 0 gets too light a tail"
+            "fit.data.truncated_at to where reporting starts, or a fitted family gets too light a tail"
         )
     return warnings

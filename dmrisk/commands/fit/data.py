@@ -53,7 +53,7 @@ def _looks_like_prices(column: Array) -> bool:
     return steps.min() < 0 < steps.max() and np.corrcoef(column[1:], column[:-1])[0, 1] > _PRICE_LIKE
 
 
-def _check(data: Observations, source: FitData) -> list[str]:
+def _check(table: Table, data: Observations, source: FitData) -> list[str]:
     """Refuse what cannot be fitted, and return the doubts about the rest."""
     if len(data.names) > MOST_COLUMNS:
         raise InputError(f"would have {len(data.names)} columns; name at most {MOST_COLUMNS}", ("columns",))
@@ -72,7 +72,7 @@ def _check(data: Observations, source: FitData) -> list[str]:
         if prices:
             cure = "they are fitted as losses, so for prices use --transform loss (the key fit.data.transform)"
             return [*doubts, f"the values of {listing(prices)} move like prices; {cure}"]
-    return doubts + edge_warnings(data, source)
+    return doubts + edge_warnings(table, data, source)
 
 
 def read_data(spec: Spec, source: FitData) -> tuple[Observations, Table]:
@@ -89,4 +89,4 @@ def read_data(spec: Spec, source: FitData) -> tuple[Observations, Table]:
             if name in names[:index]:
                 raise InputError(f"names {name} twice; keep one")
     data = read_claims(table, source) if source.limits else read_observations(table, source, source.columns)
-    return replace(data, warnings=(*data.warnings, *_check(data, source))), table
+    return replace(data, warnings=(*data.warnings, *_check(table, data, source))), table

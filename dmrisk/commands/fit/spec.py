@@ -136,7 +136,9 @@ class FittedSpec:
         if self.source.transform == "log_return":
             notes["marginals",] = "These describe returns. Their weights, minus the positions, make losses of them."
         if self.source.limits:
-            notes["marginals",] = "Reported claims, from the ground up. For payments, add a retention and a limit."
+            notes["marginals",] = (
+                "Reported claims, from the ground up: no deductible is taken off, and no limit applies."
+            )
         if fit.joins == "positions":
             notes["dependence", "joins"] = "The copulas were fitted to the columns with the signs of their weights."
         for index, marginal in enumerate(self.marginals.values()):

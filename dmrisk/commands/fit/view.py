@@ -103,8 +103,8 @@ def _limits(result: FitResult) -> list[str]:
     if data.censored_at is not None:
         count = sum(fit.censored or 0 for fit in result.marginals.values())
         said.append(
-            f"{counted(count, 'claim')} reached {shown(data.censored_at)}, and may have been larger. The fitted spec "
-            "does not cap claims; for what is paid, give it a limit."
+            f"Claims that reach {shown(data.censored_at)} count as at least that, and the data have {count:,} of them. "
+            "The fitted spec does not cap claims; for what is paid, give it a limit."
         )
     return said
 

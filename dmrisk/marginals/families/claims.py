@@ -6,8 +6,8 @@ from typing import Literal, Self
 
 from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 
-from dmrisk.core.errors import InputError
-from dmrisk.core.files import RowFormat
+from dmrisk.core.errors import InputError, under
+from dmrisk.core.files import RowFormat, reader_of
 from dmrisk.core.model import Text
 from dmrisk.marginals.base import Delegating
 from dmrisk.marginals.families.empirical import Empirical
@@ -57,10 +57,16 @@ class EventTable(SumOfClaims, RowFormat):
     def _load(self, info: ValidationInfo) -> Self:
         if self._losses is not None:  # pydantic validates a finished object again when it is nested
             return self
+        if self.rates == self.column:
+            raise InputError(f"is {self.rates}, the column of the losses; name that of the rates", ("rates",))
+        for key in ("column", "rates"):
+            with under(key):
+                reader_of(info).columns(self.file, self, [getattr(self, key)])
         keys = {key: getattr(self, key) for key in ("file", "column", *RowFormat.model_fields)}
         self._losses = losses = Empirical.model_construct(None, weights=self.rates, **keys).loaded(info)
         if losses.support[0] < 0:
-            raise InputError(f"has the loss {losses.support[0]:g}; an event's loss must be at least 0", ("column",))
+            problem = f"has the loss {losses.support[0]:g} in {self.file}, and each must be at least 0"
+            raise InputError(f"{problem}; correct it, or leave its row out with where", ("column",))
         fewest, most = CLAIM_RANGE
         if not fewest <= losses.total_weight <= most:
             problem = f"add up to {losses.total_weight:g} events a year; that must be between {fewest:g} and {most:g}"

@@ -7,12 +7,10 @@ import numpy as np
 from scipy.special import expit, logsumexp
 
 from dmrisk.core.arrays import Array
-from dmrisk.core.numerics import ROUNDING, TINY
 from dmrisk.marginals.law import Law, resolved_logits
-from dmrisk.marginals.laws.steps import Steps, tie_slack
+from dmrisk.marginals.laws.steps import Steps, just_below, tie_slack
 from dmrisk.marginals.quadrature import LARGEST_KNOT
 
-_BESIDE_ATOM = 16 * ROUNDING  # relative: a position rounds its atoms' places by less
 _SECANT_STEPS, _HALVINGS = 8, 64  # the first settle a smooth law, and the second exhaust a float
 _CLOSE_LOGIT = 1e-13  # a tenth of the slack by which a level is moved off a tie
 
@@ -86,7 +84,7 @@ class Blend(Law):
         logits, knots = resolved_logits(self), [np.array([-LARGEST_KNOT, LARGEST_KNOT])]
         for part in self._parts:
             own = np.append(part.quantile(expit(logits), expit(-logits)), part.support)
-            knots += [own] if part.continuous else [own, own - _BESIDE_ATOM * np.abs(own) - TINY]
+            knots += [own] if part.continuous else [own, just_below(own)]
         values = np.unique(np.clip(np.nan_to_num(np.concatenate(knots)), -LARGEST_KNOT, LARGEST_KNOT))
         return values, np.maximum.accumulate(self._logit(values))
 
@@ -99,7 +97,7 @@ class Blend(Law):
         short, over = target - logits[k[rows] - 1], logits[k[rows]] - target
         for step in range(_SECANT_STEPS + _HALVINGS):
             found[rows] = high
-            wide = high - low > 2 * (_BESIDE_ATOM * np.abs(high) + TINY)
+            wide = low < just_below(just_below(high))
             rows, (low, high, target, short, over) = rows[wide], (a[wide] for a in (low, high, target, short, over))
             if not rows.size:
                 break

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from dmrisk.core.arrays import Array, IntArray
-from dmrisk.core.numerics import LEVEL_SLACK
+from dmrisk.core.numerics import LEVEL_SLACK, ROUNDING, TINY
 from dmrisk.marginals.law import Law
 
 RELATIVE_SLACK = 1e-9  # of a tail probability, so that a tiny one is not tied with 0
@@ -14,6 +14,11 @@ RELATIVE_SLACK = 1e-9  # of a tail probability, so that a tiny one is not tied w
 def tie_slack(probability: Array) -> Array:
     """How near a cumulative probability must be to count as equal. It shrinks far in a tail."""
     return np.minimum(RELATIVE_SLACK * probability, LEVEL_SLACK)
+
+
+def just_below(x: Array) -> Array:
+    """Below an atom at `x`, by more than a position's weight can round its place."""
+    return x - 16 * ROUNDING * np.abs(x) - TINY
 
 
 def running_sum(terms: Array) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 
 from dmrisk.core.arrays import Array, IntArray
 from dmrisk.marginals.law import Law
-from dmrisk.marginals.laws.steps import running_sum, tie_slack
+from dmrisk.marginals.laws.steps import just_below, running_sum, tie_slack
 
 
 class Truncation(Law):
@@ -17,9 +17,9 @@ class Truncation(Law):
     """
 
     def __init__(self, whole: Law, floors: Array, shares: Array) -> None:
+        self._stated, floors = float(floors[0]), floors if whole.continuous else just_below(floors)
         self._whole, self._floors, self._ends = whole, floors, np.append(floors[1:], math.inf)
-        just_below = floors if whole.continuous else np.nextafter(floors, -np.inf)
-        self._unreached, self.reached = whole.cdf(just_below), whole.sf(just_below)
+        self._unreached, self.reached = whole.cdf(floors), whole.sf(floors)
         with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
             self._factors = np.cumsum(shares / self.reached)
             self._later = running_sum(shares[::-1])[-2::-1]
@@ -59,7 +59,7 @@ class Truncation(Law):
     def _least(self) -> float:
         whole = self._whole
         first = whole.support[0] if whole.continuous else whole.upper_quantile(self._unreached[0], self.reached[0])
-        return float(max(first, self._floors[0]))
+        return float(max(first, self._stated))
 
     def _quantile(self, u: Array, q: Array) -> Array:
         return self._look_up(u, q, -1)

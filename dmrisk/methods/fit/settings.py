@@ -163,6 +163,10 @@ class FitSettings(Frozen):
             if choice == "compound" and not self.data.period:
                 problem = "is missing; compound marginals count dated claims by period, such as period: year"
                 raise InputError(problem, ("data", "period"))
+        if self.compound.severity == "spliced" and not self.data.period:
+            raise InputError(
+                "is missing; compound.severity is for dated claims, so add period: year", ("data", "period")
+            )
         labels = [choice.label for choice in self.copulas]
         for index, label in enumerate(labels):
             if label in labels[:index]:

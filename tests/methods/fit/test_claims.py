@@ -230,6 +230,19 @@ def test_an_edge_that_no_key_names_gets_a_warning_with_its_key(tmp_path, floor, 
     assert ("fit.data.truncated_at" in said, "fit.data.censored_at" in said) == (floor > 0, cap < 1)
 
 
+@pytest.mark.parametrize(("slip", "warned"), [(1, False), (2, True)])
+def test_keys_that_miss_the_edges_do_not_silence_the_warnings(tmp_path, slip, warned):
+    seen = claims(LOGNORMAL, 1000, 0, [0.4], [0.95])
+    keys = {"truncated_at": float(seen.floors[0] / slip), "censored_at": float(seen.caps[0] * slip)}
+    said = " ".join(fit_file(write(tmp_path / "c.csv", claim=seen.values), keys, marginals="lognormal").warnings)
+    assert ["fit.data.truncated_at" in said, "fit.data.censored_at" in said] == [warned, warned]
+
+
+def test_columns_of_deductibles_and_limits_that_no_key_names_get_a_warning(tmp_path):
+    said = " ".join(fit_file(file_of(tmp_path, claims(LOGNORMAL, 300, 0)), {"columns": ["claim"]}).warnings)
+    assert "fit.data.truncated_at: deductible" in said and "fit.data.censored_at: limit" in said
+
+
 @pytest.mark.parametrize("law", [LOGNORMAL, stats.expon(), stats.gamma(9), stats.norm(100, 5), stats.lomax(2)])
 def test_a_density_that_fades_out_is_seldom_taken_for_a_cut(law):
     samples = (law.rvs((100, count), random_state=count) for count in (100, 400, 3000))

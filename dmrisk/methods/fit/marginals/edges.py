@@ -22,10 +22,10 @@ def piles_at_the_top(claims: Array) -> bool:
     return np.unique(claims).size >= _LEAST_DISTINCT and capped(claims)
 
 
-def starts_sharply(claims: Array) -> bool:
-    """Whether positive claims are about as dense at their least value as just above it."""
+def starts_sharply(claims: Array, floor: float = 0.0) -> bool:
+    """Whether positive claims are about as dense at their least value as just above it, well clear of their floor."""
     if claims.size < _LEAST_CLAIMS or claims.min() <= 0 or np.unique(claims).size < _LEAST_DISTINCT:
         return False
     run = round(_RUN_PER_ROOT * math.sqrt(claims.size))
     least, next_least = np.diff(np.log(np.sort(claims)[[0, run, 2 * run]]))
-    return bool(least < _SHARP * next_least)
+    return bool(least < _SHARP * next_least and floor < claims.min() * math.exp(-next_least))
