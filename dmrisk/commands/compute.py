@@ -7,6 +7,7 @@ from dmrisk.copulas.correlation import Correlation
 from dmrisk.copulas.families.extremes import Independence
 from dmrisk.core.errors import InputError, listing
 from dmrisk.core.version import RESULT_FORMAT
+from dmrisk.model.blur import blur_warnings
 from dmrisk.model.ties import tie_warnings
 from dmrisk.results.common import Header, RepairResult, RunResult
 from dmrisk.store.codec import plain
@@ -42,6 +43,7 @@ def copula_notes(spec: Spec) -> tuple[list[RepairResult], list[str]]:
         for repair in spec.copula.repairs()
     ]
     doubts = [] if spec.simulations else [*_unstated_joins(spec), *tie_warnings(spec.copula, spec.positions)]
+    doubts += [] if spec.simulations else blur_warnings(spec.copula, spec.positions, max(spec.all_levels))
     return repaired, [*spec.copula.notes(), *doubts]
 
 

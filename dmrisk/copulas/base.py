@@ -182,6 +182,10 @@ class Copula(Frozen):
         """Roughly the time of a draw, as a multiple of a Gaussian one's. It steers how many are made."""
         return 1.0
 
+    def blur(self, q: float) -> float:
+        """The width, in the logit, within which draws may lose their dependence at a tail probability of `q`."""
+        return 0.0
+
     def notes(self) -> list[str]:
         """What the user should be told about how the copula was read."""
         return []

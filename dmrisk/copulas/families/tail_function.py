@@ -1,8 +1,8 @@
 """The copula that has a given lower tail function (Li, Yuen and Yang, Theorem 2).
 
 Nothing is known of the function but its values, and its measure may lie on lines. So no derivative is taken: each
-coordinate is drawn given the thin cells that hold those before it. The draws follow a copula that equals the
-theorem's at every corner of those cells, and their margins are uniform.
+coordinate is drawn given the cells that hold those before it. The cells are even in the logit, so thin in both tails,
+and are widened for a draw only as far as rounding demands.
 """
 
 import itertools
@@ -12,7 +12,7 @@ from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
-from scipy.special import expit
+from scipy.special import expit, log_ndtr
 
 from dmrisk.copulas.base import Copula
 from dmrisk.copulas.points import Points
@@ -25,8 +25,11 @@ from dmrisk.expressions import Expression, parse
 
 MOST_MARGINALS = 5
 """The probability of a cell is a sum over its corners, whose number doubles with each marginal, and which cancel."""
-_THINNEST, _LEAST_VOLUME = 1e-4, 1e-9
-"""Of a cell, relative to its levels: its width, and the product of its widths, whose mass must outweigh rounding."""
+_THINNEST = 2.0**-20
+"""Of the range of logits: cells start 7e-5 wide. As a power of 2, it gives them edges that the bisection has too."""
+_LEAST_MASS = 1e-13
+"""On either side of a draw, relative to the function's values at the corners: about 100 times their sum's rounding."""
+_CENTRAL = 0.25  # the slope of a level in its logit at the median, and the median of a uniform's distance from its ends
 _REACH, _HALVINGS = 36.0, 28
 """A coordinate's logit is sought by bisection within ±36, which are levels of 2e-16, and is found to 3e-7."""
 _ROUNDING = 1e-10  # by which the function's values, which are at most 1, may miss a property
@@ -34,6 +37,8 @@ _PROBES, _MOST_STEPS, _LEAST_PROBE = 2**15, 64, 1e-4
 """The properties are checked on a geometric grid of about so many points, with so many on each axis, from here to 1."""
 _FAR_RATIOS, _NEAR_ONE = (1e9, 1e6), (1e-8, 1e-7)
 """A limit is read at the first of each pair. Its distance from the value at the second is its error."""
+
+_Cells = dict[int, tuple[Array, Array]]
 
 
 def _rest(function: Callable[[Array], Array], dim: int) -> float:
@@ -119,7 +124,7 @@ class TailFunction(Copula):
     def _cdf(self, points: Points) -> Array:
         return tail_function_copula(self._value, points.u)
 
-    def _mass(self, cells: dict[int, tuple[Array, Array]], top: Array) -> Array:
+    def _mass(self, cells: _Cells, top: Array) -> Array:
         """What B gives to the box that has these coordinates in their cells, and the others below `top`."""
         total, corner = np.zeros(top.shape[1]), top.copy()
         for ends in itertools.product((0, 1), repeat=len(cells)):
@@ -132,23 +137,47 @@ class TailFunction(Copula):
         """u - B_k(u): what B leaves of a marginal's probability up to u."""
         return u - self._value(np.where(np.arange(self.dim)[:, None] == row, u, 1.0))
 
+    def _box(self, logits: dict[int, Array], width: Array, rest: float) -> tuple[_Cells, Array, Array]:
+        """The cells that hold these logits, the independent part's share in their box, and the box's probability."""
+        cells, independent = {}, np.full(width.size, float(rest > _ROUNDING))
+        for row, logit in logits.items():
+            start = width * np.floor((logit + _REACH) / width) - _REACH
+            cells[row] = low, high = expit(start), expit(start + width)
+            independent *= np.maximum(self._spare(row, high) - self._spare(row, low), 0.0) / max(rest, _ROUNDING)
+        return cells, independent, self._mass(cells, np.ones((self.dim, width.size))) + independent * rest
+
+    def _widened(self, logits: dict[int, Array], width: Array, wanted: Array, rest: float) -> Array:
+        """The widths, doubled until the box's mass on each side of the quantile `wanted` outweighs rounding.
+
+        Mass on a line is of the order of the width, so its cells stay thin. No cell narrows again, as an earlier
+        coordinate's place within its cell says nothing.
+        """
+        width, open_, share = width.copy(), np.arange(width.size), np.minimum(wanted, 1 - wanted)
+        while (open_ := open_[width[open_] < 2 * _REACH]).size:
+            cells, _, mass = self._box({row: logit[open_] for row, logit in logits.items()}, width[open_], rest)
+            largest_value = np.min([high for _, high in cells.values()], axis=0)
+            open_ = open_[mass * share[open_] < _LEAST_MASS * largest_value]
+            width[open_] *= 2
+        return width
+
+    def blur(self, q: float) -> float:
+        """At its worst: one coordinate is at 1 - q, and the others before the last have a density."""
+        return float((_LEAST_MASS / (q * _CENTRAL ** (self.dim - 1))) ** (1 / (self.dim - 1)))
+
     def _in_order(self, first: int, score: Array, uniforms: Array) -> Array:
         """Scores of which the coordinate `first` is given. The others follow from `uniforms`, in their order."""
-        rest, width = _rest(self._value, self.dim), max(_THINNEST, _LEAST_VOLUME ** (1 / (self.dim - 1)))
-        scores, last = np.tile(score, (self.dim, 1)), first
-        cells: dict[int, tuple[Array, Array]] = {}
-        independent = np.full(score.size, float(rest > _ROUNDING))
+        rest, scores = _rest(self._value, self.dim), np.tile(score, (self.dim, 1))
+        width, edge = np.full(score.size, 2 * _REACH * _THINNEST), _REACH * (1 - _THINNEST)
+        known = {first: np.clip(log_ndtr(score) - log_ndtr(-score), -edge, edge)}
         for row, wanted in zip((row for row in range(self.dim) if row != first), uniforms, strict=False):
-            log_top = width * np.ceil(np.maximum(Points.of_scores(scores[last]).log_u, -_REACH) / width)
-            cells[last] = low, high = np.exp(log_top - width), np.exp(log_top)
-            independent *= (self._spare(last, high) - self._spare(last, low)) / max(rest, _ROUNDING)
-            top = np.ones(scores.shape)
-            goal, logits = wanted * (self._mass(cells, top) + independent * rest), np.zeros(score.size)
+            width = self._widened(known, width, wanted, rest)
+            cells, independent, mass = self._box(known, width, rest)
+            top, goal, logits = np.ones(scores.shape), wanted * mass, np.zeros(score.size)
             for step in _REACH / 2.0 ** np.arange(1, _HALVINGS + 1):
                 top[row] = expit(logits)
                 below = self._mass(cells, top) + independent * self._spare(row, top[row])
                 logits += np.where(below < goal, step, -step)
-            scores[row], last = score_of(expit(logits), expit(-logits)), row
+            scores[row], known[row] = score_of(expit(logits), expit(-logits)), logits
         return scores
 
     def _inverse_rosenblatt(self, points: Points) -> Array:

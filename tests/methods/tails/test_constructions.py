@@ -5,9 +5,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy import stats
-from scipy.special import ndtr
+from scipy.special import log_ndtr, ndtr, ndtri
 
 import dmrisk
+from dmrisk.commands.compute import copula_notes
 from dmrisk.config.loading import load_spec
 from dmrisk.copulas.points import Points
 from tests.copulas.examples import copula
@@ -114,6 +115,47 @@ def test_draws_in_more_dimensions(dim, function):
     u = ndtr(family.draw(Points.of(np.random.default_rng(0).random((dim, 2**14)))))
     assert min(stats.kstest(row, "uniform").pvalue for row in u) > 1e-4
     assert_draws_follow(u, lambda corners: family.cdf(Points.of(corners)))
+
+
+def logits(scores):
+    return log_ndtr(scores) - log_ndtr(-scores)
+
+
+@pytest.mark.parametrize("survival", [False, True])
+@pytest.mark.parametrize(
+    ("dim", "function", "tied", "lower", "upper"),
+    [
+        (5, "min(a, b, c, d, e)", 5, 1, 1),
+        (5, "0.5 * min(a, b, c, d, e)", 5, 0.5, 0.5),
+        (3, "min(a, b) * c / (min(a, b) + c)", 2, 1, 0.25),
+    ],
+)
+def test_a_diagonal_keeps_its_mass_in_both_tails(dim, function, tied, lower, upper, survival):
+    """Given one coordinate at u, the diagonal has the slope of B's margin at u."""
+    family, count = copula(dim, family="tail_function", function=function, survival=survival), 256
+    points = Points.of(np.random.default_rng(0).random((dim - 1, count)))
+    for sign, share in zip((-1, 1) if survival else (1, -1), (lower, upper), strict=True):
+        scores = family.draw_given(np.arange(count) % tied, np.full(count, sign * ndtri(1e-6)), points)
+        together = np.ptp(logits(scores[:tied]), axis=0) < 0.01
+        assert together.mean() == pytest.approx(share, abs=4 * np.sqrt(share * (1 - share) / count))
+
+
+def test_five_comonotonic_draws_stay_together_near_one():
+    u = np.random.default_rng(0).random((5, 256))
+    u[0] = 1 - np.geomspace(1e-6, 0.5, 256)
+    scores = copula(5, family="tail_function", function="min(a, b, c, d, e)").draw(Points.of(u))
+    assert np.ptp(logits(scores), axis=0).max() < 0.01
+
+
+@pytest.mark.parametrize(
+    ("level", "alpha", "cure"), [(0.999, 2, None), (0.999999, 2, "lower the level"), (0.995, 1.2, "a limit")]
+)
+def test_cells_that_may_be_too_wide_get_a_warning(tmp_path, level, alpha, cure):
+    marginals = [{"name": name, "family": "lomax", "alpha": alpha} for name in "abcde"]
+    center = {"family": "tail_function", "function": "min(a, b, c, d, e)"}
+    document = {"level": level, "marginals": marginals, "dependence": {"center": center}}
+    _, warnings = copula_notes(load_spec(write_spec(tmp_path / "five.yaml", document)))
+    assert [cure in warning for warning in warnings] == ([True] if cure else [])
 
 
 def test_the_pairs_of_three_are_limits_with_errors():
