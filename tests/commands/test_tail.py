@@ -113,7 +113,7 @@ def test_many_marginals_keep_their_limits_and_lose_only_sampled_ratios():
         ({"tail": {"coefficients": {",".join("abcdefghijklm"): 0.1}}}, "the limit is 12"),
         ({"marginals": MARGINALS, "tail": {"coefficients": {"motor,fir": 0.5}}}, "did you mean fire?"),
         ({"marginals": MARGINALS, "tail": {"like": {"family": "gumbel", "theta": 0.5}}}, "tail.like.theta is 0.5"),
-        ({"marginals": MARGINALS, "tail": {"side": "lower"}}, "add coefficients or like"),
+        ({"marginals": MARGINALS, "tail": {"side": "lower"}}, "add coefficients, function or like"),
         ({"marginals": MARGINALS}, "dependence is missing"),
         ({"tail": {"coefficients": {"a,b": 0.5}, "at": [[1]]}}, "it must have 2"),
         ({"tail": {"order_statistics": {"scales": [1], "index": 2, "rank": 2}}}, "at most 1"),

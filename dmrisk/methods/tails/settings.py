@@ -69,7 +69,9 @@ class TailSettings(Frozen):
             )
         for key in ("side", "rest", "weight"):
             if key in self.model_fields_set and not self.builds:
-                raise InputError("describes a copula to build; add coefficients or like, or remove it", (key,))
+                raise InputError(
+                    "describes a copula to build; add coefficients, function or like, or remove it", (key,)
+                )
         return self
 
     @property
