@@ -42,6 +42,10 @@ _BANDS_BY_DEFAULT = (
     "fit.regions is not set, so the spec gets bands, which put every loss in its tail at once and can lift even the "
     "best case above the truth; set fit.regions: own for a range that holds the fitted model, or bands to keep these"
 )
+_HEDGED_BANDS = (
+    "the book has long and short positions, and a band puts them all in their tails at once, so the hedge fails under "
+    "every candidate and even the best case can lie far above the observed ES; set fit.regions: own to keep the hedge"
+)
 
 
 def _copulas(fits: Mapping[str, CopulaFit]) -> dict[str, CopulaResult]:
@@ -136,6 +140,8 @@ def run(spec: Spec, context: Context) -> FitResult:
         warnings = [*spec.files.warnings, *about_book, *_warnings(settings, data, marginals), *dependence.warnings]
         if dependence.bands and not settings.regions_chosen:
             warnings.append(_BANDS_BY_DEFAULT)
+        if dependence.bands and book.hedged:
+            warnings.append(_HEDGED_BANDS)
         own = settings.regions == "own"
         estimation = estimation_section(spec, settings, data, book, marginals, dependence, warnings) if own else None
         fitted = FittedSpec(spec, source, data, book, marginals, dependence, verbatim, estimation)

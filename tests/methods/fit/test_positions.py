@@ -64,6 +64,13 @@ def test_the_bands_hold_the_worst_rows_of_the_book(tmp_path, transform, book):
     assert es == pytest.approx(np.sort(losses, axis=1)[:, -200:].mean(axis=1).sum(), rel=1e-3)
 
 
+def test_a_hedged_book_under_bands_gets_a_warning(tmp_path):
+    file, _ = data(tmp_path, "none")
+    hedged, long = (fit_file(file, positions=book, bands=[0.9]) for book in (BOOK, {"a": 100, "b": 60}))
+    warned = [any("hedge fails" in warning for warning in fit.warnings) for fit in (hedged, long, own_fit(file))]
+    assert warned == [True, False, False]
+
+
 def test_the_width_is_that_of_the_books_losses(tmp_path):
     file, losses = data(tmp_path, "none")
     weighted = write(tmp_path / "weighted.csv", a=100 * losses[0], b=-60 * losses[1])
