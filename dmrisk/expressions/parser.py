@@ -24,6 +24,7 @@ _TOKEN = re.compile(
 )
 _TEXT = re.compile(r""""[^"]*"|'[^']*'|[“„][^“”]*[“”]|‘[^’]*’""")
 """In straight quotes, or in those that a word processor makes of them."""
+_NUMBER_RULE = "it must be a number, such as a + b"
 _TEXT_RULE = 'text can only be compared with a column, by == or !=, as in peril == "wind"'
 _DIGITS = re.compile(r"[0-9]+(?:[,.'’_\s][0-9]+)+")
 """A number as it may have been meant, with whatever separates its digits."""
@@ -68,8 +69,13 @@ class _Argument(NamedTuple):
     constant: bool
 
 
-def parse(text: str, *, condition: bool = False, with_text: bool = False) -> Expression:
-    """Parse a formula or, with `condition`, something that is true or false. `with_text` lets it compare text."""
+def parse(
+    text: str, *, condition: bool = False, with_text: bool = False, for_a_condition: str = _NUMBER_RULE
+) -> Expression:
+    """Parse a formula or, with `condition`, something that is true or false. `with_text` lets it compare text.
+
+    `for_a_condition` is the cure to give if a formula is wanted and the text is a condition.
+    """
     if len(text) > EXPRESSION_LENGTH:
         raise InputError(f"has {len(text):,} characters; the limit is {EXPRESSION_LENGTH:,}")
     parser = _Parser(text, with_text)
@@ -80,7 +86,7 @@ def parse(text: str, *, condition: bool = False, with_text: bool = False) -> Exp
     if condition and not is_condition:
         raise InputError(f'is "{_excerpt(text, 0)}", a number; it must be a condition, such as loss >= 100')
     if is_condition and not condition:
-        raise InputError(f'is "{_excerpt(text, 0)}", a condition; it must be a number, such as a + b')
+        raise InputError(f'is "{_excerpt(text, 0)}", a condition; {for_a_condition}')
     return Expression(text, tuple(parser.steps), condition, tuple(parser.doubts))
 
 

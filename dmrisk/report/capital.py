@@ -7,7 +7,7 @@ import numpy as np
 from dmrisk.core.arrays import Array
 from dmrisk.report.blocks import Cell, Plot, Table
 from dmrisk.report.charts import tail_plot
-from dmrisk.report.numbers import estimate, share
+from dmrisk.report.numbers import sampled, share
 from dmrisk.results.base import Fields
 from dmrisk.results.common import RiskResult
 from dmrisk.risk.measures import Distribution
@@ -27,7 +27,7 @@ class TailCurve(Fields):
 def capital_table(figures: Iterable[tuple[str, float, RiskResult]], strong: str = "") -> Table:
     """VaR and ES, in a row for each title, level and pair of figures. Rows with the title `strong` are bold."""
     rows: list[list[Cell]] = [
-        [title, share(level, 6), estimate(risk.var), estimate(risk.es)] for title, level, risk in figures
+        [title, share(level, 6), sampled(risk.var), sampled(risk.es)] for title, level, risk in figures
     ]
     bold = [index for index, row in enumerate(rows) if row[0] == strong]
     return Table("Capital", ["", "level", "VaR", "ES"], rows, note="± is one standard error.", strong=bold)

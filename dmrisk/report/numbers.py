@@ -10,6 +10,7 @@ MOST_DIGITS = 7
 """The digits of a figure without an error. Quadratures and roots are settled to about this many."""
 _PLAIN_RANGE = range(-4, 9)
 """Powers of ten that are written out; beyond them the exponent is shown."""
+_ROUGH_DIGITS = 3  # for a figure whose error is not known; more would suggest that it is small
 _ROUNDING = 1e-9
 """Numbers this close, relative to their size, differ only by the room that is left for floating-point rounding."""
 
@@ -99,6 +100,13 @@ def estimate(figure: EstimateResult | None, exact: bool = False) -> Figure | Non
     if exact and "±" in text:
         text = f"{number(figure.number)} ± {number(float(f'{figure.stderr:.2g}'))}"
     return Figure(text, figure.number, figure.stderr)
+
+
+def sampled(figure: EstimateResult) -> Figure:
+    """A figure that rests on draws. Without an error it is not exact: its error is not known."""
+    if figure.stderr is None and math.isfinite(figure.number):
+        return Figure(f"{number(figure.number, _ROUGH_DIGITS)} ± ?", figure.number)
+    return Figure(with_error(figure.number, figure.stderr or 0.0), figure.number, figure.stderr)
 
 
 def _same(first: float, second: float) -> bool:

@@ -84,7 +84,13 @@ class RiskResult(Fields):
 
     @staticmethod
     def of(risk: "Risk") -> "RiskResult":
-        return RiskResult(var=EstimateResult.of(risk.var), es=EstimateResult.of(risk.es))
+        var, es = (
+            EstimateResult(value=figure.value, stderr=None, ci=None)
+            if risk.on_one_row and figure.stderr == 0
+            else EstimateResult.of(figure)
+            for figure in (risk.var, risk.es)
+        )
+        return RiskResult(var=var, es=es)
 
 
 class CapitalRule(Fields):

@@ -103,11 +103,17 @@ class Risk:
     """The effective number of rows beyond the VaR."""
     heavy_tailed: bool
 
+    @property
+    def on_one_row(self) -> bool:
+        """Whether the largest loss holds the whole tail. It has no spread, so an error of 0 means an unknown one."""
+        return self.tail_rows == 1 and self.es.stderr == 0
+
     def doubts(self, what: str) -> list[str]:
         """Why the errors should not be trusted, if there is a reason."""
         if self.tail_rows < FEW_ROWS:
             rests = f"rests on {self.tail_rows:.0f} effective row(s) of the tail"
-            return [f"{what} at {self.level:g} {rests}, so its error is rough; simulate more rows"]
+            error = "not known" if self.on_one_row else "rough"
+            return [f"{what} at {self.level:g} {rests}, so its error is {error}; simulate more rows"]
         if self.heavy_tailed:
             cause = "the tail may be too heavy for a table of this size, and the true ES much larger"
             return [f"one row dominates the error of {what} at {self.level:g}; {cause}"]

@@ -46,6 +46,12 @@ def test_comparison_levels_and_report(spec, runs_dir, method):
     assert (runs_dir / "views/0001/report.html").read_text(encoding="utf-8").count("<svg") == 2
 
 
+def test_a_tail_of_one_row_is_not_shown_as_exact(spec):
+    views = ("--set", "scenarios.views=[{name: top, when: loss >= 100, probability: 0.2}]")
+    assert cli_json("scenarios", spec, *views)["after"]["es"] == {"value": 100, "stderr": None, "ci": None}
+    assert "to 100 ± ? by" in cli("scenarios", spec, "--no-report", *views).stdout
+
+
 def test_the_gate_looks_at_es_after_the_views(spec):
     codes = [cli("scenarios", spec, "--no-report", "--fail-above", limit).exit_code for limit in (98.5, 99)]
     assert codes == [3, 0]
@@ -66,7 +72,7 @@ def test_the_gate_looks_at_es_after_the_views(spec):
         ("views=[{name: m, mean: 3}]", "of is missing"),
         ("views=[{name: m, of: signed}]", "mean is missing"),
         ("views=[{name: m, of: sined, mean: 3}]", "did you mean signed"),
-        ("views=[{name: m, of: signed > 1, mean: 3}]", "it must be a number"),
+        ("views=[{name: m, of: signed > 1, mean: 3}]", "the keys when and probability"),
         ("views=[{name: m, of: signed, mean: 3, probability: 0.1}]", "belongs to a view on an event"),
         ("views=[{name: m, of: signed, mean: 99}]", "strictly between -1 and 98"),
     ],

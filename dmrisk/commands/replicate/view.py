@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from dmrisk.commands.replicate.result import PATHS_FILE, PlottedPaths, ReplicateResult
 from dmrisk.report.blocks import Block, Cell, Paragraph, Plot, Table
 from dmrisk.report.capital import capital_table, saved_tails
-from dmrisk.report.numbers import estimate, number, percent, rounded, with_error
+from dmrisk.report.numbers import estimate, number, percent, rounded, sampled
 from dmrisk.report.plots import BLUE, MUTED
 from dmrisk.results.common import EstimateResult
 from dmrisk.store.codec import decode
@@ -42,7 +42,7 @@ def _bounds(result: ReplicateResult) -> list[Block]:
 
 
 def summary(result: ReplicateResult) -> list[Block]:
-    k1, k2 = (with_error(es.number, es.stderr or 0.0) for es in (result.k1.es, result.k2.es))
+    k1, k2 = (sampled(es).text for es in (result.k1.es, result.k2.es))
     lead = f"ES at {percent(result.level)} is {k1} for the portfolio (K1) and {k2} with its residual (K2)."
     outside = result.residual_out_of_sample
     kind = "static" if result.static else "dynamic"

@@ -8,7 +8,7 @@ from dmrisk.methods.scenarios.results import ViewResult
 from dmrisk.report.blocks import Block, Cell, Paragraph, Plot, Table
 from dmrisk.report.capital import capital_table, saved_tails
 from dmrisk.report.charts import MOST_BARS, bar_height, bars
-from dmrisk.report.numbers import Figure, estimate, number, percent, rounded, share, with_error
+from dmrisk.report.numbers import Figure, estimate, number, percent, rounded, sampled, share
 from dmrisk.report.plots import INK, label
 from dmrisk.results.common import EstimateResult
 from dmrisk.store.folder import RunFolder
@@ -36,7 +36,7 @@ def summary(result: ScenariosResult) -> list[Block]:
     before, after = result.before.es, result.after.es
     views = result.views
     binding = sum(view.binding for view in views.values())
-    old, new = (with_error(figure.number, figure.stderr or 0.0) for figure in (before, after))
+    old, new = (sampled(figure).text for figure in (before, after))
     lead = f"ES at {percent(result.level)} goes from {old} to {new} by {_METHODS[result.method]}."
     if not binding:
         lead = f"The model already meets every view: ES at {percent(result.level)} stays at {old}."
@@ -58,7 +58,7 @@ def summary(result: ScenariosResult) -> list[Block]:
     ]
     if result.methods:
         rows: list[list[Cell]] = [
-            [name, estimate(by.var), estimate(by.es), rounded(by.divergence), round(by.effective_sample_size)]
+            [name, sampled(by.var), sampled(by.es), rounded(by.divergence), round(by.effective_sample_size)]
             for name, by in result.methods.items()
         ]
         blocks.append(Table("Methods side by side", ["method", "VaR", "ES", "divergence", "effective rows"], rows))

@@ -18,7 +18,7 @@ from dmrisk.commands.simulated_view import (
 from dmrisk.commands.worstcase import plots
 from dmrisk.commands.worstcase.result import AscentResult, GridResult, WorstCasePictures, WorstCaseResult
 from dmrisk.report.blocks import Block, Cell, Paragraph, Table
-from dmrisk.report.numbers import MOST_DIGITS, bracket, number, percent, rounded, said
+from dmrisk.report.numbers import MOST_DIGITS, bracket, number, percent, rounded, said, sampled
 from dmrisk.results.common import EstimateResult
 from dmrisk.store.folder import RunFolder
 
@@ -112,7 +112,8 @@ def _ladder(result: WorstCaseResult) -> Table:
         rows.append(["worst of any copula", bracket(outer.var.worst), bracket(outer.es.worst, MOST_DIGITS)])
         note += " The outer rows are proven ranges, which `dmrisk bounds` narrows."
     if observed := result.observed:
-        rows.append(["observed", cell(observed.var), cell(observed.es)])
+        figures = (observed.var, observed.es)
+        rows.append(["observed", *(sampled(each) if each.stderr is None else cell(each) for each in figures)])
     strong = [index for index, cells in enumerate(rows) if cells[0] == ("worst" if regions else "centre")]
     return Table("", ["", f"VaR {percent(result.level)}", f"ES {percent(result.level)}"], rows, note, strong)
 

@@ -55,7 +55,8 @@ class View(Frozen):
     @cached_property
     def quantity(self) -> Expression | None:
         with under("of"):
-            return None if self.of is None else parse(self.of)
+            cure = "give a number here, or state an event with the keys when and probability"
+            return None if self.of is None else parse(self.of, for_a_condition=cure)
 
     @property
     def least_probability(self) -> float:
