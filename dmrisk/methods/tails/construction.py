@@ -5,15 +5,20 @@ from typing import Any
 
 import numpy as np
 
+from dmrisk.copulas.base import Copula, rows_of
+from dmrisk.copulas.families.extremes import Comonotonic
+from dmrisk.copulas.families.nested import BlockGroup, Blocks
 from dmrisk.copulas.families.tail_function import tail_function_copula
 from dmrisk.copulas.tails import Side
 from dmrisk.core import limits
 from dmrisk.core.arrays import Array
 from dmrisk.core.errors import InputError
 from dmrisk.distortions.kinds import LEAST_WEIGHT
+from dmrisk.distortions.sets import set_distortions
 from dmrisk.methods.tails.compatibility import Wanted
+from dmrisk.model.distorted_mix import Component, DistortedMix
 
-__all__ = ["named_masses", "shock_copula", "tail_function_copula", "with_sets", "with_tail"]
+__all__ = ["mix_of_sets", "named_masses", "shock_copula", "tail_function_copula", "with_sets", "with_tail"]
 
 _DECIMALS = 13
 """Masses are written to this many places, which drops the rounding of their sums."""
@@ -61,3 +66,17 @@ def with_sets(
         keys = {"marginals": list(names), "side": side, "weight": mass / kappa, "mix": {label: 1}}
         regions.append({"name": name, "distortion": "set", **keys})
     return {"center": center, "regions": regions, "candidates": [{"name": k} | c for k, c in candidates.items()]}
+
+
+def mix_of_sets(masses: Mapping[tuple[str, ...], float], base: Copula, kappa: float, side: Side) -> DistortedMix:
+    """Equation 21: a region for each set, in which its marginals move as one. `kappa` must exceed the total mass."""
+    if kappa <= sum(masses.values()):
+        raise ValueError(f"kappa is {kappa:g}; it must exceed the total mass, {sum(masses.values()):g}")
+    sets, weights = [rows_of(names, base.names) for names in masses], [mass / kappa for mass in masses.values()]
+    central, *curves = set_distortions(sets, weights, side, base.dim)
+    parts = [Component(None, base.label, base, central, 1 - sum(weights))]
+    for names, own, weight in zip(masses, curves, weights, strict=True):
+        together = Blocks(groups=(BlockGroup(marginals=names, copula=Comonotonic()),)).bind(base.names)
+        parts.append(Component(",".join(names), "together", together, own, weight))
+    fixed = {",".join(names): {"together": 1.0} for names in masses}
+    return DistortedMix(base, tuple(parts), tuple(fixed), fixed)

@@ -9,12 +9,10 @@ from scipy.optimize import linprog
 from dmrisk.config.loading import load_spec
 from dmrisk.copulas.points import Points
 from dmrisk.methods.tails.compatibility import check, coefficients_of, read_sets
-from dmrisk.methods.tails.construction import named_masses, tail_function_copula, with_sets
+from dmrisk.methods.tails.construction import mix_of_sets, named_masses, tail_function_copula
 from dmrisk.methods.tails.functions import joint_tail, pair_coefficients, tail_function
 from dmrisk.methods.tails.order_statistics import attaining_masses, limit_ratio
 from dmrisk.methods.tails.ratios import ratios
-from dmrisk.model.distorted_mix import bind
-from dmrisk.model.settings import Dependence
 from tests.copulas.examples import copula
 
 A = (0.3, 0.02, 1, 0.7565, 0.02, 1, 1.7095)
@@ -107,17 +105,12 @@ def test_the_rest_is_chosen_as_asked(most, joint):
     assert coefficients_of(check(triple(0.8, 0.7, 0.6), most).masses)[7] == pytest.approx(joint)
 
 
-def mix_of_sets(masses, kappa, side):
-    section = with_sets({"family": "independence"}, masses, side, sum(masses.values()) / kappa)
-    return bind(Dependence.model_validate(section, strict=False), "abc")
-
-
 def test_theorem_3():
     wanted = triple(0.5, 0.4, 0.3, 0.2)
     masses = named_masses(wanted, check(wanted).masses)
     expected = {"a": 0.3, "b": 0.4, "c": 0.5, "ab": 0.3, "ac": 0.2, "bc": 0.1, "abc": 0.2}
     assert {"".join(names): mass for names, mass in masses.items()} == pytest.approx(expected)
-    mix = mix_of_sets(masses, 10, "lower")
+    mix = mix_of_sets(masses, copula(3, family="independence"), 10, "lower")
     assert mix.cdf(Points.of(np.full((3, 1), 0.5))) == pytest.approx(0.1406043666, abs=1e-10)
     corners = np.array([[1e-8, 1e-8, 1, 1e-8], [1e-8, 1, 1e-8, 1e-8], [1, 1e-8, 1e-8, 1e-8]])
     assert mix.cdf(Points.of(corners)) / 1e-8 == pytest.approx([0.5, 0.4, 0.3, 0.2], abs=1e-7)
@@ -148,6 +141,6 @@ def test_theorem_4_solves_the_programme_over_masses():
 
 def test_the_mix_of_sets_has_the_tail_function_that_reaches_the_bound():
     masses = {("a", "b"): 1.5, ("a", "c"): 2.5, ("b", "c"): 3.5}
-    mix = mix_of_sets(masses, 40, "upper")
+    mix = mix_of_sets(masses, copula(3, family="independence"), 40, "upper")
     rows = np.array(np.triu_indices(3, 1))
     assert tail_function(mix, "upper", rows, np.array([4.0, 5, 6])[rows])[0] == pytest.approx([1.5, 2.5, 3.5])
