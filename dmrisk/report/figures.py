@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from dmrisk.report.numbers import Figure, bracket, estimate, number
+from dmrisk.report.numbers import Figure, bracket, estimate, number, sampled
 from dmrisk.results.base import Fields
-from dmrisk.results.common import BracketResult, EstimateResult
+from dmrisk.results.common import BracketResult, EstimateResult, RiskResult
 
 
 def _walk(node: object, name: str) -> Iterator[tuple[str, Figure]]:
@@ -20,7 +20,11 @@ def _walk(node: object, name: str) -> Iterator[tuple[str, Figure]]:
         yield name, bracket(node)
     elif isinstance(node, dict):
         for key, item in (node.with_figures() if isinstance(node, Fields) else node).items():
-            yield from _walk(item, f"{name}.{key}" if name else key)
+            dotted = f"{name}.{key}" if name else key
+            if isinstance(node, RiskResult) and key in ("var", "es") and item.stderr is None:
+                yield dotted, sampled(item)
+            else:
+                yield from _walk(item, dotted)
     elif isinstance(node, list):
         for index, item in enumerate(node, 1):
             if isinstance(item, Fields) and (label := item.label(index)) is not None:

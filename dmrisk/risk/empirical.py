@@ -105,8 +105,8 @@ class Risk:
 
     @property
     def on_one_row(self) -> bool:
-        """Whether the largest loss holds the whole tail. It has no spread, so an error of 0 means an unknown one."""
-        return self.tail_rows == 1 and self.es.stderr == 0
+        """Whether the few rows of the tail have one loss. That has no spread, so an error of 0 means an unknown one."""
+        return self.tail_rows < FEW_ROWS and self.es.stderr == 0
 
     def doubts(self, what: str) -> list[str]:
         """Why the errors should not be trusted, if there is a reason."""

@@ -110,7 +110,10 @@ def _parts(node: object) -> dict[object, object]:
 def _pairs(old: object, new: object, name: str = "") -> Iterator[tuple[str, _Interval, _Interval | None]]:
     """Each figure of the old result, with that of the new one."""
     if before := _interval(old):
-        yield name, before, _interval(new)
+        after = _interval(new)
+        if after is None and isinstance(new, EstimateResult) and new.value is not None:
+            after = _Interval(new.value, new.value)  # Its error is no longer known, but the value can be compared.
+        yield name, before, after
         if isinstance(old, EstimateResult):
             yield from _pairs(old.further(), new.further() if isinstance(new, EstimateResult) else {}, name)
         return

@@ -28,7 +28,7 @@ def _limits(table: Table, source: FitData, columns: dict[str, str], numbers: Num
     for row, (key, none) in zip(limits, _NONE.items(), strict=True):
         with under(key):
             row[:] = table.read([columns[key]])[0, numbers.rows] if key in columns else source.limits.get(key, none)
-            if key in columns and source.missing == "zero":
+            if key == "censored_at" and key in columns and source.missing == "zero":
                 row[row == 0] = np.nan
             if (empty := np.isnan(row)).all():
                 raise InputError(f"is {columns[key]}, which is empty in every row; remove the key")
@@ -111,7 +111,8 @@ def edge_warnings(table: Table, data: Observations, source: FitData) -> list[str
                 f"{name} ends at {top}{but} in {np.sum(seen.exact == seen.exact.max()):,} rows; if claims were capped "
                 f"there, set fit.data.censored_at: {top}, or the fit's tail is too light"
             )
-        if starts_sharply(seen.values, float(seen.floors.min(initial=np.inf))):
+        below_all = seen.floors[seen.floors <= seen.values.min(initial=np.inf)]
+        if starts_sharply(seen.values, float(below_all.max(initial=0.0))):
             sharp.append(f"{name} (at {seen.values.min():.10g})")
     if sharp:
         warnings.append(

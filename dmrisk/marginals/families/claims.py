@@ -57,11 +57,11 @@ class EventTable(SumOfClaims, RowFormat):
     def _load(self, info: ValidationInfo) -> Self:
         if self._losses is not None:  # pydantic validates a finished object again when it is nested
             return self
-        if self.rates == self.column:
+        if self.rates.casefold() == self.column.casefold():
             raise InputError(f"is {self.rates}, the column of the losses; name that of the rates", ("rates",))
-        for key in ("column", "rates"):
+        for key, names in {"file": [], "column": [self.column], "rates": [self.rates]}.items():
             with under(key):
-                reader_of(info).columns(self.file, self, [getattr(self, key)])
+                reader_of(info).columns(self.file, self, names)
         keys = {key: getattr(self, key) for key in ("file", "column", *RowFormat.model_fields)}
         self._losses = losses = Empirical.model_construct(None, weights=self.rates, **keys).loaded(info)
         if losses.support[0] < 0:

@@ -238,6 +238,13 @@ def test_keys_that_miss_the_edges_do_not_silence_the_warnings(tmp_path, slip, wa
     assert ["fit.data.truncated_at" in said, "fit.data.censored_at" in said] == [warned, warned]
 
 
+def test_right_keys_raise_no_alarm_for_rounded_claims_or_an_empty_deductible(tmp_path):
+    x = np.minimum(claims(LOGNORMAL, 4000, 0, [0.5], [1.0]).values.round(-2), 5000)
+    file = write(tmp_path / "c.csv", claim=x, deductible=["", *[1000] * 3999])
+    warnings = fit_file(file, {"truncated_at": "deductible", "censored_at": 5000}).warnings
+    assert not any("fit.data." in warning for warning in warnings)
+
+
 def test_columns_of_deductibles_and_limits_that_no_key_names_get_a_warning(tmp_path):
     said = " ".join(fit_file(file_of(tmp_path, claims(LOGNORMAL, 300, 0)), {"columns": ["claim"]}).warnings)
     assert "fit.data.truncated_at: deductible" in said and "fit.data.censored_at: limit" in said
