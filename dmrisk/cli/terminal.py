@@ -103,7 +103,7 @@ def print_blocks(blocks: Sequence[Block]) -> None:
                 say(block.title, "bold")
             console.print(_rich_table(block))
             if block.most is not None and len(block.rows) > block.most:
-                say(f"… and {len(block.rows) - block.most} more, which --json lists.", "dim")
+                say(f"… and {len(block.rows) - block.most:,} more, which --json lists.", "dim")
             if block.note:
                 say(block.note, "dim")
         console.print()

@@ -46,13 +46,15 @@ def _portfolios(result: SimulatedResult, whole: EstimateResult, parts: CapitalPa
     if any(p.diversification and p.diversification.number < 0 for p in result.portfolios.values()):
         note += " A VaR can have a negative diversification." if parts and parts.measure == "var" else ""
     header = ["", "stand-alone", "allocated", "diversification"]
-    return [Table(f"Capital by portfolio{under}", header, rows, note, [0], _MOST_ROWS)]
+    return [Table(f"Capital by portfolio{under}", header, rows, note, [0], _MOST_ROWS, name="portfolios")]
 
 
-def _loss_table(title: str, result: SimulatedResult, losses: list[tuple[str, LossResult]], note: str = "") -> Table:
+def _loss_table(
+    key: str, title: str, result: SimulatedResult, losses: list[tuple[str, LossResult]], note: str = ""
+) -> Table:
     rows: list[list[Cell]] = [[name, *(cell_of(result, x) for x in (f.mean, f.var, f.es))] for name, f in losses]
     level, strong = percent(result.level), [index for index, (name, _) in enumerate(losses) if name == "net"]
-    return Table(title, ["", "mean", f"VaR {level}", f"ES {level}"], rows, note, strong)
+    return Table(title, ["", "mean", f"VaR {level}", f"ES {level}"], rows, note, strong, name=key)
 
 
 def _treaties(result: SimulatedResult, under: str) -> list[Block]:
@@ -61,7 +63,7 @@ def _treaties(result: SimulatedResult, under: str) -> list[Block]:
     each = [(branch, result.treaties[name]) for name, branch in _branches([*result.treaties]).items()]
     losses = [("gross", result.gross), ("ceded", result.ceded), *each, ("net", result.net)]
     note = "Only the means add up: each VaR and ES is that of its own worst years."
-    return [_loss_table(f"Gross, ceded and net{under}", result, losses, note)]
+    return [_loss_table("treaties", f"Gross, ceded and net{under}", result, losses, note)]
 
 
 def _window_note(result: SimulatedResult, parts: CapitalParts) -> str:
@@ -87,7 +89,9 @@ def statement_blocks(
 
 
 def portfolio_details(result: SimulatedResult) -> list[Block]:
-    return [_loss_table("Each portfolio alone", result, [*_tree(result.portfolios)])] if result.portfolios else []
+    if not result.portfolios:
+        return []
+    return [_loss_table("portfolios_alone", "Each portfolio alone", result, _tree(result.portfolios))]
 
 
 def statement_assumptions(result: SimulatedResult, parts: CapitalParts | None) -> list[str]:

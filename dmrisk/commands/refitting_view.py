@@ -2,7 +2,7 @@
 
 from dmrisk.commands.refitting_result import EstimationResult
 from dmrisk.report.blocks import Block, Cell, Paragraph, Table
-from dmrisk.report.numbers import number, outward, rounded
+from dmrisk.report.numbers import bracket, number, outward, rounded
 from dmrisk.results.common import BracketResult, EstimateResult
 
 _DIGITS = 3  # the ends of a range are themselves uncertain in the second
@@ -45,7 +45,17 @@ def estimation_blocks(
     note = f"Each alone, from {estimation.resamples} fits to resampled rows; they do not add up."
     if widths.tail is not None and widths.measure == "es":
         note += f" The last is from the best case, {number(best.number, 4)}, to the worst, {number(worst.number, 4)}."
-    return [Paragraph(text), Table("Where the doubt comes from", header, rows, note, [list(sizes).index(largest)])]
+    strong = [list(sizes).index(largest)]
+    return [Paragraph(text), Table("Where the doubt comes from", header, rows, note, strong, name="doubts")]
+
+
+def estimation_details(estimation: EstimationResult | None) -> list[Block]:
+    """The ranges of the sentence, as data."""
+    if estimation is None:
+        return []
+    rows: list[list[Cell]] = [["VaR", bracket(estimation.var)], ["ES", bracket(estimation.es)]]
+    title = "The 95% ranges with the error of estimation"
+    return [Table(title, ["measure", "range"], rows, most_on_page=0, name="estimation")]
 
 
 def estimation_assumptions(estimation: EstimationResult | None) -> list[str]:

@@ -41,7 +41,7 @@ def allocation_table(
     for name, share in _largest_first(allocation):
         part = share.number / total if total else None
         rows.append([name, cell_of(result, share), None if part is None else Figure(f"{part:.1%}", part)])
-    return [Table(title, ["marginal", "contribution", "share"], rows, note, most=12)]
+    return [Table(title, ["marginal", "contribution", "share"], rows, note, most=12, name="allocation")]
 
 
 def allocation_plot(result: SimulatedResult, capital: CapitalParts | None) -> list[Block]:

@@ -1,7 +1,7 @@
 """The pieces from which a result is shown, in the terminal and on the page alike. All text in them is plain text."""
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Protocol, TypeVar
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 from dmrisk.core.frozen import frozen
 from dmrisk.report.numbers import Figure, number
@@ -10,6 +10,7 @@ from dmrisk.store.folder import RunFolder
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+T = TypeVar("T")
 R_contra = TypeVar("R_contra", contravariant=True)
 Cell = str | float | Figure | None
 """Text, a number shown to six digits, a number with its own wording or error, or nothing."""
@@ -24,6 +25,23 @@ class Paragraph:
     """The answer in a sentence or two, set larger on the page."""
 
 
+class LazyRows(Sequence[Sequence[Cell]]):
+    """A row for each item, made when it is read. Many risks have far more pairs than a page ever shows."""
+
+    def __init__(self, items: Sequence[T], row: Callable[[T], Sequence[Cell]]) -> None:
+        self._items: Sequence[Any] = items
+        self._row: Callable[[Any], Sequence[Cell]] = row
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def __getitem__(self, at: Any) -> Any:
+        return LazyRows(self._items[at], self._row) if isinstance(at, slice) else self._row(self._items[at])
+
+    def __iter__(self) -> Iterator[Sequence[Cell]]:
+        return map(self._row, self._items)
+
+
 @frozen
 class Table:
     """A table as it is shown. The first of a summary is also saved as `summary.csv`."""
@@ -35,21 +53,31 @@ class Table:
     strong: Sequence[int] = ()
     """The rows to set in bold."""
     most: int | None = None
-    """The terminal shows this many rows and says how many it left out; the page shows all."""
+    """The terminal shows this many rows, and says how many it left out."""
+    most_on_page: int | None = None
+    """The same for the page. With 0 the table is only data: the numbers of what another block shows as text."""
+    name: str = ""
+    """In snake case, and unique within a result. Programs rely on it, so it never follows the level or the wording."""
+
+    def shown(self) -> Sequence[Sequence[Cell]]:
+        """The rows that the page shows, of which the terminal may show fewer."""
+        return self.rows[: self.most_on_page]
 
     def numeric(self) -> list[bool]:
         """Which columns hold numbers, and so are aligned right."""
-        return [any(isinstance(row[k], int | float | Figure) for row in self.rows) for k in range(len(self.header))]
+        rows = list(self.shown())
+        return [any(isinstance(row[k], int | float | Figure) for row in rows) for k in range(len(self.header))]
 
     def as_text(self) -> list[list[str]]:
-        return [[_text(cell) for cell in row] for row in self.rows]
+        return [[_text(cell) for cell in row] for row in self.shown()]
 
     def as_numbers(self) -> tuple[list[str], list[list[object]]]:
-        """Header and rows at full precision, with a further column wherever figures have errors or two ends."""
+        """Header and all rows, unscaled and at full precision, with further columns for errors and for two ends."""
+        rows = list(self.rows)
         header: list[str] = []
         columns: list[list[object]] = []
         for k, name in enumerate(self.header):
-            cells = [row[k] for row in self.rows]
+            cells = [row[k] for row in rows]
             header.append(name or "row")
             columns.append([cell.value if isinstance(cell, Figure) else cell for cell in cells])
             errors = [cell.errors() if isinstance(cell, Figure) else {} for cell in cells]
@@ -84,8 +112,8 @@ class View(Protocol[R_contra]):
     def summary(self, result: R_contra) -> list[Block]:
         """What the terminal prints and the page opens with. It must fit 80 columns, and not import matplotlib."""
 
-    def details(self, result: R_contra, folder: RunFolder) -> list[Block]:
-        """The rest of the page: plots and longer tables."""
+    def details(self, result: R_contra, folder: RunFolder | None) -> list[Block]:
+        """The rest of the page: plots and longer tables. Without a folder, all those tables and no plots."""
 
     def assumptions(self, result: R_contra) -> list[str]:
         """What a validator must know, a sentence each."""

@@ -30,7 +30,9 @@ def capital_table(figures: Iterable[tuple[str, float, RiskResult]], strong: str 
         [title, share(level, 6), sampled(risk.var), sampled(risk.es)] for title, level, risk in figures
     ]
     bold = [index for index, row in enumerate(rows) if row[0] == strong]
-    return Table("Capital", ["", "level", "VaR", "ES"], rows, note="± is one standard error.", strong=bold)
+    return Table(
+        "Capital", ["", "level", "VaR", "ES"], rows, note="± is one standard error.", strong=bold, name="figures"
+    )
 
 
 def tail_curves(losses: Mapping[str, Distribution], level: float) -> dict[str, TailCurve]:

@@ -27,9 +27,10 @@ def _in_order(summary: Sequence[Block], details: Sequence[Block]) -> list[Block]
     main = main_table(summary)
 
     def long(block: Block) -> bool:
-        return isinstance(block, Table) and block is not main and len(block.rows) > _LONG_TABLE
+        return isinstance(block, Table) and block is not main and len(block.shown()) > _LONG_TABLE
 
-    return sorted([*summary, *details], key=long)
+    shown = [block for block in (*summary, *details) if not isinstance(block, Table) or block.most_on_page != 0]
+    return sorted(shown, key=long)
 
 
 def _parts(blocks: Sequence[Block]) -> list[dict[str, Any]]:

@@ -10,8 +10,10 @@ from pathlib import Path
 
 import pytest
 
+from dmrisk.report.blocks import Plot, Table
 from dmrisk.report.figures import figures_of
 from dmrisk.runner.registry import COMMANDS, read_result, view_of
+from dmrisk.store.folder import RunFolder
 from tests.report.browser import faults_of, open_browser
 from tests.report.cases import AWKWARD, CASES, NAMED_CASES, run_case, write_case
 from tests.support import cli, cli_json, small_spec, write_spec
@@ -78,6 +80,27 @@ def test_the_terminal_needs_80_columns_and_a_sweep_its_figures(run, case):
         named = {name for name in view_of(result).LEADING if "capital" in result or not name.startswith("capital")}
         assert named <= figures_of(result).keys()
     assert cli("runs", "diff", folder, folder).exit_code == 0
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_every_table_has_a_name_and_needs_no_folder(run, case):
+    folder = RunFolder(run(case)[1])
+    result = read_result(folder.result())
+    view = view_of(result)
+    alone, whole = ([*view.summary(result), *view.details(result, given)] for given in (None, folder))
+    names = [block.name for block in alone if isinstance(block, Table)]
+    assert names == [block.name for block in whole if isinstance(block, Table)]
+    assert len(set(names)) == len(names) and all(re.fullmatch(r"[a-z][a-z0-9_]*", name) for name in names)
+    assert not any(isinstance(block, Plot) for block in alone)
+    for header, rows in (block.as_numbers() for block in alone if isinstance(block, Table)):
+        assert len(set(header)) == len(header)
+        assert not [cell for row in rows for cell in row if isinstance(cell, str) and re.fullmatch(r"[\d.,]+%?", cell)]
+
+
+def test_data_are_not_cut_short_with_the_page(run):
+    result = read_result(RunFolder(run("tail-fifty")[1]).result())
+    pairs = next(block for block in view_of(result).summary(result) if getattr(block, "name", "") == "pairs")
+    assert (len(pairs.as_text()), len(pairs.as_numbers()[1])) == (15, 50 * 49 // 2)
 
 
 @pytest.mark.parametrize("case", NAMED_CASES)

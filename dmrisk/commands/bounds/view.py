@@ -9,7 +9,7 @@ from dmrisk.commands.bounds.result import ARRANGEMENT, BoundsAtLevel, BoundsResu
 from dmrisk.core.errors import listing
 from dmrisk.report.blocks import Block, Cell, Paragraph, Plot, Table
 from dmrisk.report.charts import MOST_LINES
-from dmrisk.report.numbers import Figure, bracket, number, outward, percent, rounded, said
+from dmrisk.report.numbers import Figure, bracket, number, outward, percent, rounded, said, share
 from dmrisk.report.plots import BLUE, GOLD, INK, MUTED, PALE, RED, SERIES, label, legend_above, legend_beside, log_axis
 from dmrisk.results.common import BracketResult
 from dmrisk.store.folder import RunFolder
@@ -45,8 +45,26 @@ def _rows(figures: dict[str, BracketResult]) -> list[list[Cell]]:
     return [[name, bracket(each), "yes" if each.proven else "no", each.method] for name, each in figures.items()]
 
 
+def _known_figures(at: BoundsAtLevel) -> dict[str, BracketResult]:
+    return {name: figure for name, figure in at.named().items() if _known(figure)}
+
+
+def _by_level(result: BoundsResult) -> list[Block]:
+    rows = [[share(at.level, 6), *row] for at in result.by_level or () for row in _rows(_known_figures(at))]
+    strong = [index for index, row in enumerate(rows) if row[1] == "worst VaR"]
+    return [Table("By level", ("level", *_HEADER), rows, strong=strong, name="by_level")] if rows else []
+
+
+def _spreads(result: BoundsResult) -> Table:
+    rows: list[list[Cell]] = [
+        [share(at.level, 6), bracket(at.var.spread), bracket(at.es.spread)] for at in result.by_level or [result]
+    ]
+    most = None if result.by_level else 0
+    return Table("Spread from best to worst", ["level", "VaR", "ES"], rows, most_on_page=most, name="spreads")
+
+
 def _figures_table(at: BoundsAtLevel, scope: str) -> Table:
-    shown = {name: figure for name, figure in at.named().items() if _known(figure)}
+    shown = _known_figures(at)
     spreads = [
         f"{name} {bracket(of.spread).text}" for name, of in (("VaR", at.var), ("ES", at.es)) if _known(of.spread)
     ]
@@ -56,6 +74,7 @@ def _figures_table(at: BoundsAtLevel, scope: str) -> Table:
         _rows(shown),
         note=f"Spread from best to worst: {'; '.join(spreads)}." if spreads else "",
         strong=[index for index, name in enumerate(shown) if name == "worst VaR"],
+        name="figures",
     )
 
 
@@ -100,9 +119,11 @@ def summary(result: BoundsResult) -> list[Block]:
     blocks: list[Block] = [Paragraph(_answer(result), lead=True)]
     if capital := result.capital:
         ends = _rows({"best capital": capital.best, "worst capital": capital.worst})
-        blocks.append(Table("", _HEADER, ends, f"The mean is {said(capital.mean)} under any dependence.", [1]))
+        blocks.append(
+            Table("", _HEADER, ends, f"The mean is {said(capital.mean)} under any dependence.", [1], name="capital")
+        )
     scope = "Over all such dependence" if result.knowledge else "Over all dependence"
-    blocks += [_figures_table(figures, scope) for figures in result.by_level or [result]]
+    blocks += [_figures_table(result, scope), *_by_level(result)]
     if result.knowledge:
         return blocks + _on_the_model(result, result.knowledge)
     found = result.diagnostics
@@ -112,7 +133,7 @@ def summary(result: BoundsResult) -> list[Block]:
         if found[key] is not None
     ]
     if rows:
-        blocks.append(Table("Diagnostics", ["", "value", "meaning"], rows))
+        blocks.append(Table("Diagnostics", ["", "value", "meaning"], rows, name="diagnostics"))
     if (saved := result.arrangement) and saved.file != ARRANGEMENT:
         blocks.append(Paragraph(f"The worst arrangement, in {saved.rows:,} rows, is in {saved.file}."))
     return blocks
@@ -180,7 +201,7 @@ def _draw_arrangement(table: str, axes: "Axes") -> None:
     legend_beside(axes)
 
 
-def details(result: BoundsResult, folder: RunFolder) -> list[Block]:
+def _plots(result: BoundsResult, folder: RunFolder) -> list[Block]:
     blocks: list[Block] = [
         Plot(
             "The brackets",
@@ -200,6 +221,10 @@ def details(result: BoundsResult, folder: RunFolder) -> list[Block]:
         )
         blocks.append(Plot("The worst arrangement", partial(_draw_arrangement, folder.read_text(ARRANGEMENT)), note))
     return blocks
+
+
+def details(result: BoundsResult, folder: RunFolder | None) -> list[Block]:
+    return [_spreads(result), *(_plots(result, folder) if folder else ())]
 
 
 def assumptions(result: BoundsResult) -> list[str]:

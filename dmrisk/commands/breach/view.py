@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from dmrisk.commands.breach.result import BreachResult, CurvePoint
 from dmrisk.report.blocks import Block, Cell, Paragraph, Plot, Table
-from dmrisk.report.numbers import Figure, bracket, estimate, number, outward, percent, said
+from dmrisk.report.numbers import Figure, bracket, estimate, number, outward, percent, said, share
 from dmrisk.report.plots import BLUE, INK, MUTED, RED, legend_above
 from dmrisk.results.common import BracketResult
 from dmrisk.store.folder import RunFolder
@@ -56,9 +56,9 @@ def summary(result: BreachResult) -> list[Block]:
     rows += [["worst under any dependence", bracket(result.any_dependence)]] if result.any_dependence else []
     rows += [["least share of years paired anew", _doubt_cell(result.doubt)]] if result.doubt else []
     rows += [["least uplift of the correlations", estimate(result.uplift)]] if result.uplift else []
-    rows += [[key, estimate(value) or "no crossing"] for key, value in (result.vary or {}).items()]
+    rows += [[key, estimate(value) or Figure("no crossing", None)] for key, value in (result.vary or {}).items()]
     note = f"Capital is {result.words} at {percent(result.level)}."
-    table = Table("", ["", "value"], rows, note)
+    table = Table("", ["", "value"], rows, note, name="figures")
     return [Paragraph(_answer(result), lead=True), table, *map(Paragraph, result.notes)]
 
 
@@ -81,15 +81,15 @@ def _draw_curve(result: BreachResult, points: list[CurvePoint], axes: "Axes") ->
     legend_above(axes)
 
 
-def details(result: BreachResult, folder: RunFolder) -> list[Block]:
+def details(result: BreachResult, folder: RunFolder | None) -> list[Block]:
     points = [point for point in result.curve or () if point.lower is not None and point.upper is not None]
     if len(points) < 2:
         return []
     note = "The axis is stretched at small doubts. The band is the bracket, and the lines between points are a guide."
     brackets = (BracketResult(lower=point.lower, upper=point.upper, method="", proven=False) for point in points)
-    rows: list[list[Cell]] = [[percent(p.doubt, 4), bracket(each)] for p, each in zip(points, brackets, strict=True)]
+    rows: list[list[Cell]] = [[share(p.doubt), bracket(each)] for p, each in zip(points, brackets, strict=True)]
     plot = Plot("Capital against doubt", partial(_draw_curve, result, points), note)
-    return [plot, Table("The curve", ["doubt", "worst capital"], rows)]
+    return [*([plot] if folder else []), Table("The curve", ["doubt", "worst capital"], rows, name="curve")]
 
 
 def assumptions(result: BreachResult) -> list[str]:

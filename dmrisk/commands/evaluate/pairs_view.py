@@ -6,7 +6,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from dmrisk.commands.evaluate.result import EvaluateResult, PairResult
-from dmrisk.report.blocks import Block, Cell, Plot, Table
+from dmrisk.report.blocks import Block, Cell, LazyRows, Plot, Table
 from dmrisk.report.numbers import Figure, estimate, number, percent
 from dmrisk.report.plots import BLUE, PALE, RED, label
 from dmrisk.results.common import EstimateResult
@@ -35,18 +35,16 @@ def _subject(result: EvaluateResult) -> str:
 def pair_summary(result: EvaluateResult) -> list[Block]:
     if not (pairs := result.pairs):
         return []
-    sloped, first = pairs[0].slope is not None, pairs[:_IN_THE_TERMINAL]
-    last = [estimate(pair.slope if sloped else pair.joint_exceedance[str(result.level)]) for pair in first]
-    rows: list[list[Cell]] = [
-        [", ".join(pair.pair), _correlation(pair.pearson), _correlation(pair.spearman), cell]
-        for pair, cell in zip(first, last, strict=True)
-    ]
+    sloped = pairs[0].slope is not None
+
+    def row(pair: PairResult) -> list[Cell]:
+        last = pair.slope if sloped else pair.joint_exceedance[str(result.level)]
+        return [", ".join(pair.pair), _correlation(pair.pearson), _correlation(pair.spearman), estimate(last)]
+
     note = f"A correlation that is 0.1 higher adds about a tenth of its slope to the {_subject(result)}." * sloped
-    if len(pairs) > len(first):
-        note += f" These are the first {len(first)} of {len(pairs):,} pairs; --json has all."
     header = ["pair", "Pearson", "Spearman", "slope" if sloped else f"both above {percent(result.level)}"]
     title = f"The pairs that move the {_subject(result)} most" if sloped else "The pairs that are most correlated"
-    return [Table(title, header, rows, note.strip())]
+    return [Table(title, header, LazyRows(pairs, row), note, (), _IN_THE_TERMINAL, _IN_THE_TERMINAL, "pairs")]
 
 
 def _heat_map(values: dict[tuple[str, str], float], names: Sequence[str], unit: str, axes: "Axes") -> None:
@@ -72,7 +70,9 @@ def _heat_map(values: dict[tuple[str, str], float], names: Sequence[str], unit: 
         axes.text(middles[k], middles[j], text, ha="center", va="center", color=colour, fontsize=8)
 
 
-def _map_of(result: EvaluateResult, pairs: Sequence[PairResult]) -> list[Block]:
+def pair_map(result: EvaluateResult) -> list[Block]:
+    if not (pairs := result.pairs):
+        return []
     sloped = pairs[0].slope is not None
     figures = ((pair.pair, pair.slope if sloped else pair.spearman) for pair in pairs)
     values = {(a, b): figure.number for (a, b), figure in figures if figure}
@@ -96,15 +96,14 @@ def _map_of(result: EvaluateResult, pairs: Sequence[PairResult]) -> list[Block]:
 def pair_details(result: EvaluateResult) -> list[Block]:
     if not (pairs := result.pairs):
         return []
-    first, levels = pairs[:_ON_THE_PAGE], list(pairs[0].joint_exceedance)
-    more = f" These are the first {len(first)} of {len(pairs):,} pairs; --json has all." * (len(pairs) > len(first))
-    figures: list[list[Cell]] = [[", ".join(p.pair), *map(estimate, (p.pearson, p.spearman, p.slope))] for p in first]
-    joint: list[list[Cell]] = [[", ".join(p.pair), *map(estimate, p.joint_exceedance.values())] for p in first]
+    levels = [percent(float(level)) for level in pairs[0].joint_exceedance]
+    figures = LazyRows(pairs, lambda p: [", ".join(p.pair), *map(estimate, (p.pearson, p.spearman, p.slope))])
+    joint = LazyRows(pairs, lambda p: [", ".join(p.pair), *map(estimate, p.joint_exceedance.values())])
     note = "The probability that both positions exceed their own VaR at each level."
+    table = partial(Table, most_on_page=_ON_THE_PAGE)
     return [
-        *_map_of(result, pairs),
-        Table("Output correlations", ["pair", "Pearson", "Spearman", "slope"], figures, more.strip()),
-        Table("Joint exceedance", ["pair", *(percent(float(level)) for level in levels)], joint, note + more),
+        table("Output correlations", ["pair", "Pearson", "Spearman", "slope"], figures, name="pair_correlations"),
+        table("Joint exceedance", ["pair", *levels], joint, note, name="pair_exceedance"),
     ]
 
 

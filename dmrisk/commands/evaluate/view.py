@@ -3,10 +3,10 @@
 from functools import partial
 
 from dmrisk.commands.capital_view import portfolio_details, statement_assumptions, statement_blocks
-from dmrisk.commands.evaluate.pairs_view import pair_assumptions, pair_details, pair_summary
+from dmrisk.commands.evaluate.pairs_view import pair_assumptions, pair_details, pair_map, pair_summary
 from dmrisk.commands.evaluate.result import EvaluateResult, PartialRisk
 from dmrisk.commands.old_pictures import read_pictures
-from dmrisk.commands.refitting_view import estimation_assumptions, estimation_blocks
+from dmrisk.commands.refitting_view import estimation_assumptions, estimation_blocks, estimation_details
 from dmrisk.commands.simulated_result import LossPictures
 from dmrisk.commands.simulated_view import (
     allocation_plot,
@@ -19,7 +19,7 @@ from dmrisk.commands.simulated_view import (
     table_blocks,
 )
 from dmrisk.report.blocks import Block, Cell, Paragraph, Table
-from dmrisk.report.numbers import percent, said
+from dmrisk.report.numbers import percent, said, share
 from dmrisk.results.common import RiskResult
 from dmrisk.store.folder import RunFolder
 
@@ -37,7 +37,9 @@ def _opening(result: EvaluateResult) -> list[Block]:
         ]
     name, figure = ("VaR", result.var) if capital.measure == "var" else ("ES", result.es)
     shown = {f"{name} {level}": figure, "mean": capital.mean, "capital": capital}
-    table = Table("", ["", "value"], [[title, cell_of(result, each)] for title, each in shown.items()], strong=[2])
+    table = Table(
+        "", ["", "value"], [[title, cell_of(result, each)] for title, each in shown.items()], strong=[2], name="capital"
+    )
     return [Paragraph(f"{the} capital, {capital.words} at {level}, is {say(capital)}.", lead=True), table]
 
 
@@ -56,32 +58,35 @@ def summary(result: EvaluateResult) -> list[Block]:
         note += ", and no treaty with layers." if result.treaties else "."
     blocks: list[Block] = [
         *_opening(result),
-        Table("", ["", f"VaR {level}", f"ES {level}"], rows, note, [0]),
+        Table("", ["", f"VaR {level}", f"ES {level}"], rows, note, [0], name="figures"),
         *estimation_blocks(result.estimation, result.es, result.es, result.es),
     ]
     if levels := result.by_level:
-        rows = [[percent(row.level), cell(row.var), cell(row.es)] for row in levels]
-        blocks.append(Table("By level", ["level", "VaR", "ES"], rows))
+        rows = [[share(row.level, 6), cell(row.var), cell(row.es)] for row in levels]
+        blocks.append(Table("By level", ["level", "VaR", "ES"], rows, name="by_level"))
     if premiums := result.stop_loss:
         rows = [[premium.retention, cell(premium)] for premium in premiums]
-        blocks.append(Table("Stop-loss premiums", ["retention", "premium"], rows))
+        blocks.append(Table("Stop-loss premiums", ["retention", "premium"], rows, name="stop_loss"))
     blocks += statement_blocks(result, result.capital or result.es, result.capital)
     joint = result.joint_exceedance
     events = {"at least one": joint.any, "at least two": joint.at_least_two, "all": joint.all}
     rows = [[name, cell(probability)] for name, probability in events.items()]
     title = f"{'Gross positions' if result.treaties else 'Positions'} above their own VaR"
-    blocks.append(Table(title, ["how many", "probability"], rows))
+    blocks.append(Table(title, ["how many", "probability"], rows, name="joint_exceedance"))
     blocks += pair_summary(result)
     return [*blocks, *(table_blocks(result) or [Paragraph(efficiency_sentence(result.sampling))])]
 
 
-def details(result: EvaluateResult, folder: RunFolder) -> list[Block]:
+def details(result: EvaluateResult, folder: RunFolder | None) -> list[Block]:
+    tables = [*portfolio_details(result), *pair_details(result), *estimation_details(result.estimation)]
+    if folder is None:
+        return tables
     pictures = read_pictures(LossPictures, folder)
     return [
         loss_tails({"this model": pictures.tail}, result),
         *allocation_plot(result, result.capital),
-        *portfolio_details(result),
-        *pair_details(result),
+        *pair_map(result),
+        *tables,
         *scatter_plot("The copula", pictures.scatter),
     ]
 

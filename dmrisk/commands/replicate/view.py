@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from dmrisk.commands.replicate.result import PATHS_FILE, PlottedPaths, ReplicateResult
 from dmrisk.report.blocks import Block, Cell, Paragraph, Plot, Table
 from dmrisk.report.capital import capital_table, saved_tails
-from dmrisk.report.numbers import estimate, number, percent, rounded, sampled
+from dmrisk.report.numbers import estimate, number, percent, rounded, sampled, share
 from dmrisk.report.plots import BLUE, MUTED
 from dmrisk.results.common import EstimateResult
 from dmrisk.store.codec import decode
@@ -31,14 +31,15 @@ def _capital(result: ReplicateResult) -> Table:
 
 def _bounds(result: ReplicateResult) -> list[Block]:
     rows: list[list[Cell]] = [
-        [percent(at.level), estimate(at.es_bounds.portfolio), estimate(at.es_bounds.loss)]
+        [share(at.level, 6), estimate(at.es_bounds.portfolio), estimate(at.es_bounds.loss)]
         for at in result.by_level or [result]
         if at.es_bounds
     ]
     if not rows:
         return [Paragraph(f"There are no bounds on the true ES, as {result.no_bounds}.")] if result.no_bounds else []
     note = "Both hold, so the smaller counts. They do not hold for the VaR."
-    return [Table("The true ES is at most", ["level", "from K1 and the residual", "from the loss alone"], rows, note)]
+    header = ["level", "from K1 and the residual", "from the loss alone"]
+    return [Table("The true ES is at most", header, rows, note, name="es_bounds")]
 
 
 def summary(result: ReplicateResult) -> list[Block]:
@@ -57,19 +58,28 @@ def summary(result: ReplicateResult) -> list[Block]:
     rows: list[list[Cell]] = [
         ["intercept", estimate(EstimateResult(value=result.intercept, stderr=result.intercept_stderr))]
     ]
-    for name, value in list(result.coefficients.items())[:_MOST_COEFFICIENTS]:
+    for name, value in result.coefficients.items():
         rows.append([name, estimate(EstimateResult(value=value, stderr=errors.get(name)))])
     note = "coefficients.csv has them all." if len(rows) > _MOST_IN_TERMINAL else ""
     return [
         Paragraph(lead, lead=True),
         _capital(result),
         *_bounds(result),
-        Table("Coefficients", ["product", "coefficient"], rows, note=note, most=_MOST_IN_TERMINAL),
+        Table(
+            "Coefficients",
+            ["product", "coefficient"],
+            rows,
+            note,
+            (),
+            _MOST_IN_TERMINAL,
+            _MOST_COEFFICIENTS,
+            "coefficients",
+        ),
         Paragraph(facts),
     ]
 
 
-def details(result: ReplicateResult, folder: RunFolder) -> list[Block]:
+def _plots(result: ReplicateResult, folder: RunFolder) -> list[Block]:
     fit = decode(PlottedPaths, folder.read_json(PATHS_FILE))
 
     def draw(axes: "Axes") -> None:
@@ -77,21 +87,21 @@ def details(result: ReplicateResult, folder: RunFolder) -> list[Block]:
         axes.axline((fit.loss[0],) * 2, slope=1, color=MUTED, linewidth=0.8)
         axes.set(xlabel="terminal value of the portfolio", ylabel="terminal loss")
 
-    holdings: list[list[Cell]] = [
+    return [
+        Plot("How well the loss is replicated", draw, f"{len(fit.loss):,} paths; a perfect fit lies on the line."),
+        saved_tails("The loss at the horizon, by each proxy", result.level, folder),
+    ]
+
+
+def details(result: ReplicateResult, folder: RunFolder | None) -> list[Block]:
+    rows: list[list[Cell]] = [
         [instrument, holding.period, rounded(holding.mean), rounded(holding.sd)]
         for instrument, periods in result.holdings.items()
         for holding in periods
     ]
-    return [
-        Plot("How well the loss is replicated", draw, f"{len(fit.loss):,} paths; a perfect fit lies on the line."),
-        saved_tails("The loss at the horizon, by each proxy", result.level, folder),
-        Table(
-            "Holdings",
-            ["instrument", "period", "mean units", "standard deviation"],
-            holdings,
-            note="Over the paths under P. Holdings vary when they depend on earlier gains.",
-        ),
-    ]
+    header = ["instrument", "period", "mean units", "standard deviation"]
+    note = "Over the paths under P. Holdings vary when they depend on earlier gains."
+    return [*(_plots(result, folder) if folder else ()), Table("Holdings", header, rows, note, name="holdings")]
 
 
 def assumptions(result: ReplicateResult) -> list[str]:

@@ -17,10 +17,12 @@ def summary(result: SampleResult) -> list[Block]:
     if result.importance != "none":
         text += " Give each row the probability weight / rows, and do not rescale the weights."
     rows: list[list[Cell]] = [[name, ends.min, ends.max] for name, ends in result.ranges.items()]
-    return [Paragraph(text, lead=True), Table("", ["column", "least", "greatest"], rows, most=12)]
+    return [Paragraph(text, lead=True), Table("", ["column", "least", "greatest"], rows, most=12, name="ranges")]
 
 
-def details(result: SampleResult, folder: RunFolder) -> list[Block]:
+def details(result: SampleResult, folder: RunFolder | None) -> list[Block]:
+    if folder is None:
+        return []
     return scatter_plot("The copula", decode(CopulaPictures, folder.read_json(PICTURES)).scatter)
 
 

@@ -61,7 +61,9 @@ def summary(result: ScenariosResult) -> list[Block]:
             [name, sampled(by.var), sampled(by.es), rounded(by.divergence), round(by.effective_sample_size)]
             for name, by in result.methods.items()
         ]
-        blocks.append(Table("Methods side by side", ["method", "VaR", "ES", "divergence", "effective rows"], rows))
+        blocks.append(
+            Table("Methods side by side", ["method", "VaR", "ES", "divergence", "effective rows"], rows, name="methods")
+        )
     return blocks
 
 
@@ -72,8 +74,12 @@ def _view_tables(views: dict[str, ViewResult], es: float) -> list[Block]:
         for on_mean in (False, True)
     )
     tables = [
-        Table("Views", ["view", *header, "rows"], events, note="" if means else note, most=_MOST_IN_TERMINAL),
-        Table("Views on means", ["view", "of", *header], means, note=note, most=_MOST_IN_TERMINAL),
+        Table(
+            "Views", ["view", *header, "rows"], events, note="" if means else note, most=_MOST_IN_TERMINAL, name="views"
+        ),
+        Table(
+            "Views on means", ["view", "of", *header], means, note=note, most=_MOST_IN_TERMINAL, name="views_on_means"
+        ),
     ]
     return [table for table in tables if table.rows]
 
@@ -91,7 +97,7 @@ def _view_row(name: str, view: ViewResult, es: float) -> list[Cell]:
     return [name, *map(share, (view.before, view.target, view.after)), binds, added, view.rows]
 
 
-def details(result: ScenariosResult, folder: RunFolder) -> list[Block]:
+def _plots(result: ScenariosResult, folder: RunFolder) -> list[Block]:
     blocks: list[Block] = [saved_tails("The tail before and after", result.level, folder)]
     binding = [(name, view.es_added) for name, view in result.views.items() if view.binding]
     shown = sorted(binding, key=lambda bar: -abs(bar[1]))[:MOST_BARS]
@@ -104,12 +110,17 @@ def details(result: ScenariosResult, folder: RunFolder) -> list[Block]:
     if len(shown) > 1:
         note = "Views that overlap stand in for each other, so the bars need not add up to the whole change."
         blocks.append(Plot("What each binding view adds to ES", draw, note, bar_height(len(shown))))
+    return blocks
+
+
+def details(result: ScenariosResult, folder: RunFolder | None) -> list[Block]:
+    blocks = _plots(result, folder) if folder else []
     if result.method == "sst":
         shifts: list[list[Cell]] = [[name, share(view.target), view.effect] for name, view in result.views.items()]
-        blocks.append(Table("Shifts", ["view", "probability", "extra loss"], shifts))
+        blocks.append(Table("Shifts", ["view", "probability", "extra loss"], shifts, name="shifts"))
     if result.points:
         points: list[list[Cell]] = [[point.loss, share(point.weight)] for point in result.points]
-        blocks.append(Table("Added points", ["loss", "probability"], points))
+        blocks.append(Table("Added points", ["loss", "probability"], points, name="added_points"))
     return blocks
 
 

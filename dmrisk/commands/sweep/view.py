@@ -10,7 +10,7 @@ from dmrisk.config.writer import flow
 from dmrisk.report.blocks import Block, Cell, Paragraph, Plot, Table
 from dmrisk.report.charts import MOST_LINES
 from dmrisk.report.figures import figures_of
-from dmrisk.report.numbers import counted
+from dmrisk.report.numbers import Figure, counted
 from dmrisk.report.plots import label, legend_beside
 from dmrisk.store.folder import RunFolder
 
@@ -25,9 +25,18 @@ def _text(value: Any) -> str:
     return value if isinstance(value, str) else flow(value)
 
 
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def _setting(value: Any) -> Cell:
+    """A value of a varied key, spelt as in a spec."""
+    return Figure(_text(value), value) if _is_number(value) else _text(value)
+
+
 def _curves(result: SweepResult, leading: dict[str, str]) -> list[Block]:
     key, values = max(result.vary.items(), key=lambda item: len(item[1]))
-    numeric = all(isinstance(value, int | float) and not isinstance(value, bool) for value in values)
+    numeric = all(map(_is_number, values))
     several = len(result.vary) > 1
     lines: dict[str, list[tuple[float, float, float]]] = {}
     for row in result.rows:
@@ -73,7 +82,9 @@ class SweepView:
         rows: list[list[Cell]] = []
         for row, own in zip(result.rows, figures, strict=True):
             cells: list[Cell] = [own.get(name) for name in leading]
-            rows.append([*map(_text, row.set.values()), *(["failed", *cells[1:]] if row.error else cells)])
+            rows.append(
+                [*map(_setting, row.set.values()), *([Figure("failed", None), *cells[1:]] if row.error else cells)]
+            )
         text = f"The sweep ran {result.swept} at {counted(len(rows), 'point')}, on the same random numbers."
         headline = next(iter(leading), "")
         if len(found := [own[headline] for own in figures if headline in own]) > 1:
@@ -82,10 +93,13 @@ class SweepView:
         if result.failed:
             text += f" {result.failed} failed; the warnings say why."
         note = "The run's sweep.csv has every figure."
-        return [Paragraph(text, lead=True), Table("", [*result.vary, *leading.values()], rows, note, most=60)]
+        return [
+            Paragraph(text, lead=True),
+            Table("", [*result.vary, *leading.values()], rows, note, most=60, name="points"),
+        ]
 
-    def details(self, result: SweepResult, folder: RunFolder) -> list[Block]:
-        return _curves(result, self._leading(result))
+    def details(self, result: SweepResult, folder: RunFolder | None) -> list[Block]:
+        return _curves(result, self._leading(result)) if folder else []
 
     def assumptions(self, result: SweepResult) -> list[str]:
         first = next(row.result for row in result.rows if row.result)

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dmrisk.commands.tail.result import BothTails, OrderStatisticsResult, TailResult
-from dmrisk.report.blocks import Block, Cell, Paragraph, Plot, Table
-from dmrisk.report.numbers import Figure, number, rounded, with_error
+from dmrisk.report.blocks import Block, Cell, LazyRows, Paragraph, Plot, Table
+from dmrisk.report.numbers import Figure, number, with_error
 from dmrisk.report.plots import BLUE, RED, label, legend_above, log_axis
 from dmrisk.store.folder import RunFolder
 
@@ -47,21 +47,25 @@ def _measured(result: TailResult) -> list[Block]:
     rows: list[list[Cell]] = [[Figure(number(u := row.probability), u), *_both(row)] for row in result.ratios]
     rows.append([Figure("limit", 0.0), *(_limit(result, side) for side in _SIDES)])
     note = "P(every risk is in its tail of probability u) / u. The limit is the coefficient."
-    blocks: list[Block] = [Table("All risks at once", ["u", *_SIDES], rows, note, [len(rows) - 1])]
+    blocks: list[Block] = [Table("All risks at once", ["u", *_SIDES], rows, note, [len(rows) - 1], name="ratios")]
     if len(names) > 2:
         pairs, errors = result.pairs, result.errors.pairs
         ranked = sorted(
             combinations(range(len(names)), 2), key=lambda at: -sum(pairs[side][at[0]][at[1]] or 0 for side in _SIDES)
         )
-        rows = [
-            [f"{names[i]}, {names[j]}", *(_cell(pairs[side][i][j], errors[side][i][j]) for side in _SIDES)]
-            for i, j in ranked[:_MOST_PAIRS]
-        ]
-        note = f"The strongest of {len(ranked):,} pairs; pairs.csv has all." if len(ranked) > _MOST_PAIRS else ""
-        blocks.append(Table("Coefficients of pairs", ["pair", *_SIDES], rows, note))
+
+        def pair_row(at: tuple[int, int]) -> list[Cell]:
+            i, j = at
+            return [f"{names[i]}, {names[j]}", *(_cell(pairs[side][i][j], errors[side][i][j]) for side in _SIDES)]
+
+        note = "The strongest come first; pairs.csv has all." if len(ranked) > _MOST_PAIRS else ""
+        each = LazyRows(ranked, pair_row)
+        blocks.append(
+            Table("Coefficients of pairs", ["pair", *_SIDES], each, note, (), _MOST_PAIRS, _MOST_PAIRS, "pairs")
+        )
     if result.functions:
         rows = [[", ".join(map(number, row.at)), *_both(row)] for row in result.functions]
-        blocks.append(Table("Tail functions", ["weights", *_SIDES], rows))
+        blocks.append(Table("Tail functions", ["weights", *_SIDES], rows, name="functions"))
     return blocks
 
 
@@ -70,11 +74,13 @@ def _incompatible(result: TailResult) -> list[Block]:
     given, nearest = result.given or {}, result.nearest or {}
     rows: list[list[Cell]] = [[name, value, nearest[name]] for name, value in given.items()]
     header = ["marginals", "given", "nearest compatible"]
-    blocks: list[Block] = [Paragraph(text, lead=True), Table("", header, rows, most=_MOST_ROWS)]
+    blocks: list[Block] = [Paragraph(text, lead=True), Table("", header, rows, most=_MOST_ROWS, name="coefficients")]
     if result.negative_masses:
         rows = [[name, mass] for name, mass in result.negative_masses.items()]
         note = "The chance that exactly these marginals are in the tail, over u. It cannot be negative."
-        blocks.append(Table("Where they conflict", ["marginals", "mass"], rows, note, most=_MOST_IN_TERMINAL))
+        blocks.append(
+            Table("Where they conflict", ["marginals", "mass"], rows, note, most=_MOST_IN_TERMINAL, name="conflicts")
+        )
     return blocks
 
 
@@ -86,7 +92,10 @@ def _built(result: TailResult) -> list[Block]:
     rows: list[list[Cell]] = [[name, value, "given"] for name, value in result.given.items()]
     for name, ends in (result.ranges or {}).items():
         rows.append([name, ends.built, f"{number(ends.lower)} to {number(ends.upper)}"])
-    return [Paragraph(text, lead=True), Table("", ["marginals", "coefficient", "allowed"], rows, most=_MOST_ROWS)]
+    return [
+        Paragraph(text, lead=True),
+        Table("", ["marginals", "coefficient", "allowed"], rows, most=_MOST_ROWS, name="coefficients"),
+    ]
 
 
 def _order_statistics(found: OrderStatisticsResult) -> list[Block]:
@@ -95,7 +104,16 @@ def _order_statistics(found: OrderStatisticsResult) -> list[Block]:
         "The largest limit of VaR(loss of this rank) / VaR(X) as the level tends to 1, over all copulas; rank 1 is "
         "the largest loss. It is not a bound at any fixed level."
     )
-    return [Table("Order statistics, in the limit", ["rank", "limit of the ratio"], rows, note, most=_MOST_IN_TERMINAL)]
+    return [
+        Table(
+            "Order statistics, in the limit",
+            ["rank", "limit of the ratio"],
+            rows,
+            note,
+            most=_MOST_IN_TERMINAL,
+            name="order_statistics",
+        )
+    ]
 
 
 def summary(result: TailResult) -> list[Block]:
@@ -157,22 +175,38 @@ def _pair_map(result: TailResult) -> Plot:
     return Plot("Every pair", draw, note, 4.2)
 
 
-def _masses(title: str, masses: dict[str, float], note: str) -> Table:
-    rows: list[list[Cell]] = [[name, rounded(mass, 6)] for name, mass in list(masses.items())[: 4 * _MOST_ROWS]]
-    note += " The JSON result has more." if len(masses) > len(rows) else ""
-    return Table(title, ["marginals", "mass"], rows, note)
+def _masses(key: str, title: str, masses: dict[str, float], note: str) -> Table:
+    rows: list[list[Cell]] = [[name, mass] for name, mass in masses.items()]
+    return Table(title, ["marginals", "mass"], rows, note, most_on_page=4 * _MOST_ROWS, name=key)
 
 
-def details(result: TailResult, folder: RunFolder) -> list[Block]:
-    blocks: list[Block] = []
-    if result.coefficients:
+def _as_data(result: TailResult) -> list[Block]:
+    """The numbers that the summary joins into text."""
+    ranges: list[list[Cell]] = [[name, ends.lower, ends.upper] for name, ends in (result.ranges or {}).items()]
+    weights: list[list[Cell]] = [
+        [place, name, weight]
+        for place, row in enumerate(result.functions or (), 1)
+        for name, weight in zip(result.marginals, row.at, strict=False)
+    ]
+    tables = [
+        Table("Allowed coefficients", ["marginals", "least", "greatest"], ranges, most_on_page=0, name="allowed"),
+        Table("Weights of the tail functions", ["row", "marginal", "weight"], weights, most_on_page=0, name="weights"),
+    ]
+    return [table for table in tables if table.rows]
+
+
+def details(result: TailResult, folder: RunFolder | None) -> list[Block]:
+    blocks = _as_data(result)
+    if folder and result.coefficients:
         blocks += [_approach(result), *([_pair_map(result)] if len(result.marginals) > 2 else [])]
     if result.masses:
         note = "The chance that exactly these marginals are in the tail, over u."
-        blocks.append(_masses("Who is in the tail together", result.masses, note))
+        blocks.append(_masses("masses", "Who is in the tail together", result.masses, note))
     if (found := result.order_statistics) and found.masses:
         note = "Marginals are numbered as the scales are. A mass is in units of the bound to the power of the index."
-        blocks.append(_masses(f"The sets that reach the bound of rank {found.rank}", found.masses, note))
+        blocks.append(
+            _masses("order_masses", f"The sets that reach the bound of rank {found.rank}", found.masses, note)
+        )
     return blocks
 
 

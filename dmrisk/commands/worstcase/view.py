@@ -4,7 +4,7 @@ from functools import partial
 
 from dmrisk.commands.capital_view import portfolio_details, statement_assumptions, statement_blocks
 from dmrisk.commands.old_pictures import read_pictures
-from dmrisk.commands.refitting_view import estimation_assumptions, estimation_blocks
+from dmrisk.commands.refitting_view import estimation_assumptions, estimation_blocks, estimation_details
 from dmrisk.commands.simulated_view import (
     allocation_plot,
     cell_of,
@@ -18,7 +18,7 @@ from dmrisk.commands.simulated_view import (
 from dmrisk.commands.worstcase import plots
 from dmrisk.commands.worstcase.result import AscentResult, GridResult, WorstCasePictures, WorstCaseResult
 from dmrisk.report.blocks import Block, Cell, Paragraph, Table
-from dmrisk.report.numbers import MOST_DIGITS, bracket, number, percent, rounded, said, sampled
+from dmrisk.report.numbers import MOST_DIGITS, bracket, number, percent, rounded, said, sampled, share
 from dmrisk.results.common import EstimateResult
 from dmrisk.store.folder import RunFolder
 
@@ -53,8 +53,8 @@ def _answer(result: WorstCaseResult) -> Paragraph:
     text = f"{subject} {verb} {said(figure.worst, exact)}."
     if figure.center.number <= 0 or abs(change) < _UNSEEN_SHARE * figure.center.number:
         return Paragraph(f"{text} {centre.capitalize()} {today}.", lead=True)
-    share = f"{abs(change) / figure.center.number:.1%} {'more' if change > 0 else 'less'}"
-    return Paragraph(f"{text} That is {share} than the {today} that {centre}.", lead=True)
+    gap = f"{abs(change) / figure.center.number:.1%} {'more' if change > 0 else 'less'}"
+    return Paragraph(f"{text} That is {gap} than the {today} that {centre}.", lead=True)
 
 
 def _own_regions(result: WorstCaseResult) -> list[Block]:
@@ -95,7 +95,7 @@ def _capital_ladder(result: WorstCaseResult) -> list[Block]:
     note = f"The mean is {said(capital.mean, bool(result.simulations))}" + (
         " under the worst mix." if capital.worst.mix else "."
     )
-    return [Table("", ["", "capital"], rows, note, strong)]
+    return [Table("", ["", "capital"], rows, note, strong, name="capital")]
 
 
 def _ladder(result: WorstCaseResult) -> Table:
@@ -115,7 +115,9 @@ def _ladder(result: WorstCaseResult) -> Table:
         figures = (observed.var, observed.es)
         rows.append(["observed", *(sampled(each) if each.stderr is None else cell(each) for each in figures)])
     strong = [index for index, cells in enumerate(rows) if cells[0] == ("worst" if regions else "centre")]
-    return Table("", ["", f"VaR {percent(result.level)}", f"ES {percent(result.level)}"], rows, note, strong)
+    return Table(
+        "", ["", f"VaR {percent(result.level)}", f"ES {percent(result.level)}"], rows, note, strong, name="figures"
+    )
 
 
 def _mix_text(mix: dict[str, float]) -> str:
@@ -136,15 +138,15 @@ def _worst_mix(result: WorstCaseResult) -> list[Block]:
             ]
         )
     title = "Worst mix" if result.leading is result.es else f"Mix with the worst {result.leading_name}"
-    return [Table(title, ["region", "copula", "tied within the error"], rows)] if rows else []
+    return [Table(title, ["region", "copula", "tied within the error"], rows, name="worst_mix")] if rows else []
 
 
 def _by_level(result: WorstCaseResult) -> list[Block]:
     cell = partial(cell_of, result)
     rows: list[list[Cell]] = [
-        [percent(row.level), *map(cell, (row.var.worst, row.es.best, row.es.worst))] for row in result.by_level or ()
+        [share(row.level, 6), *map(cell, (row.var.worst, row.es.best, row.es.worst))] for row in result.by_level or ()
     ]
-    return [Table("By level", ["level", "worst VaR", "best ES", "worst ES"], rows)] if rows else []
+    return [Table("By level", ["level", "worst VaR", "best ES", "worst ES"], rows, name="by_level")] if rows else []
 
 
 def summary(result: WorstCaseResult) -> list[Block]:
@@ -177,20 +179,40 @@ def _stages(worst: EstimateResult, ascent: AscentResult, grid: GridResult) -> Ta
             rounded(grid.value, digits),
             rounded(grid.gap, 2),
         ],
-        ["exact optimum", rounded(worst.number, digits), ""],
+        ["exact optimum", rounded(worst.number, digits), None],
     ]
     note = "The first two are Kim and Weber's stages. The headline is the exact optimum over all candidates."
-    return Table("How close each stage came", ["stage", "ES", "short by"], rows, note)
+    return Table("How close each stage came", ["stage", "ES", "short by"], rows, note, name="stages")
 
 
-def details(result: WorstCaseResult, folder: RunFolder) -> list[Block]:
+def _mix_data(result: WorstCaseResult) -> list[Block]:
+    """The numbers behind the worst mix and the plot of the effects."""
+    weights: list[list[Cell]] = [
+        [region, name, weight] for region, mix in result.leading.worst.mix.items() for name, weight in mix.items()
+    ]
+    effects: list[list[Cell]] = [
+        [region, name, cell_of(result, effect), "yes" if effect.tied else "no"]
+        for region, each in result.effects.items()
+        for name, effect in each.items()
+    ]
+    data = partial(Table, most_on_page=0)
+    tables = [
+        data("Weights of the worst mix", ["region", "copula", "weight"], weights, name="worst_weights"),
+        data("What each candidate does", ["region", "copula", "change", "tied"], effects, name="effects"),
+    ]
+    return [table for table in tables if table.rows]
+
+
+def details(result: WorstCaseResult, folder: RunFolder | None) -> list[Block]:
+    stages = [_stages(result.es.worst, result.sa, result.saa)] if result.effects and result.sa and result.saa else []
+    tables = [*portfolio_details(result), *stages, *_mix_data(result), *estimation_details(result.estimation)]
+    if folder is None:
+        return tables
     pictures = read_pictures(WorstCasePictures, folder)
     tails = {} if pictures.center_tail is None else {"centre alone": pictures.center_tail}
     tails["worst mix" if result.es.worst.mix else "this model"] = pictures.tail
     blocks = [plots.ladder(result), *plots.effects(result), loss_tails(tails, result)]
-    blocks += [*allocation_plot(result, result.capital), *portfolio_details(result)]
-    if result.effects and result.sa and result.saa:
-        blocks += [_stages(result.es.worst, result.sa, result.saa), *plots.stages(result, pictures)]
+    blocks += [*allocation_plot(result, result.capital), *tables, *(plots.stages(result, pictures) if stages else ())]
     return [*blocks, *scatter_plot("The worst copula", pictures.scatter), *plots.distortions(pictures.distortions)]
 
 
