@@ -3,6 +3,7 @@
 import re
 import shlex
 import shutil
+from pathlib import Path
 
 import pytest
 
@@ -26,15 +27,21 @@ def commands(page):
 @pytest.fixture
 def clone(tmp_path, monkeypatch):
     shutil.copytree(CONFIGS, tmp_path / "configs")
+    shutil.copytree(ROOT / "docs", tmp_path / "docs")
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("DMRISK_RUNS_DIR")
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if commands(page)], ids=lambda page: page.name)
 def test_the_commands_of_a_page_run_in_order(clone, page):
+    """A YAML block that starts with a file's name, as a comment, is saved under that name."""
+    for spec in blocks(page, "yaml"):
+        if named := re.match(r"# (\w+\.yaml)\n", spec):
+            Path(named[1]).write_text(spec, "utf-8")
     for words in commands(page):
         quick = [*FEW_DRAWS, "--no-report"] if words[0] in SAMPLING and "--resume" not in words else []
-        done = cli(*words, *quick)
+        no_refits = ["--no-estimation"] if words[0] == "evaluate" else []
+        done = cli(*words, *quick, *no_refits)
         assert done.exit_code == 0, (words, done.stderr)
 
 
