@@ -11,6 +11,7 @@ from typing import Any, TextIO
 from dmrisk.core.errors import Outage
 from dmrisk.core.text import printable
 from dmrisk.report.blocks import Block, Paragraph, Table
+from dmrisk.report.layout import Widths, shown_text, wrapped
 from dmrisk.report.repairs import repair_tables
 from dmrisk.results.common import RunResult
 from dmrisk.runner.registry import view_of
@@ -20,6 +21,8 @@ _PIPED_WIDTH = 80
 """Mail and the logs of CI jobs show this many columns."""
 _PROSE_WIDTH = 100
 """Longer lines are hard to read, however wide the terminal is."""
+_GAP = 2
+"""Between two columns: a space, and the blank rule of Rich's box."""
 _READER_GONE = (errno.EPIPE, errno.EINVAL)
 """Windows reports a closed pipe as an invalid argument."""
 
@@ -61,17 +64,28 @@ def print_json(document: Any) -> None:
         print(json.dumps(document, indent=2, allow_nan=False))
 
 
-def _rich_table(table: Table) -> Any:
+def _rich_table(table: Table, room: int) -> Any:
+    """The lines are broken here, since Rich would break words and numbers. If none fit, each row becomes a list."""
     from rich import box
     from rich.table import Table as RichTable
     from rich.text import Text
 
+    names, cells = shown_text(table)
+    header, *rows = ([printable(cell) for cell in row] for row in (names, *cells[: table.most]))
+    widths = Widths.of(header, rows).within(room - _GAP * (len(header) - 1))
+    if widths is None:
+        lists = ([f"{name}: {cell}" if name else cell for name, cell in zip(header, row, strict=True)] for row in rows)
+        return Text("\n\n".join("\n".join(line for item in each for line in wrapped(item, room)) for each in lists))
+
+    def lines(row: Sequence[str]) -> list[Text]:
+        return [Text("\n".join(wrapped(cell, width))) for cell, width in zip(row, widths, strict=True)]
+
     shown = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1), collapse_padding=True)
-    for name, numeric in zip(table.header, table.numeric(), strict=True):
+    for name, numeric in zip(lines(header), table.numeric(), strict=True):
         # Folding, unlike Rich's ellipsis, never drops a digit.
-        shown.add_column(Text(printable(name)), justify="right" if numeric else "left", overflow="fold")
-    for index, row in enumerate(table.as_text()[: table.most]):
-        shown.add_row(*(Text(printable(cell)) for cell in row), style="bold" if index in table.strong else None)
+        shown.add_column(name, justify="right" if numeric else "left", overflow="fold")
+    for index, row in enumerate(rows):
+        shown.add_row(*lines(row), style="bold" if index in table.strong else None)
     return shown
 
 
@@ -101,7 +115,9 @@ def print_blocks(blocks: Sequence[Block]) -> None:
         elif isinstance(block, Table):
             if block.title:
                 say(block.title, "bold")
-            console.print(_rich_table(block))
+            if caption := block.caption():
+                say(caption)
+            console.print(_rich_table(block, console.width))
             if block.most is not None and len(block.rows) > block.most:
                 say(f"… and {len(block.rows) - block.most:,} more, which --json lists.", "dim")
             if block.note:

@@ -1,13 +1,13 @@
 """How the capital, the portfolios and the treaties are shown."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 
 from dmrisk.commands.capital_result import CapitalParts, LossResult, PortfolioResult
 from dmrisk.commands.simulated_result import SimulatedResult
-from dmrisk.commands.simulated_view import allocation_table, cell_of
+from dmrisk.commands.simulated_view import allocation_table, cell_of, unit_of
 from dmrisk.report.blocks import Block, Cell, Table
-from dmrisk.report.numbers import number, percent
+from dmrisk.report.numbers import percent
 from dmrisk.results.common import EstimateResult
 
 _MOST_ROWS = 40
@@ -50,7 +50,7 @@ def _portfolios(result: SimulatedResult, whole: EstimateResult, parts: CapitalPa
 
 
 def _loss_table(
-    key: str, title: str, result: SimulatedResult, losses: list[tuple[str, LossResult]], note: str = ""
+    key: str, title: str, result: SimulatedResult, losses: Sequence[tuple[str, LossResult]], note: str = ""
 ) -> Table:
     rows: list[list[Cell]] = [[name, *(cell_of(result, x) for x in (f.mean, f.var, f.es))] for name, f in losses]
     level, strong = percent(result.level), [index for index, (name, _) in enumerate(losses) if name == "net"]
@@ -72,7 +72,8 @@ def _window_note(result: SimulatedResult, parts: CapitalParts) -> str:
     years = f"the {window.rows:,} {'years' if result.simulations else 'draws'} with a total"
     if window.from_ == window.to:
         return f"From {years} of just the VaR." if window.rows > 1 else "From the one year whose total is the VaR."
-    return f"From {years} between {number(window.from_)} and {number(window.to)}, around the VaR."
+    amount = unit_of(result).amount
+    return f"From {years} between {amount(window.from_)} and {amount(window.to)}, around the VaR."
 
 
 def statement_blocks(

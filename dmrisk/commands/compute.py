@@ -57,6 +57,7 @@ def compute(command: Command, spec: Spec, context: Context) -> RunResult:
         format=RESULT_FORMAT,
         command=command.name,
         name=spec.name,
+        unit=spec.unit,
         level=spec.level,
         seed=spec.seed,
         run_dir=context.record.folder.path.as_posix() if context.record else None,

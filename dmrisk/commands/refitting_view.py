@@ -2,25 +2,24 @@
 
 from dmrisk.commands.refitting_result import EstimationResult
 from dmrisk.report.blocks import Block, Cell, Paragraph, Table
-from dmrisk.report.numbers import bracket, number, outward, rounded
+from dmrisk.report.numbers import bracket, rounded
+from dmrisk.report.units import Unit
 from dmrisk.results.common import BracketResult, EstimateResult
 
 _DIGITS = 3  # the ends of a range are themselves uncertain in the second
 
 
-def _between(ends: BracketResult) -> str:
+def _between(ends: BracketResult, unit: Unit) -> str:
     if ends.lower is None:
         return "infinite"
-    lower = outward(ends.lower, -1, _DIGITS)
-    return (
-        f"at least {lower}, with no upper end"
-        if ends.upper is None
-        else f"{lower} to {outward(ends.upper, 1, _DIGITS)}"
-    )
+    lower = unit.outward(ends.lower, -1, _DIGITS)
+    if ends.upper is None:
+        return f"at least {unit.after(lower)}, with no upper end"
+    return unit.after(f"{lower} to {unit.outward(ends.upper, 1, _DIGITS)}")
 
 
 def estimation_blocks(
-    estimation: EstimationResult | None, best: EstimateResult, center: EstimateResult, worst: EstimateResult
+    estimation: EstimationResult | None, unit: Unit, best: EstimateResult, center: EstimateResult, worst: EstimateResult
 ) -> list[Block]:
     """The range in a sentence, and its causes. The three figures are the run's ES, alike if it has one model."""
     if estimation is None:
@@ -33,18 +32,19 @@ def estimation_blocks(
     largest = max(sizes, key=sizes.__getitem__)
     text = (
         f"With the error of estimation from {estimation.observations:,} observations (95%), the ES is "
-        f"{_between(estimation.es)}, and the VaR is {_between(estimation.var)}."
+        f"{_between(estimation.es, unit)}, and the VaR is {_between(estimation.var, unit)}."
     )
     text += f" The largest doubt is about {largest}." if sizes[largest] > 0 else ""
     relative = widths.measure == "es" and center.number > 0
     rows: list[list[Cell]] = [
-        [name, rounded(size, _DIGITS), *([rounded(100 * size / center.number, 2)] if relative else [])]
+        [name, unit.cell(size, _DIGITS), *([rounded(100 * size / center.number, 2)] if relative else [])]
         for name, size in sizes.items()
     ]
     header = ["doubt about", f"width in {'ES' if widths.measure == 'es' else 'VaR'}", *["% of the ES"] * relative]
     note = f"Each alone, from {estimation.resamples} fits to resampled rows; they do not add up."
     if widths.tail is not None and widths.measure == "es":
-        note += f" The last is from the best case, {number(best.number, 4)}, to the worst, {number(worst.number, 4)}."
+        low, high = (unit.amount(case.number, 4) for case in (best, worst))
+        note += f" The last is from the best case, {low}, to the worst, {high}."
     strong = [list(sizes).index(largest)]
     return [Paragraph(text), Table("Where the doubt comes from", header, rows, note, strong, name="doubts")]
 

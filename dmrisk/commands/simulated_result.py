@@ -54,6 +54,11 @@ class SimulatedResult(RunResult, BooksResult):
     simulations: NoFigure[SimulationsResult | None] = OPTIONAL
     sampling: NoFigure[SamplingResult]
 
+    @property
+    def sizes(self) -> tuple[float, ...]:
+        """The figures by which the unit of its amounts is chosen, the most telling first."""
+        raise NotImplementedError
+
 
 class Scatter(Fields):
     """Draws of a copula for two marginals, with a row of points for each."""
@@ -72,4 +77,4 @@ class LossPictures(CopulaPictures):
     """What the report of `evaluate` plots."""
 
     tail: Array
-    """A row of losses and a row of the probabilities of exceeding them, from the pilot draws."""
+    """A row of losses and a row of the probabilities of exceeding them."""

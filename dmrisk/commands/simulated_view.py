@@ -9,8 +9,10 @@ from dmrisk.core.arrays import Array
 from dmrisk.core.errors import listing
 from dmrisk.report.blocks import Block, Cell, Paragraph, Plot, Table
 from dmrisk.report.charts import MOST_BARS, bar_height, bars, tail_plot
-from dmrisk.report.numbers import Figure, estimate, number, percent
-from dmrisk.report.plots import label
+from dmrisk.report.labels import labels
+from dmrisk.report.numbers import Figure, number, percent
+from dmrisk.report.plots import amount_axis
+from dmrisk.report.units import Unit
 from dmrisk.results.common import EstimateResult
 
 if TYPE_CHECKING:
@@ -23,8 +25,17 @@ _METHODS = {
 }
 
 
+def unit_of(result: SimulatedResult) -> Unit:
+    """One unit serves all of a result, so that its tables, plots and sentences agree."""
+    return Unit.of(result.unit, *result.sizes)
+
+
 def cell_of(result: SimulatedResult, figure: EstimateResult | None) -> Figure | None:
-    return estimate(figure, exact=bool(result.simulations))
+    return unit_of(result).estimate(figure, exact=bool(result.simulations))
+
+
+def words_of(result: SimulatedResult, figure: EstimateResult) -> str:
+    return unit_of(result).said(figure, exact=bool(result.simulations))
 
 
 def _largest_first(allocation: dict[str, EstimateResult]) -> list[tuple[str, EstimateResult]]:
@@ -51,17 +62,17 @@ def allocation_plot(result: SimulatedResult, capital: CapitalParts | None) -> li
     shown = _largest_first(allocation)[:MOST_BARS]
 
     def draw(axes: "Axes") -> None:
-        names, shares = [label(name) for name, _ in shown], [share for _, share in shown]
+        names, shares = list(labels(dict(shown)).values()), [share for _, share in shown]
         bars(axes, names, [share.number for share in shares], [share.stderr or 0.0 for share in shares])
-        axes.set_xlabel(f"contribution to the {figure}")
+        amount_axis(axes.xaxis, f"contribution to the {figure}", unit_of(result))
 
     note = f"The {len(shown)} largest of {len(allocation)}." if len(allocation) > len(shown) else ""
     return [Plot(f"Where the {figure} comes from", draw, note, bar_height(len(shown)))]
 
 
 def loss_tails(curves: Mapping[str, Array], result: SimulatedResult) -> Plot:
-    note = "" if result.simulations else "From the pilot draws."
-    return tail_plot("The tail of the aggregate loss", curves, result.level, note)
+    note = "" if result.simulations else "Its ends rest on few draws."
+    return tail_plot("The tail of the aggregate loss", curves, result.level, unit_of(result), note)
 
 
 def error_note(result: SimulatedResult) -> str:
@@ -85,7 +96,7 @@ def scatter_plot(title: str, picture: Scatter) -> list[Block]:
 
     def draw(axes: "Axes") -> None:
         axes.plot(*picture.points, ".", markersize=3, alpha=0.6, markeredgewidth=0)
-        first, second = (label(name) for name in picture.names)
+        first, second = labels(picture.names).values()
         axes.set(xlabel=f"level of {first}", ylabel=f"level of {second}", xlim=(0, 1), ylim=(0, 1), aspect="equal")
 
     return [Plot(title, draw, "Each point is one draw, as the probability level of each loss.", 3.8)]

@@ -43,6 +43,8 @@ from dmrisk.sampling.settings import SamplingSettings
 from dmrisk.tables.files import Files
 
 T = TypeVar("T")
+_LONGEST_UNIT = 24
+"""A unit follows every amount in a sentence, and must fit along an axis."""
 
 
 class Spec(Frozen):
@@ -50,6 +52,7 @@ class Spec(Frozen):
 
     version: Whole = Field(SPEC_VERSION, ge=1, le=SPEC_VERSION)
     name: Text = Field("spec", description="Names the run folder; the file's stem by default.")
+    unit: Text | None = Field(None, description="A label for the amounts, such as EUR m. It changes no figure.")
     seed: Whole = Field(0, ge=0)
     level: Level = Field(0.99, description="The level of VaR and ES. Only fit, tail and sample do without it.")
     levels: tuple[Level, ...] = Field((), max_length=limits.LEVELS, description="Further levels.")
@@ -77,6 +80,8 @@ class Spec(Frozen):
         for key, level in [(("level",), self.level), *((("levels", k), item) for k, item in enumerate(self.levels))]:
             if not limits.LEVEL_MARGIN <= level <= 1 - limits.LEVEL_MARGIN:
                 raise InputError(f"is {level!r}; it must be at least {limits.LEVEL_MARGIN:g} away from 0 and 1", key)
+        if self.unit and (len(self.unit) > _LONGEST_UNIT or "\n" in self.unit):
+            raise InputError(f"must be one line of at most {_LONGEST_UNIT} characters, such as EUR m", ("unit",))
         if self.simulations:
             self._check_simulations()
         if self.has_positions:

@@ -25,7 +25,7 @@ _NOISE, _MARGIN = 4, 0.15
 """The range leaves out only what is so many standard errors, and this share of 1 - level, from being the VaR."""
 _RANKS, _STEPS = 600, 400
 """The tails are compared at so many draws that thin out from each end, and at so many even steps."""
-_PLOT_POINTS, _PLOT_REACH = 60, 30
+PLOT_POINTS, PLOT_REACH = 60, 30
 """A plotted tail has so many points, and reaches this factor to each side of 1 - level."""
 
 
@@ -37,8 +37,8 @@ def lower_level(level: float) -> float:
 def plotted_tail(loss: WeightedSample, level: float) -> Array:
     """Rows of x and P(S > x) around the VaR."""
     total, tail = loss.exceedance
-    least = max((1 - level) / _PLOT_REACH, tail[min(_FEW_DRAWS // 2, tail.size - 1)])
-    wanted = np.geomspace(least, min(_PLOT_REACH * max(1 - level, least), 0.9), _PLOT_POINTS)
+    least = max((1 - level) / PLOT_REACH, min(tail[min(_FEW_DRAWS // 2, tail.size - 1)], (1 - level) / 2))
+    wanted = np.geomspace(least, min(PLOT_REACH * max(1 - level, least), 0.9), PLOT_POINTS)
     return np.array([total[np.minimum(np.searchsorted(tail, wanted), tail.size - 1)], wanted])
 
 

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 from dmrisk.core.frozen import frozen
 from dmrisk.report.numbers import Figure, number
+from dmrisk.report.units import spoken
 from dmrisk.store.folder import RunFolder
 
 if TYPE_CHECKING:
@@ -58,6 +59,8 @@ class Table:
     """The same for the page. With 0 the table is only data: the numbers of what another block shows as text."""
     name: str = ""
     """In snake case, and unique within a result. Programs rely on it, so it never follows the level or the wording."""
+    square: bool = False
+    """Whether the columns after the first are named as the rows are, like those of a correlation matrix."""
 
     def shown(self) -> Sequence[Sequence[Cell]]:
         """The rows that the page shows, of which the terminal may show fewer."""
@@ -68,8 +71,28 @@ class Table:
         rows = list(self.shown())
         return [any(isinstance(row[k], int | float | Figure) for row in rows) for k in range(len(self.header))]
 
+    def _amounts(self) -> dict[int, set[str]]:
+        """For each column with numbers, their units in words. A number that is no amount has an empty one."""
+        found: dict[int, set[str]] = {}
+        for row in self.shown():
+            for k, cell in enumerate(row):
+                if isinstance(cell, int | float) or (isinstance(cell, Figure) and not cell.text.endswith("%")):
+                    found.setdefault(k, set()).add(cell.unit.words if isinstance(cell, Figure) and cell.unit else "")
+        return found
+
+    def caption(self) -> str:
+        """The unit of the shown amounts. If a column also holds other numbers, each cell names it instead."""
+        columns = self._amounts()
+        amounts = [k for k in sorted(columns) if any(columns[k])]
+        units = {unit for k in amounts for unit in columns[k]}
+        if len(units) != 1:
+            return ""
+        which = "" if len(amounts) == len(columns) else f" ({', '.join(self.header[k] for k in amounts)})"
+        return f"Amounts{which} are in {units.pop()}."
+
     def as_text(self) -> list[list[str]]:
-        return [[_text(cell) for cell in row] for row in self.shown()]
+        bare = bool(self.caption())
+        return [[_text(cell, bare) for cell in row] for row in self.shown()]
 
     def as_numbers(self) -> tuple[list[str], list[list[object]]]:
         """Header and all rows, unscaled and at full precision, with further columns for errors and for two ends."""
@@ -90,7 +113,7 @@ class Table:
 
 @frozen
 class Plot:
-    """A plot on the page. Pass the user's names through `dmrisk.report.plots.label`."""
+    """A plot on the page. Pass the user's names through `dmrisk.report.labels`."""
 
     title: str
     draw: Callable[["Axes"], object]
@@ -119,10 +142,12 @@ class View(Protocol[R_contra]):
         """What a validator must know, a sentence each."""
 
 
-def _text(cell: Cell) -> str:
+def _text(cell: Cell, bare: bool) -> str:
     if cell is None or isinstance(cell, str):
         return cell or ""
-    return cell.text if isinstance(cell, Figure) else number(cell)
+    if isinstance(cell, Figure):
+        return cell.text if bare else spoken(cell)
+    return number(cell)
 
 
 def main_table(blocks: Sequence[Block]) -> Table | None:

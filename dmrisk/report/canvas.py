@@ -11,16 +11,25 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 
+from dmrisk.report.layout import is_wide
+
 POINTS_PER_INCH = 72
 """SVG measures in points, so this must be the figure's `dpi`."""
 _REMEMBERED_TEXTS = 4096
 """More than the largest report has."""
+_DESCENT = 0.2
+"""The share of such a square that lies below the line."""
 _NO_METADATA = dict.fromkeys(("Date", "Creator", "Format", "Type"))
 
 
 @lru_cache(maxsize=_REMEMBERED_TEXTS)
 def _extent(text: str, font: FontProperties, math: Any) -> tuple[float, float, float]:
-    return text_to_path.get_text_width_height_descent(text, font, math)
+    """The font lacks East Asian characters, which the browser draws as squares of the font's size."""
+    narrow = text if text.isascii() else "".join(character for character in text if not is_wide(character))
+    if narrow == text:
+        return text_to_path.get_text_width_height_descent(text, font, math)
+    width, size = _extent(narrow, font, math)[0] if narrow else 0.0, font.get_size_in_points()
+    return width + size * (len(text) - len(narrow)), size, size * _DESCENT
 
 
 class _Renderer(RendererSVG):

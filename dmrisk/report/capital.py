@@ -7,7 +7,8 @@ import numpy as np
 from dmrisk.core.arrays import Array
 from dmrisk.report.blocks import Cell, Plot, Table
 from dmrisk.report.charts import tail_plot
-from dmrisk.report.numbers import sampled, share
+from dmrisk.report.numbers import share
+from dmrisk.report.units import Unit
 from dmrisk.results.base import Fields
 from dmrisk.results.common import RiskResult
 from dmrisk.risk.measures import Distribution
@@ -24,10 +25,10 @@ class TailCurve(Fields):
     probability: Array
 
 
-def capital_table(figures: Iterable[tuple[str, float, RiskResult]], strong: str = "") -> Table:
+def capital_table(figures: Iterable[tuple[str, float, RiskResult]], unit: Unit, strong: str = "") -> Table:
     """VaR and ES, in a row for each title, level and pair of figures. Rows with the title `strong` are bold."""
     rows: list[list[Cell]] = [
-        [title, share(level, 6), sampled(risk.var), sampled(risk.es)] for title, level, risk in figures
+        [title, share(level, 6), unit.sampled(risk.var), unit.sampled(risk.es)] for title, level, risk in figures
     ]
     bold = [index for index, row in enumerate(rows) if row[0] == strong]
     return Table(
@@ -44,6 +45,6 @@ def tail_curves(losses: Mapping[str, Distribution], level: float) -> dict[str, T
     }
 
 
-def saved_tails(title: str, level: float, folder: RunFolder) -> Plot:
+def saved_tails(title: str, level: float, unit: Unit, folder: RunFolder) -> Plot:
     curves = decode(dict[str, TailCurve], folder.read_json(TAILS_FILE))
-    return tail_plot(title, {name: (curve.loss, curve.probability) for name, curve in curves.items()}, level)
+    return tail_plot(title, {name: (curve.loss, curve.probability) for name, curve in curves.items()}, level, unit)

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 from dmrisk.core.arrays import Array
 from dmrisk.report.blocks import Plot
 from dmrisk.report.numbers import percent
-from dmrisk.report.plots import BLUE, INK, MUTED, legend_above, log_axis
+from dmrisk.report.plots import BLUE, INK, MUTED, amount_axis, legend_above, log_axis
+from dmrisk.report.units import Unit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,7 +35,7 @@ def bar_height(count: int) -> float:
     return 0.75 + 0.2 * count
 
 
-def tail_plot(title: str, curves: Mapping[str, Iterable[Array]], level: float, note: str = "") -> Plot:
+def tail_plot(title: str, curves: Mapping[str, Iterable[Array]], level: float, unit: Unit, note: str = "") -> Plot:
     """Survival functions on a logarithmic scale. A curve is its losses and their probabilities."""
 
     def draw(axes: "Axes") -> None:
@@ -45,7 +46,8 @@ def tail_plot(title: str, curves: Mapping[str, Iterable[Array]], level: float, n
         shown = [x for losses, _ in curves.values() for x in losses]
         if min(shown, default=0) > 0 and max(shown) > _LINEAR_RANGE * min(shown):
             log_axis(axes.xaxis)
-        axes.set(xlabel="loss", ylabel="probability of a larger loss")
+        amount_axis(axes.xaxis, "loss", unit)
+        axes.set_ylabel("probability of a larger loss")
         legend_above(axes)
 
     return Plot(title, draw, f"A curve meets the dashed line at its VaR. {note}".strip())

@@ -2,14 +2,20 @@
 
 import math
 from decimal import Decimal
+from typing import TYPE_CHECKING
 
 from dmrisk.core.frozen import frozen
 from dmrisk.results.common import BracketResult, EstimateResult
 
+if TYPE_CHECKING:
+    from dmrisk.report.units import Unit
+
 MOST_DIGITS = 7
 """The digits of a figure without an error. Quadratures and roots are settled to about this many."""
-_PLAIN_RANGE = range(-4, 9)
-"""Powers of ten that are written out; beyond them the exponent is shown."""
+_PLAIN_RANGE = range(-8, 15)
+"""Powers of ten that are written out. They hold every amount and probability, so a table has one notation."""
+_LEAST_DIGITS = 2
+"""A value keeps so many however large its error is: 37 ± 200 says more than 0 ± 200."""
 _ROUGH_DIGITS = 3  # for a figure whose error is not known; more would suggest that it is small
 _ROUNDING = 1e-9
 """Numbers this close, relative to their size, differ only by the room that is left for floating-point rounding."""
@@ -24,6 +30,8 @@ class Figure:
     stderr: float | None = None
     lower: float | None = None
     upper: float | None = None
+    unit: "Unit | None" = None
+    """That of the text, if it is an amount. The values are never scaled."""
 
     def errors(self) -> dict[str, float]:
         """Those of `stderr`, `lower` and `upper` that it has."""
@@ -77,36 +85,47 @@ def percent(part: float, digits: int = 6) -> str:
     return f"{number(100.0 * part, digits)}%"
 
 
+def significant(value: float, digits: int) -> str:
+    """Unlike `number`, this also rounds the digits before the point."""
+    return number(float(f"{value:.{digits}g}"), digits)
+
+
+def _supported(value: float, stderr: float) -> tuple[str, ...]:
+    """The texts of a value and of its error, or of the value alone if the error does not reach its digits."""
+    if math.isinf(value) or stderr <= abs(value) * 10.0**-MOST_DIGITS / 2:
+        return (number(value, MOST_DIGITS),)
+    last = _power(stderr) - (1 if stderr < 1.95 * 10.0 ** _power(stderr) else 0)
+    value = value if abs(value) > _ROUNDING * stderr else 0.0
+    digits = _power(value) + 1 - last if value else 0
+    if digits >= _LEAST_DIGITS and _power(value) in _PLAIN_RANGE:
+        return _at(value, last), _at(stderr, last)
+    return significant(value, max(digits, _LEAST_DIGITS)), significant(stderr, _power(stderr) + 1 - last)
+
+
 def with_error(value: float, stderr: float) -> str:
     """`14.7628 ± 0.0006`: the error to one digit, or two if it starts with a 1, and the value to match."""
-    if math.isinf(value) or stderr <= abs(value) * 10.0**-MOST_DIGITS / 2:
-        return number(value, MOST_DIGITS)
-    last = _power(stderr) - (1 if stderr < 1.95 * 10.0 ** _power(stderr) else 0)
-    power = _power(max(abs(value), stderr))
-    if power in _PLAIN_RANGE:
-        return f"{_at(value, last)} ± {_at(stderr, last)}"
-    unit = 10.0**power
-    return f"({_at(value / unit, last - power)} ± {_at(stderr / unit, last - power)})e{power}"
+    return " ± ".join(_supported(value, stderr))
 
 
-def estimate(figure: EstimateResult | None, exact: bool = False) -> Figure | None:
-    """An estimate as a table cell, which is empty if it is not known.
+def estimate(figure: EstimateResult | None, exact: bool = False, size: float = 1.0) -> Figure | None:
+    """An estimate as a table cell, which is empty if it is not known. Its text counts in multiples of `size`.
 
     A figure that is `exact` for the user's own table keeps its digits, so that it can be checked in a spreadsheet.
     """
     if figure is None or math.isnan(figure.number):
         return None
-    text = with_error(figure.number, figure.stderr or 0.0)
+    value, stderr = figure.number / size, (figure.stderr or 0.0) / size
+    text = with_error(value, stderr)
     if exact and "±" in text:
-        text = f"{number(figure.number)} ± {number(float(f'{figure.stderr:.2g}'))}"
+        text = f"{number(value)} ± {significant(stderr, 2)}"
     return Figure(text, figure.number, figure.stderr)
 
 
-def sampled(figure: EstimateResult) -> Figure:
+def sampled(figure: EstimateResult, size: float = 1.0) -> Figure:
     """A figure that rests on draws. Without an error it is not exact: its error is not known."""
     if figure.stderr is None and math.isfinite(figure.number):
-        return Figure(f"{number(figure.number, _ROUGH_DIGITS)} ± ?", figure.number)
-    return Figure(with_error(figure.number, figure.stderr or 0.0), figure.number, figure.stderr)
+        return Figure(f"{number(figure.number / size, _ROUGH_DIGITS)} ± ?", figure.number)
+    return Figure(with_error(figure.number / size, (figure.stderr or 0.0) / size), figure.number, figure.stderr)
 
 
 def _same(first: float, second: float) -> bool:
@@ -122,11 +141,11 @@ def outward(value: float, side: int, digits: int = 6) -> str:
     return number(float(whole * step), digits)
 
 
-def bracket(figure: BracketResult, digits: int = 6) -> Figure:
+def bracket(figure: BracketResult, digits: int = 6, size: float = 1.0) -> Figure:
     """A bracket as a table cell, rounded outwards. An exact figure is shown as one number."""
     if figure.infinite:
         return Figure("infinite", math.inf)
-    lower, upper = figure.lower, figure.upper
+    lower, upper = (None if end is None else end / size for end in (figure.lower, figure.upper))
     if lower is None:
         text = "unknown" if upper is None else f"≤ {outward(upper, 1, digits)}"
     elif upper is None:
@@ -135,7 +154,7 @@ def bracket(figure: BracketResult, digits: int = 6) -> Figure:
         text = number(upper, digits)
     else:
         text = " to ".join(dict.fromkeys([outward(lower, -1, digits), outward(upper, 1, digits)]))
-    return Figure(text, None, lower=lower, upper=upper)
+    return Figure(text, None, lower=figure.lower, upper=figure.upper)
 
 
 def rounded(value: float | None, digits: int = 4) -> Figure | None:
@@ -148,11 +167,7 @@ def share(probability: float | None, digits: int = 4) -> Figure | None:
     return None if probability is None else Figure(percent(probability, digits), probability)
 
 
-def said(figure: EstimateResult, exact: bool = False) -> str:
+def said(figure: EstimateResult, exact: bool = False, size: float = 1.0) -> str:
     """A figure in a sentence, with the digits that its error supports, unless it is `exact` for a table."""
-    if exact:
-        return number(figure.number)
-    value = with_error(figure.number, figure.stderr or 0.0).partition(" ± ")[0]
-    if "(" not in value:
-        return value
-    return number(figure.number, max(sum(c.isdigit() for c in value), 1))
+    value = figure.number / size
+    return number(value) if exact else _supported(value, (figure.stderr or 0.0) / size)[0]

@@ -1,9 +1,8 @@
 """`report.html`: one self-contained page, built from the run folder alone."""
 
-import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from dmrisk.core.process import without_collection
 from dmrisk.core.text import without_controls
@@ -12,9 +11,6 @@ from dmrisk.report.plots import svg
 from dmrisk.report.repairs import repair_tables
 from dmrisk.results.common import RunResult
 from dmrisk.store.folder import REPORT, SPEC, RunFolder
-
-if TYPE_CHECKING:
-    from markupsafe import Markup
 
 _LONG_TABLE = 20
 """More rows than these fill a screen."""
@@ -43,16 +39,11 @@ def _parts(blocks: Sequence[Block]) -> list[dict[str, Any]]:
     return parts
 
 
-def _prose(text: str) -> "Markup":
-    """Escaped text, with our commands in backticks set as code."""
-    from markupsafe import Markup, escape
-
-    return Markup(re.sub(r"`(dmrisk [\w -]+)`", r"<code>\1</code>", str(escape(text))))
-
-
 @without_collection()
 def write_report(folder: RunFolder, result: RunResult, view: View[Any]) -> Path:
     from jinja2 import Environment, PackageLoader, StrictUndefined
+
+    from dmrisk.report.markup import PageTable, css_string, prose
 
     spec = folder.read_text(SPEC)
     environment = Environment(
@@ -62,7 +53,7 @@ def write_report(folder: RunFolder, result: RunResult, view: View[Any]) -> Path:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["prose"] = _prose
+    environment.filters |= {"prose": prose, "css_string": css_string, "laid_out": PageTable.of}
     page = environment.get_template("report.html.j2").render(
         result=result,
         manifest=folder.manifest(),

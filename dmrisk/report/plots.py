@@ -5,8 +5,11 @@ import warnings
 from typing import TYPE_CHECKING, Any
 
 from dmrisk.report.blocks import Plot
+from dmrisk.report.labels import label
+from dmrisk.report.layout import width_of, wrapped
 from dmrisk.report.library import load_matplotlib
 from dmrisk.report.numbers import number
+from dmrisk.report.units import Unit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -15,7 +18,12 @@ WIDTH = 5.6
 INK, MUTED, BLUE, RED, GOLD, GREEN = "#1c2733", "#8794a1", "#1f6fb2", "#c23b33", "#d9930d", "#2e8b6b"
 SERIES = (BLUE, RED, GOLD, GREEN, "#7b57a6", "#3aa6b9", "#96623a", "#d36ba6", INK, MUTED)
 PALE = "#cfd6dd"
-_UNITS = ((1e12, "tn"), (1e9, "bn"), (1e6, "m"))
+_TICK_DIGITS = 10
+"""Enough for the ticks of a narrow range, and too few to show the rounding in their places."""
+_TICK_ROOM = 0.55
+"""A digit is about this share of the font's size wide, and neighbouring ticks need two more between them."""
+_PAD = 0.7
+"""Around a plot, in multiples of the font's size."""
 
 _STYLE: dict[Any, Any] = {
     "svg.fonttype": "none",
@@ -38,22 +46,23 @@ _STYLE: dict[Any, Any] = {
 }
 
 
-def label(name: object, most: int = 26) -> str:
-    """A user's name as plot text: never read as mathematics, and never skipped by a legend.
-
-    A long one loses its middle, since numbered copies differ at the end.
-    """
-    text = "".join(character if character.isprintable() else " " for character in str(name))
-    text = text if len(text) <= most else f"{text[: most - 1 - most // 3]}…{text[-(most // 3) :]}"
-    zero_width_space = "\u200b" if text.startswith("_") else ""
-    return zero_width_space + text.replace("$", r"\$")
-
-
 def log_axis(axis: Any) -> None:
     """A logarithmic axis with plain labels, which are several times quicker to set than mathematical ones."""
     axis.axes.set(**{f"{axis.axis_name}scale": "log"})
     axis.set_major_formatter(lambda value, _: number(float(value), 3))
     axis.set_ticks([], minor=True)
+
+
+def amount_axis(axis: Any, title: str, unit: Unit) -> None:
+    """Ticks in one unit, which the title names. Call it once the data are drawn and the scale is set."""
+    axis.set_label_text(f"{title} ({label(unit.suffix, 2 * len(unit.suffix))})".strip() if unit.suffix else title)
+    low, high = axis.get_view_interval()
+
+    def tick(value: float, _: object) -> str:
+        is_zero = axis.get_scale() == "linear" and abs(value) < abs(high - low) * 10.0**-_TICK_DIGITS
+        return "0" if is_zero else number(float(value) / unit.size, _TICK_DIGITS)
+
+    axis.set_major_formatter(tick)
 
 
 def legend_above(axes: "Axes") -> None:
@@ -64,14 +73,28 @@ def legend_beside(axes: "Axes", title: str | None = None) -> None:
     axes.legend(loc="center left", bbox_to_anchor=(1.0, 0.5), handlelength=1.2, title=title)
 
 
-def _name_large_units(axis: Any) -> None:
-    """Write 20m on a tick, in place of 2.0 there and 1e7 in a corner."""
-    from matplotlib.ticker import ScalarFormatter
+def _thin_ticks(axes: "Axes") -> None:
+    """Fewer ticks along the bottom, if their numbers are so long that they would touch."""
+    from matplotlib.ticker import MaxNLocator
 
-    reach = max(map(abs, axis.get_view_interval()))
-    for size, name in _UNITS:
-        if size <= reach < 1e3 * size and isinstance(axis.get_major_formatter(), ScalarFormatter):
-            axis.set_major_formatter(lambda x, _, size=size, name=name: number(x / size, 8) + name if x else "0")
+    locator = axes.xaxis.get_major_locator()
+    if isinstance(locator, MaxNLocator):
+        texts = axes.xaxis.get_major_formatter().format_ticks(list(locator()))
+        each = (max(map(len, texts), default=0) + 2) * _TICK_ROOM * _STYLE["font.size"]
+        if (fit := int(axes.bbox.width / each)) < len(texts):
+            locator.set_params(nbins=max(fit - 1, 2))
+
+
+def _wrap_titles(axes: "Axes") -> bool:
+    """Break an axis's title that would run off the plot, which the layout does not prevent. Tell if any did."""
+    box, frame, changed = axes.bbox, axes.figure.bbox, False
+    for along, axis in enumerate((axes.xaxis, axes.yaxis)):
+        middle = (box.min[along] + box.max[along]) / 2
+        room, text = 2 * min(middle, frame.size[along] - middle) - _STYLE["font.size"], axis.get_label_text()
+        if text and (needed := axis.label.get_window_extent().size[along]) > room:
+            axis.set_label_text("\n".join(wrapped(text, int(0.9 * width_of(text) * room / needed))))
+            changed = True
+    return changed
 
 
 def svg(plot: Plot, place: int) -> str:
@@ -93,9 +116,10 @@ def svg(plot: Plot, place: int) -> str:
         canvas = Canvas(figure)
         axes = figure.add_subplot()
         plot.draw(axes)
-        _name_large_units(axes.xaxis)
-        _name_large_units(axes.yaxis)
-        figure.tight_layout(pad=0.7)
+        figure.tight_layout(pad=_PAD)
+        _thin_ticks(axes)
+        if _wrap_titles(axes):
+            figure.tight_layout(pad=_PAD)
         element = canvas.finish()
     element = re.sub(r'<g id="[^"]*"', "<g", element[element.index("<svg") :])
     return re.sub(r' (width|height)="[\d.]+pt"| xmlns(:xlink)?="[^"]*"', "", element, count=4)

@@ -128,6 +128,8 @@ class Header(AtLevel):
     format: int = ADDED_LATER
     command: str = ADDED_LATER
     name: str = ADDED_LATER
+    unit: str | None = OPTIONAL
+    """The spec's label for amounts. It scales nothing."""
     level: NoFigure[float] = ADDED_LATER
     seed: int = ADDED_LATER
     run_dir: str | None = ADDED_LATER

@@ -5,7 +5,8 @@ from contextlib import contextmanager
 
 import pytest
 
-WIDTHS = (400, 1200)
+MEDIA = (("screen", 375), ("screen", 1280), ("print", 658))
+"""A phone, a desktop, and the 174 mm between the margins of A4."""
 _QUIET = [
     "--disable-background-networking",
     "--disable-component-update",
@@ -32,6 +33,23 @@ _LAYOUT_FAULTS = """() => {
       if (Math.min(across, down) > 0.3 * Math.min(a.width, a.height))
         faults.push(`overlap: ${words(texts[i])} and ${words(texts[j])}`);
     }));
+  }
+  // A name of more than 24 letters may break after a separator, and Japanese of that width wherever it must.
+  const long = word => word.length + (word.match(/[\\u3000-\\u9fff]/g) || []).length > 24 && /[^-+\\d.,e]/.test(word);
+  for (const cell of document.querySelectorAll("td, th")) {
+    const walker = document.createTreeWalker(cell, NodeFilter.SHOW_TEXT), places = [];
+    while (walker.nextNode())
+      for (let k = 0; k < walker.currentNode.length; k++) places.push([walker.currentNode, k]);
+    for (const word of cell.textContent.matchAll(/\\S+/g)) {
+      const parts = long(word[0]) ? word[0].matchAll(/[A-Za-z0-9]+/g) : [{0: word[0], index: 0}];
+      for (const part of parts) {
+        const start = word.index + part.index, [node, k] = places[start + part[0].length - 1], range = new Range();
+        range.setStart(...places[start]);
+        range.setEnd(node, k + 1);
+        const boxes = [...range.getClientRects()].filter(box => box.width);
+        if (boxes.some(box => box.top > boxes[0].top + boxes[0].height / 2)) faults.push(`broken: ${part[0]}`);
+      }
+    }
   }
   return faults;
 }"""
@@ -62,9 +80,10 @@ def faults_of(page, file):
     for event, listener in listeners.items():
         page.on(event, listener)
     page.goto(address)
-    for width in WIDTHS:
+    for media, width in MEDIA:
+        page.emulate_media(media=media)
         page.set_viewport_size({"width": width, "height": 900})
-        faults += [f"at {width} px, {fault}" for fault in page.evaluate(_LAYOUT_FAULTS)]
+        faults += [f"on {media} at {width} px, {fault}" for fault in page.evaluate(_LAYOUT_FAULTS)]
     for event, listener in listeners.items():
         page.remove_listener(event, listener)
     return faults

@@ -49,7 +49,44 @@ _GROUP |= {
 }
 _STOP_LOSS = {"name": LONG, "covers": "<i>p</i>", "layers": [{"retention": 2, "limit": 3}]}
 
+JAPANESE = "東日本地域における企業向け火災保険および地震保険の元受契約"
+ALIKE = [f"a_long_name_of_student_t_df{df}_with_rho_0.6" for df in (4, 8)]
+UNIT = "<u>$ and $"
+_BILLIONS = small_spec(
+    name=f'"</style>{JAPANESE}',
+    unit="EUR",
+    level=0.995,
+    levels=[0.9],
+    marginals=[
+        {"name": name, "family": "lognormal", "mean": mean, "cv": 1}
+        for name, mean in ((JAPANESE, 8e9), (f"{JAPANESE}の二", 1e8), ("motor", 1e9))
+    ],
+    dependence={
+        "center": {"family": "gaussian", "correlation": 0.3},
+        "regions": [{"name": "upper", "distortion": "band", "from": 0.9, "to": 1, "default": ALIKE[0]}],
+        "candidates": [
+            {"name": name, "family": "t", "df": df, "correlation": rho}
+            for name, df, rho in zip(ALIKE, (4, 8), (0.6, 0.1), strict=True)
+        ],
+    },
+    sampling=FEW,
+)
+_PLAIN = {"dependence": {"center": {"family": "gaussian", "correlation": 0.3}}}
+_HUNDRED = [{"name": "line", "family": "gamma", "shape": 2, "scale": 1e7, "count": 100}]
+
 CASES = {
+    "worstcase-billions": ("worstcase", _BILLIONS),
+    "worstcase-hundred": ("worstcase", small_spec(marginals=_HUNDRED, level=0.999, unit=UNIT, sampling=FEW)),
+    "evaluate-pairs": ("evaluate", _BILLIONS | _PLAIN, "--pairs"),
+    "sweep-wide": (
+        *("sweep", _BILLIONS | _PLAIN | {"levels": []}, "--command", "evaluate"),
+        *("--vary", "dependence.center.correlation=0.1,0.995", "--vary", "marginals.0.cv=0.5,0.75"),
+        *("--vary", "marginals.1.mean=1e8", "--vary", "sampling.method=sobol", "--vary", "sampling.samples=1024"),
+    ),
+    "fit-many": (
+        "fit",
+        {"unit": "EUR m", "fit": {"data": {"file": "many.csv"}, "marginals": "lognormal", "copulas": ["gaussian"]}},
+    ),
     "worstcase": ("worstcase", _NAMED),
     "worstcase-fifty": ("worstcase", _FIFTY),
     "worstcase-infinite": ("worstcase", small_spec(marginals=_HEAVY, sampling=FEW)),
@@ -94,6 +131,11 @@ def write_case(folder, name):
     with (folder / "t.csv").open("wb") as stream:
         rows = np.column_stack([gains, gains.sum(axis=1) / 2 + rng.normal(size=300) / 4])
         write_csv(stream, [*AWKWARD, "loss"], rows.tolist())
+    many = np.exp(rng.normal(size=(300, 10)) + rng.normal(size=(300, 1))) * np.geomspace(1e4, 1, 10)
+    many[:, -1] = rng.uniform(size=300)
+    many[:30, 0] = 0
+    with (folder / "many.csv").open("wb") as stream:
+        write_csv(stream, [*(f"line_{letter}" for letter in "abcdefghi"), "misfit"], many.tolist())
     return write_spec(folder / f"{name}.yaml", CASES[name][1])
 
 

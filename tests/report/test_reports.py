@@ -8,14 +8,16 @@ import re
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
+from dmrisk.config.loading import load_spec
 from dmrisk.report.blocks import Plot, Table
 from dmrisk.report.figures import figures_of
 from dmrisk.runner.registry import COMMANDS, read_result, view_of
 from dmrisk.store.folder import RunFolder
 from tests.report.browser import faults_of, open_browser
-from tests.report.cases import AWKWARD, CASES, NAMED_CASES, run_case, write_case
+from tests.report.cases import ALIKE, AWKWARD, CASES, NAMED_CASES, UNIT, run_case, write_case
 from tests.support import cli, cli_json, small_spec, write_spec
 
 
@@ -43,9 +45,109 @@ def test_the_browser_check_finds_faults(page, tmp_path):
     (tmp_path / "bad.html").write_text(
         '<script>console.error("oh")</script><img src="other.png"><p style="width: 600px">wide</p>'
         '<svg viewBox="0 0 100 50"><text x="90" y="20">clipped</text><text x="91" y="21">covered</text></svg>'
+        '<table style="width: 1px; overflow-wrap: anywhere"><tr><td>0.995</td><td>gauss<wbr>ian</td></tr></table>'
     )
     found = "\n".join(faults_of(page, tmp_path / "bad.html"))
     assert all(fault in found for fault in ("console: oh", "other.png", "outside: wide", "outside: clipped", "overlap"))
+    assert "on print at 658 px, broken: 0.995" in found and "broken: gaussian" in found
+
+
+def said(run, case):
+    return " ".join(run(case)[0].split())
+
+
+def plot_texts(folder):
+    """The texts of each plot, by its title."""
+    plots = re.findall(r'aria-label="([^"]*)">(.*?)</svg>', read_page(folder), re.DOTALL)
+    return {title: [html.unescape(t) for t in re.findall(r"<text[^>]*>([^<]*)</text>", svg)] for title, svg in plots}
+
+
+def tables_of(folder):
+    result = read_result(RunFolder(folder).result())
+    blocks = [*view_of(result).summary(result), *view_of(result).details(result, None)]
+    return {block.name: block for block in blocks if isinstance(block, Table)}
+
+
+def test_amounts_share_one_unit_and_their_data_are_raw(run):
+    printed, folder = said(run, "worstcase-billions"), run("worstcase-billions")[1]
+    result, table = RunFolder(folder).result(), tables_of(folder)["figures"]
+    lead = re.search(r"as large as ([\d.]+) bn EUR\.", printed)[1]
+    assert float(lead) == pytest.approx(result["es"]["worst"]["value"] / 1e9, rel=0.05) and result["unit"] == "EUR"
+    assert table.caption() == "Amounts are in billions of EUR." and table.caption() in printed
+    assert {row[0]: row[2] for row in table.as_text()}["worst"].startswith(f"{lead} ± ")
+    assert result["es"]["worst"]["value"] in next(row for row in table.as_numbers()[1] if row[0] == "worst")
+    assert "loss (bn EUR)" in plot_texts(folder)["The tail of the aggregate loss"]
+    assert not re.search(r"\de\d|\d,\d{3},\d{3},", printed.partition("Saved in")[0])
+    assert "unit: EUR" in (folder / "worst.yaml").read_text("utf-8")
+
+
+def test_a_unit_labels_only_amounts_and_stays_text(run):
+    tables = tables_of(run("evaluate-pairs")[1])
+    assert tables["joint_exceedance"].caption() == "" and tables["pairs"].caption().startswith("Amounts (slope) are")
+    folder = run("worstcase-hundred")[1]
+    assert "<u>" not in read_page(folder) and f"loss ({UNIT})" in plot_texts(folder)["The tail of the aggregate loss"]
+    assert "unit" not in RunFolder(run("worstcase")[1]).result()
+
+
+def test_the_lead_names_the_cause_and_the_users_model(run):
+    printed = said(run, "worstcase-billions")
+    assert f"comes from the copula {ALIKE[0]} in the region upper" in printed and "own model, the centre" in printed
+    assert "Worst mix for the ES at 99.5%" in printed and "for the ES alone" in printed
+
+
+def test_no_candidate_is_named_where_all_tie(tmp_path):
+    document = small_spec(sampling={"samples": 1024})
+    document["dependence"]["regions"] = [{"name": "low", "distortion": "band", "from": 0, "to": 0.1}]
+    printed = " ".join(cli("worstcase", write_spec(tmp_path / "a.yaml", document), "--no-report").stdout.split())
+    assert "All candidates give that figure" in printed and "low any candidate" in printed
+    assert "gumbel" not in printed and "free" not in printed
+
+
+def test_names_that_look_alike_keep_their_series(run):
+    texts = plot_texts(run("worstcase-billions")[1])
+    for title in ("What each candidate does", "The path of the gradient ascent"):
+        assert [sum(df in text for text in texts[title]) for df in ("df4", "df8")] == [1, 1]
+
+
+def test_the_tail_of_many_marginals_passes_through_the_var(run):
+    folder = RunFolder(run("worstcase-hundred")[1])
+    losses, tails = np.array(folder.read_json("pictures.json")["center_tail"])
+    assert tails.min() < 0.001 / 10 and tails.max() > 0.001
+    assert np.interp(0.001, tails, losses) == pytest.approx(folder.result()["var"]["center"]["value"], rel=2e-3)
+
+
+def test_the_page_of_a_fit_shows_its_columns_and_correlations(run):
+    folder = run("fit-many")[1]
+    tables, result = tables_of(folder), RunFolder(folder).result()
+    data = np.loadtxt(folder.parents[2] / "many.csv", delimiter=",", skiprows=1, encoding="utf-8-sig")
+    assert tables["columns"].as_numbers()[1][0] == [
+        "line_a",
+        0,
+        pytest.approx(data[:, 0].mean()),
+        data[:, 0].max(),
+        0.1,
+    ]
+    matrix = [row[1:] for row in tables["correlations"].as_numbers()[1]]
+    assert matrix == result["copulas"]["gaussian"]["params"]["correlation"]
+    assert any("misfit" in warning and "QQ plot" in warning for warning in result["warnings"])
+    assert "misfit" in plot_texts(folder)["QQ plot of the marginals"]
+    assert load_spec(folder / "fitted.yaml").unit == "EUR m"
+
+
+def test_a_sweep_states_its_level_and_breaks_no_word_in_the_terminal(run):
+    printed = said(run, "sweep-wide")
+    assert "at the level 99.5%" in printed and printed.count("0.995") == 2 and "sampling.samples" in printed
+    assert "level" not in said(run, "sweep").partition("Saved in")[0]
+
+
+def test_printed_pages_have_numbers_and_the_runs_name(run, page):
+    folder = run("worstcase-billions")[1]
+    page.goto((folder / "report.html").as_uri())
+    margins = page.evaluate(
+        "[...document.styleSheets[0].cssRules].filter(rule => rule instanceof CSSPageRule)"
+        ".flatMap(rule => [...rule.cssRules]).map(rule => rule.style.content).join()"
+    )
+    assert "counter(page)" in margins and "</style>" in margins and "/0001" in margins
 
 
 @pytest.mark.parametrize("case", NAMED_CASES)
@@ -76,7 +178,7 @@ def test_the_terminal_needs_80_columns_and_a_sweep_its_figures(run, case):
     printed, folder = run(case)
     assert max(len(line) for line in printed.splitlines() if str(folder) not in line) <= 80
     result = read_result(json.loads((folder / "result.json").read_text(encoding="utf-8")))
-    if case not in ("sweep", "fit"):
+    if CASES[case][0] not in ("sweep", "fit"):
         named = {name for name in view_of(result).LEADING if "capital" in result or not name.startswith("capital")}
         assert named <= figures_of(result).keys()
     assert cli("runs", "diff", folder, folder).exit_code == 0

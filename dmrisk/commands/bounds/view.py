@@ -9,8 +9,22 @@ from dmrisk.commands.bounds.result import ARRANGEMENT, BoundsAtLevel, BoundsResu
 from dmrisk.core.errors import listing
 from dmrisk.report.blocks import Block, Cell, Paragraph, Plot, Table
 from dmrisk.report.charts import MOST_LINES
-from dmrisk.report.numbers import Figure, bracket, number, outward, percent, rounded, said, share
-from dmrisk.report.plots import BLUE, GOLD, INK, MUTED, PALE, RED, SERIES, label, legend_above, legend_beside, log_axis
+from dmrisk.report.labels import labels
+from dmrisk.report.numbers import Figure, percent, rounded, share
+from dmrisk.report.plots import (
+    BLUE,
+    GOLD,
+    INK,
+    MUTED,
+    PALE,
+    RED,
+    SERIES,
+    amount_axis,
+    legend_above,
+    legend_beside,
+    log_axis,
+)
+from dmrisk.report.units import Unit, spoken
 from dmrisk.results.common import BracketResult
 from dmrisk.store.folder import RunFolder
 
@@ -37,12 +51,16 @@ _DIAGNOSTICS = {
 }
 
 
+def _unit(result: BoundsResult) -> Unit:
+    return Unit.of(result.unit, *result.var.worst.ends, *result.es.worst.ends)
+
+
 def _known(figure: BracketResult) -> bool:
     return figure.lower is not None or figure.upper is not None or bool(figure.infinite)
 
 
-def _rows(figures: dict[str, BracketResult]) -> list[list[Cell]]:
-    return [[name, bracket(each), "yes" if each.proven else "no", each.method] for name, each in figures.items()]
+def _rows(figures: dict[str, BracketResult], unit: Unit) -> list[list[Cell]]:
+    return [[name, unit.bracket(each), "yes" if each.proven else "no", each.method] for name, each in figures.items()]
 
 
 def _known_figures(at: BoundsAtLevel) -> dict[str, BracketResult]:
@@ -50,12 +68,14 @@ def _known_figures(at: BoundsAtLevel) -> dict[str, BracketResult]:
 
 
 def _by_level(result: BoundsResult) -> list[Block]:
-    rows = [[share(at.level, 6), *row] for at in result.by_level or () for row in _rows(_known_figures(at))]
+    unit = _unit(result)
+    rows = [[share(at.level, 6), *row] for at in result.by_level or () for row in _rows(_known_figures(at), unit)]
     strong = [index for index, row in enumerate(rows) if row[1] == "worst VaR"]
     return [Table("By level", ("level", *_HEADER), rows, strong=strong, name="by_level")] if rows else []
 
 
 def _spreads(result: BoundsResult) -> Table:
+    bracket = _unit(result).bracket
     rows: list[list[Cell]] = [
         [share(at.level, 6), bracket(at.var.spread), bracket(at.es.spread)] for at in result.by_level or [result]
     ]
@@ -63,23 +83,25 @@ def _spreads(result: BoundsResult) -> Table:
     return Table("Spread from best to worst", ["level", "VaR", "ES"], rows, most_on_page=most, name="spreads")
 
 
-def _figures_table(at: BoundsAtLevel, scope: str) -> Table:
+def _figures_table(at: BoundsAtLevel, scope: str, unit: Unit) -> Table:
     shown = _known_figures(at)
     spreads = [
-        f"{name} {bracket(of.spread).text}" for name, of in (("VaR", at.var), ("ES", at.es)) if _known(of.spread)
+        f"{name} {spoken(unit.bracket(of.spread))}"
+        for name, of in (("VaR", at.var), ("ES", at.es))
+        if _known(of.spread)
     ]
     return Table(
         f"{scope}, at {percent(at.level)}",
         _HEADER,
-        _rows(shown),
+        _rows(shown, unit),
         note=f"Spread from best to worst: {'; '.join(spreads)}." if spreads else "",
         strong=[index for index, name in enumerate(shown) if name == "worst VaR"],
         name="figures",
     )
 
 
-def _given(known: KnowledgeResult | None) -> str:
-    if not known:
+def _given(result: BoundsResult) -> str:
+    if not (known := result.knowledge):
         return "With only the marginals known"
     if known.doubt is not None:
         return f"If the model is right but for {percent(known.doubt)} of its years"
@@ -87,22 +109,22 @@ def _given(known: KnowledgeResult | None) -> str:
         return f"If the model is right in the {percent(1 - known.untrusted, 4)} of years with {known.trust}"
     if known.known:
         return f"If the model is right inside {listing(known.known)}"
-    return f"If the standard deviation of the total is at most {number(known.max_sd or 0.0)}"
+    return f"If the standard deviation of the total is at most {_unit(result).amount(known.max_sd or 0.0)}"
 
 
 def _answer(result: BoundsResult) -> str:
     worst, level = (result.capital or result.var).worst, percent(result.level)
+    figure, es = (spoken(_unit(result).bracket(each)) for each in (worst, result.es.worst))
     verb = "is" if worst.proven or None in (worst.lower, worst.upper) else "is estimated at"
-    known = _given(result.knowledge) + (", and net of treaties" if result.treaties else "")
+    known = _given(result) + (", and net of treaties" if result.treaties else "")
     if capital := result.capital:
-        return f"{known}, the worst capital, {capital.words} at {level}, {verb} {bracket(worst).text}."
-    es = bracket(result.es.worst).text
-    return f"{known}, the worst VaR at {level} {verb} {bracket(worst).text}, and the worst ES is {es}."
+        return f"{known}, the worst capital, {capital.words} at {level}, {verb} {figure}."
+    return f"{known}, the worst VaR at {level} {verb} {figure}, and the worst ES is {es}."
 
 
-def _diagnostic(key: str, value: float) -> Figure | None:
+def _diagnostic(key: str, value: float, unit: Unit) -> Figure | None:
     """The simple best figures are lower bounds, and so are rounded down."""
-    return Figure(outward(value, -1), value) if "best" in key else rounded(value, 3)
+    return Figure(unit.outward(value, -1), value, unit=unit) if "best" in key else rounded(value, 3)
 
 
 def _on_the_model(result: BoundsResult, known: KnowledgeResult) -> list[Block]:
@@ -110,25 +132,29 @@ def _on_the_model(result: BoundsResult, known: KnowledgeResult) -> list[Block]:
     if known.sampled:
         sentences.append(f"Brackets that rest on the {known.years:,} drawn years are widened by two standard errors.")
     if (saved := result.arrangement) and saved.var is not None and saved.es is not None:
-        figures = f"Their VaR is {number(saved.var)}, and their ES {number(saved.es)}."
+        amount = _unit(result).amount
+        figures = f"Their VaR is {amount(saved.var)}, and their ES {amount(saved.es)}."
         sentences.append(f"The years, paired for the headline, are in {saved.file}. {figures}")
     return [Paragraph(" ".join(sentences))]
 
 
 def summary(result: BoundsResult) -> list[Block]:
+    unit = _unit(result)
     blocks: list[Block] = [Paragraph(_answer(result), lead=True)]
     if capital := result.capital:
-        ends = _rows({"best capital": capital.best, "worst capital": capital.worst})
+        ends = _rows({"best capital": capital.best, "worst capital": capital.worst}, unit)
         blocks.append(
-            Table("", _HEADER, ends, f"The mean is {said(capital.mean)} under any dependence.", [1], name="capital")
+            Table(
+                "", _HEADER, ends, f"The mean is {unit.said(capital.mean)} under any dependence.", [1], name="capital"
+            )
         )
     scope = "Over all such dependence" if result.knowledge else "Over all dependence"
-    blocks += [_figures_table(result, scope), *_by_level(result)]
+    blocks += [_figures_table(result, scope, unit), *_by_level(result)]
     if result.knowledge:
         return blocks + _on_the_model(result, result.knowledge)
     found = result.diagnostics
     rows: list[list[Cell]] = [
-        [name, _diagnostic(key, found[key]), meaning]
+        [name, _diagnostic(key, found[key], unit), meaning]
         for key, (name, meaning) in _DIAGNOSTICS.items()
         if found[key] is not None
     ]
@@ -152,7 +178,7 @@ def _draw_brackets(result: BoundsResult, axes: "Axes") -> None:
     axes.set_yticks(range(len(names)), names)
     axes.set_ylim(len(names) - 0.5, -0.5)
     axes.grid(axis="y", color=MUTED, alpha=0.25)
-    axes.set_xlabel("loss")
+    amount_axis(axes.xaxis, "loss", _unit(result))
 
 
 def _widths(result: BoundsResult) -> dict[str, list[tuple[float, str]]]:
@@ -179,7 +205,7 @@ def _draw_convergence(result: BoundsResult, axes: "Axes") -> None:
     legend_above(axes)
 
 
-def _draw_arrangement(table: str, axes: "Axes") -> None:
+def _draw_arrangement(table: str, unit: Unit, axes: "Axes") -> None:
     import numpy as np
 
     header, *rows = csv.reader(io.StringIO(table))
@@ -190,14 +216,15 @@ def _draw_arrangement(table: str, axes: "Axes") -> None:
     excess = excess[:, np.lexsort((-excess.max(axis=0), excess.argmax(axis=0)))]
     order = np.argsort(-np.median(excess, axis=1) - np.quantile(excess, 0.9, axis=1), kind="stable")
     shown, others = np.sort(order[:MOST_LINES]), order[MOST_LINES:]
-    series, names = list(excess[shown]), [label(header[k], 18) for k in shown]
+    series, names = list(excess[shown]), list(labels((header[k] for k in shown), 18).values())
     if others.size:
         series, names = [*series, excess[others].sum(axis=0)], [*names, f"{others.size:,} others"]
     colours = [*SERIES[: shown.size], PALE]
     axes.stackplot((np.arange(len(rows)) + 0.5) / len(rows), series, labels=names, colors=colours, linewidth=0)
     totals = excess.sum(axis=0)
     axes.set(xlim=(0, 1), ylim=(0, min(2 * float(np.median(totals)), 1.1 * totals.max()) or None))
-    axes.set(xlabel="share of the tail", ylabel="loss above each risk's own VaR")
+    axes.set_xlabel("share of the tail")
+    amount_axis(axes.yaxis, "loss above each risk's own VaR", unit)
     legend_beside(axes)
 
 
@@ -219,7 +246,8 @@ def _plots(result: BoundsResult, folder: RunFolder) -> list[Block]:
             f"Scenarios that fill the tail, from {ARRANGEMENT}. The worst case keeps their total level: "
             "when one risk is large, the others are small. The highest peaks are cut off."
         )
-        blocks.append(Plot("The worst arrangement", partial(_draw_arrangement, folder.read_text(ARRANGEMENT)), note))
+        draw = partial(_draw_arrangement, folder.read_text(ARRANGEMENT), _unit(result))
+        blocks.append(Plot("The worst arrangement", draw, note))
     return blocks
 
 
@@ -236,7 +264,7 @@ def assumptions(result: BoundsResult) -> list[str]:
     ]
     if (known := result.knowledge) and known.years:
         model = "its copula, or the centre if regions are free" if known.sampled else "its table of years"
-        sentences.insert(0, f"The bounds hold {_given(known).replace('If', 'if', 1)}. The model is {model}.")
+        sentences.insert(0, f"The bounds hold {_given(result).replace('If', 'if', 1)}. The model is {model}.")
     if not all(figure.proven for figure in result.named().values()):
         sentences.append("Figures that are not proven are estimates, or formulas whose conditions do not hold.")
     return sentences

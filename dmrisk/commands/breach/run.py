@@ -15,6 +15,7 @@ from dmrisk.methods.breach.crossing import crossing
 from dmrisk.methods.breach.least_doubt import DoubtCurve, LeastDoubt
 from dmrisk.model.net_positions import obstacle
 from dmrisk.report.numbers import number
+from dmrisk.report.units import Unit
 from dmrisk.results.common import BracketResult, EstimateResult
 from dmrisk.risk.bracket import Bracket
 from dmrisk.risk.capital import Capital
@@ -42,7 +43,8 @@ def _uplift(spec: Spec, capitals: Capitals, own: Estimate, limit: float, notes: 
         return Estimate.of(0.0)
     found = crossing(lambda uplift: capitals.of(lifted(spec, uplift)) if uplift else own, 0.0, 1.0, limit, exact=False)
     if not found.value:
-        notes.append(f"Correlations alone do not breach: moved up to 1, they give at most {number(found.largest, 4)}.")
+        most = Unit.of(spec.unit, own.value, limit).amount(found.largest, 4)
+        notes.append(f"Correlations alone do not breach: moved up to 1, they give at most {most}.")
     return found.value
 
 
@@ -68,7 +70,8 @@ def _varied(
     found = crossing(capital, ends[0], ends[1], limit, exact=bool(spec.simulations))
     if not found.value:
         side, span = "above" if found.least > limit else "below", f"{number(ends[0])} to {number(ends[1])}"
-        between = f"{number(found.least, 4)} and {number(found.largest, 4)}"
+        unit = Unit.of(spec.unit, found.largest, limit)
+        between = f"{unit.amount(found.least, 4)} and {unit.amount(found.largest, 4)}"
         notes.append(f"{key} from {span} does not cross the limit: the capital stays {side} it, between {between}.")
     return EstimateResult.of(found.value) if found.value else None
 

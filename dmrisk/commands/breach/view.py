@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING
 
 from dmrisk.commands.breach.result import BreachResult, CurvePoint
 from dmrisk.report.blocks import Block, Cell, Paragraph, Plot, Table
-from dmrisk.report.numbers import Figure, bracket, estimate, number, outward, percent, said, share
-from dmrisk.report.plots import BLUE, INK, MUTED, RED, legend_above
+from dmrisk.report.numbers import Figure, estimate, outward, percent, said, share
+from dmrisk.report.plots import BLUE, INK, MUTED, RED, amount_axis, legend_above
+from dmrisk.report.units import Unit
 from dmrisk.results.common import BracketResult
 from dmrisk.store.folder import RunFolder
 
@@ -18,6 +19,10 @@ _NEAR = 10
 """In standard errors."""
 _DOUBT_DIGITS = 3
 """The search for the doubt is settled to about so many."""
+
+
+def _unit(result: BreachResult) -> Unit:
+    return Unit.of(result.unit, result.own.number, result.limit)
 
 
 def _doubt_cell(doubt: BracketResult) -> Figure:
@@ -40,11 +45,12 @@ def _ways(result: BreachResult) -> list[str]:
 def _answer(result: BreachResult) -> str:
     # Near the limit, the digits that its error supports could put the capital on the wrong side.
     near = abs(result.own.number - result.limit) < _NEAR * (result.own.stderr or 0.0)
-    limit, own = number(result.limit, 9), said(result.own, exact=near)
+    unit = _unit(result)
+    limit, own = unit.amount(result.limit, 9), unit.said(result.own, exact=near)
     if result.own.number >= result.limit:
         return f"The limit of {limit} is breached already: the model's own capital is {own}."
     if result.reachable is False and result.any_dependence:
-        most = outward(result.any_dependence.ends[1], 1)
+        most = unit.after(unit.outward(result.any_dependence.ends[1], 1))
         return f"No dependence takes the capital to {limit}: it is {own} under the model, and never above {most}."
     if ways := _ways(result):
         return f"Capital reaches {limit} if {', or if '.join(ways)}."
@@ -52,8 +58,12 @@ def _answer(result: BreachResult) -> str:
 
 
 def summary(result: BreachResult) -> list[Block]:
-    rows: list[list[Cell]] = [["the model's own capital", estimate(result.own)], ["the limit", result.limit]]
-    rows += [["worst under any dependence", bracket(result.any_dependence)]] if result.any_dependence else []
+    unit = _unit(result)
+    rows: list[list[Cell]] = [
+        ["the model's own capital", unit.estimate(result.own)],
+        ["the limit", unit.cell(result.limit, 9)],
+    ]
+    rows += [["worst under any dependence", unit.bracket(result.any_dependence)]] if result.any_dependence else []
     rows += [["least share of years paired anew", _doubt_cell(result.doubt)]] if result.doubt else []
     rows += [["least uplift of the correlations", estimate(result.uplift)]] if result.uplift else []
     rows += [[key, estimate(value) or Figure("no crossing", None)] for key, value in (result.vary or {}).items()]
@@ -76,7 +86,8 @@ def _draw_curve(result: BreachResult, points: list[CurvePoint], axes: "Axes") ->
         axes.axvline(result.doubt.upper, color=RED, linestyle=":")
     axes.set_xscale("function", functions=(lambda x: abs(x) ** (1 / 3), lambda x: x**3))
     ticks = [0, *(10.0**power for power in range(-6, 1) if 10.0**power >= max(doubts[1], 5e-4) or power == 0)]
-    axes.set(xlim=(0, 1), xticks=ticks, xlabel="doubt: the share of years that may be paired anew", ylabel="capital")
+    axes.set(xlim=(0, 1), xticks=ticks, xlabel="doubt: the share of years that may be paired anew")
+    amount_axis(axes.yaxis, "capital", _unit(result))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda x, _: percent(x)))
     legend_above(axes)
 
@@ -87,7 +98,9 @@ def details(result: BreachResult, folder: RunFolder | None) -> list[Block]:
         return []
     note = "The axis is stretched at small doubts. The band is the bracket, and the lines between points are a guide."
     brackets = (BracketResult(lower=point.lower, upper=point.upper, method="", proven=False) for point in points)
-    rows: list[list[Cell]] = [[share(p.doubt), bracket(each)] for p, each in zip(points, brackets, strict=True)]
+    rows: list[list[Cell]] = [
+        [share(p.doubt), _unit(result).bracket(each)] for p, each in zip(points, brackets, strict=True)
+    ]
     plot = Plot("Capital against doubt", partial(_draw_curve, result, points), note)
     return [*([plot] if folder else []), Table("The curve", ["doubt", "worst capital"], rows, name="curve")]
 

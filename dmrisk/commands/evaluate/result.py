@@ -76,3 +76,7 @@ class EvaluateResult(SimulatedResult, EvaluateAtLevel):
     @property
     def headline(self) -> float:
         return (self.get("capital") or self.es).number
+
+    @property
+    def sizes(self) -> tuple[float, ...]:
+        return self.es.number, self.var.number, self.comonotonic.es.number

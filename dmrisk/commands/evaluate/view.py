@@ -17,9 +17,11 @@ from dmrisk.commands.simulated_view import (
     sampling_assumptions,
     scatter_plot,
     table_blocks,
+    unit_of,
+    words_of,
 )
 from dmrisk.report.blocks import Block, Cell, Paragraph, Table
-from dmrisk.report.numbers import percent, said, share
+from dmrisk.report.numbers import estimate, percent, share
 from dmrisk.results.common import RiskResult
 from dmrisk.store.folder import RunFolder
 
@@ -27,7 +29,7 @@ LEADING = {"capital": "capital", "es": "ES", "var": "VaR"}
 
 
 def _opening(result: EvaluateResult) -> list[Block]:
-    level, say = percent(result.level), partial(said, exact=bool(result.simulations))
+    level, say = percent(result.level), partial(words_of, result)
     the = "Net of treaties, the" if result.treaties else "The"
     if not (capital := result.capital):
         return [
@@ -59,18 +61,18 @@ def summary(result: EvaluateResult) -> list[Block]:
     blocks: list[Block] = [
         *_opening(result),
         Table("", ["", f"VaR {level}", f"ES {level}"], rows, note, [0], name="figures"),
-        *estimation_blocks(result.estimation, result.es, result.es, result.es),
+        *estimation_blocks(result.estimation, unit_of(result), result.es, result.es, result.es),
     ]
     if levels := result.by_level:
         rows = [[share(row.level, 6), cell(row.var), cell(row.es)] for row in levels]
         blocks.append(Table("By level", ["level", "VaR", "ES"], rows, name="by_level"))
     if premiums := result.stop_loss:
-        rows = [[premium.retention, cell(premium)] for premium in premiums]
+        rows = [[unit_of(result).cell(premium.retention, 9), cell(premium)] for premium in premiums]
         blocks.append(Table("Stop-loss premiums", ["retention", "premium"], rows, name="stop_loss"))
     blocks += statement_blocks(result, result.capital or result.es, result.capital)
     joint = result.joint_exceedance
     events = {"at least one": joint.any, "at least two": joint.at_least_two, "all": joint.all}
-    rows = [[name, cell(probability)] for name, probability in events.items()]
+    rows = [[name, estimate(probability, exact=bool(result.simulations))] for name, probability in events.items()]
     title = f"{'Gross positions' if result.treaties else 'Positions'} above their own VaR"
     blocks.append(Table(title, ["how many", "probability"], rows, name="joint_exceedance"))
     blocks += pair_summary(result)

@@ -4,7 +4,8 @@ from dmrisk.commands.fit.parameters import each_parameter, parameter_text, tenth
 from dmrisk.commands.fit.result import FitResult
 from dmrisk.methods.fit.results import DistributionFit, GoodnessTest, GpdFit, MarginalResult
 from dmrisk.report.blocks import Block, Cell, Table
-from dmrisk.report.numbers import Figure, estimate
+from dmrisk.report.numbers import Figure, estimate, share
+from dmrisk.report.units import Unit
 from dmrisk.results.common import EstimateResult
 
 _MOST_STABILITY_ROWS = 120
@@ -22,6 +23,27 @@ def _parts(fit: MarginalResult) -> dict[str, DistributionFit | GpdFit]:
     tails = {f"{side} GPD": tail for side, tail in (fit.tails or {}).items()}
     laws = (fit.frequency, None if tails else fit.severity or fit)
     return {**{part.family: part for part in laws if part}, **tails}
+
+
+def _unit(result: FitResult) -> Unit:
+    """Returns are no amounts, and neither is a column that a weight still has to turn into one."""
+    weighted = any(abs(keys.get("weight", 1)) != 1 for keys in result.fitted_spec["marginals"])
+    ends = (end for column in (result.columns or {}).values() for end in (column.min, column.max))
+    return Unit.of_largest(None if weighted else result.unit, ends) if result.data.transform == "none" else Unit()
+
+
+def column_table(result: FitResult) -> list[Block]:
+    unit, data = _unit(result), result.data
+    rows: list[list[Cell]] = [
+        [name, *(unit.cell(value, 4) for value in (column.min, column.mean, column.max)), share(column.zeros, 3)]
+        for name, column in (result.columns or {}).items()
+    ]
+    kind = "returns" if data.transform != "none" else "totals" if data.period else "rows"
+    header, note = (
+        ["column", "least", "mean", "largest", "share of zeros"],
+        f"Of the {result.observations:,} {kind} that were fitted.",
+    )
+    return [Table("The columns", header, rows, note, name="columns")] if rows else []
 
 
 def marginal_table(result: FitResult) -> Table:
@@ -51,6 +73,7 @@ def marginal_details(result: FitResult) -> list[Block]:
     ranked: list[list[Cell]] = []
     tests: list[list[Cell]] = []
     stable: list[list[Cell]] = []
+    unit = _unit(result)
     for name, fit in result.marginals.items():
         for kind, part in _parts(fit).items():
             if part.tests:
@@ -62,7 +85,7 @@ def marginal_details(result: FitResult) -> list[Block]:
                 continue
             for row in part.stability or ():
                 xi = estimate(EstimateResult(value=row.xi, stderr=row.stderr["xi"])) if row.interior else None
-                stable.append([name, kind, row.threshold, row.excesses, xi or Figure("no maximum", None)])
+                stable.append([name, kind, unit.cell(row.threshold), row.excesses, xi or Figure("no maximum", None)])
     note = "From where a GPD holds, xi stays the same within its error."
     tested = ["column", "fit", "Anderson-Darling", "p (AD)", "Cramér-von Mises", "p (CvM)"]
     tails = ["column", "tail", "threshold", "excesses", "xi"]

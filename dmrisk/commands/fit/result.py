@@ -21,6 +21,15 @@ class DataResult(Fields):
     """Each is an amount, or the name of a column."""
 
 
+class ColumnResult(Fields):
+    """The observations of one column, as they were fitted. `zeros` is the share of them that are 0."""
+
+    min: float
+    mean: float
+    max: float
+    zeros: float
+
+
 class CenterResult(Fields):
     """The copulas that were fitted to the rows outside the bands, best first."""
 
@@ -61,6 +70,7 @@ class FitResult(RunResult):
 
     observations: Exact[int]
     data: DataResult
+    columns: NoFigure[dict[str, ColumnResult] | None] = OPTIONAL
     marginals: dict[str, MarginalResult]
     kendall_tau: Exact[list[list[float]] | None]
     ties: str

@@ -11,11 +11,13 @@ from dmrisk.commands.context import Context
 from dmrisk.commands.fit.columns import book_of, with_groups
 from dmrisk.commands.fit.data import read_data
 from dmrisk.commands.fit.marginals import fit_marginals
+from dmrisk.commands.fit.pictures import pictures
 from dmrisk.commands.fit.recipe import estimation_section
 from dmrisk.commands.fit.result import (
     PLOTS_FILE,
     BandResult,
     CenterResult,
+    ColumnResult,
     DataResult,
     FitErrors,
     FitResult,
@@ -24,17 +26,16 @@ from dmrisk.commands.fit.result import (
 from dmrisk.commands.fit.spec import FITTED, FittedSpec, bound_section, check_output
 from dmrisk.config.spec import Spec
 from dmrisk.copulas.base import Unavailable
+from dmrisk.core.arrays import Array
 from dmrisk.core.errors import under
-from dmrisk.methods.fit import diagnostics
 from dmrisk.methods.fit.copulas.distances import distances
 from dmrisk.methods.fit.copulas.fitted import CopulaFit
 from dmrisk.methods.fit.marginals.fitted import MarginalFit
 from dmrisk.methods.fit.regions.dependence import BandFit, DependenceFit, OwnFit, fit_dependence
-from dmrisk.methods.fit.results import CopulaResult, FitPictures, MeanExcessPoints
+from dmrisk.methods.fit.results import CopulaResult
 from dmrisk.methods.fit.series import Observations
 from dmrisk.methods.fit.settings import FitSettings
 from dmrisk.model.aggregate import parse_aggregation
-from dmrisk.report.charts import MOST_LINES
 
 _MOST_TAU_WORK = 3e7
 """Rows times columns squared. Kendall's tau of more would take longer than the fits."""
@@ -95,28 +96,9 @@ def _warnings(settings: FitSettings, data: Observations, marginals: Mapping[str,
     return warnings
 
 
-def _mean_excess(fitted: FittedSpec, index: int) -> MeanExcessPoints:
-    """Of a compound's claims, and else of the position's losses."""
-    marginal = fitted.marginals[fitted.data.names[index]]
-    if marginal.check and marginal.result.frequency:
-        return diagnostics.mean_excess(marginal.check[0].values)
-    return diagnostics.mean_excess(fitted.book.directions[index] * fitted.data.values[index])
-
-
-def _pictures(fitted: FittedSpec) -> FitPictures:
-    data, fit = fitted.data, fitted.dependence
-    checks = [(name, marginal.check) for name, marginal in fitted.marginals.items() if marginal.check]
-    widest = np.sort(np.argsort(-data.values.std(axis=1), kind="stable")[:MOST_LINES])
-    return FitPictures(
-        qq={name: diagnostics.qq_points(*check) for name, check in checks[:MOST_LINES]},
-        mean_excess={data.names[k]: _mean_excess(fitted, k) for k in widest},
-        levels=diagnostics.LEVELS,
-        observed=diagnostics.observed_concentration(fit.sample) if fit.overall else None,
-        models={
-            name: diagnostics.model_concentration(bound_section(model.dependence, data.names))
-            for name, model in list(fit.overall.items())[:MOST_LINES]
-        },
-    )
+def _column(values: Array) -> ColumnResult:
+    zeros = float(np.mean(values == 0))
+    return ColumnResult(min=float(values.min()), mean=float(values.mean()), max=float(values.max()), zeros=zeros)
 
 
 def run(spec: Spec, context: Context) -> FitResult:
@@ -146,7 +128,7 @@ def run(spec: Spec, context: Context) -> FitResult:
         estimation = estimation_section(spec, settings, data, book, marginals, dependence, warnings) if own else None
         fitted = FittedSpec(spec, source, data, book, marginals, dependence, verbatim, estimation)
         if context.record:
-            context.save_json(PLOTS_FILE, _pictures(fitted))
+            context.save_json(PLOTS_FILE, pictures(fitted))
     document = fitted.save(context)
     if output:
         fitted.copy_to(Path(output))
@@ -157,6 +139,7 @@ def run(spec: Spec, context: Context) -> FitResult:
         data=DataResult(
             file=source.file, transform=source.transform, horizon=source.horizon, period=source.period, **source.limits
         ),
+        columns=dict(zip(data.names, map(_column, data.values), strict=True)),
         marginals={name: fit.result for name, fit in marginals.items()},
         kendall_tau=dependence.kendall.tolist() if sample.count * sample.dim**2 <= _MOST_TAU_WORK else None,
         ties="intervals" if sample.intervals else "average",

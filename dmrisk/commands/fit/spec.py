@@ -30,6 +30,7 @@ FITTED, OBSERVATIONS = "fitted.yaml", "observations.csv"
 _MARK = "Written by dmrisk fit"
 _LARGEST_WHOLE = 1e15  # a larger weight is shorter with an exponent
 _CARRIED_OVER = (
+    "unit",
     "seed",
     "levels",
     "aggregation",

@@ -1,12 +1,14 @@
 """What `dmrisk fit` shows."""
 
 from dmrisk.commands.fit.copula_tables import copula_details, copula_table, error_table, region_table
-from dmrisk.commands.fit.marginal_tables import marginal_details, marginal_table
+from dmrisk.commands.fit.correlations import correlation_blocks
+from dmrisk.commands.fit.marginal_tables import column_table, marginal_details, marginal_table
 from dmrisk.commands.fit.plots import fit_plots
 from dmrisk.commands.fit.result import PLOTS_FILE, FitResult
 from dmrisk.methods.fit.results import FitPictures
 from dmrisk.report.blocks import Block, Paragraph
 from dmrisk.report.numbers import counted
+from dmrisk.report.units import Unit
 from dmrisk.store.codec import decode
 from dmrisk.store.folder import RunFolder
 
@@ -30,7 +32,7 @@ def _limits(result: FitResult) -> list[str]:
     data, said = result.data, []
 
     def shown(at: float | str) -> str:
-        return f"their {at}" if isinstance(at, str) else f"{at:,.10g}"
+        return f"their {at}" if isinstance(at, str) else Unit.of(result.unit, at).amount(at, 10)
 
     if data.truncated_at is not None:
         said.append(
@@ -65,7 +67,8 @@ def summary(result: FitResult) -> list[Block]:
 
 def details(result: FitResult, folder: RunFolder | None) -> list[Block]:
     plots = fit_plots(result, decode(FitPictures, folder.read_json(PLOTS_FILE))) if folder else []
-    return [*plots, *copula_details(result), *marginal_details(result)]
+    data = [*column_table(result), *correlation_blocks(result, plots=folder is not None)]
+    return [*data, *plots, *copula_details(result), *marginal_details(result)]
 
 
 def assumptions(result: FitResult) -> list[str]:

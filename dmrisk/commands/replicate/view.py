@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING
 from dmrisk.commands.replicate.result import PATHS_FILE, PlottedPaths, ReplicateResult
 from dmrisk.report.blocks import Block, Cell, Paragraph, Plot, Table
 from dmrisk.report.capital import capital_table, saved_tails
-from dmrisk.report.numbers import estimate, number, percent, rounded, sampled, share
-from dmrisk.report.plots import BLUE, MUTED
+from dmrisk.report.numbers import estimate, number, percent, rounded, share
+from dmrisk.report.plots import BLUE, MUTED, amount_axis
+from dmrisk.report.units import Unit, spoken
 from dmrisk.results.common import EstimateResult
 from dmrisk.store.codec import decode
 from dmrisk.store.folder import RunFolder
@@ -20,18 +21,22 @@ _MOST_COEFFICIENTS = 200
 _MOST_IN_TERMINAL = 12  # what fits a screen beside the capital
 
 
+def _unit(result: ReplicateResult) -> Unit:
+    return Unit.of(result.unit, result.k2.es.number, result.k1.es.number)
+
+
 def _capital(result: ReplicateResult) -> Table:
     risks = []
     for at in result.by_level or [result]:
         risks += [("K1: the portfolio", at.level, at.k1), ("K2: with the residual", at.level, at.k2)]
     if result.exact and not result.by_level:
         risks.append(("exact", result.level, result.exact))
-    return capital_table(risks)
+    return capital_table(risks, _unit(result))
 
 
 def _bounds(result: ReplicateResult) -> list[Block]:
     rows: list[list[Cell]] = [
-        [share(at.level, 6), estimate(at.es_bounds.portfolio), estimate(at.es_bounds.loss)]
+        [share(at.level, 6), *map(_unit(result).estimate, (at.es_bounds.portfolio, at.es_bounds.loss))]
         for at in result.by_level or [result]
         if at.es_bounds
     ]
@@ -43,14 +48,19 @@ def _bounds(result: ReplicateResult) -> list[Block]:
 
 
 def summary(result: ReplicateResult) -> list[Block]:
-    k1, k2 = (sampled(es).text for es in (result.k1.es, result.k2.es))
+    unit = _unit(result)
+    k1, k2 = (spoken(unit.sampled(es)) for es in (result.k1.es, result.k2.es))
     lead = f"ES at {percent(result.level)} is {k1} for the portfolio (K1) and {k2} with its residual (K2)."
     outside = result.residual_out_of_sample
     kind = "static" if result.static else "dynamic"
     facts = (
         f"A {kind} portfolio, fitted under {result.fit_under} to {result.paths:,} paths."
-        f" Residual {number(result.residual, 4)} in sample"
-        + ("; too few paths to test out of sample." if outside is None else f", {number(outside, 4)} out of sample.")
+        f" Residual {unit.amount(result.residual, 4)} in sample"
+        + (
+            "; too few paths to test out of sample."
+            if outside is None
+            else f", {unit.amount(outside, 4)} out of sample."
+        )
         + f" Rank {result.rank:,} of {result.parameters:,};"
         + f" condition number {number(result.condition, 3)}."
     )
@@ -85,11 +95,12 @@ def _plots(result: ReplicateResult, folder: RunFolder) -> list[Block]:
     def draw(axes: "Axes") -> None:
         axes.plot(fit.portfolio, fit.loss, ".", color=BLUE, markersize=4, alpha=0.6)
         axes.axline((fit.loss[0],) * 2, slope=1, color=MUTED, linewidth=0.8)
-        axes.set(xlabel="terminal value of the portfolio", ylabel="terminal loss")
+        amount_axis(axes.xaxis, "terminal value of the portfolio", _unit(result))
+        amount_axis(axes.yaxis, "terminal loss", _unit(result))
 
     return [
         Plot("How well the loss is replicated", draw, f"{len(fit.loss):,} paths; a perfect fit lies on the line."),
-        saved_tails("The loss at the horizon, by each proxy", result.level, folder),
+        saved_tails("The loss at the horizon, by each proxy", result.level, _unit(result), folder),
     ]
 
 

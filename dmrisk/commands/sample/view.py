@@ -5,6 +5,7 @@ from dmrisk.commands.simulated_result import PICTURES, CopulaPictures
 from dmrisk.commands.simulated_view import scatter_plot
 from dmrisk.report.blocks import Block, Cell, Paragraph, Table
 from dmrisk.report.numbers import number
+from dmrisk.report.units import Unit
 from dmrisk.store.codec import decode
 from dmrisk.store.folder import RunFolder
 
@@ -16,7 +17,9 @@ def summary(result: SampleResult) -> list[Block]:
     text = f"{number(result.rows)} draws of {what} are in {result.file}."
     if result.importance != "none":
         text += " Give each row the probability weight / rows, and do not rescale the weights."
-    rows: list[list[Cell]] = [[name, ends.min, ends.max] for name, ends in result.ranges.items()]
+    unit = Unit.of_largest(result.unit, (end for ends in result.ranges.values() for end in (ends.min, ends.max)))
+    cell = (Unit() if result.uniforms else unit).cell
+    rows: list[list[Cell]] = [[name, cell(ends.min), cell(ends.max)] for name, ends in result.ranges.items()]
     return [Paragraph(text, lead=True), Table("", ["column", "least", "greatest"], rows, most=12, name="ranges")]
 
 

@@ -8,8 +8,10 @@ from dmrisk.methods.scenarios.results import ViewResult
 from dmrisk.report.blocks import Block, Cell, Paragraph, Plot, Table
 from dmrisk.report.capital import capital_table, saved_tails
 from dmrisk.report.charts import MOST_BARS, bar_height, bars
-from dmrisk.report.numbers import Figure, estimate, number, percent, rounded, sampled, share
-from dmrisk.report.plots import INK, label
+from dmrisk.report.labels import labels
+from dmrisk.report.numbers import Figure, estimate, number, percent, rounded, share
+from dmrisk.report.plots import INK, amount_axis
+from dmrisk.report.units import Unit, spoken
 from dmrisk.results.common import EstimateResult
 from dmrisk.store.folder import RunFolder
 
@@ -32,11 +34,15 @@ _MOST_IN_TERMINAL = 25  # the views that fit a screen beside the capital
 _WHAT_A_VIEW_ADDS = "A view adds to ES what would be lost without it while the others stay."
 
 
+def _unit(result: ScenariosResult) -> Unit:
+    return Unit.of(result.unit, result.after.es.number, result.before.es.number)
+
+
 def summary(result: ScenariosResult) -> list[Block]:
     before, after = result.before.es, result.after.es
-    views = result.views
+    views, unit = result.views, _unit(result)
     binding = sum(view.binding for view in views.values())
-    old, new = (sampled(figure).text for figure in (before, after))
+    old, new = (spoken(unit.sampled(figure)) for figure in (before, after))
     lead = f"ES at {percent(result.level)} goes from {old} to {new} by {_METHODS[result.method]}."
     if not binding:
         lead = f"The model already meets every view: ES at {percent(result.level)} stays at {old}."
@@ -52,13 +58,13 @@ def summary(result: ScenariosResult) -> list[Block]:
     risks = [(when, at.level, risk) for at in levels for when, risk in (("before", at.before), ("after", at.after))]
     blocks: list[Block] = [
         Paragraph(lead, lead=True),
-        capital_table(risks, strong="after"),
-        *_view_tables(views, after.number),
+        capital_table(risks, unit, strong="after"),
+        *_view_tables(views, after.number, unit),
         Paragraph(facts),
     ]
     if result.methods:
         rows: list[list[Cell]] = [
-            [name, sampled(by.var), sampled(by.es), rounded(by.divergence), round(by.effective_sample_size)]
+            [name, unit.sampled(by.var), unit.sampled(by.es), rounded(by.divergence), round(by.effective_sample_size)]
             for name, by in result.methods.items()
         ]
         blocks.append(
@@ -67,10 +73,10 @@ def summary(result: ScenariosResult) -> list[Block]:
     return blocks
 
 
-def _view_tables(views: dict[str, ViewResult], es: float) -> list[Block]:
+def _view_tables(views: dict[str, ViewResult], es: float, unit: Unit) -> list[Block]:
     header, note = ["before", "target", "after", "binds", "adds to ES"], _WHAT_A_VIEW_ADDS
     events, means = (
-        [_view_row(name, view, es) for name, view in views.items() if bool(view.of) == on_mean]
+        [_view_row(name, view, es, unit) for name, view in views.items() if bool(view.of) == on_mean]
         for on_mean in (False, True)
     )
     tables = [
@@ -84,8 +90,8 @@ def _view_tables(views: dict[str, ViewResult], es: float) -> list[Block]:
     return [table for table in tables if table.rows]
 
 
-def _view_row(name: str, view: ViewResult, es: float) -> list[Cell]:
-    added = rounded(view.es_added)
+def _view_row(name: str, view: ViewResult, es: float, unit: Unit) -> list[Cell]:
+    added = unit.cell(view.es_added, 4)
     if added and abs(view.es_added) < _SOLVER_NOISE * abs(es):
         added = replace(added, text="0")
     binds = "yes" if view.binding else "no"
@@ -98,14 +104,14 @@ def _view_row(name: str, view: ViewResult, es: float) -> list[Cell]:
 
 
 def _plots(result: ScenariosResult, folder: RunFolder) -> list[Block]:
-    blocks: list[Block] = [saved_tails("The tail before and after", result.level, folder)]
+    blocks: list[Block] = [saved_tails("The tail before and after", result.level, _unit(result), folder)]
     binding = [(name, view.es_added) for name, view in result.views.items() if view.binding]
     shown = sorted(binding, key=lambda bar: -abs(bar[1]))[:MOST_BARS]
 
     def draw(axes: "Axes") -> None:
-        bars(axes, [label(name) for name, _ in shown], [added for _, added in shown])
+        bars(axes, list(labels(dict(shown)).values()), [added for _, added in shown])
         axes.axvline(0, color=INK, linewidth=0.8)
-        axes.set_xlabel("ES with the view, less ES without it")
+        amount_axis(axes.xaxis, "ES with the view, less ES without it", _unit(result))
 
     if len(shown) > 1:
         note = "Views that overlap stand in for each other, so the bars need not add up to the whole change."
@@ -114,12 +120,14 @@ def _plots(result: ScenariosResult, folder: RunFolder) -> list[Block]:
 
 
 def details(result: ScenariosResult, folder: RunFolder | None) -> list[Block]:
-    blocks = _plots(result, folder) if folder else []
+    blocks, unit = _plots(result, folder) if folder else [], _unit(result)
     if result.method == "sst":
-        shifts: list[list[Cell]] = [[name, share(view.target), view.effect] for name, view in result.views.items()]
+        shifts: list[list[Cell]] = [
+            [name, share(view.target), unit.cell(view.effect)] for name, view in result.views.items()
+        ]
         blocks.append(Table("Shifts", ["view", "probability", "extra loss"], shifts, name="shifts"))
     if result.points:
-        points: list[list[Cell]] = [[point.loss, share(point.weight)] for point in result.points]
+        points: list[list[Cell]] = [[unit.cell(point.loss), share(point.weight)] for point in result.points]
         blocks.append(Table("Added points", ["loss", "probability"], points, name="added_points"))
     return blocks
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from dmrisk.commands.command import Command
@@ -10,8 +11,11 @@ from dmrisk.config.writer import flow
 from dmrisk.report.blocks import Block, Cell, Paragraph, Plot, Table
 from dmrisk.report.charts import MOST_LINES
 from dmrisk.report.figures import figures_of
-from dmrisk.report.numbers import Figure, counted
-from dmrisk.report.plots import label, legend_beside
+from dmrisk.report.labels import label, labels
+from dmrisk.report.layout import width_of
+from dmrisk.report.numbers import Figure, counted, percent
+from dmrisk.report.plots import amount_axis, legend_beside
+from dmrisk.report.units import Unit, spoken
 from dmrisk.store.folder import RunFolder
 
 if TYPE_CHECKING:
@@ -19,6 +23,10 @@ if TYPE_CHECKING:
 
 _MOST_SHOWN = 3
 """More figures would not fit the terminal."""
+_TICK_ROOM = 36
+"""The letters that fit along the axis beside the legend. Longer values stand upright, on a higher plot."""
+_LONGEST_KEY = 120
+"""A longer key would need more than two lines along its axis."""
 
 
 def _text(value: Any) -> str:
@@ -34,10 +42,11 @@ def _setting(value: Any) -> Cell:
     return Figure(_text(value), value) if _is_number(value) else _text(value)
 
 
-def _curves(result: SweepResult, leading: dict[str, str]) -> list[Block]:
+def _curves(result: SweepResult, leading: dict[str, str], unit: Unit | None, at_level: str) -> list[Block]:
     key, values = max(result.vary.items(), key=lambda item: len(item[1]))
     numeric = all(map(_is_number, values))
     several = len(result.vary) > 1
+    upright = not numeric and len(values) * max(width_of(_text(value)) + 2 for value in values) > _TICK_ROOM
     lines: dict[str, list[tuple[float, float, float]]] = {}
     for row in result.rows:
         figures, x = figures_of(row.result), row.set[key]
@@ -48,18 +57,24 @@ def _curves(result: SweepResult, leading: dict[str, str]) -> list[Block]:
                 lines.setdefault(others if several else leading[name], []).append(point)
 
     def draw(axes: "Axes") -> None:
+        names = labels(list(lines)[:MOST_LINES], 22)
         for name, points in list(lines.items())[:MOST_LINES]:
             x, y, margin = zip(*sorted(points), strict=True)
-            axes.errorbar(x, y, margin, marker="o", markersize=4, label=label(name, 20))
-        if not numeric:
-            ticks = [label(_text(value), 12) for value in values]
-            axes.set_xticks(range(len(values)), ticks, rotation=90 if len(values) > 4 else 0)
-        axes.set(xlabel=label(key, 60), ylabel=label(next(iter(leading.values()))) if several else "")
-        legend_beside(axes, label(", ".join(name for name in result.vary if name != key), 24) or None)
+            axes.errorbar(x, y, margin, marker="o", markersize=4, label=names[name])
+        if numeric:
+            amount_axis(axes.xaxis, label(key, _LONGEST_KEY), Unit.of_largest(None, values))
+        else:
+            short = labels(map(_text, values), 22)
+            ticks = [short[_text(value)] for value in values]
+            axes.set_xticks(range(len(values)), ticks, rotation=90 if upright else 0)
+            axes.set_xlabel(label(key, _LONGEST_KEY))
+        title = next(iter(leading.values())) if several or len(leading) == 1 else "amount" if unit else "value"
+        amount_axis(axes.yaxis, label(title, _LONGEST_KEY), unit or Unit())
+        legend_beside(axes, "\n".join(labels((name for name in result.vary if name != key), 22).values()) or None)
 
     note = "A whisker is two standard errors, or the bracket."
     note += f" The first {MOST_LINES} lines." if len(lines) > MOST_LINES else ""
-    return [Plot("Along the sweep", draw, note)] if lines else []
+    return [Plot(f"Along the sweep{at_level}", draw, note, 4.4 if upright else 3.0)] if lines else []
 
 
 class SweepView:
@@ -77,18 +92,36 @@ class SweepView:
         shown = [name for name in named if name in present][:_MOST_SHOWN]
         return {name: named[name] for name in shown} or {name: name for name in present[:2]}
 
+    def _unit(self, result: SweepResult) -> Unit | None:
+        """The commands that need a level are those whose leading figures are amounts."""
+        if not self.commands[result.swept].needs_level:
+            return None
+        headline = list(self._leading(result))[:2]
+        each = (figures_of(row.result) for row in result.rows)
+        sizes = [own[name].middle for own in each for name in headline if name in own]
+        return Unit.of_largest(None if "unit" in result.vary else result.unit, sizes)
+
+    def _at_level(self, result: SweepResult) -> str:
+        """The level of the figures, unless they have none or it is varied."""
+        levels = {row.result.level for row in result.rows if row.result}
+        fixed = self.commands[result.swept].needs_level and "level" not in result.vary and len(levels) == 1
+        return f", at the level {percent(levels.pop())}" if fixed else ""
+
     def summary(self, result: SweepResult) -> list[Block]:
-        leading, figures = self._leading(result), [figures_of(row.result) for row in result.rows]
+        leading, unit = self._leading(result), self._unit(result)
+        each = (figures_of(row.result, unit.size if unit else 1.0) for row in result.rows)
+        figures = [{name: replace(own[name], unit=unit) for name in leading if name in own} for own in each]
         rows: list[list[Cell]] = []
         for row, own in zip(result.rows, figures, strict=True):
             cells: list[Cell] = [own.get(name) for name in leading]
             rows.append(
                 [*map(_setting, row.set.values()), *([Figure("failed", None), *cells[1:]] if row.error else cells)]
             )
-        text = f"The sweep ran {result.swept} at {counted(len(rows), 'point')}, on the same random numbers."
+        text = f"The sweep ran {result.swept} at {counted(len(rows), 'point')}{self._at_level(result)}"
+        text += ", on the same random numbers."
         headline = next(iter(leading), "")
         if len(found := [own[headline] for own in figures if headline in own]) > 1:
-            least, most = (pick(found, key=lambda figure: figure.middle).text for pick in (min, max))
+            least, most = (spoken(pick(found, key=lambda figure: figure.middle)) for pick in (min, max))
             text += f" The {leading[headline]} is {least} at its least and {most} at its greatest."
         if result.failed:
             text += f" {result.failed} failed; the warnings say why."
@@ -99,7 +132,9 @@ class SweepView:
         ]
 
     def details(self, result: SweepResult, folder: RunFolder | None) -> list[Block]:
-        return _curves(result, self._leading(result)) if folder else []
+        if folder is None:
+            return []
+        return _curves(result, self._leading(result), self._unit(result), self._at_level(result))
 
     def assumptions(self, result: SweepResult) -> list[str]:
         first = next(row.result for row in result.rows if row.result)

@@ -28,7 +28,7 @@ from dmrisk.methods.tails.order_statistics import attaining_masses, limit_ratio
 from dmrisk.methods.tails.settings import OrderStatistics, TailSettings
 
 BUILT = "built.yaml"
-_CARRIED_OVER = ("seed", "levels", "marginals", "aggregation", "sampling", "evaluate")
+_CARRIED_OVER = ("unit", "seed", "levels", "marginals", "aggregation", "sampling", "evaluate")
 _DECIMALS = 12
 """Coefficients are stated to this many places, which drops the rounding of the linear programme."""
 

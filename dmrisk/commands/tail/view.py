@@ -8,8 +8,9 @@ import numpy as np
 
 from dmrisk.commands.tail.result import BothTails, OrderStatisticsResult, TailResult
 from dmrisk.report.blocks import Block, Cell, LazyRows, Paragraph, Plot, Table
+from dmrisk.report.labels import labels
 from dmrisk.report.numbers import Figure, number, with_error
-from dmrisk.report.plots import BLUE, RED, label, legend_above, log_axis
+from dmrisk.report.plots import BLUE, RED, legend_above, log_axis
 from dmrisk.store.folder import RunFolder
 
 if TYPE_CHECKING:
@@ -163,8 +164,9 @@ def _pair_map(result: TailResult) -> Plot:
         image = axes.imshow(values, cmap="RdBu_r", vmin=-1, vmax=1, interpolation="none")
         axes.figure.colorbar(image, ax=axes, format=lambda value, _: f"{abs(value):g}").set_label("lower  |  upper")
         ticks = range(0, count, -(-count // _MOST_NAMES))
-        axes.set_xticks(ticks, [label(names[k], 12) for k in ticks], rotation=90)
-        axes.set_yticks(ticks, [label(names[k], 12) for k in ticks])
+        texts = list(labels((names[k] for k in ticks), 14).values())
+        axes.set_xticks(ticks, texts, rotation=90)
+        axes.set_yticks(ticks, texts)
         axes.tick_params(length=0)
         for i, j in np.argwhere(np.isfinite(values)) if count <= 8 else ():
             colour = "white" if abs(values[i, j]) > 0.6 else "black"

@@ -1,15 +1,19 @@
 """The plots of a `worstcase` report."""
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from dmrisk.commands.simulated_view import unit_of
 from dmrisk.commands.worstcase.result import DistortionCurves, WorstCasePictures, WorstCaseResult
 from dmrisk.core.arrays import Array
 from dmrisk.report.blocks import Block, Plot
 from dmrisk.report.charts import MOST_LINES, bar_height, bars
-from dmrisk.report.numbers import number, said
-from dmrisk.report.plots import BLUE, GOLD, INK, MUTED, RED, label, legend_above, legend_beside
+from dmrisk.report.labels import labels
+from dmrisk.report.numbers import number, said, significant
+from dmrisk.report.plots import BLUE, GOLD, INK, MUTED, RED, amount_axis, legend_above, legend_beside
+from dmrisk.report.units import Unit
 from dmrisk.results.common import EstimateResult
 
 if TYPE_CHECKING:
@@ -37,8 +41,17 @@ def cases(result: WorstCaseResult) -> dict[str, str]:
     return {key: name for key, name in _CASES.items() if result.es.worst.mix or key not in ("best", "worst")}
 
 
+def _pair_labels(pairs: Iterable[tuple[str, str]], region_room: int, candidate_room: int) -> list[str]:
+    """For each region and candidate. A single region goes without saying, and leaves its room to the candidates."""
+    pairs = list(pairs)
+    regions = labels((region for region, _ in pairs), region_room)
+    alone = len(regions) == 1
+    candidates = labels((candidate for _, candidate in pairs), candidate_room + alone * region_room)
+    return [candidates[name] if alone else f"{regions[region]}: {candidates[name]}" for region, name in pairs]
+
+
 def ladder(result: WorstCaseResult) -> Plot:
-    name = result.leading_name
+    name, unit = result.leading_name, unit_of(result)
     figures: dict[str, EstimateResult] = {c: result.leading[c] for c in cases(result) if not result.leading[c].infinite}
     value = {case: figure.number for case, figure in figures.items()}
     causes = (("center", "best", "the regions", BLUE), ("best", "worst", "the candidates", RED))
@@ -62,10 +75,12 @@ def ladder(result: WorstCaseResult) -> Plot:
         errors = [2 * (figure.stderr or 0.0) for figure in figures.values()]
         axes.errorbar(list(value.values()), list(places.values()), xerr=errors, fmt="o", color=INK, markersize=5)
         for case, figure in figures.items():
-            axes.annotate(said(figure), (value[case], places[case]), (0, 7), textcoords="offset points", ha="center")
+            text = said(figure, size=unit.size)
+            axes.annotate(text, (value[case], places[case]), (0, 7), textcoords="offset points", ha="center")
         axes.set_yticks(list(places.values()), [_CASES[case] for case in figures])
-        axes.set(ylim=(len(figures) - 0.5, -0.8), xlabel=name)
+        axes.set(ylim=(len(figures) - 0.5, -0.8))
         axes.margins(x=0.12)
+        amount_axis(axes.xaxis, name, unit)
         axes.locator_params(axis="x", nbins=5)
         if steps:
             legend_above(axes)
@@ -74,11 +89,11 @@ def ladder(result: WorstCaseResult) -> Plot:
         return Plot("From independent to comonotonic", draw, height=1.8)
     if result.own_regions:
         return Plot("From independent to comonotonic", draw, "Each bar starts at your own model, the centre.")
-    regions, candidates = (float(f"{value[end] - value[start]:.3g}") for start, end, _, _ in steps)
+    changes = [value[end] - value[start] for start, end, _, _ in steps]
+    regions, candidates = (unit.after(significant(abs(change) / unit.size, 3)) for change in changes)
     note = (
-        f"From centre to best, the regions {'lower' if regions < 0 else 'raise'} the {name} by "
-        f"{number(abs(regions), 3)}. "
-        f"From best to worst, the choice of candidates adds {number(candidates, 3)}."
+        f"From centre to best, the regions {'lower' if changes[0] < 0 else 'raise'} the {name} by {regions}. "
+        f"From best to worst, the choice of candidates adds {candidates}."
     )
     return Plot("From independent to comonotonic", draw, note)
 
@@ -89,18 +104,18 @@ def effects(result: WorstCaseResult) -> list[Block]:
         return []
     each = max(_MOST_EFFECTS // len(by_region), 2)
     rows = [
-        (f"{label(region, 12)}: {label(candidate, 18)}", effect)
+        ((region, candidate), effect)
         for region, candidates in by_region.items()
         for candidate, effect in sorted(candidates.items(), key=lambda item: -item[1].number)[:each]
     ]
 
     def draw(axes: "Axes") -> None:
         values, errors = [effect.number for _, effect in rows], [effect.stderr or 0.0 for _, effect in rows]
-        bars(axes, [text for text, _ in rows], values, errors)
+        bars(axes, _pair_labels(dict(rows), 12, 22), values, errors)
         tied = [place for place, (_, effect) in enumerate(rows) if effect.tied]
         axes.plot([values[place] for place in tied], tied, "D", color=GOLD, markersize=5, clip_on=False, zorder=3)
         axes.use_sticky_edges = False
-        axes.set_xlabel(f"change in the worst {name}")
+        amount_axis(axes.xaxis, f"change in the worst {name}", unit_of(result))
 
     note = "One region turns wholly to one candidate, and the rest stay at their worst."
     note += " A diamond marks the worst and its ties."
@@ -111,15 +126,15 @@ def effects(result: WorstCaseResult) -> list[Block]:
 
 def _ascent(result: WorstCaseResult, path: Array, components: list[tuple[str | None, str, float]]) -> Plot:
     paths = {
-        f"{label(region, 9)}: {label(candidate, 14)}": path[:, place] / share
+        (region, candidate): path[:, place] / share
         for place, (region, candidate, share) in enumerate(components)
-        if region in result.effects
+        if region is not None and region in result.effects
     }
     shown = sorted(paths, key=lambda name: min(paths[name]) - max(paths[name]))[:MOST_LINES]
 
     def draw(axes: "Axes") -> None:
-        for name in shown:
-            axes.plot(paths[name], label=name)
+        for pair, name in zip(shown, _pair_labels(shown, 9, 16), strict=True):
+            axes.plot(paths[pair], label=name)
         axes.set(xlabel="step", ylabel="weight", ylim=(-0.03, 1.03))
         axes.locator_params(axis="x", integer=True)
         legend_beside(axes)
@@ -128,25 +143,27 @@ def _ascent(result: WorstCaseResult, path: Array, components: list[tuple[str | N
     return Plot("The path of the gradient ascent", draw, note, 2.6)
 
 
-def _grid(optimum: float, kept: dict[str, list[str]], profiles: dict[str, Array]) -> Plot:
+def _grid(optimum: float, kept: dict[str, list[str]], profiles: dict[str, Array], unit: Unit) -> Plot:
     def draw(axes: "Axes") -> None:
-        for region, rows in list(profiles.items())[:MOST_LINES]:
-            name = f"{label(region, 9)}: {label(kept[region][0], 14)}"
-            axes.plot(*rows.T, "o", markersize=3.5, label=name)
+        shown = [(region, kept[region][0]) for region in list(profiles)[:MOST_LINES]]
+        for (region, _), name in zip(shown, _pair_labels(shown, 9, 16), strict=True):
+            axes.plot(*profiles[region].T, "o", markersize=3.5, label=name)
         axes.axhline(optimum, color=MUTED, linewidth=1, linestyle="--", label="exact optimum")
-        axes.set(xlabel="weight of the named candidate", ylabel="ES")
+        axes.set_xlabel("weight of the named candidate")
+        amount_axis(axes.yaxis, "ES", unit)
         legend_beside(axes)
 
     note = "Each dot is a grid point of one region's kept candidates, with the other regions at their best point."
     return Plot("The grid search", draw, note, 2.6)
 
 
-def _map(kept: dict[str, list[str]], surface: Array | None) -> list[Block]:
+def _map(kept: dict[str, list[str]], surface: Array | None, unit: Unit) -> list[Block]:
     """Kim and Weber's Figure 2."""
     if surface is None or np.ptp(surface[:, 2]) <= _FLAT * np.abs(surface[:, 2]).max():
         return []
     first, second, es = surface.T
-    names = [f"weight of {label(name, 16)} in {label(region, 12)}" for region in kept for name in kept[region][:-1]]
+    regions, candidates = labels(kept, 12), labels((name for each in kept.values() for name in each), 22)
+    names = [f"weight of {candidates[name]} in {regions[region]}" for region in kept for name in kept[region][:-1]]
 
     def draw(axes: "Axes") -> None:
         shades = axes.tricontourf(first, second, es, levels=_SHADES - 1, cmap="YlOrRd")
@@ -157,12 +174,13 @@ def _map(kept: dict[str, list[str]], surface: Array | None) -> list[Block]:
         edges, middles = np.linspace(0, 1, levels.size), (levels[1:, None] + levels[:-1, None]) / 2
         axes.pcolormesh(_SCALE, edges, middles, cmap=shades.cmap, vmin=levels[0], vmax=levels[-1])
         for k in (0, levels.size // 2, -1):
-            text = f"ES {number(float(levels[k]), 10)}"
+            text = f"ES {number(float(levels[k]) / unit.size, 10)}"
             axes.annotate(text, (_SCALE[1], edges[k]), (4, 0), textcoords="offset points", va="center")
         axes.spines["bottom"].set_bounds(0, 1)
 
     rest = " and ".join(f"{names[-1]} in {region}" for region, names in kept.items() if len(names) > 1)
     note = f"The rest of the weight goes to {rest}. The diamond marks the highest point."
+    note += f" The ES is in {unit.words}." if unit.words else ""
     return [
         Plot(
             "The ES over the two free weights",
@@ -178,7 +196,8 @@ def stages(result: WorstCaseResult, pictures: WorstCasePictures) -> list[Block]:
         return []
     ascent = _ascent(result, pictures.ascent, pictures.components)
     free = {region: result.reduce.kept[region] for region in pictures.grid}
-    return [ascent, _grid(result.es.worst.number, free, pictures.grid), *_map(free, pictures.surface)]
+    unit = unit_of(result)
+    return [ascent, _grid(result.es.worst.number, free, pictures.grid, unit), *_map(free, pictures.surface, unit)]
 
 
 def distortions(picture: DistortionCurves) -> list[Block]:
@@ -186,8 +205,9 @@ def distortions(picture: DistortionCurves) -> list[Block]:
         return []
 
     def draw(axes: "Axes") -> None:
+        names = labels(picture.curves, 18)
         for region, curve in list(picture.curves.items())[: MOST_LINES + 2]:
-            axes.plot(picture.levels, curve, label=label(region or "centre", 18))
+            axes.plot(picture.levels, curve, label=names[region] or "centre")
         axes.set(xlabel="level of the loss", ylabel="distortion D")
         legend_beside(axes)
 

@@ -9,7 +9,8 @@ from dmrisk.config.spec import Spec
 from dmrisk.core.errors import listing
 from dmrisk.model.distorted_mix import DistortedMix
 from dmrisk.model.settings import Dependence
-from dmrisk.report.numbers import number, percent, said
+from dmrisk.report.numbers import number, percent
+from dmrisk.report.units import Unit
 from dmrisk.results.common import EstimateResult
 
 _TAILS_IN_DOUBT = 2
@@ -54,9 +55,9 @@ def notes_on_width(copula: DistortedMix, levels: Sequence[float]) -> list[str]:
     return notes
 
 
-def _moved(start: EstimateResult, end: EstimateResult) -> str:
+def _moved(start: EstimateResult, end: EstimateResult, unit: Unit) -> str:
     share = f" ({end.number / start.number - 1:+.1%})" if start.number > 0 else ""
-    return f"from {said(start)} to {said(end)}{share}"
+    return f"from {unit.said(start)} to {unit.said(end)}{share}"
 
 
 def _beyond(first: EstimateResult, second: EstimateResult) -> bool:
@@ -70,22 +71,24 @@ def _least(observed: EstimateResult, copula: DistortedMix) -> float:
     return observed.ci[0] if (copula.own or not copula.regions) and observed.ci else observed.number
 
 
-def region_warnings(copula: DistortedMix, es: ComparisonResult, observed: ObservedResult | None) -> list[str]:
+def region_warnings(
+    copula: DistortedMix, es: ComparisonResult, observed: ObservedResult | None, unit_name: str | None
+) -> list[str]:
     """Where distortions, and not the candidates, set the answer; and where the data are worse than the worst case."""
-    warnings = []
+    warnings, unit = [], Unit.of(unit_name, es.worst.number)
     if copula.regions and not copula.own:
         if _beyond(es.best, es.center) or _beyond(es.center, es.worst):
             nearest = es.best if es.best.number > es.center.number else es.worst
-            moved = f"the regions alone move the ES {_moved(es.center, nearest)}, under the nearest mix"
+            moved = f"the regions alone move the ES {_moved(es.center, nearest, unit)}, under the nearest mix"
             warnings.append(f"the centre lies outside the best and the worst case: {moved}; {_USE_OWN}")
         elif observed and observed.es.ci and es.best.number > max(observed.es.ci[1], _FAR_ABOVE * observed.es.number):
-            moved = f"the regions alone move the centre's ES {_moved(es.center, es.best)}"
+            moved = f"the regions alone move the centre's ES {_moved(es.center, es.best, unit)}"
             warnings.append(
-                f"the best case is far above the observed ES of {said(observed.es)}, and {moved}; {_USE_OWN}"
+                f"the best case is far above the observed ES of {unit.said(observed.es)}, and {moved}; {_USE_OWN}"
             )
     if copula.own and _beyond(es.independent, es.worst):
         warnings.append(
-            f"independent losses give an ES of {said(es.independent)}, above the worst case: offsets that fail in "
+            f"independent losses give an ES of {unit.said(es.independent)}, above the worst case: offsets that fail in "
             "ordinary years lie outside the regions, so to doubt them, start a region at 0"
         )
     if observed and es.worst.ci and _least(observed.es, copula) > es.worst.ci[1]:

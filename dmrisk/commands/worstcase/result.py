@@ -135,6 +135,10 @@ class WorstCaseResult(SimulatedResult, WorstCaseAtLevel):
         return (self.get("capital") or self.es).worst.number
 
     @property
+    def sizes(self) -> tuple[float, ...]:
+        return self.es.worst.number, self.var.worst.number, self.es.comonotonic.number
+
+    @property
     def leading(self) -> ComparisonResult:
         """The figure that the worst mix belongs to: the capital or else the ES, or the VaR if that is infinite."""
         headline = self.capital or self.es

@@ -226,5 +226,5 @@ def run(spec: Spec, context: Context) -> WorstCaseResult:
         sampling=sampling_result(spec, copula, found.effort),
         by_level=sorted(by_level, key=lambda at: at.level) if spec.levels else None,
         converged=found.converged,
-        warnings=[*warnings, *region_warnings(copula, by_level[0].es, observed), *of_the_fit],
+        warnings=[*warnings, *region_warnings(copula, by_level[0].es, observed, spec.unit), *of_the_fit],
     )

@@ -14,11 +14,15 @@ from dmrisk.commands.simulated_view import (
     sampling_assumptions,
     scatter_plot,
     table_blocks,
+    unit_of,
+    words_of,
 )
 from dmrisk.commands.worstcase import plots
 from dmrisk.commands.worstcase.result import AscentResult, GridResult, WorstCasePictures, WorstCaseResult
+from dmrisk.commands.worstcase.worst_mix import cause, mix_data, mix_table
 from dmrisk.report.blocks import Block, Cell, Paragraph, Table
-from dmrisk.report.numbers import MOST_DIGITS, bracket, number, percent, rounded, said, sampled, share
+from dmrisk.report.numbers import MOST_DIGITS, number, percent, said, share
+from dmrisk.report.units import Unit
 from dmrisk.results.common import EstimateResult
 from dmrisk.store.folder import RunFolder
 
@@ -34,8 +38,12 @@ _UNSEEN_SHARE = 5e-4
 """A smaller change would be shown as 0.0%."""
 
 
-def _answer(result: WorstCaseResult) -> Paragraph:
-    level, figure, exact = percent(result.level), result.capital or result.es, bool(result.simulations)
+def _centre(result: WorstCaseResult) -> str:
+    return "the simulated years as they are" if result.simulations else "the spec's centre copula alone"
+
+
+def _answer(result: WorstCaseResult) -> str:
+    level, figure, say = percent(result.level), result.capital or result.es, partial(words_of, result)
     name = f"capital, {result.capital.words} at {level}," if result.capital else f"expected shortfall at {level}"
     subject = f"{'Net of treaties, the' if result.treaties else 'The'} {name}"
     if figure.worst.infinite:
@@ -43,18 +51,16 @@ def _answer(result: WorstCaseResult) -> Paragraph:
         causes = ", ".join(names[:_MOST_NAMED]) + (" and others" if names[_MOST_NAMED:] else "")
         text = f"{subject} is infinite, as the loss from {causes} has no finite mean."
         verb = "can be as large as" if result.var.worst.number >= result.var.center.number else "is at most"
-        return Paragraph(f"{text} The VaR {verb} {said(result.var.worst)}.", lead=True)
+        return f"{text} The VaR {verb} {say(result.var.worst)}. {cause(result)}".strip()
     if not figure.worst.mix:
-        text = f"{subject} is {said(figure.worst, exact)}."
-        return Paragraph(f"{text} The spec has no regions, so the centre copula is the whole model.", lead=True)
-    today, change = said(figure.center, exact), figure.worst.number - figure.center.number
-    centre = "the simulated years give" if result.simulations else "the centre copula alone gives"
+        return f"{subject} is {say(figure.worst)}. The spec has no regions, so this is your own model, the centre."
+    today, change = say(figure.center), figure.worst.number - figure.center.number
     verb = "can be as large as" if change >= 0 else "is, within these regions, at most"
-    text = f"{subject} {verb} {said(figure.worst, exact)}."
-    if figure.center.number <= 0 or abs(change) < _UNSEEN_SHARE * figure.center.number:
-        return Paragraph(f"{text} {centre.capitalize()} {today}.", lead=True)
-    gap = f"{abs(change) / figure.center.number:.1%} {'more' if change > 0 else 'less'}"
-    return Paragraph(f"{text} That is {gap} than the {today} that {centre}.", lead=True)
+    compared = f"Your own model, the centre, gives {today}."
+    if figure.center.number > 0 and abs(change) >= _UNSEEN_SHARE * figure.center.number:
+        gap = f"{abs(change) / figure.center.number:.1%} {'more' if change > 0 else 'less'}"
+        compared = f"That is {gap} than the {today} of your own model, the centre."
+    return f"{subject} {verb} {say(figure.worst)}. {compared} {cause(result)}"
 
 
 def _own_regions(result: WorstCaseResult) -> list[Block]:
@@ -80,7 +86,8 @@ def _output(result: WorstCaseResult) -> list[Block]:
     if not (output := result.output):
         return []
     by_var = result.capital and result.capital.measure == "var"
-    figure = f"VaR is {number(output.var)}" if by_var else f"ES is {number(output.es)}"
+    amount = unit_of(result).amount
+    figure = f"VaR is {amount(output.var)}" if by_var else f"ES is {amount(output.es)}"
     text = f"{output.rows:,} years under the worst mix are in {output.file}. Their {figure}."
     if result.treaties:
         text += " That is net; the " + ("file has the gross losses." if result.simulations else "columns add up to it.")
@@ -92,53 +99,31 @@ def _capital_ladder(result: WorstCaseResult) -> list[Block]:
         return []
     rows: list[list[Cell]] = [[name, cell_of(result, capital[case])] for case, name in plots.cases(result).items()]
     strong = [index for index, cells in enumerate(rows) if cells[0] == ("worst" if capital.worst.mix else "centre")]
-    note = f"The mean is {said(capital.mean, bool(result.simulations))}" + (
-        " under the worst mix." if capital.worst.mix else "."
-    )
+    note = f"The mean is {words_of(result, capital.mean)}" + (" under the worst mix." if capital.worst.mix else ".")
     return [Table("", ["", "capital"], rows, note, strong, name="capital")]
 
 
 def _ladder(result: WorstCaseResult) -> Table:
-    cell = partial(cell_of, result)
+    cell, unit = partial(cell_of, result), unit_of(result)
     rows: list[list[Cell]] = [
         [name, cell(result.var[case]), cell(result.es[case])] for case, name in plots.cases(result).items()
     ]
     note, regions = error_note(result), bool(result.es.worst.mix)
     if regions:
+        note += f" The centre is {_centre(result)}."
         note += " Best and worst are over the candidates, for each measure on its own."
     if outer := result.bounds:
-        rows.insert(0, ["best of any copula", bracket(outer.var.best), bracket(outer.es.best)])
+        rows.insert(0, ["best of any copula", unit.bracket(outer.var.best), unit.bracket(outer.es.best)])
         # The worst ES is the comonotonic one above it, so it gets the same digits.
-        rows.append(["worst of any copula", bracket(outer.var.worst), bracket(outer.es.worst, MOST_DIGITS)])
+        rows.append(["worst of any copula", unit.bracket(outer.var.worst), unit.bracket(outer.es.worst, MOST_DIGITS)])
         note += " The outer rows are proven ranges, which `dmrisk bounds` narrows."
     if observed := result.observed:
         figures = (observed.var, observed.es)
-        rows.append(["observed", *(sampled(each) if each.stderr is None else cell(each) for each in figures)])
+        rows.append(["observed", *(unit.sampled(each) if each.stderr is None else cell(each) for each in figures)])
     strong = [index for index, cells in enumerate(rows) if cells[0] == ("worst" if regions else "centre")]
     return Table(
         "", ["", f"VaR {percent(result.level)}", f"ES {percent(result.level)}"], rows, note, strong, name="figures"
     )
-
-
-def _mix_text(mix: dict[str, float]) -> str:
-    return " + ".join(name if len(mix) == 1 else f"{weight:.3g} {name}" for name, weight in mix.items())
-
-
-def _worst_mix(result: WorstCaseResult) -> list[Block]:
-    rows: list[list[Cell]] = []
-    for region, mix in result.leading.worst.mix.items():
-        effects = result.effects.get(region)
-        ties = [name for name, effect in (effects or {}).items() if effect.tied and name not in mix]
-        everyone = effects and len(ties) > 1 and all(effect.tied for effect in effects.values())
-        rows.append(
-            [
-                region,
-                _mix_text(mix),
-                "all candidates" if everyone else ", ".join(ties) or "none" if effects else "(fixed)",
-            ]
-        )
-    title = "Worst mix" if result.leading is result.es else f"Mix with the worst {result.leading_name}"
-    return [Table(title, ["region", "copula", "tied within the error"], rows, name="worst_mix")] if rows else []
 
 
 def _by_level(result: WorstCaseResult) -> list[Block]:
@@ -150,15 +135,17 @@ def _by_level(result: WorstCaseResult) -> list[Block]:
 
 
 def summary(result: WorstCaseResult) -> list[Block]:
-    estimation = estimation_blocks(result.estimation, result.es.best, result.es.center, result.es.worst)
+    estimation = estimation_blocks(
+        result.estimation, unit_of(result), result.es.best, result.es.center, result.es.worst
+    )
     blocks = [
-        _answer(result),
+        Paragraph(_answer(result), lead=True),
         *_capital_ladder(result),
         _ladder(result),
         *estimation,
         *_by_level(result),
         *_own_regions(result),
-        *_worst_mix(result),
+        *mix_table(result),
     ]
     blocks += statement_blocks(result, (result.capital or result.es).worst, result.capital, bool(result.es.worst.mix))
     if result.sampling.importance != "none":
@@ -166,50 +153,36 @@ def summary(result: WorstCaseResult) -> list[Block]:
     return [*blocks, *table_blocks(result), *_output(result)]
 
 
-def _stages(worst: EstimateResult, ascent: AscentResult, grid: GridResult) -> Table:
-    digits = len(said(worst).replace(",", "").replace(".", "").lstrip("-0"))
+def _stages(worst: EstimateResult, ascent: AscentResult, grid: GridResult, unit: Unit) -> Table:
+    digits = len(said(worst, size=unit.size).replace(",", "").replace(".", "").lstrip("-0"))
     rows: list[list[Cell]] = [
         [
             f"gradient ascent, {ascent.iterations} steps",
-            rounded(ascent.value, digits),
-            rounded(ascent.gap, 2),
+            unit.cell(ascent.value, digits),
+            unit.cell(ascent.gap, 2),
         ],
         [
             f"grid search, {number(grid.points)} points",
-            rounded(grid.value, digits),
-            rounded(grid.gap, 2),
+            unit.cell(grid.value, digits),
+            unit.cell(grid.gap, 2),
         ],
-        ["exact optimum", rounded(worst.number, digits), None],
+        ["exact optimum", unit.cell(worst.number, digits), None],
     ]
     note = "The first two are Kim and Weber's stages. The headline is the exact optimum over all candidates."
     return Table("How close each stage came", ["stage", "ES", "short by"], rows, note, name="stages")
 
 
-def _mix_data(result: WorstCaseResult) -> list[Block]:
-    """The numbers behind the worst mix and the plot of the effects."""
-    weights: list[list[Cell]] = [
-        [region, name, weight] for region, mix in result.leading.worst.mix.items() for name, weight in mix.items()
-    ]
-    effects: list[list[Cell]] = [
-        [region, name, cell_of(result, effect), "yes" if effect.tied else "no"]
-        for region, each in result.effects.items()
-        for name, effect in each.items()
-    ]
-    data = partial(Table, most_on_page=0)
-    tables = [
-        data("Weights of the worst mix", ["region", "copula", "weight"], weights, name="worst_weights"),
-        data("What each candidate does", ["region", "copula", "change", "tied"], effects, name="effects"),
-    ]
-    return [table for table in tables if table.rows]
-
-
 def details(result: WorstCaseResult, folder: RunFolder | None) -> list[Block]:
-    stages = [_stages(result.es.worst, result.sa, result.saa)] if result.effects and result.sa and result.saa else []
-    tables = [*portfolio_details(result), *stages, *_mix_data(result), *estimation_details(result.estimation)]
+    stages = (
+        [_stages(result.es.worst, result.sa, result.saa, unit_of(result))]
+        if result.effects and result.sa and result.saa
+        else []
+    )
+    tables = [*portfolio_details(result), *stages, *mix_data(result), *estimation_details(result.estimation)]
     if folder is None:
         return tables
     pictures = read_pictures(WorstCasePictures, folder)
-    tails = {} if pictures.center_tail is None else {"centre alone": pictures.center_tail}
+    tails = {} if pictures.center_tail is None else {"your model (the centre)": pictures.center_tail}
     tails["worst mix" if result.es.worst.mix else "this model"] = pictures.tail
     blocks = [plots.ladder(result), *plots.effects(result), loss_tails(tails, result)]
     blocks += [*allocation_plot(result, result.capital), *tables, *(plots.stages(result, pictures) if stages else ())]

@@ -9,6 +9,7 @@ from dmrisk.core.frozen import frozen
 from dmrisk.estimation.effort import SamplingEffort
 from dmrisk.estimation.errors import FACTOR
 from dmrisk.estimation.euler import Breakdown, breakdown
+from dmrisk.estimation.plotted_tail import answered_tail
 from dmrisk.estimation.simulation import Simulation
 from dmrisk.methods.capital.sampled import sampled_statement
 from dmrisk.methods.capital.statement import Books, LossFigures, Statement
@@ -110,7 +111,7 @@ def evaluate(
     return Evaluation(
         levels=list(found),
         stop_loss=[_premium(simulation, StopLoss(retention)) for retention in retentions],
-        tail=plan.pilot.exceedance(plan.over.mixtures.fixed, levels[0]),
+        tail=answered_tail(simulation.answer(VaR(levels[0])), plan.pilot, levels[0]),
         effort=SamplingEffort.of(simulation, parts[0].efficiency),
         converged=simulation.converged(levels),
         warnings=[*simulation.warnings(levels), *chain.from_iterable(warnings), *doubts],

@@ -12,6 +12,7 @@ from dmrisk.core.arrays import Array, Progress
 from dmrisk.core.frozen import frozen
 from dmrisk.estimation.effort import SamplingEffort
 from dmrisk.estimation.euler import Breakdown, breakdown
+from dmrisk.estimation.plotted_tail import answered_tail
 from dmrisk.estimation.refinement import Answer
 from dmrisk.estimation.simulation import Simulation
 from dmrisk.methods.capital.sampled import sampled_statement
@@ -186,11 +187,12 @@ def worst_case(
     """The figures at `levels`, of which the first is the main one. The simulation may have further levels."""
     plan, question, headline = simulation.plan, simulation.plan.question, simulation.headline(levels[0])
     comparisons, warnings = zip(*(_compare(simulation, level) for level in levels), strict=True)
-    exceedance = {MIX: plan.main.pilot.exceedance(headline.found.weights, levels[0])}
-    if (as_it_is := plan.main.over.as_it_is) is not None:
-        exceedance[CENTER] = plan.main.pilot.exceedance(as_it_is, levels[0])
-    elif CENTER in plan.sets:
-        exceedance[CENTER] = plan.sets[CENTER].pilot.exceedance(np.ones(1), levels[0])
+    exceedance = {MIX: answered_tail(headline, plan.main.pilot, levels[0])}
+    if plan.main.over.as_it_is is not None or CENTER in plan.sets:
+        over, side = _cases(simulation)[CENTER]
+        exceedance[CENTER] = answered_tail(
+            simulation.answer(VaR(levels[0]), over, side), plan.sets[over].pilot, levels[0]
+        )
     parts = None
     if (question.aggregate.divisible and not question.tails.infinite) or question.settings.importance != "none":
         groups = books.groups if books else None
