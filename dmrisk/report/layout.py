@@ -27,22 +27,28 @@ def width_of(text: str) -> int:
     return sum(2 if is_wide(c) else 0 if unicodedata.combining(c) else 1 for c in text)
 
 
-def fitting(text: str, width: int) -> int:
-    """How many of its first characters fit into `width`."""
+def start_of(text: str, width: int) -> str:
+    """As much of the text as fits into `width`."""
     used = 0
     for count, character in enumerate(text):
         if (used := used + width_of(character)) > width:
-            return count
-    return len(text)
+            return text[:count]
+    return text
+
+
+def shortened(text: str, most: int) -> str:
+    """A long name loses its middle, since numbered copies differ at the end."""
+    if width_of(text) <= most:
+        return text
+    return f"{start_of(text, most - 1 - most // 3)}…{start_of(text[::-1], most // 3)[::-1]}"
 
 
 def _parts(word: str) -> Iterator[str]:
     for part in filter(None, _SEPARATOR.split(word)):
         too_long = width_of(part.rstrip()) > LONGEST_WORD
         while too_long and width_of(part.rstrip()) > _CHUNK:
-            cut = fitting(part, _CHUNK)
-            yield part[:cut]
-            part = part[cut:]
+            yield (chunk := start_of(part, _CHUNK))
+            part = part.removeprefix(chunk)
         yield part
 
 

@@ -7,25 +7,27 @@ from markupsafe import Markup, escape
 from dmrisk.core.frozen import frozen
 from dmrisk.core.text import printable
 from dmrisk.report.blocks import Table
-from dmrisk.report.layout import Widths, pieces, shown_text
+from dmrisk.report.layout import Widths, pieces, shortened, shown_text
 
 _PHONE, _PHONE_SMALL, _PAGE, _PAGE_SMALL = 40, 48, 74, 90
 """The digits that fit across 375 px and across A4, in the usual and in small type of the widest system font."""
-_LONGEST_FOOTER = 70
-"""In characters, beside the page's number."""
+_LONGEST_FOOTER = 40
+"""Of the run's name and of its folder, which share a line with the page's number."""
+_KEPT_WHOLE = re.compile(r"\d[\d.]*e-\d+|\d{4}-\d\d-\d\d|\d[\d,.]* (?:m|bn|tn)\b")
+"""In a sentence, a browser would break these at their hyphen, or before their scale."""
 _UNBREAKABLE = re.compile(r"[\w.,]*", re.ASCII)
 """No browser breaks these by itself."""
 
 
 def prose(text: str) -> Markup:
     """Escaped text, with our commands in backticks set as code."""
-    return Markup(re.sub(r"`(dmrisk [\w -]+)`", r"<code>\1</code>", str(escape(text))))
+    whole = _KEPT_WHOLE.sub(r'<span class="together">\g<0></span>', str(escape(text)))
+    return Markup(re.sub(r"`(dmrisk [\w -]+)`", r"<code>\1</code>", whole))
 
 
 def css_string(text: str) -> Markup:
     """A quoted string for the style sheet, in which nothing can end the string or the element."""
-    text = printable(text)
-    text = text if len(text) <= _LONGEST_FOOTER else f"{text[: _LONGEST_FOOTER // 2]}…{text[-_LONGEST_FOOTER // 2 :]}"
+    text = shortened(printable(text), _LONGEST_FOOTER)
     return Markup('"' + "".join(c if c.isalnum() else f"\\{ord(c):06x}" for c in text) + '"')
 
 

@@ -99,7 +99,7 @@ def test_no_candidate_is_named_where_all_tie(tmp_path):
     document = small_spec(sampling={"samples": 1024})
     document["dependence"]["regions"] = [{"name": "low", "distortion": "band", "from": 0, "to": 0.1}]
     printed = " ".join(cli("worstcase", write_spec(tmp_path / "a.yaml", document), "--no-report").stdout.split())
-    assert "All candidates give that figure" in printed and "low any candidate" in printed
+    assert "all candidates tie" in printed and "low any candidate" in printed
     assert "gumbel" not in printed and "free" not in printed
 
 

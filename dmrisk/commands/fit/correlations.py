@@ -6,6 +6,7 @@ from itertools import combinations
 
 from dmrisk.commands.fit.parameters import matrices
 from dmrisk.commands.fit.result import FitResult
+from dmrisk.methods.fit.results import CopulaResult
 from dmrisk.report.blocks import Block, Cell, LazyRows, Plot, Table
 from dmrisk.report.heat_map import HEIGHT, MOST_MAPPED, heat_map
 from dmrisk.report.numbers import Figure
@@ -33,16 +34,23 @@ def _matrix(
     return [table, Plot(title, draw, f"{note} The run's result.json has every figure.", HEIGHT)]
 
 
+def _of_the_best(key: str, rows: str, fits: dict[str, CopulaResult], columns: list[str], plots: bool) -> list[Block]:
+    """Of the first fit that has a matrix. One of independent groups has several."""
+    each = ((copula, list(matrices(fit, columns))) for copula, fit in fits.items())
+    copula, found = next((item for item in each if item[1]), ("", []))
+    blocks: list[Block] = []
+    for count, (place, names, matrix) in enumerate(found, 1):
+        title = f"Correlations of {copula}{f', {place},' if place else ''} on {rows}"
+        note = "Of the copulas that have a matrix, this one fits these rows best."
+        blocks += _matrix(key if count == 1 else f"{key}_{count}", title, names, matrix, note, plots)
+    return blocks
+
+
 def correlation_blocks(result: FitResult, plots: bool) -> list[Block]:
-    """Kendall's tau of the data, and the matrices of the best copula that has any."""
     columns, blocks = list(result.marginals), list[Block]()
     if result.kendall_tau and len(columns) > 1:
         blocks += _matrix("kendall_tau", "Kendall's tau", columns, result.kendall_tau, _TAU, plots)
-    for copula, fit in result.copulas.items():
-        if found := list(matrices(fit, columns)):
-            for count, (place, names, matrix) in enumerate(found, 1):
-                key = "correlations" if count == 1 else f"correlations_{count}"
-                title = f"Correlations of the copula {copula}{f', {place}' if place else ''}"
-                blocks += _matrix(key, title, names, matrix, "It is the best fit to all rows that has a matrix.", plots)
-            break
+    blocks += _of_the_best("correlations", "all rows", result.copulas, columns, plots)
+    if result.center.rows < result.observations:
+        blocks += _of_the_best("center_correlations", "the centre's rows", result.center.copulas, columns, plots)
     return blocks

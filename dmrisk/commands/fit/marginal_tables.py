@@ -4,7 +4,7 @@ from dmrisk.commands.fit.parameters import each_parameter, parameter_text, tenth
 from dmrisk.commands.fit.result import FitResult
 from dmrisk.methods.fit.results import DistributionFit, GoodnessTest, GpdFit, MarginalResult
 from dmrisk.report.blocks import Block, Cell, Table
-from dmrisk.report.numbers import Figure, estimate, share
+from dmrisk.report.numbers import Figure, estimate, rounded, share
 from dmrisk.report.units import Unit
 from dmrisk.results.common import EstimateResult
 
@@ -77,7 +77,13 @@ def marginal_details(result: FitResult) -> list[Block]:
     for name, fit in result.marginals.items():
         for kind, part in _parts(fit).items():
             if part.tests:
-                tests.append([name, kind, *(cell for t in part.tests.values() for cell in (t.statistic, _p_value(t)))])
+                tests.append(
+                    [
+                        name,
+                        kind,
+                        *(cell for t in part.tests.values() for cell in (rounded(t.statistic, 3), _p_value(t))),
+                    ]
+                )
             if isinstance(part, DistributionFit):
                 ranked += [
                     [name, f.family, parameter_text(f.params, f.stderr), tenths(f.aic)] for f in part.ranking or ()

@@ -13,7 +13,7 @@ from dmrisk.report.charts import MOST_LINES
 from dmrisk.report.figures import figures_of
 from dmrisk.report.labels import label, labels
 from dmrisk.report.layout import width_of
-from dmrisk.report.numbers import Figure, counted, percent
+from dmrisk.report.numbers import Figure, counted, number, percent
 from dmrisk.report.plots import amount_axis, legend_beside
 from dmrisk.report.units import Unit, spoken
 from dmrisk.store.folder import RunFolder
@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 
 _MOST_SHOWN = 3
 """More figures would not fit the terminal."""
+_TYPED_DIGITS = 12
+"""More than anybody types for a varied key."""
 _TICK_ROOM = 36
 """The letters that fit along the axis beside the legend. Longer values stand upright, on a higher plot."""
 _LONGEST_KEY = 120
@@ -30,6 +32,8 @@ _LONGEST_KEY = 120
 
 
 def _text(value: Any) -> str:
+    if _is_number(value):
+        return number(value, _TYPED_DIGITS)
     return value if isinstance(value, str) else flow(value)
 
 
@@ -38,19 +42,19 @@ def _is_number(value: Any) -> bool:
 
 
 def _setting(value: Any) -> Cell:
-    """A value of a varied key, spelt as in a spec."""
     return Figure(_text(value), value) if _is_number(value) else _text(value)
 
 
 def _curves(result: SweepResult, leading: dict[str, str], unit: Unit | None, at_level: str) -> list[Block]:
     key, values = max(result.vary.items(), key=lambda item: len(item[1]))
     numeric = all(map(_is_number, values))
-    several = len(result.vary) > 1
+    further = [name for name, own in result.vary.items() if name != key and len(own) > 1]
+    several = bool(further)
     upright = not numeric and len(values) * max(width_of(_text(value)) + 2 for value in values) > _TICK_ROOM
     lines: dict[str, list[tuple[float, float, float]]] = {}
     for row in result.rows:
         figures, x = figures_of(row.result), row.set[key]
-        others = ", ".join(_text(value) for name, value in row.set.items() if name != key)
+        others = "; ".join(_text(row.set[name]) for name in further)
         for name in list(leading)[: 1 if several else None]:
             if name in figures and math.isfinite(figures[name].middle):
                 point = x if numeric else values.index(x), figures[name].middle, figures[name].margin
@@ -70,7 +74,7 @@ def _curves(result: SweepResult, leading: dict[str, str], unit: Unit | None, at_
             axes.set_xlabel(label(key, _LONGEST_KEY))
         title = next(iter(leading.values())) if several or len(leading) == 1 else "amount" if unit else "value"
         amount_axis(axes.yaxis, label(title, _LONGEST_KEY), unit or Unit())
-        legend_beside(axes, "\n".join(labels((name for name in result.vary if name != key), 22).values()) or None)
+        legend_beside(axes, "\n".join(labels(further, 22).values()) or None)
 
     note = "A whisker is two standard errors, or the bracket."
     note += f" The first {MOST_LINES} lines." if len(lines) > MOST_LINES else ""

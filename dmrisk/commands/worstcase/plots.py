@@ -145,9 +145,10 @@ def _ascent(result: WorstCaseResult, path: Array, components: list[tuple[str | N
 
 def _grid(optimum: float, kept: dict[str, list[str]], profiles: dict[str, Array], unit: Unit) -> Plot:
     def draw(axes: "Axes") -> None:
-        shown = [(region, kept[region][0]) for region in list(profiles)[:MOST_LINES]]
-        for (region, _), name in zip(shown, _pair_labels(shown, 9, 16), strict=True):
-            axes.plot(*profiles[region].T, "o", markersize=3.5, label=name)
+        pairs = [(region, name) for region in kept for name in kept[region]]
+        names = dict(zip(pairs, _pair_labels(pairs, 9, 16), strict=True))
+        for region, rows in list(profiles.items())[:MOST_LINES]:
+            axes.plot(*rows.T, "o", markersize=3.5, label=names[region, kept[region][0]])
         axes.axhline(optimum, color=MUTED, linewidth=1, linestyle="--", label="exact optimum")
         axes.set_xlabel("weight of the named candidate")
         amount_axis(axes.yaxis, "ES", unit)

@@ -21,7 +21,7 @@ from dmrisk.commands.worstcase import plots
 from dmrisk.commands.worstcase.result import AscentResult, GridResult, WorstCasePictures, WorstCaseResult
 from dmrisk.commands.worstcase.worst_mix import cause, mix_data, mix_table
 from dmrisk.report.blocks import Block, Cell, Paragraph, Table
-from dmrisk.report.numbers import MOST_DIGITS, number, percent, said, share
+from dmrisk.report.numbers import MOST_DIGITS, Figure, number, percent, said, share
 from dmrisk.report.units import Unit
 from dmrisk.results.common import EstimateResult
 from dmrisk.store.folder import RunFolder
@@ -110,7 +110,7 @@ def _ladder(result: WorstCaseResult) -> Table:
     ]
     note, regions = error_note(result), bool(result.es.worst.mix)
     if regions:
-        note += f" The centre is {_centre(result)}."
+        note += f" The centre is your own model: {_centre(result)}."
         note += " Best and worst are over the candidates, for each measure on its own."
     if outer := result.bounds:
         rows.insert(0, ["best of any copula", unit.bracket(outer.var.best), unit.bracket(outer.es.best)])
@@ -154,19 +154,15 @@ def summary(result: WorstCaseResult) -> list[Block]:
 
 
 def _stages(worst: EstimateResult, ascent: AscentResult, grid: GridResult, unit: Unit) -> Table:
-    digits = len(said(worst, size=unit.size).replace(",", "").replace(".", "").lstrip("-0"))
+    def cell(value: float | None) -> Figure | None:
+        """With the digits of the worst ES."""
+        figure = EstimateResult(value=value, stderr=worst.stderr)
+        return None if value is None else Figure(said(figure, size=unit.size), value, unit=unit)
+
     rows: list[list[Cell]] = [
-        [
-            f"gradient ascent, {ascent.iterations} steps",
-            unit.cell(ascent.value, digits),
-            unit.cell(ascent.gap, 2),
-        ],
-        [
-            f"grid search, {number(grid.points)} points",
-            unit.cell(grid.value, digits),
-            unit.cell(grid.gap, 2),
-        ],
-        ["exact optimum", unit.cell(worst.number, digits), None],
+        [f"gradient ascent, {ascent.iterations} steps", cell(ascent.value), unit.cell(ascent.gap, 2)],
+        [f"grid search, {number(grid.points)} points", cell(grid.value), unit.cell(grid.gap, 2)],
+        ["exact optimum", cell(worst.number), None],
     ]
     note = "The first two are Kim and Weber's stages. The headline is the exact optimum over all candidates."
     return Table("How close each stage came", ["stage", "ES", "short by"], rows, note, name="stages")
