@@ -21,6 +21,7 @@ def answered_tail(answer: Answer, pilot: Pilot, level: float) -> Array:
     most = max(min(PLOT_REACH * (1 - level), 0.9), 1 - level)
     wanted = np.union1d(np.geomspace((1 - level) / PLOT_REACH, most, PLOT_POINTS), [1 - level])
     wanted = wanted[wanted <= tail[0]]
+    losses = [curves.snapped(loss) for loss in np.interp(-np.log(wanted), -np.log(tail), curves.nodes)]
     rough = pilot.exceedance(weights, level)
     below = (rough[1] > tail[0]) & (rough[1] <= most) & (rough[0] <= curves.nodes[0])
-    return np.hstack([[np.interp(-np.log(wanted), -np.log(tail), curves.nodes), wanted], rough[:, below]])
+    return np.hstack([[losses, wanted], rough[:, below]])

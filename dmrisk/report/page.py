@@ -7,7 +7,7 @@ from typing import Any
 from dmrisk.core.process import without_collection
 from dmrisk.core.text import without_controls
 from dmrisk.report.blocks import Block, Paragraph, Plot, Table, View, main_table
-from dmrisk.report.plots import svg
+from dmrisk.report.plots import svgs
 from dmrisk.report.repairs import repair_tables
 from dmrisk.results.common import RunResult
 from dmrisk.store.folder import REPORT, SPEC, RunFolder
@@ -31,9 +31,10 @@ def _in_order(summary: Sequence[Block], details: Sequence[Block]) -> list[Block]
 
 def _parts(blocks: Sequence[Block]) -> list[dict[str, Any]]:
     parts: list[dict[str, Any]] = []
-    for index, block in enumerate(blocks):
+    drawn = iter(svgs([block for block in blocks if isinstance(block, Plot)]))
+    for block in blocks:
         if isinstance(block, Plot):
-            parts.append({"kind": "plot", "block": block, "svg": svg(block, index)})
+            parts.append({"kind": "plot", "block": block, "svg": next(drawn)})
         else:
             parts.append({"kind": "text" if isinstance(block, Paragraph) else "table", "block": block})
     return parts

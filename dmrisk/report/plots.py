@@ -1,7 +1,8 @@
-"""The look of every plot, and its conversion to inline SVG. Only `svg` imports matplotlib."""
+"""The look of every plot, and its conversion to inline SVG. Only `svgs` imports matplotlib."""
 
 import re
 import warnings
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from dmrisk.report.blocks import Plot
@@ -32,6 +33,7 @@ _STYLE: dict[Any, Any] = {
     "font.size": 9.5,
     "axes.spines.top": False,
     "axes.spines.right": False,
+    "axes.titley": 1.0,  # No plot has a title, so no time goes into placing one.
     "axes.edgecolor": MUTED,
     "axes.formatter.useoffset": False,
     "axes.formatter.limits": (-4, 6),
@@ -97,29 +99,40 @@ def _wrap_titles(axes: "Axes") -> bool:
     return changed
 
 
-def svg(plot: Plot, place: int) -> str:
-    """The plot as an SVG element that scales with the page. `place` keeps its ids apart from other plots'."""
-    load_matplotlib()
-    import matplotlib
-    from cycler import cycler
+def _svg(plot: Plot) -> str:
     from matplotlib.figure import Figure
 
     from dmrisk.report.canvas import POINTS_PER_INCH, Canvas
 
+    figure = Figure(figsize=(WIDTH, plot.height), dpi=POINTS_PER_INCH)
+    canvas = Canvas(figure)
+    axes = figure.add_subplot()
+    plot.draw(axes)
+    figure.tight_layout(pad=_PAD)
+    _thin_ticks(axes)
+    if _wrap_titles(axes):
+        figure.tight_layout(pad=_PAD)
+    element = canvas.finish()
+    element = re.sub(r'<g id="[^"]*"', "<g", element[element.index("<svg") :])
+    return re.sub(r' (width|height)="[\d.]+pt"| xmlns(:xlink)?="[^"]*"', "", element, count=4)
+
+
+def svgs(plots: Sequence[Plot]) -> list[str]:
+    """The plots of one page, as SVG elements that scale with it and share no ids."""
+    if not plots:
+        return []
+    load_matplotlib()
+    import matplotlib
+    from cycler import cycler
+
     # A user's matplotlibrc may ask for LaTeX, or for anything else that the page cannot use.
     defaults = {key: matplotlib.rcParamsDefault[key] for key in matplotlib.rcParamsDefault if key != "backend"}
-    style: Any = defaults | _STYLE | {"svg.hashsalt": f"dmrisk-{place}", "axes.prop_cycle": cycler(color=SERIES)}
+    style: Any = defaults | _STYLE | {"axes.prop_cycle": cycler(color=SERIES)}
+    elements = []
     with matplotlib.rc_context(style), warnings.catch_warnings():
         # Text stays text in the SVG, so the browser supplies the glyphs that matplotlib's own font lacks.
         warnings.filterwarnings("ignore", message="Glyph .* missing")
-        figure = Figure(figsize=(WIDTH, plot.height), dpi=POINTS_PER_INCH)
-        canvas = Canvas(figure)
-        axes = figure.add_subplot()
-        plot.draw(axes)
-        figure.tight_layout(pad=_PAD)
-        _thin_ticks(axes)
-        if _wrap_titles(axes):
-            figure.tight_layout(pad=_PAD)
-        element = canvas.finish()
-    element = re.sub(r'<g id="[^"]*"', "<g", element[element.index("<svg") :])
-    return re.sub(r' (width|height)="[\d.]+pt"| xmlns(:xlink)?="[^"]*"', "", element, count=4)
+        for place, plot in enumerate(plots):
+            matplotlib.rcParams["svg.hashsalt"] = f"dmrisk-{place}"
+            elements.append(_svg(plot))
+    return elements

@@ -116,6 +116,11 @@ def test_the_tail_of_many_marginals_passes_through_the_var(run):
     assert np.interp(0.001, tails, losses) == pytest.approx(folder.result()["var"]["center"]["value"], rel=2e-3)
 
 
+def test_the_tail_of_a_layer_stays_within_it(run):
+    losses = RunFolder(run("worstcase-layer")[1]).read_json("pictures.json")["tail"][0]
+    assert 0 == min(losses) < max(losses) <= 9
+
+
 def test_the_page_of_a_fit_shows_its_columns_and_correlations(run):
     folder = run("fit-many")[1]
     tables, result = tables_of(folder), RunFolder(folder).result()
