@@ -1,20 +1,16 @@
 """`report.html`: one self-contained page, built from the run folder alone."""
 
-import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from dmrisk.core.process import without_collection
 from dmrisk.core.text import without_controls
 from dmrisk.report.blocks import Block, Paragraph, Plot, Table, View, main_table
-from dmrisk.report.plots import svg
+from dmrisk.report.plots import svgs
 from dmrisk.report.repairs import repair_tables
 from dmrisk.results.common import RunResult
 from dmrisk.store.folder import REPORT, SPEC, RunFolder
-
-if TYPE_CHECKING:
-    from markupsafe import Markup
 
 _LONG_TABLE = 20
 """More rows than these fill a screen."""
@@ -35,24 +31,20 @@ def _in_order(summary: Sequence[Block], details: Sequence[Block]) -> list[Block]
 
 def _parts(blocks: Sequence[Block]) -> list[dict[str, Any]]:
     parts: list[dict[str, Any]] = []
-    for index, block in enumerate(blocks):
+    drawn = iter(svgs([block for block in blocks if isinstance(block, Plot)]))
+    for block in blocks:
         if isinstance(block, Plot):
-            parts.append({"kind": "plot", "block": block, "svg": svg(block, index)})
+            parts.append({"kind": "plot", "block": block, "svg": next(drawn)})
         else:
             parts.append({"kind": "text" if isinstance(block, Paragraph) else "table", "block": block})
     return parts
 
 
-def _prose(text: str) -> "Markup":
-    """Escaped text, with our commands in backticks set as code."""
-    from markupsafe import Markup, escape
-
-    return Markup(re.sub(r"`(dmrisk [\w -]+)`", r"<code>\1</code>", str(escape(text))))
-
-
 @without_collection()
 def write_report(folder: RunFolder, result: RunResult, view: View[Any]) -> Path:
     from jinja2 import Environment, PackageLoader, StrictUndefined
+
+    from dmrisk.report.markup import PageTable, css_string, prose
 
     spec = folder.read_text(SPEC)
     environment = Environment(
@@ -62,7 +54,7 @@ def write_report(folder: RunFolder, result: RunResult, view: View[Any]) -> Path:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["prose"] = _prose
+    environment.filters |= {"prose": prose, "css_string": css_string, "laid_out": PageTable.of}
     page = environment.get_template("report.html.j2").render(
         result=result,
         manifest=folder.manifest(),
