@@ -1,9 +1,10 @@
-"""Each command as a function of a spec, for notebooks and scripts."""
+"""Each command as a function of a spec or of a table of data, for notebooks and scripts."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from numbers import Integral, Real
 from pathlib import Path
-from typing import Any, TypedDict, Unpack
+from typing import Any, Protocol, TypedDict, Unpack
 
 import numpy as np
 
@@ -18,9 +19,10 @@ from dmrisk.commands.sweep.result import SweepResult
 from dmrisk.commands.tail.result import TailResult
 from dmrisk.commands.worstcase.result import WorstCaseResult
 from dmrisk.config.loading import build, load_spec, load_spec_or_simulations
-from dmrisk.config.overrides import as_document
+from dmrisk.config.overrides import Override, as_document
 from dmrisk.config.spec import Spec
 from dmrisk.core.arrays import Array
+from dmrisk.core.errors import InputError
 from dmrisk.parallel.executors import Threads
 from dmrisk.report.page import write_report
 from dmrisk.results.base import Result as Result  # Results that were pickled by 0.1.0 name this module.
@@ -28,8 +30,18 @@ from dmrisk.results.base import without_defaults
 from dmrisk.runner.registry import view_of
 from dmrisk.runner.runner import execute
 from dmrisk.store.codec import plain
+from dmrisk.tables.held import HeldTable, held, is_table
 
-SpecLike = Spec | str | os.PathLike[str] | Mapping[str, Any]
+
+class TableLike(Protocol):
+    """A pandas or polars DataFrame, or a NumPy array."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+
+SpecLike = Spec | str | os.PathLike[str] | Mapping[str, Any] | TableLike
+_Load = Callable[[Path | HeldTable, list[Override]], Spec]
 
 
 class Settings(TypedDict, total=False):
@@ -43,30 +55,74 @@ class Settings(TypedDict, total=False):
     """Save a run folder with its report here. Without it nothing is written."""
 
 
-def _spec(source: SpecLike, settings: Settings, keys: Mapping[str, Any]) -> Spec:
+def _file(source: object) -> Path | HeldTable:
+    if is_table(source):
+        return held(source)
+    if not isinstance(source, str | os.PathLike):
+        kinds = "a spec, a mapping, a path, a DataFrame or a NumPy array"
+        raise InputError(f"the first argument is of the type {type(source).__name__}; it must be {kinds}")
+    return Path(source)
+
+
+def _check_whole(name: str, value: object) -> None:
+    if not isinstance(value, Integral) or int(value) < 1:
+        raise InputError(f"{name} is {value!r}; it must be a whole number of at least 1")
+
+
+def _spec(
+    source: SpecLike, settings: Settings, keys: Mapping[str, Any], load: _Load = load_spec_or_simulations
+) -> Spec:
+    """`load` reads a file or a table."""
     if unknown := settings.keys() - Settings.__annotations__.keys():
         raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
+    if (workers := settings.get("workers")) is not None:
+        _check_whole("workers", workers)
+    overrides = settings.get("overrides", {})
+    if not isinstance(overrides, Mapping) or not all(isinstance(key, str) for key in overrides):
+        raise InputError('overrides must map dotted keys to values, as in {"level": 0.995}')
     given = {key: value for key, value in {**keys, "seed": settings.get("seed")}.items() if value is not None}
-    changes = {**settings.get("overrides", {}), **given}
-    if not isinstance(source, Spec):
-        return (
-            load_spec(source, changes)
-            if isinstance(source, Mapping)
-            else load_spec_or_simulations(Path(source), changes.items())
-        )
-    return build(source.origin, changes.items()) if changes else source
+    changes = {**overrides, **given}
+    if isinstance(source, Spec):
+        return build(source.origin, changes.items()) if changes else source
+    return load_spec(source, changes) if isinstance(source, Mapping) else load(_file(source), list(changes.items()))
+
+
+def _with_tables(node: Any, tables: Mapping[str, HeldTable]) -> None:
+    """Where a spec in a result names a table in memory, it gets that table back, so that it can be run."""
+    for key, item in node.items() if isinstance(node, dict) else enumerate(node) if isinstance(node, list) else ():
+        if isinstance(item, str) and item in tables:
+            node[key] = tables[item]
+        else:
+            _with_tables(item, tables)
 
 
 def _run(
-    command: str, source: SpecLike, settings: Settings, keys: Mapping[str, Any] = {}, options: Mapping[str, Any] = {}
+    command: str,
+    source: SpecLike,
+    settings: Settings,
+    keys: Mapping[str, Any] = {},
+    options: Mapping[str, Any] = {},
+    load: _Load = load_spec_or_simulations,
 ) -> Any:
     """The result, of the class that the registry gives for the command."""
-    runs_dir = settings.get("runs_dir")
+    spec, runs_dir = _spec(source, settings, keys, load), settings.get("runs_dir")
     context = Context(Threads(settings.get("workers")), options=options)
-    finished = execute(command, _spec(source, settings, keys), context, None if runs_dir is None else Path(runs_dir))
+    finished = execute(command, spec, context, None if runs_dir is None else Path(runs_dir))
     if finished.folder:
         write_report(finished.folder, finished.result, view_of(finished.result))
+    if spec.files.held:
+        _with_tables(finished.result.get("fitted_spec"), spec.files.held)
     return without_defaults(finished.result)
+
+
+def _varied(vary: object) -> dict[str, list[Any]]:
+    try:
+        found = plain(as_document(vary))
+    except (AttributeError, ValueError):
+        found = None
+    if not isinstance(found, dict) or not all(isinstance(values, list) for values in found.values()):
+        raise InputError('vary must map dotted keys to lists of plain values, as in {"level": [0.99, 0.995]}')
+    return found
 
 
 def worstcase(
@@ -98,7 +154,9 @@ def breach(
     spec: SpecLike, limit: float, vary: Mapping[str, Sequence[float]] | None = None, **settings: Unpack[Settings]
 ) -> BreachResult:
     """The least change that takes the capital to the limit. `vary` gives keys the two ends of a range."""
-    return _run("breach", spec, settings, options={"limit": limit, "vary": plain(as_document(vary or {}))})
+    if not isinstance(limit, Real):
+        raise InputError(f"limit is {limit!r}; it must be a number")
+    return _run("breach", spec, settings, options={"limit": float(limit), "vary": _varied(vary or {})})
 
 
 def evaluate(
@@ -115,12 +173,10 @@ def tail(spec: SpecLike, **settings: Unpack[Settings]) -> TailResult:
 
 
 def fit(spec: SpecLike, **settings: Unpack[Settings]) -> FitResult:
-    """Marginals and copulas fitted to data. `spec` may also be the path of a bare data file."""
+    """Marginals and copulas fitted to data. `spec` may also be a bare data file or a table."""
     from dmrisk.commands.fit.loading import load_for_fit
 
-    if isinstance(spec, str | os.PathLike):
-        spec = load_for_fit(Path(spec), list(settings.pop("overrides", {}).items()))
-    return _run("fit", spec, settings)
+    return _run("fit", spec, settings, load=load_for_fit)
 
 
 def scenarios(spec: SpecLike, **settings: Unpack[Settings]) -> ScenariosResult:
@@ -137,13 +193,14 @@ def sweep(
     spec: SpecLike, vary: Mapping[str, Sequence[Any]], command: str = "worstcase", **settings: Unpack[Settings]
 ) -> SweepResult:
     """A command at every combination of the values in `vary`."""
-    return _run("sweep", spec, settings, options={"command": command, "vary": plain(as_document(vary))})
+    return _run("sweep", spec, settings, options={"command": command, "vary": _varied(vary)})
 
 
 def sample(spec: SpecLike, n: int, uniforms: bool = False, **settings: Unpack[Settings]) -> dict[str, Array]:
     """`n` joint draws as one array for each marginal, and `weight` under importance sampling. Nothing is saved."""
     from dmrisk.commands.sample.run import Export
 
+    _check_whole("n", n)
     checked = _spec(spec, settings, {})
     with checked.origin.locating():
         export = Export(checked, Context(), n, uniforms)

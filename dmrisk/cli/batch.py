@@ -27,6 +27,7 @@ from dmrisk.report.page import write_report
 from dmrisk.results.common import RunResult
 from dmrisk.runner.registry import view_of
 from dmrisk.runner.runner import Finished, execute, resume
+from dmrisk.runner.workbooks import check_workbook, save_workbook
 from dmrisk.store.catalog import find_run
 
 _LONG_SECONDS = 10
@@ -86,6 +87,13 @@ def _print(finished: Finished, flags: Flags, alone: bool) -> int:
     return exits.DONE
 
 
+def _save_workbook(finished: Finished, flags: Flags) -> None:
+    if flags.xlsx and finished.folder:
+        save_workbook(finished.folder, finished.result, flags.xlsx)
+        if not (flags.as_json or flags.quiet):
+            print_line(f"The tables are in {flags.xlsx}")
+
+
 def _run_one(command: str, request: Request, flags: Flags, executor: Executor, attempt: _Attempt, alone: bool) -> int:
     with progress_bar(not flags.quiet) as progress:
         context = Context(executor, progress, request.options)
@@ -94,7 +102,10 @@ def _run_one(command: str, request: Request, flags: Flags, executor: Executor, a
         else:
             keys = {**request.keys, "seed": flags.seed}
             overrides = [*(flags.overrides or ()), *(item for item in keys.items() if item[1] is not None)]
-            finished = execute(command, (request.load or load_spec)(attempt.path, overrides), context, flags.runs_dir)
+            spec = (request.load or load_spec)(attempt.path, overrides)
+            if flags.xlsx:
+                check_workbook(command, flags.xlsx, spec.origin.sources(), context.output)
+            finished = execute(command, spec, context, flags.runs_dir)
     attempt.finished = finished
     with finished.folder.reading() if finished.folder else nullcontext():
         printed = _print(finished, flags, alone)
@@ -102,7 +113,8 @@ def _run_one(command: str, request: Request, flags: Flags, executor: Executor, a
             complain(f"warning: {warning}" if alone else f"warning: {attempt.path}: {warning}")
         if finished.folder and not flags.no_report:
             write_report(finished.folder, finished.result, view_of(finished.result))
-        return exits.gravest([printed, _gate(finished.result, flags)])
+        saved = exits.guarded(partial(_save_workbook, finished, flags))[0]
+        return exits.gravest([printed, saved, _gate(finished.result, flags)])
 
 
 def _check(request: Request, flags: Flags) -> None:
@@ -111,8 +123,11 @@ def _check(request: Request, flags: Flags) -> None:
     changes = flags.specs or flags.overrides or flags.seed is not None
     if flags.resume and (changes or any(value is not None for value in request.keys.values())):
         raise InputError("--resume goes on with the run's own spec; leave out SPEC and flags that change it")
-    if request.options.get("output") and len(flags.specs or ()) > 1:
-        raise InputError("-o names one file, so it takes one spec")
+    for flag, file in {"-o": request.options.get("output"), "--xlsx": flags.xlsx}.items():
+        if file and len(flags.specs or ()) > 1:
+            raise InputError(f"{flag} names one file, so it takes one spec")
+    if flags.xlsx:
+        check_workbook("run", flags.xlsx)
 
 
 def _summary(attempts: list[_Attempt]) -> Table:

@@ -36,6 +36,7 @@ class Flags:
     runs_dir: RunsDir = DEFAULT_RUNS
     quiet: Annotated[bool, typer.Option("--quiet", help="No progress and no table.")] = False
     no_report: Annotated[bool, typer.Option("--no-report", help="Do not write report.html.")] = False
+    xlsx: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write the tables as a workbook.")] = None
     fail_above: Annotated[
         float | None, typer.Option(metavar="X", help="Exit with 3 if the headline figure exceeds X.")
     ] = None

@@ -1,5 +1,6 @@
 """`dmrisk runs` and `dmrisk report`: the commands that work on past runs."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -7,6 +8,7 @@ import typer
 from dmrisk.cli.exits import DIFFERENT, DONE, exit_after
 from dmrisk.cli.options import DEFAULT_RUNS, AsJson, Run, RunsDir, Workers
 from dmrisk.cli.terminal import complain, print_blocks, print_json, print_line, print_result, progress_bar
+from dmrisk.core.errors import InputError
 from dmrisk.report.page import write_report
 from dmrisk.report.runs import diff_blocks, listing_blocks, listing_json, verification_blocks
 from dmrisk.runner.registry import read_result, view_of
@@ -15,14 +17,25 @@ from dmrisk.store.catalog import find_run, list_runs
 group = typer.Typer(help="List, show, compare and verify runs.", no_args_is_help=True, rich_markup_mode=None)
 
 
-def report(run: Run, runs_dir: RunsDir = DEFAULT_RUNS) -> None:
-    """Write a run's report.html again."""
+def report(
+    run: Run,
+    file: Annotated[Path | None, typer.Argument(metavar="[FILE]", help="For --xlsx; by default in the run.")] = None,
+    xlsx: Annotated[bool, typer.Option("--xlsx", help="Write the tables as a workbook instead.")] = False,
+    runs_dir: RunsDir = DEFAULT_RUNS,
+) -> None:
+    """Write a run's report.html again, or its tables as a workbook."""
 
     def work() -> None:
-        folder = find_run(runs_dir, run)
+        from dmrisk.runner.workbooks import save_workbook
+
+        if file and not xlsx:
+            raise InputError(f"report takes one run; for a workbook, write dmrisk report RUN --xlsx {file}")
+        name, path = (str(file), Path(run)) if file and run.lower().endswith(".xlsx") else (run, file)
+        folder = find_run(runs_dir, name)
         with folder.reading():
             result = read_result(folder.result())
-            print_line(str(write_report(folder, result, view_of(result))))
+            written = save_workbook(folder, result, path) if xlsx else write_report(folder, result, view_of(result))
+            print_line(str(written))
 
     exit_after(work)
 

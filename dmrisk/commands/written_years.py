@@ -25,7 +25,8 @@ def write_table(spec: Spec, source: YearTable, years: Years, output: Path) -> No
     if ids is None and years.rows.size > count:
         ids, name = np.arange(count) + 1, "row"
     gross, ids = years.losses[: len(source.names)], None if ids is None else ids[years.rows]
-    with replacing(followed(output), copy_of=spec.origin.sources()[-1] if spec.simulations else None) as stream:
+    original = spec.files.find(spec.simulations.file) if spec.simulations else None
+    with replacing(followed(output), copy_of=original) as stream:
         write_years(
             stream, output_format(output), replace(source, values=gross, weights=weights, ids=ids, id_name=name)
         )

@@ -1,7 +1,7 @@
 """From a file or a mapping to a checked `Spec`."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -18,6 +18,7 @@ from dmrisk.core import limits
 from dmrisk.core.errors import InputError
 from dmrisk.core.version import SPEC_VERSION
 from dmrisk.tables.files import Files, is_data_file
+from dmrisk.tables.held import HeldTable, held_in
 
 _FOR_DATA = "`dmrisk fit` writes a spec from a data file, and `dmrisk evaluate` takes simulated years as they are"
 _BARE_LEVEL = 0.99
@@ -74,6 +75,7 @@ def build(origin: Origin, overrides: Iterable[Override] = (), keep_files: bool =
     for override in overrides:
         origin = _overridden(origin, override)
     origin = replace(origin, document=_without_blanks(origin.document))
+    origin.files.held |= held_in(origin.document)
     with origin.locating():
         version = origin.document.get("version", SPEC_VERSION)
         if isinstance(version, int) and version > SPEC_VERSION:
@@ -103,6 +105,8 @@ def load_spec(
     if isinstance(source, Mapping):
         name, origin = "spec", Origin("spec", Path(), as_document(source), Files(Path()))
     else:
+        if not isinstance(source, str | os.PathLike):
+            raise InputError(f"a spec is a path or a mapping, and not of the type {type(source).__name__}")
         path = Path(source)
         name, root = path.stem, read_document(path)
         origin = Origin(str(path), path.parent, root.value, Files(path.parent), root, (), root.slips, path.absolute())
@@ -119,12 +123,24 @@ def _is_text_table(path: Path) -> bool:
         return path.is_file()
 
 
-def load_spec_or_simulations(path: Path, overrides: Iterable[Override] = ()) -> Spec:
-    """A spec, or for a data file the spec that takes its rows as simulated years."""
+def _is_data(path: Path) -> bool:
     head = b""
     with suppress(OSError, ValueError), path.open("rb") as stream:
         head = stream.read(_HEAD)
-    if not (is_data_file(path, head) or _is_text_table(path)):
-        return load_spec(path, overrides)
-    keys = {"name": path.stem or "data", "level": _BARE_LEVEL, "simulations": {"file": path.as_posix()}}
-    return build(Origin(str(path), Path(), {"version": SPEC_VERSION, **keys}, Files(Path())), overrides)
+    return is_data_file(path, head) or _is_text_table(path)
+
+
+def bare_spec(table: Path | HeldTable, keys: Callable[[str], dict[str, Any]], overrides: Iterable[Override]) -> Spec:
+    """The spec of a table that is given in its place. `keys` has the sections, given what stands under `file`."""
+    if isinstance(table, Path):
+        label, name, file = str(table), table.stem or "data", table.as_posix()
+    else:
+        label, name, file = "spec", "data", table
+    return build(Origin(label, Path(), {"version": SPEC_VERSION, "name": name, **keys(file)}, Files(Path())), overrides)
+
+
+def load_spec_or_simulations(source: Path | HeldTable, overrides: Iterable[Override] = ()) -> Spec:
+    """A spec, or for a table the spec that takes its rows as simulated years."""
+    if isinstance(source, Path) and not _is_data(source):
+        return load_spec(source, overrides)
+    return bare_spec(source, lambda file: {"level": _BARE_LEVEL, "simulations": {"file": file}}, overrides)

@@ -52,7 +52,8 @@ class Origin:
         """Refuse a table that a section names and that does not exist. Marginals have read theirs already."""
         for section, keys in self.document.items():
             for name, table in keys.items() if isinstance(keys, dict) else ():
-                if isinstance(table, dict) and "file" in table and not self.files.find(file := str(table["file"])):
+                file = str(table["file"]) if isinstance(table, dict) and "file" in table else None
+                if file is not None and file not in self.files.held and not self.files.find(file):
                     cure = path_cure(file) or "paths are relative to the spec"
                     raise InputError(f"is {file}, which does not exist; {cure}", (section, name, "file"))
 

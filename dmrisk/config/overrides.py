@@ -7,6 +7,7 @@ from dmrisk.config.parser import TOO_DEEP, Node, parse
 from dmrisk.config.slips import Slip
 from dmrisk.core import limits
 from dmrisk.core.errors import InputError, Key, suggestion
+from dmrisk.tables.held import has_labels, held, is_table
 
 Override = str | tuple[str, Any]
 """`"a.b=VALUE"` with VALUE in YAML, or a dotted key and a Python value."""
@@ -16,14 +17,21 @@ _INDEX_DIGITS = 9  # no list is longer, and `int` raises on thousands of digits
 _LONGEST_SHOWN = 80  # characters of a key that a message repeats
 
 
-def as_document(value: Any, depth: int = 0) -> Any:
-    """Python values in the form that the YAML reader gives: dicts, tuples and plain scalars."""
+def as_document(value: Any, depth: int = 0, key: str = "") -> Any:
+    """Python values in the form that the YAML reader gives: dicts, tuples and plain scalars.
+
+    A table under the `key` file, and one with labels anywhere, is held in the place of a file.
+    """
     if depth > limits.SPEC_DEPTH:
         raise InputError(TOO_DEEP)
+    if not isinstance(value, str | float | int | tuple | dict) and is_table(value):
+        if key == "file" or has_labels(value):
+            return held(value)
+        value = value.to_numpy() if hasattr(value, "to_numpy") else value
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, Mapping):
-        return {str(key): as_document(item, depth + 1) for key, item in value.items()}
+        return {str(name): as_document(item, depth + 1, name) for name, item in value.items()}
     if isinstance(value, list | tuple):
         return tuple(as_document(item, depth + 1) for item in value)
     return value.as_posix() if hasattr(value, "as_posix") else value
@@ -31,7 +39,7 @@ def as_document(value: Any, depth: int = 0) -> Any:
 
 def _split(override: Override) -> tuple[str, Node]:
     if not isinstance(override, str):
-        return override[0], Node(as_document(override[1]), 1)
+        return override[0], Node(as_document(override[1], key=override[0].rpartition(".")[2]), 1)
     key, equals, text = (part.strip() for part in override.partition("="))
     if not equals or not key:
         raise InputError(f"--set {override} must read KEY=VALUE, such as level=0.995")

@@ -61,6 +61,8 @@ class Table:
     """In snake case, and unique within a result. Programs rely on it, so it never follows the level or the wording."""
     square: bool = False
     """Whether the columns after the first are named as the rows are, like those of a correlation matrix."""
+    in_summary: Sequence[tuple[str, str, Cell]] = ()
+    """Cells that `summary.csv` adds to the first table, each with the name of its row and of its column there."""
 
     def shown(self) -> Sequence[Sequence[Cell]]:
         """The rows that the page shows, of which the terminal may show fewer."""
@@ -152,3 +154,17 @@ def _text(cell: Cell, bare: bool) -> str:
 
 def main_table(blocks: Sequence[Block]) -> Table | None:
     return next((block for block in blocks if isinstance(block, Table)), None)
+
+
+def summary_table(blocks: Sequence[Block]) -> Table | None:
+    """The first table, with further columns for the other levels. Its own rows and columns keep their places."""
+    if (main := main_table(blocks)) is None:
+        return None
+    further = (entry for block in blocks if isinstance(block, Table) for entry in block.in_summary)
+    cells = {(row, column): cell for row, column, cell in further if column not in main.header}
+    names, columns = list(dict.fromkeys(row for row, _ in cells)), list(dict.fromkeys(column for _, column in cells))
+    known = [row[0] for row in main.rows]
+    gaps: list[Cell] = [None] * (len(main.header) - 1)
+    rows = [*main.rows, *([name, *gaps] for name in names if name not in known)]
+    wider = [[*row, *(cells.get((str(row[0]), column)) for column in columns)] for row in rows]
+    return Table(main.title, [*main.header, *columns], wider)

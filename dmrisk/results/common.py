@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING
 from dmrisk.results.base import ADDED_LATER, OPTIONAL, Fields, NoFigure
 
 if TYPE_CHECKING:  # The command line loads this module before it needs NumPy.
+    import polars as pl
+
     from dmrisk.risk.bracket import Bracket
     from dmrisk.risk.empirical import Risk
     from dmrisk.risk.estimate import Estimate
@@ -147,3 +149,14 @@ class RunResult(Header):
     def headline(self) -> float | None:
         """The figure that `--fail-above` compares, which may be infinite."""
         return None
+
+    def tables(self) -> dict[str, "pl.DataFrame"]:
+        """Each table of the report by its name, with plain numbers and their errors in columns of their own."""
+        from dmrisk.runner import showing
+
+        return showing.frames(self)
+
+    def _repr_html_(self) -> str:
+        from dmrisk.runner import showing
+
+        return showing.as_html(self)

@@ -16,7 +16,7 @@ from dmrisk.config.writer import dump
 from dmrisk.core.errors import InputError, Outage
 from dmrisk.core.frozen import frozen
 from dmrisk.core.version import VERSION
-from dmrisk.report.blocks import main_table
+from dmrisk.report.blocks import summary_table
 from dmrisk.results.common import RunResult
 from dmrisk.runner.registry import command_named, read_result, view_of
 from dmrisk.store.atomic import StorageError
@@ -27,6 +27,7 @@ from dmrisk.store.folder import RESULT, SPEC, RunFolder
 from dmrisk.store.outputs import check_outputs, same_file
 from dmrisk.store.permissions import as_private_as
 from dmrisk.store.record import Record, keep_inputs
+from dmrisk.tables.held import held_in
 
 
 @frozen
@@ -62,7 +63,7 @@ def _recorded(command: Command, spec: Spec, context: Context, record: Record) ->
         record.log(f"dmrisk {VERSION} {command.name}, seed {spec.seed}")
         result = compute(command, spec, context)
         spec.files.refuse_changes()
-        if table := main_table(view_of(result).summary(result)):
+        if table := summary_table(view_of(result).summary(result)):
             context.save_csv("summary.csv", *table.as_numbers())
         for warning in result.warnings:
             record.log(f"warning: {warning}")
@@ -74,13 +75,13 @@ def _recorded(command: Command, spec: Spec, context: Context, record: Record) ->
 def _start(command: Command, spec: Spec, context: Context, folder: RunFolder) -> Record:
     """Fill a new folder with the inputs, the spec and the manifest."""
     as_private_as(folder.path, spec.origin.sources())
-    files = spec.origin.input_files()
+    files, document = spec.origin.input_files(), spec.origin.document
     spec.files.watch(files.values())
-    inputs = keep_inputs(folder, files)
+    inputs = keep_inputs(folder, files, {str(name): table.content for name, table in held_in(document).items()})
     spec.files.watch(files.values())
     spec.files.refuse_changes()
     kept = {entry["file"]: entry["path"] for entry in inputs}
-    folder.write_text(SPEC, dump(relocate(spec.origin.document, lambda path: kept.get(path, path))))
+    folder.write_text(SPEC, dump(relocate(document, lambda path: kept.get(path, path))))
     facts = {"command": command.name, "name": spec.name, "seed": spec.seed, "options": dict(context.options)}
     if context.output:
         facts["output_path"] = str(context.output.absolute())

@@ -23,7 +23,7 @@ def same_file(first: Path, second: Path) -> bool:
         return followed(first) == followed(second)
 
 
-def check_outputs(command: str, outputs: Iterable[Path], inputs: Collection[Path] = ()) -> None:
+def check_outputs(command: str, outputs: Iterable[Path], inputs: Collection[Path] = (), flag: str = "-o") -> None:
     """Refuse, before any work, outputs that cannot be written or that would replace an input or each other."""
     checked: list[Path] = []
     for output in outputs:
@@ -31,11 +31,15 @@ def check_outputs(command: str, outputs: Iterable[Path], inputs: Collection[Path
         for source in inputs:
             if same_file(output, source):
                 alias = "" if output.name == source.name else f" as {source.name}"
-                raise InputError(f"-o would replace {output}, which this {command} reads{alias}; choose another name")
+                raise InputError(
+                    f"{flag} would replace {output}, which this {command} reads{alias}; choose another name"
+                )
         if any(same_file(output, other) for other in checked):
-            raise InputError(f"-o would write {output} twice, as {command} also needs that file; choose another name")
+            raise InputError(
+                f"{flag} would write {output} twice, as {command} also needs that file; choose another name"
+            )
         if os.path.lexists(target) and not os.path.isfile(target):
-            raise InputError(f"-o would replace {output}, which is not a plain file; choose another name")
+            raise InputError(f"{flag} would replace {output}, which is not a plain file; choose another name")
         if not os.path.isdir(target.parent):
-            raise InputError(f"-o is {output}, but there is no folder {target.parent}; create it first")
+            raise InputError(f"{flag} is {output}, but there is no folder {target.parent}; create it first")
         checked.append(output)

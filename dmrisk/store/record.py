@@ -5,10 +5,10 @@ import platform
 import shutil
 import time
 from collections.abc import Mapping
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from dmrisk.core.errors import InputError
 from dmrisk.core.kernel import kernel_name
@@ -27,19 +27,19 @@ def _now() -> str:
     return datetime.now(UTC).isoformat(timespec="milliseconds")
 
 
-def _copy(source: Path, target: Path) -> None:
+def _new_input(target: Path, source: Path | None = None) -> AbstractContextManager[BinaryIO]:
     try:
         target.parent.mkdir(exist_ok=True)
     except OSError as error:
         raise StorageError.at(target.parent, error) from None
-    with source.open("rb") as original, replacing(target, copy_of=source) as copy:
-        shutil.copyfileobj(original, copy)
+    return replacing(target, copy_of=source)
 
 
-def keep_inputs(folder: RunFolder, files: Mapping[str, Path]) -> list[dict[str, Any]]:
-    """Hash each input and copy the small ones. `path` is where the run's own specs find it.
+def keep_inputs(folder: RunFolder, files: Mapping[str, Path], held: Mapping[str, bytes]) -> list[dict[str, Any]]:
+    """Hash each input, and copy the small ones and those `held` in memory.
 
-    A file past the limit of size is passed over, as the reader refuses it if the command needs it.
+    `path` is where the run's own specs find it. A file past the limit of size is passed over, as the reader refuses
+    it if the command needs it.
     """
     entries = []
     for number, (typed, source) in enumerate(files.items(), 1):
@@ -47,11 +47,17 @@ def keep_inputs(folder: RunFolder, files: Mapping[str, Path]) -> list[dict[str, 
         try:
             if (size := source.stat().st_size) <= COPY_BYTES:
                 kept = f"inputs/{number}-{folder_name(source.stem)}{source.suffix}"
-                _copy(source, folder.path / kept)
+                with source.open("rb") as original, _new_input(folder.path / kept, source) as copy:
+                    shutil.copyfileobj(original, copy)
         except OSError as error:
             raise InputError(f"it cannot be opened: {error.strerror}", file=typed) from None
         if size <= TABLE_BYTES:
             entries.append({"file": typed, "path": kept, "sha256": sha256(folder.path / kept)})
+    for number, (name, content) in enumerate(held.items(), len(files) + 1):
+        kept = f"inputs/{number}-{name}.parquet"
+        with _new_input(folder.path / kept) as copy:
+            copy.write(content)
+        entries.append({"file": name, "path": kept, "sha256": sha256(folder.path / kept)})
     return entries
 
 

@@ -15,6 +15,7 @@ from dmrisk.core.spelling import how_to_write
 
 if TYPE_CHECKING:
     from dmrisk.tables.grid import Grid
+    from dmrisk.tables.held import HeldTable
     from dmrisk.tables.table import Table
 
 _Found = TypeVar("_Found")
@@ -37,6 +38,8 @@ class Files:
         self.warnings: list[str] = []
         self.opened: dict[str, Path] = {}
         """From each path as typed to the file that was read."""
+        self.held: dict[str, HeldTable] = {}
+        """The tables in memory that stand in for files."""
         self._states: dict[Path, _State] = {}
         self._changed: list[Path] = []
         self._tables: dict[_Key, Table] = {}
@@ -108,7 +111,7 @@ class Files:
         if key not in self._matrices:
             self.watch([path])
             self._matrices[key] = _only(
-                file, _grids(file, _content(file, path), form), lambda grid: read_matrix(grid, form)
+                file, _grids(file, self._content(file, path), form), lambda grid: read_matrix(grid, form)
             )
             self.watch([path])
         labels, matrix = self._matrices[key]
@@ -130,7 +133,14 @@ class Files:
         path = (self.base / Path(file).expanduser()).resolve()
         return path if path.exists() or "\\" not in file else (self.base / file.replace("\\", "/")).resolve()
 
+    def _content(self, file: str, path: Path) -> bytes:
+        from dmrisk.tables.archives import unpacked
+
+        return self.held[file].content if file in self.held else unpacked(file, _read(file, path))
+
     def _locate(self, file: str) -> Path:
+        if file in self.held:
+            return Path(file)
         try:
             path = self._resolve(file)
             if not path.is_file():
@@ -149,7 +159,8 @@ class Files:
         from dmrisk.tables.sources import GridSource, ParquetSource
         from dmrisk.tables.table import Table
 
-        content = path if _read(file, path, len(_PARQUET)) == _PARQUET else _content(file, path)
+        read_late = file not in self.held and _read(file, path, len(_PARQUET)) == _PARQUET
+        content = path if read_late else self._content(file, path)
         if isinstance(content, Path) or content.startswith(_PARQUET):
             return Table(file, ParquetSource(file, content, form), form.date_order, self._warn, zeros)
         grids = _grids(file, content, form)
@@ -211,12 +222,6 @@ def _read(file: str, path: Path, size: int = -1) -> bytes:
             return stream.read(size)
     except OSError as error:
         raise _unreadable(file, error) from None
-
-
-def _content(file: str, path: Path) -> bytes:
-    from dmrisk.tables.archives import unpacked
-
-    return unpacked(file, _read(file, path))
 
 
 def _grids(file: str, data: bytes, form: TableFormat) -> dict[str, Grid]:

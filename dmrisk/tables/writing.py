@@ -1,4 +1,4 @@
-"""Tables out: small ones as CSV, and years and streams of draws as CSV or Parquet."""
+"""Tables out: small ones as CSV, and years and streams of draws as CSV, Parquet or a workbook."""
 
 import csv
 import io
@@ -15,18 +15,21 @@ from dmrisk.core.errors import InputError
 from dmrisk.core.files import YearTable
 from dmrisk.tables.cells import folded, guarded
 from dmrisk.tables.parquet import write_parquet
+from dmrisk.tables.xlsx import check_size, write_xlsx
 
-OutputFormat = Literal["csv", "parquet"]
-_SUFFIXES: dict[str, OutputFormat] = {".csv": "csv", ".parquet": "parquet", ".pq": "parquet"}
+OutputFormat = Literal["csv", "parquet", "xlsx"]
+_SUFFIXES: dict[str, OutputFormat] = {".csv": "csv", ".parquet": "parquet", ".pq": "parquet", ".xlsx": "xlsx"}
 _WEIGHT = "weight"
 _CHUNK_CELLS = 2**22  # 32 MB of numbers, or some 80 MB of their text, at a time
 
 
-def output_format(path: Path) -> OutputFormat:
-    """The format that the name of a file given to `-o` asks for."""
+def output_format(path: Path, rows: int = 0) -> OutputFormat:
+    """The format that the name of a file given to `-o` asks for, if that can hold so many rows."""
     if path.suffix.lower() not in _SUFFIXES:
-        raise InputError(f"-o is {path}; its name must end in .csv or .parquet")
-    return _SUFFIXES[path.suffix.lower()]
+        raise InputError(f"-o is {path}; its name must end in .xlsx, .csv or .parquet")
+    if (kind := _SUFFIXES[path.suffix.lower()]) == "xlsx":
+        check_size(rows)
+    return kind
 
 
 def write_csv(stream: BinaryIO, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -46,8 +49,8 @@ def write_chunks(
     ids: NDArray[Any] | None = None,
 ) -> None:
     """Write chunks of shape `(columns, rows)` one at a time, so that memory stays flat. Any `ids` come first."""
-    if kind == "parquet":
-        write_parquet(stream, header, chunks, ids)
+    if kind != "csv":
+        (write_parquet if kind == "parquet" else write_xlsx)(stream, header, chunks, ids)
         return
     import polars as pl
 

@@ -21,7 +21,7 @@ def _flags(
     points: Annotated[int | None, typer.Option(metavar="N", help="Rows of the arrangement in ra and -o.")] = None,
     output: Annotated[
         Path | None,
-        typer.Option("--output", "-o", metavar="FILE", help="Save the worst arrangement as CSV or Parquet."),
+        typer.Option("--output", "-o", metavar="FILE", help="Save the worst arrangement as CSV, Parquet or xlsx."),
     ] = None,
 ) -> Request:
     """Best and worst VaR and ES, whatever the dependence or within a doubt.

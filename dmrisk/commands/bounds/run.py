@@ -130,7 +130,8 @@ def _with_a_model(net: NetSum, context: Context) -> _Found:
 def run(spec: Spec, context: Context) -> BoundsResult:
     net = NetSum.of(spec, context.progress)
     if context.output:
-        output_format(context.output)  # A wrong name is refused before any work.
+        # A wrong name, or too many rows for it, is refused before any work.
+        output_format(context.output, 0 if spec.bounds.knowledge else spec.bounds.points)
     work = {None: _under_any_dependence, "max_sd": _within_a_deviation}.get(spec.bounds.knowledge, _with_a_model)
     solutions, knowledge, arrangement = work(net, context)
     by_level = [_at_level(problem, found.bounds) for problem, found in zip(net.problems, solutions, strict=True)]

@@ -71,7 +71,13 @@ def _by_level(result: BoundsResult) -> list[Block]:
     unit = _unit(result)
     rows = [[share(at.level, 6), *row] for at in result.by_level or () for row in _rows(_known_figures(at), unit)]
     strong = [index for index, row in enumerate(rows) if row[1] == "worst VaR"]
-    return [Table("By level", ("level", *_HEADER), rows, strong=strong, name="by_level")] if rows else []
+    cells = [
+        (name, f"value {percent(at.level)}", unit.bracket(figure))
+        for at in result.by_level or ()
+        for name, figure in _known_figures(at).items()
+    ]
+    header = ("level", *_HEADER)
+    return [Table("By level", header, rows, strong=strong, name="by_level", in_summary=cells)] if rows else []
 
 
 def _spreads(result: BoundsResult) -> Table:

@@ -26,6 +26,7 @@ from dmrisk.results.common import RiskResult
 from dmrisk.store.folder import RunFolder
 
 LEADING = {"capital": "capital", "es": "ES", "var": "VaR"}
+_MODEL = "this model"
 
 
 def _opening(result: EvaluateResult) -> list[Block]:
@@ -47,7 +48,7 @@ def _opening(result: EvaluateResult) -> list[Block]:
 
 def summary(result: EvaluateResult) -> list[Block]:
     level, cell = percent(result.level), partial(cell_of, result)
-    rows: list[list[Cell]] = [["this model", cell(result.var), cell(result.es)]]
+    rows: list[list[Cell]] = [[_MODEL, cell(result.var), cell(result.es)]]
     beside: dict[str, PartialRisk | RiskResult] = {
         "variance-covariance": result.variance_covariance,
         "comonotonic": result.comonotonic,
@@ -65,7 +66,12 @@ def summary(result: EvaluateResult) -> list[Block]:
     ]
     if levels := result.by_level:
         rows = [[share(row.level, 6), cell(row.var), cell(row.es)] for row in levels]
-        blocks.append(Table("By level", ["level", "VaR", "ES"], rows, name="by_level"))
+        cells = [
+            (_MODEL, f"{title} {percent(at.level)}", cell(figure))
+            for at in levels
+            for title, figure in (("VaR", at.var), ("ES", at.es))
+        ]
+        blocks.append(Table("By level", ["level", "VaR", "ES"], rows, name="by_level", in_summary=cells))
     if premiums := result.stop_loss:
         rows = [[unit_of(result).cell(premium.retention, 9), cell(premium)] for premium in premiums]
         blocks.append(Table("Stop-loss premiums", ["retention", "premium"], rows, name="stop_loss"))
@@ -74,7 +80,8 @@ def summary(result: EvaluateResult) -> list[Block]:
     events = {"at least one": joint.any, "at least two": joint.at_least_two, "all": joint.all}
     rows = [[name, estimate(probability, exact=bool(result.simulations))] for name, probability in events.items()]
     title = f"{'Gross positions' if result.treaties else 'Positions'} above their own VaR"
-    blocks.append(Table(title, ["how many", "probability"], rows, name="joint_exceedance"))
+    if result.allocation is None or len(result.allocation) > 1:
+        blocks.append(Table(title, ["how many", "probability"], rows, name="joint_exceedance"))
     blocks += pair_summary(result)
     return [*blocks, *(table_blocks(result) or [Paragraph(efficiency_sentence(result.sampling))])]
 
@@ -85,7 +92,7 @@ def details(result: EvaluateResult, folder: RunFolder | None) -> list[Block]:
         return tables
     pictures = read_pictures(LossPictures, folder)
     return [
-        loss_tails({"this model": pictures.tail}, result),
+        loss_tails({_MODEL: pictures.tail}, result),
         *allocation_plot(result, result.capital),
         *pair_map(result),
         *tables,

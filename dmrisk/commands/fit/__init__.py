@@ -21,6 +21,13 @@ def _listed(text: str | None) -> list[str] | None:
     return None if text is None else [word.strip() for word in text.split(",")]
 
 
+def _amount_or_column(text: str | None) -> float | str | None:
+    try:
+        return float(text or "")
+    except ValueError:
+        return text
+
+
 def _flags(
     output: Annotated[Path | None, typer.Option("-o", "--output", metavar="FILE", help="Copy the fitted spec.")] = None,
     force: Annotated[bool, typer.Option("--force", help="Let -o replace a file that fit did not write.")] = False,
@@ -28,6 +35,12 @@ def _flags(
     transform: Annotated[str | None, typer.Option(metavar="NAME", help="For prices: loss or log_return.")] = None,
     period: Annotated[str | None, typer.Option(metavar="NAME", help="Add up dated claims, such as by month.")] = None,
     horizon: Annotated[int | None, typer.Option(metavar="N", help="Rows in a return, or periods in a total.")] = None,
+    truncated_at: Annotated[
+        str | None, typer.Option(metavar="X", help="The deductible, or its column: smaller claims were not reported.")
+    ] = None,
+    censored_at: Annotated[
+        str | None, typer.Option(metavar="X", help="The limit, or its column: claims that reach it may be larger.")
+    ] = None,
     marginals: Annotated[
         str | None, typer.Option(metavar="NAME", help="empirical, spliced, compound, auto or families.")
     ] = None,
@@ -42,6 +55,8 @@ def _flags(
         "fit.data.transform": transform,
         "fit.data.period": period,
         "fit.data.horizon": horizon,
+        "fit.data.truncated_at": _amount_or_column(truncated_at),
+        "fit.data.censored_at": _amount_or_column(censored_at),
         "fit.marginals": _listed(marginals) if "," in (marginals or "") else marginals,
         "fit.copulas": _listed(copulas),
     }

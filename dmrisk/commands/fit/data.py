@@ -9,17 +9,15 @@ import numpy as np
 
 from dmrisk.commands.fit.claims import edge_warnings, read_claims
 from dmrisk.commands.observed import read_observations
-from dmrisk.config.loading import build, load_spec
-from dmrisk.config.origin import Origin
+from dmrisk.config.loading import bare_spec, load_spec
 from dmrisk.config.overrides import Override
 from dmrisk.config.spec import Spec
 from dmrisk.core.arrays import Array
 from dmrisk.core.errors import InputError, listing, under
-from dmrisk.core.version import SPEC_VERSION
 from dmrisk.methods.fit.series import Observations
 from dmrisk.methods.fit.settings import MOST_COLUMNS
 from dmrisk.methods.fit.sources import FitData
-from dmrisk.tables.files import Files
+from dmrisk.tables.held import HeldTable
 from dmrisk.tables.sums import totals_among
 from dmrisk.tables.table import Table
 
@@ -32,12 +30,11 @@ _PRICE_LIKE = 0.9
 _LEAST_PRICES = 20  # fewer losses can be so correlated by chance
 
 
-def load_spec_or_data(path: Path, overrides: Sequence[Override] = ()) -> Spec:
-    """A spec, or for any other file the spec that fits it with all defaults."""
-    if path.suffix.lower() in _SPEC_SUFFIXES:
-        return load_spec(path, overrides)
-    document = {"version": SPEC_VERSION, "name": path.stem or "data", "fit": {"data": {"file": path.as_posix()}}}
-    return build(Origin(str(path), Path(), document, Files(Path())), overrides)
+def load_spec_or_data(source: Path | HeldTable, overrides: Sequence[Override] = ()) -> Spec:
+    """A spec, or for any other file or a table the spec that fits it with all defaults."""
+    if isinstance(source, Path) and source.suffix.lower() in _SPEC_SUFFIXES:
+        return load_spec(source, overrides)
+    return bare_spec(source, lambda file: {"fit": {"data": {"file": file}}}, overrides)
 
 
 def _refuse_too_wide(table: Table) -> None:

@@ -164,10 +164,11 @@ class FittedSpec:
         return notes
 
     def absolute(self, path: str) -> str:
-        return self.spec.files.opened[path].as_posix()
+        """A table in memory keeps its name."""
+        return path if path in self.spec.files.held else self.spec.files.opened[path].as_posix()
 
     def _write_observations(self, path: Path) -> None:
-        with replacing(path, copy_of=self.spec.files.opened[self.source.file]) as stream:
+        with replacing(path, copy_of=self.spec.files.opened.get(self.source.file)) as stream:
             write_csv(stream, self.data.names, self.data.values.T.tolist())
 
     def save(self, context: Context) -> Keys:

@@ -51,6 +51,8 @@ def _limits(result: FitResult) -> list[str]:
 def summary(result: FitResult) -> list[Block]:
     marginals, best = result.marginals, result.best_copula
     lead = f"Fitted {counted(len(marginals), 'column')} to {result.observations:,} observations."
+    if claims := sum(fit.claims or 0 for fit in marginals.values()):
+        lead += f" They are totals by {result.data.period} of {claims:,} claims."
     lead += f" The best single copula by AIC is {best}." if len(result.copulas) > 1 else ""
     blocks: list[Block] = [Paragraph(lead, lead=True), Paragraph(f"Taken for risks: {', '.join(marginals)}.")]
     blocks += copula_table("copulas", "Copulas on all rows", result.copulas) + error_table(result)
@@ -61,7 +63,7 @@ def summary(result: FitResult) -> list[Block]:
         blocks += [marginal_table(result), *map(Paragraph, _limits(result))]
     blocks += region_table(result)
     if written := result.output or result.file:
-        blocks.append(Paragraph(f"Next: dmrisk worstcase {written}"))
+        blocks.append(Paragraph(f"Next: dmrisk {'worstcase' if len(marginals) > 1 else 'evaluate'} {written}"))
     return blocks
 
 

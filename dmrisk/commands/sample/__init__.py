@@ -12,7 +12,7 @@ def _flags(
     count: Annotated[float, typer.Option("-n", "--samples", metavar="N", help="How many draws.")] = 10_000,
     output: Annotated[
         Path | None,
-        typer.Option("-o", "--output", metavar="FILE", help="A .csv or .parquet file; by default in the run folder."),
+        typer.Option("-o", "--output", metavar="FILE", help="CSV, Parquet or xlsx; by default in the run folder."),
     ] = None,
     uniforms: Annotated[bool, typer.Option("--uniforms", help="The copula's uniforms, not the losses.")] = False,
 ) -> Request:

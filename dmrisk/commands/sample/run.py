@@ -86,7 +86,7 @@ def _destination(context: Context) -> Path:
 
 def run(spec: Spec, context: Context) -> SampleResult:
     path = _destination(context)
-    kind = output_format(path)
+    kind = output_format(path, context.options["count"])
     export = Export(spec, context, context.options["count"], context.options["uniforms"])
     with replacing(followed(path) if context.output else path) as stream:
         write_chunks(stream, kind, export.columns, export.chunks(context.progress))

@@ -11,7 +11,7 @@ from dmrisk.commands.command import Command, Implementation, Request, has_copula
 def _flags(
     output: Annotated[
         Path | None,
-        typer.Option("-o", "--output", metavar="FILE", help="Write years under the worst mix, as CSV or Parquet."),
+        typer.Option("-o", "--output", metavar="FILE", help="Write the worst mix's years: CSV, Parquet or xlsx."),
     ] = None,
     count: Annotated[
         float | None, typer.Option("-n", "--samples", metavar="N", help="The years that -o draws; 100,000 by default.")

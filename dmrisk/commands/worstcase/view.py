@@ -91,7 +91,7 @@ def _output(result: WorstCaseResult) -> list[Block]:
     text = f"{output.rows:,} years under the worst mix are in {output.file}. Their {figure}."
     if result.treaties:
         text += " That is net; the " + ("file has the gross losses." if result.simulations else "columns add up to it.")
-    return [Paragraph(f"{text} Only the id and the risks are written." if result.simulations else text)]
+    return [Paragraph(f"{text} Columns other than the risks and an id are left out." if result.simulations else text)]
 
 
 def _capital_ladder(result: WorstCaseResult) -> list[Block]:
@@ -131,7 +131,14 @@ def _by_level(result: WorstCaseResult) -> list[Block]:
     rows: list[list[Cell]] = [
         [share(row.level, 6), *map(cell, (row.var.worst, row.es.best, row.es.worst))] for row in result.by_level or ()
     ]
-    return [Table("By level", ["level", "worst VaR", "best ES", "worst ES"], rows, name="by_level")] if rows else []
+    cells = [
+        (name, f"{title} {percent(at.level)}", cell(figures[case]))
+        for at in result.by_level or ()
+        for title, figures in (("VaR", at.var), ("ES", at.es))
+        for case, name in plots.cases(result).items()
+    ]
+    header = ["level", "worst VaR", "best ES", "worst ES"]
+    return [Table("By level", header, rows, name="by_level", in_summary=cells)] if rows else []
 
 
 def summary(result: WorstCaseResult) -> list[Block]:

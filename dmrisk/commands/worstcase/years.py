@@ -27,9 +27,10 @@ _ROWS, _MOST_ROWS = 100_000, 2**26
 
 def check_output(spec: Spec, context: Context) -> None:
     """Refuse, before any work, what could not be written."""
+    count = context.options.get("count")
     if context.output:
-        output_format(context.output)
-    if (count := context.options.get("count")) is None:
+        output_format(context.output, spec.simulations.table.values.shape[1] if spec.simulations else count or _ROWS)
+    if count is None:
         return
     if not context.output or spec.simulations:
         raise InputError("-n is the number of years that -o draws from a model; simulations keep their own rows")

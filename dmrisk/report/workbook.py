@@ -1,0 +1,103 @@
+"""A run as a workbook: a sheet that says what it is, and a sheet for each table."""
+
+import math
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from dmrisk.report.blocks import Paragraph, Table, View
+from dmrisk.report.columns import columns_of, distinct, tables_of
+from dmrisk.results.common import RunResult
+from dmrisk.store.atomic import replacing
+from dmrisk.store.folder import RunFolder
+from dmrisk.tables.xlsx import workbook, write_cell
+
+WORKBOOK, _ABOUT = "report.xlsx", "about"
+_LONGEST_NAME, _NOT_IN_A_NAME = 31, re.compile(r"[\[\]:*?/\\'\x00-\x1f]")  # Excel's rules for a sheet's name
+_A4 = 9  # Excel's number for that paper
+_WIDTHS, _TEXT_WIDTH = (11, 48), 110  # in characters: of a table's columns, and of the sentences
+_GROUPED = 1000  # from this size on, Excel's own format would drop separators, and soon turn to exponents
+_SHOWN_DIGITS = 6  # of a column's largest number; the cells keep all of theirs
+
+
+def _about(result: RunResult, view: View[Any], folder: RunFolder) -> Iterator[tuple[str, object]]:
+    manifest = folder.manifest()
+    yield from (("name", result.name), ("command", f"dmrisk {result.command}"))
+    for block in view.summary(result):
+        if isinstance(block, Paragraph):
+            yield "answer" if block.lead else "note", block.text
+    yield from (("warning", warning) for warning in result.warnings or ["None."])
+    yield from (("assumption", sentence) for sentence in view.assumptions(result))
+    facts = {"level": result.level, "unit": result.get("unit"), "met its target accuracy": result.converged}
+    facts |= {"run": folder.label, "started (UTC)": manifest["started"][:19].replace("T", " "), "seed": result.seed}
+    yield from ((label, value) for label, value in facts.items() if value is not None)
+    yield "dmrisk", manifest["versions"]["dmrisk"]
+    yield from (("input", f"{entry['file']}, SHA-256 {entry['sha256']}") for entry in manifest["inputs"])
+    yield "columns", "stderr is one standard error; lower and upper are the ends of a range. Shares are fractions."
+
+
+def _contents(tables: Mapping[str, Table]) -> Iterator[tuple[str, object]]:
+    for name, table in tables.items():
+        yield f"sheet {name}", ". ".join(text for text in (table.title, table.note) if text)
+
+
+def _number_format(cells: Sequence[object]) -> str:
+    numbers = [cell for cell in cells if isinstance(cell, int | float) and math.isfinite(cell)]
+    if (largest := max(map(abs, numbers), default=0)) < _GROUPED or min(filter(None, map(abs, numbers))) < 1:
+        return "General"
+    decimals = 0 if all(isinstance(cell, int) for cell in numbers) else _SHOWN_DIGITS - 1 - int(math.log10(largest))
+    return f"#,##0.{'0' * decimals}" if decimals > 0 else "#,##0"
+
+
+def _width(name: str, cells: Sequence[object]) -> int:
+    texts = (f"{cell:,.0f}000" if isinstance(cell, float) else str(cell or "") for cell in cells)
+    return min(max(_WIDTHS[0], len(name), *map(len, texts)), _WIDTHS[1]) + 2
+
+
+class _Writer:
+    def __init__(self, book: Any, run: str) -> None:
+        self._book, self._run = book, run.replace("&", "&&")
+        self._style = cache(lambda **keys: book.add_format(keys))
+
+    def _sheet(self, name: str) -> Any:
+        sheet = self._book.add_worksheet(name)
+        sheet.set_paper(_A4)
+        sheet.set_landscape()
+        sheet.fit_to_pages(1, 0)
+        sheet.set_footer(f"&L {self._run}&C&A&R&P / &N")
+        return sheet
+
+    def about(self, rows: Sequence[tuple[str, object]]) -> None:
+        sheet = self._sheet(_ABOUT)
+        sheet.set_column(0, 0, _width("", [label for label, _ in rows]))
+        sheet.set_column(1, 1, _TEXT_WIDTH)
+        for row, (label, value) in enumerate(rows):
+            write_cell(sheet, row, 0, label, self._style(bold=True, valign="top"))
+            write_cell(sheet, row, 1, value, self._style(text_wrap=True, align="left", valign="top"))
+
+    def table(self, name: str, table: Table) -> None:
+        """The header is the first row, so that programs can read the sheet too."""
+        sheet, columns = self._sheet(name), columns_of(table)
+        sheet.freeze_panes(1, 1)
+        sheet.repeat_rows(0)
+        for k, (title, cells) in enumerate(columns.items()):
+            side = "left" if any(isinstance(cell, str) for cell in cells) else "right"
+            sheet.set_column(k, k, _width(title, cells))
+            write_cell(sheet, 0, k, title, self._style(bold=True, bottom=1, align=side))
+        formats = list(map(_number_format, columns.values()))
+        for row, values in enumerate(zip(*columns.values(), strict=True)):
+            for k, value in enumerate(values):
+                write_cell(sheet, row + 1, k, value, self._style(num_format=formats[k], bold=row in table.strong))
+
+
+def write_workbook(path: Path, folder: RunFolder, result: RunResult, view: View[Any]) -> None:
+    found = tables_of(result, view)
+    names = distinct([_ABOUT, *(_NOT_IN_A_NAME.sub("_", name) for name in found)], _LONGEST_NAME)[1:]
+    tables = dict(zip(names, found.values(), strict=True))
+    with replacing(path) as stream, workbook(stream) as book:
+        writer = _Writer(book, folder.label)
+        writer.about([*_about(result, view, folder), *_contents(tables)])
+        for name, table in tables.items():
+            writer.table(name, table)

@@ -1,0 +1,141 @@
+"""A DataFrame or an array in the place of a file. It is held as Parquet, and so is read and kept like any table."""
+
+import hashlib
+import io
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from dmrisk.core.errors import InputError
+
+if TYPE_CHECKING:
+    import polars as pl
+
+_DIGEST = 8  # hexadecimal digits, which tell the tables of one spec apart
+_UNNAMED = "__index_level_0__"
+"""What pandas calls an index without a name in Parquet. The reader takes it for a column without a header."""
+
+
+class HeldTable(str):
+    """The name that stands in a spec for a table in memory, with that table's content."""
+
+    content: bytes
+
+    def __new__(cls, content: bytes) -> Self:
+        table = super().__new__(cls, f"table-{hashlib.sha256(content).hexdigest()[:_DIGEST]}")
+        table.content = content
+        return table
+
+    def __reduce__(self) -> tuple[type[Self], tuple[bytes]]:
+        return type(self), (self.content,)
+
+
+def _library(value: object) -> str | None:
+    """Told by name, so that neither library is imported for it."""
+    kinds = ((kind.__module__.partition(".")[0], kind.__name__) for kind in type(value).__mro__)
+    tables = ("DataFrame", "LazyFrame", "Series")
+    return next((library for library, name in kinds if library in ("pandas", "polars") and name in tables), None)
+
+
+def is_table(value: object) -> bool:
+    return isinstance(value, np.ndarray) or _library(value) is not None
+
+
+def has_labels(value: Any) -> bool:
+    """Whether it is a DataFrame whose columns have names, and not just the numbers that pandas gives by default."""
+    if _library(value) == "polars":
+        return type(value).__name__ != "Series"
+    return _library(value) == "pandas" and value.ndim == 2 and list(value.columns) != list(range(value.shape[1]))
+
+
+def _numbered(count: int) -> list[str]:
+    return [f"x{k + 1}" for k in range(count)]
+
+
+def _as_text(values: Any, missing: Any) -> "pl.Series":
+    import polars as pl
+
+    return pl.Series([None if gap else str(value) for value, gap in zip(values, missing, strict=True)], dtype=pl.String)
+
+
+def _of_numpy(values: Any) -> "pl.Series":
+    import polars as pl
+
+    if values.dtype.kind in "iuf":
+        masked = np.ma.is_masked(values)
+        kind = float if masked or values.dtype.kind == "f" else values.dtype.newbyteorder("=")
+        return pl.Series(np.ma.filled(values.astype(kind), np.nan if masked else 0))
+    if values.dtype.kind == "M":
+        return pl.Series(values.astype("datetime64[us]"))
+    return _as_text(values, np.ma.getmaskarray(values) | [value is None for value in values])
+
+
+def _of_pandas(column: Any) -> "pl.Series":
+    """By way of NumPy, since polars' own conversion needs pyarrow."""
+    if getattr(column.dtype, "tz", None):
+        column = column.dt.tz_localize(None)
+    elif str(column.dtype).startswith("period"):
+        column = column.dt.to_timestamp()
+    missing, kind = column.isna().to_numpy(), column.dtype.kind
+    if kind == "f" or (kind in "iu" and missing.any()):
+        return _of_numpy(column.to_numpy(float, na_value=np.nan))
+    if kind in "iuM":
+        return _of_numpy(column.to_numpy({"i": np.int64, "u": np.uint64, "M": "datetime64[us]"}[kind]))
+    return _as_text(column, missing)
+
+
+def _pandas_columns(frame: Any) -> list[tuple[str, "pl.Series"]]:
+    """The index comes first, unless it has no name and only numbers the rows."""
+    frame = frame.to_frame() if frame.ndim == 1 else frame
+    labels = (" ".join(map(str, label)).strip() if isinstance(label, tuple) else str(label) for label in frame.columns)
+    names = list(labels) if has_labels(frame) else _numbered(frame.shape[1])
+    columns = [(name, _of_pandas(frame.iloc[:, k])) for k, name in enumerate(names)]
+    for level in reversed(range(frame.index.nlevels)):
+        index = frame.index.get_level_values(level)
+        cells = _of_pandas(index.to_series())
+        name = "date" if cells.dtype.is_temporal() else _UNNAMED.replace("0", str(level))
+        name = name if index.name is None else str(index.name)
+        if (index.name is not None or not cells.dtype.is_numeric()) and name not in names:
+            columns.insert(0, (name, cells))
+    return columns
+
+
+def _columns(table: Any) -> list[tuple[str, "pl.Series"]]:
+    if _library(table) == "pandas":
+        return _pandas_columns(table)
+    if _library(table) == "polars":
+        frame = table.rename(table.name or "x1").to_frame() if not has_labels(table) else table.lazy().collect()
+        return [(column.name, column) for column in frame]
+    if table.dtype.names and table.ndim == 1:
+        return [(name, _of_numpy(table[name])) for name in table.dtype.names]
+    if table.ndim not in (1, 2):
+        raise InputError(f"an array of shape {table.shape} is no table; give one row for each year or claim")
+    rows = table if np.ma.isMaskedArray(table) else np.asarray(table)
+    columns = [rows] if rows.ndim == 1 else rows.T
+    return list(zip(_numbered(len(columns)), map(_of_numpy, columns), strict=True))
+
+
+def held(table: object) -> HeldTable:
+    """A copy, which later changes to the table do not reach."""
+    import polars as pl
+
+    try:
+        columns = _columns(table)
+        names = [name for name, _ in columns]
+        if len(set(names)) < len(names):
+            twice = next(name for name in names if names.count(name) > 1)
+            raise InputError(f"the table has several columns named {twice}; rename all but one")
+        content = io.BytesIO()
+        pl.DataFrame(dict(columns)).write_parquet(content, compression="uncompressed", statistics=False)
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
+        cause = str(error).partition("\n")[0]
+        raise InputError(f"the table cannot be read ({cause}); keep only numbers, dates and text in it") from None
+    return HeldTable(content.getvalue())
+
+
+def held_in(document: Any) -> dict[str, HeldTable]:
+    """The tables that a spec's document holds, by name."""
+    if isinstance(document, HeldTable):
+        return {document: document}
+    items = document.values() if isinstance(document, dict) else document if isinstance(document, tuple) else ()
+    return {name: table for item in items if not isinstance(item, float) for name, table in held_in(item).items()}
