@@ -64,6 +64,12 @@ def _file(source: object) -> Path | HeldTable:
     return Path(source)
 
 
+def _path(name: str, value: str | os.PathLike[str]) -> str:
+    if not isinstance(value, str | os.PathLike):
+        raise InputError(f"{name} is of the type {type(value).__name__}; it must be a path")
+    return os.fspath(value)
+
+
 def _check_whole(name: str, value: object) -> None:
     if not isinstance(value, Integral) or int(value) < 1:
         raise InputError(f"{name} is {value!r}; it must be a whole number of at least 1")
@@ -107,7 +113,7 @@ def _run(
     """The result, of the class that the registry gives for the command."""
     spec, runs_dir = _spec(source, settings, keys, load), settings.get("runs_dir")
     context = Context(Threads(settings.get("workers")), options=options)
-    finished = execute(command, spec, context, None if runs_dir is None else Path(runs_dir))
+    finished = execute(command, spec, context, None if runs_dir is None else Path(_path("runs_dir", runs_dir)))
     if finished.folder:
         write_report(finished.folder, finished.result, view_of(finished.result))
     if spec.files.held:
@@ -133,7 +139,7 @@ def worstcase(
     **settings: Unpack[Settings],
 ) -> WorstCaseResult:
     """The largest ES over the candidate copulas, with the figures around it. `output` gets years under its mix."""
-    options: dict[str, Any] = {} if output is None else {"output": os.fspath(output)}
+    options: dict[str, Any] = {} if output is None else {"output": _path("output", output)}
     return _run("worstcase", spec, settings, options=options | ({} if estimation else {"estimation": False}))
 
 
@@ -146,7 +152,7 @@ def bounds(
     **settings: Unpack[Settings],
 ) -> BoundsResult:
     """The best and worst VaR and ES from the marginals alone, or if the model is right but for a `doubt`."""
-    options = {} if output is None else {"output": os.fspath(output)}
+    options = {} if output is None else {"output": _path("output", output)}
     return _run("bounds", spec, settings, {"bounds.method": method, "bounds.doubt": doubt}, options)
 
 

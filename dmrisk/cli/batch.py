@@ -117,7 +117,7 @@ def _run_one(command: str, request: Request, flags: Flags, executor: Executor, a
         return exits.gravest([printed, saved, _gate(finished.result, flags)])
 
 
-def _check(request: Request, flags: Flags) -> None:
+def _check(command: str, request: Request, flags: Flags) -> None:
     if flags.fail_above is not None and math.isnan(flags.fail_above):
         raise InputError("--fail-above is nan; it must be a number")
     changes = flags.specs or flags.overrides or flags.seed is not None
@@ -127,7 +127,7 @@ def _check(request: Request, flags: Flags) -> None:
         if file and len(flags.specs or ()) > 1:
             raise InputError(f"{flag} names one file, so it takes one spec")
     if flags.xlsx:
-        check_workbook("run", flags.xlsx)
+        check_workbook(command, flags.xlsx)
 
 
 def _summary(attempts: list[_Attempt]) -> Table:
@@ -141,7 +141,7 @@ def _summary(attempts: list[_Attempt]) -> Table:
 
 def run_all(command: str, request: Request, flags: Flags) -> int:
     """One spec that fails does not stop the others. The exit code is the gravest of all."""
-    _check(request, flags)
+    _check(command, request, flags)
     keep_freed_memory()
     paths = flags.specs or [DEFAULT_SPEC]
     alone = len(paths) == 1

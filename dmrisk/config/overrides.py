@@ -7,7 +7,7 @@ from dmrisk.config.parser import TOO_DEEP, Node, parse
 from dmrisk.config.slips import Slip
 from dmrisk.core import limits
 from dmrisk.core.errors import InputError, Key, suggestion
-from dmrisk.tables.held import has_labels, held, is_table
+from dmrisk.tables.held import as_values, held, is_table
 
 Override = str | tuple[str, Any]
 """`"a.b=VALUE"` with VALUE in YAML, or a dotted key and a Python value."""
@@ -20,14 +20,12 @@ _LONGEST_SHOWN = 80  # characters of a key that a message repeats
 def as_document(value: Any, depth: int = 0, key: str = "") -> Any:
     """Python values in the form that the YAML reader gives: dicts, tuples and plain scalars.
 
-    A table under the `key` file, and one with labels anywhere, is held in the place of a file.
+    A table under the `key` file, and a matrix with labels, is held in the place of a file.
     """
     if depth > limits.SPEC_DEPTH:
         raise InputError(TOO_DEEP)
     if not isinstance(value, str | float | int | tuple | dict) and is_table(value):
-        if key == "file" or has_labels(value):
-            return held(value)
-        value = value.to_numpy() if hasattr(value, "to_numpy") else value
+        value = held(value) if key == "file" else as_values(value, key in _MATRICES)
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, Mapping):

@@ -37,6 +37,8 @@ _WORTHWHILE = 6.0
 """The variance reduction for equal time that `auto` asks for, since weighted draws gain less from Sobol points."""
 _WORTHWHILE_FOR_VAR = 2.0
 """The same for a VaR, whose plain draws gain little from them either."""
+_DEDUCTIBLE_TAILS = 4
+"""Tails beyond the deductible: the first threshold lies up to a halving further out, and must be below the VaR."""
 _EVEN_SHARE = 0.2
 """The diagonal can mislead, so this share of the draws is spread evenly over all thresholds."""
 _LEAST_LEVEL = 0.5
@@ -148,8 +150,7 @@ def _spread(draws: Draws, var: float, width: float, by_var: bool, as_plain: bool
 
 
 def _choose(case: _Calibration, method: str, draws: Draws, pilot: Pilot, level: float, top: float) -> Proposal:
-    # The first threshold in use lies up to a halving beyond the deductible, and must still be below the VaR.
-    deductible = pilot.var(max(1 - 4 * (1 - level), level / 2))
+    deductible = pilot.var(max(1 - _DEDUCTIBLE_TAILS * (1 - level), level / 2))
     if method == "threshold_direct":
         direct = case.direct(deductible)
         direct.draw(Points.of(np.full((direct.inputs, 1), 0.5)))

@@ -82,6 +82,9 @@ class Table:
                     found.setdefault(k, set()).add(cell.unit.words if isinstance(cell, Figure) and cell.unit else "")
         return found
 
+    def has_amounts(self) -> bool:
+        return any(isinstance(cell, Figure) and cell.unit for row in self.rows for cell in row)
+
     def caption(self) -> str:
         """The unit of the shown amounts. If a column also holds other numbers, each cell names it instead."""
         columns = self._amounts()

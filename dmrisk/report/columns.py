@@ -1,5 +1,6 @@
 """A result's tables as columns of plain values, for a workbook or a DataFrame."""
 
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -9,6 +10,8 @@ from dmrisk.report.repairs import repair_tables
 from dmrisk.results.common import RunResult
 
 Columns = dict[str, list[Any]]
+_BRANCH = re.compile(r"^(?:[│ ] )*[├└] ")
+"""What stands before a name in a tree of portfolios or treaties, two characters for each level."""
 
 
 def distinct(names: Iterable[str], most: int = 2**15) -> list[str]:
@@ -33,9 +36,15 @@ def tables_of(result: RunResult, view: View[Any]) -> dict[str, Table]:
     return dict(zip(distinct(table.name for table in tables), tables, strict=True))
 
 
+def depths_of(table: Table) -> list[int]:
+    """How far down in a tree each row is."""
+    return [len(found[0]) // 2 if (found := _BRANCH.match(str(row[0]))) else 0 for row in table.rows]
+
+
 def columns_of(table: Table) -> Columns:
     """Each holds numbers or text, and None for a gap. Words among numbers move into a column beside them."""
     header, rows = table.as_numbers()
+    rows = [[_BRANCH.sub("", first) if isinstance(first, str) else first, *rest] for first, *rest in rows]
     named: list[tuple[str, list[Any]]] = []
     for k, name in enumerate(header):
         cells: list[Any] = [None if row[k] == "" else row[k] for row in rows]

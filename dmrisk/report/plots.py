@@ -75,15 +75,18 @@ def legend_beside(axes: "Axes", title: str | None = None) -> None:
     axes.legend(loc="center left", bbox_to_anchor=(1.0, 0.5), handlelength=1.2, title=title)
 
 
+def _widest_tick(axis: Any) -> int:
+    return max(map(len, axis.get_major_formatter().format_ticks(list(axis.get_major_locator()()))), default=0)
+
+
 def _thin_ticks(axes: "Axes") -> None:
     """Fewer ticks along the bottom, if their numbers are so long that they would touch."""
     from matplotlib.ticker import MaxNLocator
 
     locator = axes.xaxis.get_major_locator()
     if isinstance(locator, MaxNLocator):
-        texts = axes.xaxis.get_major_formatter().format_ticks(list(locator()))
-        each = (max(map(len, texts), default=0) + 2) * _TICK_ROOM * _STYLE["font.size"]
-        if (fit := int(axes.bbox.width / each)) < len(texts):
+        each = (_widest_tick(axes.xaxis) + 2) * _TICK_ROOM * _STYLE["font.size"]
+        if (fit := int(axes.bbox.width / each)) < len(locator()):
             locator.set_params(nbins=max(fit - 1, 2))
 
 
@@ -108,9 +111,11 @@ def _svg(plot: Plot) -> str:
     canvas = Canvas(figure)
     axes = figure.add_subplot()
     plot.draw(axes)
+    widest = _widest_tick(axes.yaxis)
     figure.tight_layout(pad=_PAD)
     _thin_ticks(axes)
-    if _wrap_titles(axes):
+    # The layout changes the axes' height, and with it perhaps the ticks for which it made room.
+    if _wrap_titles(axes) or _widest_tick(axes.yaxis) > widest:
         figure.tight_layout(pad=_PAD)
     element = canvas.finish()
     element = re.sub(r'<g id="[^"]*"', "<g", element[element.index("<svg") :])

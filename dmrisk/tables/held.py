@@ -41,11 +41,26 @@ def is_table(value: object) -> bool:
     return isinstance(value, np.ndarray) or _library(value) is not None
 
 
-def has_labels(value: Any) -> bool:
-    """Whether it is a DataFrame whose columns have names, and not just the numbers that pandas gives by default."""
-    if _library(value) == "polars":
-        return type(value).__name__ != "Series"
-    return _library(value) == "pandas" and value.ndim == 2 and list(value.columns) != list(range(value.shape[1]))
+def _has_names(frame: Any) -> bool:
+    """Whether its columns have other names than those that its library gives by default."""
+    if _library(frame) is None or not hasattr(frame, "columns"):
+        return False
+    names = list(frame.columns) if _library(frame) == "pandas" else frame.collect_schema().names()
+    return names not in (list(range(len(names))), [f"column_{k}" for k in range(len(names))])
+
+
+def as_values(table: Any, is_matrix: bool) -> Any:
+    """What stands under another key than `file`: a matrix with labels is held, and other numbers are an array."""
+    if is_matrix and _library(table) == "pandas" and table.ndim == 2 and table.shape[0] == table.shape[1]:
+        if not _has_names(table):
+            table = table.set_axis(table.index, axis=1)
+        table = table.rename_axis(None).rename(index=str) if _has_names(table) else table
+    if not _has_names(table):
+        table = table.collect() if type(table).__name__ == "LazyFrame" else table
+        return table.to_numpy() if hasattr(table, "to_numpy") else table
+    if not is_matrix:
+        raise InputError('a DataFrame stands for a file or a matrix; put it under the key file, as in {"file": df}')
+    return held(table)
 
 
 def _numbered(count: int) -> list[str]:
@@ -85,17 +100,20 @@ def _of_pandas(column: Any) -> "pl.Series":
 
 
 def _pandas_columns(frame: Any) -> list[tuple[str, "pl.Series"]]:
-    """The index comes first, unless it has no name and only numbers the rows."""
+    """The index comes first. One of numbers must be named as a year or an id is, or it would be taken for losses."""
+    from dmrisk.tables.roles import role_of
+
     frame = frame.to_frame() if frame.ndim == 1 else frame
     labels = (" ".join(map(str, label)).strip() if isinstance(label, tuple) else str(label) for label in frame.columns)
-    names = list(labels) if has_labels(frame) else _numbered(frame.shape[1])
+    names = list(labels) if _has_names(frame) else _numbered(frame.shape[1])
     columns = [(name, _of_pandas(frame.iloc[:, k])) for k, name in enumerate(names)]
     for level in reversed(range(frame.index.nlevels)):
         index = frame.index.get_level_values(level)
         cells = _of_pandas(index.to_series())
         name = "date" if cells.dtype.is_temporal() else _UNNAMED.replace("0", str(level))
         name = name if index.name is None else str(index.name)
-        if (index.name is not None or not cells.dtype.is_numeric()) and name not in names:
+        is_key = index.name is not None and role_of(name)
+        if (is_key or not cells.dtype.is_numeric()) and name not in names:
             columns.insert(0, (name, cells))
     return columns
 
@@ -104,7 +122,7 @@ def _columns(table: Any) -> list[tuple[str, "pl.Series"]]:
     if _library(table) == "pandas":
         return _pandas_columns(table)
     if _library(table) == "polars":
-        frame = table.rename(table.name or "x1").to_frame() if not has_labels(table) else table.lazy().collect()
+        frame = table.lazy().collect() if hasattr(table, "lazy") else table.rename(table.name or "x1").to_frame()
         return [(column.name, column) for column in frame]
     if table.dtype.names and table.ndim == 1:
         return [(name, _of_numpy(table[name])) for name in table.dtype.names]

@@ -18,13 +18,13 @@ _CREATED = datetime(2000, 1, 1)  # any fixed date, so that the same rows give th
 
 
 @contextmanager
-def workbook(stream: BinaryIO) -> Iterator[Any]:
+def workbook(stream: BinaryIO, subject: str = "") -> Iterator[Any]:
     """Each sheet's rows must be written in order, as they do not stay in memory."""
     from xlsxwriter import Workbook
     from xlsxwriter.exceptions import FileCreateError
 
     book = Workbook(stream, {"constant_memory": True, "use_zip64": True})
-    book.set_properties({"created": _CREATED})
+    book.set_properties({"created": _CREATED, "subject": subject})
     try:
         yield book
     finally:

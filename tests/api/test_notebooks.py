@@ -23,6 +23,7 @@ TABLES = {
     "nullable": pd.DataFrame(NAMED, dtype="Float64"),
     "objects": pd.DataFrame(NAMED, dtype=object),
     "indexed": pd.DataFrame(NAMED, index=pd.Index(np.arange(1000) + 1, name="year")),
+    "numbered": pd.DataFrame(NAMED, index=pd.Index(np.arange(1000) / 4, name="t")),
     "polars": pl.DataFrame(NAMED),
     "lazy": pl.LazyFrame(NAMED),
 }
@@ -69,7 +70,8 @@ def test_a_matrix_is_matched_by_its_labels_or_else_by_its_order():
     names, matrix = ["a", "b", "c"], np.array([[1, 0.1, 0.5], [0.1, 1, -1e-5], [0.5, -1e-5, 1]])
     labelled = pd.DataFrame(matrix, names, names).iloc[::-1, [1, 2, 0]]
     marginals = [{"name": name, "family": "normal"} for name in names]
-    for given in (matrix, pd.DataFrame(matrix), labelled, pl.DataFrame(matrix, names)):
+    by_rows = pd.DataFrame(matrix[::-1, ::-1], names[::-1])
+    for given in (matrix, pd.DataFrame(matrix), labelled, by_rows, pl.DataFrame(matrix), pl.DataFrame(matrix, names)):
         spec = dmrisk.load_spec(
             {"marginals": marginals, "dependence": {"center": {"family": "gaussian", "correlation": given}}}
         )
@@ -91,6 +93,8 @@ def test_a_series_stands_for_a_marginals_file():
         (lambda: dmrisk.worstcase(pd.DataFrame(LOSSES, columns=["a", "a"])), "several columns named a"),
         (lambda: dmrisk.worstcase(np.where(np.arange(1000)[:, None] == 6, np.inf, LOSSES)), "row 7.*infinite"),
         (lambda: dmrisk.fit(pl.DataFrame({"a": [object()] * 9})), "cannot be read"),
+        (lambda: dmrisk.evaluate({"simulations": TABLES["pandas"]}), "under the key file"),
+        (lambda: dmrisk.worstcase(LOSSES, LOSSES), "must be a path"),
         (lambda: dmrisk.breach(LOSSES, "high"), "must be a number"),
         (lambda: dmrisk.sweep(LOSSES, {"level": 0.9}), "lists"),
         (lambda: dmrisk.sample(small_spec(), 2.5), "whole number"),
@@ -114,6 +118,11 @@ def test_a_result_gives_its_tables_shows_its_summary_and_lists_its_fields():
     assert "expected shortfall" in page and "&lt;b&gt;tables" in page and "<b>" not in page
     assert all(warning[:40] in page for warning in result.warnings)
     assert {"es", "tables"} <= set(dir(result)) and "worst" in dir(result.es) and not hasattr(result, "capital")
+
+
+def test_portfolios_keep_their_plain_names():
+    spec = {"level": 0.99, "simulations": {"file": LOSSES}, "portfolios": {"all": ["x1", "x2"], "one": ["x1"]}}
+    assert dmrisk.evaluate(spec).tables()["portfolios"]["row"].to_list() == ["total", "all", "one"]
 
 
 def test_neither_pandas_nor_pyarrow_is_needed():

@@ -103,9 +103,11 @@ def test_refusals_come_before_any_work_and_lose_nothing(tmp_path, spec, runs_dir
     data = tmp_path / "data.xlsx"
     cli_json("sample", spec, "--set", "dependence.regions.upper.default=free", "-n", 500, "-o", data)
     run, before = cli_json("evaluate", data)["run_dir"], data.read_bytes()
+    for _ in range(2):
+        assert cli("report", run, "--xlsx", tmp_path / "own.xlsx").exit_code == 0
     refusals = {
         "would replace": ["evaluate", data, "--xlsx", data],
-        "is an input of": ["report", run, "--xlsx", data],
+        "did not write": ["report", run, "--xlsx", data],
         "ends in .xlsx": ["worstcase", spec, "--xlsx", spec],
         "no folder": ["worstcase", spec, "--xlsx", tmp_path / "no" / "x.xlsx"],
         "takes one spec": ["worstcase", spec, spec, "--xlsx", tmp_path / "x.xlsx"],

@@ -53,6 +53,7 @@ def marginal_table(result: FitResult) -> Table:
         for kind, part in _parts(fit).items()
     ]
     note = "p is that of the Anderson-Darling test; a small one speaks against the fit."
+    note += " Parameters are not scaled: they are as in the fitted spec." * bool(_unit(result).power)
     return Table("Marginals", ["column", "fit", "parameters", "p"], rows, note, most=16, name="marginals")
 
 

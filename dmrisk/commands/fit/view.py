@@ -86,7 +86,7 @@ def assumptions(result: FitResult) -> list[str]:
     error = "The fitted spec takes the estimates as exact: its results carry no error of estimation."
     if "estimation" in result.fitted_spec:
         regions = "The centre is fitted to all rows. Only the years that are too rare for the data are put in doubt."
-        error = "`evaluate` and `worstcase` fit the spec again to resampled rows, for the error of estimation."
+        error = "`dmrisk evaluate` and `dmrisk worstcase` refit it to resampled rows, for the error of estimation."
     return [
         f"An observation is {reading[data.transform]}. All come from one distribution, with no trend.",
         f"Copulas are fitted to ranks, so they do not depend on the marginal fits. {_TIES[result.ties]}",

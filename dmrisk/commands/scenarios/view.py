@@ -9,7 +9,7 @@ from dmrisk.report.blocks import Block, Cell, Paragraph, Plot, Table
 from dmrisk.report.capital import capital_table, saved_tails
 from dmrisk.report.charts import MOST_BARS, bar_height, bars
 from dmrisk.report.labels import labels
-from dmrisk.report.numbers import Figure, estimate, number, percent, rounded, share
+from dmrisk.report.numbers import number, percent, rounded, share
 from dmrisk.report.plots import INK, amount_axis
 from dmrisk.report.units import Unit, spoken
 from dmrisk.results.common import EstimateResult
@@ -96,10 +96,12 @@ def _view_row(name: str, view: ViewResult, es: float, unit: Unit) -> list[Cell]:
         added = replace(added, text="0")
     binds = "yes" if view.binding else "no"
     if view.of:
-        before = estimate(EstimateResult(value=view.before, stderr=view.before_stderr))
+        scale = unit if view.of == "loss" else Unit.of_largest(None, (view.before, view.target))
+        before = scale.estimate(EstimateResult(value=view.before, stderr=view.before_stderr))
         met = abs(view.after - view.target) <= _SOLVER_NOISE * abs((view.before or 0.0) - view.target)
-        after = Figure(number(view.target if met or not view.binding else view.after), view.after)
-        return [name, view.of, before, view.target, after, binds, added]
+        shown = scale.cell(view.target if met or not view.binding else view.after)
+        after = shown and replace(shown, value=view.after)
+        return [name, view.of, before, scale.cell(view.target), after, binds, added]
     return [name, *map(share, (view.before, view.target, view.after)), binds, added, view.rows]
 
 

@@ -167,7 +167,9 @@ def _map(kept: dict[str, list[str]], surface: Array | None, unit: Unit) -> list[
     names = [f"weight of {candidates[name]} in {regions[region]}" for region in kept for name in kept[region][:-1]]
 
     def draw(axes: "Axes") -> None:
-        shades = axes.tricontourf(first, second, es, levels=_SHADES - 1, cmap="YlOrRd")
+        from matplotlib.tri import Triangulation
+
+        shades = axes.tricontourf(Triangulation(first, second), es, levels=_SHADES - 1, cmap="YlOrRd")
         axes.plot(first[es.argmax()], second[es.argmax()], "D", color=INK, markeredgecolor="white", clip_on=False)
         axes.set(xlabel=names[0], ylabel=names[1], xticks=[0, 0.5, 1], yticks=[0, 0.5, 1])
         # A legend or a colour bar, with its own layout, would about double the time of the map.

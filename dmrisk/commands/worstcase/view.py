@@ -21,7 +21,7 @@ from dmrisk.commands.worstcase import plots
 from dmrisk.commands.worstcase.result import AscentResult, GridResult, WorstCasePictures, WorstCaseResult
 from dmrisk.commands.worstcase.worst_mix import cause, mix_data, mix_table
 from dmrisk.report.blocks import Block, Cell, Paragraph, Table
-from dmrisk.report.numbers import MOST_DIGITS, Figure, number, percent, said, share
+from dmrisk.report.numbers import MOST_DIGITS, number, percent, share
 from dmrisk.report.units import Unit
 from dmrisk.results.common import EstimateResult
 from dmrisk.store.folder import RunFolder
@@ -161,11 +161,7 @@ def summary(result: WorstCaseResult) -> list[Block]:
 
 
 def _stages(worst: EstimateResult, ascent: AscentResult, grid: GridResult, unit: Unit) -> Table:
-    def cell(value: float | None) -> Figure | None:
-        """With the digits of the worst ES."""
-        figure = EstimateResult(value=value, stderr=worst.stderr)
-        return None if value is None else Figure(said(figure, size=unit.size), value, unit=unit)
-
+    cell = unit.cell
     rows: list[list[Cell]] = [
         [f"gradient ascent, {ascent.iterations} steps", cell(ascent.value), unit.cell(ascent.gap, 2)],
         [f"grid search, {number(grid.points)} points", cell(grid.value), unit.cell(grid.gap, 2)],

@@ -36,12 +36,12 @@ def _listed(ties: list[str]) -> str:
 def cause(result: WorstCaseResult) -> str:
     """A sentence on the copulas that give the worst case. A region in which all candidates tie is no cause."""
     regions = [region for region in result.leading.worst.mix if not _all_tie(result, region)]
+    if not result.leading.worst.mix:
+        return ""
     if not regions:
-        return (
-            "No one copula causes the worst case, as all candidates tie within the error."
-            if result.leading.worst.mix
-            else ""
-        )
+        if result.own_regions:
+            return "All candidates tie with your own model within the error, so any difference may be noise."
+        return "No one copula causes the worst case, as all candidates tie within the error."
     named = [_in_words(result, region) for region in regions[:_MOST_IN_THE_LEAD]]
     named += ["those of the other regions below"] if regions[_MOST_IN_THE_LEAD:] else []
     return f"The worst case comes from {', and '.join(named)}."

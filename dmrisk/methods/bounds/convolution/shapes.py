@@ -22,7 +22,8 @@ from scipy.special import expit
 from dmrisk.core.arrays import Array
 from dmrisk.methods.bounds.block import QuantileBlock
 
-_LOGITS = np.concatenate([[-np.inf], np.sinh(np.linspace(-4.2, 4.2, 2047)), [np.inf]])  # to tails of 3e-15
+_LOGITS = np.concatenate([[-np.inf], np.sinh(np.linspace(-4.2, 4.2, 2047)), [np.inf]])
+"""Levels out to tails of 3e-15, so close that a bump in a density shows in the slopes between them."""
 _MIXING_ROUNDING = 16 * np.finfo(float).eps  # so that means which just suffice are not refused
 _QUANTILE_ROUNDING, _LARGEST_QUANTILE = 1e-12, 1e250  # the hull allows for rounding, and its products must be finite
 _ERROR_SHARE = 1 / 4  # of a marginal's error, by which its quantiles may miss convexity: `allowance` covers that
