@@ -42,10 +42,8 @@ def _about(result: RunResult, view: View[Any], folder: RunFolder) -> Iterator[tu
     yield from ((label, value) for label, value in facts.items() if value is not None)
     yield "dmrisk", manifest["versions"]["dmrisk"]
     yield from (("input", f"{entry['file']}, SHA-256 {entry['sha256']}") for entry in manifest["inputs"])
-    yield (
-        "columns",
-        "stderr is one standard error, the figure after ± in the report; lower and upper are the ends of a range. Shares are fractions.",
-    )
+    yield "columns", "stderr is the figure after ± in the report, and lower and upper are the ends of a range."
+    yield "columns", "Amounts are not scaled, and shares are fractions."
 
 
 def _title(table: Table) -> str:
