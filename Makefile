@@ -12,6 +12,9 @@ run: .venv/.run
 	$(RETRY)
 	$(BIN)/dmrisk worstcase configs/two_lines.yaml
 
+# Many tests start the program, and without bytecode each start would compile it anew.
+test validate: export PYTHONDONTWRITEBYTECODE :=
+
 test: .venv/.dev
 	$(RETRY)
 	$(BIN)/ruff check .

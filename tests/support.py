@@ -16,7 +16,8 @@ def cli(*args):
     """Run the command line in this process. The result has exit_code, stdout and stderr."""
     from dmrisk.cli.app import build_app
 
-    return CliRunner().invoke(build_app(), [str(arg) for arg in args], catch_exceptions=False)
+    words = [str(arg) for arg in args]
+    return CliRunner().invoke(build_app(*words[:1]), words, catch_exceptions=False)
 
 
 def cli_json(*args):
