@@ -16,7 +16,7 @@ from tests.support import cli
 
 HERE = Path(__file__).parent
 STORED = sorted(path.parent for path in (HERE / "format1").glob("*/*/manifest.json"))
-stored_runs = pytest.mark.parametrize("path", STORED, ids=lambda path: path.parent.name)
+stored_runs = pytest.mark.parametrize("path", STORED, ids=lambda path: f"{path.parent.name}-{path.name}")
 
 
 def test_nothing_public_is_lost_and_all_of_it_is_listed():

@@ -1,0 +1,8 @@
+version: 1
+name: scenarios
+level: 0.9
+scenarios:
+  table: {file: inputs/1-years.csv, loss: storm}
+  method: point_mass
+  views:
+    - {name: bad_motor, when: "motor >= 4", probability: 0.15, loss: 12}

@@ -1,0 +1,6 @@
+version: 1
+name: worstcase
+level: 0.9
+capital: {measure: es, less_mean: true}
+simulations: {file: inputs/1-years.csv, id: sim, columns: [fire, storm]}
+dependence: {candidates: [{family: gumbel, tau: 0.5}]}
