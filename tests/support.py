@@ -12,6 +12,11 @@ SHARED = ROOT.parent / "shared"
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the real data sets are not beside the checkout")
 
 
+def study(*values, **keys):
+    """A case of a parametrized test that only `make validate` runs."""
+    return pytest.param(*values, marks=pytest.mark.study, **keys)
+
+
 def cli(*args):
     """Run the command line in this process. The result has exit_code, stdout and stderr."""
     from dmrisk.cli.app import build_app

@@ -7,10 +7,11 @@ from pathlib import Path
 
 import pytest
 
-from tests.support import CONFIGS, ROOT, cli, cli_json
+from tests.support import CONFIGS, ROOT, cli, cli_json, study
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-SAMPLING = ("worstcase", "evaluate", "sweep")
+SAMPLING = ("worstcase", "evaluate", "sweep", "bounds", "breach")
+NO_REFITS = {"evaluate": ["--no-estimation"], "sweep": ["--set", "estimation=null"]}
 FEW_DRAWS = ("--set", "sampling.samples=4096")
 """Accuracy is tested elsewhere."""
 
@@ -40,8 +41,7 @@ def test_the_commands_of_a_page_run_in_order(clone, page):
             Path(named[1]).write_text(spec, "utf-8")
     for words in commands(page):
         quick = [*FEW_DRAWS, "--no-report"] if words[0] in SAMPLING and "--resume" not in words else []
-        no_refits = ["--no-estimation"] if words[0] == "evaluate" else []
-        done = cli(*words, *quick, *no_refits)
+        done = cli(*words, *quick, *NO_REFITS.get(words[0], ()))
         assert done.exit_code == 0, (words, done.stderr)
 
 
@@ -63,8 +63,14 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings], anchor
 
 
+BUNDLED = sorted({*CONFIGS.glob("*.yaml")} - {*CONFIGS.glob("fit_*")})
+RUN_BY_A_PAGE = {
+    ROOT / word for page in PAGES for words in commands(page) for word in words[1:2] if words[0] != "check"
+}
+
+
 @pytest.mark.parametrize(
-    "spec", sorted({*CONFIGS.glob("*.yaml")} - {*CONFIGS.glob("fit_*")}), ids=lambda spec: spec.stem
+    "spec", [study(spec) if spec in RUN_BY_A_PAGE else spec for spec in BUNDLED], ids=lambda spec: spec.stem
 )
 def test_a_bundled_spec_runs(spec):
     """A spec's name starts with its command, unless that is `worstcase`. The studies give those of `fit` their data."""

@@ -8,7 +8,7 @@ import sys
 import pytest
 
 from dmrisk.runner.registry import COMMANDS
-from tests.support import CONFIGS, ROOT, cli
+from tests.support import CONFIGS, ROOT, cli, study
 
 _PROGRAM = """
 import json, sys
@@ -52,7 +52,7 @@ def test_a_common_command_loads_no_heavy_library_and_no_other_command(command, n
     assert not _loaded_by(command, CONFIGS / f"{name}.yaml", *flags) & (_HEAVY | others)
 
 
-@pytest.mark.parametrize("command", COMMANDS)
+@pytest.mark.parametrize("command", [name if name in ("worstcase", "fit") else study(name) for name in COMMANDS])
 def test_the_program_draws_the_report_that_an_untouched_matplotlib_draws(tmp_path, command):
     folder = shutil.copytree(ROOT / "tests" / "promises" / "format1" / command / "0001", tmp_path / command / "0001")
     assert cli("report", folder).exit_code == 0

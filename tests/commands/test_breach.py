@@ -53,6 +53,7 @@ def test_the_sentence_shows_on_which_side_of_the_limit_the_capital_is(tmp_path):
     assert "own capital is 40.25." in " ".join(done.stdout.split()) and "bounds.trust is not used" in done.stderr
 
 
+@pytest.mark.study
 def test_the_uplift_of_the_group():
     assert_figures(
         dmrisk.breach(GROUP | {"sampling": {"samples": 2**17}}, 450), {"uplift": 0.4247416, "own": 354.35211}, 1e-5

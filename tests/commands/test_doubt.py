@@ -13,7 +13,7 @@ import dmrisk
 from tests.commands.test_capital import GROUP
 from tests.exact.doubt import Programmes
 from tests.exact.figures import es_of, var_of
-from tests.support import cli, cli_json, write_spec
+from tests.support import cli, cli_json, study, write_spec
 
 TWENTY = np.array(
     [
@@ -57,39 +57,46 @@ def test_twenty_years(tmp_path, doubt, es, var):
     assert result.es.worst.proven and result.converged and not result.warnings
 
 
-@settings(max_examples=25, derandomize=True, deadline=None)
-@given(st.integers(0, 2**32), st.sampled_from([0.6, 0.75, 0.83]), st.sampled_from([0.03, 0.1, 0.25, 0.5, None]))
-def test_the_brackets_hold_a_linear_programme_and_the_years_reach_them(tmp_path_factory, seed, level, doubt):
+@pytest.mark.parametrize("examples", [8, study(25)])
+def test_the_brackets_hold_a_linear_programme_and_the_years_reach_them(tmp_path_factory, examples):
     """Without a doubt, the years are trusted by their first loss."""
-    rng, folder = np.random.default_rng(seed), tmp_path_factory.mktemp("doubt")
-    dim, count, measure = int(rng.integers(2, 5)), int(rng.integers(5, 9)), str(rng.choice(["var", "es"]))
-    losses = np.round(rng.lognormal(1, 1, (dim, count)) * rng.choice([1, 1, -1], (dim, 1)), rng.choice([0, 3]))
-    weights = rng.uniform(0.2, 1, count) if rng.random() < 0.5 else None
-    law, cut = np.full(count, 1 / count) if weights is None else weights / weights.sum(), np.median(losses[0])
-    known = {"trust": f"a <= {cut}"} if doubt is None else {"doubt": doubt}
-    spec = table_spec(folder, losses, level, weights, bounds=known, capital={"measure": measure})
-    result = dmrisk.bounds(spec, output=folder / "worst.parquet")
-    exact = Programmes(losses, law, level, doubt or 1, losses[0] > cut if doubt is None else None)
-    assert_holds(result.es.worst, exact.es(), width=1e-6)
-    assert_holds(result.var.worst, exact.var())
-    assert result.var.best.lower <= var_of(losses.sum(axis=0), law, level) + 1e-9
 
-    frame = pl.read_parquet(folder / "worst.parquet")
-    new, masses = (
-        frame.select(list("abcd"[:dim])).to_numpy().T,
-        np.array(frame.get_column("weight", default=[1.0] * count)),
-    )
-    masses = masses / masses.sum()
-    for before, after in zip(losses, new, strict=True):
-        np.testing.assert_allclose((before[:, None] == after) @ masses, (before[:, None] == before) @ law, atol=1e-7)
-    np.testing.assert_allclose(np.bincount(frame["sim"] - 1, masses), law, atol=1e-7)
-    untouched = (losses[:, frame["sim"] - 1] == new).all(axis=0)
-    assert masses[~untouched].sum() <= (doubt or law @ (losses[0] > cut)) + 1e-7
-    reached = {"var": var_of, "es": es_of}[measure](new.sum(axis=0), masses, level)
-    assert reached >= result[measure].worst.lower - 1e-6
+    @settings(max_examples=examples, derandomize=True, deadline=None)
+    @given(st.integers(0, 2**32), st.sampled_from([0.6, 0.75, 0.83]), st.sampled_from([0.03, 0.1, 0.25, 0.5, None]))
+    def check(seed, level, doubt):
+        rng, folder = np.random.default_rng(seed), tmp_path_factory.mktemp("doubt")
+        dim, count, measure = int(rng.integers(2, 5)), int(rng.integers(5, 9)), str(rng.choice(["var", "es"]))
+        losses = np.round(rng.lognormal(1, 1, (dim, count)) * rng.choice([1, 1, -1], (dim, 1)), rng.choice([0, 3]))
+        weights = rng.uniform(0.2, 1, count) if rng.random() < 0.5 else None
+        law, cut = np.full(count, 1 / count) if weights is None else weights / weights.sum(), np.median(losses[0])
+        known = {"trust": f"a <= {cut}"} if doubt is None else {"doubt": doubt}
+        spec = table_spec(folder, losses, level, weights, bounds=known, capital={"measure": measure})
+        result = dmrisk.bounds(spec, output=folder / "worst.parquet")
+        exact = Programmes(losses, law, level, doubt or 1, losses[0] > cut if doubt is None else None)
+        assert_holds(result.es.worst, exact.es(), width=1e-6)
+        assert_holds(result.var.worst, exact.var())
+        assert result.var.best.lower <= var_of(losses.sum(axis=0), law, level) + 1e-9
+
+        frame = pl.read_parquet(folder / "worst.parquet")
+        new, masses = (
+            frame.select(list("abcd"[:dim])).to_numpy().T,
+            np.array(frame.get_column("weight", default=[1.0] * count)),
+        )
+        masses = masses / masses.sum()
+        for before, after in zip(losses, new, strict=True):
+            np.testing.assert_allclose(
+                (before[:, None] == after) @ masses, (before[:, None] == before) @ law, atol=1e-7
+            )
+        np.testing.assert_allclose(np.bincount(frame["sim"] - 1, masses), law, atol=1e-7)
+        untouched = (losses[:, frame["sim"] - 1] == new).all(axis=0)
+        assert masses[~untouched].sum() <= (doubt or law @ (losses[0] > cut)) + 1e-7
+        reached = {"var": var_of, "es": es_of}[measure](new.sum(axis=0), masses, level)
+        assert reached >= result[measure].worst.lower - 1e-6
+
+    check()
 
 
-@pytest.mark.parametrize(("dim", "sigma"), [(2, 1.5), (5, 0.8), (20, 0.8)])
+@pytest.mark.parametrize(("dim", "sigma"), [(2, 1.5), (5, 0.8), study(20, 0.8)])
 def test_the_curve_of_a_large_table_rises_from_the_model_to_any_dependence(tmp_path, dim, sigma):
     spec = table_spec(tmp_path, losses := lognormal_table(dim, 10_000, sigma), 0.99)
     results, free = [dmrisk.bounds(spec, doubt=doubt) for doubt in (0, 0.002, 0.01, 0.03, 1)], dmrisk.bounds(spec)
@@ -176,6 +183,7 @@ def test_trust_in_three_sampled_uniforms():
     assert_holds(result.var.worst, 23, width=0)
 
 
+@pytest.mark.study
 def test_trust_in_twenty_normals():
     """By quadrature and FFT, to 1e-4."""
     names = [f"x{k}" for k in range(20)]
@@ -186,6 +194,15 @@ def test_trust_in_twenty_normals():
         assert_holds(at.es.worst, es, 1e-4 * es + 2 * at.es.worst.stderr, width=0.03)
 
 
+def test_known_portfolios_of_a_model():
+    """The pair's total is normal with a variance of 2.6, and at worst it moves as one with the third loss."""
+    spec = FIVE_LINES | {"marginals": [{"name": name, "family": "normal"} for name in "abc"]}
+    spec |= {"portfolios": {"pair": ["a", "b"]}, "bounds": {"known": ["pair"]}, "sampling": {"samples": 2**14}}
+    worst = dmrisk.bounds(spec).es.worst
+    assert_holds(worst, (2.6**0.5 + 1) * stats.norm.pdf(stats.norm.ppf(0.99)) / 0.01, 2 * worst.stderr, width=0.05)
+
+
+@pytest.mark.study
 def test_known_portfolios_of_the_group():
     result = dmrisk.bounds(GROUP | {"bounds": {"known": ["de", "uk"]}})
     assert_holds(result.es.worst, 1364.2558, 2 * result.es.worst.stderr, width=5e-3)

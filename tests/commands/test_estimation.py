@@ -10,7 +10,7 @@ import pytest
 import dmrisk
 from dmrisk import InputError
 from tests.methods.fit.helpers import normals, write
-from tests.support import cli, cli_json
+from tests.support import cli, cli_json, study
 
 A, B = np.exp(normals(600, 0.5))
 DAYS = np.datetime64("2020-01-01") + np.arange(600)
@@ -162,10 +162,10 @@ def test_a_tail_without_a_mean_has_no_upper_end(tmp_path, aggregation):
         ({"a": A[:200], "b": B[:200]}, "lognormal", None),
         ({"a": A}, "spliced", None),
         ({"a": np.log(A), "b": -B}, "spliced", None),
-        ({"a": A * (B > 1), "b": B}, "spliced", None),
+        study({"a": A * (B > 1), "b": B}, "spliced", None),
         ({"a": A * (B > 7), "b": B}, None, "zeros keep their share"),
         ({"a": A * (B.max() == B), "b": B}, "empirical", "gets no tail"),
-        ({"a": A.round(), "b": B.round()}, "spliced", None),
+        study({"a": A.round(), "b": B.round()}, "spliced", None),
         ({"a": np.minimum(A, 4), "b": B}, "empirical", "as if at a limit"),
         ({"a": A, "b": 2 * A}, "spliced", "perfectly dependent"),
     ],

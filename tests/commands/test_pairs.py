@@ -11,7 +11,7 @@ from scipy import stats
 
 import dmrisk
 from tests.exact import pair_slopes
-from tests.support import assert_within_error, cli, cli_json, write_spec
+from tests.support import assert_within_error, cli, cli_json, study, write_spec
 
 QUICK = {"rtol": 0.01, "importance": "none"}
 """The pairs have draws of their own, so the other figures may be rough."""
@@ -104,6 +104,7 @@ def test_a_sweep_over_one_entry_agrees_with_its_slope(group, tmp_path):
     assert_within_error(group[2]["pairs"][0]["slope"], (high["value"] - low["value"]) / 0.4, 4 * error)
 
 
+@pytest.mark.study
 def test_the_ten_largest_slopes_of_a_hundred_risks():
     sizes = {f"r{k}": sd for k, sd in enumerate(np.geomspace(1, 30, 100).tolist())}
     marginals = [{"name": name, **normal(sd)} for name, sd in sizes.items()]
@@ -129,7 +130,13 @@ def test_joint_exceedances_are_those_of_the_textbook():
 @pytest.mark.parametrize("measure", ["es", "var"])
 @pytest.mark.parametrize(
     ("first", "df", "aggregation"),
-    [(LOMAX, None, "sum"), (LOMAX, 4, "sum"), (EVENT, None, "sum"), (EVENT, 4, "sum"), (GAMMA, 4, "abs(a + b)")],
+    [
+        (LOMAX, None, "sum"),
+        study(LOMAX, 4, "sum"),
+        (EVENT, None, "sum"),
+        study(EVENT, 4, "sum"),
+        (GAMMA, 4, "abs(a + b)"),
+    ],
     ids=["heavy", "heavy-t", "step", "step-t", "formula-t"],
 )
 def test_a_slope_is_that_of_quadrature(first, df, aggregation, measure):

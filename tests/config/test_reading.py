@@ -12,7 +12,7 @@ import dmrisk
 from dmrisk.config.overrides import as_document
 from dmrisk.config.parser import parse
 from dmrisk.config.writer import dump
-from tests.support import CONFIGS, small_spec, write_spec
+from tests.support import CONFIGS, small_spec, study, write_spec
 
 TEXT = (CONFIGS / "two_lines.yaml").read_text()
 
@@ -84,13 +84,17 @@ VALUES = st.recursive(
 )
 
 
-@given(st.dictionaries(st.text(max_size=8), VALUES, min_size=1))
-@settings(max_examples=100)
-@example({"<<": None})
-def test_what_is_written_reads_back_here_and_in_pyyaml(document):
-    text = dump(document, {(): "a comment\nof two lines"})
-    assert parse(text, "x").value == as_document(document)
-    assert yaml.safe_load(text) == document
+@pytest.mark.parametrize("examples", [30, study(100)])
+def test_what_is_written_reads_back_here_and_in_pyyaml(examples):
+    @given(st.dictionaries(st.text(max_size=8), VALUES, min_size=1))
+    @settings(max_examples=examples)
+    @example({"<<": None})
+    def check(document):
+        text = dump(document, {(): "a comment\nof two lines"})
+        assert parse(text, "x").value == as_document(document)
+        assert yaml.safe_load(text) == document
+
+    check()
 
 
 @given(
@@ -131,13 +135,17 @@ KEYS = [
 ]
 
 
-@given(st.sampled_from(KEYS), VALUES)
-@settings(max_examples=600)
-def test_any_value_under_any_key_gives_a_spec_or_a_refusal(key, value):
-    try:
-        assert dmrisk.load_spec(CONFIGS / "two_lines.yaml", {key: value}).name
-    except dmrisk.InputError as error:
-        assert "Input should" not in error.problem
+@pytest.mark.parametrize("examples", [150, study(600)])
+def test_any_value_under_any_key_gives_a_spec_or_a_refusal(examples):
+    @given(st.sampled_from(KEYS), VALUES)
+    @settings(max_examples=examples)
+    def check(key, value):
+        try:
+            assert dmrisk.load_spec(CONFIGS / "two_lines.yaml", {key: value}).name
+        except dmrisk.InputError as error:
+            assert "Input should" not in error.problem
+
+    check()
 
 
 @given(

@@ -5,14 +5,16 @@ from scipy.stats import qmc
 
 from dmrisk.core.lookup import Cells, Lookup, OctaveCells
 from dmrisk.core.sobol import MOST_DIMS, MOST_POINTS, Sobol, sobol_uniforms
+from tests.support import study
 
 
 def sequence(dims, seed=3):
     return Sobol.scrambled(dims, np.random.default_rng(seed))
 
 
-def test_every_coordinate_is_scipys():
-    engine, ours = qmc.Sobol(MOST_DIMS, rng=np.random.default_rng(3)), sequence(MOST_DIMS)
+@pytest.mark.parametrize("dims", [2000, study(MOST_DIMS)])
+def test_every_coordinate_is_scipys(dims):
+    engine, ours = qmc.Sobol(dims, rng=np.random.default_rng(3)), sequence(dims)
     np.testing.assert_array_equal(ours.read(0, 64), engine.random(64).T + 2.0**-31)
     engine.fast_forward(2**16 - 64)
     np.testing.assert_array_equal(ours.read(2**16, 2**16 + 2), engine.random(2).T + 2.0**-31)

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import dmrisk
 from tests.commands.test_simulations import read, shortfall
-from tests.support import CONFIGS, assert_within_error, cli, cli_json, small_spec, write_spec
+from tests.support import CONFIGS, assert_within_error, cli, cli_json, small_spec, study, write_spec
 
 OWN_YEARS = CONFIGS / "own_years.yaml"
 TOGETHER = {"dependence.candidates": [{"family": "comonotonic"}]}
@@ -62,7 +62,9 @@ DISCRETE = [
 ]
 
 
-@pytest.mark.parametrize("sampling", [{}, {"method": "random"}, {"importance": "threshold_direct"}, {"control": False}])
+@pytest.mark.parametrize(
+    "sampling", [{}, study({"method": "random"}), {"importance": "threshold_direct"}, study({"control": False})]
+)
 @pytest.mark.parametrize(
     ("aggregation", "total", "regions"),
     [("sum", np.sum, [(0.85, 1)]), ("max(a, b, c)", np.max, [(0.5, 0.9), (0.93, 1)]), ("sum", np.sum, [(0, 1)])],
@@ -103,20 +105,24 @@ COPULAS = st.sampled_from(
 )
 
 
-@settings(max_examples=12, phases=[Phase.generate], deadline=None, derandomize=True)
-@given(
-    st.lists(MARGINALS, min_size=2, max_size=3),
-    COPULAS,
-    COPULAS,
-    st.sampled_from([[own(0.9)], [own(0.95)], [own(0.5, 0.8, "low"), own(0.8)]]),
-    st.sampled_from(["sum", "max(x1, x2)"]),
-)
-def test_the_centre_lies_between_the_best_and_the_worst(marginals, center, candidate, regions, aggregation):
-    dependence = {"center": center, "regions": regions, "candidates": [candidate]}
-    spec = {"level": 0.95, "marginals": marginals, "aggregation": aggregation, "dependence": dependence}
-    result = dmrisk.worstcase(spec | {"sampling": {"samples": 2**14}, "solver": {"sa": {"max_iterations": 1}}})
-    for figures in (result.es, result.var):
-        assert figures.best.value <= figures.center.value <= figures.worst.value
+@pytest.mark.parametrize("examples", [5, study(12)])
+def test_the_centre_lies_between_the_best_and_the_worst(examples):
+    @settings(max_examples=examples, phases=[Phase.generate], deadline=None, derandomize=True)
+    @given(
+        st.lists(MARGINALS, min_size=2, max_size=3),
+        COPULAS,
+        COPULAS,
+        st.sampled_from([[own(0.9)], [own(0.95)], [own(0.5, 0.8, "low"), own(0.8)]]),
+        st.sampled_from(["sum", "max(x1, x2)"]),
+    )
+    def check(marginals, center, candidate, regions, aggregation):
+        dependence = {"center": center, "regions": regions, "candidates": [candidate]}
+        spec = {"level": 0.95, "marginals": marginals, "aggregation": aggregation, "dependence": dependence}
+        result = dmrisk.worstcase(spec | {"sampling": {"samples": 2**14}, "solver": {"sa": {"max_iterations": 1}}})
+        for figures in (result.es, result.var):
+            assert figures.best.value <= figures.center.value <= figures.worst.value
+
+    check()
 
 
 def test_evaluate_gives_the_users_own_model():

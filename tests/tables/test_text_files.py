@@ -4,13 +4,13 @@ import sys
 
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dmrisk.core.errors import InputError
 from dmrisk.core.files import TableFormat
 from dmrisk.tables.files import Files
-from tests.support import SHARED, needs_shared
+from tests.support import SHARED, needs_shared, study
 
 CLEAN = "date,fire,café\n2024-01-31,1200.5,-3\n2024-02-29,0.25,4000\n2024-03-31,7,0.125\n"
 VALUES = [[1200.5, 0.25, 7], [-3, 4000, 0.125]]
@@ -227,18 +227,22 @@ CELLS = st.lists(st.sampled_from(PIECES), max_size=3).map("".join) | st.sampled_
 ROWS = st.lists(st.lists(CELLS, min_size=1, max_size=3).map(",".join), max_size=5).map("\n".join)
 
 
-@settings(max_examples=400, suppress_health_check=[HealthCheck.function_scoped_fixture])
-@given(st.tuples(st.sampled_from(["", "a,b\n", ",a,b\na,1,"]), ROWS).map("".join) | st.binary(max_size=30))
-def test_any_file_gives_finite_numbers_or_a_refusal(table, files, content):
-    def each_column():
-        read = table(content)
-        return [read.numbers([name], dated=bool(read.date_column)).values for name in read.names]
+@pytest.mark.parametrize("examples", [150, study(400)])
+def test_any_file_gives_finite_numbers_or_a_refusal(table, files, examples):
+    @settings(max_examples=examples)
+    @given(st.tuples(st.sampled_from(["", "a,b\n", ",a,b\na,1,"]), ROWS).map("".join) | st.binary(max_size=30))
+    def check(content):
+        def each_column():
+            read = table(content)
+            return [read.numbers([name], dated=bool(read.date_column)).values for name in read.names]
 
-    for attempt in (each_column, lambda: [files.matrix("t.csv", TableFormat())[1]]):
-        try:
-            assert all(np.isfinite(values).all() for values in attempt())
-        except InputError as error:
-            assert error.file == "t.csv"
+        for attempt in (each_column, lambda: [files.matrix("t.csv", TableFormat())[1]]):
+            try:
+                assert all(np.isfinite(values).all() for values in attempt())
+            except InputError as error:
+                assert error.file == "t.csv"
+
+    check()
 
 
 @needs_shared

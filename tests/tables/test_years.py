@@ -5,12 +5,13 @@ import io
 import numpy as np
 import polars as pl
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dmrisk.core.errors import InputError
 from dmrisk.core.files import LossFormat, YearTable
 from dmrisk.tables.writing import write_years
+from tests.support import study
 
 WIDE = "sim,motor,fire\n1,5,2.5\n2,1,7\n3,4,0\n"
 EVENTS = "Year,EventId,peril,Loss\n1,907,wind,10\n3,112,Flood,4\n3,530,wind,7\n4,61,flood,-2\n"
@@ -174,15 +175,23 @@ CELLS = st.sampled_from(["1", "2", "3", "0", "-1", "2.5", "1e308", "2024", "a", 
 KEYS = {"year": "sim", "years": 4, "combine": "max", "line": "lob", "loss": "x", "missing": "zero", "where": "x > 0"}
 
 
-@settings(max_examples=300, deadline=None, suppress_health_check=[HealthCheck.function_scoped_fixture])
-@given(st.lists(st.tuples(*[CELLS] * 4), max_size=5), st.sets(st.sampled_from([*KEYS, "id", "weights"])))
-def test_any_table_gives_finite_years_or_a_refusal(years, rows, chosen):
-    chosen = chosen if "year" in chosen else chosen - {"years", "combine"}
-    keys = {key: (KEYS | {"id": "sim", "weights": "weight"})[key] for key in chosen}
-    try:
-        read = years("sim,lob,x,weight\n" + "".join(",".join(row) + "\n" for row in rows), **keys)
-    except InputError as error:
-        assert error.file == "t.csv"
-        return
-    assert np.isfinite(read.values).all() and read.values.flags.c_contiguous and len(read.names) == len(read.values) > 0
-    assert all(column is None or column.size == read.values.shape[1] for column in (read.ids, read.weights))
+@pytest.mark.parametrize("examples", [100, study(300)])
+def test_any_table_gives_finite_years_or_a_refusal(years, examples):
+    @settings(max_examples=examples, deadline=None)
+    @given(st.lists(st.tuples(*[CELLS] * 4), max_size=5), st.sets(st.sampled_from([*KEYS, "id", "weights"])))
+    def check(rows, chosen):
+        chosen = chosen if "year" in chosen else chosen - {"years", "combine"}
+        keys = {key: (KEYS | {"id": "sim", "weights": "weight"})[key] for key in chosen}
+        try:
+            read = years("sim,lob,x,weight\n" + "".join(",".join(row) + "\n" for row in rows), **keys)
+        except InputError as error:
+            assert error.file == "t.csv"
+            return
+        assert (
+            np.isfinite(read.values).all()
+            and read.values.flags.c_contiguous
+            and len(read.names) == len(read.values) > 0
+        )
+        assert all(column is None or column.size == read.values.shape[1] for column in (read.ids, read.weights))
+
+    check()

@@ -10,7 +10,7 @@ import pytest
 
 from dmrisk.core.kernel import is_built
 from dmrisk.core.version import VERSION
-from tests.support import CONFIGS, ROOT, cli
+from tests.support import CONFIGS, ROOT, cli, study
 
 _NOT_BUILT = "import sys; sys.modules['dmrisk.core.kernel.native'] = None; from dmrisk.cli.app import main; main()"
 needs_kernel = pytest.mark.skipif(not is_built(), reason="needs the native kernel")
@@ -41,9 +41,10 @@ def test_a_kernel_that_does_not_exist_is_bad_input(words, kernel, cure):
 
 @needs_kernel
 @pytest.mark.parametrize(("command", "spec"), [("worstcase", "two_lines"), ("evaluate", "evaluate_layer")])
-def test_both_kernels_give_the_same_result(runs_dir, command, spec):
+@pytest.mark.parametrize("flags", [["--set", "sampling.samples=32768"], study([])], ids=["few draws", "all draws"])
+def test_both_kernels_give_the_same_result(runs_dir, command, spec, flags):
     native, twin = (
-        json.loads(program(command, CONFIGS / f"{spec}.yaml", "--json", "--no-report", built=built).stdout)
+        json.loads(program(command, CONFIGS / f"{spec}.yaml", *flags, "--json", "--no-report", built=built).stdout)
         for built in (True, False)
     )
     assert native | {"run_dir": None} == twin | {"run_dir": None}
@@ -64,5 +65,5 @@ def test_a_kernel_that_was_built_from_other_sources_is_not_used(tmp_path):
 def test_a_long_run_without_the_kernel_says_how_to_get_it(monkeypatch, built, long, told):
     monkeypatch.setattr("dmrisk.cli.batch.is_built", lambda: built)
     monkeypatch.setattr("dmrisk.cli.batch._LONG_SECONDS", long)
-    done = cli("evaluate", CONFIGS / "evaluate_layer.yaml", "--no-report")
+    done = cli("evaluate", CONFIGS / "evaluate_layer.yaml", "--set", "sampling.samples=4096", "--no-report")
     assert done.exit_code == 0 and ("install a C compiler" in done.stderr) == told

@@ -15,6 +15,7 @@ from dmrisk.methods.bounds.variance.cells import Grid
 from dmrisk.methods.bounds.variance.solve import solve_within_sd
 from tests.marginals.examples import marginal
 from tests.methods.bounds.helpers import encloses, lomax, problem
+from tests.support import study
 
 PRINTED = 5e-5  # half of the last digit of a value that is known to four decimals
 ORACLE_ROUNDING = 1e-9
@@ -107,7 +108,7 @@ class Oracle:
         }
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", [*range(3), *map(study, range(3, 6))])
 def test_random_discrete_marginals_against_the_oracle(seed, few_rows, monkeypatch):
     rng = np.random.default_rng(seed)
     sizes = rng.integers(2, 5, rng.integers(2, 5))
@@ -151,6 +152,7 @@ def test_the_brackets_allow_a_weighted_table_its_own_figures(few_rows):
     assert bounds.es_best.upper <= own.es(0.95) <= bounds.es_worst.lower
 
 
+@pytest.mark.study
 def test_a_thousand_marginals():
     found = capped([normal(1000)], 0.95, math.sqrt(1000))
     assert found.converged

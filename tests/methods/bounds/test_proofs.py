@@ -22,6 +22,7 @@ from dmrisk.risk.empirical import WeightedSample
 from dmrisk.risk.measures import VaR
 from tests.marginals.examples import LOWER, UPPER, compound, marginal, poisson
 from tests.methods.bounds.helpers import LIGHT, bounds, encloses, exponential, lognormal, lomax, problem
+from tests.support import study
 
 ONE_SIDED = ("convolution", "dual", "standard", "tangent")
 
@@ -45,7 +46,7 @@ def brute_force(columns, masses, level):
     return best, worst, min(total + least(np.maximum(sums - total, 0)) / (1 - level) for total in totals)
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", [*range(8), *map(study, range(8, 24))])
 def test_small_discrete_cases_against_brute_force(seed):
     rng = np.random.default_rng(seed)
     size, level = rng.integers(2, 5), float(rng.choice([0.3, 0.5, 0.8, 0.9]))
@@ -111,13 +112,13 @@ def check_random_portfolio(seed):
         assert found.es_best.lower <= arranged_rows(posed, 3000).es_upper_bound(level) + slack
 
 
-@pytest.mark.parametrize("seed", [*range(12), 61, 63])
+@pytest.mark.parametrize("seed", [*range(4), 61, 63])
 def test_random_portfolios(seed):
     check_random_portfolio(seed)
 
 
 @pytest.mark.study
-@pytest.mark.parametrize("seed", range(12, 120))
+@pytest.mark.parametrize("seed", range(4, 120))
 def test_more_random_portfolios(seed):
     check_random_portfolio(seed)
 

@@ -10,7 +10,7 @@ import dmrisk
 from dmrisk.copulas.points import Points
 from dmrisk.sampling.importance.threshold import Direct, Rejection, any_above, calibrate, threshold_tails
 from tests.copulas.examples import copula
-from tests.support import CONFIGS, assert_within_error, cli, cli_json, small_spec, write_spec
+from tests.support import CONFIGS, assert_within_error, cli, cli_json, small_spec, study, write_spec
 
 FIVE = CONFIGS / "evaluate_gumbel_five.yaml"
 CLAYTON = {"family": "clayton", "theta": 1}
@@ -25,8 +25,14 @@ def assert_study(result, values):
         assert_within_error(figure, truth, 4 * error)
 
 
-@pytest.mark.parametrize("method", ["sobol", "halton", "random"])
-@pytest.mark.parametrize("importance", ["none", "threshold_direct", "threshold_rejection", "auto"])
+@pytest.mark.parametrize(
+    ("method", "importance"),
+    [
+        (method, importance) if method == "sobol" or importance == "none" else study(method, importance)
+        for method in ("sobol", "halton", "random")
+        for importance in ("none", "threshold_direct", "threshold_rejection", "auto")
+    ],
+)
 def test_the_gumbel_study_under_each_sampler(method, importance):
     sampling = {"method": method, "importance": importance, "samples": 2**17}
     assert_study(dmrisk.evaluate(FIVE, overrides={"sampling": sampling}), GUMBEL_VALUES)

@@ -14,6 +14,7 @@ from dmrisk.methods.fit.marginals.reported import MOST_FLOORS, reported
 from dmrisk.methods.fit.marginals.seen import Seen
 from tests.methods.fit.helpers import fit_file, write
 from tests.methods.fit.test_marginals import LAWS
+from tests.support import study
 
 IN_SCIPY = {
     "normal": lambda mean, sd: stats.norm(mean, sd),
@@ -159,7 +160,7 @@ def test_a_spliced_tail_with_limits_beyond_it_or_in_its_body(tmp_path, floors, c
     assert (np.abs(fitted_law(result).sf(x) - truth) < 4 * np.sqrt(2 * truth * (1 - truth) / count) + 1e-9).all()
 
 
-@pytest.mark.parametrize("severity", ["lognormal", "spliced"])
+@pytest.mark.parametrize("severity", [study("lognormal"), "spliced"])
 def test_dated_claims_give_a_compound_whose_range_holds_the_true_var(tmp_path, severity):
     seen = claims(LOGNORMAL, 5000, 0, floors=(0.5,), caps=(0.995,))
     file = file_of(tmp_path, seen, date=dates(5000, 100))

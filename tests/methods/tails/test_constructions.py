@@ -12,7 +12,7 @@ from dmrisk.commands.compute import copula_notes
 from dmrisk.config.loading import load_spec
 from dmrisk.copulas.points import Points
 from tests.copulas.examples import copula
-from tests.support import assert_within_error, cli, cli_json, write_spec
+from tests.support import assert_within_error, cli, cli_json, study, write_spec
 
 TRIPLE = {"a,b": 0.5, "a,c": 0.4, "b,c": 0.3, "a,b,c": 0.2}
 NORMALS = [{"name": name, "family": "normal", "mean": 0, "sd": 1} for name in "abcd"]
@@ -125,7 +125,7 @@ def logits(scores):
 @pytest.mark.parametrize(
     ("dim", "function", "tied", "lower", "upper"),
     [
-        (5, "min(a, b, c, d, e)", 5, 1, 1),
+        study(5, "min(a, b, c, d, e)", 5, 1, 1),
         (5, "0.5 * min(a, b, c, d, e)", 5, 0.5, 0.5),
         (3, "min(a, b) * c / (min(a, b) + c)", 2, 1, 0.25),
     ],

@@ -114,7 +114,7 @@ PROPERTIES = {
 
 
 @pytest.mark.parametrize("name", PROPERTIES)
-@pytest.mark.parametrize("examples", [12, pytest.param(100, marks=pytest.mark.study)])
+@pytest.mark.parametrize("examples", [5, pytest.param(100, marks=pytest.mark.study)])
 def test_property(name, examples):
     check, strategies = PROPERTIES[name]
     settings(max_examples=examples, phases=[Phase.generate])(given(*strategies)(check))()
