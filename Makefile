@@ -19,7 +19,7 @@ test: .venv/.dev
 	$(RETRY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
+	$(BIN)/mypy --num-workers 2
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/pytest -q -n auto
 
