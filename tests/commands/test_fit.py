@@ -96,7 +96,7 @@ def test_perfectly_dependent_columns_are_named(tmp_path, sign):
     result = fit_file(file, copulas=["t", "gaussian", "gumbel", "clayton", "frank", "dm"], bands=[0.9])
     assert result.warnings[0] == f"a and b are perfectly dependent: Kendall's tau is {sign}"
     assert result.kendall_tau[0][1] == sign and result.copulas.gaussian.params.correlation == pytest.approx(sign)
-    total = dmrisk.evaluate(result.fitted_spec, overrides={"level": 0.8}).es
+    total = dmrisk.evaluate(result.fitted_spec, overrides={"level": 0.8, "sampling.samples": 2**16}).es
     assert sign < 0 or total.value == pytest.approx(shortfall(A + A**2, 0.8), rel=1e-3)
 
 

@@ -20,6 +20,7 @@ from dmrisk.methods.fit.diagnostics import LEVELS, model_concentration, observed
 from dmrisk.methods.fit.settings import COPULA_KINDS, COPULA_METHODS, CopulaChoice, MixSettings
 from tests.copulas.examples import MATRIX, copula
 from tests.methods.fit.helpers import normals, ranked
+from tests.support import study
 
 VINE = [{"pair": ["a", "b"], "family": "frank", "params": [6]}]
 
@@ -126,7 +127,7 @@ def test_linear_correlation_is_numpys():
     assert fit.params["correlation"] == pytest.approx(np.corrcoef(values)[0, 1], abs=1e-7)
 
 
-@pytest.mark.parametrize(("family", "key"), [("gaussian", "correlation"), ("clayton", "theta")])
+@pytest.mark.parametrize(("family", "key"), [("gaussian", "correlation"), study("clayton", "theta")])
 def test_errors_match_the_spread_of_repeated_fits_even_of_a_wrong_family(family, key):
     model = copula(2, family="t", df=3, correlation=0.6)
     fits = [fitted(family, ranked(draws(model, 300, seed))) for seed in range(100)]

@@ -9,6 +9,7 @@ from scipy import stats
 import dmrisk
 from dmrisk.core.errors import InputError
 from tests.methods.fit.helpers import fit_file, normals, write
+from tests.support import study
 
 BOOK, WEIGHTS = {"a": 100, "b": -60}, np.array([100, -60])
 LEVEL, ROWS, RHO, SPREAD = 0.95, 2000, 0.8, 0.01
@@ -28,7 +29,7 @@ def own_fit(file, transform="none", **settings):
     return dmrisk.fit({"level": LEVEL, "fit": section | {"marginals": "normal", "copulas": ["gaussian"], **settings}})
 
 
-@pytest.mark.parametrize("transform", ["none", "loss", "log_return"])
+@pytest.mark.parametrize("transform", [study("none"), "loss", "log_return"])
 def test_a_long_and_a_short_position_have_the_normal_es_and_the_hedge_holds(tmp_path, transform):
     file, losses = data(tmp_path, transform)
     spec = own_fit(file, transform).fitted_spec
