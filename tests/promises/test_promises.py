@@ -41,7 +41,8 @@ def test_a_stored_run_opens(tmp_path, path):
 
 
 @stored_runs
-def test_a_stored_spec_still_gives_every_field(runs_dir, path):
+def test_a_stored_spec_still_gives_every_field(tmp_path, monkeypatch, runs_dir, path):
+    monkeypatch.chdir(tmp_path)  # A run's -o names a file in the working folder.
     folder = RunFolder(path)
     manifest = folder.manifest()
     fresh = execute(manifest["command"], stored_spec(folder), Context(options=manifest["options"]), runs_dir)
