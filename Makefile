@@ -12,11 +12,14 @@ run: .venv/.run
 	$(RETRY)
 	$(BIN)/dmrisk worstcase configs/two_lines.yaml
 
+# Many tests start the program, and without bytecode each start would compile it anew.
+test validate: export PYTHONDONTWRITEBYTECODE :=
+
 test: .venv/.dev
 	$(RETRY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
+	$(BIN)/mypy --num-workers 2
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/pytest -q -n auto
 

@@ -12,11 +12,17 @@ SHARED = ROOT.parent / "shared"
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the real data sets are not beside the checkout")
 
 
+def study(*values, **keys):
+    """A case of a parametrized test that only `make validate` runs."""
+    return pytest.param(*values, marks=pytest.mark.study, **keys)
+
+
 def cli(*args):
     """Run the command line in this process. The result has exit_code, stdout and stderr."""
     from dmrisk.cli.app import build_app
 
-    return CliRunner().invoke(build_app(), [str(arg) for arg in args], catch_exceptions=False)
+    words = [str(arg) for arg in args]
+    return CliRunner().invoke(build_app(*words[:1]), words, catch_exceptions=False)
 
 
 def cli_json(*args):

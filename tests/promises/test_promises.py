@@ -16,7 +16,7 @@ from tests.support import cli
 
 HERE = Path(__file__).parent
 STORED = sorted(path.parent for path in (HERE / "format1").glob("*/*/manifest.json"))
-stored_runs = pytest.mark.parametrize("path", STORED, ids=lambda path: path.parent.name)
+stored_runs = pytest.mark.parametrize("path", STORED, ids=lambda path: f"{path.parent.name}-{path.name}")
 
 
 def test_nothing_public_is_lost_and_all_of_it_is_listed():
@@ -41,7 +41,8 @@ def test_a_stored_run_opens(tmp_path, path):
 
 
 @stored_runs
-def test_a_stored_spec_still_gives_every_field(runs_dir, path):
+def test_a_stored_spec_still_gives_every_field(tmp_path, monkeypatch, runs_dir, path):
+    monkeypatch.chdir(tmp_path)  # A run's -o names a file in the working folder.
     folder = RunFolder(path)
     manifest = folder.manifest()
     fresh = execute(manifest["command"], stored_spec(folder), Context(options=manifest["options"]), runs_dir)
