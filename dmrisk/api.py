@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any, Protocol, TypedDict, Unpack
@@ -30,7 +31,7 @@ from dmrisk.results.base import without_defaults
 from dmrisk.runner.registry import view_of
 from dmrisk.runner.runner import execute
 from dmrisk.store.codec import plain
-from dmrisk.tables.held import HeldTable, held, is_table
+from dmrisk.tables.held import HeldTable, held, held_in, is_table
 
 
 class TableLike(Protocol):
@@ -112,6 +113,10 @@ def _run(
 ) -> Any:
     """The result, of the class that the registry gives for the command."""
     spec, runs_dir = _spec(source, settings, keys, load), settings.get("runs_dir")
+    varied = held_in(tuple(value for values in options.get("vary", {}).values() for value in values))
+    if varied and runs_dir is not None:
+        raise InputError("a run folder cannot keep the tables of vary; write them to files, or leave out runs_dir")
+    spec.files.held |= varied
     context = Context(Threads(settings.get("workers")), options=options)
     finished = execute(command, spec, context, None if runs_dir is None else Path(_path("runs_dir", runs_dir)))
     if finished.folder:
@@ -122,13 +127,17 @@ def _run(
 
 
 def _varied(vary: object) -> dict[str, list[Any]]:
-    try:
-        found = plain(as_document(vary))
-    except (AttributeError, ValueError):
-        found = None
-    if not isinstance(found, dict) or not all(isinstance(values, list) for values in found.values()):
-        raise InputError('vary must map dotted keys to lists of plain values, as in {"level": [0.99, 0.995]}')
-    return found
+    """As JSON values, among which may be tables in memory."""
+    if isinstance(vary, Mapping):
+        with suppress(AttributeError, TypeError, ValueError):
+            if not any(isinstance(values, str | Mapping) for values in vary.values()):
+                return {key: [_plain_value(key, value) for value in values] for key, values in vary.items()}
+    raise InputError('vary must map dotted keys to lists of values, as in {"level": [0.99, 0.995]}')
+
+
+def _plain_value(key: str, value: object) -> Any:
+    value = as_document(value, key=key.rpartition(".")[2])
+    return value if isinstance(value, HeldTable) else plain(value)
 
 
 def worstcase(

@@ -1,6 +1,6 @@
 """`--set a.b=VALUE`: changes to a spec's document before it is validated."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from dmrisk.config.parser import TOO_DEEP, Node, parse
@@ -17,7 +17,7 @@ _INDEX_DIGITS = 9  # no list is longer, and `int` raises on thousands of digits
 _LONGEST_SHOWN = 80  # characters of a key that a message repeats
 
 
-def as_document(value: Any, depth: int = 0, key: str = "") -> Any:
+def as_document(value: Any, depth: int = 0, key: str = "", beside: Iterable[Any] = ()) -> Any:
     """Python values in the form that the YAML reader gives: dicts, tuples and plain scalars.
 
     A table under the `key` file, and a matrix with labels, is held in the place of a file.
@@ -25,11 +25,12 @@ def as_document(value: Any, depth: int = 0, key: str = "") -> Any:
     if depth > limits.SPEC_DEPTH:
         raise InputError(TOO_DEEP)
     if not isinstance(value, str | float | int | tuple | dict) and is_table(value):
-        value = held(value) if key == "file" else as_values(value, key in _MATRICES)
+        named = [item for item in beside if isinstance(item, str)]
+        value = held(value, named) if key == "file" else as_values(value, key, key in _MATRICES)
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, Mapping):
-        return {str(name): as_document(item, depth + 1, name) for name, item in value.items()}
+        return {str(name): as_document(item, depth + 1, name, value.values()) for name, item in value.items()}
     if isinstance(value, list | tuple):
         return tuple(as_document(item, depth + 1) for item in value)
     return value.as_posix() if hasattr(value, "as_posix") else value

@@ -4,6 +4,7 @@ import math
 import re
 import zipfile
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -14,11 +15,12 @@ from dmrisk.report.layout import width_of
 from dmrisk.results.common import RunResult
 from dmrisk.store.atomic import replacing
 from dmrisk.store.folder import RunFolder
-from dmrisk.tables.xlsx import workbook, write_cell
+from dmrisk.tables.xlsx import CREATED, workbook, write_cell
 
 WORKBOOK, _ABOUT = "report.xlsx", "about"
 _MARK, _PROPERTIES = "The tables of a dmrisk run", "docProps/core.xml"
 """In the properties of the workbook, by which a later run knows that it may replace it."""
+_OLD_OR_LOCKED = b"\xd0\xcf\x11\xe0"  # how an xls file, or a workbook with a password, begins
 _LINE, _FILLED = 15, 0.85  # a line's height in points, and the share of a line that wrapped words fill at the least
 _LONGEST_NAME, _NOT_IN_A_NAME = 31, re.compile(r"[\[\]:*?/\\'\x00-\x1f]")  # Excel's rules for a sheet's name
 _LONGEST_TITLE = 120  # a printed header holds 255 characters, with each & counted twice
@@ -117,12 +119,14 @@ class _Writer:
 
 
 def is_anothers(path: Path) -> bool:
-    """Whether there is a workbook of that name that `write_workbook` did not write."""
-    try:
-        with zipfile.ZipFile(path) as files:
-            return _PROPERTIES not in files.namelist() or _MARK.encode() not in files.read(_PROPERTIES)
-    except (OSError, ValueError, zipfile.BadZipFile):
-        return False
+    """Whether there is a workbook of that name that `write_workbook` did not write, or that was saved since."""
+    with suppress(OSError, ValueError), path.open("rb") as stream:
+        if stream.read(len(_OLD_OR_LOCKED)) == _OLD_OR_LOCKED:
+            return True
+        with suppress(zipfile.BadZipFile), zipfile.ZipFile(stream) as files:
+            properties = files.read(_PROPERTIES).decode() if _PROPERTIES in files.namelist() else ""
+            return _MARK not in properties or f"{CREATED:%Y-%m-%dT%H:%M:%SZ}</dcterms:modified>" not in properties
+    return False
 
 
 def write_workbook(path: Path, folder: RunFolder, result: RunResult, view: View[Any]) -> None:

@@ -19,7 +19,8 @@ def check_workbook(command: str, path: Path, inputs: Collection[Path] = (), outp
         raise InputError(f"--xlsx and -o are both {path}; give the tables and the rows a file each")
     check_outputs(command, [path], inputs, "--xlsx")
     if is_anothers(path):
-        raise InputError(f"--xlsx would replace {path}, a workbook that it did not write; choose another name")
+        problem = f"--xlsx would replace {path}, a workbook that it did not write, or that was saved since"
+        raise InputError(f"{problem}; choose another name, or delete that file")
 
 
 def save_workbook(folder: RunFolder, result: RunResult, path: Path | None = None) -> Path:

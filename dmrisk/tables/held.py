@@ -2,6 +2,7 @@
 
 import hashlib
 import io
+from collections.abc import Collection
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -43,23 +44,24 @@ def is_table(value: object) -> bool:
 
 def _has_names(frame: Any) -> bool:
     """Whether its columns have other names than those that its library gives by default."""
-    if _library(frame) is None or not hasattr(frame, "columns"):
+    if _library(frame) is None or getattr(frame, "ndim", 2) == 1 or not hasattr(type(frame), "columns"):
         return False
     names = list(frame.columns) if _library(frame) == "pandas" else frame.collect_schema().names()
     return names not in (list(range(len(names))), [f"column_{k}" for k in range(len(names))])
 
 
-def as_values(table: Any, is_matrix: bool) -> Any:
+def as_values(table: Any, key: str, is_matrix: bool) -> Any:
     """What stands under another key than `file`: a matrix with labels is held, and other numbers are an array."""
     if is_matrix and _library(table) == "pandas" and table.ndim == 2 and table.shape[0] == table.shape[1]:
-        if not _has_names(table):
-            table = table.set_axis(table.index, axis=1)
-        table = table.rename_axis(None).rename(index=str) if _has_names(table) else table
+        rows = list(map(str, table.index.get_level_values(-1)))
+        if _has_names(table) or table.index.dtype.kind not in "iu":
+            table = table.set_axis(rows, axis=0).set_axis(table.columns if _has_names(table) else rows, axis=1)
     if not _has_names(table):
         table = table.collect() if type(table).__name__ == "LazyFrame" else table
         return table.to_numpy() if hasattr(table, "to_numpy") else table
     if not is_matrix:
-        raise InputError('a DataFrame stands for a file or a matrix; put it under the key file, as in {"file": df}')
+        cure = 'put it under the key file, as in {"file": df}'
+        raise InputError(f"{key or 'an item of a list'} is a DataFrame, which stands for a file or a matrix; {cure}")
     return held(table)
 
 
@@ -99,8 +101,8 @@ def _of_pandas(column: Any) -> "pl.Series":
     return _as_text(column, missing)
 
 
-def _pandas_columns(frame: Any) -> list[tuple[str, "pl.Series"]]:
-    """The index comes first. One of numbers must be named as a year or an id is, or it would be taken for losses."""
+def _pandas_columns(frame: Any, named: Collection[str]) -> list[tuple[str, "pl.Series"]]:
+    """The index comes first. One of numbers would be taken for losses, so it must be `named`, or be a year or an id."""
     from dmrisk.tables.roles import role_of
 
     frame = frame.to_frame() if frame.ndim == 1 else frame
@@ -112,15 +114,15 @@ def _pandas_columns(frame: Any) -> list[tuple[str, "pl.Series"]]:
         cells = _of_pandas(index.to_series())
         name = "date" if cells.dtype.is_temporal() else _UNNAMED.replace("0", str(level))
         name = name if index.name is None else str(index.name)
-        is_key = index.name is not None and role_of(name)
+        is_key = index.name is not None and (name in named or role_of(name))
         if (is_key or not cells.dtype.is_numeric()) and name not in names:
             columns.insert(0, (name, cells))
     return columns
 
 
-def _columns(table: Any) -> list[tuple[str, "pl.Series"]]:
+def _columns(table: Any, named: Collection[str]) -> list[tuple[str, "pl.Series"]]:
     if _library(table) == "pandas":
-        return _pandas_columns(table)
+        return _pandas_columns(table, named)
     if _library(table) == "polars":
         frame = table.lazy().collect() if hasattr(table, "lazy") else table.rename(table.name or "x1").to_frame()
         return [(column.name, column) for column in frame]
@@ -133,12 +135,12 @@ def _columns(table: Any) -> list[tuple[str, "pl.Series"]]:
     return list(zip(_numbered(len(columns)), map(_of_numpy, columns), strict=True))
 
 
-def held(table: object) -> HeldTable:
-    """A copy, which later changes to the table do not reach."""
+def held(table: object, named: Collection[str] = ()) -> HeldTable:
+    """A copy, which later changes to the table do not reach. `named` are the columns that keys beside it name."""
     import polars as pl
 
     try:
-        columns = _columns(table)
+        columns = _columns(table, named)
         names = [name for name, _ in columns]
         if len(set(names)) < len(names):
             twice = next(name for name in names if names.count(name) > 1)

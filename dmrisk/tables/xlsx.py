@@ -14,7 +14,7 @@ from dmrisk.core.errors import InputError
 MOST_ROWS, MOST_COLUMNS = 2**20 - 1, 2**14
 """Of a sheet, below its header."""
 _EXACT_WHOLE = 10**15  # a spreadsheet rounds a longer whole number, which would spoil an id
-_CREATED = datetime(2000, 1, 1)  # any fixed date, so that the same rows give the same bytes
+CREATED = datetime(2000, 1, 1)  # any fixed date, so that the same rows give the same bytes
 
 
 @contextmanager
@@ -24,7 +24,7 @@ def workbook(stream: BinaryIO, subject: str = "") -> Iterator[Any]:
     from xlsxwriter.exceptions import FileCreateError
 
     book = Workbook(stream, {"constant_memory": True, "use_zip64": True})
-    book.set_properties({"created": _CREATED, "subject": subject})
+    book.set_properties({"created": CREATED, "subject": subject})
     try:
         yield book
     finally:

@@ -70,8 +70,10 @@ def test_a_matrix_is_matched_by_its_labels_or_else_by_its_order():
     names, matrix = ["a", "b", "c"], np.array([[1, 0.1, 0.5], [0.1, 1, -1e-5], [0.5, -1e-5, 1]])
     labelled = pd.DataFrame(matrix, names, names).iloc[::-1, [1, 2, 0]]
     marginals = [{"name": name, "family": "normal"} for name in names]
+    stacked, from_1 = pd.concat({"x": labelled}), pd.DataFrame(matrix, [1, 2, 3])
     by_rows = pd.DataFrame(matrix[::-1, ::-1], names[::-1])
-    for given in (matrix, pd.DataFrame(matrix), labelled, by_rows, pl.DataFrame(matrix), pl.DataFrame(matrix, names)):
+    others = pd.DataFrame(matrix), pl.DataFrame(matrix), pl.LazyFrame(matrix, names)
+    for given in (matrix, labelled, by_rows, stacked, from_1, *others):
         spec = dmrisk.load_spec(
             {"marginals": marginals, "dependence": {"center": {"family": "gaussian", "correlation": given}}}
         )
@@ -123,6 +125,14 @@ def test_a_result_gives_its_tables_shows_its_summary_and_lists_its_fields():
 def test_portfolios_keep_their_plain_names():
     spec = {"level": 0.99, "simulations": {"file": LOSSES}, "portfolios": {"all": ["x1", "x2"], "one": ["x1"]}}
     assert dmrisk.evaluate(spec).tables()["portfolios"]["row"].to_list() == ["total", "all", "one"]
+
+
+def test_a_sweep_runs_over_tables_and_a_key_can_name_the_index():
+    rows = dmrisk.sweep(LOSSES, {"simulations.file": [TABLES["pandas"], 2 * LOSSES]}, "evaluate").rows
+    assert rows[1].result.es.value == pytest.approx(2 * rows[0].result.es.value)
+    events = pd.DataFrame(NAMED, index=pd.Index(np.arange(1000) // 2 + 1, name="GJ"))
+    spec = dmrisk.load_spec({"simulations": {"file": events, "year": "GJ", "years": 500}})
+    np.testing.assert_allclose(spec.simulations.table.values.T, LOSSES[::2] + LOSSES[1::2])
 
 
 def test_neither_pandas_nor_pyarrow_is_needed():

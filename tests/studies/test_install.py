@@ -10,6 +10,7 @@ import pytest
 from dmrisk.core.kernel import is_built
 from tests.studies.pythons import newest_first
 from tests.support import ROOT
+from tests.test_manual import blocks, commands
 
 pytestmark = pytest.mark.study
 
@@ -51,6 +52,11 @@ def test_a_clean_install_works(tmp_path, monkeypatch, source, kernel):
     assert len(list(tmp_path.rglob("runs/*/*/report.html"))) == 2 and list(tmp_path.glob("env/**/dmrisk/py.typed"))
     assert "pip install distributed" in dmrisk("worstcase", "--scheduler", "tcp://127.0.0.1:1").stderr
     assert dmrisk("worstcase", ROOT / "configs" / "cyber.yaml", "--no-report").returncode == 0
+
+    readme = ROOT / "README.md"
+    (tmp_path / "config.yaml").write_text(*blocks(readme, "yaml"))
+    for words in [*commands(readme), ["report", "latest", "--xlsx"]]:
+        assert dmrisk(*words).returncode == 0, words
 
 
 def test_the_lowest_versions_pass_the_tests(tmp_path):
