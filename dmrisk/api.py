@@ -137,7 +137,7 @@ def _varied(vary: object) -> dict[str, list[Any]]:
 
 def _plain_value(key: str, value: object) -> Any:
     value = as_document(value, key=key.rpartition(".")[2])
-    return value if isinstance(value, HeldTable) else plain(value)
+    return value if held_in(value) else plain(value)
 
 
 def worstcase(

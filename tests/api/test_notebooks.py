@@ -130,6 +130,8 @@ def test_portfolios_keep_their_plain_names():
 def test_a_sweep_runs_over_tables_and_a_key_can_name_the_index():
     rows = dmrisk.sweep(LOSSES, {"simulations.file": [TABLES["pandas"], 2 * LOSSES]}, "evaluate").rows
     assert rows[1].result.es.value == pytest.approx(2 * rows[0].result.es.value)
+    (nested,) = dmrisk.sweep(LOSSES, {"simulations": [{"file": 2 * LOSSES}]}, "evaluate").rows
+    assert nested.result.es == rows[1].result.es
     events = pd.DataFrame(NAMED, index=pd.Index(np.arange(1000) // 2 + 1, name="GJ"))
     spec = dmrisk.load_spec({"simulations": {"file": events, "year": "GJ", "years": 500}})
     np.testing.assert_allclose(spec.simulations.table.values.T, LOSSES[::2] + LOSSES[1::2])
