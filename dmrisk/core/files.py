@@ -119,8 +119,11 @@ class Data:
 class Reader(Protocol):
     """What the loader passes to validators as pydantic's context. Its methods raise `InputError`."""
 
-    def columns(self, file: str, form: TableFormat, names: Sequence[str]) -> Array:
-        """The named columns as finite numbers, shape `(len(names), rows)`, from the rows that have them all."""
+    def columns(self, file: str, form: TableFormat, names: Sequence[str], *, signed: bool = True) -> Array:
+        """The named columns as finite numbers, shape `(len(names), rows)`, from the rows that have them all.
+
+        Unless they are `signed`, a negative number is refused with its row.
+        """
 
     def years(
         self,

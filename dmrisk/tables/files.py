@@ -68,9 +68,14 @@ class Files:
             problem = "it changed after dmrisk began to read it; run again, from a newly loaded spec"
             raise InputError(problem, file=str(self._changed[0]))
 
-    def columns(self, file: str, form: TableFormat, names: Sequence[str]) -> Array:
+    def columns(self, file: str, form: TableFormat, names: Sequence[str], *, signed: bool = True) -> Array:
         """The named columns as finite numbers, shape `(len(names), rows)`, from the rows that have all."""
-        return self.table(file, form).numbers(names).values
+        table = self.table(file, form)
+        numbers = table.numbers(names)
+        if not signed:
+            for name, values in zip(names, numbers.values, strict=True):
+                table.refuse_negative(name, values, numbers.rows)
+        return numbers.values
 
     def years(
         self,

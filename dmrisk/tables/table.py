@@ -186,11 +186,15 @@ class Table:
             return InputError(f"in row {line}, {problem}", file=self.file)
         return InputError(problem, file=self.file, line=line)
 
+    def refuse_negative(self, name: str, values: Array, rows: IntArray) -> None:
+        """Refuse the first of these rows in which the column is below 0."""
+        if (values < 0).any():
+            row = np.argmax(values < 0)
+            raise self.refusal(rows[row], f"the column {name} has {values[row]:g}; it must not be negative")
+
     def check_weights(self, name: str, weights: Array, rows: IntArray) -> None:
         """Refuse a column that cannot be scaled into probabilities."""
-        if (weights < 0).any():
-            row = np.argmax(weights < 0)
-            raise self.refusal(rows[row], f"the column {name} has {weights[row]:g}; it must not be negative")
+        self.refuse_negative(name, weights, rows)
         if not weights.any():
             raise InputError(f"the column {name} is 0 in every row; some must be positive", file=self.file)
 

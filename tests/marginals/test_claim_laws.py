@@ -105,10 +105,10 @@ def test_events_happen_independently_at_their_rates(tmp_path):
     assert_allclose(law.cdf(x), stats.poisson.cdf(x[:, None] - 10 * large, 2) @ stats.poisson.pmf(large, 0.5))
 
 
-@pytest.mark.parametrize(("rows", "message"), [("1,0.5,-10\n2,1,3\n", "at least 0"), ("1,-0.5,10\n2,1,3\n", "Rate")])
-def test_a_negative_loss_or_rate_is_refused(tmp_path, rows, message):
-    with pytest.raises(dmrisk.InputError, match=message):
-        dmrisk.load_spec(event_spec(tmp_path, rows))
+@pytest.mark.parametrize(("row", "found"), [("3,0.5,-10", "Loss has -10"), ("3,-0.5,10", "Rate has -0.5")])
+def test_a_negative_loss_or_rate_is_refused_with_its_line(tmp_path, row, found):
+    with pytest.raises(dmrisk.InputError, match=rf"events\.csv\D+4\b.*the column {found}; it must not be negative"):
+        dmrisk.load_spec(event_spec(tmp_path, f"1,1,3\n2,1,\n{row}\n"))
 
 
 @pytest.mark.parametrize(

@@ -61,12 +61,9 @@ class EventTable(SumOfClaims, RowFormat):
             raise InputError(f"is {self.rates}, the column of the losses; name that of the rates", ("rates",))
         for key, names in {"file": [], "column": [self.column], "rates": [self.rates]}.items():
             with under(key):
-                reader_of(info).columns(self.file, self, names)
+                reader_of(info).columns(self.file, self, names, signed=False)
         keys = {key: getattr(self, key) for key in ("file", "column", *RowFormat.model_fields)}
         self._losses = losses = Empirical.model_construct(None, weights=self.rates, **keys).loaded(info)
-        if losses.support[0] < 0:
-            problem = f"has the loss {losses.support[0]:g} in {self.file}, and each must be at least 0"
-            raise InputError(f"{problem}; correct it, or leave its row out with where", ("column",))
         fewest, most = CLAIM_RANGE
         if not fewest <= losses.total_weight <= most:
             problem = f"add up to {losses.total_weight:g} events a year; that must be between {fewest:g} and {most:g}"
