@@ -32,6 +32,12 @@ def _loaded_by(*args):
     return set(json.loads(_python(_PROGRAM, *args)))
 
 
+@pytest.fixture(scope="module")
+def unavoidable():
+    """In some releases of SciPy, `scipy.special` loads other parts itself."""
+    return _SCIPY & set(_python("import sys, scipy.special; print(*sys.modules)").split())
+
+
 @pytest.mark.parametrize("args", [["--version"], ["--help"], ["worstcase", "--help"], ["runs", "list"]], ids=" ".join)
 def test_what_runs_no_spec_loads_no_numerical_library(args):
     assert not _loaded_by(*args) & (_HEAVY | {"numpy", "scipy"})
@@ -46,10 +52,10 @@ def test_what_runs_no_spec_loads_no_numerical_library(args):
         ("bounds", "bounds_three_pareto"),
     ],
 )
-def test_a_common_command_loads_no_heavy_library_and_no_other_command(command, name):
+def test_a_common_command_loads_no_heavy_library_and_no_other_command(command, name, unavoidable):
     flags = [] if command == "check" else ["--no-report"]
     others = {f"dmrisk.commands.{other}.run" for other in COMMANDS if other != command}
-    assert not _loaded_by(command, CONFIGS / f"{name}.yaml", *flags) & (_HEAVY | others)
+    assert not _loaded_by(command, CONFIGS / f"{name}.yaml", *flags) & ((_HEAVY - unavoidable) | others)
 
 
 @pytest.mark.parametrize("command", [name if name in ("worstcase", "fit") else study(name) for name in COMMANDS])

@@ -13,7 +13,7 @@ from tests.methods.fit.helpers import normals, write
 from tests.support import cli, cli_json, study
 
 A, B = np.exp(normals(600, 0.5))
-DAYS = np.datetime64("2020-01-01") + np.arange(600)
+DAYS = np.datetime64("2020-01-01") + np.arange(600).astype("timedelta64[D]")
 QUICK = {"sampling.samples": 16384, "estimation.resamples": 20}
 FLAGS = [word for key, value in QUICK.items() for word in ("--set", f"{key}={value}")]
 

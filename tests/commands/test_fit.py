@@ -15,7 +15,7 @@ from tests.support import cli, cli_json
 A, B = np.exp(normals(600, 0.5))
 FEW_DRAWS = ("--set", "sampling.samples=16384")
 BANDS = ("--set", "fit.regions=bands")
-DAYS = np.datetime64("2020-01-01") + np.arange(600)
+DAYS = np.datetime64("2020-01-01") + np.arange(600).astype("timedelta64[D]")
 PRICES = 100 * np.exp(np.cumsum(0.01 * normals(600, 0.5), axis=1))
 
 

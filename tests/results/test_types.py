@@ -33,8 +33,10 @@ any_result.es
 
 
 def test_mypy_finds_a_misspelt_field_where_it_is_read_and_where_it_is_written(tmp_path):
+    """As with an installed package, mypy reads dmrisk's signatures and does not check its code."""
     (script := tmp_path / "script.py").write_text(PROGRAM)
-    done = subprocess.run([sys.executable, "-m", "mypy", script], cwd=ROOT, capture_output=True, text=True)
+    flags = ["--follow-imports=silent", "--cache-dir", tmp_path / "cache"]
+    done = subprocess.run([sys.executable, "-m", "mypy", *flags, script], cwd=ROOT, capture_output=True, text=True)
     faulty = [int(line) for line in re.findall(r"script\.py:(\d+): error", done.stdout)]
     assert faulty == [8, 9, 10, 11], done.stdout + done.stderr
 

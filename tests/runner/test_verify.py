@@ -148,6 +148,7 @@ def test_a_result_of_many_figures_does_not_fail_by_chance():
 )
 def test_other_draws_agree_within_errors(command, spec, overrides):
     """Another seed stands for a release whose draws have nothing in common with ours."""
-    results = [getattr(dmrisk, command)(spec, seed=seed, overrides=overrides) for seed in range(20)]
+    runs = (getattr(dmrisk, command)(spec, seed=seed, overrides=overrides) for seed in range(20))
+    results = [read_result(json.loads(json.dumps(run))) for run in runs]
     alarms = [differences_beyond_errors(old, new)[0] for old, new in zip(results[::2], results[1::2], strict=True)]
     assert alarms == [[]] * 10

@@ -48,7 +48,7 @@ def file_of(tmp_path, seen, **more):
 
 def dates(count, years):
     days = np.random.default_rng(0).integers(365 * years, size=count)
-    return np.datetime64("2001-01-01") + np.sort(days)
+    return np.datetime64("2001-01-01") + np.sort(days).astype("timedelta64[D]")
 
 
 def fitted_law(result):
