@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any, Protocol, TypedDict, Unpack
@@ -128,16 +127,20 @@ def _run(
 
 def _varied(vary: object) -> dict[str, list[Any]]:
     """As JSON values, among which may be tables in memory."""
-    if isinstance(vary, Mapping):
-        with suppress(AttributeError, TypeError, ValueError):
-            if not any(isinstance(values, str | Mapping) for values in vary.values()):
-                return {key: [_plain_value(key, value) for value in values] for key, values in vary.items()}
+    if isinstance(vary, Mapping) and not any(isinstance(values, str | Mapping) for values in vary.values()):
+        try:
+            return {key: [_plain_value(key, value) for value in values] for key, values in vary.items()}
+        except InputError:
+            raise
+        except (AttributeError, TypeError, ValueError):
+            pass
     raise InputError('vary must map dotted keys to lists of values, as in {"level": [0.99, 0.995]}')
 
 
 def _plain_value(key: str, value: object) -> Any:
     value = as_document(value, key=key.rpartition(".")[2])
-    return value if held_in(value) else plain(value)
+    as_json = plain(value)  # It refuses what no result can state, but keeps only the name of a table.
+    return value if held_in(value) else as_json
 
 
 def worstcase(

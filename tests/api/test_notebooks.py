@@ -127,6 +127,20 @@ def test_portfolios_keep_their_plain_names():
     assert dmrisk.evaluate(spec).tables()["portfolios"]["row"].to_list() == ["total", "all", "one"]
 
 
+@pytest.mark.parametrize(
+    ("value", "message"),
+    [
+        ({"file": LOSSES, "years": np.nan}, "vary must map"),
+        ({"file": LOSSES, "years": pd.NA}, "vary must map"),
+        (TABLES["pandas"], "put it under the key file"),
+    ],
+    ids=["nan", "missing", "misplaced"],
+)
+def test_a_bad_value_with_a_table_is_refused_before_a_sweep_starts(value, message):
+    with pytest.raises(dmrisk.InputError, match=message):
+        dmrisk.sweep(LOSSES, {"simulations": [{"file": LOSSES}, value]}, "evaluate")
+
+
 def test_a_sweep_runs_over_tables_and_a_key_can_name_the_index():
     rows = dmrisk.sweep(LOSSES, {"simulations.file": [TABLES["pandas"], 2 * LOSSES]}, "evaluate").rows
     assert rows[1].result.es.value == pytest.approx(2 * rows[0].result.es.value)
