@@ -42,8 +42,10 @@ def copula_notes(spec: Spec) -> tuple[list[RepairResult], list[str]]:
         )
         for repair in spec.copula.repairs()
     ]
-    doubts = [] if spec.simulations else [*_unstated_joins(spec), *tie_warnings(spec.copula, spec.positions)]
-    doubts += [] if spec.simulations else blur_warnings(spec.copula, spec.positions, max(spec.all_levels))
+    doubts: list[str] = []
+    if not spec.simulations:
+        doubts += [*_unstated_joins(spec), *tie_warnings(spec.copula, spec.positions)]
+        doubts += blur_warnings(spec.copula, spec.positions, max(spec.all_levels))
     return repaired, [*spec.copula.notes(), *doubts]
 
 

@@ -3,11 +3,9 @@
 import numpy as np
 
 from dmrisk.core.arrays import Array
+from dmrisk.core.numerics import TINY
 from dmrisk.estimation.pilot import PLOT_POINTS, PLOT_REACH, Pilot
 from dmrisk.estimation.refinement import Answer
-
-_NO_DRAWS = 1e-300
-"""Stands in for a tail of 0, whose logarithm is taken."""
 
 
 def answered_tail(answer: Answer, pilot: Pilot, level: float) -> Array:
@@ -17,7 +15,7 @@ def answered_tail(answer: Answer, pilot: Pilot, level: float) -> Array:
     continues the curve below the first node of the histograms.
     """
     curves, weights = answer.estimator.curves, answer.found.weights
-    tail = np.maximum(np.minimum.accumulate(weights @ curves.tail), _NO_DRAWS)
+    tail = np.maximum(np.minimum.accumulate(weights @ curves.tail), TINY)
     most = max(min(PLOT_REACH * (1 - level), 0.9), 1 - level)
     wanted = np.union1d(np.geomspace((1 - level) / PLOT_REACH, most, PLOT_POINTS), [1 - level])
     wanted = wanted[wanted <= tail[0]]

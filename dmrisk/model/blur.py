@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from dmrisk.core.numerics import TINY
 from dmrisk.marginals import Position
 from dmrisk.model.distorted_mix import DistortedMix
 
@@ -9,7 +10,6 @@ _WIDEST_AT_LEVEL = 0.05
 """In the logit. A cell at the VaR then spans 5% of the tail's probability, and the VaR is off by less than that."""
 _WIDEST_BEYOND, _FAR_SHARE = 1.0, 0.01
 """A cell of this width has lost its dependence. It matters if this share of a heavy tail's ES lies further out."""
-_LEAST_PROBABILITY = 1e-300  # keeps the depth of a tail whose index is nearly 1 from underflowing
 
 
 def blur_warnings(mix: DistortedMix, positions: Sequence[Position], level: float) -> list[str]:
@@ -22,7 +22,7 @@ def blur_warnings(mix: DistortedMix, positions: Sequence[Position], level: float
         else:
             # An infinite ES stays so under any blur.
             index = min((indices[name] for name in leaf.names if indices[name] > 1), default=float("inf"))
-            depth = max((1 - level) * _FAR_SHARE ** (1 / (1 - 1 / index)), _LEAST_PROBABILITY)
+            depth = max((1 - level) * _FAR_SHARE ** (1 / (1 - 1 / index)), TINY)  # It underflows for α near 1.
             if leaf.blur(depth) <= _WIDEST_BEYOND:
                 continue
             where, cure = f"as far out as a tail of index {index:.3g} reaches", "give that marginal a limit"

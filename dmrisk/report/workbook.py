@@ -15,12 +15,11 @@ from dmrisk.report.layout import width_of
 from dmrisk.results.common import RunResult
 from dmrisk.store.atomic import replacing
 from dmrisk.store.folder import RunFolder
-from dmrisk.tables.xlsx import CREATED, workbook, write_cell
+from dmrisk.tables.xlsx import CREATED, OLD_OR_LOCKED, workbook, write_cell
 
 WORKBOOK, _ABOUT = "report.xlsx", "about"
 _MARK, _PROPERTIES = "The tables of a dmrisk run", "docProps/core.xml"
 """In the properties of the workbook, by which a later run knows that it may replace it."""
-_OLD_OR_LOCKED = b"\xd0\xcf\x11\xe0"  # how an xls file, or a workbook with a password, begins
 _LINE, _FILLED = 15, 0.85  # a line's height in points, and the share of a line that wrapped words fill at the least
 _LONGEST_NAME, _NOT_IN_A_NAME = 31, re.compile(r"[\[\]:*?/\\'\x00-\x1f]")  # Excel's rules for a sheet's name
 _LONGEST_TITLE = 120  # a printed header holds 255 characters, with each & counted twice
@@ -121,7 +120,7 @@ class _Writer:
 def is_anothers(path: Path) -> bool:
     """Whether there is a workbook of that name that `write_workbook` did not write, or that was saved since."""
     with suppress(OSError, ValueError), path.open("rb") as stream:
-        if stream.read(len(_OLD_OR_LOCKED)) == _OLD_OR_LOCKED:
+        if stream.read(len(OLD_OR_LOCKED)) == OLD_OR_LOCKED:
             return True
         with suppress(zipfile.BadZipFile), zipfile.ZipFile(stream) as files:
             properties = files.read(_PROPERTIES).decode() if _PROPERTIES in files.namelist() else ""

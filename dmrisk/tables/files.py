@@ -12,6 +12,7 @@ from dmrisk.core.errors import BACKSLASHES, InputError, listing, suggestion
 from dmrisk.core.files import LossFormat, RowFormat, TableFormat, YearTable
 from dmrisk.core.limits import TABLE_BYTES
 from dmrisk.core.spelling import how_to_write
+from dmrisk.tables.xlsx import OLD_OR_LOCKED
 
 if TYPE_CHECKING:
     from dmrisk.tables.grid import Grid
@@ -24,7 +25,7 @@ _State = tuple[int, int, int] | None
 """A file's identity, size and time of change, or None if it is gone."""
 
 _PARQUET = b"PAR1"
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_WORKBOOKS = (b"PK\x03\x04", OLD_OR_LOCKED)
 _SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".parquet", ".pq", ".gz", ".bz2", ".xz", ".zip")
 _BAD_PATH = (OSError, ValueError, RuntimeError)
 """What a forbidden folder, a NUL in a name and a loop of links raise."""

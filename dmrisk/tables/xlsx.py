@@ -15,6 +15,7 @@ MOST_ROWS, MOST_COLUMNS = 2**20 - 1, 2**14
 """Of a sheet, below its header."""
 _EXACT_WHOLE = 10**15  # a spreadsheet rounds a longer whole number, which would spoil an id
 CREATED = datetime(2000, 1, 1)  # any fixed date, so that the same rows give the same bytes
+OLD_OR_LOCKED = b"\xd0\xcf\x11\xe0"  # how an xls file, or a workbook with a password, begins
 
 
 @contextmanager

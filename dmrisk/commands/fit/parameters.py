@@ -11,10 +11,14 @@ def _shown(value: float, stderr: float | None) -> str:
     return with_error(value, stderr) if stderr else number(value, 5)
 
 
+def _is_matrix(key: object, value: object) -> bool:
+    return key == "correlation" and isinstance(value, list)
+
+
 def parameter_text(params: Mapping[str, Any], stderr: Mapping[str, Any] | None) -> str:
     words = []
     for key, value in params.items():
-        if key == "correlation" and isinstance(value, list):
+        if _is_matrix(key, value):
             pairs = [entry for k, row in enumerate(value) for entry in row[:k]]
             words.append(f"ρ {min(pairs):.2f} to {max(pairs):.2f}")
         elif key == "groups":
@@ -45,10 +49,6 @@ def copula_text(fit: CopulaResult) -> str:
 
 def tenths(value: float | None) -> Figure | None:
     return None if value is None else Figure(f"{round(value, 1) + 0.0:,.1f}", value)
-
-
-def _is_matrix(key: object, value: object) -> bool:
-    return key == "correlation" and isinstance(value, list)
 
 
 def _leaves(node: Any, stderr: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Any, Any]]:

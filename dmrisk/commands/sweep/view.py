@@ -96,11 +96,11 @@ class SweepView:
         shown = [name for name in named if name in present][:_MOST_SHOWN]
         return {name: named[name] for name in shown} or {name: name for name in present[:2]}
 
-    def _unit(self, result: SweepResult) -> Unit | None:
+    def _unit(self, result: SweepResult, leading: Mapping[str, str]) -> Unit | None:
         """The commands that need a level are those whose leading figures are amounts."""
         if not self.commands[result.swept].needs_level:
             return None
-        headline = list(self._leading(result))[:2]
+        headline = list(leading)[:2]
         each = (figures_of(row.result) for row in result.rows)
         sizes = [own[name].middle for own in each for name in headline if name in own]
         return Unit.of_largest(None if "unit" in result.vary else result.unit, sizes)
@@ -112,7 +112,8 @@ class SweepView:
         return f", at the level {percent(levels.pop())}" if fixed else ""
 
     def summary(self, result: SweepResult) -> list[Block]:
-        leading, unit = self._leading(result), self._unit(result)
+        leading = self._leading(result)
+        unit = self._unit(result, leading)
         each = (figures_of(row.result, unit.size if unit else 1.0) for row in result.rows)
         figures = [{name: replace(own[name], unit=unit) for name in leading if name in own} for own in each]
         rows: list[list[Cell]] = []
@@ -138,7 +139,8 @@ class SweepView:
     def details(self, result: SweepResult, folder: RunFolder | None) -> list[Block]:
         if folder is None:
             return []
-        return _curves(result, self._leading(result), self._unit(result), self._at_level(result))
+        leading = self._leading(result)
+        return _curves(result, leading, self._unit(result, leading), self._at_level(result))
 
     def assumptions(self, result: SweepResult) -> list[str]:
         first = next(row.result for row in result.rows if row.result)

@@ -161,11 +161,10 @@ def summary(result: WorstCaseResult) -> list[Block]:
 
 
 def _stages(worst: EstimateResult, ascent: AscentResult, grid: GridResult, unit: Unit) -> Table:
-    cell = unit.cell
     rows: list[list[Cell]] = [
-        [f"gradient ascent, {ascent.iterations} steps", cell(ascent.value), unit.cell(ascent.gap, 2)],
-        [f"grid search, {number(grid.points)} points", cell(grid.value), unit.cell(grid.gap, 2)],
-        ["exact optimum", cell(worst.number), None],
+        [f"gradient ascent, {ascent.iterations} steps", unit.cell(ascent.value), unit.cell(ascent.gap, 2)],
+        [f"grid search, {number(grid.points)} points", unit.cell(grid.value), unit.cell(grid.gap, 2)],
+        ["exact optimum", unit.cell(worst.number), None],
     ]
     note = "The first two are Kim and Weber's stages. The headline is the exact optimum over all candidates."
     return Table("How close each stage came", ["stage", "ES", "short by"], rows, note, name="stages")
